@@ -1,0 +1,120 @@
+"""RMLD complexity under the two cost models of docs/mathematics.md."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from pz_jax.kernel.sections import all_sections, split_sections
+from pz_jax.kernel.words import ONE, ZERO, Basis, transpose, weight
+from pz_jax.kernel.xla import entry, fold, materialize
+
+MODELS = ("paper", "sections")
+SINGULAR = 2**31 - 1
+
+
+class Ranks(NamedTuple):
+    """The rows at which each split section's codes gain a dimension: uint32[ℓ − 1, ...].
+
+    A row is a bit, so the dimension in any phase is a population count.
+    """
+
+    punctured: Array  # the top row is bit 0
+    shortened: Array  # the bottom row is bit 0
+    left: Array  # `shortened` of the left half
+    right: Array
+
+
+def check_model(model: str) -> None:
+    if model not in MODELS:
+        raise ValueError(f"unknown cost model {model!r}: choose 'paper' or 'sections'")
+
+
+def _top_bit(words: Array) -> Array:
+    return jnp.where(words == 0, ZERO, np.uint32(1 << 31) >> lax.clz(words))
+
+
+def _pivots(words: Array) -> Array:
+    """The leading bits of the span of `words` [m, ...], as one mask."""
+
+    def step(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        rest, pivots = state
+        word = entry(rest, i)
+        # x ^ word is the smaller of the two exactly when x has the leading bit of word.
+        return jnp.minimum(rest, rest ^ word), pivots | _top_bit(word)
+
+    if len(words) == 2:
+        return _top_bit(words[0]) | _top_bit(jnp.minimum(words[1], words[1] ^ words[0]))
+    return lax.fori_loop(0, len(words), step, (words, jnp.zeros_like(words[0])))[1]
+
+
+def section_ranks(top_down: Array, duals: Array) -> Ranks:
+    """Ranks from the kernel's rows, top first, and their duals, bottom first.
+
+    The columns in a section span the dual of what puncturing keeps. The inverse's rows there span
+    the messages whose codewords lie inside it. So the leading bits of each span are the ranks.
+    """
+    ell = len(duals)
+    sections = all_sections(ell)
+    words = materialize(transpose(materialize(jnp.stack([top_down, duals], axis=1))))
+    found = {0: jnp.full_like(words[:1], np.uint32((1 << ell) - 1))}
+    for depth in range(1, sections[-1].depth + 1):
+        level = [s for s in sections if s.depth == depth]
+        # A short section repeats its last column, which changes no span.
+        size = max(s.size for s in level)
+        members = np.array([[min(s.start + j, s.stop - 1) for s in level] for j in range(size)])
+        found[depth] = _top_bit(words[members[0]]) if size == 1 else _pivots(words[members])
+    pivots = materialize(jnp.concatenate(materialize(list(found.values()))))
+    split = np.array([sections.index(s) for s in split_sections(ell)])
+    # Breadth first, the halves of the n-th split section are sections 2n + 1 and 2n + 2.
+    return materialize(Ranks(pivots[split, 0], pivots[split, 1], pivots[1::2, 1], pivots[2::2, 1]))
+
+
+def basis_ranks(basis: Basis) -> Ranks:
+    return section_ranks(basis.rows[::-1], basis.duals)
+
+
+def dimensions(ranks: Ranks, row: Array) -> tuple[Array, Array, Array]:
+    """(w, v, rebuilt) of each section in the phase of `row` (uint32, counted from the bottom)."""
+    top = np.uint32(len(ranks.left))
+    below = (ONE << row) - ONE
+    inner = weight(ranks.shortened & below)
+    rebuilt = ((((ranks.left | ranks.right) >> row) & ONE) != 0) | (row == top)
+    w = inner - weight(ranks.left & below) - weight(ranks.right & below)
+    return w, weight(ranks.punctured >> (top - row)) - inner, rebuilt
+
+
+def section_costs(ranks: Ranks, row: Array, model: str) -> Array:
+    """What each section pays in the phase of `row`: int32[ℓ − 1, ...]."""
+    check_model(model)
+    w, v, rebuilt = dimensions(ranks, row)
+    if model == "paper":
+        return jnp.where(rebuilt[0], (1 << (w + v)) + (2 << w) - 2, 0)
+    return jnp.where(rebuilt, (2 << (w + v)) - (1 << v), 0)
+
+
+def row_cost(ranks: Ranks, row: Array, model: str) -> Array:
+    """The cost of the phase of `row`, which depends on that row and those below it alone."""
+    return fold(lax.add, section_costs(ranks, row, model))
+
+
+def phase_table(ranks: Ranks, model: str) -> Array:
+    """`section_costs` of every phase, bottom row first: int32[ℓ, ℓ − 1, ...]."""
+    rows = jnp.arange(len(ranks.left) + 1, dtype=jnp.uint32)
+    return lax.map(lambda row: section_costs(ranks, row, model), rows)
+
+
+def row_costs(ranks: Ranks, model: str) -> Array:
+    """The cost of every phase, bottom row first: int32[ℓ, ...]."""
+    return phase_table(ranks, model).sum(axis=1)
+
+
+def total_cost(ranks: Ranks, model: str) -> Array:
+    """The cost of all phases together: int32[...]."""
+
+    def add(row: Array, total: Array) -> Array:
+        return total + section_costs(ranks, row.astype(jnp.uint32), model)
+
+    start = jnp.zeros_like(ranks.left, jnp.int32)
+    return fold(lax.add, lax.fori_loop(np.int32(0), np.int32(len(start) + 1), add, start))

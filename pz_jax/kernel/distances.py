@@ -1,0 +1,129 @@
+"""Partial distances and coset leaders, from whichever of a code and its dual is smaller."""
+
+from functools import cache, reduce
+from math import comb
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from pz_jax.kernel.words import (
+    ONE,
+    ZERO,
+    Basis,
+    index_like,
+    invert,
+    leading,
+    span,
+    weight,
+)
+from pz_jax.kernel.xla import fold, materialize
+
+_UNROLLED = 4  # the sums of this many rows are unrolled into one pass over the others' sums
+
+
+def _dual_rows(ell: int) -> int:
+    """How many top rows go through the dual code. Its words cost more, so it takes under half."""
+    return max(ell // 2 - 2, 0)
+
+
+def _direct_distances(rows: Array) -> Array:
+    """Partial distances of `rows` [k, ...], from all 2^k codewords."""
+
+    def octave_minima(weights: Array) -> list[Array]:
+        count = len(weights).bit_length() - 1
+        return [fold(lax.min, weights[1 << i : 2 << i]) for i in range(count)]
+
+    low = materialize(span(rows[:_UNROLLED]))
+    distances = octave_minima(weight(low))
+    if len(rows) > _UNROLLED:
+        high = materialize(span(rows[_UNROLLED:]))
+        distances += octave_minima(materialize(reduce(jnp.minimum, [weight(high ^ x) for x in low])))
+    return jnp.stack(distances)
+
+
+def _dual_distances(duals: Array) -> Array:
+    """Partial distances of the top r rows, top first, from their duals [r, ...], top first.
+
+    By Pless's identities, the sum of (−1)^(h·x) wt(h)^t over the 2^r dual words h is zero for t
+    below the weight of the coset of x. At that weight it is ± t! 2^(r−t) times the number of
+    leaders, which has fewer than ℓ factors of two, so uint32 overflow cannot hide it.
+    """
+    weights = materialize(lax.population_count(span(duals)))
+
+    def moment(power: Array, _: None) -> tuple[Array, Array]:
+        total, differs = power[0], []
+        for i in range(len(duals)):
+            octave = fold(lax.add, power[1 << i : 2 << i])
+            differs.append(octave != total)
+            total += octave
+        return power * weights, jnp.stack(differs)
+
+    differs = lax.scan(moment, weights, length=len(duals))[1]
+    exponents = leading(np.arange(1, len(duals) + 1, dtype=np.int32), differs)
+    return fold(lax.min, jnp.where(differs, exponents, len(duals)))
+
+
+def row_distances(basis: Basis) -> Array:
+    """Partial distances, bottom row first: int32[ℓ, ...]."""
+    direct = len(basis.rows) - _dual_rows(len(basis.rows))
+    bottom = _direct_distances(basis.rows[:direct])
+    if direct == len(basis.rows):
+        return bottom
+    return jnp.concatenate([bottom, _dual_distances(basis.duals[direct:][::-1])[::-1]])
+
+
+def any_distances(rows: Array) -> Array:
+    """`row_distances` of any matrix: 0 for each row that the rows below it span."""
+    pivots = invert(rows)[1]
+    dependent = pivots == 0
+    # Dependent rows change no code. Move them to the top and put spare unit vectors there.
+    order = jnp.argsort(dependent, axis=0, stable=True)
+    spare = jnp.sort((ONE << index_like(rows)) & ~fold(lax.bitwise_or, pivots), axis=0)
+    kept = jnp.take_along_axis(rows, order, axis=0)
+    filled = jnp.where(spare != 0, spare, kept)
+    distances = row_distances(Basis(filled, invert(filled)[0]))
+    return jnp.where(dependent, 0, jnp.take_along_axis(distances, jnp.argsort(order, axis=0), 0))
+
+
+@cache
+def _ball_transform(ell: int) -> np.ndarray:
+    """[t, w]: the Fourier transform of the Hamming ball of radius t at weight w, modulo 2^32."""
+    krawtchouk = [
+        [
+            sum((-1) ** j * comb(w, j) * comb(ell - w, t - j) for j in range(t + 1))
+            for w in range(ell + 1)
+        ]
+        for t in range(ell + 1)
+    ]
+    return (np.cumsum(krawtchouk, axis=0) % 2**32).astype(np.uint32)
+
+
+def leader_extensions(basis: Basis, k: Array, word: Array) -> Array:
+    """The columns whose bit, added to the coset leader `word`, gives a coset leader again.
+
+    Cosets are those of the code of the k bottom rows; `k` and `word` have the batch shape.
+    Returns a uint32 mask. Every subset of a leader is a leader, so no other bit can lead to a row.
+    """
+    ell, size = len(basis.rows), weight(word)
+    index = index_like(basis.rows).astype(jnp.int32)
+    dual = _dual_rows(ell)
+    # A bit fails exactly when it lies in a word of the coset of weight at most size + 1.
+    rows = jnp.where(index < k, basis.rows, ZERO)[: ell - dual - 1]
+    high = materialize(span(rows[_UNROLLED:]) ^ word)
+    words = [high ^ low for low in materialize(span(rows[:_UNROLLED]))]
+    light = reduce(jnp.bitwise_or, [jnp.where(weight(x) <= size + 1, x, ZERO) for x in words])
+    failing = fold(lax.bitwise_or, materialize(light))
+    if dual:
+        # MacWilliams: count the words of weight at most `size` in the coset of word + bit j.
+        checks = materialize(span(jnp.where(index >= k, basis.duals, ZERO)[ell - dual :]))
+        ball = jnp.asarray(_ball_transform(ell)).ravel()[size * (ell + 1) + weight(checks)]
+        ball = materialize(jnp.where(weight(checks & word) & 1, -ball, ball))
+
+        def count(column: Array) -> Array:
+            return fold(lax.add, jnp.where((checks >> column) & ONE, -ball, ball))
+
+        counts = lax.map(count, jnp.arange(ell, dtype=jnp.uint32))
+        by_dual = fold(lax.bitwise_or, jnp.where(counts != 0, ONE << index_like(counts), ZERO))
+        failing = jnp.where(k >= ell - dual, by_dual, failing)
+    return ~(failing | word) & np.uint32((1 << ell) - 1)

@@ -1,0 +1,94 @@
+"""GF(2) on the host, for irregular work: rows are Python integers, bottom row first."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+Rows = tuple[int, ...]
+
+
+def to_rows(kernel: Any) -> Rows:
+    """Packs a 0/1 matrix (top row first) into rows (bottom row first, bit j for column j)."""
+    return tuple(sum(int(bit) << j for j, bit in enumerate(row)) for row in np.asarray(kernel)[::-1])
+
+
+def to_matrix(rows: Iterable[Any]) -> np.ndarray:
+    """The inverse of `to_rows`: uint8[ℓ, ℓ]."""
+    words = np.array(list(rows), np.uint32)[::-1]
+    return ((words[:, None] >> np.arange(len(words), dtype=np.uint32)) & 1).astype(np.uint8)
+
+
+def reduce_word(word: int, echelon: Iterable[int]) -> int:
+    """The least word of the coset of `word`; `echelon` comes from `echelon_form`."""
+    for row in echelon:
+        word = min(word, word ^ row)
+    return word
+
+
+def echelon_form(words: Iterable[int]) -> list[int]:
+    """A basis of the span in which no word has the leading bit of an earlier one."""
+    echelon: list[int] = []
+    for word in words:
+        if word := reduce_word(word, echelon):
+            echelon.append(word)
+    return echelon
+
+
+def complement(rows: Iterable[int], candidates: Iterable[int]) -> list[int]:
+    """Those `candidates` that, taken in order, each add a dimension to the span of `rows`."""
+    echelon, chosen = echelon_form(rows), []
+    for word in candidates:
+        if reduced := reduce_word(word, echelon):
+            echelon.append(reduced)
+            chosen.append(word)
+    return chosen
+
+
+def units(ell: int) -> list[int]:
+    return [1 << j for j in range(ell)]
+
+
+def coordinates(words: Iterable[int], basis: Sequence[int]) -> list[int]:
+    """Each word of the span of `basis` as a mask of the basis words that sum to it."""
+    size = len(basis)
+    tagged = echelon_form(word << size | 1 << i for i, word in enumerate(basis))
+    return [reduce_word(word << size, tagged) for word in words]
+
+
+def all_sums(words: Iterable[int]) -> np.ndarray:
+    """uint32[2^k]: bit i of the index selects word i."""
+    sums = np.zeros(1, np.uint32)
+    for word in words:
+        sums = np.concatenate([sums, sums ^ np.uint32(word)])
+    return sums
+
+
+def first_dependent_row(kernel: Any) -> int | None:
+    """The lowest row (counted from 0 at the top) that the rows below it span, if there is one."""
+    rows = to_rows(kernel)
+    for k in range(1, len(rows) + 1):
+        if len(echelon_form(rows[:k])) < k:
+            return len(rows) - k
+    return None
+
+
+def as_kernel(kernel: Any) -> np.ndarray:
+    """Checks that `kernel` is a non-singular 0/1 matrix of size 2 to 32; returns uint8[ℓ, ℓ]."""
+    matrix = np.asarray(kernel)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"a kernel is a square matrix, but this has shape {matrix.shape}")
+    check_size(len(matrix))
+    if len(bad := np.argwhere((matrix != 0) & (matrix != 1))):
+        row, column = bad[0]
+        raise ValueError(f"row {row + 1} has the entry {matrix[row, column]}: only 0 and 1 may appear")
+    matrix = (matrix == 1).astype(np.uint8)
+    if (row := first_dependent_row(matrix)) is not None:
+        reason = "a sum of rows below it" if matrix[row].any() else "all zeros"
+        raise ValueError(f"the matrix is singular: row {row + 1} (counting from 1) is {reason}")
+    return matrix
+
+
+def check_size(ell: int) -> None:
+    if not 2 <= ell <= 32:
+        raise ValueError(f"the kernel size must be from 2 to 32, not {ell}")

@@ -1,0 +1,99 @@
+"""The public measures of one kernel: an ℓ×ℓ array of 0 and 1, top row first.
+
+Each works under `jax.jit` and `jax.vmap`, and on NumPy arrays and nested lists.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from pz_jax.kernel import cost
+from pz_jax.kernel.distances import any_distances
+from pz_jax.kernel.host import check_size
+from pz_jax.kernel.sections import split_sections
+from pz_jax.kernel.words import invert, pack
+from pz_jax.kernel.xla import fold, materialize, per_kernel
+
+_CHUNK = 256
+
+
+class Breakdown(NamedTuple):
+    """Where a kernel's complexity comes from. Phases run from the top row down."""
+
+    sections: Array  # int32[ℓ − 1, 2]: start and stop column, the whole kernel first
+    w: Array  # int32[ℓ, ℓ − 1]: dimensions that the section maximizes over
+    v: Array  # int32[ℓ, ℓ − 1]: dimensions of the section's table
+    rebuilt: Array  # bool[ℓ, ℓ − 1]
+    section_costs: Array  # int32[ℓ, ℓ − 1]
+    phase_costs: Array  # int32[ℓ]
+
+
+def _square(kernel: Any) -> Array:
+    array = jnp.asarray(kernel)
+    if array.ndim != 2 or array.shape[0] != array.shape[1]:
+        raise ValueError(f"a kernel is a square matrix, not {array.shape}; use jax.vmap for a batch")
+    check_size(len(array))
+    return array
+
+
+def _ranks(kernels: Array) -> tuple[cost.Ranks, Array]:
+    """Ranks of `kernels` [B, ℓ, ℓ], and which of them are singular."""
+    rows = materialize(materialize(pack(kernels)).T)
+    duals, pivots = invert(rows[::-1])
+    ranks = cost.section_ranks(rows, materialize(duals))
+    return ranks, fold(jax.lax.min, pivots) == 0
+
+
+@partial(jax.jit, static_argnums=1)
+def _complexity(kernel: Array, model: str) -> Array:
+    def batched(kernels: Array) -> Array:
+        ranks, singular = _ranks(kernels)
+        return jnp.where(singular, cost.SINGULAR, cost.total_cost(ranks, model))
+
+    return per_kernel(batched, kernel, _CHUNK)
+
+
+def complexity(kernel: Any, model: str = "paper") -> Array:
+    """The RMLD complexity as an int32; the largest int32 for a singular matrix.
+
+    `model` is "paper" or "sections". Under `jax.jit` it is a static argument.
+    """
+    cost.check_model(model)
+    return _complexity(_square(kernel), model)
+
+
+@partial(jax.jit, static_argnums=1)
+def _breakdown(kernel: Array, model: str) -> Breakdown:
+    ranks = cost.Ranks(*(r[:, 0] for r in _ranks(kernel[None])[0]))
+    rows = jnp.arange(len(kernel), dtype=jnp.uint32)[::-1]
+    w, v, rebuilt = jax.vmap(lambda row: cost.dimensions(ranks, row))(rows)
+    costs = jax.vmap(lambda row: cost.section_costs(ranks, row, model))(rows)
+    bounds = np.array([(s.start, s.stop) for s in split_sections(len(kernel))], np.int32)
+    return Breakdown(jnp.asarray(bounds), w, v, rebuilt, costs, costs.sum(axis=1))
+
+
+def breakdown(kernel: Any, model: str = "paper") -> Breakdown:
+    """The complexity of a non-singular kernel by phase and by section."""
+    cost.check_model(model)
+    return _breakdown(_square(kernel), model)
+
+
+@jax.jit
+def _partial_distances(kernel: Array) -> Array:
+    chunk = min(_CHUNK, 1 << (20 - len(kernel) // 2))
+    return per_kernel(lambda x: any_distances(pack(x).T[::-1])[::-1].T, kernel, chunk)
+
+
+def partial_distances(kernel: Any) -> Array:
+    """Each row's distance from the span of the rows below it: int32[ℓ], top row first."""
+    return _partial_distances(_square(kernel))
+
+
+def error_exponent(kernel: Any) -> Array:
+    """The mean of log_ℓ of the partial distances, as a float32; −inf for a singular matrix."""
+    distances = partial_distances(kernel)
+    return jnp.mean(jnp.log(distances.astype(jnp.float32))) / np.float32(np.log(len(distances)))

@@ -1,0 +1,124 @@
+"""Linear algebra over GF(2) on vectors packed in uint32 words, batch axes last."""
+
+from functools import reduce
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from pz_jax.kernel.xla import entry, materialize
+
+ONE, ZERO = np.uint32(1), np.uint32(0)
+
+
+class Basis(NamedTuple):
+    """A kernel beside its inverse: `duals[i] · rows[j]` is 1 exactly when i = j.
+
+    So `duals[k:]` is a parity-check matrix of the code that `rows[:k]` spans.
+    """
+
+    rows: Array  # uint32[ℓ, ...]
+    duals: Array  # uint32[ℓ, ...]
+
+
+def leading(values: Any, like: Array) -> Array:
+    """Shapes `values` [n] to broadcast along the first axis of `like`."""
+    return jnp.asarray(values).reshape((-1,) + (1,) * (like.ndim - 1))
+
+
+def index_like(like: Array) -> Array:
+    """uint32 positions along the first axis of `like`, shaped to broadcast with it."""
+    return leading(np.arange(len(like), dtype=np.uint32), like)
+
+
+def weight(words: Array) -> Array:
+    """Hamming weights, as int32."""
+    return lax.population_count(words).astype(jnp.int32)
+
+
+def pack(bits: Array) -> Array:
+    """Packs the last axis, entry j into bit j: [..., n] -> uint32[...]."""
+    shifts = np.arange(bits.shape[-1], dtype=np.uint32)
+    return jnp.sum(jnp.where(bits != 0, ONE << shifts, ZERO), axis=-1, dtype=jnp.uint32)
+
+
+def unpack(words: Array, length: int) -> Array:
+    """The inverse of `pack`: uint32[...] -> uint32[..., length]."""
+    return (words[..., None] >> np.arange(length, dtype=np.uint32)) & ONE
+
+
+def transpose(words: Array) -> Array:
+    """Transposes a square bit matrix uint32[ℓ, ...]."""
+    shifts = index_like(words)
+    return reduce(jnp.bitwise_or, [((w >> shifts) & ONE) << i for i, w in enumerate(words)])
+
+
+def span(words: Array) -> Array:
+    """All sums of `words` [k, ...] as [2^k, ...]; bit i of the index selects word i."""
+    if len(words) > 4:
+        half = len(words) // 2
+        sums = span(words[half:])[:, None] ^ materialize(span(words[:half]))[None]
+        return sums.reshape(-1, *words.shape[1:])
+    sums = jnp.zeros((1 << len(words), *words.shape[1:]), jnp.uint32)
+    index = index_like(sums)
+    for i, word in enumerate(words):
+        sums ^= word * ((index >> i) & ONE)
+    return sums
+
+
+def invert(words: Array) -> tuple[Array, Array]:
+    """The dual basis of `words` [ℓ, ...], and each word's pivot bit.
+
+    A word that depends on those before it has pivot 0, and then the duals mean nothing.
+    """
+    index = index_like(words)
+
+    # Gauss-Jordan in place: once word i has cleared its pivot bit from the other words, that bit
+    # is free to record which of them word i was added to.
+    def step(state: tuple[Array, Array], i: Array) -> tuple[tuple[Array, Array], Array]:
+        reduced, used = state
+        word = entry(reduced, i)
+        pivot = (word & ~used) & -(word & ~used)
+        clears = jnp.where(index == i, ZERO, pivot)
+        return (jnp.where(reduced & clears, reduced ^ word ^ pivot, reduced), used | pivot), pivot
+
+    (reduced, _), pivots = lax.scan(step, (words, jnp.zeros_like(words[0])), index.ravel())
+    terms = [jnp.where((r & pivots) != 0, p, ZERO) for r, p in zip(reduced, pivots, strict=True)]
+    return reduce(jnp.bitwise_or, terms), pivots
+
+
+@jax.jit
+def basis_of(rows: Array) -> Basis:
+    """The `Basis` of a non-singular kernel."""
+    return Basis(rows, invert(rows)[0])
+
+
+def swap_columns(words: Array, mask: Array, shift: Array) -> Array:
+    """Exchanges the bits of `mask` with those of `mask << shift`; the two must not overlap."""
+    differ = (words ^ (words >> shift)) & mask
+    return words ^ differ ^ (differ << shift)
+
+
+def random_column_swap(bits: Array, ell: int) -> tuple[Array, Array]:
+    """The (mask, shift) of `swap_columns` that random uint32 `bits` select.
+
+    Most swaps are of two columns. The others, of two blocks or of two pairs at the same offset,
+    can carry a whole pattern across in one step where single swaps would break it on the way.
+    """
+    kind = bits & 15
+    width = jnp.where(kind < 12, ONE, jnp.where(kind < 15, np.uint32(2), np.uint32(4)))
+    width = jnp.where(2 * width <= ell, width, ONE)
+    slots = ell // width
+
+    def pick(field: int, count: Array | int) -> Array:
+        return (((bits >> (4 + 9 * field)) & 511) * count) >> 9
+
+    a, b = pick(0, slots), pick(1, slots - 1)
+    b += b >= a
+    low, shift = jnp.minimum(a, b) * width, (jnp.maximum(a, b) - jnp.minimum(a, b)) * width
+    mask = ((ONE << width) - ONE) << low
+    second = jnp.where(kind < 4, ONE << pick(2, ell - shift), mask)
+    overlaps = ((mask | second) & ((mask | second) << shift)) != 0
+    return jnp.where(overlaps, mask, mask | second), shift

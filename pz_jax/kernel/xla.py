@@ -1,0 +1,99 @@
+"""Shapes of computation that XLA compiles well for code with its batch axis last."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.custom_batching import custom_vmap
+from jax.experimental.xla_metadata import set_xla_metadata
+
+
+def _opaque_call(values: Any) -> Any:
+    with set_xla_metadata(inlineable="false"):
+        return _identity(values)
+
+
+@jax.jit
+def _identity(values: Any) -> Any:
+    return values
+
+
+def materialize(values: Any) -> Any:
+    """Stops XLA from recomputing `values` inside each of their many readers.
+
+    The CPU compiler of JAX 0.10 fuses across `optimization_barrier`, but not across a call.
+    """
+    return lax.platform_dependent(values, cpu=_opaque_call, default=lax.optimization_barrier)
+
+
+def entry(values: Array, index: Array) -> Array:
+    """`values[index]` for a scalar index known to be in range."""
+    return lax.dynamic_index_in_dim(values, index.astype(jnp.uint32), keepdims=False)
+
+
+def fold(op: Callable[[Array, Array], Array], values: Array) -> Array:
+    """Reduces the first axis of integers by `lax.add`, `lax.bitwise_or` or `lax.min`.
+
+    It goes 16 at a time, because the CPU compiler neither fuses nor vectorizes long reductions.
+    """
+    neutral = np.array(np.iinfo(values.dtype).max if op is lax.min else 0, values.dtype)
+    while len(values) > 32 and len(values) % 16 == 0:
+        values = lax.reduce(values.reshape(16, -1, *values.shape[1:]), neutral, op, (0,))
+    return lax.reduce(values, neutral, op, (0,))
+
+
+def in_chunks(function: Callable[[Array], Any], items: Array, chunk: int) -> Any:
+    """Applies `function`, whose arrays have the batch first, to `chunk` items at a time."""
+    whole = len(items) // chunk * chunk
+    if len(items) <= chunk:
+        return function(items)
+    results = lax.map(function, items[:whole].reshape(-1, chunk, *items.shape[1:]))
+    results = jax.tree.map(lambda x: x.reshape(whole, *x.shape[2:]), results)
+    if whole == len(items):
+        return results
+    return jax.tree.map(lambda *x: jnp.concatenate(x), results, function(items[whole:]))
+
+
+def per_kernel(batched: Callable[[Array], Any], kernel: Array, chunk: int) -> Any:
+    """Applies `batched` ([B, ℓ, ℓ] -> [B, ...]) to one kernel, merging all `vmap` axes into B.
+
+    A CPU takes `chunk` kernels at a time, so that they stay in its cache.
+    """
+
+    @custom_vmap
+    def apply(kernels: Array) -> Any:
+        if len(kernels) <= chunk:
+            return batched(kernels)
+        return lax.platform_dependent(
+            kernels,
+            cpu=lambda x: in_chunks(batched, x, chunk),
+            default=lambda x: in_chunks(batched, x, 256 * chunk),
+        )
+
+    @apply.def_vmap
+    def merge_axes(_size: int, _batched: Any, kernels: Array) -> tuple[Any, Any]:
+        outer, inner = kernels.shape[:2]
+        results = apply(kernels.reshape(outer * inner, *kernels.shape[2:]))
+        results = jax.tree.map(lambda x: x.reshape(outer, inner, *x.shape[1:]), results)
+        return results, jax.tree.map(lambda _: True, results)
+
+    return jax.tree.map(lambda x: x[0], apply(kernel[None]))
+
+
+def batch_last(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Makes `jax.vmap` hand its axis to `function` as a trailing batch axis of every array."""
+    apply = custom_vmap(function)
+
+    @apply.def_vmap
+    def move_axis(size: int, batched: Any, *args: Any) -> tuple[Any, Any]:
+        def to_last(x: Array, mapped: bool) -> Array:
+            return jnp.moveaxis(x if mapped else jnp.broadcast_to(x, (size, *x.shape)), 0, -1)
+
+        results = apply(*materialize(jax.tree.map(to_last, list(args), list(batched))))
+        results = jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), materialize(results))
+        return results, jax.tree.map(lambda _: True, results)
+
+    return apply
