@@ -1,0 +1,1 @@
+"""The Gumbel AlphaZero agent (Algorithm 2 of the paper)."""

@@ -1,0 +1,146 @@
+"""Training settings, and the two presets that choose them."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from pz_jax.game import DenseRewards, Game, PaperRewards
+from pz_jax.kernel.cost import check_model
+from pz_jax.kernel.profiles import Profile, check_profile
+
+PRESETS = ("default", "paper")
+
+
+@dataclass(frozen=True)
+class Config:
+    """Everything that decides what an iteration computes. docs/training.md explains each field."""
+
+    profile: Profile
+    model: str = "paper"
+    preset: str = "default"
+    seed: int = 0
+    learning: bool = True
+    # Self-play
+    boards: int = 256
+    moves: int = 32
+    simulations: int = 4
+    move_limit: int = 250
+    reset_limit: int = 1
+    opening_moves: int = 0
+    value_scale: float = 0.3
+    flattening: float = 0.8
+    # Lineages
+    island: int = 32
+    temperature: float = 0.015
+    patience: int = 60
+    # Network and learner
+    width: int = 128
+    depth: int = 2
+    replay: int = 8
+    updates: int = 8
+    batch: int = 512
+    imitation: int = 128
+    learning_rate: float = 0.002
+    return_steps: int = 10
+    # The paper's reward; 0 asks for an estimate from random kernels
+    comp_min: float = 0.0
+    comp_max: float = 0.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "profile", check_profile(self.profile))
+        check_model(self.model)
+        if self.preset not in PRESETS:
+            raise ValueError(f"unknown preset {self.preset!r}: choose 'default' or 'paper'")
+        for field in dataclasses.fields(self):
+            if field.type in (int, float):
+                _check_number(field.name, getattr(self, field.name), field.type)
+        if self.move_limit < sum(self.profile):
+            raise ValueError(f"move_limit must be at least {sum(self.profile)}, the profile's sum")
+        if (self.comp_min or self.comp_max) and self.comp_min >= self.comp_max:
+            raise ValueError("comp_min must be below comp_max")
+        if not self.paper and self.boards % self.island:
+            raise ValueError(f"boards ({self.boards}) must be a multiple of island ({self.island})")
+
+    @property
+    def ell(self) -> int:
+        return len(self.profile)
+
+    @property
+    def paper(self) -> bool:
+        return self.preset == "paper"
+
+    @property
+    def game(self) -> Game:
+        rewards: PaperRewards | DenseRewards = DenseRewards.for_size(self.ell)
+        if self.paper:
+            rewards = PaperRewards(self.comp_min, self.comp_max, 5.0 if self.ell <= 12 else 10.0)
+        return Game(
+            self.profile, rewards, self.model, self.move_limit, self.reset_limit, not self.paper
+        )
+
+
+_MAY_BE_ZERO = {"seed", "reset_limit", "opening_moves", "imitation", "comp_min", "comp_max"}
+_IDENTITY = {"profile", "model", "preset", "seed", "learning"}
+TUNABLE = {f.name: f.type for f in dataclasses.fields(Config) if f.name not in _IDENTITY}
+
+
+def _check_number(name: str, value: Any, kind: Any) -> None:
+    if not isinstance(value, int | kind) or not math.isfinite(value):
+        raise ValueError(f"{name} must be a {'whole ' * (kind is int)}number, not {value!r}")
+    if not 0 <= value < 2**31 or (value == 0 and name not in _MAY_BE_ZERO):
+        least = "0 or more" if name in _MAY_BE_ZERO else "above 0"
+        raise ValueError(f"{name} must be {least} and below 2^31, not {value}")
+
+
+def _default_settings(profile: Profile, accelerated: bool, devices: int) -> dict[str, Any]:
+    ell = len(profile)
+    settings = {"move_limit": 2 * sum(profile)}
+    if accelerated:
+        # Legal moves take 2^(ℓ/2) words a board, so the largest sizes run fewer boards.
+        boards = 2048 if ell <= 24 else 512
+        wide = {"width": 256, "simulations": 8, "updates": 32}
+        share = {"boards": boards, "batch": 1024, "imitation": 256}
+        return settings | wide | {name: count * devices for name, count in share.items()}
+    boards = 256 if ell <= 22 else 128 if ell <= 26 else 32
+    return settings | {"boards": math.lcm(boards, devices), "imitation": min(boards, 128)}
+
+
+def _paper_settings(profile: Profile, accelerated: bool, devices: int) -> dict[str, Any]:
+    """The authors' public configuration. A CPU gets fewer games and a narrower network."""
+    ell = len(profile)
+    limit = max(250 if ell > 12 else ell * ell, 3 * sum(profile))
+    settings: dict[str, Any] = {
+        "boards": -(-(2000 if accelerated else 64) // devices) * devices,
+        "moves": sum(profile),
+        "simulations": 16,
+        "move_limit": limit,
+        "reset_limit": limit,
+        "opening_moves": 7 if ell > 12 else min(5, ell // 2),
+        "value_scale": 0.1,
+        "flattening": 1.0,
+        "width": 256 if accelerated else 16,
+        "depth": 3 if accelerated and ell <= 12 else 1,
+        "replay": 20,
+        "updates": 500 if accelerated else 30,
+        "batch": 1024 if accelerated else 256,
+        "imitation": 0,
+        "learning_rate": 0.02,
+    }
+    return settings
+
+
+def check_overrides(overrides: Mapping[str, Any]) -> None:
+    for name, value in overrides.items():
+        if name not in TUNABLE:
+            raise ValueError(f"unknown setting {name!r}; the settings are {', '.join(TUNABLE)}")
+        _check_number(name, value, TUNABLE[name])
+
+
+def make_config(chosen: Mapping[str, Any], platform: str, devices: int) -> Config:
+    """The preset's settings for this hardware, under those that the user has `chosen`."""
+    preset = _paper_settings if chosen.get("preset") == "paper" else _default_settings
+    settings = preset(chosen["profile"], platform != "cpu", devices) | dict(chosen)
+    settings.setdefault("island", math.gcd(settings["boards"], Config.island))
+    return Config(**settings)

@@ -1,0 +1,146 @@
+"""One iteration of Algorithm 2, sharded over a mesh: self-play, then learning.
+
+Boards and their replay are split over the devices and the network is replicated. Self-play needs no
+communication; learning averages gradients.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import chex
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jax import Array, lax
+from jax.sharding import Mesh, NamedSharding
+from jax.sharding import PartitionSpec as P
+
+from pz_jax.agent import lineages
+from pz_jax.agent.config import Config
+from pz_jax.agent.learner import AXIS, learn, optimizer
+from pz_jax.agent.network import Params, init_params, observation_size
+from pz_jax.agent.selfplay import Endings, Examples, Seats, self_play, take_seats
+from pz_jax.game.board import position
+from pz_jax.kernel.cost import SINGULAR
+from pz_jax.kernel.words import basis_of
+
+
+@chex.dataclass(frozen=True)
+class TrainState:
+    """All that a checkpoint needs to go on exactly."""
+
+    params: Params
+    opt_state: optax.OptState
+    key: Array  # uint32[2]
+    iteration: Array  # int32: iterations finished
+    founder: lineages.Lineage  # the parent of a new island
+    seats: Seats  # [B]
+    replay: Examples  # [B, replay × moves]
+
+
+def _stream(state: TrainState, purpose: int) -> Array:
+    key = jax.random.wrap_key_data(state.key, impl="threefry2x32")
+    return jax.random.fold_in(jax.random.fold_in(key, state.iteration), purpose)
+
+
+def initial_state(config: Config, start: Sequence[int] | None = None) -> TrainState:
+    """The state before the first iteration. Openings come from the rows `start`, if given."""
+    key, net_key, seat_key = jax.random.split(jax.random.key(config.seed, impl="threefry2x32"), 3)
+    params = init_params(config, net_key)
+    rows = np.array(start or [1 << j for j in range(config.ell)], np.uint32)
+    board = position(config.game, basis_of(rows), jnp.int32(len(start or ())), jnp.uint32(0))
+    founder = lineages.founded_on(config, board)
+    shape = config.boards, config.replay * config.moves
+    return TrainState(
+        params=params,
+        opt_state=optimizer(config).init(params),
+        key=jax.random.key_data(key),
+        iteration=jnp.int32(0),
+        founder=founder,
+        seats=take_seats(config, seat_key, founder),
+        replay=Examples(
+            jnp.zeros((*shape, observation_size(config.ell)), jnp.uint32),
+            jnp.zeros((*shape, config.ell)),
+            jnp.zeros(shape),
+        ),
+    )
+
+
+def make_mesh(devices: Sequence[Any]) -> Mesh:
+    return Mesh(np.array(devices), (AXIS,))
+
+
+_SPECS = TrainState(
+    params=P(), opt_state=P(), key=P(), iteration=P(), founder=P(), seats=P(AXIS), replay=P(AXIS)
+)
+
+
+def state_shardings(mesh: Mesh) -> TrainState:
+    """A sharding for each field of `TrainState`."""
+    return jax.tree.map(partial(NamedSharding, mesh), _SPECS)
+
+
+def _own_key(state: TrainState, purpose: int) -> Array:
+    return jax.random.fold_in(_stream(state, purpose), lax.axis_index(AXIS))
+
+
+@partial(jax.jit, static_argnums=(0, 1), donate_argnums=2)
+def self_play_step(config: Config, mesh: Mesh, state: TrainState) -> tuple[TrainState, Endings]:
+    """Plays an iteration's moves and writes them over the oldest part of the replay buffer."""
+
+    @partial(jax.shard_map, mesh=mesh, in_specs=(_SPECS,), out_specs=(_SPECS, P(AXIS)), check_vma=False)
+    def on_device(state: TrainState) -> tuple[TrainState, Endings]:
+        seats, examples, endings = self_play(config, state.params, _own_key(state, 0), state.seats)
+        write = partial(
+            lax.dynamic_update_slice_in_dim,
+            start_index=state.iteration % config.replay * config.moves,
+            axis=1,
+        )
+        return state.replace(seats=seats, replay=jax.tree.map(write, state.replay, examples)), endings
+
+    return on_device(state)
+
+
+def _statistics(endings: Endings) -> dict[str, Array]:
+    ended, completed = endings.ended, endings.completed
+    return {
+        "games": ended.sum(),
+        "completed": completed.sum(),
+        "reward_min": endings.reward.min(where=ended, initial=jnp.inf),
+        "reward_mean": endings.reward.mean(where=ended),
+        "reward_max": endings.reward.max(where=ended, initial=-jnp.inf),
+        "complexity_mean": endings.cost.mean(where=completed),
+    }
+
+
+@partial(jax.jit, static_argnums=(0, 1), donate_argnums=2)
+def learner_step(
+    config: Config, mesh: Mesh, state: TrainState, endings: Endings
+) -> tuple[TrainState, dict[str, Array]]:
+    """Updates the network and the lineages; also returns the iteration's figures and best rows."""
+    seats, figures = state.seats, _statistics(endings)
+    leader = jnp.argmin(seats.best_cost)
+    rows, cost = seats.best_rows[leader], seats.best_cost[leader]
+
+    @partial(jax.shard_map, mesh=mesh, in_specs=(_SPECS, P()), out_specs=P(), check_vma=False)
+    def on_device(state: TrainState, champion: tuple[Array, Array, Array]) -> Any:
+        filled = jnp.minimum(state.iteration + 1, config.replay) * config.moves
+        key = _own_key(state, 1)
+        return learn(config, state.params, state.opt_state, key, state.replay, filled, champion)
+
+    if config.learning:
+        params, opt_state, losses = on_device(state, (rows, cost, cost < SINGULAR))
+        state = state.replace(params=params, opt_state=opt_state)
+        figures |= {"policy_loss": losses[0], "value_loss": losses[1]}
+    # Every board learns of the record, so that a later tie cannot displace the kernel being taught.
+    seats = seats.replace(
+        best_rows=jnp.broadcast_to(rows, seats.best_rows.shape),
+        best_cost=jnp.full_like(seats.best_cost, cost),
+    )
+    if not config.paper:
+        seats = seats.replace(lineage=lineages.select(config, seats.lineage, state.founder))
+    state = state.replace(seats=seats, iteration=state.iteration + 1)
+    shardings = state_shardings(mesh), NamedSharding(mesh, P())
+    return lax.with_sharding_constraint((state, figures | {"rows": rows, "cost": cost}), shardings)

@@ -1,0 +1,92 @@
+"""The loss, the optimizer and the updates of one iteration."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax import Array, lax
+
+from pz_jax.agent.config import Config
+from pz_jax.agent.network import Params, evaluate, observe
+from pz_jax.agent.selfplay import Examples
+from pz_jax.game.board import position
+from pz_jax.kernel.words import Basis, basis_of, pack, unpack
+
+AXIS = "boards"
+
+
+def optimizer(config: Config) -> optax.GradientTransformation:
+    rule = (
+        optax.sgd(config.learning_rate, momentum=0.9)
+        if config.paper
+        else optax.adamw(config.learning_rate, b2=0.99, weight_decay=0.01)
+    )
+    return optax.chain(optax.clip_by_global_norm(5.0), rule)
+
+
+def _demonstrations(config: Config, key: Array, rows: Array, cost: Array, count: int) -> Examples:
+    """Random positions on the way to the kernel `rows` [ℓ], with its remaining bits as policy."""
+    game, ell = config.game, config.ell
+    basis: Basis = basis_of(rows)
+    row_key, order_key = jax.random.split(key)
+    distances = jnp.asarray(config.profile[::-1], jnp.float32)
+    k = jax.random.categorical(row_key, jnp.log(distances), shape=(count,))
+    ones = unpack(rows[k], ell) != 0
+    # Cut a random order of the row's bits just before a random one of them.
+    order = jax.random.uniform(order_key, (count, ell))
+    pivot = jax.random.categorical(jax.random.fold_in(order_key, 1), jnp.where(ones, 0.0, -jnp.inf))
+    placed = ones & (order < jnp.take_along_axis(order, pivot[:, None], axis=1))
+    boards = jax.vmap(partial(position, game, basis))(k, pack(placed))
+    remaining = ones & ~placed
+    so_far = partial(game.rewards.so_far, 0, 0)
+    return Examples(
+        jax.vmap(partial(observe, game))(boards),
+        remaining / remaining.sum(axis=1, keepdims=True),
+        so_far(cost) - so_far(boards.cost),
+    )
+
+
+def _loss(params: Params, config: Config, batch: Examples, weights: Array) -> tuple[Array, Array]:
+    logits, value = evaluate(config, params, batch.view)
+    policy_loss = optax.softmax_cross_entropy(logits, batch.policy)
+    losses = jnp.stack([policy_loss, optax.squared_error(value, batch.value)]) @ weights
+    return losses.sum(), losses
+
+
+def learn(
+    config: Config,
+    params: Params,
+    opt_state: optax.OptState,
+    key: Array,
+    replay: Examples,
+    filled: Array,
+    champion: tuple[Array, Array, Array],
+) -> tuple[Params, optax.OptState, Array]:
+    """Updates on one device's share of `replay` [B, slots], of which `filled` slots are in use.
+
+    `champion` is the agent's best kernel as (rows, cost, whether there is one yet). Returns the
+    mean policy and value losses as well. Runs under `shard_map`.
+    """
+    devices = lax.axis_size(AXIS)
+    drawn, shown = -(-config.batch // devices), -(-config.imitation // devices)
+    board_key, slot_key, show_key = jax.random.split(key, 3)
+    boards = jax.random.randint(board_key, (config.updates, drawn), 0, len(replay.value))
+    slots = jax.random.randint(slot_key, (config.updates, drawn), 0, filled)
+    weights = jnp.concatenate([jnp.ones(drawn), jnp.full(shown, champion[2] * 1.0)]) / drawn
+
+    def update(
+        carry: tuple[Params, optax.OptState], draw: tuple[Array, Array, Array]
+    ) -> tuple[tuple[Params, optax.OptState], Array]:
+        params, opt_state = carry
+        batch = jax.tree.map(lambda x: x[draw[0], draw[1]], replay)
+        if shown:
+            extra = _demonstrations(config, draw[2], *champion[:2], shown)
+            batch = jax.tree.map(lambda *x: jnp.concatenate(x), batch, extra)
+        gradients, losses = lax.pmean(jax.grad(_loss, has_aux=True)(params, config, batch, weights), AXIS)
+        changes, opt_state = optimizer(config).update(gradients, opt_state, params)
+        return (optax.apply_updates(params, changes), opt_state), losses
+
+    draws = boards, slots, jax.random.split(show_key, config.updates)
+    (params, opt_state), losses = lax.scan(update, (params, opt_state), draws)
+    return params, opt_state, losses.mean(axis=0)

@@ -1,0 +1,78 @@
+"""Where the default preset starts its games: from the bottom rows of the board's own past games.
+
+Each board keeps one parent, which a finished game replaces by the Metropolis rule. Boards form
+islands. Between iterations an island's worst parents give way to its best, and an island that has
+stopped improving starts afresh. Without this the agent collapses early onto one kernel.
+"""
+
+from typing import Any
+
+import chex
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from pz_jax.agent.config import Config
+from pz_jax.game.board import State
+from pz_jax.game.openings import opening_from
+from pz_jax.kernel.words import Basis
+
+_UNFINISHED = 30.0  # above the logarithm of any cost
+
+
+@chex.dataclass(frozen=True)
+class Lineage:
+    """One board's parent."""
+
+    basis: Basis  # uint32[ℓ] twice
+    k: Array  # int32: its accepted rows
+    energy: Array  # float32: log cost, or more for each row that is missing
+    record: Array  # float32: the island's lowest energy since it started
+    stale: Array  # int32: iterations since that record
+
+
+def choose(condition: Array, new: Any, old: Any) -> Any:
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), new, old)
+
+
+def _energy(ell: int, board: State) -> Array:
+    return jnp.where(board.k == ell, jnp.log(board.cost), _UNFINISHED + ell - board.k)
+
+
+def founded_on(config: Config, board: State) -> Lineage:
+    energy = _energy(config.ell, board)
+    return Lineage(basis=board.basis, k=board.k, energy=energy, record=energy, stale=jnp.int32(0))
+
+
+def inherit(config: Config, lineage: Lineage, board: State, bits: Array) -> Lineage:
+    """Lets a finished `board` replace the parent. `bits` is a random uint32."""
+    energy = _energy(config.ell, board)
+    slack = -config.temperature * jnp.log(((bits >> 8) + 0.5) / 2**24)
+    child = lineage.replace(basis=board.basis, k=board.k, energy=energy)
+    return choose(board.done & (energy <= lineage.energy + slack), child, lineage)
+
+
+def opening(config: Config, lineage: Lineage, bits: Array) -> State:
+    """The start of the next game. `bits` is random uint32[3]."""
+    # The agent always builds the top quarter of the rows at least, and often nearly all of them.
+    most = jnp.minimum(config.ell - max(config.ell // 4, 1), jnp.maximum(lineage.k - 1, 0))
+    share = (bits[2] >> 8) / 2**24
+    k = ((most + 1) * jnp.sqrt(share)).astype(jnp.int32)
+    return opening_from(config.game, lineage.basis, jnp.minimum(k, most), bits[:2])
+
+
+def select(config: Config, lineages: Lineage, founder: Lineage) -> Lineage:
+    """One round of selection on the lineages of all boards [B]."""
+    culled = config.island // 8
+
+    def on_island(island: Lineage) -> Lineage:
+        order = jnp.argsort(island.energy)
+        sources = jnp.arange(config.island).at[order[config.island - culled :]].set(order[:culled])
+        island = jax.tree.map(lambda x: x[sources], island)
+        lowest = island.energy.min()
+        stale = jnp.where(lowest < island.record, 0, island.stale + 1)
+        island = island.replace(record=jnp.minimum(island.record, lowest), stale=stale)
+        return choose(stale[0] > config.patience, founder, island)
+
+    islands = jax.tree.map(lambda x: x.reshape(-1, config.island, *x.shape[1:]), lineages)
+    return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), jax.vmap(on_island)(islands))

@@ -1,0 +1,101 @@
+"""What the agent sees of a board, and the networks that turn it into a policy and a value."""
+
+from typing import Any
+
+import chex
+import flax.linen as nn
+import jax.numpy as jnp
+from jax import Array
+
+from pz_jax.agent.config import Config
+from pz_jax.game.board import Game, State, legal_word
+from pz_jax.kernel.words import ZERO, unpack, weight
+
+Params = Any
+ILLEGAL = -1e9  # finite, because mctx masks only the root and subtracts logits below it
+
+
+def observe(game: Game, state: State) -> Array:
+    """uint32[3ℓ + 2]: accepted rows, row in progress, legal moves, k, cost, code dimensions."""
+    rows = jnp.where(jnp.arange(game.ell) < state.k, state.basis.rows, ZERO)
+    scalars = [state.word, legal_word(game, state), state.k, state.cost]
+    parts = [rows, *(x[None] for x in scalars), state.dimensions]
+    return jnp.concatenate([part.astype(jnp.uint32) for part in parts])
+
+
+def observation_size(ell: int) -> int:
+    return 3 * ell + 2
+
+
+def _bits(words: Array, ell: int) -> Array:
+    return unpack(words, ell).astype(jnp.float32)
+
+
+class Perceptron(nn.Module):
+    """The default network. Besides the bits it sees the dimensions that the cost is made of."""
+
+    ell: int
+    width: int
+    depth: int
+
+    @nn.compact
+    def __call__(self, views: Array) -> Array:
+        ell = self.ell
+        word, k, cost = views[:, ell], views[:, ell + 2], views[:, ell + 3]
+        counters = jnp.stack([1 << k, 1 << weight(word).astype(jnp.uint32)], axis=1)
+        bits = _bits(jnp.concatenate([views[:, : ell + 2], counters], axis=1), ell)
+        bits = bits * jnp.where(jnp.arange(ell + 4) < ell, 0.5, 2.0)[:, None]
+        numbers = [jnp.log1p(cost / ell**2)[:, None], views[:, ell + 4 :] * (8 / ell) - 1]
+        x = nn.Dense(self.width)(bits.reshape(len(views), -1))
+        x = nn.relu(x + nn.Dense(self.width, use_bias=False)(jnp.concatenate(numbers, axis=1)))
+        for _ in range(self.depth - 1):
+            x = nn.relu(nn.Dense(self.width)(x))
+        return nn.Dense(ell + 1, kernel_init=nn.initializers.zeros)(x)
+
+
+class Residual(nn.Module):
+    """The paper's network: 3×3 convolutions over the board, in `depth` residual blocks.
+
+    Layer normalization stands in for batch normalization, which would tie the devices together.
+    """
+
+    ell: int
+    width: int
+    depth: int
+
+    @nn.compact
+    def __call__(self, views: Array) -> Array:
+        ell = self.ell
+        current = jnp.arange(ell) == views[:, ell + 2, None]
+        planes = [views[:, :ell], current * views[:, ell, None], ~ZERO * current]
+
+        def convolve(x: Array) -> Array:
+            return nn.LayerNorm()(nn.Conv(self.width, (3, 3))(x))
+
+        x = nn.relu(convolve(jnp.stack([_bits(plane, ell) for plane in planes], axis=-1)))
+        for _ in range(self.depth):
+            x = nn.relu(x + convolve(nn.relu(convolve(x))))
+
+        def head(size: int) -> Array:
+            features = nn.relu(nn.Dense(2)(x)).reshape(len(views), -1)
+            hidden = nn.relu(nn.Dense(max(self.width, 64))(features))
+            return nn.Dense(size, kernel_init=nn.initializers.zeros)(hidden)
+
+        return jnp.concatenate([head(ell), head(1)], axis=1)
+
+
+def _network(config: Config) -> nn.Module:
+    return (Residual if config.paper else Perceptron)(config.ell, config.width, config.depth)
+
+
+def init_params(config: Config, key: Array) -> Params:
+    """Untrained parameters: a uniform policy and a value of zero."""
+    return _network(config).init(key, jnp.zeros((1, observation_size(config.ell)), jnp.uint32))
+
+
+def evaluate(config: Config, params: Params, views: Array) -> tuple[Array, Array]:
+    """Logits [B, ℓ], with illegal moves masked, and values [B] of observations [B, 3ℓ + 2]."""
+    chex.assert_shape(views, (None, observation_size(config.ell)))
+    outputs = jnp.asarray(_network(config).apply(params, views))
+    legal = unpack(views[:, config.ell + 1], config.ell) != 0
+    return jnp.where(legal, outputs[:, :-1], ILLEGAL), outputs[:, -1]

@@ -1,0 +1,125 @@
+"""Self-play on one device's boards: a scan over moves, with finished games restarted in place."""
+
+from functools import partial
+from typing import NamedTuple
+
+import chex
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from pz_jax.agent import lineages
+from pz_jax.agent.config import Config
+from pz_jax.agent.lineages import Lineage, choose
+from pz_jax.agent.network import Params
+from pz_jax.agent.planning import plan
+from pz_jax.game import State, init, random_opening
+from pz_jax.kernel.cost import SINGULAR
+
+
+@chex.dataclass(frozen=True)
+class Seats:
+    """What lasts from move to move on each of B boards."""
+
+    board: State
+    lineage: Lineage
+    earned: Array  # float32[B]: reward of the game so far
+    best_rows: Array  # uint32[B, ℓ]: the cheapest kernel completed here
+    best_cost: Array  # int32[B]
+
+
+class Examples(NamedTuple):
+    """Training examples; the leading axes are [B, moves] when they come from self-play."""
+
+    view: Array  # uint32[..., 3ℓ + 2]
+    policy: Array  # float32[..., ℓ]
+    value: Array  # float32[...]
+
+
+class Endings(NamedTuple):
+    """The games that ended in an iteration, [B, moves]."""
+
+    ended: Array
+    completed: Array
+    reward: Array  # of the whole game
+    cost: Array
+
+
+def _openings(config: Config, key: Array, lineage: Lineage) -> State:
+    count = len(lineage.k)
+    if config.paper:
+        opening = partial(random_opening, config.game, moves=config.opening_moves)
+        return jax.vmap(opening)(jax.random.split(key, count))
+    return jax.vmap(partial(lineages.opening, config))(lineage, jax.random.bits(key, (count, 3)))
+
+
+def _opening_reward(config: Config, board: State) -> Array:
+    """What the opening's rows would have earned, so that all games' rewards can be compared."""
+    return config.game.rewards.so_far(board.k, board.moves, board.cost)
+
+
+def take_seats(config: Config, key: Array, founder: Lineage) -> Seats:
+    lineage = jax.tree.map(lambda x: jnp.broadcast_to(x, (config.boards, *x.shape)), founder)
+    board = _openings(config, key, lineage)
+    return Seats(
+        board=board,
+        lineage=lineage,
+        earned=_opening_reward(config, board),
+        best_rows=board.basis.rows,
+        best_cost=jnp.full(config.boards, SINGULAR, jnp.int32),
+    )
+
+
+def _returns(rewards: Array, values: Array, ended: Array, steps: int) -> Array:
+    """n-step returns along the first axis, bootstrapped from the search's `values`."""
+
+    def lengthen(_: Array, returns: Array) -> Array:
+        # The last move has no next value, but its own search already looked one move ahead.
+        following = jnp.concatenate([returns[1:], (values - rewards)[-1:]])
+        return rewards + jnp.where(ended, 0.0, following)
+
+    return lax.fori_loop(0, steps, lengthen, values)
+
+
+def self_play(
+    config: Config, params: Params, key: Array, seats: Seats
+) -> tuple[Seats, Examples, Endings]:
+    """Plays `config.moves` moves on every board."""
+
+    def move(seats: Seats, key: Array) -> tuple[Seats, tuple[Examples, Array, Endings]]:
+        search_key, inherit_key, opening_key = jax.random.split(key, 3)
+        policy, view, board, reward = plan(config, params, search_key, seats.board)
+        earned = seats.earned + reward * config.game.rewards.unit
+        completed = board.k == config.ell
+        record = completed & (board.cost < seats.best_cost)
+        bits = jax.random.bits(inherit_key, board.k.shape)
+        lineage = jax.vmap(partial(lineages.inherit, config))(seats.lineage, board, bits)
+        fresh = _openings(config, opening_key, lineage)
+        seats = Seats(
+            board=jax.vmap(choose)(board.done, fresh, board),
+            lineage=lineage,
+            earned=jnp.where(board.done, _opening_reward(config, fresh), earned),
+            best_rows=jnp.where(record[:, None], board.basis.rows, seats.best_rows),
+            best_cost=jnp.where(record, board.cost, seats.best_cost),
+        )
+        quality = policy.search_tree.summary().qvalues
+        value = jnp.take_along_axis(quality, policy.action[:, None], axis=1)[:, 0]
+        endings = Endings(board.done, completed, earned, board.cost)
+        return seats, (Examples(view, policy.action_weights, value), reward, endings)
+
+    seats, (examples, rewards, endings) = lax.scan(move, seats, jax.random.split(key, config.moves))
+    returns = _returns(rewards, examples.value, endings.ended, config.return_steps)
+    by_board = partial(jax.tree.map, lambda x: jnp.swapaxes(x, 0, 1))
+    return seats, by_board(examples._replace(value=returns)), by_board(endings)
+
+
+@partial(jax.jit, static_argnums=(0, 3))
+def play_out(config: Config, params: Params, key: Array, games: int) -> State:
+    """The final boards of `games` games from the empty board."""
+
+    def move(carry: tuple[State, Array]) -> tuple[State, Array]:
+        key, search_key = jax.random.split(carry[1])
+        return plan(config, params, search_key, carry[0], explore=False)[2], key
+
+    boards = jax.vmap(lambda: init(config.game), axis_size=games)()
+    return lax.while_loop(lambda carry: ~carry[0].done.all(), move, (boards, key))[0]

@@ -1,0 +1,177 @@
+"""The board and its moves. The kernel grows from the bottom row up, one bit a move."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import chex
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from pz_jax.game.rewards import DenseRewards, Outcome, PaperRewards
+from pz_jax.kernel.cost import Ranks, basis_ranks, check_model, row_cost, row_costs
+from pz_jax.kernel.distances import leader_extensions
+from pz_jax.kernel.profiles import Profile, check_profile
+from pz_jax.kernel.words import ONE, ZERO, Basis, index_like, unpack, weight
+from pz_jax.kernel.xla import batch_last, fold, materialize
+
+
+@dataclass(frozen=True)
+class Game:
+    """The rules. Hashable, so it can be a static argument of `jax.jit`."""
+
+    profile: Profile  # top row first
+    rewards: PaperRewards | DenseRewards
+    model: str = "paper"
+    move_limit: int = 250
+    reset_limit: int = 250  # the game is lost when more rows than this have been reset
+    masked: bool = False  # forbid bits after which the row cannot be accepted
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "profile", check_profile(self.profile))
+        check_model(self.model)
+
+    @property
+    def ell(self) -> int:
+        return len(self.profile)
+
+
+@chex.dataclass(frozen=True)
+class State:
+    """One board.
+
+        rows[ℓ-1]   . . . .    any words that complete a basis
+        rows[k]     . . . .    `word`, the row in progress, will go here
+        rows[k-1]   1 1 0 0    accepted
+        rows[0]     1 1 1 1    accepted; bit j is column j
+    """
+
+    basis: Basis  # uint32[ℓ] twice
+    k: Array  # int32: accepted rows
+    word: Array  # uint32
+    hopeful: Array  # uint32: the bits that keep `word` a coset leader
+    dimensions: Array  # int32[2(ℓ − 1)]: of the accepted code, shortened and punctured by section
+    cost: Array  # int32: of the accepted rows
+    moves: Array  # int32
+    resets: Array  # int32
+    done: Array  # bool
+
+
+def _dimensions(ranks: Ranks, k: Array) -> Array:
+    k = k.astype(jnp.uint32)
+    shortened = weight(ranks.shortened & ((ONE << k) - ONE))
+    return jnp.concatenate([shortened, weight(ranks.punctured >> (len(ranks.left) + 1 - k))])
+
+
+def _insert(basis: Basis, k: Array, word: Array) -> Basis:
+    """Makes `word` row k, in place of a higher row that it depends on."""
+    rows, duals = basis
+    index = index_like(rows).astype(jnp.int32)
+    involved = materialize(weight(duals & word) & 1) != 0
+    out = fold(lax.min, jnp.where(involved & (index >= k), index, len(rows)))
+
+    def at(words: Array, position: Array) -> Array:
+        return fold(lax.bitwise_or, jnp.where(index == position, words, ZERO))
+
+    pivot = at(duals, out)
+    duals = materialize(jnp.where(involved, duals ^ pivot, duals))
+    return Basis(
+        jnp.where(index == k, word, jnp.where(index == out, at(rows, k), rows)),
+        jnp.where(index == k, pivot, jnp.where(index == out, at(duals, k), duals)),
+    )
+
+
+def _position(game: Game, basis: Basis, k: Array, word: Array) -> State:
+    ranks = basis_ranks(basis)
+    costs = row_costs(ranks, game.model)
+    return State(
+        basis=basis,
+        k=k,
+        word=word,
+        hopeful=leader_extensions(basis, k, word),
+        dimensions=_dimensions(ranks, k),
+        cost=fold(lax.add, jnp.where(index_like(costs).astype(jnp.int32) < k, costs, 0)),
+        moves=jnp.zeros_like(k),
+        resets=jnp.zeros_like(k),
+        done=k == game.ell,
+    )
+
+
+def position(game: Game, basis: Basis, k: Array, word: Array) -> State:
+    """The board with the k bottom rows of `basis` accepted and the coset leader `word` begun."""
+    return batch_last(partial(_position, game))(basis, k, word)
+
+
+def empty_basis(ell: int) -> Basis:
+    units = ONE << jnp.arange(ell, dtype=jnp.uint32)
+    return Basis(units, units)
+
+
+def init(game: Game) -> State:
+    """The empty board."""
+    return position(game, empty_basis(game.ell), jnp.int32(0), jnp.uint32(0))
+
+
+def _step(game: Game, state: State, column: Array) -> tuple[State, Array]:
+    bit = ONE << column.astype(jnp.uint32)
+    word = state.word | bit
+    distance = jnp.asarray(game.profile[::-1], jnp.int32)[jnp.minimum(state.k, game.ell - 1)]
+    # A row of weight D is at distance D from the code exactly when it is a coset leader.
+    leader, full = (state.hopeful & bit) != 0, weight(word) == distance
+    accepted = materialize(full & leader & ~state.done)
+    trial = _insert(state.basis, state.k, word)
+    basis = Basis(*(jnp.where(accepted, *pair) for pair in zip(trial, state.basis, strict=True)))
+    basis, k, word = materialize((basis, state.k + accepted, jnp.where(full, ZERO, word)))
+    ranks = basis_ranks(basis)
+    cost = state.cost + accepted * row_cost(ranks, state.k.astype(jnp.uint32), game.model)
+    hopeful = jnp.where(leader | full, leader_extensions(basis, k, word), ZERO)
+    hopeful = jnp.where(word == state.word, jnp.where(full, hopeful, state.hopeful), hopeful)
+    failed = full & ~leader
+    if game.masked:
+        # Too few hopeful bits are left, so start the row again. On an empty row the hopeful bits
+        # are those that are no codeword, that is, that some parity check involves.
+        failed |= weight(hopeful) < jnp.where(full, 0, distance - weight(word))
+        index = index_like(basis.duals).astype(jnp.int32)
+        fresh = fold(lax.bitwise_or, jnp.where(index >= k, basis.duals, ZERO))
+        word, hopeful = jnp.where(failed, ZERO, word), jnp.where(failed, fresh, hopeful)
+    moves, resets = state.moves + ~state.done, state.resets + (failed & ~state.done)
+    lost = (k < game.ell) & ((moves >= game.move_limit) | (resets > game.reset_limit))
+    reward = game.rewards(Outcome(accepted, game.ell - k, lost, state.cost, cost))
+    after = State(
+        basis=basis,
+        k=k,
+        word=jnp.where(state.done, state.word, word),
+        hopeful=jnp.where(state.done, state.hopeful, hopeful),
+        dimensions=_dimensions(ranks, k),
+        cost=cost,
+        moves=moves,
+        resets=resets,
+        done=state.done | lost | (k == game.ell),
+    )
+    return after, jnp.where(state.done, 0.0, reward)
+
+
+def step(game: Game, state: State, column: Array) -> tuple[State, Array]:
+    """Sets one bit; returns the new state and the reward. A finished game stays as it is.
+
+    When the row reaches its partial distance in weight, it is accepted or reset.
+    """
+    return batch_last(partial(_step, game))(state, jnp.asarray(column))
+
+
+def legal_word(game: Game, state: State) -> Array:
+    """`legal_moves` as a bit mask. Never empty, so that a policy is always defined."""
+    free = ~state.word & np.uint32((1 << game.ell) - 1)
+    return jnp.where(state.hopeful != 0, state.hopeful, free) if game.masked else free
+
+
+def legal_moves(game: Game, state: State) -> Array:
+    """bool[ℓ]: the columns that may be played."""
+    return unpack(legal_word(game, state), game.ell) != 0
+
+
+def kernel_of(game: Game, state: State) -> Array:
+    """The board as uint8[ℓ, ℓ], top row first, with the row in progress."""
+    index = jnp.arange(game.ell)
+    rows = jnp.where(index < state.k, state.basis.rows, (index == state.k) * state.word)
+    return unpack(rows[::-1], game.ell).astype(jnp.uint8)

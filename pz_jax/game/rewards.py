@@ -1,0 +1,68 @@
+"""What a move earns: the paper's rewards, or a dense one that is exact row by row."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+
+class Outcome(NamedTuple):
+    """What a move did."""
+
+    accepted: Array  # it completed a row
+    missing: Array  # rows still to build
+    lost: Array  # the game ended without a kernel
+    cost_before: Array
+    cost: Array  # of the rows accepted so far
+
+
+@dataclass(frozen=True)
+class PaperRewards:
+    """A step penalty, a reward per row, and the transformed complexity at the end."""
+
+    comp_min: float = 1300.0
+    comp_max: float = 5000.0
+    row_reward: float = 10.0
+    step_penalty: float = 0.1
+    gamma: float = 2.0
+
+    @property
+    def unit(self) -> float:
+        """The reward that the network's value counts as 1."""
+        return self.comp_max - self.comp_min
+
+    def so_far(self, rows: Array | int, moves: Array | int, cost: Array) -> Array:
+        """What an unfinished game has earned."""
+        return jnp.asarray(self.row_reward * rows - self.step_penalty * (moves - rows), jnp.float32)
+
+    def __call__(self, outcome: Outcome) -> Array:
+        # Not clipped below comp_min: a cheaper kernel always earns more.
+        share = jnp.maximum(self.comp_max - outcome.cost, 0) / self.unit
+        final = jnp.where(outcome.missing == 0, self.unit * share**self.gamma, 0)
+        return jnp.where(outcome.accepted, self.row_reward, -self.step_penalty) + final
+
+
+@dataclass(frozen=True)
+class DenseRewards:
+    """Each row pays the rise in log(cost + offset), so a game earns −log(1 + cost / offset).
+
+    A lost game pays as if it had cost `ceiling`, and a little more for each missing row.
+    """
+
+    offset: float
+    ceiling: float
+    unit: float = 1.0
+
+    @classmethod
+    def for_size(cls, ell: int) -> "DenseRewards":
+        return cls(offset=float(ell * ell), ceiling=3 * ell * 2 ** (ell / 2))
+
+    def so_far(self, rows: Array | int, moves: Array | int, cost: Array) -> Array:
+        """What a game that is not lost has earned."""
+        return -jnp.log1p(cost / self.offset)
+
+    def __call__(self, outcome: Outcome) -> Array:
+        charged = jnp.where(outcome.lost, jnp.maximum(2.0 * outcome.cost, self.ceiling), outcome.cost)
+        rise = jnp.log((charged + self.offset) / (outcome.cost_before + self.offset))
+        return -rise - 0.05 * outcome.lost * outcome.missing
