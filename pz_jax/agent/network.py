@@ -5,7 +5,7 @@ from typing import Any
 import chex
 import flax.linen as nn
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from pz_jax.agent.config import Config
 from pz_jax.game.board import Game, State, legal_word
@@ -53,6 +53,19 @@ class Perceptron(nn.Module):
         return nn.Dense(ell + 1, kernel_init=nn.initializers.zeros)(x)
 
 
+def _convolution(x: Array, kernel: Array, *args: Any, **kwargs: Any) -> Array:
+    """A 3×3 convolution. Inside a loop, a CPU differentiates it far faster as a matrix product."""
+
+    def as_product(x: Array, kernel: Array) -> Array:
+        ell, padded = x.shape[1], jnp.pad(x, ((0, 0), (1, 1), (1, 1), (0, 0)))
+        patches = [padded[:, i : i + ell, j : j + ell] for i in range(3) for j in range(3)]
+        return jnp.concatenate(patches, axis=-1) @ kernel.reshape(-1, kernel.shape[-1])
+
+    return lax.platform_dependent(
+        x, kernel, cpu=as_product, default=lambda x, w: lax.conv_general_dilated(x, w, *args, **kwargs)
+    )
+
+
 class Residual(nn.Module):
     """The paper's network: 3×3 convolutions over the board, in `depth` residual blocks.
 
@@ -70,7 +83,7 @@ class Residual(nn.Module):
         planes = [views[:, :ell], current * views[:, ell, None], ~ZERO * current]
 
         def convolve(x: Array) -> Array:
-            return nn.LayerNorm()(nn.Conv(self.width, (3, 3))(x))
+            return nn.LayerNorm()(nn.Conv(self.width, (3, 3), conv_general_dilated=_convolution)(x))
 
         x = nn.relu(convolve(jnp.stack([_bits(plane, ell) for plane in planes], axis=-1)))
         for _ in range(self.depth):

@@ -12,7 +12,7 @@ from pz_jax.game.rewards import DenseRewards, Outcome, PaperRewards
 from pz_jax.kernel.cost import Ranks, basis_ranks, check_model, row_cost, row_costs
 from pz_jax.kernel.distances import leader_extensions
 from pz_jax.kernel.profiles import Profile, check_profile
-from pz_jax.kernel.words import ONE, ZERO, Basis, index_like, unpack, weight
+from pz_jax.kernel.words import ONE, ZERO, Basis, index_like, insert_row, unit_basis, unpack, weight
 from pz_jax.kernel.xla import batch_last, fold, materialize
 
 
@@ -63,24 +63,6 @@ def _dimensions(ranks: Ranks, k: Array) -> Array:
     return jnp.concatenate([shortened, weight(ranks.punctured >> (len(ranks.left) + 1 - k))])
 
 
-def _insert(basis: Basis, k: Array, word: Array) -> Basis:
-    """Makes `word` row k, in place of a higher row that it depends on."""
-    rows, duals = basis
-    index = index_like(rows).astype(jnp.int32)
-    involved = materialize(weight(duals & word) & 1) != 0
-    out = fold(lax.min, jnp.where(involved & (index >= k), index, len(rows)))
-
-    def at(words: Array, position: Array) -> Array:
-        return fold(lax.bitwise_or, jnp.where(index == position, words, ZERO))
-
-    pivot = at(duals, out)
-    duals = materialize(jnp.where(involved, duals ^ pivot, duals))
-    return Basis(
-        jnp.where(index == k, word, jnp.where(index == out, at(rows, k), rows)),
-        jnp.where(index == k, pivot, jnp.where(index == out, at(duals, k), duals)),
-    )
-
-
 def _position(game: Game, basis: Basis, k: Array, word: Array) -> State:
     ranks = basis_ranks(basis)
     costs = row_costs(ranks, game.model)
@@ -102,14 +84,9 @@ def position(game: Game, basis: Basis, k: Array, word: Array) -> State:
     return batch_last(partial(_position, game))(basis, k, word)
 
 
-def empty_basis(ell: int) -> Basis:
-    units = ONE << jnp.arange(ell, dtype=jnp.uint32)
-    return Basis(units, units)
-
-
 def init(game: Game) -> State:
     """The empty board."""
-    return position(game, empty_basis(game.ell), jnp.int32(0), jnp.uint32(0))
+    return position(game, unit_basis(game.ell), jnp.int32(0), jnp.uint32(0))
 
 
 def _step(game: Game, state: State, column: Array) -> tuple[State, Array]:
@@ -119,7 +96,7 @@ def _step(game: Game, state: State, column: Array) -> tuple[State, Array]:
     # A row of weight D is at distance D from the code exactly when it is a coset leader.
     leader, full = (state.hopeful & bit) != 0, weight(word) == distance
     accepted = materialize(full & leader & ~state.done)
-    trial = _insert(state.basis, state.k, word)
+    trial = insert_row(state.basis, state.k, word)
     basis = Basis(*(jnp.where(accepted, *pair) for pair in zip(trial, state.basis, strict=True)))
     basis, k, word = materialize((basis, state.k + accepted, jnp.where(full, ZERO, word)))
     ranks = basis_ranks(basis)

@@ -35,6 +35,12 @@ def echelon_form(words: Iterable[int]) -> list[int]:
     return echelon
 
 
+def with_word(code: Rows, word: int) -> Rows:
+    """Adds a word from outside to a code in reduced echelon form, which is unique to the code."""
+    word = reduce_word(word, code)
+    return tuple(sorted([word, *(min(row, row ^ word) for row in code)], reverse=True))
+
+
 def complement(rows: Iterable[int], candidates: Iterable[int]) -> list[int]:
     """Those `candidates` that, taken in order, each add a dimension to the span of `rows`."""
     echelon, chosen = echelon_form(rows), []
@@ -92,3 +98,8 @@ def as_kernel(kernel: Any) -> np.ndarray:
 def check_size(ell: int) -> None:
     if not 2 <= ell <= 32:
         raise ValueError(f"the kernel size must be from 2 to 32, not {ell}")
+
+
+def transposed(words: Sequence[int]) -> list[int]:
+    """The transpose of a square bit matrix."""
+    return [sum((word >> j & 1) << i for i, word in enumerate(words)) for j in range(len(words))]

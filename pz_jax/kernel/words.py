@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from pz_jax.kernel.xla import entry, materialize
+from pz_jax.kernel.xla import entry, fold, materialize
 
 ONE, ZERO = np.uint32(1), np.uint32(0)
 
@@ -93,6 +93,29 @@ def invert(words: Array) -> tuple[Array, Array]:
 def basis_of(rows: Array) -> Basis:
     """The `Basis` of a non-singular kernel."""
     return Basis(rows, invert(rows)[0])
+
+
+def unit_basis(ell: int) -> Basis:
+    units = ONE << jnp.arange(ell, dtype=jnp.uint32)
+    return Basis(units, units)
+
+
+def insert_row(basis: Basis, k: Array, word: Array) -> Basis:
+    """Makes `word` row k, in place of a higher row that it depends on; there must be one."""
+    rows, duals = basis
+    index = index_like(rows).astype(jnp.int32)
+    involved = materialize(weight(duals & word) & 1) != 0
+    out = fold(lax.min, jnp.where(involved & (index >= k), index, len(rows)))
+
+    def at(words: Array, position: Array) -> Array:
+        return fold(lax.bitwise_or, jnp.where(index == position, words, ZERO))
+
+    pivot = at(duals, out)
+    duals = materialize(jnp.where(involved, duals ^ pivot, duals))
+    return Basis(
+        jnp.where(index == k, word, jnp.where(index == out, at(rows, k), rows)),
+        jnp.where(index == k, pivot, jnp.where(index == out, at(duals, k), duals)),
+    )
 
 
 def swap_columns(words: Array, mask: Array, shift: Array) -> Array:

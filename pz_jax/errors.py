@@ -1,0 +1,14 @@
+"""Failures that are not bad input, which raises ValueError."""
+
+
+class NoKernelFound(RuntimeError):
+    """A search ended without a kernel that meets its goal."""
+
+    def __init__(self, message: str, *, none_exists: bool = False) -> None:
+        super().__init__(message)
+        self.none_exists = none_exists
+        """Whether the search showed that there is no such kernel, rather than giving up."""
+
+
+class RunFolderError(ValueError):
+    """A run folder is in use, damaged, or was made with other settings."""

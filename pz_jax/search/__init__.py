@@ -1,0 +1,1 @@
+"""Kernel searches that use no network."""

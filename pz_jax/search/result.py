@@ -1,0 +1,54 @@
+"""What searches pass around and return."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pz_jax.kernel.host import Rows
+
+FROM_NOTHING = "scratch"
+
+
+class Start(NamedTuple):
+    """A kernel to improve, and where it came from."""
+
+    rows: Rows
+    origin: str
+
+
+class Found(NamedTuple):
+    cost: int
+    rows: Rows
+    origin: str
+
+
+OnImprove = Callable[[Found], None]
+
+
+class FrontPoint(NamedTuple):
+    """A kernel that no other found beats in both cost and exponent."""
+
+    complexity: int
+    exponent: float  # the error or the scaling exponent, whichever the front is about
+    kernel: np.ndarray
+
+
+@dataclass(frozen=True)
+class SearchResult:
+    """The best kernel of a search."""
+
+    kernel: np.ndarray  # uint8[ℓ, ℓ]
+    complexity: int
+    model: str
+    method: str
+    start: str  # what the search began from: "scratch", a construction, or the user's kernel
+    seconds: float
+    interrupted: bool = False
+    goal_met: bool = True  # false when `min_exponent` was out of reach: this is the closest kernel
+    proven_optimal: bool = False
+    lower_bound: int | None = None  # from exact search
+    histogram: dict[int, int] = field(default_factory=dict)  # the random agent's kernels by cost
+    front: tuple[FrontPoint, ...] = ()
+    details: dict[str, Any] = field(default_factory=dict)
