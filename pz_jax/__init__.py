@@ -1,0 +1,59 @@
+"""PolarZero in JAX: design, evaluate and decode large polarization kernels.
+
+The names in `__all__`, and those of `pz_jax.game` and `pz_jax.codec`, are the public interface.
+They load on first use, so importing the package is quick and touches no JAX setting.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import Any as _Any
+
+__version__ = "0.1.0"
+
+if _TYPE_CHECKING:
+    from pz_jax.agent.hosts import join_hosts as join_hosts
+    from pz_jax.api.evaluation import evaluate as evaluate
+    from pz_jax.api.searching import search_kernel as search_kernel
+    from pz_jax.api.sweeps import bler as bler
+    from pz_jax.api.training import load_run as load_run
+    from pz_jax.api.training import sample as sample
+    from pz_jax.api.training import train as train
+    from pz_jax.catalog.files import load_kernel as load_kernel
+    from pz_jax.catalog.files import save_kernel as save_kernel
+    from pz_jax.catalog.named import catalogue as catalogue
+    from pz_jax.catalog.profiles import default_profile as default_profile
+    from pz_jax.kernel.measures import breakdown as breakdown
+    from pz_jax.kernel.measures import complexity as complexity
+    from pz_jax.kernel.measures import error_exponent as error_exponent
+    from pz_jax.kernel.measures import partial_distances as partial_distances
+    from pz_jax.kernel.scaling import scaling_exponent as scaling_exponent
+    from pz_jax.search.anneal import reorder_columns as reorder_columns
+
+_EXPORTS = {
+    "agent.hosts": ["join_hosts"],
+    "api.evaluation": ["evaluate"],
+    "api.searching": ["search_kernel"],
+    "api.sweeps": ["bler"],
+    "api.training": ["load_run", "sample", "train"],
+    "catalog.files": ["load_kernel", "load_profile", "save_kernel"],
+    "catalog.named": ["catalogue"],
+    "catalog.profiles": ["default_profile"],
+    "errors": ["HostLost", "NoKernelFound", "RunFolderError"],
+    "kernel.measures": ["breakdown", "complexity", "error_exponent", "partial_distances"],
+    "kernel.scaling": ["polarization_behaviour", "scaling_exponent"],
+    "report.plots": ["plot_bler", "plot_kernel", "plot_training"],
+    "search.anneal": ["reorder_columns"],
+}
+_MODULES = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = sorted(_MODULES)
+
+
+def __getattr__(name: str) -> _Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'pz_jax' has no attribute {name!r}")
+    value = globals()[name] = getattr(_import_module(f"pz_jax.{_MODULES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -12,3 +12,7 @@ class NoKernelFound(RuntimeError):
 
 class RunFolderError(ValueError):
     """A run folder is in use, damaged, or was made with other settings."""
+
+
+class HostLost(RuntimeError):
+    """Another host of a distributed run stopped answering."""

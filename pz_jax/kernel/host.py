@@ -103,3 +103,12 @@ def check_size(ell: int) -> None:
 def transposed(words: Sequence[int]) -> list[int]:
     """The transpose of a square bit matrix."""
     return [sum((word >> j & 1) << i for i, word in enumerate(words)) for j in range(len(words))]
+
+
+def to_strings(kernel: Any) -> list[str]:
+    """One string of bits per row, top row first."""
+    return ["".join(str(int(bit)) for bit in row) for row in np.asarray(kernel)]
+
+
+def from_strings(rows: Iterable[str]) -> np.ndarray:
+    return np.array([[int(bit) for bit in row] for row in rows], np.uint8)

@@ -58,9 +58,10 @@ def _distances(rows: jax.Array) -> jax.Array:
     return row_distances(basis_of(rows))
 
 
-def distances_of(kernels: Sequence[Rows], size: int) -> np.ndarray:
-    """Partial distances [n, ℓ], bottom first. Padding to `size` saves compiling for each ℓ."""
+def distances_of(kernels: Sequence[Rows]) -> np.ndarray:
+    """Partial distances [n, ℓ], bottom first. Padding with unit rows saves compiling for each ℓ."""
     ell = len(kernels[0])
+    size = max(16, -(-ell // 4) * 4)
     padded = np.array([[*rows, *host.units(size)[ell:]] for rows in kernels], np.uint32)
     padded = np.resize(padded, (-(-len(kernels) // _BATCH), _BATCH, size))
     return np.concatenate([np.asarray(_distances(b.T)).T for b in padded])[: len(kernels), :ell]
@@ -75,7 +76,7 @@ def shortenings(
         if budget.spent():
             return []
         children = list({shorten(rows, j) for rows in beam for j in range(size)})
-        scores = np.log(distances_of(children, len(parent))).sum(axis=1)
+        scores = np.log(distances_of(children)).sum(axis=1)
         order = np.argsort(-scores - rng.gumbel(size=len(children)) * 0.03 * (size > ell + 1))
         beam = [children[n] for n in order[:width]]
     return beam

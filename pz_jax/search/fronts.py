@@ -37,7 +37,7 @@ def _current(chains: Chains, origins: list[str], n: int) -> Found:
 def _cheap_half(model: str, budget: Budget, seed: int) -> Start | None:
     """The BCH kernel of size 16, annealed: products with it are cheap from the start."""
     rows = nested_bch(4)
-    profile = tuple(distances_of([rows], 32)[0, ::-1].tolist())
+    profile = tuple(distances_of([rows])[0, ::-1].tolist())
     found = anneal(profile, model, budget, seed, free_order=True, given=[Start(rows, "")], cycles=8)
     return found and Start(found.rows, "annealed BCH codes of length 16")
 
@@ -79,7 +79,7 @@ def exponent_front(
         rounds = cycle_length(ell, cycle // (len(families) + 2))
         annealer.cycle(starts, rounds, budget, rng.choice([0.02, 0.04, 0.08]))
         if annealer.best:
-            distances = distances_of([annealer.best.rows], 32 if ell > 16 else ell)
+            distances = distances_of([annealer.best.rows])
             front.offer(float(np.log(distances).sum() / scale), annealer.best)
         if budget.spent():
             break

@@ -44,7 +44,7 @@ def constructed(
         longer = [half.rows]
         for size in range(16, ell):
             longer = [lengthen(rows, k) for rows in longer for k in range(size + 1)]
-        order = np.argsort(-np.log(distances_of(longer, 32)).sum(axis=1))
+        order = np.argsort(-np.log(distances_of(longer)).sum(axis=1))
         yield [Start(longer[n], f"{half.origin}, lengthened") for n in order[:12]]
 
 
@@ -62,7 +62,7 @@ def rebuild_around(
 
 def _adapted(family: list[Start], profile: Profile, rng: np.random.Generator, budget: Budget) -> Iterator[Start]:
     ell, wanted = len(profile), np.array(profile[::-1])
-    distances = distances_of([start.rows for start in family], 32)
+    distances = distances_of([start.rows for start in family])
     for (rows, origin), own in zip(family, distances, strict=True):
         if (own == wanted).all():
             yield Start(rows, origin)

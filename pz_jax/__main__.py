@@ -1,0 +1,3 @@
+from pz_jax.cli.main import main
+
+main()

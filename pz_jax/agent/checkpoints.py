@@ -1,0 +1,133 @@
+"""Orbax checkpoints of whole NumPy arrays, so that any number of devices can restore them.
+
+A checkpoint is a folder named for its iteration. It gets that name only when it is complete.
+"""
+
+import errno
+import hashlib
+import logging
+import os
+import shutil
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+import orbax.checkpoint as ocp
+
+from pz_jax.errors import RunFolderError
+from pz_jax.storage import NewerFormat, read_versioned, write_json
+
+FORMAT_VERSION = 1
+KEPT = 3
+
+
+@contextmanager
+def _checkpointer() -> Iterator[ocp.Checkpointer]:
+    # Only this host takes part. Orbax's own log would repeat, at length, what we report.
+    options = ocp.options.MultiprocessingOptions(
+        primary_host=jax.process_index(),
+        active_processes={jax.process_index()},
+        barrier_sync_key_prefix="pz",
+    )
+    handler = ocp.StandardCheckpointHandler(multiprocessing_options=options)
+    logs = [logging.getLogger(name) for name in ("absl", "asyncio")]
+    levels = [log.level for log in logs]
+    for log in logs:
+        log.setLevel(logging.CRITICAL)
+    try:
+        with ocp.Checkpointer(handler, multiprocessing_options=options) as checkpointer:
+            yield checkpointer
+    finally:
+        for log, level in zip(logs, levels, strict=True):
+            log.setLevel(level)
+
+
+def _by_name(state: Any) -> dict[str, Any]:
+    leaves = jax.tree.leaves_with_path(state)
+    return {jax.tree_util.keystr(path, simple=True, separator="-"): x for path, x in leaves}
+
+
+def _digest(arrays: dict[str, np.ndarray], progress: dict[str, Any]) -> str:
+    digest = hashlib.sha256(repr(sorted(progress.items())).encode())
+    for name in sorted(arrays):
+        digest.update(np.ascontiguousarray(arrays[name]).data)
+    return digest.hexdigest()
+
+
+def saved_iterations(folder: Path) -> list[int]:
+    """Newest first."""
+    return sorted((int(p.name) for p in folder.glob("*") if p.name.isdecimal()), reverse=True)
+
+
+def _path(folder: Path, iteration: int) -> Path:
+    return folder.resolve() / f"{iteration:08d}"
+
+
+def _discard(path: Path) -> None:
+    """Takes the name away first, so that a kill never leaves half a checkpoint under it."""
+    shutil.rmtree(path.rename(path.with_name(f"old-{path.name}")))
+
+
+def save(folder: Path, iteration: int, state: Any, progress: dict[str, Any]) -> None:
+    """Saves the NumPy tree `state` and the JSON `progress`, then prunes older checkpoints."""
+    arrays, final = _by_name(state), _path(folder, iteration)
+    partial = final.with_name(f"new-{final.name}")
+    for leftover in [*folder.glob("new-*"), *folder.glob("old-*")]:
+        shutil.rmtree(leftover)
+    try:
+        partial.mkdir(parents=True)
+        with _checkpointer() as checkpointer:
+            checkpointer.save(partial / "state", args=ocp.args.StandardSave(arrays))
+        manifest = {"progress": progress, "sha256": _digest(arrays, progress)}
+        write_json(partial / "manifest.json", {"format_version": FORMAT_VERSION, **manifest})
+    except Exception as error:  # TensorStore reports a failed write as a ValueError
+        shutil.rmtree(partial, ignore_errors=True)
+        codes = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        code = next((code for code in codes if os.strerror(code) in str(error)), errno.EIO)
+        reason = str(error)[:300] if code == errno.EIO else os.strerror(code)
+        raise OSError(code, f"{reason}; earlier checkpoints are intact", str(final)) from error
+    # Whatever is as new as this one failed to restore.
+    for damaged in (n for n in saved_iterations(folder) if n >= iteration):
+        _discard(_path(folder, damaged))
+    partial.rename(final)
+    for old in saved_iterations(folder)[KEPT:]:
+        _discard(_path(folder, old))
+
+
+def _restore(path: Path, template: Any) -> tuple[Any, dict[str, Any]]:
+    manifest = read_versioned(path / "manifest.json", FORMAT_VERSION)
+    wanted = _by_name(template)
+    with _checkpointer() as checkpointer:
+        arrays = checkpointer.restore(path / "state", args=ocp.args.StandardRestore(wanted))
+    if _digest(arrays, manifest["progress"]) != manifest["sha256"]:
+        raise ValueError("its checksum is wrong")
+    if any(arrays[name].shape != like.shape for name, like in wanted.items()):
+        raise ValueError("its arrays do not fit config.json")
+    leaves = [np.asarray(arrays[name]) for name in wanted]
+    return jax.tree.structure(template).unflatten(leaves), manifest["progress"]
+
+
+def restore(folder: Path, template: Any) -> tuple[Any, dict[str, Any]] | None:
+    """The newest checkpoint that is whole, shaped like `template`; None if there never was one."""
+    iterations = saved_iterations(folder)
+    for iteration in iterations:
+        try:
+            return _restore(_path(folder, iteration), template)
+        except NewerFormat:
+            raise
+        except Exception as error:  # damage surfaces as many kinds of error inside Orbax
+            reason = (str(error) or repr(error)).splitlines()[0][:160]
+            warnings.warn(
+                f"checkpoint {iteration} is damaged ({reason}); falling back to the one before",
+                stacklevel=2,
+            )
+    if iterations:
+        raise RunFolderError(
+            f"every checkpoint in {folder} is damaged; move that folder away to train again from "
+            "the start, which keeps the best kernels"
+        )
+    return None

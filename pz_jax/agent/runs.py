@@ -1,0 +1,125 @@
+"""The run folder: its settings, metrics and best kernels. docs/training.md lists the files."""
+
+import dataclasses
+import json
+import platform
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import filelock
+import jax
+
+from pz_jax import __version__
+from pz_jax.agent.config import Config
+from pz_jax.catalog.files import save_kernel
+from pz_jax.errors import RunFolderError
+from pz_jax.kernel.host import from_strings, to_matrix, to_rows, to_strings
+from pz_jax.search.result import Found, Start
+from pz_jax.storage import PathLike, read_versioned, write_atomically, write_json
+
+FORMAT_VERSION = 1
+_LIBRARIES = ("jax", "jaxlib", "flax", "optax", "mctx", "chex", "orbax-checkpoint", "numpy")
+
+
+def describe(config: Config, start: Start | None) -> dict[str, Any]:
+    """The contents of config.json."""
+    versions = {"pz_jax": __version__, "python": platform.python_version()}
+    return {
+        "format_version": FORMAT_VERSION,
+        "config": dataclasses.asdict(config),
+        "start": start and {"origin": start.origin, "kernel": to_strings(to_matrix(start.rows))},
+        "versions": versions | {name: metadata.version(name) for name in _LIBRARIES},
+        "devices": {"kind": jax.devices()[0].device_kind, "count": jax.device_count()},
+    }
+
+
+def interpret(description: dict[str, Any]) -> tuple[Config, Start | None]:
+    try:
+        start = description["start"]
+        return Config(**description["config"]), start and Start(
+            to_rows(from_strings(start["kernel"])), start["origin"]
+        )
+    except (KeyError, TypeError) as error:
+        raise RunFolderError(f"config.json is damaged: {error}") from None
+
+
+class RunFolder:
+    def __init__(self, path: PathLike) -> None:
+        self.path = Path(path)
+        self.checkpoints = self.path / "checkpoints"
+
+    @property
+    def exists(self) -> bool:
+        return (self.path / "config.json").exists()
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Claims the folder for training. The lock dies with its process, however that ends."""
+        if self.path.exists() and not self.path.is_dir():
+            raise RunFolderError(f"{self.path} is a file, not a run folder")
+        ours = ("checkpoints", "*.jsonl", "kernels.json", "result.json", "*_kernel.txt", "*.png")
+        if not self.exists and any(any(self.path.glob(pattern)) for pattern in ours):
+            raise RunFolderError(f"{self.path} holds other files and no run; choose another folder")
+        self.path.mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(self.path / ".lock")
+        try:
+            lock.acquire(timeout=0)
+        except filelock.Timeout:
+            raise RunFolderError(f"another run is using {self.path}; choose another folder") from None
+        try:
+            for leftover in self.path.glob(".*.????????.tmp"):
+                leftover.unlink()
+            yield
+        finally:
+            lock.release()
+
+    def description(self) -> dict[str, Any]:
+        if not self.exists:
+            raise RunFolderError(f"{self.path} is not a run folder: it has no config.json")
+        return read_versioned(self.path / "config.json", FORMAT_VERSION)
+
+    def write(self, name: str, contents: dict[str, Any]) -> None:
+        write_json(self.path / name, {"format_version": FORMAT_VERSION, **contents})
+
+    def metrics(self) -> list[dict[str, Any]]:
+        """One record per iteration. A line that a kill cut short is left out."""
+        path, records = self.path / "metrics.jsonl", []
+        for line in path.read_bytes().splitlines() if path.exists() else []:
+            try:
+                records.append(json.loads(line))
+            except ValueError:
+                continue
+        return records
+
+    def rewind_metrics(self, iteration: int) -> None:
+        """Drops the records of iterations that will be played again."""
+        kept = [record for record in self.metrics() if record["iteration"] <= iteration]
+        write_atomically(self.path / "metrics.jsonl", "".join(json.dumps(r) + "\n" for r in kept))
+
+    def append_metrics(self, record: dict[str, Any]) -> None:
+        with open(self.path / "metrics.jsonl", "a") as file:
+            file.write(json.dumps(record, allow_nan=False) + "\n")
+
+    def kernels(self) -> dict[str, Any]:
+        """`{"agent": ..., "best": ...}`, each None or `{"complexity": ..., "kernel": ...}`."""
+        path = self.path / "kernels.json"
+        stored = read_versioned(path, FORMAT_VERSION) if path.exists() else {}
+        return {name: stored.get(name) for name in ("agent", "best")}
+
+    def offer(self, found: Found, *, by_agent: bool) -> None:
+        """Keeps `found` if it is a record. Records live apart from checkpoints, and only fall."""
+        kernels = self.kernels()
+        names = ("agent", "best") if by_agent else ("best",)
+        beaten = [n for n in names if not kernels[n] or found.cost < kernels[n]["complexity"]]
+        if beaten:
+            record = {"complexity": found.cost, "kernel": to_strings(to_matrix(found.rows))}
+            self.write("kernels.json", kernels | dict.fromkeys(beaten, record))
+            self.export_kernels()
+
+    def export_kernels(self) -> None:
+        for name, record in self.kernels().items():
+            if record:
+                save_kernel(self.path / f"{name}_kernel.txt", from_strings(record["kernel"]))

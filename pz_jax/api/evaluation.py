@@ -1,0 +1,28 @@
+"""Every figure of one kernel."""
+
+from typing import Any
+
+from pz_jax.catalog.files import load_kernel
+from pz_jax.kernel.cost import MODELS
+from pz_jax.kernel.host import to_strings
+from pz_jax.kernel.measures import breakdown, partial_distances
+from pz_jax.kernel.profiles import polarizes, profile_exponent
+from pz_jax.kernel.scaling import MAX_SCALING_SIZE, scaling_exponent
+
+
+def evaluate(kernel: Any) -> dict[str, Any]:
+    """What `pz eval --json` prints, for a name, a file or an array."""
+    matrix = load_kernel(kernel)
+    distances = partial_distances(matrix).tolist()
+    phases = {model: breakdown(matrix, model).phase_costs.tolist() for model in MODELS}
+    scales = polarizes(distances) and len(matrix) <= MAX_SCALING_SIZE
+    return {
+        "ell": len(matrix),
+        "kernel": to_strings(matrix),
+        "partial_distances": distances,
+        "polarizes": polarizes(distances),
+        "error_exponent": round(profile_exponent(distances), 6),
+        "scaling_exponent": round(scaling_exponent(matrix), 4) if scales else None,
+        "complexity": {model: sum(costs) for model, costs in phases.items()},
+        "phase_costs": phases,
+    }

@@ -1,0 +1,210 @@
+"""Trains the agent in a run folder, and opens or samples a run."""
+
+import math
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from pz_jax.agent import checkpoints, hosts, runs
+from pz_jax.agent.config import check_overrides, make_config
+from pz_jax.agent.selfplay import play_out
+from pz_jax.agent.trainer import Trainer, blank_state
+from pz_jax.budget import Budget
+from pz_jax.catalog.profiles import choose_profile
+from pz_jax.errors import NoKernelFound, RunFolderError
+from pz_jax.kernel.host import from_strings, to_matrix, to_strings
+from pz_jax.report import plots
+from pz_jax.report.progress import move_to, progress_bar
+from pz_jax.search.result import FROM_NOTHING
+from pz_jax.storage import PathLike
+
+
+class Record(NamedTuple):
+    complexity: int
+    kernel: np.ndarray  # uint8[ℓ, ℓ]
+
+
+@dataclass(frozen=True)
+class Run:
+    """A training run as its folder describes it."""
+
+    folder: Path
+    profile: tuple[int, ...]
+    model: str
+    settings: dict[str, Any]
+    start: str  # what the first openings came from: "scratch" or a construction
+    agent: Record | None  # the best from self-play alone
+    best: Record | None  # the best after polishing
+    metrics: list[dict[str, Any]]  # one per iteration
+    iterations: int
+    games: int
+    seconds: float
+    resumed_from: int | None = None
+    interrupted: bool = False
+
+    def to_json(self) -> dict[str, Any]:
+        """What `pz train --json` prints."""
+        records = {
+            name: record and {"complexity": record.complexity, "kernel": to_strings(record.kernel)}
+            for name, record in (("agent", self.agent), ("best", self.best))
+        }
+        names = ("profile", "model", "start", "iterations", "games", "seconds", "resumed_from", "interrupted")
+        return records | {name: getattr(self, name) for name in names}
+
+
+class Sample(NamedTuple):
+    games: int
+    completed: int  # games that ended in a kernel
+    complexity: int | None  # of the best of them
+    kernel: np.ndarray | None
+
+
+def _contents(folder: runs.RunFolder) -> dict[str, Any]:
+    return {"description": folder.description(), "metrics": folder.metrics(), **folder.kernels()}
+
+
+def _run(path: Path, contents: dict[str, Any]) -> Run:
+    config, start = runs.interpret(contents["description"])
+    last = contents["metrics"][-1] if contents["metrics"] else {}
+    agent, best = (
+        record and Record(record["complexity"], from_strings(record["kernel"]))
+        for record in (contents["agent"], contents["best"])
+    )
+    return Run(
+        folder=path,
+        profile=config.profile,
+        model=config.model,
+        settings=contents["description"]["config"],
+        start=start.origin if start else FROM_NOTHING,
+        agent=agent,
+        best=best,
+        metrics=contents["metrics"],
+        iterations=last.get("iteration", 0),
+        games=last.get("total_games", 0),
+        seconds=last.get("seconds", 0.0),
+    )
+
+
+def load_run(folder: PathLike) -> Run:
+    """Reads a run folder, finished or not."""
+    return _run(Path(folder), _contents(runs.RunFolder(folder)))
+
+
+def _default_minutes(ell: int) -> float:
+    return 0.4 if ell <= 8 else 1.5 if ell <= 12 else 4.0 if ell <= 16 else 8.0
+
+
+def _write_plots(run: Run) -> None:
+    plots.save_plot(run.folder / "reward.png", plots.reward_plot(run))
+    plots.save_plot(run.folder / "cost.png", plots.cost_plot(run))
+    if run.best:
+        title = f"complexity {run.best.complexity} ({run.model} model)"
+        plots.save_plot(run.folder / "kernel.png", plots.plot_kernel(run.best.kernel, title))
+
+
+def train(
+    ell: int | None = None,
+    *,
+    out: PathLike,
+    profile: Sequence[int] | PathLike | None = None,
+    model: str = "paper",
+    preset: str = "default",
+    minutes: float | None = None,
+    iterations: int | None = None,
+    seed: int = 0,
+    learning: bool = True,
+    settings: Mapping[str, float] | None = None,
+    checkpoint_seconds: float = 30.0,
+    progress: bool = True,
+    on_update: Callable[[Run], None] | None = None,
+) -> Run:
+    """Trains PolarZero in the folder `out`, going on from its last checkpoint if it has one.
+
+    `minutes` and `iterations` are totals for the folder, so larger ones extend a finished run.
+    `settings` override the preset's. `on_update` gets the run every few seconds, for live plots.
+    Ctrl-C and SIGTERM save and return a run marked `interrupted`.
+    """
+    distances = choose_profile(ell, profile)
+    check_overrides(settings or {})
+    chosen = {"profile": distances, "model": model, "preset": preset, "seed": seed, "learning": learning}
+    chosen |= settings or {}
+    if not runs.RunFolder(out).exists:
+        make_config(chosen, jax.default_backend(), jax.device_count())  # refuse before any file is made
+    for name, limit in (("minutes", minutes), ("iterations", iterations)):
+        if limit is not None and not 0 < limit < math.inf:
+            raise ValueError(f"{name} must be a finite number above 0, not {limit}")
+    if not checkpoint_seconds >= 0:
+        raise ValueError(f"checkpoint_seconds must be 0 or more, not {checkpoint_seconds}")
+    if minutes is None and iterations is None:
+        minutes = _default_minutes(len(distances))
+    seconds, rounds = 60 * minutes if minutes else math.inf, iterations or math.inf
+    folder = runs.RunFolder(out)
+
+    with ExitStack() as stack:
+        budget = stack.enter_context(Budget().catching_signals())
+        stack.enter_context(hosts.watching_hosts())
+        hosts.decided_by_first(lambda: stack.enter_context(folder.locked()))
+        trainer = Trainer(folder, chosen, budget)
+
+        def share() -> float:
+            return max(trainer.progress["trained"] / seconds, trainer.progress["iteration"] / rounds)
+
+        label = f"size {len(distances)}" + f", resumed at {trainer.resumed_from}" * bool(trainer.resumed_from)
+        shown, drawn = time.monotonic(), time.monotonic()
+        with progress_bar(label, 1, progress and hosts.is_first(), share()) as bar:
+
+            def report(record: dict[str, Any]) -> None:
+                nonlocal shown, drawn
+                move_to(bar, share(), f"best {record['agent_complexity'] or 'none yet'}, {record['total_games']} games")
+                if hosts.is_first() and on_update and time.monotonic() > shown:
+                    on_update(load_run(out))
+                    shown = time.monotonic() + 5
+                if hosts.is_first() and time.monotonic() > drawn + 60:
+                    _write_plots(load_run(out))
+                    drawn = time.monotonic()
+
+            interrupted = trainer.run(seconds, rounds, checkpoint_seconds, report)
+        if not interrupted:
+            trainer.polish(max(20.0, seconds / 8))
+        run = replace(
+            _run(folder.path, hosts.decided_by_first(lambda: _contents(folder))),
+            seconds=round(trainer.seconds, 3),
+            resumed_from=trainer.resumed_from,
+            interrupted=hosts.any_host(budget.interrupted)[0],
+        )
+        if hosts.is_first():
+            folder.export_kernels()
+            folder.write("result.json", run.to_json())
+            _write_plots(run)
+    if run.best is None and not run.interrupted:
+        raise NoKernelFound(
+            f"no kernel with this profile was found in {run.games} games; train for longer, or ask "
+            "`pz search --method brute-force` whether one exists"
+        )
+    return run
+
+
+def sample(folder: PathLike, games: int = 256, *, seed: int = 0) -> Sample:
+    """Lets the agent of a run's newest checkpoint play from the empty board."""
+    if games < 1:
+        raise ValueError(f"games must be at least 1, not {games}")
+    store = runs.RunFolder(folder)
+    config = runs.interpret(store.description())[0]
+    if (restored := checkpoints.restore(store.checkpoints, blank_state(config))) is None:
+        raise RunFolderError(f"the run in {folder} has no checkpoint yet")
+    size, params = min(games, max(config.boards, 32)), restored[0].params
+    completed, best = 0, None
+    for first in range(0, games, size):
+        boards = play_out(config, params, jax.random.fold_in(jax.random.key(seed), first), size)
+        boards = jax.device_get(boards)
+        for n in np.flatnonzero(boards.k[: games - first] == config.ell):
+            completed += 1
+            if best is None or boards.cost[n] < best.complexity:
+                best = Record(int(boards.cost[n]), to_matrix(boards.basis.rows[n]))
+    return Sample(games, completed, *(best or (None, None)))

@@ -1,0 +1,1 @@
+"""Kernel and profile files, named kernels, and published figures."""

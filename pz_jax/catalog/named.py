@@ -1,0 +1,45 @@
+"""The built-in kernels: published ones, and the best that this project's searches found."""
+
+import json
+from dataclasses import dataclass
+from functools import cache
+from importlib import resources
+
+import numpy as np
+
+from pz_jax.kernel.host import from_strings
+
+
+@dataclass(frozen=True)
+class CatalogueEntry:
+    name: str
+    kernel: tuple[str, ...]  # one string of bits per row
+    partial_distances: tuple[int, ...]
+    error_exponent: float
+    complexity: dict[str, int]  # by cost model
+    source: str  # the publication, or what our search started from
+    command: str | None = None  # the command that found it; None for a published kernel
+    proven_optimal: bool = False  # for that command's profile, order and cost model
+    aliases: tuple[str, ...] = ()
+
+    @property
+    def ell(self) -> int:
+        return len(self.kernel)
+
+
+@cache
+def catalogue() -> tuple[CatalogueEntry, ...]:
+    """Every built-in kernel, the published ones first."""
+    folder = resources.files("pz_jax.catalog") / "data"
+    return tuple(
+        CatalogueEntry(**{key: tuple(v) if isinstance(v, list) else v for key, v in fields.items()})
+        for name in ("published.json", "found.json")
+        for fields in json.loads((folder / name).read_bytes())
+    )
+
+
+def named_kernel(name: str) -> np.ndarray | None:
+    for entry in catalogue():
+        if name.lower() in (known.lower() for known in (entry.name, *entry.aliases)):
+            return from_strings(entry.kernel)
+    return None

@@ -1,0 +1,160 @@
+"""Reads a 0/1 matrix out of text: plain rows, hexadecimal, or pasted source code."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+
+class Line(NamedTuple):
+    """The entries of one row, and how to name it in a message."""
+
+    place: str
+    tokens: list[str]
+
+
+_DECORATION = re.compile(
+    r"""
+      /\*.*?(?:\*/|\Z) | (?:\#|//|%)[^\n]* | ^[ \t]*(?:```|sep=)[^\n]*      # comments, fences
+    | \\begin\{(?:array|tabular)\}\s*\{(?:[^{}]|\{[^{}]*\})*\}              # LaTeX
+    | \\(?:begin|end)\{[^{}]*\} | \\(?:left|right)\\?. | (?<!\\)\\[\[\]] | \\[a-zA-Z]+
+    | \bdtype\s*=\s*[\w.'"]+ | \b(?:np\.|numpy\.|jnp\.)?(?:[aA]rray|[mM]atrix|logical|gf)(?=\()
+    """,
+    re.VERBOSE | re.DOTALL | re.MULTILINE,
+)
+_ASSIGNMENT = re.compile(r"^[^=\n]*=", re.MULTILINE)
+_TOKEN = re.compile(r"[\[\]{}();\n]|\\\\|[^\s\[\]{}();,&|$'\"\\\u200b\u201c\u201d\u2018\u2019]+")
+_NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
+_HEX = re.compile(r"(?:0[xX])?[0-9a-fA-F]+")
+_BITS = re.compile(r"(?:0b)?[01]+")
+_WORDS = {"true": 1, "false": 0}
+
+
+def _is_data(token: str) -> bool:
+    return bool(_NUMBER.fullmatch(token) or _BITS.fullmatch(token)) or (
+        token.lower() in _WORDS or token.lower().startswith("0x")
+    )
+
+
+def _split_rows(text: str) -> list[Line]:
+    text = _DECORATION.sub(lambda match: " " + "\n" * match[0].count("\n"), text)
+    text = _ASSIGNMENT.sub("", text)
+    nested = re.search(r"\[\s*\[|\{\s*\{", text)
+    rows: list[Line] = []
+    number, inside, continued = 1, False, False
+    parts: list[list[str]] = [[]]
+
+    def finish_line() -> None:
+        filled = [part for part in parts if part]
+        # A semicolon ends a row in MATLAB, but only parts the entries in a spreadsheet's CSV.
+        if all(len(part) == 1 for part in filled):
+            filled = [[part[0] for part in filled]] if filled else []
+        rows.extend(Line(f"line {number}", part) for part in filled)
+        parts[:] = [[]]
+
+    for token in [*_TOKEN.findall(text), "\n"]:
+        if token == "\n":
+            # NumPy wraps long rows, so within nested brackets only the bracket ends one.
+            if not (continued or (nested and inside)):
+                finish_line()
+            number, continued = number + 1, False
+        elif token in "[{":
+            if nested:
+                finish_line()
+            inside = True
+        elif token == "\\\\" or token in "]})":
+            if token == "\\\\" or nested:
+                finish_line()
+            inside = False
+        elif token == ";":
+            parts.append([])
+        elif token == "...":
+            continued = True
+        elif token != "(":
+            parts[-1].append(token)
+    finish_line()
+    return rows
+
+
+def _without_headings(rows: list[Line]) -> tuple[list[Line], str]:
+    """Drops titles, a size line and a table's labels; also returns a remark for later errors."""
+    remark = ""
+    while rows and not all(map(_is_data, rows[0].tokens)) and not _bare_hex(rows):
+        remark, rows = f" ({rows[0].place} was taken as a title)", rows[1:]
+    if len(rows) > 2:
+        first, size = rows[0].tokens, len(rows) - 1
+        if first in ([str(size)], [str(size)] * 2):
+            return rows[1:], remark
+        if size > 2 and first == [str(j) for j in range(size)]:
+            labelled = all(row.tokens[0] == str(i) for i, row in enumerate(rows[1:]))
+            return [Line(row.place, row.tokens[labelled:]) for row in rows[1:]], remark
+        shorter = len(first) <= 2 and len("".join(first)) < len("".join(rows[1].tokens))
+        if shorter and len(set(first)) == 1 and first[0].isdecimal() and first[0].strip("01"):
+            raise ValueError(f"{rows[0].place} gives the size {first[0]}, but {size} rows follow")
+    return rows, remark
+
+
+def _bare_hex(rows: list[Line]) -> bool:
+    """Without 0x, only a letter shows that rows are hexadecimal and not decimal."""
+    if len(rows) > 32:
+        return False
+    tokens = [token for row in rows for token in row.tokens]
+    width = -(-len(tokens) // 4)
+    return all(_HEX.fullmatch(token) and len(token) <= width for token in tokens) and any(
+        not token.isdigit() for token in tokens
+    )
+
+
+def _entry(place: str, token: str) -> int:
+    value = float(token) if _NUMBER.fullmatch(token) else _WORDS.get(token.lower())
+    if value not in (0, 1):
+        hint = "; write hexadecimal rows with 0x" if len(token) > 1 and _HEX.fullmatch(token) else ""
+        raise ValueError(f"{place}: {token[:40]!r} is not 0 or 1{hint}")
+    return int(value)
+
+
+def _bits(row: Line) -> list[int]:
+    if all(_BITS.fullmatch(token) and len(token) > 1 for token in row.tokens):
+        return [int(bit) for token in row.tokens for bit in token.removeprefix("0b")]
+    return [_entry(row.place, token) for token in row.tokens]
+
+
+def _hex_bits(row: Line, ell: int) -> list[int]:
+    token = re.sub("[uUlL]+$", "", row.tokens[0])
+    if not _HEX.fullmatch(token):
+        raise ValueError(f"{row.place}: {token[:40]!r} is not a hexadecimal row")
+    if int(token, 16) >> ell:
+        raise ValueError(f"{row.place}: {token[:40]} has more than {ell} bits, for {ell} rows")
+    return [int(bit) for bit in f"{int(token, 16):0{ell}b}"]
+
+
+def matrix_of(rows: list[Line], remark: str = "") -> list[list[int]]:
+    """The square matrix that `rows` spell."""
+    singles = [Line(row.place, [token]) for row in rows for token in row.tokens]
+    tokens = [single.tokens[0] for single in singles]
+    if not tokens:
+        raise ValueError(f"no matrix found{remark}")
+    if any(token.lower().startswith("0x") for token in tokens) or _bare_hex(rows):
+        if len(tokens) > 32:
+            raise ValueError(f"{len(tokens)} hexadecimal rows, but the largest size is 32")
+        return [_hex_bits(single, len(singles)) for single in singles]
+    if all(_BITS.fullmatch(token) and len(token) == len(tokens) for token in tokens):
+        rows = singles
+    matrix = [_bits(row) for row in rows]
+    lengths = [len(bits) for bits in matrix]
+    usual = len(matrix) if len(matrix) in lengths else max(set(lengths), key=lengths.count)
+    for row, length in zip(rows, lengths, strict=True):
+        if length != usual:
+            raise ValueError(f"{row.place} has {length} entries where {usual} are expected")
+    if usual != len(matrix):
+        raise ValueError(
+            f"a kernel is square, but {rows[0].place} to {rows[-1].place} hold "
+            f"{len(matrix)} row(s) of {usual} entries{remark}"
+        )
+    return matrix
+
+
+def parse_matrix(text: str) -> list[list[int]]:
+    rows = _split_rows(unicodedata.normalize("NFKC", text))
+    if len(rows) > 1000:
+        raise ValueError(f"{len(rows)} lines of entries, but the largest kernel size is 32")
+    return matrix_of(*_without_headings(rows))

@@ -1,0 +1,42 @@
+"""The default partial distance profile of each size, top row first."""
+
+from collections.abc import Sequence
+
+from pz_jax.catalog.files import load_profile
+from pz_jax.catalog.paper import TABLE_I
+from pz_jax.kernel.host import check_size
+from pz_jax.kernel.profiles import Profile, check_profile
+from pz_jax.storage import PathLike
+
+_SMALL = {2: (1, 2), 3: (1, 2, 2), 4: (1, 2, 2, 4)}
+
+# Size: {partial distance: how many rows have it}, after the top row's 1. The catalogue has a kernel
+# for each. Those of 24 and 26 are example inputs of Trofimiuk's KernelBruteforcer.
+_LARGE = {
+    24: {2: 5, 4: 5, 6: 3, 8: 4, 10: 1, 12: 3, 16: 2},
+    26: {2: 5, 4: 5, 6: 5, 8: 4, 12: 4, 16: 2},
+}
+
+
+def default_profile(ell: int) -> Profile:
+    """The profile that `--ell` stands for: the paper's Table I for sizes 5 to 16."""
+    check_size(ell)
+    if ell in _LARGE:
+        return (1, *(distance for distance, rows in _LARGE[ell].items() for _ in range(rows)))
+    return _SMALL[ell] if ell in _SMALL else TABLE_I[ell][0]
+
+
+def choose_profile(
+    ell: int | None, profile: Sequence[int] | PathLike | None, *, any_order: bool = False
+) -> Profile:
+    """The checked profile that a user means by a size, or by a list, its text or its file."""
+    if profile is None:
+        if ell is None:
+            raise ValueError("give a size (--ell) or a profile (--profile)")
+        return default_profile(ell)
+    if isinstance(profile, str) or hasattr(profile, "__fspath__"):
+        profile = load_profile(profile)  # type: ignore[arg-type]
+    checked = check_profile(profile, any_order=any_order)
+    if ell not in (None, len(checked)):
+        raise ValueError(f"the profile has {len(checked)} distances, but the size is {ell}")
+    return checked

@@ -1,0 +1,90 @@
+"""What the commands share: options, output, exit statuses and JAX's set-up."""
+
+import functools
+import json
+import os
+import sys
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NoReturn
+
+import click
+
+from pz_jax.errors import HostLost, NoKernelFound
+
+FAILED, BAD_INPUT, HOST_LOST, INTERRUPTED = 1, 2, 3, 130
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+seed_option = click.option("--seed", type=click.IntRange(0, 2**31 - 1), default=0, metavar="S", help="Random seed.")
+ell_option = click.option("--ell", type=int, help="Kernel size, 2 to 32, with its default profile.")
+profile_option = click.option(
+    "--profile", metavar="LIST|FILE", help="Partial distances, top row first, such as 1,2,2,4."
+)
+model_option = click.option(
+    "--model", type=click.Choice(["paper", "sections"]), default="paper", help="Cost model."
+)
+
+
+def emit(as_json: bool, fields: dict[str, Any], text: str) -> None:
+    click.echo(json.dumps(fields, allow_nan=False) if as_json else text)
+
+
+def fail(message: str, status: int) -> NoReturn:
+    click.echo(f"pz: {message}", err=True)
+    jax = sys.modules.get("jax")
+    if jax and jax.distributed.is_initialized():
+        # An orderly exit would wait for hosts that are gone, or that are waiting for this one.
+        sys.stdout.flush()
+        os._exit(status)
+    sys.exit(status)
+
+
+def _use_compilation_cache() -> None:
+    """Sets JAX's own variables, unless the user has, before JAX is imported."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        try:
+            (folder := Path(home) / "pz_jax" / "xla").mkdir(parents=True, exist_ok=True)
+        except OSError:
+            return
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """Turns expected failures into a message and an exit status."""
+
+    @functools.wraps(command)
+    def run(**options: Any) -> None:
+        _use_compilation_cache()
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = lambda text, *_: click.echo(f"pz: warning: {text}", err=True)  # type: ignore[assignment]
+                command(**options)
+        except ValueError as error:
+            fail(str(error), BAD_INPUT)
+        except NoKernelFound as error:
+            if options.get("as_json"):
+                nothing = {"complexity": None, "kernel": None, "proven_optimal": False}
+                emit(True, {"error": str(error), "none_exists": error.none_exists, **nothing}, "")
+            fail(str(error), FAILED)
+        except HostLost as error:
+            fail(str(error), HOST_LOST)
+        except BrokenPipeError:
+            raise  # click ends quietly
+        except OSError as error:
+            mistaken = isinstance(error, NotADirectoryError | FileExistsError | FileNotFoundError | IsADirectoryError)
+            fail(f"cannot write {error.filename or 'the results'}: {error.strerror}", BAD_INPUT if mistaken else FAILED)
+        except KeyboardInterrupt:
+            fail("interrupted", INTERRUPTED)
+
+    return run
+
+
+def numbered_folder(stem: str) -> Path:
+    """The first of runs/STEM-1, runs/STEM-2, ... that does not exist."""
+    number = 1
+    while (folder := Path("runs") / f"{stem}-{number}").exists():
+        number += 1
+    return folder

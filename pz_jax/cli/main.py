@@ -1,0 +1,23 @@
+"""The list of commands."""
+
+import click
+
+from pz_jax import __version__
+from pz_jax.cli import kernels, search, training
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(__version__, prog_name="pz")
+def main() -> None:
+    """PolarZero in JAX: design, evaluate and decode large polarization kernels."""
+
+
+for _command in (
+    training.train,
+    training.sample,
+    kernels.evaluate,
+    kernels.reorder,
+    kernels.listing,
+    search.search,
+):
+    main.add_command(_command)

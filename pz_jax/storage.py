@@ -1,0 +1,74 @@
+"""Reading text as people save it, and writing files whole or not at all."""
+
+import codecs
+import json
+import os
+import uuid
+from pathlib import Path
+from typing import Any
+
+PathLike = str | os.PathLike[str]
+MIB = 1 << 20
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_limited(path: PathLike, limit: int = MIB) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise ValueError(f"cannot read the file: {error.strerror}") from None
+    if len(data) > limit:
+        raise ValueError(f"the file is over the limit of {limit // MIB} MiB")
+    return data
+
+
+def decode_text(data: bytes) -> str:
+    """Text with Unix line ends. Legacy code pages pass, since only titles and comments need one."""
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and 0 in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    text = data.decode(encoding, errors="replace")
+    if "\0" in text:
+        raise ValueError("this is a binary file, not text")
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def write_atomically(path: PathLike, data: bytes | str) -> None:
+    path = Path(path)
+    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
+    try:
+        with open(temporary, "wb") as file:
+            file.write(data.encode() if isinstance(data, str) else data)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(temporary, path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_json(path: PathLike, value: Any) -> None:
+    write_atomically(path, json.dumps(value, indent=1, ensure_ascii=False, allow_nan=False) + "\n")
+
+
+def read_versioned(path: Path, newest: int) -> dict[str, Any]:
+    """A JSON object that we wrote, after checking that this release knows its format."""
+    try:
+        value = json.loads(path.read_bytes())
+        version = int(value["format_version"])
+    except (ValueError, KeyError, TypeError):
+        raise ValueError(f"{path} is damaged, or was not written by pz") from None
+    if version > newest:
+        raise NewerFormat(f"{path} has format version {version}: upgrade pz_jax to open it")
+    return value
+
+
+class NewerFormat(ValueError):
+    """The file is whole, but from a later release."""
