@@ -108,12 +108,13 @@ def _exchange_move(
     )
 
 
-@partial(jax.jit, static_argnames="model")
-def begin(rows: Array, model: str) -> Chains:
-    """Chains that start from `rows` [ℓ, B] and have recorded nothing yet."""
+@partial(jax.jit, static_argnames=("model", "exchange"))
+def begin(rows: Array, model: str, exchange: bool = True) -> Chains:
+    """Chains that start from `rows` [ℓ, B]. Only a move of rows needs their distances."""
     basis = basis_of(rows)
     costs = row_costs(basis_ranks(basis), model)
-    return Chains(basis, costs, row_distances(basis), rows, jnp.full_like(costs[0], SINGULAR))
+    distances = row_distances(basis) if exchange else jnp.ones_like(costs)
+    return Chains(basis, costs, distances, rows, jnp.full_like(costs[0], SINGULAR))
 
 
 @partial(jax.jit, static_argnames=("model", "swaps", "exchange"))

@@ -1,0 +1,76 @@
+"""Chooses the frozen bits by Monte Carlo: genie-aided decoding of the all-zero codeword."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from scipy import special
+
+from pz_jax.catalog.files import load_kernel
+from pz_jax.codec import channel
+from pz_jax.codec.code import PolarCode, check_dimension, layers_for
+from pz_jax.codec.decoder import batch_size
+from pz_jax.codec.processor import all_phases, trellis_for
+from pz_jax.kernel import host
+
+
+@lru_cache(maxsize=8)
+def _statistics(layers: tuple[host.Rows, ...], frames: int) -> Any:
+    """A compiled batch that gives each bit's errors, and the sum and sum of squares of its LLRs."""
+    trellises = [trellis_for(host.to_matrix(rows)) for rows in layers]
+    n = int(np.prod([len(rows) for rows in layers]))
+
+    @jax.jit
+    def batch(key: Array, number: Array, deviation: Array) -> Array:
+        noise_key = jax.random.fold_in(key, number)
+        llrs = channel.received_llrs(noise_key, jnp.zeros((n, frames)), deviation) * deviation**2
+        for trellis in trellises:
+            # Take the leading digit of the index and put its phase last; in the end all are home.
+            ell = len(trellis.rows)
+            blocks = jnp.swapaxes(llrs.reshape(ell, -1, frames), 0, 1)
+            llrs = lax.map(lambda block, own=trellis: all_phases(own, block, None), blocks)
+        llrs = llrs.reshape(n, frames)
+        return jnp.stack([(llrs < 0).sum(axis=1), llrs.sum(axis=1), (llrs * llrs).sum(axis=1)])
+
+    return batch
+
+
+def design_code(
+    kernels: Sequence[Any],
+    n: int,
+    k: int,
+    ebn0: float,
+    *,
+    frames: int = 100_000,
+    crc: int = 0,
+    seed: int = 0,
+    on_frames: Callable[[int], None] | None = None,
+) -> PolarCode:
+    """The (n, k) code that freezes the least reliable bits at `ebn0` dB.
+
+    `kernels` are repeated, in their order, as the length needs. At least `frames` frames are used,
+    and their noise is independent of that of `simulate`.
+    """
+    layers = layers_for([load_kernel(k) for k in ([kernels] if isinstance(kernels, str) else kernels)], n)
+    check_dimension(n, k, crc)
+    if frames < 1:
+        raise ValueError(f"the design needs at least 1 frame, not {frames}")
+    key, deviation = channel.stream(seed, channel.DESIGNING, ebn0), channel.noise_deviation(ebn0, k / n)
+    size = batch_size(layers)
+    batch, count = _statistics(tuple(map(host.to_rows, layers)), size), -(-max(frames, 2) // size)
+    totals = np.zeros((3, n))
+    for figures in channel.batches(lambda number: batch(key, number, deviation), count):
+        totals += figures
+        if on_frames:
+            on_frames(size)
+    errors, mean, square = totals / (count * size)
+    # Counts rank the bad bits. A Gaussian fit ranks those with few errors or none, for which the
+    # counts say nothing; it is given the weight of ten errors.
+    fit = special.log_ndtr(-mean / np.sqrt(np.maximum(square - mean**2, 1e-12 * (1 + square))))
+    prior = 10 / (count * size)
+    risk = np.log(errors + prior) + fit - np.logaddexp(fit, np.log(prior))
+    return PolarCode(layers, np.argsort(-risk, kind="stable")[: n - k - crc].tolist(), crc=crc)
