@@ -16,3 +16,7 @@ class RunFolderError(ValueError):
 
 class HostLost(RuntimeError):
     """Another host of a distributed run stopped answering."""
+
+
+class NewerFormat(ValueError):
+    """The file is whole, but from a later release."""

@@ -4,8 +4,14 @@ import codecs
 import json
 import os
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+import filelock
+
+from pz_jax.errors import NewerFormat, RunFolderError
 
 PathLike = str | os.PathLike[str]
 MIB = 1 << 20
@@ -41,7 +47,7 @@ def decode_text(data: bytes) -> str:
 
 def write_atomically(path: PathLike, data: bytes | str) -> None:
     path = Path(path)
-    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.tmp")
+    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.pz-tmp")
     try:
         with open(temporary, "wb") as file:
             file.write(data.encode() if isinstance(data, str) else data)
@@ -70,5 +76,20 @@ def read_versioned(path: Path, newest: int) -> dict[str, Any]:
     return value
 
 
-class NewerFormat(ValueError):
-    """The file is whole, but from a later release."""
+@contextmanager
+def exclusive(folder: Path) -> Iterator[None]:
+    """Creates and claims a folder. The claim dies with its process, however that ends."""
+    if folder.exists() and not folder.is_dir():
+        raise RunFolderError(f"{folder} is a file, not a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(folder / ".lock")
+    try:
+        lock.acquire(timeout=0)
+    except filelock.Timeout:
+        raise RunFolderError(f"another run is using {folder}; choose another folder") from None
+    try:
+        for leftover in folder.glob(".*.pz-tmp"):
+            leftover.unlink()
+        yield
+    finally:
+        lock.release()

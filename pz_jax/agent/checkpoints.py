@@ -18,8 +18,8 @@ import jax
 import numpy as np
 import orbax.checkpoint as ocp
 
-from pz_jax.errors import RunFolderError
-from pz_jax.storage import NewerFormat, read_versioned, write_json
+from pz_jax.errors import NewerFormat, RunFolderError
+from pz_jax.storage import read_versioned, write_json
 
 FORMAT_VERSION = 1
 KEPT = 3
@@ -108,7 +108,7 @@ def _restore(path: Path, template: Any) -> tuple[Any, dict[str, Any]]:
     if any(arrays[name].shape != like.shape for name, like in wanted.items()):
         raise ValueError("its arrays do not fit config.json")
     leaves = [np.asarray(arrays[name]) for name in wanted]
-    return jax.tree.structure(template).unflatten(leaves), manifest["progress"]
+    return jax.tree.unflatten(jax.tree.structure(template), leaves), manifest["progress"]
 
 
 def restore(folder: Path, template: Any) -> tuple[Any, dict[str, Any]] | None:

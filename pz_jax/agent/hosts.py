@@ -25,7 +25,9 @@ def join_hosts(
         jax.distributed.initialize(heartbeat_timeout_seconds=HEARTBEAT_SECONDS)
         return
     if coordinator is None or processes is None or process_id is None:
-        raise ValueError("give the coordinator, the number of processes and the process id together")
+        raise ValueError(
+            "give the coordinator, the number of processes and the process id together"
+        )
     if not coordinator.rpartition(":")[0] or not coordinator.rpartition(":")[2].isdecimal():
         raise ValueError(f"the coordinator must be HOST:PORT, not {coordinator!r}")
     if not 0 <= process_id < processes:

@@ -5,6 +5,7 @@ communication; learning averages gradients.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -90,7 +91,9 @@ def _own_key(state: TrainState, purpose: int) -> Array:
 def self_play_step(config: Config, mesh: Mesh, state: TrainState) -> tuple[TrainState, Endings]:
     """Plays an iteration's moves and writes them over the oldest part of the replay buffer."""
 
-    @partial(jax.shard_map, mesh=mesh, in_specs=(_SPECS,), out_specs=(_SPECS, P(AXIS)), check_vma=False)
+    @partial(
+        jax.shard_map, mesh=mesh, in_specs=(_SPECS,), out_specs=(_SPECS, P(AXIS)), check_vma=False
+    )
     def on_device(state: TrainState) -> tuple[TrainState, Endings]:
         seats, examples, endings = self_play(config, state.params, _own_key(state, 0), state.seats)
         write = partial(
@@ -98,7 +101,9 @@ def self_play_step(config: Config, mesh: Mesh, state: TrainState) -> tuple[Train
             start_index=state.iteration % config.replay * config.moves,
             axis=1,
         )
-        return state.replace(seats=seats, replay=jax.tree.map(write, state.replay, examples)), endings
+        return replace(
+            state, seats=seats, replay=jax.tree.map(write, state.replay, examples)
+        ), endings
 
     return on_device(state)
 
@@ -132,15 +137,16 @@ def learner_step(
 
     if config.learning:
         params, opt_state, losses = on_device(state, (rows, cost, cost < SINGULAR))
-        state = state.replace(params=params, opt_state=opt_state)
+        state = replace(state, params=params, opt_state=opt_state)
         figures |= {"policy_loss": losses[0], "value_loss": losses[1]}
     # Every board learns of the record, so that a later tie cannot displace the kernel being taught.
-    seats = seats.replace(
+    seats = replace(
+        seats,
         best_rows=jnp.broadcast_to(rows, seats.best_rows.shape),
         best_cost=jnp.full_like(seats.best_cost, cost),
     )
     if not config.paper:
-        seats = seats.replace(lineage=lineages.select(config, seats.lineage, state.founder))
-    state = state.replace(seats=seats, iteration=state.iteration + 1)
+        seats = replace(seats, lineage=lineages.select(config, seats.lineage, state.founder))
+    state = replace(state, seats=seats, iteration=state.iteration + 1)
     shardings = state_shardings(mesh), NamedSharding(mesh, P())
     return lax.with_sharding_constraint((state, figures | {"rows": rows, "cost": cost}), shardings)

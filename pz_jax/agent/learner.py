@@ -83,7 +83,9 @@ def learn(
         if shown:
             extra = _demonstrations(config, draw[2], *champion[:2], shown)
             batch = jax.tree.map(lambda *x: jnp.concatenate(x), batch, extra)
-        gradients, losses = lax.pmean(jax.grad(_loss, has_aux=True)(params, config, batch, weights), AXIS)
+        gradients, losses = lax.pmean(
+            jax.grad(_loss, has_aux=True)(params, config, batch, weights), AXIS
+        )
         changes, opt_state = optimizer(config).update(gradients, opt_state, params)
         return (optax.apply_updates(params, changes), opt_state), losses
 

@@ -5,6 +5,7 @@ islands. Between iterations an island's worst parents give way to its best, and 
 stopped improving starts afresh. Without this the agent collapses early onto one kernel.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import chex
@@ -48,7 +49,7 @@ def inherit(config: Config, lineage: Lineage, board: State, bits: Array) -> Line
     """Lets a finished `board` replace the parent. `bits` is a random uint32."""
     energy = _energy(config.ell, board)
     slack = -config.temperature * jnp.log(((bits >> 8) + 0.5) / 2**24)
-    child = lineage.replace(basis=board.basis, k=board.k, energy=energy)
+    child = replace(lineage, basis=board.basis, k=board.k, energy=energy)
     return choose(board.done & (energy <= lineage.energy + slack), child, lineage)
 
 
@@ -71,7 +72,7 @@ def select(config: Config, lineages: Lineage, founder: Lineage) -> Lineage:
         island = jax.tree.map(lambda x: x[sources], island)
         lowest = island.energy.min()
         stale = jnp.where(lowest < island.record, 0, island.stale + 1)
-        island = island.replace(record=jnp.minimum(island.record, lowest), stale=stale)
+        island = replace(island, record=jnp.minimum(island.record, lowest), stale=stale)
         return choose(stale[0] > config.patience, founder, island)
 
     islands = jax.tree.map(lambda x: x.reshape(-1, config.island, *x.shape[1:]), lineages)

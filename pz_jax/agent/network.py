@@ -62,7 +62,10 @@ def _convolution(x: Array, kernel: Array, *args: Any, **kwargs: Any) -> Array:
         return jnp.concatenate(patches, axis=-1) @ kernel.reshape(-1, kernel.shape[-1])
 
     return lax.platform_dependent(
-        x, kernel, cpu=as_product, default=lambda x, w: lax.conv_general_dilated(x, w, *args, **kwargs)
+        x,
+        kernel,
+        cpu=as_product,
+        default=lambda x, w: lax.conv_general_dilated(x, w, *args, **kwargs),
     )
 
 

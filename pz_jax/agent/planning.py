@@ -22,13 +22,19 @@ def _flatten(boards: State) -> tuple[Array, Callable[[Array], State]]:
 
     def restore(flat: Array) -> State:
         parts = zip(jnp.split(flat, edges, axis=1), leaves, strict=True)
-        return tree.unflatten([part.reshape(like.shape).astype(like.dtype) for part, like in parts])
+        return jax.tree.unflatten(
+            tree, [part.reshape(like.shape).astype(like.dtype) for part, like in parts]
+        )
 
     return jnp.concatenate(columns, axis=1), restore
 
 
 def gumbel_search(
-    config: Config, key: Array, root: mctx.RootFnOutput, expand: mctx.RecurrentFn, noise: float = 1.0
+    config: Config,
+    key: Array,
+    root: mctx.RootFnOutput,
+    expand: mctx.RecurrentFn,
+    noise: float = 1.0,
 ) -> mctx.PolicyOutput:
     """mctx's policy under the run's settings."""
     # Rescaling Q to [0, 1] makes the least difference decisive, and the policy collapses early.
@@ -52,7 +58,7 @@ def gumbel_search(
 def plan(
     config: Config, params: Params, key: Array, boards: State, *, explore: bool = True
 ) -> tuple[mctx.PolicyOutput, Array, State, Array]:
-    """Searches from `boards` [B]; returns the search, what it saw, and each move's state and reward.
+    """Searches from `boards` [B]; returns the search, what it saw, the next boards and rewards.
 
     Rewards are in units of the network's value.
     """
@@ -60,12 +66,17 @@ def plan(
     look = jax.vmap(partial(observe, game))
     embedding, restore = _flatten(boards)
 
-    def expand(_: None, _key: Array, column: Array, flat: Array) -> tuple[mctx.RecurrentFnOutput, Array]:
+    def expand(
+        _: None, _key: Array, column: Array, flat: Array
+    ) -> tuple[mctx.RecurrentFnOutput, Array]:
         after, reward = jax.vmap(partial(step, game))(restore(flat), column)
         logits, value = evaluate(config, params, look(after))
         alive = 1.0 - after.done
         output = mctx.RecurrentFnOutput(
-            reward=reward / game.rewards.unit, discount=alive, prior_logits=logits, value=value * alive
+            reward=reward / game.rewards.unit,
+            discount=alive,
+            prior_logits=logits,
+            value=value * alive,
         )
         return output, _flatten(after)[0]
 

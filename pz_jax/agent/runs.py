@@ -3,13 +3,11 @@
 import dataclasses
 import json
 import platform
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import filelock
 import jax
 
 from pz_jax import __version__
@@ -18,9 +16,20 @@ from pz_jax.catalog.files import save_kernel
 from pz_jax.errors import RunFolderError
 from pz_jax.kernel.host import from_strings, to_matrix, to_rows, to_strings
 from pz_jax.search.result import Found, Start
-from pz_jax.storage import PathLike, read_versioned, write_atomically, write_json
+from pz_jax.storage import PathLike, exclusive, read_versioned, write_atomically, write_json
 
 FORMAT_VERSION = 1
+_FILES = (
+    "checkpoints",
+    "metrics.jsonl",
+    "kernels.json",
+    "result.json",
+    "agent_kernel.txt",
+    "best_kernel.txt",
+    "kernel.png",
+    "cost.png",
+    "reward.png",
+)
 _LIBRARIES = ("jax", "jaxlib", "flax", "optax", "mctx", "chex", "orbax-checkpoint", "numpy")
 
 
@@ -55,26 +64,11 @@ class RunFolder:
     def exists(self) -> bool:
         return (self.path / "config.json").exists()
 
-    @contextmanager
-    def locked(self) -> Iterator[None]:
-        """Claims the folder for training. The lock dies with its process, however that ends."""
-        if self.path.exists() and not self.path.is_dir():
-            raise RunFolderError(f"{self.path} is a file, not a run folder")
-        ours = ("checkpoints", "*.jsonl", "kernels.json", "result.json", "*_kernel.txt", "*.png")
-        if not self.exists and any(any(self.path.glob(pattern)) for pattern in ours):
-            raise RunFolderError(f"{self.path} holds other files and no run; choose another folder")
-        self.path.mkdir(parents=True, exist_ok=True)
-        lock = filelock.FileLock(self.path / ".lock")
-        try:
-            lock.acquire(timeout=0)
-        except filelock.Timeout:
-            raise RunFolderError(f"another run is using {self.path}; choose another folder") from None
-        try:
-            for leftover in self.path.glob(".*.????????.tmp"):
-                leftover.unlink()
-            yield
-        finally:
-            lock.release()
+    def locked(self) -> AbstractContextManager[None]:
+        """Claims the folder for training, unless a new run would overwrite somebody's files."""
+        if not self.exists and (taken := [name for name in _FILES if (self.path / name).exists()]):
+            raise RunFolderError(f"{self.path} holds {taken[0]} but no run; choose another folder")
+        return exclusive(self.path)
 
     def description(self) -> dict[str, Any]:
         if not self.exists:

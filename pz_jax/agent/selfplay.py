@@ -107,7 +107,8 @@ def self_play(
         endings = Endings(board.done, completed, earned, board.cost)
         return seats, (Examples(view, policy.action_weights, value), reward, endings)
 
-    seats, (examples, rewards, endings) = lax.scan(move, seats, jax.random.split(key, config.moves))
+    seats, played = lax.scan(move, seats, jax.random.split(key, config.moves))
+    examples, rewards, endings = played
     returns = _returns(rewards, examples.value, endings.ended, config.return_steps)
     by_board = partial(jax.tree.map, lambda x: jnp.swapaxes(x, 0, 1))
     return seats, by_board(examples._replace(value=returns)), by_board(endings)

@@ -59,7 +59,9 @@ def _open(folder: runs.RunFolder, chosen: Mapping[str, Any], budget: Budget) -> 
     config = make_config(chosen, jax.default_backend(), jax.device_count())
     starts = []
     if config.ell > 16 and not config.paper:
-        starts = find_starts(config.profile, np.random.default_rng(config.seed), budget.part(120), 1)
+        starts = find_starts(
+            config.profile, np.random.default_rng(config.seed), budget.part(600), 1
+        )
     if budget.interrupted:
         raise KeyboardInterrupt
     description = runs.describe(_with_reward_range(config, budget), starts[0] if starts else None)
@@ -120,6 +122,10 @@ class Trainer:
         """Wall time of the whole run, over all its restarts."""
         return self._earlier_seconds + self._budget.elapsed
 
+    def share(self, seconds: float, iterations: float) -> float:
+        """How much of the nearer limit the run has used."""
+        return max(self.progress["trained"] / seconds, self.progress["iteration"] / iterations)
+
     def iterate(self) -> dict[str, Any]:
         """Runs one iteration and returns its metrics, after storing any record that it set."""
         began = time.monotonic()
@@ -168,7 +174,7 @@ class Trainer:
         while True:
             interrupted, finished, due = hosts.any_host(
                 self._budget.interrupted,
-                self.progress["trained"] >= seconds or self.progress["iteration"] >= iterations,
+                self.share(seconds, iterations) >= 1,
                 time.monotonic() - last_save >= checkpoint_seconds,
             )
             if interrupted or finished or due:
@@ -183,7 +189,9 @@ class Trainer:
         seats, config = hosts.gather(self._state.seats), self.config
         kernels = [seats.best_rows[0]] if seats.best_cost[0] < SINGULAR else []
         lineage, island = seats.lineage, math.gcd(config.island, config.boards)
-        leaders = lineage.energy.reshape(-1, island).argmin(axis=1) + np.arange(0, config.boards, island)
+        leaders = lineage.energy.reshape(-1, island).argmin(axis=1) + np.arange(
+            0, config.boards, island
+        )
         leaders = leaders[np.argsort(lineage.energy[leaders], kind="stable")][:15]
         kernels += [lineage.basis.rows[n] for n in leaders if lineage.k[n] == config.ell]
         if kernels and hosts.is_first():

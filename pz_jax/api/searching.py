@@ -42,7 +42,15 @@ class _Job:
     def anneal(self, target: int | None) -> _Outcome:
         given = [self.start] if self.start else []
         options: dict[str, Any] = {"free_order": self.free_order, "on_improve": self.on_improve}
-        return anneal(self.profile, self.model, self.budget, self.seed, given=given, target=target or 0, **options), {}
+        return anneal(
+            self.profile,
+            self.model,
+            self.budget,
+            self.seed,
+            given=given,
+            target=target or 0,
+            **options,
+        ), {}
 
     def random(self, kernels: int | None) -> _Outcome:
         best, histogram, abandoned = random_search(
@@ -60,20 +68,32 @@ class _Job:
     def exact(self, _: None) -> _Outcome:
         options: dict[str, Any] = {"free_order": self.free_order, "on_improve": self.on_improve}
         # Annealing gives the cost to beat. The proof holds however good or bad that is.
-        share = self.budget.part(min(self.budget.remaining / 3, 10 if len(self.profile) <= 16 else 300))
+        share = self.budget.part(
+            min(self.budget.remaining / 3, 10 if len(self.profile) <= 16 else 300)
+        )
         given = [self.start] if self.start else []
         first = anneal(self.profile, self.model, share, self.seed, given=given, cycles=7, **options)
         proof = exact_search(self.profile, self.model, self.budget, best=first, **options)
         if proof.finished and proof.best is None:
-            raise NoKernelFound("no kernel has this profile: exact search tried every case", none_exists=True)
+            raise NoKernelFound(
+                "no kernel has this profile: exact search tried every case", none_exists=True
+            )
         fields = {"proven_optimal": proof.finished, "lower_bound": proof.lower_bound}
         return proof.best, fields | {"details": {"column_orders": proof.orders}}
 
     def scaling_front(self, _: None) -> _Outcome:
         if len(self.profile) > _FRONT_SIZE or not polarizes(self.profile):
-            raise ValueError(f"a scaling front needs a polarizing profile of size {_FRONT_SIZE} at most")
+            raise ValueError(
+                f"a scaling front needs a polarizing profile of size {_FRONT_SIZE} at most"
+            )
         front = scaling_front(
-            self.profile, self.model, self.budget, self.seed, self.free_order, self.start, self.on_improve
+            self.profile,
+            self.model,
+            self.budget,
+            self.seed,
+            self.free_order,
+            self.start,
+            self.on_improve,
         )
         return front.points[0][1] if front.points else None, {"front": _points(front)}
 
@@ -89,18 +109,30 @@ _METHODS: dict[str, tuple[Any, str]] = {
 
 
 def _points(front: Front) -> tuple[FrontPoint, ...]:
-    return tuple(FrontPoint(f.cost, round(abs(m), 6), host.to_matrix(f.rows)) for m, f in front.points)
+    return tuple(
+        FrontPoint(f.cost, round(abs(m), 6), host.to_matrix(f.rows)) for m, f in front.points
+    )
 
 
 def _reach(
-    ell: int, exponent: float, model: str, budget: Budget, seed: int, start: Start | None, on_improve: OnImprove
+    ell: int,
+    exponent: float,
+    model: str,
+    budget: Budget,
+    seed: int,
+    start: Start | None,
+    on_improve: OnImprove,
 ) -> _Outcome:
     bound = exponent_bound(ell)
     if exponent > bound + 1e-6:
         budget = budget.part(10)
     front = exponent_front(ell, exponent, model, budget, seed, start, on_improve)
     reaching = [found for merit, found in front.points if merit >= exponent - 1e-6]
-    fields = {"front": _points(front), "goal_met": bool(reaching), "details": {"exponent_bound": round(bound, 6)}}
+    fields = {
+        "front": _points(front),
+        "goal_met": bool(reaching),
+        "details": {"exponent_bound": round(bound, 6)},
+    }
     return reaching[0] if reaching else front.points[-1][1], fields
 
 
@@ -132,7 +164,17 @@ def _reporting(label: str, budget: Budget, out: Path | None, shown: bool) -> Ite
 def result_json(result: SearchResult) -> dict[str, Any]:
     """What `pz search --json` prints."""
     distances = partial_distances(result.kernel).tolist()
-    names = ("complexity", "proven_optimal", "lower_bound", "model", "method", "start", "seconds", "interrupted", "goal_met")
+    names = (
+        "complexity",
+        "proven_optimal",
+        "lower_bound",
+        "model",
+        "method",
+        "start",
+        "seconds",
+        "interrupted",
+        "goal_met",
+    )
     fields = {name: getattr(result, name) for name in names} | result.details
     fields |= {"kernel": host.to_strings(result.kernel), "partial_distances": distances}
     fields["error_exponent"] = round(profile_exponent(distances), 6)
@@ -152,7 +194,9 @@ def _save(result: SearchResult, out: Path) -> None:
 
     save_kernel(out / "best_kernel.txt", result.kernel)
     write_json(out / "search.json", {"format_version": 1, **result_json(result)})
-    plots.save_plot(out / "kernel.png", plots.plot_kernel(result.kernel, f"complexity {result.complexity}"))
+    plots.save_plot(
+        out / "kernel.png", plots.plot_kernel(result.kernel, f"complexity {result.complexity}")
+    )
     if result.histogram:
         plots.save_plot(out / "histogram.png", plots.histogram_plot(result.histogram, result.model))
     if result.front:
@@ -171,7 +215,7 @@ def _goal(ell: int | None, profile: Any, free_order: bool, own: Profile | None) 
 
 
 def _default_seconds(method: str, ell: int) -> float:
-    return 600 if method == "exact" else 120 if ell > 16 else 30
+    return 600 if method == "exact" else 300 if ell > 16 else 30
 
 
 def search_kernel(
@@ -219,7 +263,9 @@ def search_kernel(
         matrix = load_kernel(start)
         if ell not in (None, len(matrix)):
             raise ValueError(f"the starting kernel has size {len(matrix)}, not {ell}")
-        origin = f"the given kernel {start}" if isinstance(start, str | Path) else "the given kernel"
+        origin = (
+            f"the given kernel {start}" if isinstance(start, str | Path) else "the given kernel"
+        )
         ell, own = len(matrix), tuple(partial_distances(matrix).tolist())
         given = Start(host.to_rows(matrix), origin)
     if min_exponent is None:
@@ -251,7 +297,9 @@ def search_kernel(
             "infeasible, which the methods exact and brute-force can settle at small sizes"
         )
     kernel, elapsed = host.to_matrix(found.rows), round(budget.elapsed, 3)
-    result = SearchResult(kernel, found.cost, model, method, found.origin, elapsed, budget.interrupted, **fields)
+    result = SearchResult(
+        kernel, found.cost, model, method, found.origin, elapsed, budget.interrupted, **fields
+    )
     if folder:
         _save(result, folder)
     return result

@@ -54,7 +54,16 @@ class Run:
             name: record and {"complexity": record.complexity, "kernel": to_strings(record.kernel)}
             for name, record in (("agent", self.agent), ("best", self.best))
         }
-        names = ("profile", "model", "start", "iterations", "games", "seconds", "resumed_from", "interrupted")
+        names = (
+            "profile",
+            "model",
+            "start",
+            "iterations",
+            "games",
+            "seconds",
+            "resumed_from",
+            "interrupted",
+        )
         return records | {name: getattr(self, name) for name in names}
 
 
@@ -97,7 +106,7 @@ def load_run(folder: PathLike) -> Run:
 
 
 def _default_minutes(ell: int) -> float:
-    return 0.4 if ell <= 8 else 1.5 if ell <= 12 else 4.0 if ell <= 16 else 8.0
+    return 0.4 if ell <= 8 else 1.0 if ell <= 12 else 3.0 if ell <= 16 else 5.0
 
 
 def _write_plots(run: Run) -> None:
@@ -106,6 +115,31 @@ def _write_plots(run: Run) -> None:
     if run.best:
         title = f"complexity {run.best.complexity} ({run.model} model)"
         plots.save_plot(run.folder / "kernel.png", plots.plot_kernel(run.best.kernel, title))
+
+
+def _reporter(
+    trainer: Trainer,
+    bar: Any,
+    seconds: float,
+    iterations: float,
+    on_update: Callable[[Run], None] | None,
+) -> Callable[[dict[str, Any]], None]:
+    """What follows each iteration: the bar moves, and now and then the plots are drawn again."""
+    shown = drawn = time.monotonic()
+    bar.initial = bar.n = min(trainer.share(seconds, iterations), 1)
+
+    def report(record: dict[str, Any]) -> None:
+        nonlocal shown, drawn
+        remark = f"best {record['agent_complexity'] or 'none yet'}, {record['total_games']} games"
+        move_to(bar, trainer.share(seconds, iterations), remark)
+        if hosts.is_first() and on_update and time.monotonic() > shown:
+            on_update(load_run(trainer.folder.path))
+            shown = time.monotonic() + 5
+        if hosts.is_first() and time.monotonic() > drawn + 60:
+            _write_plots(load_run(trainer.folder.path))
+            drawn = time.monotonic()
+
+    return report
 
 
 def train(
@@ -132,10 +166,18 @@ def train(
     """
     distances = choose_profile(ell, profile)
     check_overrides(settings or {})
-    chosen = {"profile": distances, "model": model, "preset": preset, "seed": seed, "learning": learning}
+    chosen = {
+        "profile": distances,
+        "model": model,
+        "preset": preset,
+        "seed": seed,
+        "learning": learning,
+    }
     chosen |= settings or {}
     if not runs.RunFolder(out).exists:
-        make_config(chosen, jax.default_backend(), jax.device_count())  # refuse before any file is made
+        make_config(
+            chosen, jax.default_backend(), jax.device_count()
+        )  # refuse before any file is made
     for name, limit in (("minutes", minutes), ("iterations", iterations)):
         if limit is not None and not 0 < limit < math.inf:
             raise ValueError(f"{name} must be a finite number above 0, not {limit}")
@@ -150,28 +192,13 @@ def train(
         budget = stack.enter_context(Budget().catching_signals())
         stack.enter_context(hosts.watching_hosts())
         hosts.decided_by_first(lambda: stack.enter_context(folder.locked()))
-        trainer = Trainer(folder, chosen, budget)
-
-        def share() -> float:
-            return max(trainer.progress["trained"] / seconds, trainer.progress["iteration"] / rounds)
-
-        label = f"size {len(distances)}" + f", resumed at {trainer.resumed_from}" * bool(trainer.resumed_from)
-        shown, drawn = time.monotonic(), time.monotonic()
-        with progress_bar(label, 1, progress and hosts.is_first(), share()) as bar:
-
-            def report(record: dict[str, Any]) -> None:
-                nonlocal shown, drawn
-                move_to(bar, share(), f"best {record['agent_complexity'] or 'none yet'}, {record['total_games']} games")
-                if hosts.is_first() and on_update and time.monotonic() > shown:
-                    on_update(load_run(out))
-                    shown = time.monotonic() + 5
-                if hosts.is_first() and time.monotonic() > drawn + 60:
-                    _write_plots(load_run(out))
-                    drawn = time.monotonic()
-
-            interrupted = trainer.run(seconds, rounds, checkpoint_seconds, report)
-        if not interrupted:
-            trainer.polish(max(20.0, seconds / 8))
+        with progress_bar(f"size {len(distances)}", 1, progress and hosts.is_first()) as bar:
+            bar.set_postfix_str("preparing and compiling")
+            trainer = Trainer(folder, chosen, budget)
+            report = _reporter(trainer, bar, seconds, rounds, on_update)
+            if not trainer.run(seconds, rounds, checkpoint_seconds, report):
+                bar.set_postfix_str("polishing")
+                trainer.polish(max(20.0, seconds / 8))
         run = replace(
             _run(folder.path, hosts.decided_by_first(lambda: _contents(folder))),
             seconds=round(trainer.seconds, 3),

@@ -109,7 +109,9 @@ def load_profile(source: PathLike) -> Profile:
         values = [value for row in rows for value in row]
         # The top row's distance is always 1, so any other first number is the size.
         if values and values[0] != 1 and values.pop(0) != len(values):
-            raise ValueError(f"the size on the first line is not the {len(values)} distances that follow")
+            raise ValueError(
+                f"the size on the first line is not the {len(values)} distances that follow"
+            )
     except ValueError as error:
         raise ValueError(f"{source}: {error}") from None
     return tuple(values)

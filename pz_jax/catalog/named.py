@@ -4,6 +4,7 @@ import json
 from dataclasses import dataclass
 from functools import cache
 from importlib import resources
+from typing import Any
 
 import numpy as np
 
@@ -27,12 +28,17 @@ class CatalogueEntry:
         return len(self.kernel)
 
 
+def _entry(fields: dict[str, Any]) -> CatalogueEntry:
+    lists = {key: tuple(value) for key, value in fields.items() if isinstance(value, list)}
+    return CatalogueEntry(**fields | lists)
+
+
 @cache
 def catalogue() -> tuple[CatalogueEntry, ...]:
     """Every built-in kernel, the published ones first."""
     folder = resources.files("pz_jax.catalog") / "data"
     return tuple(
-        CatalogueEntry(**{key: tuple(v) if isinstance(v, list) else v for key, v in fields.items()})
+        _entry(fields)
         for name in ("published.json", "found.json")
         for fields in json.loads((folder / name).read_bytes())
     )

@@ -107,7 +107,9 @@ def _bare_hex(rows: list[Line]) -> bool:
 def _entry(place: str, token: str) -> int:
     value = float(token) if _NUMBER.fullmatch(token) else _WORDS.get(token.lower())
     if value not in (0, 1):
-        hint = "; write hexadecimal rows with 0x" if len(token) > 1 and _HEX.fullmatch(token) else ""
+        hint = (
+            "; write hexadecimal rows with 0x" if len(token) > 1 and _HEX.fullmatch(token) else ""
+        )
         raise ValueError(f"{place}: {token[:40]!r} is not 0 or 1{hint}")
     return int(value)
 

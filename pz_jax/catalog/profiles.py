@@ -10,11 +10,25 @@ from pz_jax.storage import PathLike
 
 _SMALL = {2: (1, 2), 3: (1, 2, 2), 4: (1, 2, 2, 4)}
 
-# Size: {partial distance: how many rows have it}, after the top row's 1. The catalogue has a kernel
-# for each. Those of 24 and 26 are example inputs of Trofimiuk's KernelBruteforcer.
+# Size: {partial distance: how many rows have it}. The catalogue has a kernel for each. Those of 24
+# and 26 are example inputs of Trofimiuk's KernelBruteforcer; none is claimed to be new or best.
 _LARGE = {
-    24: {2: 5, 4: 5, 6: 3, 8: 4, 10: 1, 12: 3, 16: 2},
-    26: {2: 5, 4: 5, 6: 5, 8: 4, 12: 4, 16: 2},
+    17: {1: 2, 2: 3, 3: 1, 4: 3, 5: 1, 6: 1, 7: 1, 8: 4, 16: 1},
+    18: {1: 1, 2: 5, 4: 3, 6: 4, 8: 2, 10: 2, 12: 1},
+    19: {1: 1, 2: 5, 4: 4, 6: 3, 8: 3, 10: 2, 16: 1},
+    20: {1: 1, 2: 5, 4: 4, 6: 2, 8: 6, 12: 1, 16: 1},
+    21: {1: 1, 2: 5, 4: 4, 6: 4, 8: 2, 10: 3, 14: 2},
+    22: {1: 1, 2: 5, 4: 4, 6: 4, 8: 3, 10: 3, 12: 1, 20: 1},
+    23: {1: 1, 2: 5, 4: 5, 6: 3, 8: 4, 10: 2, 12: 1, 14: 1, 16: 1},
+    24: {1: 1, 2: 5, 4: 5, 6: 3, 8: 4, 10: 1, 12: 3, 16: 2},
+    25: {1: 1, 2: 5, 4: 5, 6: 5, 8: 4, 12: 3, 16: 2},
+    26: {1: 1, 2: 5, 4: 5, 6: 5, 8: 4, 12: 4, 16: 2},
+    27: {1: 1, 2: 5, 4: 5, 6: 5, 8: 5, 12: 4, 16: 2},
+    28: {1: 1, 2: 5, 4: 5, 6: 5, 8: 5, 12: 4, 16: 3},
+    29: {1: 1, 2: 5, 4: 5, 6: 5, 8: 5, 12: 5, 16: 3},
+    30: {1: 1, 2: 5, 4: 5, 6: 5, 8: 5, 12: 5, 16: 4},
+    31: {1: 1, 2: 5, 4: 5, 6: 5, 8: 5, 12: 5, 16: 5},
+    32: {1: 1, 2: 5, 4: 5, 6: 5, 8: 5, 12: 5, 16: 5, 32: 1},
 }
 
 
@@ -22,7 +36,7 @@ def default_profile(ell: int) -> Profile:
     """The profile that `--ell` stands for: the paper's Table I for sizes 5 to 16."""
     check_size(ell)
     if ell in _LARGE:
-        return (1, *(distance for distance, rows in _LARGE[ell].items() for _ in range(rows)))
+        return tuple(distance for distance, rows in _LARGE[ell].items() for _ in range(rows))
     return _SMALL[ell] if ell in _SMALL else TABLE_I[ell][0]
 
 

@@ -16,7 +16,9 @@ from pz_jax.errors import HostLost, NoKernelFound
 FAILED, BAD_INPUT, HOST_LOST, INTERRUPTED = 1, 2, 3, 130
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-seed_option = click.option("--seed", type=click.IntRange(0, 2**31 - 1), default=0, metavar="S", help="Random seed.")
+seed_option = click.option(
+    "--seed", type=click.IntRange(0, 2**31 - 1), default=0, metavar="S", help="Random seed."
+)
 ell_option = click.option("--ell", type=int, help="Kernel size, 2 to 32, with its default profile.")
 profile_option = click.option(
     "--profile", metavar="LIST|FILE", help="Partial distances, top row first, such as 1,2,2,4."
@@ -74,8 +76,13 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         except BrokenPipeError:
             raise  # click ends quietly
         except OSError as error:
-            mistaken = isinstance(error, NotADirectoryError | FileExistsError | FileNotFoundError | IsADirectoryError)
-            fail(f"cannot write {error.filename or 'the results'}: {error.strerror}", BAD_INPUT if mistaken else FAILED)
+            mistaken = isinstance(
+                error, NotADirectoryError | FileExistsError | FileNotFoundError | IsADirectoryError
+            )
+            fail(
+                f"cannot write {error.filename or 'the results'}: {error.strerror}",
+                BAD_INPUT if mistaken else FAILED,
+            )
         except KeyboardInterrupt:
             fail("interrupted", INTERRUPTED)
 

@@ -45,13 +45,17 @@ def evaluate(kernel: str, detailed: bool, as_json: bool) -> None:
 
 @click.command()
 @click.argument("kernel")
-@click.option("--model", type=click.Choice(["paper", "sections"]), default="sections", help="Cost model.")
+@click.option(
+    "--model", type=click.Choice(["paper", "sections"]), default="sections", help="Cost model."
+)
 @click.option("--cycles", type=int, default=6, help="Cycles of annealing.")
 @click.option("--out", metavar="FILE", help="Save the reordered kernel.")
 @seed_option
 @json_option
 @guarded
-def reorder(kernel: str, model: str, cycles: int, out: str | None, seed: int, as_json: bool) -> None:
+def reorder(
+    kernel: str, model: str, cycles: int, out: str | None, seed: int, as_json: bool
+) -> None:
     """Find a cheap column order for KERNEL."""
     from pz_jax.kernel.host import to_strings
     from pz_jax.report.text import spell
@@ -60,8 +64,17 @@ def reorder(kernel: str, model: str, cycles: int, out: str | None, seed: int, as
     reordered, order = pz_jax.reorder_columns(matrix, model, cycles=cycles, seed=seed)
     before, after = (int(pz_jax.complexity(m, model)) for m in (matrix, reordered))
     rows = to_strings(reordered)
-    fields = {"complexity": after, "complexity_before": before, "kernel": rows, "order": order.tolist()}
-    emit(as_json, fields, "\n".join([*rows, f"# columns {spell(order)}", f"# {model} cost {after}, was {before}"]))
+    fields = {
+        "complexity": after,
+        "complexity_before": before,
+        "kernel": rows,
+        "order": order.tolist(),
+    }
+    emit(
+        as_json,
+        fields,
+        "\n".join([*rows, f"# columns {spell(order)}", f"# {model} cost {after}, was {before}"]),
+    )
     if out:
         pz_jax.save_kernel(out, reordered)
 
@@ -75,7 +88,14 @@ def listing(as_json: bool) -> None:
 
     entries = pz_jax.catalogue()
     rows = [
-        [e.name, e.ell, f"{e.error_exponent:.4f}", *e.complexity.values(), "yes" if e.proven_optimal else "", e.command or e.source]
+        [
+            e.name,
+            e.ell,
+            f"{e.error_exponent:.4f}",
+            *e.complexity.values(),
+            "yes" if e.proven_optimal else "",
+            e.command or e.source,
+        ]
         for e in entries
     ]
     emit(

@@ -3,7 +3,7 @@
 import click
 
 from pz_jax import __version__
-from pz_jax.cli import kernels, search, training
+from pz_jax.cli import decoding, kernels, reproduce, search, training
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -19,5 +19,7 @@ for _command in (
     kernels.reorder,
     kernels.listing,
     search.search,
+    decoding.bler,
+    reproduce.reproduce,
 ):
     main.add_command(_command)

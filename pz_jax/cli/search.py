@@ -24,7 +24,8 @@ def _summary(fields: dict[str, Any]) -> str:
     if fields["lower_bound"] and not fields["proven_optimal"]:
         status += f"; none costs less than {fields['lower_bound']}"
     lines += [
-        f"Partial distances {spell(fields['partial_distances'])}, error exponent {fields['error_exponent']:.4f}.",
+        f"Partial distances {spell(fields['partial_distances'])}, "
+        f"error exponent {fields['error_exponent']:.4f}.",
         f"Started from {fields['start']}" + "; interrupted" * fields["interrupted"] + ".",
         f"Complexity {fields['complexity']} ({fields['model']} model), {status}: "
         f"{comparison(fields['complexity'], fields['partial_distances'], fields['model'])}.",
@@ -49,7 +50,9 @@ def _summary(fields: dict[str, Any]) -> str:
 )
 @click.option("--min-exponent", type=float, help="Allow any profile with this error exponent.")
 @click.option("--start", metavar="KERNEL", help="Improve this kernel.")
-@click.option("--seconds", type=float, help="Time limit.  [default: 30; 120 above size 16; 600 if exact]")
+@click.option(
+    "--seconds", type=float, help="Time limit.  [default: 30; 300 above size 16; 600 if exact]"
+)
 @click.option("--target", type=int, help="anneal: stop at this cost.")
 @click.option("--kernels", type=int, help="random: stop after this many kernels.")
 @click.option("--steps", type=int, help="brute-force: give up after testing this many rows.")
@@ -65,7 +68,9 @@ def search(as_json: bool, out: str | None, **options: Any) -> None:
     if out is None and (goal is not None or options["method"] == "scaling-front"):
         out = str(common.numbered_folder("front"))
     fields = result_json(pz_jax.search_kernel(**options, out=out, progress=True))
-    common.emit(as_json, fields | {"folder": out}, _summary(fields) + f"\nFiles are in {out}." * bool(out))
+    common.emit(
+        as_json, fields | {"folder": out}, _summary(fields) + f"\nFiles are in {out}." * bool(out)
+    )
     if not fields["goal_met"]:
         bound = fields["exponent_bound"]
         reason = f" (coding bounds allow {bound:.4f} at most)" if goal > bound else ""

@@ -24,7 +24,10 @@ def _summary(run: Any) -> str:
     from pz_jax.report.text import comparison
 
     lines = [*to_strings(run.best.kernel), ""] if run.best else []
-    lines.append(f"{run.games} games in {run.iterations} iterations and {run.seconds:.0f} s, from {run.start}.")
+    lines.append(
+        f"{run.games} games in {run.iterations} iterations and {run.seconds:.0f} s, "
+        f"from {run.start}."
+    )
     if run.settings["preset"] == "paper":
         lines.append(
             f"Paper preset with {run.settings['boards']} games at once and {run.settings['width']} "
@@ -34,32 +37,53 @@ def _summary(run: Any) -> str:
         lines.append("Interrupted and saved: the same command goes on from here.")
     elif run.resumed_from == run.iterations:
         lines.append("The run was already finished: a larger --minutes or --iterations extends it.")
-    for label, record in (("Agent alone", run.agent), ("After polishing", None if run.interrupted else run.best)):
+    for label, record in (
+        ("Agent alone", run.agent),
+        ("After polishing", None if run.interrupted else run.best),
+    ):
         if record:
-            lines.append(f"{label}: {record.complexity}, {comparison(record.complexity, run.profile, run.model)}.")
-    return "\n".join([*lines, f"Files are in {run.folder}: best_kernel.txt, cost.png, reward.png and more."])
+            lines.append(
+                f"{label}: {record.complexity}, "
+                + comparison(record.complexity, run.profile, run.model)
+                + "."
+            )
+    return "\n".join(
+        [*lines, f"Files are in {run.folder}: best_kernel.txt, cost.png, reward.png and more."]
+    )
 
 
 @click.command()
 @common.ell_option
 @common.profile_option
-@click.option("--out", metavar="DIR", required=True, help="Run folder; an earlier run in it resumes.")
+@click.option(
+    "--out", metavar="DIR", required=True, help="Run folder; an earlier run in it resumes."
+)
 @click.option("--minutes", type=float, help="Total training time of the run.  [default: by size]")
-@click.option("--iterations", type=int, help="Total iterations of the run, for a repeatable result.")
+@click.option(
+    "--iterations", type=int, help="Total iterations of the run, for a repeatable result."
+)
 @common.model_option
 @click.option("--preset", type=click.Choice(["default", "paper"]), default="default")
 @click.option("--no-learning", is_flag=True, help="The control: never update the network.")
-@click.option("--set", "assignments", multiple=True, metavar="NAME=VALUE", help="Override a setting.")
+@click.option(
+    "--set", "assignments", multiple=True, metavar="NAME=VALUE", help="Override a setting."
+)
 @click.option("--checkpoint-seconds", type=float, default=30.0, help="Time between checkpoints.")
 @click.option("--coordinator", metavar="HOST:PORT", help="Several hosts: the address of process 0.")
 @click.option("--processes", type=int, help="Several hosts: how many processes.")
 @click.option("--process-id", type=int, help="Several hosts: this one's number, from 0.")
-@click.option("--detect-cluster", is_flag=True, help="Several hosts: let JAX find them (TPU pod, Slurm).")
+@click.option(
+    "--detect-cluster", is_flag=True, help="Several hosts: let JAX find them (TPU pod, Slurm)."
+)
 @common.seed_option
 @common.json_option
 @common.guarded
 def train(
-    as_json: bool, no_learning: bool, assignments: tuple[str, ...], detect_cluster: bool, **options: Any
+    as_json: bool,
+    no_learning: bool,
+    assignments: tuple[str, ...],
+    detect_cluster: bool,
+    **options: Any,
 ) -> None:
     """Train the agent, then polish its best kernels."""
     from pz_jax.catalog.profiles import choose_profile
@@ -89,7 +113,11 @@ def sample(folder: str, games: int, seed: int, as_json: bool) -> None:
     found = pz_jax.sample(folder, games, seed=seed)
     rows = None if found.kernel is None else to_strings(found.kernel)
     line = f"{found.completed} of {games} games ended in a kernel"
-    text = "\n".join([*rows, "", f"{line}; the best costs {found.complexity}."]) if rows else f"{line}."
+    text = (
+        "\n".join([*rows, "", f"{line}; the best costs {found.complexity}."])
+        if rows
+        else f"{line}."
+    )
     common.emit(as_json, found._asdict() | {"kernel": rows}, text)
     if not rows:
         common.fail("the agent completed no game", common.FAILED)

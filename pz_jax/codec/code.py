@@ -68,11 +68,14 @@ class PolarCode:
         if self.n > MAX_LENGTH:
             raise ValueError(f"the length {self.n} is above the limit of {MAX_LENGTH}")
         sums = {operator.index(i): () for i in frozen} | {
-            operator.index(i): tuple(map(operator.index, terms)) for i, terms in (dynamic or {}).items()
+            operator.index(i): tuple(map(operator.index, terms))
+            for i, terms in (dynamic or {}).items()
         }
         for i, terms in sums.items():
             if not 0 <= i < self.n or not all(0 <= j < i for j in terms):
-                raise ValueError(f"frozen bit {i} must be below {self.n} and depend on earlier bits")
+                raise ValueError(
+                    f"frozen bit {i} must be below {self.n} and depend on earlier bits"
+                )
         self.constraints: dict[int, tuple[int, ...]] = dict(sorted(sums.items()))
         self.crc, self.k = crc, self.n - len(sums) - crc
         check_dimension(self.n, self.k, crc)
@@ -107,7 +110,7 @@ class PolarCode:
         return sums
 
     def parities(self) -> tuple[np.ndarray, np.ndarray]:
-        """The positions [p] of the CRC and dynamic frozen bits, and their message sums bool[p, k]."""
+        """Positions [p] of the CRC and dynamic frozen bits, and their message sums bool[p, k]."""
         positions = sorted(self._parities)
         sums = np.array([self._parities[i] for i in positions], bool).reshape(-1, self.k)
         return np.array(positions, int), sums

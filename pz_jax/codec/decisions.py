@@ -47,7 +47,9 @@ class Decisions:
         self.list_size = list_size
         positions, sums = code.parities()
         check = np.arange(len(positions))
-        self.feeds = np.zeros((code.n, -(-len(positions) // 32)), np.uint32)  # the sums a bit enters
+        self.feeds = np.zeros(
+            (code.n, -(-len(positions) // 32)), np.uint32
+        )  # the sums a bit enters
         self.reads = np.zeros_like(self.feeds)  # the sum that a dynamic frozen bit takes
         for n, position, members in zip(check, positions, sums, strict=True):
             self.feeds[code.message_positions[members], n // 32] |= np.uint32(1 << n % 32)
@@ -97,5 +99,7 @@ class Decisions:
 
     def winner(self, paths: Paths) -> Array:
         """The likeliest path [B] that passes the CRC, or the likeliest of all if none does."""
-        passes = ~(paths.sums & self.crc_checks[:, None, None]).any(axis=0) & (paths.penalty < jnp.inf)
+        passes = ~(paths.sums & self.crc_checks[:, None, None]).any(axis=0) & (
+            paths.penalty < jnp.inf
+        )
         return jnp.where(passes | ~passes.any(axis=0), paths.penalty, jnp.inf).argmin(axis=0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache, partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -33,7 +34,9 @@ class _Layer(NamedTuple):
     paths: Paths
 
 
-def _phase_llrs(trellis: Trellis, slots: list[int], phase: Array, llrs: Array, layer: _Layer) -> tuple[Array, Tables]:
+def _phase_llrs(
+    trellis: Trellis, slots: list[int], phase: Array, llrs: Array, layer: _Layer
+) -> tuple[Array, Tables]:
     """Runs the traced `phase`; returns its LLRs [W] and the tables after it."""
     positions, size, frames = layer.partial_sum.shape
 
@@ -43,20 +46,30 @@ def _phase_llrs(trellis: Trellis, slots: list[int], phase: Array, llrs: Array, l
         return (first + own).ravel()
 
     def run(i: int, kept: Tables) -> tuple[Array, Tables]:
-        return run_phase(trellis, i, llrs, layer.partial_sum.ravel(), kept, ancestry if size > 1 else None)
+        return run_phase(
+            trellis, i, llrs, layer.partial_sum.ravel(), kept, ancestry if size > 1 else None
+        )
 
     kept = dict(layer.kept)
     # A switch would copy every table that its branch leaves alone. A loop that turns once or not at
     # all updates in place, so the phases that build tables each get one.
     builders = [i for i in range(len(trellis.rows)) if any(key[1] == i for key in kept)]
     readers = [i for i in range(len(trellis.rows)) if i not in builders]
-    number = np.array([readers.index(i) if i in readers else len(readers) for i in range(len(trellis.rows))])
+    number = np.array(
+        [readers.index(i) if i in readers else len(readers) for i in range(len(trellis.rows))]
+    )
     branches = [lambda i=i: run(i, kept)[0] for i in readers]
-    result = lax.switch(entry(jnp.asarray(number), phase), [*branches, lambda: jnp.zeros_like(llrs[0])])
+    result = lax.switch(
+        entry(jnp.asarray(number), phase), [*branches, lambda: jnp.zeros_like(llrs[0])]
+    )
+
+    def rebuild(i: int, kept: Tables, _: Any) -> Any:
+        return False, *run(i, kept)
+
     for i in builders:
         own = {key: table for key, table in kept.items() if key[1] == i}
         _, result, own = lax.while_loop(
-            lambda state: state[0], lambda _, i=i: (False, *run(i, kept)), (phase == i, result, own)
+            itemgetter(0), partial(rebuild, i, kept), (phase == i, result, own)
         )
         kept |= own
     return result, kept
@@ -79,9 +92,13 @@ def _decode_block(
         ancestors = layer.ancestors
         if size > 1:
             ancestors = jnp.where((np.array(slots) == phase)[:, None, None], unmoved, ancestors)
-        result, kept = _phase_llrs(trellis, slots, phase, inputs, layer._replace(ancestors=ancestors))
+        result, kept = _phase_llrs(
+            trellis, slots, phase, inputs, layer._replace(ancestors=ancestors)
+        )
         result = result.reshape(-1, size, frames)
-        bits, origin, paths = _decode_block(trellises[1:], decisions, block * ell + phase, result, layer.paths)
+        bits, origin, paths = _decode_block(
+            trellises[1:], decisions, block * ell + phase, result, layer.paths
+        )
         partial_sum = layer.partial_sum
         if size > 1:
             partial_sum, ancestors = follow(partial_sum, origin), follow(ancestors, origin)
@@ -97,7 +114,11 @@ def _decode_block(
         )
         layer = lax.fori_loop(0, ell, step, layer)
         places = np.argsort(trellis.order).astype(np.uint32)[:, None, None, None]
-        return ((layer.partial_sum >> places) & ONE).reshape(llrs.shape), layer.ancestors[0], layer.paths
+        return (
+            ((layer.partial_sum >> places) & ONE).reshape(llrs.shape),
+            layer.ancestors[0],
+            layer.paths,
+        )
 
     # Under max-log both shortcuts give exactly what the phases would.
     def all_zero() -> _Decoded:
@@ -118,15 +139,21 @@ def decode_codewords(code: PolarCode, list_size: int, llrs: Array) -> Array:
     decisions, frames = Decisions(code, list_size), llrs.shape[1]
     trellises = [trellis_for(kernel) for kernel in code.kernels]
     copies = jnp.broadcast_to(llrs[:, None], (code.n, list_size, frames))
-    words, _, paths = _decode_block(trellises, decisions, jnp.int32(0), copies, decisions.start(frames))
+    words, _, paths = _decode_block(
+        trellises, decisions, jnp.int32(0), copies, decisions.start(frames)
+    )
     chosen = decisions.winner(paths)[None] == np.arange(list_size)[:, None]
     return (words * chosen).max(axis=1).astype(jnp.uint8)
 
 
-def batch_size(kernels: Sequence[np.ndarray], list_size: int = 1) -> int:
-    """Frames to decode at once. Refuses a code whose tables do not fit even for one."""
+def check_list_size(list_size: int) -> None:
     if not 1 <= list_size <= MAX_LIST_SIZE:
         raise ValueError(f"the list size must be from 1 to {MAX_LIST_SIZE}, not {list_size}")
+
+
+def batch_size(kernels: Sequence[np.ndarray], list_size: int = 1) -> int:
+    """Frames to decode at once. Refuses a code whose tables do not fit even for one."""
+    check_list_size(list_size)
     n = length = int(np.prod([len(kernel) for kernel in kernels]))
     metrics = 8 * n
     for kernel in kernels:

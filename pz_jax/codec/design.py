@@ -55,11 +55,16 @@ def design_code(
     `kernels` are repeated, in their order, as the length needs. At least `frames` frames are used,
     and their noise is independent of that of `simulate`.
     """
-    layers = layers_for([load_kernel(k) for k in ([kernels] if isinstance(kernels, str) else kernels)], n)
+    layers = layers_for(
+        [load_kernel(k) for k in ([kernels] if isinstance(kernels, str) else kernels)], n
+    )
     check_dimension(n, k, crc)
     if frames < 1:
         raise ValueError(f"the design needs at least 1 frame, not {frames}")
-    key, deviation = channel.stream(seed, channel.DESIGNING, ebn0), channel.noise_deviation(ebn0, k / n)
+    key, deviation = (
+        channel.stream(seed, channel.DESIGNING, ebn0),
+        channel.noise_deviation(ebn0, k / n),
+    )
     size = batch_size(layers)
     batch, count = _statistics(tuple(map(host.to_rows, layers)), size), -(-max(frames, 2) // size)
     totals = np.zeros((3, n))

@@ -30,7 +30,9 @@ def codewords_of(code: PolarCode, messages: Array) -> Array:
         counts = jnp.asarray(sums, jnp.float32) @ messages.astype(jnp.float32)
         parts.append((counts.astype(jnp.int32) & 1).astype(jnp.uint8))
     source = np.zeros(code.n, np.int32)
-    source[np.concatenate([code.message_positions, positions])] = 1 + np.arange(code.k + len(positions))
+    source[np.concatenate([code.message_positions, positions])] = 1 + np.arange(
+        code.k + len(positions)
+    )
     return _transform(code.kernels, jnp.concatenate(parts)[source])
 
 

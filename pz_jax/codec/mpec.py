@@ -27,7 +27,9 @@ def _kernels(line: _Line, layers: int, n: int, folder: Path) -> list[np.ndarray]
     try:
         if len(names) != layers:
             raise ValueError(f"{len(names)} kernel names for {layers} layers")
-        kernels = [load_kernel(folder / name if named_kernel(name) is None else name) for name in names]
+        kernels = [
+            load_kernel(folder / name if named_kernel(name) is None else name) for name in names
+        ]
         if (length := math.prod(map(len, kernels))) != n:
             raise ValueError(f"these kernels make the length {length}, not {n}")
     except ValueError as error:
@@ -37,7 +39,9 @@ def _kernels(line: _Line, layers: int, n: int, folder: Path) -> list[np.ndarray]
 
 def _parse(text: str, folder: Path) -> PolarCode:
     numbered = enumerate(text.split("\n"), 1)
-    lines = [(i, words) for i, line in numbered if (words := line.split("//")[0].split("#")[0].split())]
+    lines = [
+        (i, words) for i, line in numbered if (words := line.split("//")[0].split("#")[0].split())
+    ]
     if not lines or len(header := _integers(lines[0])) != 6:
         raise ValueError(
             f"line {lines[0][0] if lines else 1}: expected length, dimension, minimum distance, "
@@ -45,7 +49,9 @@ def _parse(text: str, folder: Path) -> PolarCode:
         )
     (n, k, _, layers, shortened, punctured), first = header, lines[0][0]
     if shortened or punctured:
-        raise ValueError(f"line {first}: {'shortening' if shortened else 'puncturing'} is not supported")
+        raise ValueError(
+            f"line {first}: {'shortening' if shortened else 'puncturing'} is not supported"
+        )
     if not 1 <= k <= n:
         raise ValueError(f"line {first}: the dimension must be from 1 to {n}, not {k}")
     if len(lines) < 2:
@@ -69,7 +75,9 @@ def _parse(text: str, folder: Path) -> PolarCode:
             continue
         raise ValueError(f"line {line[0]}: {problem}")
     if len(constraints) < n - k:
-        raise ValueError(f"line {lines[-1][0]}: the file ends after {len(constraints)} of {n - k} frozen bits")
+        raise ValueError(
+            f"line {lines[-1][0]}: the file ends after {len(constraints)} of {n - k} frozen bits"
+        )
     return PolarCode(kernels, (), constraints)
 
 
@@ -87,7 +95,7 @@ def write_mpec(path: PathLike, code: PolarCode) -> None:
     The format has no CRC, so its bits are written as dynamic frozen bits of the same code.
     """
     known = {e.kernel: next((a for a in e.aliases if a.isascii()), e.name) for e in catalogue()}
-    names = []
+    names: list[str] = []
     for kernel in code.kernels:
         if (rows := tuple(to_strings(kernel))) not in known:
             stem = "".join(c if c.isalnum() else "_" for c in Path(path).stem)
@@ -98,5 +106,7 @@ def write_mpec(path: PathLike, code: PolarCode) -> None:
     for position, members in zip(*code.parities(), strict=True):
         constraints.setdefault(int(position), tuple(code.message_positions[members]))
     lines = [f"{code.n} {code.k} 0 {len(names)} 0 0", " ".join(names), ""]
-    lines += [" ".join(map(str, (len(terms) + 1, *terms, i))) for i, terms in sorted(constraints.items())]
+    lines += [
+        " ".join(map(str, (len(terms) + 1, *terms, i))) for i, terms in sorted(constraints.items())
+    ]
     write_atomically(path, "\n".join(lines) + "\n")

@@ -1,7 +1,7 @@
 """The kernel processor: carries out a `Trellis` on many kernel instances at once.
 
 Arrays have the instances, W of them, on the last axis. A metric is minus the total reliability of
-the positions where a word differs from the hard decision, so a huge LLR cannot drown the small ones.
+the positions where a word differs from the hard decision, so a huge LLR cannot drown small ones.
 """
 
 from collections.abc import Callable
@@ -78,11 +78,10 @@ def run_phase(
         if source.table in built:
             return built[source.table]
         table = kept[source.table]
-        shifts = source.shifts if partial_sum is not None else ()
-        if not shifts and not ancestry:
+        if partial_sum is None or not (source.shifts or ancestry):
             return _take(table, source.entries)
         index = source.entries.astype(np.uint32)[:, None]
-        for mask, step in shifts:
+        for mask, step in source.shifts:
             index ^= (lax.population_count(partial_sum & np.uint32(mask)) & ONE) * np.uint32(step)
         instance = ancestry(source.table[1]) if ancestry else jnp.arange(width, dtype=jnp.uint32)
         return materialize(_take(table.ravel(), index * np.uint32(width) + instance))

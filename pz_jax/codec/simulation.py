@@ -67,7 +67,10 @@ def simulate(
     """Sends random messages by BPSK over AWGN: exactly `frames`, or until `errors` of them fail."""
     check_limits(frames, errors)
     began, key = time.monotonic(), channel.stream(seed, channel.MEASURING, ebn0)
-    deviation, size = channel.noise_deviation(ebn0, code.k / code.n), batch_size(code.kernels, list_size)
+    deviation, size = (
+        channel.noise_deviation(ebn0, code.k / code.n),
+        batch_size(code.kernels, list_size),
+    )
     batch = _frame_errors(code, list_size, size)
     sent = failed = 0
     for wrong in channel.batches(lambda number: batch(key, number, deviation), -(-frames // size)):

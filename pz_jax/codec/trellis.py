@@ -1,7 +1,7 @@
 """Plans recursive trellis processing for one kernel: its (w,v,a,b) tables, built on the host.
 
 A section's table has one metric for each coset of its shortened code inside its punctured code.
-Rebuilding it adds an entry of each half's table for each of 2^(w+v) cosets, then halves the result w
+Rebuilding it adds an entry of each half's table for each of 2^(w+v) cosets, then halves that w
 times by maxima. The w directions are taken lowest row first, so that the levels of this max-tree
 are the tables of the phases to come, at indices shifted by the bits decided in between.
 """
@@ -83,7 +83,9 @@ class _Planner:
         self.duals = host.transposed(host.coordinates(host.units(len(rows)), rows))
         self.trees: dict[Section, _Tree] = {}
 
-    def _table(self, section: Section, phase: int, builds: list[Build]) -> tuple[Leaf | Lookup, list[int], list[int]]:
+    def _table(
+        self, section: Section, phase: int, builds: list[Build]
+    ) -> tuple[Leaf | Lookup, list[int], list[int]]:
         """This phase's table of a section, its shortened code, and the words its index bits add."""
         shortened = _shortened(self.rows[phase + 1 :], section.mask)
         axes = host.complement(shortened, [row & section.mask for row in self.rows[phase:]])
@@ -110,13 +112,17 @@ class _Planner:
         shifts = tuple((mask, 1 << n) for n, mask in enumerate(masks) if mask)
         return Lookup(table, host.all_sums(indices(axes)).astype(np.int32), shifts), shortened, axes
 
-    def _rebuild(self, section: Section, phase: int, shortened: list[int], v: list[int], builds: list[Build]) -> None:
+    def _rebuild(
+        self, section: Section, phase: int, shortened: list[int], v: list[int], builds: list[Build]
+    ) -> None:
         halves = [self._table(half, phase, builds) for half in section.halves]
         zero = halves[0][1] + halves[1][1]
         w = host.complement(zero, shortened)
         tree = self.trees[section] = _Tree(phase, zero, v + w[::-1])
         a, b = (
-            host.all_sums(host.coordinates([x & half.mask for x in tree.axes], axes + own)).astype(np.int32)
+            host.all_sums(host.coordinates([x & half.mask for x in tree.axes], axes + own)).astype(
+                np.int32
+            )
             & (1 << len(axes)) - 1
             for half, (_, own, axes) in zip(section.halves, halves, strict=True)
         )

@@ -40,10 +40,10 @@ class Game:
 class State:
     """One board.
 
-        rows[ℓ-1]   . . . .    any words that complete a basis
-        rows[k]     . . . .    `word`, the row in progress, will go here
-        rows[k-1]   1 1 0 0    accepted
-        rows[0]     1 1 1 1    accepted; bit j is column j
+    rows[ℓ-1]   . . . .    any words that complete a basis
+    rows[k]     . . . .    `word`, the row in progress, will go here
+    rows[k-1]   1 1 0 0    accepted
+    rows[0]     1 1 1 1    accepted; bit j is column j
     """
 
     basis: Basis  # uint32[ℓ] twice

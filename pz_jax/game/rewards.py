@@ -63,6 +63,8 @@ class DenseRewards:
         return -jnp.log1p(cost / self.offset)
 
     def __call__(self, outcome: Outcome) -> Array:
-        charged = jnp.where(outcome.lost, jnp.maximum(2.0 * outcome.cost, self.ceiling), outcome.cost)
+        charged = jnp.where(
+            outcome.lost, jnp.maximum(2.0 * outcome.cost, self.ceiling), outcome.cost
+        )
         rise = jnp.log((charged + self.offset) / (outcome.cost_before + self.offset))
         return -rise - 0.05 * outcome.lost * outcome.missing

@@ -38,7 +38,9 @@ def _direct_distances(rows: Array) -> Array:
     distances = octave_minima(weight(low))
     if len(rows) > _UNROLLED:
         high = materialize(span(rows[_UNROLLED:]))
-        distances += octave_minima(materialize(reduce(jnp.minimum, [weight(high ^ x) for x in low])))
+        distances += octave_minima(
+            materialize(reduce(jnp.minimum, [weight(high ^ x) for x in low]))
+        )
     return jnp.stack(distances)
 
 

@@ -10,7 +10,9 @@ Rows = tuple[int, ...]
 
 def to_rows(kernel: Any) -> Rows:
     """Packs a 0/1 matrix (top row first) into rows (bottom row first, bit j for column j)."""
-    return tuple(sum(int(bit) << j for j, bit in enumerate(row)) for row in np.asarray(kernel)[::-1])
+    return tuple(
+        sum(int(bit) << j for j, bit in enumerate(row)) for row in np.asarray(kernel)[::-1]
+    )
 
 
 def to_matrix(rows: Iterable[Any]) -> np.ndarray:
@@ -87,7 +89,9 @@ def as_kernel(kernel: Any) -> np.ndarray:
     check_size(len(matrix))
     if len(bad := np.argwhere((matrix != 0) & (matrix != 1))):
         row, column = bad[0]
-        raise ValueError(f"row {row + 1} has the entry {matrix[row, column]}: only 0 and 1 may appear")
+        raise ValueError(
+            f"row {row + 1} has the entry {matrix[row, column]}: only 0 and 1 may appear"
+        )
     matrix = (matrix == 1).astype(np.uint8)
     if (row := first_dependent_row(matrix)) is not None:
         reason = "a sum of rows below it" if matrix[row].any() else "all zeros"

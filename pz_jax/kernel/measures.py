@@ -35,7 +35,9 @@ class Breakdown(NamedTuple):
 def _square(kernel: Any) -> Array:
     array = jnp.asarray(kernel)
     if array.ndim != 2 or array.shape[0] != array.shape[1]:
-        raise ValueError(f"a kernel is a square matrix, not {array.shape}; use jax.vmap for a batch")
+        raise ValueError(
+            f"a kernel is a square matrix, not {array.shape}; use jax.vmap for a batch"
+        )
     check_size(len(array))
     return array
 

@@ -44,7 +44,9 @@ def polarization_behaviour(kernel: Any) -> np.ndarray:
         unknown = ~block[1][order]
         erasures = ell - n.bit_count() - np.arange(len(starts))
         for row in range(ell):
-            counts[ell - 1 - row, erasures] += np.add.reduceat(unknown >> row & 1, starts, dtype=int)
+            counts[ell - 1 - row, erasures] += np.add.reduceat(
+                unknown >> row & 1, starts, dtype=int
+            )
     return counts
 
 

@@ -47,17 +47,26 @@ def _series(metrics: Sequence[Mapping[str, Any]], name: str) -> np.ndarray:
 def _draw_rewards(axes: Axes, run: Any) -> None:
     _label(axes, "iteration", "total reward of a game")
     for name in ("max", "mean", "min"):
-        axes.plot(_series(run.metrics, "iteration"), _series(run.metrics, f"reward_{name}"), label=name, lw=1)
+        axes.plot(
+            _series(run.metrics, "iteration"),
+            _series(run.metrics, f"reward_{name}"),
+            label=name,
+            lw=1,
+        )
     axes.legend()
 
 
 def _draw_costs(axes: Axes, run: Any) -> None:
     _label(axes, "seconds", f"complexity ({run.model} model)")
     seconds = _series(run.metrics, "seconds")
-    axes.plot(seconds, _series(run.metrics, "complexity_mean"), color="0.7", lw=1, label="mean game")
+    axes.plot(
+        seconds, _series(run.metrics, "complexity_mean"), color="0.7", lw=1, label="mean game"
+    )
     axes.step(seconds, _series(run.metrics, "agent_complexity"), where="post", label="agent's best")
     if run.best:
-        axes.plot(run.seconds, run.best.complexity, "*", ms=12, label=f"polished: {run.best.complexity}")
+        axes.plot(
+            run.seconds, run.best.complexity, "*", ms=12, label=f"polished: {run.best.complexity}"
+        )
     for n, (name, cost) in enumerate(published_costs(run.profile, run.model).items()):
         axes.axhline(cost, ls="--", lw=1, color=f"C{n + 2}", label=f"{name}: {cost}")
     axes.legend()
@@ -116,14 +125,21 @@ def plot_bler(curves: Sequence[Any], published: Mapping[str, Any] | None = None)
     """
     axes = _label((figure := _figure(6.4, 4.8)).subplots(), "Eb/N0 (dB)", "block error rate")
     axes.set_yscale("log")
-    handles, labels = [], []
+    handles, labels = list[Any](), []
     for n, curve in enumerate(curves):
         points = sorted(curve.points, key=lambda point: point.ebn0)
-        x, y, low, high = np.array([(p.ebn0, p.bler, p.low, p.high) for p in points]).reshape(-1, 4).T
+        x, y, low, high = (
+            np.array([(p.ebn0, p.bler, p.low, p.high) for p in points]).reshape(-1, 4).T
+        )
         seen, color = y > 0, f"C{n % 10}"
         spread = np.array([y - low, high - y])[:, seen]
-        handles.append(axes.errorbar(x[seen], y[seen], spread, fmt="o-", ms=3, capsize=2, color=color))
-        labels.append(f"{curve.name} ({curve.n},{curve.k})" + f", list {curve.list_size}" * (curve.list_size > 1))
+        handles.append(
+            axes.errorbar(x[seen], y[seen], spread, fmt="o-", ms=3, capsize=2, color=color)
+        )
+        labels.append(
+            f"{curve.name} ({curve.n},{curve.k})"
+            + f", list {curve.list_size}" * (curve.list_size > 1)
+        )
         axes.plot(x[~seen], high[~seen], "v", color=color, fillstyle="none")
         if published and curve.name in published:
             handles += axes.plot(*published[curve.name], "x", color=color)

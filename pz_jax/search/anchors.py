@@ -31,7 +31,9 @@ def anchor_redundancy(profile: Profile) -> int:
     return max(r for r in sizes if comb(2**r + len(profile) - r - 1, 2**r - 1) <= 20_000)
 
 
-def _check_columns(ell: int, r: int, distance: int, tick: Callable[[], None]) -> Iterator[list[int]]:
+def _check_columns(
+    ell: int, r: int, distance: int, tick: Callable[[], None]
+) -> Iterator[list[int]]:
     """The columns of each parity-check matrix [I | A], with A sorted, of at least this distance."""
 
     def extend(columns: list[int], least: int, weights: np.ndarray) -> Iterator[list[int]]:

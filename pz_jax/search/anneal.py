@@ -34,7 +34,9 @@ def anneal(
     With `given` kernels, every cycle starts from those or from the best so far.
     """
     ell, rng = len(profile), np.random.default_rng(seed)
-    annealer = Annealer(ell, model, Rule(KEEP_VALUES if free_order else KEEP_ORDER), rng, on_improve)
+    annealer = Annealer(
+        ell, model, Rule(KEEP_VALUES if free_order else KEEP_ORDER), rng, on_improve
+    )
     annealer.target = target
     pool = list(given)
     for cycle in range(cycles) if cycles else itertools.count():
@@ -61,7 +63,9 @@ def _column_order(rows: host.Rows, model: str, cycles: int, seed: int) -> tuple[
     digits = (ell - 1).bit_length()
     bit_reversed = sorted(range(ell), key=lambda j: f"{j:0{digits}b}"[::-1])
     starts = [Start(rows, ""), Start(host.to_rows(matrix[:, bit_reversed]), "")]
-    annealer = Annealer(ell, model, Rule(KEEP_ORDER), np.random.default_rng(seed), columns_only=True)
+    annealer = Annealer(
+        ell, model, Rule(KEEP_ORDER), np.random.default_rng(seed), columns_only=True
+    )
     for cycle in range(cycles):
         annealer.cycle(starts, (ell * ell // 16 + 1) * (1 + cycle % 2), Budget(), 0.05)
     assert annealer.best

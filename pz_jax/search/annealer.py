@@ -53,10 +53,14 @@ class Annealer:
         """Cools from `starts` over `rounds` rounds, or faster if the budget would end first."""
         picks = [starts[n % len(starts)] for n in range(self._count)]
         origins = [start.origin for start in picks]
-        chains = begin(np.array([start.rows for start in picks], np.uint32).T, self._model, self._exchange)
+        chains = begin(
+            np.array([start.rows for start in picks], np.uint32).T, self._model, self._exchange
+        )
         available, culled = budget.remaining, self._count // 8
         for n in range(rounds):
-            progress = max(n / max(rounds - 1, 1), 1 - min(budget.remaining / max(available, 1e-9), 1))
+            progress = max(
+                n / max(rounds - 1, 1), 1 - min(budget.remaining / max(available, 1e-9), 1)
+            )
             temperature = np.full(self._count, hot * (cold / hot) ** min(progress, 1), np.float32)
             chains = jax.device_get(
                 advance(

@@ -22,7 +22,7 @@ def _words(ell: int, weight: int) -> Iterator[np.ndarray]:
 
 
 def _distance_from(rows: host.Rows, ell: int) -> Callable[[np.ndarray], np.ndarray]:
-    """The distance of words from the span of `rows`, by codewords or syndromes if those are fewer."""
+    """Distances of words from the span of `rows`, by codewords or, if fewer, by syndromes."""
     if 2 * len(rows) <= ell:
         code = host.all_sums(rows)
         return lambda words: np.bitwise_count(words[:, None] ^ code).min(axis=1)
@@ -33,7 +33,9 @@ def _distance_from(rows: host.Rows, ell: int) -> Callable[[np.ndarray], np.ndarr
     ]
 
 
-def brute_force(profile: Profile, budget: Budget, step_limit: int = STEP_LIMIT) -> tuple[host.Rows, int]:
+def brute_force(
+    profile: Profile, budget: Budget, step_limit: int = STEP_LIMIT
+) -> tuple[host.Rows, int]:
     """The first kernel with this profile and the number of rows tested, or `NoKernelFound`."""
     ell, wanted = len(profile), profile[::-1]
     exhausted: set[host.Rows] = set()
@@ -46,7 +48,9 @@ def brute_force(profile: Profile, budget: Budget, step_limit: int = STEP_LIMIT) 
         distance = _distance_from(rows, ell)
         for words in _words(ell, wanted[len(rows)]):
             if steps + len(words) > step_limit or budget.spent():
-                raise NoKernelFound(f"brute force gave up after {steps} steps; a kernel may still exist")
+                raise NoKernelFound(
+                    f"brute force gave up after {steps} steps; a kernel may still exist"
+                )
             steps += len(words)
             for word in words[distance(words) == wanted[len(rows)]].tolist():
                 # What can follow depends on the code alone, not on the rows that span it.
@@ -62,5 +66,6 @@ def brute_force(profile: Profile, budget: Budget, step_limit: int = STEP_LIMIT) 
     if found := descend(first, first):
         return found, steps
     raise NoKernelFound(
-        f"no kernel has this profile: brute force tried every case in {steps} steps", none_exists=True
+        f"no kernel has this profile: brute force tried every case in {steps} steps",
+        none_exists=True,
     )

@@ -4,10 +4,12 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import hadamard
 
 from pz_jax.kernel import host
 
 TABLE_BITS = 20  # no table has more than 2^20 entries, whatever the size of the kernel
+_HADAMARD = hadamard(32, np.float64)
 
 
 class CosetTable(NamedTuple):
@@ -47,49 +49,69 @@ def table_around(rows: Sequence[int], ell: int) -> CosetTable:
     return CosetTable(tuple(generators), weights)
 
 
+def _hadamard(values: np.ndarray) -> np.ndarray:
+    """The Walsh–Hadamard transform, a few index bits at a time."""
+    bits = len(values).bit_length() - 1
+    for done in range(0, bits, 5):
+        matrix = _HADAMARD[: 1 << min(5, bits - done), : 1 << min(5, bits - done)]
+        values = (values.reshape(len(matrix), -1).T @ matrix).ravel()
+    return values
+
+
+def _far_after_merging(far: np.ndarray) -> np.ndarray:
+    """For every index at once, how many cosets of `table.merge(index)` have both halves in `far`.
+
+    That is half the autocorrelation of `far`.
+    """
+    spectrum = _hadamard(far.astype(np.float64))
+    return np.rint(_hadamard(spectrum * spectrum) / (2 * len(spectrum)))
+
+
+def _promising(
+    table: CosetTable, distances: Sequence[int], rng: np.random.Generator, greed: float
+) -> list[int]:
+    """A few cosets for the next row, of different kinds, the likeliest to extend first."""
+    options, later = np.flatnonzero(table.weights == distances[0]), list(distances[1:])
+    options, score = rng.permutation(options), np.zeros(len(options))
+    # Rows of even distance keep a code even, so odd cosets are of no use to them.
+    usable = table.weights % 2 == 0 if all(d % 2 == 0 or d == 1 for d in distances) else True
+    for distance in set(later) - {1, 2}:
+        far = _far_after_merging((table.weights >= distance) & usable)[options]
+        # The next m rows span 2^m − 1 cosets, none lighter than the least of their distances.
+        run = np.cumprod(np.array(later) >= distance).sum()
+        enough = far >= max((1 << run) - 1, 1)
+        options, score = options[enough], score[enough] + np.log(far[enough])
+    kinds, first = np.unique(score, return_index=True)
+    if len(kinds) <= 1:
+        return options[:3].tolist()
+    return options[
+        first[np.argsort(-greed * kinds / kinds.std() - rng.gumbel(size=len(kinds)))[:3]]
+    ].tolist()
+
+
 def extend(
     table: CosetTable,
     distances: Sequence[int],
     rng: np.random.Generator,
     stopped: Callable[[], bool],
-    effort: int = 300,
+    effort: int = 100,
 ) -> list[int] | None:
     """Rows, bottom first, with these partial distances over the table's code; None on giving up.
 
     Randomized backtracking over `effort` codes. A code is skipped when an earlier one had the same
     distribution of coset weights: the two are most likely equivalent, and no proof rests on it.
     """
-    # Rows k and up span that many cosets, none lighter than the least of their distances.
-    needs = [
-        {d: (1 << sum(later >= d for later in distances[k:])) - 1 for d in set(distances[k:])}
-        if list(distances[k:]) == sorted(distances[k:], reverse=True)
-        else {}
-        for k in range(len(distances) + 1)
-    ]
-    seen: set[bytes] = set()
+    seen, greed = set[bytes](), rng.choice([1, 3, 10])
 
     def descend(table: CosetTable, k: int) -> list[int] | None:
-        nonlocal effort
         if k == len(distances):
             return []
-        options = np.flatnonzero(table.weights == distances[k])
-        children = []
-        for index in rng.choice(options, min(len(options), 3), replace=False).tolist():
-            if effort <= 0 or stopped():
-                return None
-            effort -= 1
-            child = table.merge(index)
-            far = {d: np.count_nonzero(child.weights >= d) for d in needs[k + 1]}
-            if all(far[d] >= need for d, need in needs[k + 1].items()):
-                children.append((sum(np.log(list(far.values()))), index, child))
-        # The code that leaves the most distant cosets is the likeliest to extend.
-        for _, index, child in sorted(children, key=lambda c: -c[0]):
-            if len(child.weights) <= 1 << 14:
-                signature = np.bincount(child.weights).tobytes()
-                if signature in seen:
-                    continue
-                seen.add(signature)
-            if (rows := descend(child, k + 1)) is not None:
+        signature = np.bincount(table.weights).tobytes()
+        if signature in seen or len(seen) >= effort or stopped():
+            return None
+        seen.add(signature)
+        for index in _promising(table, distances[k:], rng, greed):
+            if (rows := descend(table.merge(index), k + 1)) is not None:
                 return [table.word(index), *rows]
         return None
 
@@ -117,6 +139,8 @@ def random_kernel(
     profile: Sequence[int], rng: np.random.Generator, stopped: Callable[[], bool]
 ) -> host.Rows | None:
     """One attempt at a kernel with this profile (top row first), from nothing."""
+    if stopped():
+        return None
     ell, distances = len(profile), list(profile)[::-1]
     sampled = max(ell - TABLE_BITS, min(3, ell // 5))
     if (bottom := sample_rows(distances[:sampled], ell, rng, 2000 if ell > 16 else 100)) is None:

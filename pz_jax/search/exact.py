@@ -43,7 +43,7 @@ class _OutOfTime(Exception):
 
 @partial(jax.jit, static_argnames="model")
 def _reordered_costs(pairs: Array, k: Array, model: str) -> Array:
-    """The cost of row k for each of `pairs` uint32[B, 2, ℓ]: rows, and an order of their columns."""
+    """The cost of row k for each of `pairs` uint32[B, 2, ℓ]: rows, and a column order."""
 
     def chunk(pairs: Array) -> Array:
         rows, order = materialize(jnp.moveaxis(pairs, 0, -1))
@@ -54,14 +54,22 @@ def _reordered_costs(pairs: Array, k: Array, model: str) -> Array:
 
 
 def _edge_costs(
-    layer: Layer, k: int, edges: np.ndarray, orders: np.ndarray, model: str, tick: Callable[[], None]
+    layer: Layer,
+    k: int,
+    edges: np.ndarray,
+    orders: np.ndarray,
+    model: str,
+    tick: Callable[[], None],
 ) -> np.ndarray:
     costs = []
     for start in range(0, len(edges), _BATCH):
         tick()
         part = slice(start, start + _BATCH)
         pairs = np.zeros((_BATCH, 2, orders.shape[1]), np.uint32)
-        pairs[: len(edges[part]), 0], pairs[: len(edges[part]), 1] = layer.rows[edges[part]], orders[part]
+        pairs[: len(edges[part]), 0], pairs[: len(edges[part]), 1] = (
+            layer.rows[edges[part]],
+            orders[part],
+        )
         costs.append(_reordered_costs(pairs, np.uint32(k), model))
     return np.concatenate(costs)[: len(edges)]
 
@@ -109,7 +117,9 @@ def _cases(
         if layers := chain_lattice(profile, anchor.rows, False, tick):
             limited = itertools.islice(column_orders(anchor.automorphisms, tick), _ORDER_LIMIT)
             orders = np.fromiter(limited, np.dtype((np.uint8, ell)))
-            if (size := size + len(orders) + sum(len(layer.lower) for layer in layers)) >= _ORDER_LIMIT:
+            if (
+                size := size + len(orders) + sum(len(layer.lower) for layer in layers)
+            ) >= _ORDER_LIMIT:
                 raise TooLarge
             cases.append((layers, orders))
     return cases
@@ -142,7 +152,9 @@ def exact_search(
                 step = max(1, _PAIR_LIMIT // max(len(layer.lower) for layer in layers))
                 for start in range(0, len(orders), step):
                     below = min(limit, best.cost) if best else limit
-                    if found := _cheapest_path(layers, orders[start : start + step], below, model, tick):
+                    if found := _cheapest_path(
+                        layers, orders[start : start + step], below, model, tick
+                    ):
                         best = found
                         if on_improve:
                             on_improve(found)

@@ -6,8 +6,9 @@ import math
 import numpy as np
 
 from pz_jax.budget import Budget
-from pz_jax.kernel.profiles import Profile
+from pz_jax.catalog.profiles import default_profile
 from pz_jax.kernel.host import to_matrix
+from pz_jax.kernel.profiles import Profile
 from pz_jax.kernel.scaling import scaling_exponent
 from pz_jax.search.anneal import anneal
 from pz_jax.search.annealer import Annealer, cycle_length
@@ -66,6 +67,8 @@ def exponent_front(
         # Without one family there would be nothing to report, so the first ignores the deadline.
         families = [next(constructed(ell, rng, Budget(), half))]
         families += filter(None, itertools.islice(constructed(ell, rng, budget, half), 1, None))
+        known = find_starts(default_profile(ell), rng, budget.part(budget.remaining / 8), 1)
+        families += [known] if known else []
     for cycle in itertools.count():
         turn = cycle % (len(families) + 2)
         if turn < len(families):
@@ -100,7 +103,9 @@ def scaling_front(
     The merit is minus the scaling exponent.
     """
     ell, rng, front = len(profile), np.random.default_rng(seed), Front()
-    annealer = Annealer(ell, model, Rule(KEEP_VALUES if free_order else KEEP_ORDER), rng, on_improve)
+    annealer = Annealer(
+        ell, model, Rule(KEEP_VALUES if free_order else KEEP_ORDER), rng, on_improve
+    )
 
     def offer(found: Found) -> None:
         front.offer(-round(scaling_exponent(to_matrix(found.rows)), 4), found)

@@ -58,7 +58,7 @@ def _grow(
 def chain_lattice(
     profile: Profile, anchor: host.Rows, free_order: bool, tick: Callable[[], None]
 ) -> list[Layer] | None:
-    """The layers, bottom row first, without the codes that lead nowhere; None if no chain is whole."""
+    """The layers, bottom row first, without codes that lead nowhere; None if all do."""
     ell = len(profile)
     level: dict[_Node, CosetTable] = {((), profile[::-1]): table_inside(anchor)}
     codes, edges = [[code for code, _ in level]], list[np.ndarray]()

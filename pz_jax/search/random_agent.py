@@ -47,7 +47,9 @@ def _try_row(profile: Profile, play: _Play, key: Array) -> _Play:
 
 
 @partial(jax.jit, static_argnums=(0, 1, 2))
-def _advance(profile: Profile, model: str, draws: int, plays: _Play, key: Array) -> tuple[_Play, Array]:
+def _advance(
+    profile: Profile, model: str, draws: int, plays: _Play, key: Array
+) -> tuple[_Play, Array]:
     """`draws` more rows for every game, and the cost of each board."""
 
     def draw(plays: _Play, keys: Array) -> tuple[_Play, None]:

@@ -1,5 +1,6 @@
 """Finds some kernel with a given profile, which is itself hard above size 16."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -60,7 +61,9 @@ def rebuild_around(
     return None if bottom is None else (*bottom, *top)
 
 
-def _adapted(family: list[Start], profile: Profile, rng: np.random.Generator, budget: Budget) -> Iterator[Start]:
+def _adapted(
+    family: list[Start], profile: Profile, rng: np.random.Generator, budget: Budget
+) -> Iterator[Start]:
     ell, wanted = len(profile), np.array(profile[::-1])
     distances = distances_of([start.rows for start in family])
     for (rows, origin), own in zip(family, distances, strict=True):
@@ -79,8 +82,11 @@ def _adapted(family: list[Start], profile: Profile, rng: np.random.Generator, bu
 
 
 def _attempts(profile: Profile, rng: np.random.Generator, budget: Budget) -> Iterator[Start]:
-    while not budget.spent():
-        for _ in range(8):
+    for turn in itertools.count(1):
+        if budget.spent():
+            return
+        # Constructions soon show what they can do, so backtracking gets ever more of the time.
+        for _ in range(min(8 * turn * turn, 200)):
             if rows := cosets.random_kernel(profile, rng, budget.spent):
                 yield Start(rows, FROM_NOTHING)
         if len(profile) > 16:

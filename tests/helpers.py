@@ -1,0 +1,89 @@
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import twins
+from click.testing import CliRunner
+
+from pz_jax.cli.main import main
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT / "tests" / "data"
+PZ = [sys.executable, "-m", "pz_jax"]
+TINY = {
+    "boards": 16,
+    "island": 8,
+    "moves": 8,
+    "width": 16,
+    "replay": 2,
+    "updates": 2,
+    "batch": 16,
+    "imitation": 8,
+}
+TINY_FLAGS = ["--ell", "6", *(f"--set={name}={value}" for name, value in TINY.items())]
+
+
+def pz(*args):
+    """Runs a command in this process."""
+    return CliRunner().invoke(main, [str(arg) for arg in args], catch_exceptions=False)
+
+
+def pz_json(*args):
+    result = pz(*args, "--json")
+    assert result.exit_code == 0, result.output
+    return json.loads(result.stdout)
+
+
+def refusal(*args):
+    result = pz(*args)
+    assert result.exit_code == 2, result.output
+    return result.stderr
+
+
+def launch(*args, devices=1, **options):
+    """Starts a command in a process of its own."""
+    env = os.environ | {"JAX_NUM_CPU_DEVICES": str(devices)}
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([*PZ, *map(str, args)], env=env, **pipes, **options)
+
+
+def finish(process):
+    try:
+        out, err = process.communicate(timeout=400)
+    finally:
+        process.kill()
+    assert process.returncode == 0, err
+    assert "Traceback" not in err
+    return json.loads(out) if out else None
+
+
+def wait_for(condition, process):
+    deadline = time.monotonic() + 300
+    while not condition():
+        assert process.poll() is None, process.communicate()[1]
+        if time.monotonic() > deadline:
+            process.kill()
+            raise TimeoutError
+        time.sleep(0.002)
+
+
+def matrix(strings):
+    return np.array([[int(bit) for bit in row] for row in strings])
+
+
+def random_kernel(rng, ell, density=0.5):
+    while True:
+        kernel = (rng.random((ell, ell)) < density).astype(int)
+        if twins.rank(twins.words(kernel)) == ell:
+            return kernel
+
+
+def assert_genuine(kernel, cost, profile, model="paper"):
+    """Checks a reported kernel and its cost against the plain twins."""
+    kernel = matrix(kernel)
+    assert twins.partial_distances(kernel) == list(profile)
+    assert sum(twins.phase_costs(kernel, model)) == cost

@@ -1,0 +1,129 @@
+import csv
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import pz_json, random_kernel, refusal
+
+import pz_jax
+from pz_jax.api import sweeps
+from pz_jax.codec import PolarCode, encode, read_mpec, simulate, write_mpec
+
+REPETITION = PolarCode(["arikan"] * 2, [0, 1, 2])
+SPECIFICATION = "4 2 0 2 0 0\narikan arikan\n\n1 0\n2 1 2\n"
+
+
+def test_repetition_code_matches_theory():
+    point = simulate(REPETITION, 2.0, 50_001)
+    theory = math.erfc(math.sqrt(10**0.2)) / 2
+    assert point.frames == 50_001 and point.bler == point.errors / point.frames
+    assert abs(point.bler - theory) < 4 * math.sqrt(theory / point.frames)
+    assert point.high - point.low == pytest.approx(
+        2 * 1.96 * math.sqrt(theory / point.frames), rel=0.1
+    )
+
+
+def test_stops_at_the_frame_of_the_last_error():
+    point = simulate(REPETITION, 2.0, 10**9, errors=40)
+    assert point.errors == simulate(REPETITION, 2.0, point.frames).errors == 40
+    assert simulate(REPETITION, 2.0, point.frames - 1).errors == 39
+
+
+def test_the_papers_point_for_k16():
+    (point,) = pz_json("bler", "K16", "--n", 256, "--k", 128, "--ebn0", 2, "--frames", 20_000)[
+        "points"
+    ]
+    assert point["bler"] == pytest.approx(0.07846, abs=4 * math.sqrt(0.078 / 20_000))
+
+
+def test_an_interrupted_sweep_goes_on(monkeypatch):
+    calls = []
+
+    def counted(code, ebn0, *args, **options):
+        calls.append(ebn0)
+        if len(calls) == 3:
+            raise KeyboardInterrupt
+        return simulate(code, ebn0, *args, **options)
+
+    monkeypatch.setattr(sweeps, "simulate", counted)
+    options = {"codes": [REPETITION], "ebn0": [0, 1, 2], "frames": 500, "out": "s"}
+    with pytest.raises(KeyboardInterrupt):
+        pz_jax.bler(**options)
+    assert len(json.loads(Path("s/bler.json").read_text())["points"]) == 2
+    (curve,) = pz_jax.bler(**options)
+    assert calls == [0, 1, 2, 2]
+    assert [p.errors for p in curve.points] == [
+        simulate(REPETITION, x, 500).errors for x in range(3)
+    ]
+    pz_jax.bler(**options | {"seed": 1, "ebn0": [0]})
+    assert len(calls) == 5, "another seed is another measurement"
+
+
+def test_reports_keep_names_as_text():
+    name = "=1+$\\x$.mpec"
+    Path(name).write_text(SPECIFICATION)
+    points = pz_json("bler", "--code", name, "--ebn0", -1, 0.5, 30, "--frames", 300, "--out", "o")[
+        "points"
+    ]
+    assert [(p["ebn0"], p["frames"]) for p in points] == [(-1, 300), (0.5, 300), (30, 300)]
+    rows = list(csv.DictReader(Path("o/bler.csv").read_text().splitlines()))
+    assert [(r["name"], int(r["errors"])) for r in rows] == [
+        ("'=1+$\\x$", p["errors"]) for p in points
+    ]
+    assert Path("o/bler.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("K16 --n 300 --k 100", "256 and 4096"),
+        ("K16,arikan --n 48 --k 9", "32 and 64"),
+        ("K16 --n 256 --k 0", "from 1 to 256"),
+        ("K16 --n 256 --k 250 --crc 8", "from 1 to 248"),
+        ("K16 --n 256", "dimension"),
+        ("K16 --n 256 --k 9 --list-size 0", "list size"),
+        ("K16 --n 256 --k 9 --ebn0 nan", "Eb/N0"),
+        ("--code missing.mpec", "cannot read"),
+    ],
+)
+def test_bad_requests(arguments, message):
+    assert message in refusal("bler", *arguments.split(), "--ebn0", 1, "--frames", 9)
+    assert not list(Path().iterdir())
+
+
+def test_specifications_round_trip():
+    rng = np.random.default_rng(0)
+    code = PolarCode([random_kernel(rng, 3), "K16"], range(9), {20: [10, 12], 30: [20, 25]}, crc=6)
+    write_mpec("my code.mpec", code)
+    assert (
+        Path("my code.mpec")
+        .read_text()
+        .startswith("48 31 0 2 0 0\nmy_code.kernel0.txt Trofimiuk16_345\n")
+    )
+    messages = rng.integers(0, 2, (9, code.k))
+    assert np.array_equal(encode(read_mpec("my code.mpec"), messages), encode(code, messages))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("2 1 2\n", "", "line 4: the file ends after 1 of 2"),
+        ("2 1 2", "2 1", "line 5: the count is 2"),
+        ("2 1 2", "2 2 1", "line 5: the frozen bit comes last"),
+        ("2 1 2", "1 0", "line 5: bit 0 is frozen twice"),
+        ("2 1 2", "1 4", "line 5: index 4"),
+        ("2 1 2", "1 x", "line 5: 'x'"),
+        ("2 1 2", "1 2\n1 3", "line 6: more than"),
+        ("2 0 0", "2 1 0", "line 1: shortening"),
+        ("2 0 0", "2 0 1", "line 1: puncturing"),
+        ("2 0 0", "2 0", "line 1: expected"),
+        ("arikan arikan", "arikan K16", "line 2: .* length 32"),
+        ("arikan arikan", "arikan what", "line 2: what"),
+    ],
+)
+def test_bad_specifications_name_the_line(old, new, message):
+    Path("c.mpec").write_text(SPECIFICATION.replace(old, new))
+    with pytest.raises(ValueError, match=message):
+        read_mpec("c.mpec")

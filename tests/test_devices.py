@@ -1,0 +1,96 @@
+"""Several devices, and lowering for accelerators. Virtual devices need their own process."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from functools import partial
+
+import jax
+import numpy as np
+import pytest
+from helpers import TINY, TINY_FLAGS, assert_genuine, finish, launch
+
+import pz_jax
+from pz_jax.agent.config import make_config
+from pz_jax.agent.iteration import (
+    initial_state,
+    learner_step,
+    make_mesh,
+    self_play_step,
+    state_shardings,
+)
+
+COLLECTIVES = r"\b(all-[a-z-]+|collective-[a-z-]+|reduce-scatter|send|recv)\("
+
+
+def abstract_steps(config):
+    """Both steps, each with arguments that hold shapes and shardings alone."""
+    mesh = make_mesh(jax.devices())
+    state = jax.jit(
+        partial(initial_state, config), out_shardings=state_shardings(mesh)
+    ).eval_shape()
+    endings = self_play_step.eval_shape(config, mesh, state)[1]
+    return (self_play_step, (config, mesh, state)), (learner_step, (config, mesh, state, endings))
+
+
+def test_self_play_needs_no_communication():
+    env = os.environ | {"JAX_NUM_CPU_DEVICES": "4"}
+    found = subprocess.run([sys.executable, __file__], env=env, capture_output=True, check=True)
+    (play_boards, play), (_, learn) = json.loads(found.stdout)
+    assert play_boards and play == []
+    assert "all-reduce" in learn
+
+
+def test_a_run_moves_between_device_counts():
+    games = 0
+    for iteration, devices in ((2, 4), (4, 8), (6, 1)):
+        command = "train", *TINY_FLAGS, "--out", "run", "--iterations", iteration, "--json"
+        fields = finish(launch(*command, devices=devices))
+        assert fields["resumed_from"] == (iteration - 2 or None) and fields["games"] > games
+        assert_genuine(fields["agent"]["kernel"], fields["agent"]["complexity"], fields["profile"])
+        games = fields["games"]
+
+
+def assert_portable(exported):
+    assert exported.platforms == ("tpu", "cuda")
+    text = exported.mlir_module()
+    assert "callback" not in text
+    # Attributes hold 64-bit numbers, but no operation's operands or results may.
+    assert not re.search(r"-> \(?tensor<[\dx]*(f64|ui64|i64)>", text)
+
+
+@pytest.mark.parametrize("preset", ["default", "paper"])
+def test_steps_lower_for_tpu_and_cuda(preset):
+    config = make_config({"profile": pz_jax.default_profile(16), "preset": preset}, "tpu", 1)
+    for step, arguments in abstract_steps(config):
+        assert_portable(jax.export.export(step, platforms=("tpu", "cuda"))(*arguments))
+
+
+@pytest.mark.parametrize("ell", [16, 32])
+def test_complexity_lowers_for_tpu_and_cuda(ell):
+    batched = jax.jit(jax.vmap(pz_jax.complexity))
+    assert_portable(
+        jax.export.export(batched, platforms=("tpu", "cuda"))(np.ones((999, ell, ell), np.uint8))
+    )
+
+
+def test_batch_sizes_follow_the_device():
+    cpu, one, eight = (
+        make_config({"profile": pz_jax.default_profile(16)}, *hardware)
+        for hardware in (("cpu", 1), ("gpu", 1), ("tpu", 8))
+    )
+    assert cpu.boards < one.boards == eight.boards / 8
+
+
+if __name__ == "__main__":
+    tiny = make_config({"profile": pz_jax.default_profile(6), **TINY}, "cpu", 4)
+    programs = [
+        step.lower(*arguments).compile().as_text() for step, arguments in abstract_steps(tiny)
+    ]
+    print(
+        json.dumps(
+            [("num_partitions=4" in text, re.findall(COLLECTIVES, text)) for text in programs]
+        )
+    )

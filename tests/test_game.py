@@ -1,0 +1,111 @@
+from functools import partial
+
+import jax
+import numpy as np
+import pytest
+import twins
+from helpers import random_kernel
+
+from pz_jax import default_profile
+from pz_jax.game import (
+    DenseRewards,
+    Game,
+    PaperRewards,
+    init,
+    kernel_of,
+    legal_moves,
+    random_opening,
+    step,
+)
+from pz_jax.game.rewards import Outcome
+from pz_jax.kernel.distances import leader_extensions
+from pz_jax.kernel.words import basis_of
+
+
+def play(game, boards, seed=0):
+    """Random legal play: yields the states before, the moves, the states after and the rewards."""
+    rng, advance = np.random.default_rng(seed), jax.jit(jax.vmap(partial(step, game)))
+    state = jax.device_get(jax.jit(jax.vmap(lambda: init(game), axis_size=boards))())
+    while not state.done.all():
+        legal = jax.vmap(partial(legal_moves, game))(state)
+        moves = (rng.random(legal.shape) * legal).argmax(axis=1)
+        after, rewards = jax.device_get(advance(state, moves))
+        yield state, moves, after, rewards
+        state = after
+
+
+@pytest.mark.parametrize("profile", [default_profile(7), (1, 2, 2, 4, 2, 4, 4, 8)])
+def test_step_follows_algorithm_one(profile):
+    ell, boards = len(profile), 24
+    game = Game(profile, PaperRewards(100, 400, row_reward=5), move_limit=60)
+    rows, word, steps = [[] for _ in range(boards)], [0] * boards, [0] * boards
+    for _, moves, after, rewards in play(game, boards):
+        for b in range(boards):
+            reward = 0
+            if len(rows[b]) < ell and steps[b] < 60:
+                steps[b], word[b], reward = steps[b] + 1, word[b] | 1 << int(moves[b]), -0.1
+                wanted = profile[-1 - len(rows[b])]
+                if word[b].bit_count() == wanted:
+                    if twins.distance(word[b], rows[b]) == wanted:
+                        rows[b], reward = [word[b], *rows[b]], 5
+                    word[b] = 0
+                if len(rows[b]) == ell:
+                    cost = sum(twins.phase_cost(rows[b][i:], ell, "paper") for i in range(ell))
+                    reward += 300 * ((400 - cost) / 300) ** 2
+            assert after.basis.rows[b, : after.k[b]].tolist() == rows[b][::-1]
+            assert (after.word[b], after.moves[b]) == (word[b], steps[b])
+            assert rewards[b] == pytest.approx(reward, rel=1e-5)
+    assert 0 < sum(len(own) == ell for own in rows) < boards, "both endings must occur"
+
+
+@pytest.mark.parametrize("model", ["paper", "sections"])
+def test_masked_games_earn_their_exact_cost(model):
+    profile, rewards = default_profile(10), DenseRewards.for_size(10)
+    game = Game(profile, rewards, model, reset_limit=1, masked=True)
+    history = list(play(game, 32))
+    final, earned = history[-1][2], sum(turn[3] for turn in history)
+    won = final.k == 10
+    assert won.any() and not won.all()
+    assert earned[~won].max() < earned[won].min()
+    for kernel, cost, reward in zip(
+        jax.vmap(partial(kernel_of, game))(final)[won], final.cost[won], earned[won], strict=True
+    ):
+        assert twins.partial_distances(np.array(kernel)) == list(profile)
+        assert cost == sum(twins.phase_costs(np.array(kernel), model))
+        assert reward == pytest.approx(-np.log1p(cost / rewards.offset), rel=1e-4)
+    for before, *_ in history:
+        rows, word = before.basis.rows[0, : before.k[0]].tolist(), int(before.word[0])
+        hopeful = [j for j in range(10) if twins.distance(word | 1 << j, rows) > word.bit_count()]
+        assert before.hopeful[0] == sum(1 << j for j in hopeful)
+
+
+@pytest.mark.parametrize("ell", [2, 5, 13])
+def test_leader_extensions_equal_twin(ell):
+    rng, extensions = np.random.default_rng(ell), jax.jit(leader_extensions)
+    for k in list(range(ell)) * 2:
+        rows, word = twins.words(random_kernel(rng, ell)), 0
+        while True:
+            hopeful = [
+                j for j in range(ell) if twins.distance(word | 1 << j, rows[:k]) > word.bit_count()
+            ]
+            mask = extensions(basis_of(np.array(rows, np.uint32)), np.int32(k), np.uint32(word))
+            assert mask == sum(1 << j for j in hopeful)
+            if not hopeful:
+                break
+            word |= 1 << int(rng.choice(hopeful))
+
+
+def test_the_papers_reward_does_not_saturate():
+    def final(cost):
+        return float(PaperRewards()(Outcome(True, 0, False, 0, cost)))
+
+    assert final(1300) == pytest.approx(3700 + 10)
+    assert final(1140) > final(1300) > final(1398) > final(5000) == final(5690)
+
+
+def test_random_openings_fill_the_bottom_row_and_differ():
+    game = Game((1, 2, 2, 4), PaperRewards())
+    keys = jax.random.split(jax.random.key(0), 32)
+    boards = jax.jit(jax.vmap(lambda key: kernel_of(game, random_opening(game, key, 1))))(keys)
+    assert (boards.sum(axis=2) == np.array([0, 0, 1, 4])).all()
+    assert set(boards[:, 2].argmax(axis=1).tolist()) == {0, 1, 2, 3}

@@ -1,0 +1,76 @@
+"""Two real processes on loopback, with cluster detection off."""
+
+import signal
+import socket
+from pathlib import Path
+
+import pytest
+from helpers import TINY_FLAGS, assert_genuine, finish, launch, wait_for
+
+import pz_jax
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def start():
+    started = []
+
+    def both(iterations):
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            coordinator = f"127.0.0.1:{probe.getsockname()[1]}"
+        # The second host gets another folder, to show that it needs and writes none.
+        pair = [
+            launch(
+                *("train", *TINY_FLAGS, "--out", f"run{n}", "--iterations", iterations, "--json"),
+                *(
+                    "--coordinator",
+                    coordinator,
+                    "--processes",
+                    2,
+                    "--process-id",
+                    n,
+                    "--checkpoint-seconds",
+                    0.2,
+                ),
+                devices=2,
+            )
+            for n in range(2)
+        ]
+        started.extend(pair)
+        return pair
+
+    yield both
+    for process in started:
+        process.kill()
+
+
+def saved():
+    return any(Path("run0/checkpoints").glob("0*"))
+
+
+def test_one_host_reports_and_a_signal_to_either_stops_both(start):
+    first, second = start(10**6)
+    wait_for(saved, first)
+    second.send_signal(signal.SIGTERM)
+    fields = finish(first)
+    assert finish(second) is None and not Path("run1").exists()
+    assert fields["interrupted"]
+    assert_genuine(fields["agent"]["kernel"], fields["agent"]["complexity"], fields["profile"])
+
+
+@pytest.mark.parametrize("lost", [0, 1])
+def test_losing_a_host_ends_the_other_and_the_run_resumes(start, lost):
+    pair = start(10**6)
+    wait_for(saved, pair[0])
+    pair[lost].kill()
+    message = pair[1 - lost].communicate(timeout=60)[1]
+    assert pair[1 - lost].returncode != 0
+    assert "lost contact with another host" in message or "JAX distributed service" in message
+    before = pz_jax.load_run("run0")
+    first, second = start(before.iterations + 2)
+    fields = finish(first)
+    finish(second)
+    assert fields["resumed_from"] and fields["iterations"] == before.iterations + 2
+    assert fields["best"]["complexity"] == 82

@@ -1,0 +1,136 @@
+"""Slow, plain versions of the mathematics, straight from the definitions. They share no code with
+the package. Rows are integers with bit j for column j, top row first."""
+
+import itertools
+from functools import cache
+
+import numpy as np
+
+
+def words(kernel):
+    return [sum(int(bit) << j for j, bit in enumerate(row)) for row in kernel]
+
+
+def span(rows):
+    code = {0}
+    for row in rows:
+        code |= {word ^ row for word in code}
+    return code
+
+
+def rank(rows):
+    rows, count = list(rows), 0
+    while rows:
+        if row := rows.pop():
+            count += 1
+            rows = [other ^ row if other & row & -row else other for other in rows]
+    return count
+
+
+def distance(word, rows):
+    return min((word ^ other).bit_count() for other in span(rows))
+
+
+def partial_distances(kernel):
+    rows = words(kernel)
+    return [distance(row, rows[i + 1 :]) for i, row in enumerate(rows)]
+
+
+def punctured(rows, x, y):
+    return rank(row & (2**y - 2**x) for row in rows)
+
+
+def shortened(rows, x, y):
+    return rank(rows) - rank(row & ~(2**y - 2**x) for row in rows)
+
+
+def phase_cost(rows, ell, model):
+    """The cost of the phase of rows[0], above the rows that follow it."""
+
+    def rebuilt(x, z, y):
+        halves = ((x, z), (z, y))
+        return len(rows) == ell or any(
+            shortened(rows, *h) != shortened(rows[1:], *h) for h in halves
+        )
+
+    def cost(x, y):
+        if y - x == 1:
+            return 0
+        z = (x + y) // 2
+        w = shortened(rows[1:], x, y) - shortened(rows[1:], x, z) - shortened(rows[1:], z, y)
+        v = punctured(rows, x, y) - shortened(rows[1:], x, y)
+        if model == "paper":
+            own = 2 ** (w + v) + sum(2**k for k in range(1, w + 1))
+        else:
+            own = (2 ** (w + v) + 2**v * (2**w - 1)) * rebuilt(x, z, y)
+        return own + cost(x, z) + cost(z, y)
+
+    return cost(0, ell) if model == "sections" or rebuilt(0, ell // 2, ell) else 0
+
+
+def phase_costs(kernel, model):
+    rows = words(kernel)
+    return [phase_cost(rows[i:], len(rows), model) for i in range(len(rows))]
+
+
+def least_cost(profile, model, free_order=False):
+    """The optimum over every chain of codes, with no symmetry or bound; None if there is none."""
+    ell, bases = len(profile), {}
+
+    @cache
+    def above(code, rest):
+        if not rest:
+            return 0
+        costs, covered = [], set(code)
+        for word in range(2**ell):
+            if word not in covered:
+                covered |= (coset := {word ^ other for other in code})
+                weight = min(map(int.bit_count, coset))
+                if weight == rest[-1] or (free_order and weight in rest):
+                    at = rest.index(weight) if free_order else len(rest) - 1
+                    rows = [word, *bases.get(code, [])]
+                    bases.setdefault(code | coset, rows)
+                    if (later := above(code | coset, rest[:at] + rest[at + 1 :])) is not None:
+                        costs.append(later + phase_cost(rows, ell, model))
+        return min(costs, default=None)
+
+    return above(frozenset({0}), tuple(profile))
+
+
+def max_log_llrs(generator, llrs, bits):
+    """The LLR of each input bit given the earlier `bits`, by trying every input."""
+    n = len(generator)
+    inputs = np.array(list(itertools.product((0, 1), repeat=n)))
+    scores = (1 - 2 * (inputs @ generator % 2)) @ np.asarray(llrs, float) / 2
+    results = []
+    for bit in bits:
+        scores = scores.reshape(2, -1)
+        results.append(scores[0].max() - scores[1].max())
+        scores = scores[int(bit)]
+    return results
+
+
+def list_decode(generator, constraints, llrs, size):
+    """The inputs that survive max-log list decoding, likeliest first."""
+    n = len(generator)
+    inputs = np.array(list(itertools.product((0, 1), repeat=n)))
+    scores = (1 - 2 * (inputs @ generator % 2)) @ np.asarray(llrs, float)
+    paths = [()]
+    for i in range(n):
+        if i in constraints:
+            paths = [(*path, sum(path[j] for j in constraints[i]) % 2) for path in paths]
+        else:
+            paths = [(*path, bit) for path in paths for bit in (0, 1)]
+        best = scores.reshape((2,) * (i + 1) + (-1,)).max(axis=-1)
+        paths = sorted(paths, key=lambda path, best=best: -best[path])[:size]
+    return paths
+
+
+def erasure_counts(kernel):
+    rows, ell = words(kernel), len(kernel)
+    counts = np.zeros((ell, ell + 1), int)
+    for received in range(2**ell):
+        seen = [row & received for row in rows]
+        for i in range(ell):
+            counts[i, ell - received.bit_count()] += rank(seen[i:]) == rank(seen[i + 1 :])
+    return counts
