@@ -87,7 +87,7 @@ def test_wrapped_numpy_rows_and_sizes_that_look_like_bits():
         ("1O00\n1010\n1100\n1111", "line 1 was taken as a title"),
         (PLAIN + "the end", "line 5"),
         ("8\n" + PLAIN, "gives the size 8"),
-        ("4\n6\n7", "0x"),
+        ("80\n21\n24", "0x"),
         ("0x8\n0x1A\n0xC\n0xF", "line 2.*more than 4 bits"),
         ("10\n10", "singular: row 1"),
         ("1", "from 2 to 32"),

@@ -15,7 +15,7 @@ def test_returns_stop_at_the_end_of_a_game():
 
 def test_the_network_learns_to_build_its_best_kernel():
     settings = {"boards": 64, "moves": 16, "batch": 128, "imitation": 64, "width": 64}
-    first = pz_jax.train(9, out="run", iterations=1, settings=settings, progress=False)
+    first = pz_jax.train(9, out="run", iterations=4, settings=settings, progress=False)
     early = pz_jax.sample("run", 64)
     run = pz_jax.train(9, out="run", iterations=120, settings=settings, progress=False)
     late = pz_jax.sample("run", 64)

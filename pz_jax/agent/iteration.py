@@ -73,8 +73,16 @@ def make_mesh(devices: Sequence[Any]) -> Mesh:
     return Mesh(np.array(devices), (AXIS,))
 
 
+_WHOLE: Any = P()
+_SPLIT: Any = P(AXIS)
 _SPECS = TrainState(
-    params=P(), opt_state=P(), key=P(), iteration=P(), founder=P(), seats=P(AXIS), replay=P(AXIS)
+    params=_WHOLE,
+    opt_state=_WHOLE,
+    key=_WHOLE,
+    iteration=_WHOLE,
+    founder=_WHOLE,
+    seats=_SPLIT,
+    replay=_SPLIT,
 )
 
 

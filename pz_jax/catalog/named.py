@@ -29,7 +29,9 @@ class CatalogueEntry:
 
 
 def _entry(fields: dict[str, Any]) -> CatalogueEntry:
-    lists = {key: tuple(value) for key, value in fields.items() if isinstance(value, list)}
+    lists: dict[str, Any] = {
+        key: tuple(value) for key, value in fields.items() if isinstance(value, list)
+    }
     return CatalogueEntry(**fields | lists)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import lru_cache, partial
-from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -69,7 +68,7 @@ def _phase_llrs(
     for i in builders:
         own = {key: table for key, table in kept.items() if key[1] == i}
         _, result, own = lax.while_loop(
-            itemgetter(0), partial(rebuild, i, kept), (phase == i, result, own)
+            lambda due: due[0], partial(rebuild, i, kept), (phase == i, result, own)
         )
         kept |= own
     return result, kept

@@ -60,7 +60,7 @@ class DenseRewards:
 
     def so_far(self, rows: Array | int, moves: Array | int, cost: Array) -> Array:
         """What a game that is not lost has earned."""
-        return -jnp.log1p(cost / self.offset)
+        return -jnp.log1p(cost.astype(jnp.float32) / self.offset)
 
     def __call__(self, outcome: Outcome) -> Array:
         charged = jnp.where(

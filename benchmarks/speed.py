@@ -1,0 +1,204 @@
+"""Speed as ratios within one run. Run it on an idle machine; it needs a C++ compiler."""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+
+import click
+import jax
+import jax.numpy as jnp
+import mctx
+import numpy as np
+
+import pz_jax
+from pz_jax import codec
+from pz_jax.agent import iteration
+from pz_jax.agent.config import make_config
+from pz_jax.agent.network import evaluate, observe
+from pz_jax.agent.planning import gumbel_search
+
+HERE = Path(__file__).parent
+PROFILE = ",".join(map(str, pz_jax.default_profile(16)))
+
+
+def timed(function):
+    began = time.perf_counter()
+    jax.block_until_ready(function())
+    return time.perf_counter() - began
+
+
+def typical(function, repeats=9):
+    return statistics.median([timed(function) for _ in range(repeats + 1)][1:])
+
+
+def complexity(baseline, **_):
+    output = subprocess.check_output(
+        [baseline, "speed", "paper", "sorted", "3", PROFILE], text=True
+    )
+    theirs = float(output.split()[0])
+    for ell in (16, 32):
+        kernels = jnp.asarray(np.random.default_rng(0).integers(0, 2, (16384, ell, ell)))
+        run = partial(jax.jit(jax.vmap(pz_jax.complexity)), kernels)
+        first, rate = timed(run), len(kernels) / typical(run, 99)
+        ratio = f", {rate / theirs:.1f}x the C++ baseline's {theirs:,.0f}" if ell == 16 else ""
+        yield f"size {ell}: {rate:,.0f} kernels/s{ratio}; first call {first:.1f} s"
+
+
+def bare_search(config, params, views, key):
+    """The same search and network, with a game that does nothing."""
+
+    def expand(_params, _key, action, view):
+        view = view.at[:, 0].set(action.astype(jnp.uint32))  # or the network would be hoisted out
+        logits, value = evaluate(config, params, view)
+        return mctx.RecurrentFnOutput(
+            reward=value * 0, discount=value * 0 + 1, prior_logits=logits, value=value
+        ), view
+
+    def move(view, key):
+        logits, value = evaluate(config, params, view)
+        root = mctx.RootFnOutput(prior_logits=logits, value=value, embedding=view)
+        policy = gumbel_search(config, key, root, expand)
+        return view.at[:, 0].set(policy.action.astype(jnp.uint32)), policy.action_weights
+
+    return jax.lax.scan(move, views, jax.random.split(key, config.moves))
+
+
+def self_play_rates(config):
+    mesh = iteration.make_mesh(jax.devices()[:1])
+    state = jax.jit(
+        partial(iteration.initial_state, config), out_shardings=iteration.state_shardings(mesh)
+    )()
+    views = jax.vmap(partial(observe, config.game))(state.seats.board)
+    params = jax.tree.map(jnp.copy, state.params)
+    bare = partial(jax.jit(partial(bare_search, config)), params, views, jax.random.key(0))
+
+    def play():
+        nonlocal state
+        state = iteration.self_play_step(config, mesh, state)[0]
+        return state
+
+    return (config.boards * config.moves / typical(run) for run in (play, bare))
+
+
+def self_play(**_):
+    for settings in ({}, {"simulations": 16, "width": 256}):
+        config = make_config(
+            {"profile": pz_jax.default_profile(16), **settings}, jax.default_backend(), 1
+        )
+        ours, bare = self_play_rates(config)
+        yield (
+            f"{config.simulations} simulations, width {config.width}: {ours:,.0f} moves/s, "
+            f"{ours / bare:.0%} of bare mctx's {bare:,.0f}"
+        )
+
+
+def memory(**_):
+    mesh = iteration.make_mesh(jax.devices()[:1])
+    for preset, ell in (("default", 16), ("default", 24), ("default", 32), ("paper", 16)):
+        chosen = {"profile": pz_jax.default_profile(ell), "preset": preset, "boards": 256}
+        config = make_config(chosen, "tpu", 1)
+        state = jax.eval_shape(partial(iteration.initial_state, config))
+        use = iteration.self_play_step.lower(config, mesh, state).compile().memory_analysis()
+        kept = sum(x.size * x.dtype.itemsize for x in jax.tree.leaves((state.seats, state.replay)))
+        yield f"{preset}, size {ell}: {kept / 2**18:,.0f} KiB kept and {use.temp_size_in_bytes / 2**18:,.0f} KiB of scratch a board"
+
+
+def baseline_seconds(baseline, seed, target):
+    # A terminal makes the baseline print each line at once, so it can be stopped at the target.
+    reader, writer = os.openpty()
+    arguments = [baseline, "search", "paper", "sorted", "600", PROFILE, str(seed)]
+    with subprocess.Popen(arguments, stdout=writer) as process, open(reader) as lines:
+        os.close(writer)
+        seconds = next(float(line.split()[0]) for line in lines if int(line.split()[3]) <= target)
+        process.kill()
+    return seconds
+
+
+def annealing(baseline, **_):
+    ours = [timed(partial(pz_jax.search_kernel, 16, target=1140, seed=seed)) for seed in range(11)]
+    theirs = [baseline_seconds(baseline, seed, 1140) for seed in range(1, 11)]
+    for name, seconds in (("ours", ours[1:]), ("C++", theirs)):
+        yield (
+            f"{name} to 1140, seeds 1 to 10: "
+            + " ".join(f"{s:.2f}" for s in seconds)
+            + f"; median {statistics.median(seconds):.3f} s"
+        )
+    yield f"ratio {statistics.median(ours[1:]) / statistics.median(theirs):.3f}; first call {ours[0]:.1f} s"
+
+
+def records(**_):
+    seconds, missed = [], []
+    for ell, known in json.loads((HERE.parent / "tests/data/records.json").read_text()).items():
+        for case in [case for case in known if case != "profile"]:
+            model, order = case.split("/")
+            found = pz_jax.search_kernel(
+                int(ell), model=model, order=order, target=known[case], seconds=60
+            )
+            seconds.append(found.seconds)
+            missed += [f"{ell} {case}"] * (found.complexity > known[case])
+    yield f"{len(seconds)} records, missed: {missed or 'none'}; slowest {max(seconds):.1f} s with compiling"
+
+
+def decoding(codes, other_decoder, **_):
+    subjects = [(codec.read_mpec(path), path) for path in codes] or [
+        (codec.design_code([name], n, n // 2, 2.0, frames=2000), None)
+        for name, n in (("K16", 4096), ("K32", 1024))
+    ]
+    for code, path in subjects:
+        for size, ebn0 in ((1, 2.0), (8, 1.25)):
+            frames = 2**26 // code.n // size
+            first = timed(partial(codec.simulate, code, ebn0, 1, list_size=size))
+            rate = frames / codec.simulate(code, ebn0, frames, list_size=size).seconds
+            line = (
+                f"({code.n},{code.k}) list {size}: {rate:,.0f} frames/s; first call {first:.1f} s"
+            )
+            if other_decoder and path:
+                arguments = [other_decoder, path, *map(str, (size, ebn0, frames, frames // 4))]
+                theirs = (
+                    frames
+                    // 4
+                    / timed(partial(subprocess.run, arguments, capture_output=True, check=True))
+                )
+                line += f"; {rate / theirs:.1f}x the other decoder's {theirs:,.0f}"
+            yield line
+
+
+def start_up(**_):
+    command = [sys.executable, "-m", "pz_jax", "--help"]
+    yield f"pz --help: {typical(partial(subprocess.check_output, command)):.2f} s"
+
+
+PARTS = {
+    part.__name__: part
+    for part in (complexity, self_play, annealing, decoding, start_up, records, memory)
+}
+
+
+@click.command(help=__doc__)
+@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
+@click.option("--code", "codes", multiple=True, help="An .mpec file to decode, in place of ours.")
+@click.option(
+    "--other-decoder", help="A program with SCLKernelDecoder's arguments, to compare with."
+)
+def main(parts, **options):
+    jax.config.update("jax_enable_compilation_cache", False)
+    click.echo(f"JAX {jax.__version__} on {jax.devices()[0].device_kind}, {os.cpu_count()} cores")
+    with tempfile.TemporaryDirectory() as folder:
+        baseline = str(Path(folder) / "anneal")
+        subprocess.run(
+            ["c++", "-std=c++17", "-O3", "-march=native", "-o", baseline, HERE / "anneal.cpp"],
+            check=True,
+        )
+        for name in parts or list(PARTS)[:5]:
+            for line in PARTS[name](baseline=baseline, **options):
+                click.echo(f"{name:11}{line}")
+
+
+if __name__ == "__main__":
+    main()
