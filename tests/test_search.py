@@ -20,6 +20,7 @@ from helpers import (
 
 import pz_jax
 from pz_jax.budget import Budget
+from pz_jax.kernel import host
 from pz_jax.kernel.host import to_matrix, to_rows
 from pz_jax.kernel.profiles import impossibility
 from pz_jax.search import constructions, cosets
@@ -190,3 +191,13 @@ def test_starts_for_large_default_profiles(ell):
     profile = pz_jax.default_profile(ell)
     (start,) = find_starts(profile, np.random.default_rng(0), Budget(300), 1)
     assert tuple(pz_jax.partial_distances(to_matrix(start.rows)).tolist()) == profile
+
+
+@pytest.mark.parametrize("ell", [2, 5, 9, 14])
+def test_rows_become_coset_leaders_of_the_same_chain(ell):
+    kernel = random_kernel(np.random.default_rng(ell), ell)
+    rows = host.to_rows(kernel)
+    leaders = cosets.as_leaders(rows)
+    assert [row.bit_count() for row in leaders[::-1]] == twins.partial_distances(kernel)
+    assert all(twins.rank([*rows[:k], *leaders[:k]]) == k for k in range(1, ell + 1))
+    assert twins.rank(list(leaders)) == ell

@@ -27,6 +27,7 @@ from pz_jax.errors import RunFolderError
 from pz_jax.game import DenseRewards
 from pz_jax.kernel.cost import SINGULAR
 from pz_jax.search.anneal import anneal
+from pz_jax.search.cosets import as_leaders
 from pz_jax.search.random_agent import random_search
 from pz_jax.search.result import FROM_NOTHING, Found, Start
 from pz_jax.search.starts import find_starts
@@ -57,14 +58,14 @@ def _open(folder: runs.RunFolder, chosen: Mapping[str, Any], budget: Budget) -> 
             )
         return folder.description()
     config = make_config(chosen, jax.default_backend(), jax.device_count())
-    starts = []
+    start = None
     if config.ell > 16 and not config.paper:
-        starts = find_starts(
-            config.profile, np.random.default_rng(config.seed), budget.part(600), 1
-        )
+        rng = np.random.default_rng(config.seed)
+        for rows, origin in find_starts(config.profile, rng, budget.part(600), 1):
+            start = Start(as_leaders(rows), origin)
     if budget.interrupted:
         raise KeyboardInterrupt
-    description = runs.describe(_with_reward_range(config, budget), starts[0] if starts else None)
+    description = runs.describe(_with_reward_range(config, budget), start)
     folder.write("config.json", description)
     return description
 

@@ -49,6 +49,24 @@ def table_around(rows: Sequence[int], ell: int) -> CosetTable:
     return CosetTable(tuple(generators), weights)
 
 
+def as_leaders(rows: host.Rows) -> host.Rows:
+    """The same chain of codes, with each row a lightest word of its coset, as the game has them."""
+    ell, leaders = len(rows), []
+    syndromes = host.coordinates(host.units(ell), rows)
+    for k, row in enumerate(rows):
+        if 2 * k <= ell:
+            coset = host.all_sums(rows[:k]) ^ np.uint32(row)
+            leaders.append(int(coset[np.bitwise_count(coset).argmin()]))
+            continue
+        # Entry s is a lightest word so far in coset s, and row k is in coset 1.
+        words = host.all_sums(rows[k:])
+        for j, syndrome in enumerate(syndromes):
+            other = words[np.arange(len(words)) ^ syndrome >> k] ^ np.uint32(1 << j)
+            words = np.where(np.bitwise_count(other) < np.bitwise_count(words), other, words)
+        leaders.append(int(words[1]))
+    return tuple(leaders)
+
+
 def _hadamard(values: np.ndarray) -> np.ndarray:
     """The Walsh–Hadamard transform, a few index bits at a time."""
     bits = len(values).bit_length() - 1
