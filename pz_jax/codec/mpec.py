@@ -90,11 +90,13 @@ def read_mpec(path: PathLike) -> PolarCode:
 
 
 def write_mpec(path: PathLike, code: PolarCode) -> None:
-    """Writes a specification, and beside it a file for each kernel that is not built in.
+    """Writes a specification, and beside it a file for each kernel that is not a published one.
 
     The format has no CRC, so its bits are written as dynamic frozen bits of the same code.
     """
-    known = {e.kernel: next((a for a in e.aliases if a.isascii()), e.name) for e in catalogue()}
+    # Only published kernels go by name: a better kernel may take the name of one of ours.
+    published = [entry for entry in catalogue() if entry.command is None]
+    known = {e.kernel: next((a for a in e.aliases if a.isascii()), e.name) for e in published}
     names: list[str] = []
     for kernel in code.kernels:
         if (rows := tuple(to_strings(kernel))) not in known:
