@@ -40,8 +40,10 @@ def _demonstrations(config: Config, key: Array, rows: Array, cost: Array, count:
     boards = jax.vmap(partial(position, game, basis))(k, pack(placed))
     remaining = ones & ~placed
     so_far = partial(game.rewards.so_far, 0, 0)
+    views = jax.vmap(partial(observe, game))(boards)
     return Examples(
-        jax.vmap(partial(observe, game))(boards),
+        # A game from the empty board has no hints, so most positions are shown without theirs.
+        views.at[count // 4 :, -1].set(0),
         remaining / remaining.sum(axis=1, keepdims=True),
         so_far(cost) - so_far(boards.cost),
     )

@@ -16,15 +16,24 @@ ILLEGAL = -1e9  # finite, because mctx masks only the root and subtracts logits 
 
 
 def observe(game: Game, state: State) -> Array:
-    """uint32[3ℓ + 2]: accepted rows, row in progress, legal moves, k, cost, code dimensions."""
-    rows = jnp.where(jnp.arange(game.ell) < state.k, state.basis.rows, ZERO)
-    scalars = [state.word, legal_word(game, state), state.k, state.cost]
-    parts = [rows, *(x[None] for x in scalars), state.dimensions]
+    """uint32[3ℓ + 3]: accepted rows, row in progress, legal moves, k, cost, dimensions, hint.
+
+    An opening leaves the parent's upper rows in the basis. The next of them is the hint, while the
+    row in progress can still become it.
+    """
+    index = jnp.arange(game.ell)
+    rows = jnp.where(index < state.k, state.basis.rows, ZERO)
+    legal = legal_word(game, state)
+    fits = (index == state.k) & (weight(state.basis.rows) == jnp.asarray(game.profile[::-1]))
+    hint = jnp.where(fits, state.basis.rows, ZERO).sum()
+    hint = jnp.where((hint & (legal | state.word)) == hint | state.word, hint ^ state.word, ZERO)
+    scalars = [state.word, legal, state.k, state.cost]
+    parts = [rows, *(x[None] for x in scalars), state.dimensions, hint[None]]
     return jnp.concatenate([part.astype(jnp.uint32) for part in parts])
 
 
 def observation_size(ell: int) -> int:
-    return 3 * ell + 2
+    return 3 * ell + 3
 
 
 def _bits(words: Array, ell: int) -> Array:
@@ -42,15 +51,18 @@ class Perceptron(nn.Module):
     def __call__(self, views: Array) -> Array:
         ell = self.ell
         word, k, cost = views[:, ell], views[:, ell + 2], views[:, ell + 3]
-        counters = jnp.stack([1 << k, 1 << weight(word).astype(jnp.uint32)], axis=1)
+        hint = views[:, -1]
+        counters = jnp.stack([1 << k, 1 << weight(word).astype(jnp.uint32), hint], axis=1)
         bits = _bits(jnp.concatenate([views[:, : ell + 2], counters], axis=1), ell)
-        bits = bits * jnp.where(jnp.arange(ell + 4) < ell, 0.5, 2.0)[:, None]
-        numbers = [jnp.log1p(cost / ell**2)[:, None], views[:, ell + 4 :] * (8 / ell) - 1]
+        bits = bits * jnp.where(jnp.arange(ell + 5) < ell, 0.5, 2.0)[:, None]
+        numbers = [jnp.log1p(cost / ell**2)[:, None], views[:, ell + 4 : -1] * (8 / ell) - 1]
         x = nn.Dense(self.width)(bits.reshape(len(views), -1))
         x = nn.relu(x + nn.Dense(self.width, use_bias=False)(jnp.concatenate(numbers, axis=1)))
         for _ in range(self.depth - 1):
             x = nn.relu(nn.Dense(self.width)(x))
-        return nn.Dense(ell + 1, kernel_init=nn.initializers.zeros)(x)
+        outputs = nn.Dense(ell + 2, kernel_init=nn.initializers.zeros)(x)
+        # The last output is how far to trust the hint, whichever columns it has.
+        return outputs[:, :-1] + outputs[:, -1:] * jnp.pad(_bits(hint, ell), ((0, 0), (0, 1)))
 
 
 def _convolution(x: Array, kernel: Array, *args: Any, **kwargs: Any) -> Array:
@@ -110,7 +122,7 @@ def init_params(config: Config, key: Array) -> Params:
 
 
 def evaluate(config: Config, params: Params, views: Array) -> tuple[Array, Array]:
-    """Logits [B, ℓ], with illegal moves masked, and values [B] of observations [B, 3ℓ + 2]."""
+    """Logits [B, ℓ], with illegal moves masked, and values [B] of observations [B, 3ℓ + 3]."""
     chex.assert_shape(views, (None, observation_size(config.ell)))
     outputs = jnp.asarray(_network(config).apply(params, views))
     legal = unpack(views[:, config.ell + 1], config.ell) != 0

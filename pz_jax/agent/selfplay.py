@@ -31,7 +31,7 @@ class Seats:
 class Examples(NamedTuple):
     """Training examples; the leading axes are [B, moves] when they come from self-play."""
 
-    view: Array  # uint32[..., 3ℓ + 2]
+    view: Array  # uint32[..., 3ℓ + 3]
     policy: Array  # float32[..., ℓ]
     value: Array  # float32[...]
 
