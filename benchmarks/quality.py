@@ -19,17 +19,9 @@ def pz(*arguments):
         return fields, os.wait4(process.pid, 0)[2].ru_maxrss // 1024
 
 
-def trained(common, seconds, learning):
+def trained(common, seconds, flags):
     with tempfile.TemporaryDirectory() as folder:
-        run, peak = pz(
-            "train",
-            *common,
-            "--out",
-            folder,
-            "--minutes",
-            seconds / 60,
-            *["--no-learning"] * (not learning),
-        )
+        run, peak = pz("train", *common, "--out", folder, "--minutes", seconds / 60, *flags)
         played = pz("sample", folder, "--games", 256)[0]
         with open(f"{folder}/metrics.jsonl") as lines:
             metrics = [json.loads(line) for line in lines]
@@ -54,12 +46,14 @@ def trained(common, seconds, learning):
 @click.option("--ell", type=int, default=16)
 @click.option("--seconds", type=float, default=60)
 @click.option("--seeds", default="0,1,2")
-def main(methods, ell, seconds, seeds):
+@click.option("--set", "settings", multiple=True, help="NAME=VALUE for `pz train`.")
+def main(methods, ell, seconds, seeds, settings):
     for method in methods:
         for seed in seeds.split(","):
             common = "--ell", ell, "--seed", seed
             if method in METHODS[:2]:
-                figures = trained(common, seconds, method == "agent")
+                flags = [f"--set={setting}" for setting in settings]
+                figures = trained(common, seconds, flags + ["--no-learning"] * (method != "agent"))
             else:
                 found, peak = pz("search", *common, "--method", method, "--seconds", seconds)
                 names = "complexity", "proven_optimal", "start", "seconds"

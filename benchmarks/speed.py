@@ -106,7 +106,8 @@ def memory(**_):
         state = jax.eval_shape(partial(iteration.initial_state, config))
         use = iteration.self_play_step.lower(config, mesh, state).compile().memory_analysis()
         kept = sum(x.size * x.dtype.itemsize for x in jax.tree.leaves((state.seats, state.replay)))
-        yield f"{preset}, size {ell}: {kept / 2**18:,.0f} KiB kept and {use.temp_size_in_bytes / 2**18:,.0f} KiB of scratch a board"
+        kept, scratch = (size / config.boards / 1024 for size in (kept, use.temp_size_in_bytes))
+        yield f"{preset}, size {ell}: {kept:,.0f} KiB kept, {scratch:,.0f} KiB of scratch a board"
 
 
 def baseline_seconds(baseline, seed, target):
@@ -129,7 +130,8 @@ def annealing(baseline, **_):
             + " ".join(f"{s:.2f}" for s in seconds)
             + f"; median {statistics.median(seconds):.3f} s"
         )
-    yield f"ratio {statistics.median(ours[1:]) / statistics.median(theirs):.3f}; first call {ours[0]:.1f} s"
+    ratio = statistics.median(ours[1:]) / statistics.median(theirs)
+    yield f"ratio {ratio:.3f}; first call {ours[0]:.1f} s"
 
 
 def records(**_):
@@ -142,7 +144,7 @@ def records(**_):
             )
             seconds.append(found.seconds)
             missed += [f"{ell} {case}"] * (found.complexity > known[case])
-    yield f"{len(seconds)} records, missed: {missed or 'none'}; slowest {max(seconds):.1f} s with compiling"
+    yield f"{len(seconds)} records, missed: {missed or 'none'}; slowest {max(seconds):.1f} s"
 
 
 def decoding(codes, other_decoder, **_):
@@ -160,11 +162,7 @@ def decoding(codes, other_decoder, **_):
             )
             if other_decoder and path:
                 arguments = [other_decoder, path, *map(str, (size, ebn0, frames, frames // 4))]
-                theirs = (
-                    frames
-                    // 4
-                    / timed(partial(subprocess.run, arguments, capture_output=True, check=True))
-                )
+                theirs = frames // 4 / timed(partial(subprocess.check_output, arguments))
                 line += f"; {rate / theirs:.1f}x the other decoder's {theirs:,.0f}"
             yield line
 

@@ -19,14 +19,22 @@ if _TYPE_CHECKING:
     from pz_jax.api.training import sample as sample
     from pz_jax.api.training import train as train
     from pz_jax.catalog.files import load_kernel as load_kernel
+    from pz_jax.catalog.files import load_profile as load_profile
     from pz_jax.catalog.files import save_kernel as save_kernel
     from pz_jax.catalog.named import catalogue as catalogue
     from pz_jax.catalog.profiles import default_profile as default_profile
+    from pz_jax.errors import HostLost as HostLost
+    from pz_jax.errors import NoKernelFound as NoKernelFound
+    from pz_jax.errors import RunFolderError as RunFolderError
     from pz_jax.kernel.measures import breakdown as breakdown
     from pz_jax.kernel.measures import complexity as complexity
     from pz_jax.kernel.measures import error_exponent as error_exponent
     from pz_jax.kernel.measures import partial_distances as partial_distances
+    from pz_jax.kernel.scaling import polarization_behaviour as polarization_behaviour
     from pz_jax.kernel.scaling import scaling_exponent as scaling_exponent
+    from pz_jax.report.plots import plot_bler as plot_bler
+    from pz_jax.report.plots import plot_kernel as plot_kernel
+    from pz_jax.report.plots import plot_training as plot_training
     from pz_jax.search.anneal import reorder_columns as reorder_columns
 
 _EXPORTS = {

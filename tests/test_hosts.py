@@ -24,16 +24,8 @@ def start():
         pair = [
             launch(
                 *("train", *TINY_FLAGS, "--out", f"run{n}", "--iterations", iterations, "--json"),
-                *(
-                    "--coordinator",
-                    coordinator,
-                    "--processes",
-                    2,
-                    "--process-id",
-                    n,
-                    "--checkpoint-seconds",
-                    0.2,
-                ),
+                *("--coordinator", coordinator, "--processes", 2, "--process-id", n),
+                *("--checkpoint-seconds", 0.2),
                 devices=2,
             )
             for n in range(2)
