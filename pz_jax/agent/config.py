@@ -35,6 +35,7 @@ class Config:
     island: int = 32
     temperature: float = 0.015
     patience: int = 60
+    hint: int = 1
     # Network and learner
     width: int = 128
     depth: int = 2
@@ -81,7 +82,7 @@ class Config:
         )
 
 
-_MAY_BE_ZERO = {"seed", "reset_limit", "opening_moves", "imitation", "comp_min", "comp_max"}
+_MAY_BE_ZERO = {"seed", "reset_limit", "opening_moves", "hint", "imitation", "comp_min", "comp_max"}
 _IDENTITY = {"profile", "model", "preset", "seed", "learning"}
 TUNABLE = {f.name: f.type for f in dataclasses.fields(Config) if f.name not in _IDENTITY}
 

@@ -124,6 +124,8 @@ def init_params(config: Config, key: Array) -> Params:
 def evaluate(config: Config, params: Params, views: Array) -> tuple[Array, Array]:
     """Logits [B, ℓ], with illegal moves masked, and values [B] of observations [B, 3ℓ + 3]."""
     chex.assert_shape(views, (None, observation_size(config.ell)))
+    if not config.hint:
+        views = views.at[:, -1].set(0)
     outputs = jnp.asarray(_network(config).apply(params, views))
     legal = unpack(views[:, config.ell + 1], config.ell) != 0
     return jnp.where(legal, outputs[:, :-1], ILLEGAL), outputs[:, -1]

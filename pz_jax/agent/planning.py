@@ -85,7 +85,7 @@ def plan(
     if explore:
         logits = jnp.where(logits <= ILLEGAL, ILLEGAL, logits * config.flattening)
     root = mctx.RootFnOutput(prior_logits=logits, value=value, embedding=embedding)
-    policy = gumbel_search(config, key, root, expand, 1.0 if explore else 0.5)
+    policy = gumbel_search(config, key, root, expand, 1.0 if explore else 0.25)
     # The chosen move was always expanded, so the tree already holds the next state.
     tree, each = policy.search_tree, jnp.arange(len(views))
     child = tree.children_index[each, 0, policy.action]
