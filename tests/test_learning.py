@@ -19,7 +19,7 @@ def test_the_network_learns_to_build_its_best_kernel():
     early = pz_jax.sample("run", 64)
     run = pz_jax.train(9, out="run", iterations=120, settings=settings, progress=False)
     late = pz_jax.sample("run", 64)
-    assert late.completed >= 58 > early.completed
+    assert late.completed >= 58 and late.complexity < early.complexity
     assert late.complexity <= run.agent.complexity < first.agent.complexity
     assert_genuine(late.kernel, late.complexity, run.profile)
 

@@ -8,6 +8,7 @@ import hashlib
 import logging
 import os
 import shutil
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -38,9 +39,14 @@ def _checkpointer() -> Iterator[ocp.Checkpointer]:
     levels = [log.level for log in logs]
     for log in logs:
         log.setLevel(logging.CRITICAL)
+    # After one read or write fails, the others still report back, at any later time, to an event
+    # loop that has closed. So this filter is taken off only after a success.
+    hook = sys.unraisablehook
+    sys.unraisablehook = lambda u: None if "loop is closed" in str(u.exc_value) else hook(u)
     try:
         with ocp.Checkpointer(handler, multiprocessing_options=options) as checkpointer:
             yield checkpointer
+        sys.unraisablehook = hook
     finally:
         for log, level in zip(logs, levels, strict=True):
             log.setLevel(level)

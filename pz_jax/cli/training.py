@@ -1,5 +1,8 @@
 """`pz train` and `pz sample`."""
 
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import click
@@ -17,6 +20,18 @@ def _settings(assignments: tuple[str, ...]) -> dict[str, float]:
         except ValueError:
             raise ValueError(f"--set takes NAME=NUMBER, not {assignment!r}") from None
     return settings
+
+
+@contextmanager
+def _output_to_stderr() -> Iterator[None]:
+    """Gloo, which joins CPU hosts, prints to standard output, where only the result belongs."""
+    output = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        os.dup2(output, 1)
+        os.close(output)
 
 
 def _summary(run: Any) -> str:
@@ -91,9 +106,11 @@ def train(
     options["profile"] = choose_profile(options.pop("ell"), options["profile"])
     settings = _settings(assignments)
     cluster = [options.pop(name) for name in ("coordinator", "processes", "process_id")]
-    if detect_cluster or cluster != [None] * 3:
-        pz_jax.join_hosts(*cluster)
-    run = pz_jax.train(**options, learning=not no_learning, settings=settings)
+    with ExitStack() as stack:
+        if detect_cluster or cluster != [None] * 3:
+            stack.enter_context(_output_to_stderr())
+            pz_jax.join_hosts(*cluster)
+        run = pz_jax.train(**options, learning=not no_learning, settings=settings)
     from pz_jax.agent.hosts import is_first
 
     if is_first():
