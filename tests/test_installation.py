@@ -47,7 +47,7 @@ def test_an_installed_copy_trains(source, tmp_path):
 
 def test_commands_fill_the_compilation_cache(tmp_path):
     env = {name: value for name, value in os.environ.items() if "CACHE" not in name}
-    env |= {"XDG_CACHE_HOME": str(tmp_path), "JAX_LOG_COMPILES": "1"}
+    env |= {"XDG_CACHE_HOME": str(tmp_path / "cache"), "JAX_LOG_COMPILES": "1"}
     command = [sys.executable, "-m", "pz_jax", "eval", "A16"]
     logs = [
         subprocess.run(command, env=env, capture_output=True, text=True, check=True).stderr
