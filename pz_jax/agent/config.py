@@ -121,7 +121,7 @@ def _paper_settings(profile: Profile, accelerated: bool, devices: int) -> dict[s
         "opening_moves": 7 if ell > 12 else min(5, ell // 2),
         "value_scale": 0.1,
         "flattening": 1.0,
-        "width": 256 if accelerated else 16,
+        "width": 256 if accelerated else 8,
         "depth": 3 if accelerated and ell <= 12 else 1,
         "replay": 20,
         "updates": 500 if accelerated else 30,

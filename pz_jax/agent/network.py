@@ -105,7 +105,7 @@ class Residual(nn.Module):
             x = nn.relu(x + convolve(nn.relu(convolve(x))))
 
         def head(size: int) -> Array:
-            features = nn.relu(nn.Dense(2)(x)).reshape(len(views), -1)
+            features = nn.relu(nn.LayerNorm()(nn.Dense(2)(x).reshape(len(views), -1)))
             hidden = nn.relu(nn.Dense(max(self.width, 64))(features))
             return nn.Dense(size, kernel_init=nn.initializers.zeros)(hidden)
 

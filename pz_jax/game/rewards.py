@@ -29,8 +29,11 @@ class PaperRewards:
 
     @property
     def unit(self) -> float:
-        """The reward that the network's value counts as 1."""
-        return self.comp_max - self.comp_min
+        """The reward that the network's value counts as 1.
+
+        With the whole range as the unit, the policy's loss drowns the value's.
+        """
+        return (self.comp_max - self.comp_min) / 4
 
     def so_far(self, rows: Array | int, moves: Array | int, cost: Array) -> Array:
         """What an unfinished game has earned."""
@@ -38,8 +41,9 @@ class PaperRewards:
 
     def __call__(self, outcome: Outcome) -> Array:
         # Not clipped below comp_min: a cheaper kernel always earns more.
-        share = jnp.maximum(self.comp_max - outcome.cost, 0) / self.unit
-        final = jnp.where(outcome.missing == 0, self.unit * share**self.gamma, 0)
+        span = self.comp_max - self.comp_min
+        share = jnp.maximum(self.comp_max - outcome.cost, 0) / span
+        final = jnp.where(outcome.missing == 0, span * share**self.gamma, 0)
         return jnp.where(outcome.accepted, self.row_reward, -self.step_penalty) + final
 
 

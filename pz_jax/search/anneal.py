@@ -16,6 +16,13 @@ from pz_jax.search.chains import KEEP_ORDER, KEEP_VALUES, Rule
 from pz_jax.search.result import Found, OnImprove, Start
 from pz_jax.search.starts import find_starts
 
+_LEAST_SECONDS = 1.0  # worth spending on new starts
+
+
+def _shuffled(start: Start, rng: np.random.Generator) -> Start:
+    columns = rng.permutation(len(start.rows))
+    return Start(host.to_rows(host.to_matrix(start.rows)[:, columns]), start.origin)
+
 
 def anneal(
     profile: Profile,
@@ -38,20 +45,26 @@ def anneal(
         ell, model, Rule(KEEP_VALUES if free_order else KEEP_ORDER), rng, on_improve
     )
     annealer.target = target
-    pool = list(given)
+    pool, credit = list(given), 0.0
     for cycle in range(cycles) if cycles else itertools.count():
-        hot = rng.choice([0.02, 0.04, 0.08] if given else [0.015, 0.025, 0.04])
+        hot = rng.choice(
+            [0.02, 0.04, 0.08] if given else [0.015, 0.025, 0.04] + [0.07] * (ell > 16)
+        )
         if annealer.best and cycle % 3 == 1:
             starts = [Start(annealer.best.rows, annealer.best.origin)]
         elif given:
             starts = pool
+        elif ell <= 16 or not pool:
+            starts = pool = (find_starts(profile, rng, budget, 8 if ell <= 16 else 1) + pool)[:8]
         else:
-            # New starts are cheap at small sizes. At large ones they may take seconds each.
-            patience = budget.part(budget.elapsed / 20) if pool and ell > 16 else budget
-            fresh = find_starts(profile, rng, patience, 8 if ell <= 16 else 4 if pool else 1)
-            starts = pool = (fresh + pool)[:8]
+            # A large start may take minutes, so new ones get only a quarter of annealing's time.
+            if credit > _LEAST_SECONDS:
+                pool, credit = (find_starts(profile, rng, budget.part(credit), 4) + pool)[:8], 0.0
+            starts = [_shuffled(start, rng) for start in pool * 8] if cycle % 3 else pool
+        began = budget.elapsed
         if starts:
             annealer.cycle(starts, cycle_length(ell, cycle), budget, hot)
+        credit += (budget.elapsed - began) / 4
         if budget.spent() or annealer.satisfied:
             break
     return annealer.best
