@@ -53,6 +53,7 @@ def bler_figure(frames: int, seed: int, out: PathLike) -> list[dict[str, Any]]:
         k=128,
         ebn0=paper.BLER_EBN0,
         frames=frames,
+        design_frames=4 * frames,  # the paper's 10^5 leave near ties between bits to chance
         seed=seed,
         out=out,
         published=published,

@@ -20,7 +20,7 @@ from pz_jax.kernel import host
 
 @lru_cache(maxsize=8)
 def _statistics(layers: tuple[host.Rows, ...], frames: int) -> Any:
-    """A compiled batch that gives each bit's errors, and the sum and sum of squares of its LLRs."""
+    """A compiled batch that gives [4, n]: errors, expected errors, LLRs and their squares."""
     trellises = [trellis_for(host.to_matrix(rows)) for rows in layers]
     n = int(np.prod([len(rows) for rows in layers]))
 
@@ -34,7 +34,8 @@ def _statistics(layers: tuple[host.Rows, ...], frames: int) -> Any:
             blocks = jnp.swapaxes(llrs.reshape(ell, -1, frames), 0, 1)
             llrs = lax.map(lambda block, own=trellis: all_phases(own, block, None), blocks)
         llrs = llrs.reshape(n, frames)
-        return jnp.stack([(llrs < 0).sum(axis=1), llrs.sum(axis=1), (llrs * llrs).sum(axis=1)])
+        doubt = jax.nn.sigmoid(-jnp.abs(llrs) / deviation**2)
+        return jnp.stack([x.sum(axis=1) for x in (llrs < 0, doubt, llrs, llrs * llrs)])
 
     return batch
 
@@ -67,15 +68,16 @@ def design_code(
     )
     size = batch_size(layers)
     batch, count = _statistics(tuple(map(host.to_rows, layers)), size), -(-max(frames, 2) // size)
-    totals = np.zeros((3, n))
+    totals = np.zeros((4, n))
     for figures in channel.batches(lambda number: batch(key, number, deviation), count):
         totals += figures
         if on_frames:
             on_frames(size)
-    errors, mean, square = totals / (count * size)
-    # Counts rank the bad bits. A Gaussian fit ranks those with few errors or none, for which the
-    # counts say nothing; it is given the weight of ten errors.
+    counted, expected, mean, square = totals / (count * size)
+    # Counts rank the bad bits. Where they are few, the errors that the LLRs expect vary far less,
+    # though max-log makes them biased. With none, a Gaussian fit decides: it weighs as one error.
+    errors = expected + (counted - expected) * totals[0] / (totals[0] + 200)
     fit = special.log_ndtr(-mean / np.sqrt(np.maximum(square - mean**2, 1e-12 * (1 + square))))
-    prior = 10 / (count * size)
+    prior = 1 / (count * size)
     risk = np.log(errors + prior) + fit - np.logaddexp(fit, np.log(prior))
     return PolarCode(layers, np.argsort(-risk, kind="stable")[: n - k - crc].tolist(), crc=crc)
