@@ -41,7 +41,7 @@ def _from_bytes(data: bytes) -> Any:
         if array.dtype.kind not in "biuf":
             raise ValueError(f"the .npy file holds {array.dtype}, not numbers")
         return array
-    text = decode_text(data)
+    text = re.sub(r"(?m)^[ \t]*(?:```|//).*", "", decode_text(data))
     if re.match(r'\s*\{\s*"', text):
         try:
             return _from_json(json.loads(text))
@@ -107,8 +107,10 @@ def load_profile(source: PathLike) -> Profile:
         lines = decode_text(read_limited(source)).split("\n")
         rows = [_numbers(line.split("#")[0], f"line {n}") for n, line in enumerate(lines, 1)]
         values = [value for row in rows for value in row]
+        if not values:
+            raise ValueError("it holds no partial distances")
         # The top row's distance is always 1, so any other first number is the size.
-        if values and values[0] != 1 and values.pop(0) != len(values):
+        if values[0] != 1 and values.pop(0) != len(values):
             raise ValueError(
                 f"the size on the first line is not the {len(values)} distances that follow"
             )

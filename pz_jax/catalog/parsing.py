@@ -79,6 +79,9 @@ def _without_headings(rows: list[Line]) -> tuple[list[Line], str]:
     """Drops titles, a size line and a table's labels; also returns a remark for later errors."""
     remark = ""
     while rows and not all(map(_is_data, rows[0].tokens)) and not _bare_hex(rows):
+        tokens = rows[0].tokens
+        if len(tokens) == len(rows) > 2 and sum(map(_is_data, tokens)) == len(tokens) - 1:
+            break  # the top row with a bad entry, which is refused by name
         remark, rows = f" ({rows[0].place} was taken as a title)", rows[1:]
     if len(rows) > 2:
         first, size = rows[0].tokens, len(rows) - 1
