@@ -131,8 +131,8 @@ def test_a_failed_write_is_reported_and_damages_nothing(run):
     )
     assert result.returncode == 1 and "Traceback" not in result.stderr
     assert "earlier checkpoints are intact" in result.stderr
-    assert len(checkpoints(run)) == 3
     assert train(run, 7).resumed_from == 6
+    assert [int(path.name) for path in checkpoints(run)] == [5, 6, 7]
 
 
 @pytest.mark.parametrize(

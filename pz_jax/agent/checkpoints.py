@@ -26,30 +26,41 @@ FORMAT_VERSION = 1
 KEPT = 3
 
 
+def _is_news(record: logging.LogRecord) -> bool:
+    return "never retrieved" not in record.getMessage()
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """Silences what would repeat, at length, the failure that we report.
+
+    After one read or write fails, the others fail or report back at any later time, to an event
+    loop that has closed. So the filters for those come off only after a success.
+    """
+    orbax, asyncio = logging.getLogger("absl"), logging.getLogger("asyncio")
+    level, hook = orbax.level, sys.unraisablehook
+    orbax.setLevel(logging.CRITICAL)
+    asyncio.addFilter(_is_news)
+    sys.unraisablehook = lambda u: None if "loop is closed" in str(u.exc_value) else hook(u)
+    try:
+        yield
+    finally:
+        orbax.setLevel(level)
+    asyncio.removeFilter(_is_news)
+    sys.unraisablehook = hook
+
+
 @contextmanager
 def _checkpointer() -> Iterator[ocp.Checkpointer]:
-    # Only this host takes part. Orbax's own log would repeat, at length, what we report.
+    # Only this host takes part.
     options = ocp.options.MultiprocessingOptions(
         primary_host=jax.process_index(),
         active_processes={jax.process_index()},
         barrier_sync_key_prefix="pz",
     )
     handler = ocp.StandardCheckpointHandler(multiprocessing_options=options)
-    logs = [logging.getLogger(name) for name in ("absl", "asyncio")]
-    levels = [log.level for log in logs]
-    for log in logs:
-        log.setLevel(logging.CRITICAL)
-    # After one read or write fails, the others still report back, at any later time, to an event
-    # loop that has closed. So this filter is taken off only after a success.
-    hook = sys.unraisablehook
-    sys.unraisablehook = lambda u: None if "loop is closed" in str(u.exc_value) else hook(u)
-    try:
-        with ocp.Checkpointer(handler, multiprocessing_options=options) as checkpointer:
-            yield checkpointer
-        sys.unraisablehook = hook
-    finally:
-        for log, level in zip(logs, levels, strict=True):
-            log.setLevel(level)
+    with _quietly(), ocp.Checkpointer(handler, multiprocessing_options=options) as checkpointer:
+        yield checkpointer
 
 
 def _by_name(state: Any) -> dict[str, Any]:
