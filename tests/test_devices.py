@@ -11,6 +11,7 @@ import jax
 import numpy as np
 import pytest
 from helpers import TINY, TINY_FLAGS, assert_genuine, finish, launch
+from jax import export
 
 import pz_jax
 from pz_jax.agent.config import make_config
@@ -65,14 +66,14 @@ def assert_portable(exported):
 def test_steps_lower_for_tpu_and_cuda(preset):
     config = make_config({"profile": pz_jax.default_profile(16), "preset": preset}, "tpu", 1)
     for step, arguments in abstract_steps(config):
-        assert_portable(jax.export.export(step, platforms=("tpu", "cuda"))(*arguments))
+        assert_portable(export.export(step, platforms=("tpu", "cuda"))(*arguments))
 
 
 @pytest.mark.parametrize("ell", [16, 32])
 def test_complexity_lowers_for_tpu_and_cuda(ell):
     batched = jax.jit(jax.vmap(pz_jax.complexity))
     assert_portable(
-        jax.export.export(batched, platforms=("tpu", "cuda"))(np.ones((999, ell, ell), np.uint8))
+        export.export(batched, platforms=("tpu", "cuda"))(np.ones((999, ell, ell), np.uint8))
     )
 
 
