@@ -20,7 +20,10 @@ def join_hosts(
     """Joins a run on several hosts. Call it on each of them before any other use of JAX.
 
     With no arguments JAX detects the cluster, as on a TPU pod. With all three it detects nothing.
+    It turns the compilation cache off.
     """
+    # Only process 0 fills the cache. JAX 0.12 hangs when it loads programs that the others compile.
+    jax.config.update("jax_enable_compilation_cache", False)
     if (coordinator, processes, process_id) == (None, None, None):
         jax.distributed.initialize(heartbeat_timeout_seconds=HEARTBEAT_SECONDS)
         return
