@@ -22,6 +22,9 @@ from pz_jax.agent import iteration
 from pz_jax.agent.config import make_config
 from pz_jax.agent.network import evaluate, observe
 from pz_jax.agent.planning import gumbel_search
+from pz_jax.kernel.host import first_dependent_row, to_rows
+from pz_jax.processor.counting import count_operations
+from pz_jax.processor.planner import find_plan
 
 HERE = Path(__file__).parent
 PROFILE = ",".join(map(str, pz_jax.default_profile(16)))
@@ -167,6 +170,19 @@ def decoding(codes, other_decoder, **_):
             yield line
 
 
+def planning(**_):
+    rng = np.random.default_rng(0)
+    kernels = {name: pz_jax.load_kernel(name) for name in ("K16", "A16", "K32", "pz32-cheap")}
+    for ell in (16, 32):
+        while first_dependent_row(kernel := rng.integers(0, 2, (ell, ell))) is not None:
+            pass
+        kernels[f"dense random, size {ell}"] = kernel
+    for name, kernel in kernels.items():
+        began = time.perf_counter()
+        total = count_operations(find_plan(to_rows(kernel))).total
+        yield f"{name}: {total:,} operations in {time.perf_counter() - began:.1f} s"
+
+
 def start_up(**_):
     command = [sys.executable, "-m", "pz_jax", "--help"]
     yield f"pz --help: {typical(partial(subprocess.check_output, command)):.2f} s"
@@ -174,7 +190,7 @@ def start_up(**_):
 
 PARTS = {
     part.__name__: part
-    for part in (complexity, self_play, annealing, decoding, start_up, records, memory)
+    for part in (complexity, self_play, annealing, decoding, planning, start_up, records, memory)
 }
 
 
@@ -193,7 +209,7 @@ def main(parts, **options):
             ["c++", "-std=c++17", "-O3", "-march=native", "-o", baseline, HERE / "anneal.cpp"],
             check=True,
         )
-        for name in parts or list(PARTS)[:5]:
+        for name in parts or list(PARTS)[:6]:
             for line in PARTS[name](baseline=baseline, **options):
                 click.echo(f"{name:11}{line}")
 

@@ -13,6 +13,8 @@ __version__ = "0.1.0"
 if _TYPE_CHECKING:
     from pz_jax.agent.hosts import join_hosts as join_hosts
     from pz_jax.api.evaluation import evaluate as evaluate
+    from pz_jax.api.processors import export_processor as export_processor
+    from pz_jax.api.processors import operations as operations
     from pz_jax.api.searching import search_kernel as search_kernel
     from pz_jax.api.sweeps import bler as bler
     from pz_jax.api.training import load_run as load_run
@@ -40,6 +42,7 @@ if _TYPE_CHECKING:
 _EXPORTS = {
     "agent.hosts": ["join_hosts"],
     "api.evaluation": ["evaluate"],
+    "api.processors": ["export_processor", "operations"],
     "api.searching": ["search_kernel"],
     "api.sweeps": ["bler"],
     "api.training": ["load_run", "sample", "train"],

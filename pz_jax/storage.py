@@ -3,6 +3,7 @@
 import codecs
 import json
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,6 +22,32 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+def cache_folder(purpose: str) -> Path:
+    """Where to keep what can be made again. The folder may not exist."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return Path(home) / "pz_jax" / purpose
+
+
+def output_path(path: PathLike) -> Path:
+    """A place to write to. A URL would silently become a local folder, and is refused."""
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+        raise ValueError(f"expected the name of a file or folder, not {path!r}")
+    # A Path has already lost one of the two slashes. One letter before the colon is a drive.
+    if re.match(r"[A-Za-z][A-Za-z0-9+.-]+:/", os.fspath(path)):
+        raise ValueError(f"{path} is a URL: write to a local or mounted folder, and copy it there")
+    return Path(path).expanduser()
+
+
+def output_file(path: PathLike) -> Path:
+    """A file that can be written, as far as that can be seen before the work."""
+    file = output_path(path)
+    if file.is_dir():
+        raise ValueError(f"{file} is a folder; give the name of a file")
+    if not file.parent.is_dir():
+        raise ValueError(f"cannot write {file}: there is no folder {file.parent}")
+    return file
 
 
 def read_limited(path: PathLike, limit: int = MIB) -> bytes:

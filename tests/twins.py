@@ -110,6 +110,41 @@ def max_log_llrs(generator, llrs, bits):
     return results
 
 
+def trellis_llrs(kernel, llrs, bits):
+    """The same by the Viterbi algorithm, from column to column, for kernels too large for that."""
+    rows, known, results = words(kernel), 0, []
+    for i, bit in enumerate(bits):
+        scores = [best_score(rows[i + 1 :], known ^ rows[i] * b, llrs) for b in (0, 1)]
+        results.append(scores[0] - scores[1])
+        known ^= rows[i] * int(bit)
+    return results
+
+
+def best_score(rows, offset, llrs):
+    """Of any word of offset + span(rows). A state holds the coefficients of the rows under way."""
+    rows = list(rows)
+    for end in (lambda row: row & -row, int.bit_length):  # make starts, then ends, distinct
+        while len({end(row) for row in rows}) < len(rows):
+            rows.sort(key=lambda row: (end(row), -(row & -row)))
+            n = next(n for n in range(1, len(rows)) if end(rows[n]) == end(rows[n - 1]))
+            rows[n] ^= rows[n - 1]
+    scores, active = np.zeros(1), []  # bit n of a state is the coefficient of active[n]
+    for j, llr in enumerate(llrs):
+        for row in rows:
+            if row & -row == 1 << j:
+                scores, active = np.tile(scores, 2), [*active, row]
+        mask = sum((row >> j & 1) << n for n, row in enumerate(active))
+        scores = scores - llr * (
+            (np.bitwise_count(np.arange(len(scores)) & mask) ^ offset >> j & 1) & 1
+        )
+        for n, row in enumerate(active):
+            if row.bit_length() == j + 1:
+                scores = scores.reshape(-1, 2, 1 << n).max(axis=1).ravel()
+                active = active[:n] + active[n + 1 :]
+                break
+    return scores[0]
+
+
 def list_decode(generator, constraints, llrs, size):
     """The inputs that survive max-log list decoding, likeliest first."""
     n = len(generator)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pz_jax.api.processors import operations
 from pz_jax.catalog.files import load_kernel
 from pz_jax.kernel.cost import MODELS
 from pz_jax.kernel.host import to_strings
@@ -10,9 +11,10 @@ from pz_jax.kernel.profiles import polarizes, profile_exponent
 from pz_jax.kernel.scaling import MAX_SCALING_SIZE, scaling_exponent
 
 
-def evaluate(kernel: Any) -> dict[str, Any]:
+def evaluate(kernel: Any, *, effort: float = 1, progress: bool = False) -> dict[str, Any]:
     """What `pz eval --json` prints, for a name, a file or an array."""
     matrix = load_kernel(kernel)
+    count = operations(matrix, effort=effort, progress=progress)
     distances = partial_distances(matrix).tolist()
     phases = {model: breakdown(matrix, model).phase_costs.tolist() for model in MODELS}
     scales = polarizes(distances) and len(matrix) <= MAX_SCALING_SIZE
@@ -25,4 +27,5 @@ def evaluate(kernel: Any) -> dict[str, Any]:
         "scaling_exponent": round(scaling_exponent(matrix), 4) if scales else None,
         "complexity": {model: sum(costs) for model, costs in phases.items()},
         "phase_costs": phases,
+        "operations": count._asdict() | {"phases": list(count.phases)},
     }

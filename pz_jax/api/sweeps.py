@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pz_jax.api.processors import planned
 from pz_jax.catalog.files import load_kernel
 from pz_jax.codec import BlerPoint, PolarCode, design_code, read_mpec, simulate, write_mpec
 from pz_jax.codec.channel import check_ebn0
@@ -149,6 +150,8 @@ def bler(
     elif n is not None or k is not None or crc:
         raise ValueError("a code specification fixes n, k and the CRC itself")
     for subject in subjects:
+        for layer in subject.layers:
+            planned(layer, progress=progress)
         batch_size(subject.layers, list_size)
 
     curves = [Curve(subject.name, subject.n, subject.k, list_size, []) for subject in subjects]

@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 import click
 
 from pz_jax.errors import HostLost, NoKernelFound
+from pz_jax.storage import cache_folder
 
 FAILED, BAD_INPUT, HOST_LOST, INTERRUPTED = 1, 2, 3, 130
 
@@ -22,6 +23,9 @@ seed_option = click.option(
 ell_option = click.option("--ell", type=int, help="Kernel size, 2 to 32, with its default profile.")
 profile_option = click.option(
     "--profile", metavar="LIST|FILE", help="Partial distances, top row first, such as 1,2,2,4."
+)
+effort_option = click.option(
+    "--effort", type=float, default=1.0, help="Time to spend on planning; 0 takes the first draft."
 )
 model_option = click.option(
     "--model", type=click.Choice(["paper", "sections"]), default="paper", help="Cost model."
@@ -44,10 +48,9 @@ def fail(message: str, status: int) -> NoReturn:
 
 def _use_compilation_cache() -> None:
     """Sets JAX's own variables, unless the user has, before JAX is imported."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         try:
-            (folder := Path(home) / "pz_jax" / "xla").mkdir(parents=True, exist_ok=True)
+            (folder := cache_folder("xla")).mkdir(parents=True, exist_ok=True)
         except OSError:
             return
         os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)

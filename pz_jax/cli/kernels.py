@@ -1,25 +1,28 @@
-"""`pz eval`, `pz reorder` and `pz kernels`."""
+"""`pz eval`, `pz export`, `pz reorder` and `pz kernels`."""
 
 import dataclasses
 
 import click
 
 import pz_jax
-from pz_jax.cli.common import emit, guarded, json_option, seed_option
+from pz_jax.cli.common import effort_option, emit, guarded, json_option, seed_option
 
 
 @click.command("eval")
 @click.argument("kernel")
 @click.option("--breakdown", "detailed", is_flag=True, help="Add each section's (w,v) by phase.")
+@effort_option
 @json_option
 @guarded
-def evaluate(kernel: str, detailed: bool, as_json: bool) -> None:
+def evaluate(kernel: str, detailed: bool, effort: float, as_json: bool) -> None:
     """Measure KERNEL: a file, a run folder or a built-in name."""
     from pz_jax.report.text import spell, table
 
     matrix = pz_jax.load_kernel(kernel)
-    found = pz_jax.evaluate(matrix)
+    found = pz_jax.evaluate(matrix, effort=effort, progress=True)
     distances, costs = found["partial_distances"], found["phase_costs"]
+    count = found["operations"]
+    costs = {"operations": count["phases"], **costs}
     rows = zip(range(len(matrix)), found["kernel"], distances, *costs.values(), strict=True)
     lines = [
         table(["phase", "row", "distance", *costs], rows),
@@ -27,7 +30,9 @@ def evaluate(kernel: str, detailed: bool, as_json: bool) -> None:
         f"partial distances  {spell(distances)}",
         f"error exponent     {found['error_exponent']:.4f}",
         f"scaling exponent   {found['scaling_exponent'] or 'not computed'}",
-        "complexity         " + ", ".join(f"{c} ({m})" for m, c in found["complexity"].items()),
+        f"operations         {count['total']} to decode: {count['additions']} additions and "
+        f"{count['comparisons']} comparisons",
+        "cost models        " + ", ".join(f"{c} ({m})" for m, c in found["complexity"].items()),
     ]
     if detailed:
         parts = {k: v.tolist() for k, v in pz_jax.breakdown(matrix, "sections")._asdict().items()}
@@ -41,6 +46,25 @@ def evaluate(kernel: str, detailed: bool, as_json: bool) -> None:
     emit(as_json, found, "\n".join(lines))
     if not found["polarizes"]:
         click.echo("This kernel does not polarize: every partial distance is 1.", err=as_json)
+
+
+@click.command()
+@click.argument("kernel")
+@click.option("--name", required=True, help="A C identifier, to begin the header's names.")
+@click.option("--out", metavar="FILE.h", help="Where to write it.  [default: NAME.h]")
+@effort_option
+@json_option
+@guarded
+def export(kernel: str, name: str, out: str | None, effort: float, as_json: bool) -> None:
+    """Write the processor of KERNEL as a C header."""
+    out = f"{name}.h" if out is None else out
+    pz_jax.export_processor(kernel, name, out, effort=effort, progress=True)
+    count = pz_jax.operations(kernel, effort=effort)
+    emit(
+        as_json,
+        {"file": out, "name": name, "operations": count._asdict()},
+        f"{out} holds {name}_start and {name}_next, which take {count.total} operations.",
+    )
 
 
 @click.command()

@@ -16,6 +16,7 @@ for _command in (
     training.train,
     training.sample,
     kernels.evaluate,
+    kernels.export,
     kernels.reorder,
     kernels.listing,
     search.search,

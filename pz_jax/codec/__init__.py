@@ -4,8 +4,8 @@ from pz_jax.codec.code import PolarCode
 from pz_jax.codec.decoder import decode
 from pz_jax.codec.design import design_code
 from pz_jax.codec.encoder import encode
+from pz_jax.codec.llrs import kernel_llrs
 from pz_jax.codec.mpec import read_mpec, write_mpec
-from pz_jax.codec.processor import kernel_llrs
 from pz_jax.codec.simulation import BlerPoint, simulate
 
 __all__ = [

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from pz_jax.codec.code import PolarCode
-from pz_jax.kernel.xla import entry, fold, materialize
+from pz_jax.kernel.xla import entry, fold, follow, materialize
 
 _RANKED = 32  # lists up to this size are ordered by counting, which vectorizes; longer ones sort
 
@@ -18,13 +18,6 @@ _RANKED = 32  # lists up to this size are ordered by counting, which vectorizes;
 class Paths(NamedTuple):
     penalty: Array  # float32[L, B]: the path metric, lower being likelier
     sums: Array  # uint32[words, L, B]: running parity of each dynamic frozen bit and CRC check
-
-
-def follow(values: Array, origin: Array) -> Array:
-    """Reorders the path axis of `values` [..., L, B] so that path l continues path origin[l]."""
-    return jnp.take_along_axis(
-        values, jnp.broadcast_to(origin, values.shape), axis=-2, mode="promise_in_bounds"
-    )
 
 
 def _least(candidates: Array) -> Array:

@@ -9,115 +9,75 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.code import PolarCode
-from pz_jax.codec.decisions import Decisions, Paths, follow
+from pz_jax.codec.decisions import Decisions, Paths
 from pz_jax.codec.encoder import messages_of
-from pz_jax.codec.processor import Tables, checked_llrs, run_phase, trellis_for
-from pz_jax.codec.trellis import Trellis
-from pz_jax.kernel.words import ONE
-from pz_jax.kernel.xla import entry, in_chunks
+from pz_jax.codec.llrs import checked_llrs
+from pz_jax.kernel import host
+from pz_jax.kernel.xla import entry, follow, in_chunks
+from pz_jax.processor import executor
+from pz_jax.processor.program import Program, lower
 
 MEMORY_LIMIT = 1 << 30  # bytes for the tables of one batch
 MAX_LIST_SIZE = 1024
 _Decoded = tuple[Array, Array, Paths]  # codewords uint32[n, L, B], each path's origin [L, B], paths
 
 
-class _Layer(NamedTuple):
-    """One layer in the middle of its phases, with W = n/ℓ · L · B kernel instances."""
+class _Processor(NamedTuple):
+    program: Program
+    columns: np.ndarray  # uint32[ℓ]: the input bits that each output of the kernel sums
 
-    partial_sum: Array  # uint32[n/ℓ, L, B]
-    kept: Tables  # float32[entries, W] each
-    # uint32[slots, L, B]: which path each path was when a phase built its tables. Following these
-    # on each read spares copying every table at every fork.
+
+class _Layer(NamedTuple):
+    """One layer in the middle of its phases. Shapes are those of `processor.executor`."""
+
+    memory: Array
+    bits: Array
+    # uint32[ℓ, L, B]: which path each path was in each phase. Following these on each read spares
+    # moving the whole memory at every fork.
     ancestors: Array
     paths: Paths
 
 
-def _phase_llrs(
-    trellis: Trellis, slots: list[int], phase: Array, llrs: Array, layer: _Layer
-) -> tuple[Array, Tables]:
-    """Runs the traced `phase`; returns its LLRs [W] and the tables after it."""
-    positions, size, frames = layer.partial_sum.shape
-
-    def ancestry(built: int) -> Array:
-        first = jnp.arange(positions, dtype=jnp.uint32)[:, None, None] * (size * frames)
-        own = layer.ancestors[slots.index(built)] * frames + jnp.arange(frames, dtype=jnp.uint32)
-        return (first + own).ravel()
-
-    def run(i: int, kept: Tables) -> tuple[Array, Tables]:
-        return run_phase(
-            trellis, i, llrs, layer.partial_sum.ravel(), kept, ancestry if size > 1 else None
-        )
-
-    kept = dict(layer.kept)
-    # A switch would copy every table that its branch leaves alone. A loop that turns once or not at
-    # all updates in place, so the phases that build tables each get one.
-    builders = [i for i in range(len(trellis.rows)) if any(key[1] == i for key in kept)]
-    readers = [i for i in range(len(trellis.rows)) if i not in builders]
-    number = np.array(
-        [readers.index(i) if i in readers else len(readers) for i in range(len(trellis.rows))]
-    )
-    branches = [lambda i=i: run(i, kept)[0] for i in readers]
-    result = lax.switch(
-        entry(jnp.asarray(number), phase), [*branches, lambda: jnp.zeros_like(llrs[0])]
-    )
-
-    def rebuild(i: int, kept: Tables, _: Any) -> Any:
-        return False, *run(i, kept)
-
-    for i in builders:
-        own = {key: table for key, table in kept.items() if key[1] == i}
-        _, result, own = lax.while_loop(
-            lambda due: due[0], partial(rebuild, i, kept), (phase == i, result, own)
-        )
-        kept |= own
-    return result, kept
+def _processor(kernel: np.ndarray, list_size: int) -> _Processor:
+    columns = np.array(host.transposed(host.to_rows(kernel)[::-1]), np.uint32)
+    return _Processor(lower(plan_for(kernel), lists=list_size > 1), columns)
 
 
 def _decode_block(
-    trellises: Sequence[Trellis], decisions: Decisions, block: Array, llrs: Array, paths: Paths
+    processors: Sequence[_Processor], decisions: Decisions, block: Array, llrs: Array, paths: Paths
 ) -> _Decoded:
     """Decodes the `block`-th run of n bits of u from the LLRs [n, L, B] of its codeword."""
     n, size, frames = llrs.shape
-    if not trellises:
+    if not processors:
         bit, origin, paths = decisions.decide(block, llrs[0], paths)
         return bit[None], origin, paths
-    trellis, unmoved = trellises[0], decisions.unmoved(frames)
-    ell = len(trellis.rows)
-    slots = sorted({0, *(built for _, built, _ in trellis.kept)})
-    inputs = llrs.reshape(ell, -1)
+    (program, columns), unmoved = processors[0], decisions.unmoved(frames)
+    ell = len(columns)
 
-    def step(phase: Array, layer: _Layer, static: int | None = None) -> _Layer:
-        ancestors = layer.ancestors
-        if size > 1:
-            ancestors = jnp.where((np.array(slots) == phase)[:, None, None], unmoved, ancestors)
-        result, kept = _phase_llrs(
-            trellis, slots, phase, inputs, layer._replace(ancestors=ancestors)
-        )
-        result = result.reshape(-1, size, frames)
-        bits, origin, paths = _decode_block(
-            trellises[1:], decisions, block * ell + phase, result, layer.paths
-        )
-        partial_sum = layer.partial_sum
-        if size > 1:
-            partial_sum, ancestors = follow(partial_sum, origin), follow(ancestors, origin)
-        row = entry(jnp.asarray(np.array(trellis.rows, np.uint32)), phase)
-        return _Layer(partial_sum ^ bits * row, kept, ancestors, paths)
-
-    def by_phases() -> _Decoded:
-        layer = _Layer(
-            jnp.zeros((n // ell, size, frames), jnp.uint32),
-            {key: jnp.zeros((entries, inputs.shape[1])) for key, entries in trellis.kept.items()},
-            jnp.broadcast_to(unmoved, (len(slots), size, frames)),
+    def step(layer: _Layer, phase: Array) -> tuple[_Layer, None]:
+        memory, bits, ancestors, paths = layer
+        ancestors = lax.dynamic_update_index_in_dim(ancestors, unmoved, phase, 0)
+        inner_llrs, memory = executor.run_phase(program, phase, memory, bits, ancestors)
+        decided, origin, paths = _decode_block(
+            processors[1:],
+            decisions,
+            block * ell + phase,
+            inner_llrs.reshape(-1, size, frames),
             paths,
         )
-        layer = lax.fori_loop(0, ell, step, layer)
-        places = np.argsort(trellis.order).astype(np.uint32)[:, None, None, None]
-        return (
-            ((layer.partial_sum >> places) & ONE).reshape(llrs.shape),
-            layer.ancestors[0],
-            layer.paths,
-        )
+        bits = follow(bits, origin) | decided.reshape(bits.shape) << phase
+        return _Layer(memory, bits, follow(ancestors, origin), paths), None
+
+    def by_phases() -> _Decoded:
+        groups = executor.groups_for(n // ell, size * frames)
+        memory = executor.start(program, llrs.reshape(ell, -1, size, frames), groups)
+        bits = jnp.zeros_like(memory[:, 0], jnp.uint32)
+        layer = _Layer(memory, bits, jnp.broadcast_to(unmoved, (ell, size, frames)), paths)
+        layer = lax.scan(step, layer, jnp.arange(ell, dtype=jnp.uint32))[0]
+        words = lax.population_count(layer.bits & columns.reshape(ell, 1, 1, 1, 1)) & 1
+        return words.reshape(llrs.shape), layer.ancestors[0], layer.paths
 
     # Under max-log both shortcuts give exactly what the phases would.
     def all_zero() -> _Decoded:
@@ -136,10 +96,10 @@ def _decode_block(
 def decode_codewords(code: PolarCode, list_size: int, llrs: Array) -> Array:
     """Finite LLRs float32[n, B] -> codewords uint8[n, B]."""
     decisions, frames = Decisions(code, list_size), llrs.shape[1]
-    trellises = [trellis_for(kernel) for kernel in code.kernels]
+    processors = [_processor(kernel, list_size) for kernel in code.kernels]
     copies = jnp.broadcast_to(llrs[:, None], (code.n, list_size, frames))
     words, _, paths = _decode_block(
-        trellises, decisions, jnp.int32(0), copies, decisions.start(frames)
+        processors, decisions, jnp.uint32(0), copies, decisions.start(frames)
     )
     chosen = decisions.winner(paths)[None] == np.arange(list_size)[:, None]
     return (words * chosen).max(axis=1).astype(jnp.uint8)
@@ -157,7 +117,7 @@ def batch_size(kernels: Sequence[np.ndarray], list_size: int = 1) -> int:
     metrics = 8 * n
     for kernel in kernels:
         length //= len(kernel)
-        metrics += length * trellis_for(kernel).entries
+        metrics += length * _processor(kernel, list_size).program.registers
     if (fitting := MEMORY_LIMIT // (4 * metrics * list_size)) == 0:
         raise ValueError(
             f"one frame's tables take {4 * metrics * list_size / 2**30:.1f} GiB, over the limit of "

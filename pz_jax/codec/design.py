@@ -7,32 +7,35 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from scipy import special
 
 from pz_jax.catalog.files import load_kernel
+from pz_jax.catalog.plans import plan_for
 from pz_jax.codec import channel
 from pz_jax.codec.code import PolarCode, check_dimension, layers_for
 from pz_jax.codec.decoder import batch_size
-from pz_jax.codec.processor import all_phases, trellis_for
 from pz_jax.kernel import host
+from pz_jax.processor.executor import all_phases, groups_for
+from pz_jax.processor.program import lower
 
 
 @lru_cache(maxsize=8)
 def _statistics(layers: tuple[host.Rows, ...], frames: int) -> Any:
     """A compiled batch that gives [4, n]: errors, expected errors, LLRs and their squares."""
-    trellises = [trellis_for(host.to_matrix(rows)) for rows in layers]
+    programs = [lower(plan_for(host.to_matrix(rows)), genie=True) for rows in layers]
     n = int(np.prod([len(rows) for rows in layers]))
 
     @jax.jit
     def batch(key: Array, number: Array, deviation: Array) -> Array:
         noise_key = jax.random.fold_in(key, number)
         llrs = channel.received_llrs(noise_key, jnp.zeros((n, frames)), deviation) * deviation**2
-        for trellis in trellises:
+        for rows, program in zip(layers, programs, strict=True):
             # Take the leading digit of the index and put its phase last; in the end all are home.
-            ell = len(trellis.rows)
-            blocks = jnp.swapaxes(llrs.reshape(ell, -1, frames), 0, 1)
-            llrs = lax.map(lambda block, own=trellis: all_phases(own, block, None), blocks)
+            blocks = llrs.reshape(len(rows), -1, frames)
+            bits = jnp.zeros_like(blocks[0], jnp.uint32)
+            phases = all_phases(program, blocks, bits, groups_for(len(bits), frames))
+            llrs = jnp.swapaxes(phases, 0, 1)
         llrs = llrs.reshape(n, frames)
         doubt = jax.nn.sigmoid(-jnp.abs(llrs) / deviation**2)
         return jnp.stack([x.sum(axis=1) for x in (llrs < 0, doubt, llrs, llrs * llrs)])

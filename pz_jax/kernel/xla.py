@@ -10,6 +10,8 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap
 from jax.experimental.xla_metadata import set_xla_metadata
 
+_SELECTED = 32  # up to this many choices, a chain of selects beats a gather
+
 
 def _opaque_call(values: Any) -> Any:
     with set_xla_metadata(inlineable="false"):
@@ -27,6 +29,32 @@ def materialize(values: Any) -> Any:
     The CPU compiler of JAX 0.10 fuses across `optimization_barrier`, but not across a call.
     """
     return lax.platform_dependent(values, cpu=_opaque_call, default=lax.optimization_barrier)
+
+
+def tight_loop(function: Callable[..., Any], static_argnums: int) -> Callable[..., Any]:
+    """Has a CPU run `function`, loops and all, as one compiled routine.
+
+    It would else pay for a dispatch at every step of a loop. This is the mark that XLA itself puts
+    on small loops, and a compiler that ignores it gives the same results.
+    """
+    call = jax.jit(function, static_argnums=static_argnums)
+
+    def marked(*args: Any) -> Any:
+        return set_xla_metadata(call(*args), xla_cpu_small_call="true", inlineable="false")
+
+    return marked
+
+
+def follow(values: Array, origin: Array) -> Array:
+    """Reorders the path axis of `values` [..., L, B] so that path l continues path origin[l]."""
+    paths = values.shape[-2]
+    if paths > _SELECTED:
+        origins = jnp.broadcast_to(origin, values.shape)
+        return jnp.take_along_axis(values, origins, axis=-2, mode="promise_in_bounds")
+    result = jnp.broadcast_to(values[..., :1, :], (*values.shape[:-2], *origin.shape))
+    for path in range(1, paths):
+        result = jnp.where(origin == path, values[..., path : path + 1, :], result)
+    return result
 
 
 def entry(values: Array, index: Array) -> Array:

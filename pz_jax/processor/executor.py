@@ -1,0 +1,115 @@
+"""Runs a `Program` in JAX on many instances of its kernel at once.
+
+The program is data, and one short loop runs it, so compiling takes no longer for a large plan.
+
+    memory  float32[G, registers, W, L, B]    G groups, run in turn so that one stays in the cache,
+    bits    uint32[G, W, L, B]                of W instances, on L paths of B frames
+
+Bit i of `bits` is what the instance decided in phase i.
+"""
+
+from collections.abc import Callable
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from pz_jax.kernel.xla import entry, follow, tight_loop
+from pz_jax.processor.program import BOX, MAX, MIN, SUM, Program
+
+_CPU_LANES = 512
+
+
+def groups_for(instances: int, lanes: int) -> int:
+    """Into how many groups to split instances that each have L · B `lanes`."""
+    if jax.default_backend() != "cpu":
+        return 1
+    fitting = range(1, max(_CPU_LANES // lanes, 1) + 1)
+    return instances // max(width for width in fitting if instances % width == 0)
+
+
+def start(program: Program, llrs: Array, groups: int) -> Array:
+    """The memory for the LLRs [ℓ, G · W, L, B]."""
+    inputs = jnp.swapaxes(llrs.reshape(len(llrs), groups, -1, *llrs.shape[2:]), 0, 1)
+    return jnp.pad(inputs, [(0, 0), (0, program.registers - len(llrs)), (0, 0), (0, 0), (0, 0)])
+
+
+def _read(memory: Array, group: Array, register: Array) -> Array:
+    corner = (group, register, *np.zeros(3, np.uint32))
+    return lax.dynamic_slice(memory, corner, (1, 1, *memory.shape[2:]))[0, 0]
+
+
+def _write(memory: Array, group: Array, register: Array, values: Array) -> Array:
+    corner = (group, register, *np.zeros(3, np.uint32))
+    return lax.dynamic_update_slice(memory, values[None, None], corner)
+
+
+def _apply(op: Array, x: Array, y: Array, flipped: Array) -> Array:
+    signed = jnp.where(flipped, -y, y)
+    # Selects, since `minimum` and `maximum` spend time on NaN, which cannot occur here.
+    low, high = jnp.where(x < signed, x, signed), jnp.where(x < signed, signed, x)
+    box = jnp.where(low < -high, -high, low)
+    result = jnp.where(flipped, y, x)
+    for code, value in ((SUM, x + signed), (MIN, low), (MAX, high), (BOX, box)):
+        result = jnp.where(op == code, value, result)
+    return result
+
+
+def _for_rows(
+    table: np.ndarray,
+    starts: np.ndarray,
+    phase: Array,
+    step: Callable[[Array, Array], Array],
+    memory: Array,
+) -> Array:
+    """Applies `step(row, memory)` for each row of `table` that belongs to the phase."""
+    if not len(table):
+        return memory
+    first, stop = (entry(jnp.asarray(bounds), phase) for bounds in (starts[:-1], starts[1:]))
+    return lax.fori_loop(first, stop, lambda n, m: step(entry(jnp.asarray(table), n), m), memory)
+
+
+@partial(tight_loop, static_argnums=0)
+def run_phase(
+    program: Program, phase: Array, memory: Array, bits: Array, ancestors: Array | None = None
+) -> tuple[Array, Array]:
+    """The LLRs [G, W, L, B] of the traced `phase`, and the memory after it.
+
+    For a program of lists, `ancestors` uint32[ℓ, L, B] says which path each was in each phase.
+    """
+
+    def run_group(number: Array, memory: Array) -> Array:
+        group = number.astype(jnp.uint32)
+
+        def copy(row: Array, memory: Array) -> Array:
+            target, source, written = row
+            assert ancestors is not None
+            values = follow(_read(memory, group, source), entry(ancestors, written))
+            return _write(memory, group, target, values)
+
+        def compute(row: Array, memory: Array) -> Array:
+            op, target, x, y, mask, flip = row
+            flipped = lax.population_count(entry(bits, group) & mask) & 1 != flip
+            values = _apply(op, _read(memory, group, x), _read(memory, group, y), flipped)
+            return _write(memory, group, target, values)
+
+        memory = _for_rows(program.copies, program.copy_starts, phase, copy, memory)
+        return _for_rows(program.instructions, program.starts, phase, compute, memory)
+
+    memory = lax.fori_loop(0, len(memory), run_group, memory)
+    result = entry(jnp.asarray(program.results), phase)
+    return lax.dynamic_index_in_dim(memory, result, axis=1, keepdims=False), memory
+
+
+def all_phases(program: Program, llrs: Array, bits: Array, groups: int = 1) -> Array:
+    """Every phase's LLRs [ℓ, N, B] from the channel's [ℓ, N, B], given all bits uint32[N, B]."""
+    words = bits.reshape(groups, -1, 1, bits.shape[1])
+
+    def step(memory: Array, phase: Array) -> tuple[Array, Array]:
+        result, memory = run_phase(program, phase, memory, words)
+        return memory, result
+
+    memory = start(program, llrs[:, :, None], groups)
+    return lax.scan(step, memory, jnp.arange(len(llrs), dtype=jnp.uint32))[1].reshape(llrs.shape)
