@@ -1,7 +1,7 @@
-"""Runs the searches behind the catalogue, and stores each kernel that beats the stored one."""
+"""Runs the searches behind the catalogue. A name keeps its matrix, so only new ones are stored."""
 
-import fnmatch
 import json
+import shlex
 import subprocess
 import sys
 import tempfile
@@ -11,70 +11,100 @@ import click
 import filelock
 
 import pz_jax
+from pz_jax.catalog.plans import plan_for
+from pz_jax.kernel.bounds import lp_profile
+from pz_jax.kernel.host import from_strings, to_rows
+from pz_jax.processor.counting import count_operations
+from pz_jax.processor.planner import find_plan
 from pz_jax.storage import write_atomically
 
-FOUND = Path(__file__).parent.parent / "pz_jax" / "catalog" / "data" / "found.json"
+DATA = Path(__file__).parent.parent / "pz_jax" / "catalog" / "data"
+LOCK = filelock.FileLock(Path(tempfile.gettempdir()) / "pz_jax-catalogue.lock")
+MEASURED = ("kernel", "partial_distances", "error_exponent", "complexity", "scaling_exponent")
 
 
-def searches() -> dict[str, str]:
-    """The options of `pz search` for each name."""
-    options = {}
-    for ell in range(2, 17):
-        for suffix, model in (("", ""), ("-sections", " --model sections")):
-            options[f"pz{ell}{suffix}"] = f"--ell {ell} --method exact{model}"
-            free = "--method exact" if ell <= 7 else "--seconds 8"
-            if ell >= 4:
-                options[f"pz{ell}{suffix}-free"] = f"--ell {ell} --order free{model} {free}"
-    for ell in range(17, 33):
-        seconds = 300 if ell == 24 else 90 if ell in (25, 26) else 40
-        options[f"pz{ell}"] = f"--ell {ell} --seconds {seconds}"
-        exponent, seconds = (0.5219, 400) if ell == 32 else (0.501 if ell >= 24 else 0.49, 50)
-        options[f"pz{ell}-cheap"] = (
-            f"--ell {ell} --min-exponent {exponent} --model sections --seconds {seconds}"
-        )
-    return options
+def read(name):
+    return json.loads((DATA / name).read_bytes())
 
 
-def entry_for(name: str, options: str) -> dict:
+def write(name, items, **style):
+    lines = [json.dumps(item, ensure_ascii=False, **style) for item in items]
+    write_atomically(DATA / name, "[\n" + ",\n".join(lines) + "\n]\n")
+
+
+def write_plans(plans):
+    write("plans.json", {tuple(plan[0]): plan for plan in plans}.values(), separators=(",", ":"))
+
+
+def run(command):
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "pz_jax", "search", *options.split(), "--json"]
-        found = json.loads(
-            subprocess.run(command, cwd=folder, capture_output=True, check=True).stdout
-        )
-    kernel = pz_jax.load_kernel(found["kernel"])
-    click.echo(f"{name}: {found['complexity']} in {found['seconds']:.0f} s, from {found['start']}")
-    return {
-        "name": name,
-        **{key: found[key] for key in ("kernel", "partial_distances", "error_exponent")},
-        "complexity": {m: int(pz_jax.complexity(kernel, m)) for m in ("paper", "sections")},
-        "source": found["start"],
-        "command": f"pz search {options}",
-        "proven_optimal": found["proven_optimal"],
-    }
+        arguments = [sys.executable, "-m", "pz_jax", *shlex.split(command)[1:], "--json"]
+        finished = subprocess.run(arguments, cwd=folder, capture_output=True, text=True)
+    if finished.returncode:
+        raise click.ClickException(finished.stderr.splitlines()[-1])
+    return json.loads(finished.stdout)
 
 
-def store(entry: dict) -> None:
-    model = "sections" if "sections" in entry["command"] else "paper"
-    with filelock.FileLock(Path(tempfile.gettempdir()) / "pz_jax-catalogue.lock"):
-        entries = {known["name"]: known for known in json.loads(FOUND.read_bytes())}
-        rivals = [entries.get(entry["name"], entry), entry]
-        entries[entry["name"]] = min(
-            rivals, key=lambda e: (e["complexity"][model], not e["proven_optimal"])
-        )
-        lines = [json.dumps(entries[n], ensure_ascii=False) for n in searches() if n in entries]
-        write_atomically(FOUND, "[\n" + ",\n".join(lines) + "\n]\n")
+@click.group(help=__doc__)
+def main():
+    pass
 
 
-@click.command(help=__doc__)
-@click.argument("patterns", nargs=-1, required=True)
-@click.option("--also", default="", help="More options for each search, such as a seed.")
-def main(patterns: tuple[str, ...], also: str) -> None:
-    for name, options in searches().items():
-        if any(fnmatch.fnmatch(name, pattern) for pattern in patterns):
-            try:
-                store(entry_for(name, f"{options} {also}".strip()))
-            except subprocess.CalledProcessError as error:
-                click.echo(f"{name}: {error.stderr.decode().splitlines()[-1]}")
+@main.command()
+@click.argument("name")
+@click.argument("command")
+def add(name, command):
+    """Store as NAME the kernel that COMMAND, a `pz search` with --steps, finds."""
+    if any(entry.name == name for entry in pz_jax.catalogue()):
+        raise click.ClickException(f"{name} is taken")
+    if "--steps" not in command or "--seconds" in command:
+        raise click.ClickException("only a search that is limited by --steps can be repeated")
+    found = run(command)
+    figures = pz_jax.evaluate(found["kernel"])
+    entry = {"name": name, **{key: figures[key] for key in MEASURED}}
+    entry |= {"operations": figures["operations"]["total"], "source": found["start"]}
+    entry |= {"command": command, "repeatable": True}
+    with LOCK:
+        write("found.json", [*read("found.json"), entry])
+        write_plans([*read("plans.json"), plan_for(from_strings(entry["kernel"]))])
+    click.echo(f"{found['seconds']:.0f} s: {entry | {'kernel': '...'}}")
+
+
+@main.command()
+@click.argument("names", nargs=-1)
+def check(names):
+    """Repeat the commands of NAMES, or of all repeatable entries, and compare the kernels."""
+    differing = []
+    for entry in pz_jax.catalogue():
+        if entry.name in names or (entry.repeatable and not names):
+            same = tuple(run(entry.command)["kernel"]) == entry.kernel
+            differing += [entry.name] * (not same)
+            click.echo(f"{entry.name}: {'the same' if same else 'another'} kernel")
+    sys.exit(bool(differing))
+
+
+@main.command()
+def replan():
+    """Plan and measure every kernel again, as a changed planner needs."""
+    plans = {}
+    for name in ("published.json", "found.json"):
+        entries = read(name)
+        for entry in entries:
+            kernel = from_strings(entry["kernel"])
+            if (rows := to_rows(kernel)) not in plans:
+                plans[rows] = find_plan(rows)
+            entry["operations"] = count_operations(plans[rows]).total
+            entry["scaling_exponent"] = round(pz_jax.scaling_exponent(kernel), 4)
+            click.echo(f"{entry['name']}: {entry['operations']}")
+        write(name, entries)
+    write_plans(plans.values())
+
+
+@main.command()
+@click.option("--largest", default=16)
+def bounds(largest):
+    """Compute and store the linear-programming bounds."""
+    write("lp_profiles.json", [lp_profile(ell) for ell in range(2, largest + 1)])
 
 
 if __name__ == "__main__":

@@ -8,10 +8,12 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
-__version__ = "0.1.0"
+from pz_jax.version import VERSION as _VERSION
+
+__version__ = _VERSION
 
 if _TYPE_CHECKING:
-    from pz_jax.agent.hosts import join_hosts as join_hosts
+    from pz_jax.api.choosing import choose_kernels as choose_kernels
     from pz_jax.api.evaluation import evaluate as evaluate
     from pz_jax.api.processors import export_processor as export_processor
     from pz_jax.api.processors import operations as operations
@@ -28,19 +30,25 @@ if _TYPE_CHECKING:
     from pz_jax.errors import HostLost as HostLost
     from pz_jax.errors import NoKernelFound as NoKernelFound
     from pz_jax.errors import RunFolderError as RunFolderError
+    from pz_jax.hosts import join_hosts as join_hosts
+    from pz_jax.kernel.behaviour import polarization_behaviour as polarization_behaviour
     from pz_jax.kernel.measures import breakdown as breakdown
     from pz_jax.kernel.measures import complexity as complexity
     from pz_jax.kernel.measures import error_exponent as error_exponent
     from pz_jax.kernel.measures import partial_distances as partial_distances
-    from pz_jax.kernel.scaling import polarization_behaviour as polarization_behaviour
+    from pz_jax.kernel.scaling import sample_scaling_exponent as sample_scaling_exponent
     from pz_jax.kernel.scaling import scaling_exponent as scaling_exponent
+    from pz_jax.kernel.scaling import scaling_with_error as scaling_with_error
     from pz_jax.report.plots import plot_bler as plot_bler
+    from pz_jax.report.plots import plot_front as plot_front
     from pz_jax.report.plots import plot_kernel as plot_kernel
+    from pz_jax.report.plots import plot_operations as plot_operations
     from pz_jax.report.plots import plot_training as plot_training
     from pz_jax.search.anneal import reorder_columns as reorder_columns
 
 _EXPORTS = {
-    "agent.hosts": ["join_hosts"],
+    "hosts": ["join_hosts"],
+    "api.choosing": ["choose_kernels"],
     "api.evaluation": ["evaluate"],
     "api.processors": ["export_processor", "operations"],
     "api.searching": ["search_kernel"],
@@ -51,8 +59,9 @@ _EXPORTS = {
     "catalog.profiles": ["default_profile"],
     "errors": ["HostLost", "NoKernelFound", "RunFolderError"],
     "kernel.measures": ["breakdown", "complexity", "error_exponent", "partial_distances"],
-    "kernel.scaling": ["polarization_behaviour", "scaling_exponent"],
-    "report.plots": ["plot_bler", "plot_kernel", "plot_training"],
+    "kernel.behaviour": ["polarization_behaviour"],
+    "kernel.scaling": ["sample_scaling_exponent", "scaling_exponent", "scaling_with_error"],
+    "report.plots": ["plot_bler", "plot_front", "plot_kernel", "plot_operations", "plot_training"],
     "search.anneal": ["reorder_columns"],
 }
 _MODULES = {name: module for module, names in _EXPORTS.items() for name in names}

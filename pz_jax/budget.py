@@ -1,4 +1,4 @@
-"""Time limits, and Ctrl-C as a request to stop at the next safe point."""
+"""Limits on time and steps, and Ctrl-C as a request to stop at the next safe point."""
 
 import math
 import signal
@@ -10,15 +10,42 @@ from types import FrameType
 
 
 class Budget:
-    """A deadline that an interrupt brings forward to now."""
+    """A deadline that an interrupt brings forward to now, and a number of steps.
 
-    def __init__(self, seconds: float | None = None, parent: "Budget | None" = None) -> None:
+    Work that is limited by steps alone must not look at the clock, so that it can be repeated.
+    """
+
+    def __init__(
+        self,
+        seconds: float | None = None,
+        parent: "Budget | None" = None,
+        steps: float | None = None,
+    ) -> None:
         if seconds is not None and not seconds > 0:
             raise ValueError(f"the time limit must be above 0, not {seconds}")
         self._started = time.monotonic()
         self._seconds = math.inf if seconds is None else seconds
         self._parent = parent
         self._interrupt: threading.Event = parent._interrupt if parent else threading.Event()
+        self._steps, self._taken = math.inf if steps is None else steps, 0
+
+    def take_step(self) -> None:
+        self._taken += 1
+        if self._parent:
+            self._parent.take_step()
+
+    @property
+    def steps_left(self) -> float:
+        own = self._steps - self._taken
+        return min(own, self._parent.steps_left) if self._parent else own
+
+    @property
+    def timed(self) -> bool:
+        return self.remaining < math.inf
+
+    @property
+    def share_spent(self) -> float:
+        return min(max(self.elapsed / self._seconds, self._taken / self._steps), 1)
 
     @property
     def elapsed(self) -> float:
@@ -34,7 +61,7 @@ class Budget:
         return self._interrupt.is_set()
 
     def spent(self) -> bool:
-        return self.interrupted or self.remaining <= 0
+        return self.interrupted or self.remaining <= 0 or self.steps_left <= 0
 
     def part(self, seconds: float) -> "Budget":
         """At most `seconds` of what remains."""

@@ -1,11 +1,12 @@
 import csv
 import json
 import math
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import pz_json, random_kernel, refusal
+from helpers import DATA, pz_json, random_kernel, refusal
 
 import pz_jax
 from pz_jax.api import sweeps
@@ -41,11 +42,11 @@ def test_the_papers_point_for_k16():
 def test_an_interrupted_sweep_goes_on(monkeypatch):
     calls = []
 
-    def counted(code, ebn0, *args, **options):
-        calls.append(ebn0)
+    def counted(code, channel, *args, **options):
+        calls.append(channel.level)
         if len(calls) == 3:
             raise KeyboardInterrupt
-        return simulate(code, ebn0, *args, **options)
+        return simulate(code, channel, *args, **options)
 
     monkeypatch.setattr(sweeps, "simulate", counted)
     options = {"codes": [REPETITION], "ebn0": [0, 1, 2], "frames": 500, "out": "s"}
@@ -78,8 +79,15 @@ def test_reports_keep_names_as_text():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("K16 --n 300 --k 100", "256 and 4096"),
-        ("K16,arikan --n 48 --k 9", "32 and 64"),
+        ("pz3 --n 600000 --k 100", "above 531441"),
+        ("K16 --n 256 --k 9 --frozen 5g", "Arıkan's kernel alone"),
+        ("arikan --n 1025 --k 9 --frozen 5G", "ends at the length 1024"),
+        ("arikan --n 64 --k 9 --frozen 5g --design-ebn0 2", "nothing to design"),
+        ("arikan --n 64 --k 9 --probability 0.1", "takes ebn0"),
+        ("arikan --n 64 --k 9 --design-probability 0.1", "takes design_ebn0"),
+        ("arikan --n 64 --k 9 --channel bec", "takes probability"),
+        ("--code missing.mpec --subcode", "fixes"),
+        ("--code layers.cde", "dimension k"),
         ("K16 --n 256 --k 0", "from 1 to 256"),
         ("K16 --n 256 --k 250 --crc 8", "from 1 to 248"),
         ("K16 --n 256", "dimension"),
@@ -116,8 +124,13 @@ def test_specifications_round_trip():
         ("2 1 2", "1 4", "line 5: index 4"),
         ("2 1 2", "1 x", "line 5: 'x'"),
         ("2 1 2", "1 2\n1 3", "line 6: more than"),
-        ("2 0 0", "2 1 0", "line 1: shortening"),
-        ("2 0 0", "2 0 1", "line 1: puncturing"),
+        ("2 0 0", "2 1 0", "line 2: .* length 4, not 5"),
+        ("4 2 0 2 0 0", "3 2 0 2 0 1", "line 4: more than 1 shortened and punctured"),
+        (
+            "4 2 0 2 0 0\narikan arikan\n",
+            "3 2 0 2 1 0\narikan arikan\n3",
+            "shortened output 3 zero",
+        ),
         ("2 0 0", "2 0", "line 1: expected"),
         ("arikan arikan", "arikan K16", "line 2: .* length 32"),
         ("arikan arikan", "arikan what", "line 2: what"),
@@ -127,3 +140,41 @@ def test_bad_specifications_name_the_line(old, new, message):
     Path("c.mpec").write_text(SPECIFICATION.replace(old, new))
     with pytest.raises(ValueError, match=message):
         read_mpec("c.mpec")
+
+
+def test_points_stored_by_format_version_1_resume():
+    """The fixture is the folder that this command wrote in that release."""
+    shutil.copytree(DATA / "bler_v1", "runs")
+    Path("c.mpec").write_text(SPECIFICATION)
+    (folder,) = Path("runs").iterdir()
+    stored = list(json.loads((folder / "points.json").read_text())["points"].values())
+    command = "bler pz4,arikan --code c.mpec --n 8 --k 3 --crc 4 --ebn0 1 2.5 --frames 500"
+    fields = pz_json(*command.split())
+    assert Path(fields["folder"]) == folder
+    assert [{name: point[name] for name in stored[0]} for point in fields["points"]] == stored
+    assert [point["ber"] for point in fields["points"]] == [None] * 4
+
+
+def test_results_unpack_as_before_and_name_their_code():
+    options = {"n": 14, "k": 4, "crc": 4, "frames": 300, "channel": "bec", "list_size": [1, 4]}
+    curves = pz_jax.bler("pz4", probability=[0.3, 0.5], design_probability=0.4, out="o", **options)
+    name, n, k, list_size, points = curve = curves[1]
+    ebn0, bler, errors, frames, low, high, _ = point = points[1]
+    assert (name, n, k, list_size, ebn0, frames) == ("pz4", 14, 4, 4, None, 300)
+    assert low < bler == errors / frames < high and bler / 4 <= point.ber <= bler
+    assert (point.probability, curve.layers, curve.crc, curve.channel) == (0.5, (4, 4), 4, "bec")
+    assert (curve.design, curve.rate_matching) == ("simulated at probability 0.4", "shorten")
+    assert point.operations > curves[0].points[1].operations > 0
+    assert len({str(read_mpec(path).constraints) for path in Path("o/codes").glob("*.mpec")}) == 1
+    assert Path("o/operations.png").exists()
+    again = pz_jax.bler("pz4", probability=[0.3, 0.5], design_probability=0.4, out="o", **options)
+    assert again[1].points[1].all_fields() == point.all_fields()
+
+
+def test_one_command_sets_a_kernel_against_5g():
+    command = "bler pz8 --n 60 --k 24 --subcode --versus-5g --list-size 2,4 --ebn0 3 --frames 200"
+    points = pz_json(*command.split())["points"]
+    assert [(p["name"], p["list_size"], p["crc"], p["design"]) for p in points] == [
+        *(("pz8", size, 0, "simulated at each point, subcode") for size in (2, 4)),
+        *(("5G order, CRC 11", size, 11, "5g") for size in (2, 4)),
+    ]

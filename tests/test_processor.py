@@ -107,7 +107,7 @@ def test_every_stored_plan_is_exact_and_below_the_sections_cost():
 
 @pytest.mark.parametrize("name", ["pz7", "pz11", "K16"])
 def test_the_planner_still_gives_the_stored_plans(name):
-    """If this fails on purpose, raise planner.VERSION and run benchmarks/plans.py --anew."""
+    """If this fails on purpose, raise planner.VERSION and run benchmarks/catalogue.py replan."""
     rows = to_rows(pz_jax.load_kernel(name))
     assert planner.find_plan(rows) == plans.stored_plans()[rows]
 

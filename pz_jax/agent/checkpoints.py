@@ -12,6 +12,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -30,24 +31,26 @@ def _is_news(record: logging.LogRecord) -> bool:
     return "never retrieved" not in record.getMessage()
 
 
+@cache
+def _silence_late_failures() -> None:
+    """After one read or write fails, the others fail or report back at any later time, to an event
+    loop that has closed. So these filters go on once, and stay."""
+    hook = sys.unraisablehook
+    sys.unraisablehook = lambda u: None if "loop is closed" in str(u.exc_value) else hook(u)
+    logging.getLogger("asyncio").addFilter(_is_news)
+
+
 @contextmanager
 def _quietly() -> Iterator[None]:
-    """Silences what would repeat, at length, the failure that we report.
-
-    After one read or write fails, the others fail or report back at any later time, to an event
-    loop that has closed. So the filters for those come off only after a success.
-    """
-    orbax, asyncio = logging.getLogger("absl"), logging.getLogger("asyncio")
-    level, hook = orbax.level, sys.unraisablehook
+    """Silences what would repeat, at length, the failure that we report."""
+    _silence_late_failures()
+    orbax = logging.getLogger("absl")
+    level = orbax.level
     orbax.setLevel(logging.CRITICAL)
-    asyncio.addFilter(_is_news)
-    sys.unraisablehook = lambda u: None if "loop is closed" in str(u.exc_value) else hook(u)
     try:
         yield
     finally:
         orbax.setLevel(level)
-    asyncio.removeFilter(_is_news)
-    sys.unraisablehook = hook
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from pz_jax import arguments
 from pz_jax.game import DenseRewards, Game, PaperRewards
 from pz_jax.kernel.cost import check_model
 from pz_jax.kernel.profiles import Profile, check_profile
@@ -112,7 +113,7 @@ def _paper_settings(profile: Profile, accelerated: bool, devices: int) -> dict[s
     """The authors' public configuration. A CPU gets fewer games and a narrower network."""
     ell = len(profile)
     limit = max(250 if ell > 12 else ell * ell, 3 * sum(profile))
-    settings: dict[str, Any] = {
+    return {
         "boards": -(-(2000 if accelerated else 64) // devices) * devices,
         "moves": sum(profile),
         "simulations": 16,
@@ -129,14 +130,17 @@ def _paper_settings(profile: Profile, accelerated: bool, devices: int) -> dict[s
         "imitation": 0,
         "learning_rate": 0.02,
     }
-    return settings
 
 
-def check_overrides(overrides: Mapping[str, Any]) -> None:
+def checked_overrides(overrides: Mapping[str, Any]) -> dict[str, float]:
+    """The settings as plain numbers of the right kind."""
+    checked = {}
     for name, value in overrides.items():
         if name not in TUNABLE:
             raise ValueError(f"unknown setting {name!r}; the settings are {', '.join(TUNABLE)}")
-        _check_number(name, value, TUNABLE[name])
+        checked[name] = (arguments.whole if TUNABLE[name] is int else arguments.real)(name, value)
+        _check_number(name, checked[name], TUNABLE[name])
+    return checked
 
 
 def make_config(chosen: Mapping[str, Any], platform: str, devices: int) -> Config:

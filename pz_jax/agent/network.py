@@ -15,18 +15,24 @@ Params = Any
 ILLEGAL = -1e9  # finite, because mctx masks only the root and subtracts logits below it
 
 
+def _hint(game: Game, state: State, legal: Array) -> Array:
+    """An opening leaves the parent's upper rows in the basis. The hint is what the next of them
+    has beyond the row in progress, while that row can still become it."""
+    is_next = jnp.arange(game.ell) == state.k
+    fits = weight(state.basis.rows) == jnp.asarray(game.profile[::-1])
+    row = jnp.where(is_next & fits, state.basis.rows, ZERO).sum()
+    reachable = (row & (legal | state.word)) == row | state.word
+    return jnp.where(reachable, row ^ state.word, ZERO)
+
+
 def observe(game: Game, state: State) -> Array:
     """uint32[3ℓ + 3]: accepted rows, row in progress, legal moves, k, cost, dimensions, hint.
 
-    An opening leaves the parent's upper rows in the basis. The next of them is the hint, while the
-    row in progress can still become it.
+    The paper's game, which is not masked, has no parents and so no hint.
     """
-    index = jnp.arange(game.ell)
-    rows = jnp.where(index < state.k, state.basis.rows, ZERO)
+    rows = jnp.where(jnp.arange(game.ell) < state.k, state.basis.rows, ZERO)
     legal = legal_word(game, state)
-    fits = (index == state.k) & (weight(state.basis.rows) == jnp.asarray(game.profile[::-1]))
-    hint = jnp.where(fits, state.basis.rows, ZERO).sum()
-    hint = jnp.where((hint & (legal | state.word)) == hint | state.word, hint ^ state.word, ZERO)
+    hint = _hint(game, state, legal) if game.masked else jnp.uint32(0)
     scalars = [state.word, legal, state.k, state.cost]
     parts = [rows, *(x[None] for x in scalars), state.dimensions, hint[None]]
     return jnp.concatenate([part.astype(jnp.uint32) for part in parts])

@@ -10,13 +10,13 @@ from typing import Any
 
 import jax
 
-from pz_jax import __version__
 from pz_jax.agent.config import Config
 from pz_jax.catalog.files import save_kernel
 from pz_jax.errors import RunFolderError
 from pz_jax.kernel.host import from_strings, to_matrix, to_rows, to_strings
 from pz_jax.search.result import Found, Start
 from pz_jax.storage import PathLike, exclusive, read_versioned, write_atomically, write_json
+from pz_jax.version import VERSION
 
 FORMAT_VERSION = 1
 _FILES = (
@@ -35,7 +35,7 @@ _LIBRARIES = ("jax", "jaxlib", "flax", "optax", "mctx", "chex", "orbax-checkpoin
 
 def describe(config: Config, start: Start | None) -> dict[str, Any]:
     """The contents of config.json."""
-    versions = {"pz_jax": __version__, "python": platform.python_version()}
+    versions = {"pz_jax": VERSION, "python": platform.python_version()}
     return {
         "format_version": FORMAT_VERSION,
         "config": dataclasses.asdict(config),

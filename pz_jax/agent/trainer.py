@@ -11,7 +11,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from pz_jax.agent import checkpoints, hosts, runs
+from pz_jax import hosts
+from pz_jax.agent import checkpoints, runs
 from pz_jax.agent.config import Config, make_config
 from pz_jax.agent.iteration import (
     TrainState,

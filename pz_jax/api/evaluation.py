@@ -4,11 +4,13 @@ from typing import Any
 
 from pz_jax.api.processors import operations
 from pz_jax.catalog.files import load_kernel
+from pz_jax.catalog.limits import lp_bound
 from pz_jax.kernel.cost import MODELS
 from pz_jax.kernel.host import to_strings
 from pz_jax.kernel.measures import breakdown, partial_distances
 from pz_jax.kernel.profiles import polarizes, profile_exponent
-from pz_jax.kernel.scaling import MAX_SCALING_SIZE, scaling_exponent
+from pz_jax.kernel.scaling import beats_arikan, shown_scaling
+from pz_jax.processor.counting import relative_cost
 
 
 def evaluate(kernel: Any, *, effort: float = 1, progress: bool = False) -> dict[str, Any]:
@@ -17,15 +19,19 @@ def evaluate(kernel: Any, *, effort: float = 1, progress: bool = False) -> dict[
     count = operations(matrix, effort=effort, progress=progress)
     distances = partial_distances(matrix).tolist()
     phases = {model: breakdown(matrix, model).phase_costs.tolist() for model in MODELS}
-    scales = polarizes(distances) and len(matrix) <= MAX_SCALING_SIZE
+    scaling, scaling_error = shown_scaling(matrix)
     return {
         "ell": len(matrix),
         "kernel": to_strings(matrix),
         "partial_distances": distances,
         "polarizes": polarizes(distances),
         "error_exponent": round(profile_exponent(distances), 6),
-        "scaling_exponent": round(scaling_exponent(matrix), 4) if scales else None,
+        "lp_bound": lp_bound(len(matrix)),
+        "scaling_exponent": scaling,
+        "scaling_exponent_error": scaling_error,
+        "beats_arikan": beats_arikan(scaling),
         "complexity": {model: sum(costs) for model, costs in phases.items()},
         "phase_costs": phases,
         "operations": count._asdict() | {"phases": list(count.phases)},
+        "relative_cost": relative_cost(count.total, len(matrix)),
     }

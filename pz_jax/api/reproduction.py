@@ -3,10 +3,12 @@
 import math
 from typing import Any
 
+from pz_jax import arguments
 from pz_jax.api.searching import search_kernel
 from pz_jax.api.sweeps import bler
 from pz_jax.catalog import paper
 from pz_jax.catalog.files import load_kernel
+from pz_jax.catalog.limits import lp_bound
 from pz_jax.kernel.measures import error_exponent, partial_distances
 from pz_jax.storage import PathLike
 
@@ -21,6 +23,7 @@ def table_one() -> list[dict[str, Any]]:
             "paper_exponent": printed,
             "exponent": round(float(error_exponent(load_kernel(f"pz{ell}"))), 4),
             "paper_lp_bound": bound,
+            "lp_bound": lp_bound(ell),
         }
         for ell, (profile, printed, bound) in paper.TABLE_I.items()
     ]
@@ -28,7 +31,7 @@ def table_one() -> list[dict[str, Any]]:
 
 def table_two(kernels: int | None, largest: int, seed: int) -> list[dict[str, Any]]:
     """The random agent's range of costs, from `kernels` kernels or else as many as the paper's."""
-    rows = []
+    rows, kernels = [], arguments.optional_whole("kernels", kernels, 1)
     for ell, (least, greatest, iterations) in paper.TABLE_II.items():
         if ell <= largest:
             count = kernels or iterations

@@ -1,123 +1,147 @@
-"""BLER curves over a range of SNRs, with each finished point stored as it comes."""
+"""BLER curves over a range of channels, with each finished point stored as it comes."""
 
-import csv
-import hashlib
-import io
-from collections.abc import Callable, Mapping, Sequence
+import os
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+from pz_jax import arguments, hosts
+from pz_jax.api import sweep_output
+from pz_jax.api.curves import Curve, Effort
 from pz_jax.api.processors import planned
-from pz_jax.catalog.files import load_kernel
-from pz_jax.codec import BlerPoint, PolarCode, design_code, read_mpec, simulate, write_mpec
-from pz_jax.codec.channel import check_ebn0
-from pz_jax.codec.code import check_dimension, layers_for
-from pz_jax.codec.decoder import batch_size, check_list_size
-from pz_jax.codec.simulation import check_limits
-from pz_jax.kernel.host import to_strings
-from pz_jax.report import plots
+from pz_jax.api.subjects import Designed, Fixed, Subject, as_5g_builds_it, digest, named_kernels
+from pz_jax.codec import BlerPoint, Channel, CodeDesign, PolarCode, read_cde, simulate
+from pz_jax.codec.channel import BY_SNR, check_kind
+from pz_jax.codec.decisions import checked_list_size
+from pz_jax.codec.decoder import batch_size
+from pz_jax.codec.layers import length_of
 from pz_jax.report.progress import move_to, progress_bar
-from pz_jax.storage import PathLike, exclusive, read_versioned, write_atomically, write_json
-
-FORMAT_VERSION = 1
+from pz_jax.storage import PathLike, exclusive, output_path
 
 
-class Curve(NamedTuple):
-    name: str
-    n: int
-    k: int
-    list_size: int
-    points: list[BlerPoint]
+def _channels(kind: str, ebn0: Any, probability: Any, prefix: str = "") -> list[Channel]:
+    """The levels that the channel takes, once each. The other argument must be absent."""
+    check_kind(kind)
+    given = {"ebn0": ebn0, "probability": probability}
+    levels = {name: [] if x is None else arguments.listed(x) for name, x in given.items()}
+    own, other = ("ebn0", "probability") if kind in BY_SNR else ("probability", "ebn0")
+    if levels[other]:
+        raise ValueError(f"the {kind} channel takes {prefix}{own}, not {prefix}{other}")
+    return list(dict.fromkeys(Channel(kind, level) for level in levels[own]))
 
 
-@dataclass(frozen=True)
-class _Subject:
-    """A code to measure, which may be designed anew at each SNR."""
-
-    name: str
-    n: int
-    k: int
-    layers: Sequence[Any]
-    identity: Any  # all that tells this code from another
-    at: Callable[..., PolarCode]  # (ebn0, on_frames)
-    design_frames: int = 0
+def _is_cde(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".cde"
 
 
-def _digest(value: Any) -> str:
-    return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
+def _designs(
+    kernels: Any, files: list[Any], n: int | None, k: int | None, **options: Any
+) -> list[CodeDesign]:
+    """A design for each of `kernels` and each .cde file."""
+    named = named_kernels(kernels)
+    if not named and not files:
+        if any(x is not None for x in (n, k, options.pop("frozen"))) or any(options.values()):
+            raise ValueError("a given code fixes n, k, the CRC and the frozen bits itself")
+        return []
+    if k is None or (named and n is None):
+        needs = "a kernel needs the code's length n and" if named else "a .cde file needs the"
+        raise ValueError(f"{needs} dimension k")
+    designs = [CodeDesign(parts, n or 0, k, name=name, **options) for name, parts in named.items()]
+    for path in files:
+        layers = read_cde(path)
+        if n is not None and arguments.whole("n", n) > length_of(layers):
+            raise ValueError(f"{path} gives the length {length_of(layers)}, which is below {n}")
+        length = length_of(layers) if n is None else n
+        designs.append(CodeDesign(layers, length, k, name=Path(path).stem, **options))
+    return designs
 
 
-def _fixed(source: PolarCode | PathLike) -> _Subject:
-    code = source if isinstance(source, PolarCode) else read_mpec(source)
-    name = "code" if isinstance(source, PolarCode) else Path(source).stem
-    identity = [to_strings(kernel) for kernel in code.kernels], code.constraints, code.crc
-    return _Subject(name, code.n, code.k, code.kernels, identity, lambda *_, **__: code)
+def _point_key(subject: Subject, channel: Channel, size: int, effort: Effort) -> str:
+    """What a stored point is found by. For AWGN it is that of format version 1."""
+    key = subject.identity, channel.level, effort.frames, effort.errors, size, effort.seed
+    return digest(key if channel.kind == "awgn" else (*key, channel.kind))
 
 
-def _designed(name: str, source: Any, n: int, k: int, crc: int, frames: int, seed: int) -> _Subject:
-    mixed = isinstance(source, str) and not Path(source).exists()
-    kernels = [load_kernel(part) for part in (source.split(",") if mixed else [source])]
-    layers = layers_for(kernels, n)
-    check_dimension(n, k, crc)
-    identity = [to_strings(kernel) for kernel in layers], k, crc, frames
-    design = partial(design_code, layers, n, k, frames=frames, crc=crc, seed=seed)
-    return _Subject(name, n, k, layers, identity, design, frames)
+class _Sweep:
+    def __init__(
+        self, effort: Effort, folder: Path | None, stored: dict[str, Any], bar: Any
+    ) -> None:
+        self._effort, self._folder, self._stored, self._bar = effort, folder, stored, bar
+        self._done = 0
+
+    def point(self, subject: Subject, channel: Channel, size: int) -> BlerPoint:
+        effort, key = self._effort, _point_key(subject, channel, size, self._effort)
+        remark = f"{subject.name} at {channel}" + ", stored earlier" * (key in self._stored)
+        move_to(self._bar, self._done, remark)
+        self._done += effort.frames + subject.design_frames(channel)
+
+        def advance(count: int) -> None:
+            self._bar.update(min(count, self._done - self._bar.n))
+
+        if key not in self._stored:
+            code = subject.code(channel, size, advance)
+            point = simulate(
+                code,
+                channel,
+                effort.frames,
+                list_size=size,
+                errors=effort.errors,
+                seed=effort.seed,
+                on_frames=advance,
+            )
+            self._stored[key] = point.all_fields()
+            if self._folder:
+                sweep_output.write_points(self._folder, self._stored)
+            if self._folder and isinstance(subject, Designed):
+                sweep_output.write_code(self._folder, subject.name, channel, key, code)
+        return BlerPoint.from_fields(self._stored[key])
 
 
-def _named(kernels: Any) -> dict[str, Any]:
-    if isinstance(kernels, Mapping):
-        return dict(kernels)
-    listed = (
-        [kernels]
-        if isinstance(kernels, str | Path) or getattr(kernels, "ndim", 0) == 2
-        else kernels
-    )
-    return {
-        str(source) if isinstance(source, str | Path) else f"kernel {number}": source
-        for number, source in enumerate(listed, 1)
-    }
+def _measure(
+    subjects: list[Subject],
+    channels: list[Channel],
+    sizes: list[int],
+    effort: Effort,
+    folder: Path | None,
+    published: Mapping[str, Any] | None,
+    progress: bool,
+) -> list[Curve]:
+    jobs = [
+        (subject, size, subject.curve(size, channels[0])) for subject in subjects for size in sizes
+    ]
+    curves = [curve for _, _, curve in jobs]
+    total = sum(effort.frames + job[0].design_frames(c) for job in jobs for c in channels)
+    with ExitStack() as stack:
+        stack.enter_context(hosts.watching_hosts())
 
+        def claim() -> dict[str, Any]:
+            if not folder:
+                return {}
+            stack.enter_context(exclusive(folder))
+            return sweep_output.read_points(folder)
 
-def curves_json(curves: Sequence[Curve]) -> dict[str, Any]:
-    """What `pz bler --json` prints: the points of all curves, each with its curve's name."""
-    return {
-        "points": [
-            {"name": c.name, "n": c.n, "k": c.k, "list_size": c.list_size, **point._asdict()}
-            for c in curves
-            for point in c.points
-        ]
-    }
-
-
-def _write_reports(
-    folder: Path, curves: Sequence[Curve], published: Mapping[str, Any] | None
-) -> None:
-    points = curves_json(curves)["points"]
-    write_json(folder / "bler.json", {"format_version": FORMAT_VERSION, "points": points})
-    writer = csv.DictWriter(text := io.StringIO(), list(points[0]))
-    writer.writeheader()
-    for point in points:
-        # A spreadsheet would run a name that starts like a formula.
-        formula = point["name"].startswith(tuple("=+-@\t\r"))
-        writer.writerow(point | {"name": "'" * formula + point["name"]})
-    write_atomically(folder / "bler.csv", text.getvalue())
-    plots.save_plot(
-        folder / "bler.png", plots.plot_bler([c for c in curves if c.points], published)
-    )
+        stored, own_folder = hosts.decided_by_first(claim), folder if hosts.is_first() else None
+        bar = stack.enter_context(progress_bar("bler", total, progress and hosts.is_first()))
+        sweep = _Sweep(effort, own_folder, stored, bar)
+        for subject, size, curve in jobs:
+            for channel in channels:
+                curve.points.append(sweep.point(subject, channel, size))
+                if own_folder:
+                    sweep_output.write_reports(own_folder, curves, published)
+        move_to(bar, total, "done")
+    return curves
 
 
 def bler(
     kernels: Any = (),
     *,
-    ebn0: Sequence[float],
+    ebn0: Sequence[float] | float | None = None,
     frames: int,
     n: int | None = None,
     k: int | None = None,
-    codes: Sequence[PolarCode | PathLike] = (),
-    list_size: int = 1,
+    codes: Sequence[PolarCode | CodeDesign | PathLike] | PolarCode | CodeDesign | PathLike = (),
+    list_size: Sequence[int] | int = 1,
     errors: int | None = None,
     crc: int = 0,
     design_frames: int | None = None,
@@ -125,76 +149,52 @@ def bler(
     out: PathLike | None = None,
     published: Mapping[str, Any] | None = None,
     progress: bool = False,
+    channel: str = "awgn",
+    probability: Sequence[float] | float | None = None,
+    frozen: Any = None,
+    subcode: bool = False,
+    rate_matching: str | None = None,
+    design_ebn0: float | None = None,
+    design_probability: float | None = None,
+    versus_5g: bool = False,
 ) -> list[Curve]:
-    """A curve for each of `kernels`, designed at every SNR, and for each of the fixed `codes`.
+    """A curve for each of `kernels` and `codes` at each list size, as `pz bler` gives them.
 
     `kernels` is a name, a file or an array, a list of those, or a dict of them by label.
-    "K16,arikan" mixes kernels. With `out`, points already stored there are not measured again.
+    "K16,arikan" mixes kernels. `codes` are fixed codes, .mpec and .cde files, or designs with
+    options of their own. With `out`, points already stored there are not measured again.
     """
-    named, snrs = _named(kernels), list(dict.fromkeys(map(float, ebn0)))
-    check_limits(frames, errors)
-    check_list_size(list_size)
-    if not snrs or not (named or codes):
-        raise ValueError("give a kernel or a code, and at least one Eb/N0")
-    for snr in snrs:
-        check_ebn0(snr)
-    if design_frames is None:
-        design_frames = min(max(frames, 10_000), 100_000)
-    if design_frames < 1:
-        raise ValueError(f"design_frames must be at least 1, not {design_frames}")
-    subjects = [_fixed(code) for code in codes]
-    if named:
-        if n is None or k is None:
-            raise ValueError("a kernel needs the code's length n and dimension k")
-        subjects[:0] = [_designed(*item, n, k, crc, design_frames, seed) for item in named.items()]
-    elif n is not None or k is not None or crc:
-        raise ValueError("a code specification fixes n, k and the CRC itself")
+    effort = Effort.checked(frames, errors, design_frames, seed)
+    sizes = list(dict.fromkeys(map(checked_list_size, arguments.listed(list_size))))
+    channels = _channels(channel, ebn0, probability)
+    design_at = _channels(channel, design_ebn0, design_probability, "design_")
+    if len(design_at) > 1:
+        raise ValueError("a code is designed at one level of noise")
+    folder, sources = None if out is None else output_path(out), arguments.listed(codes)
+    designs = _designs(
+        kernels,
+        [source for source in sources if _is_cde(source)],
+        n,
+        k,
+        crc=crc,
+        rate_matching=rate_matching,
+        frozen=frozen,
+        subcode=subcode,
+        design_at=next(iter(design_at), None),
+    )
+    designs += [source for source in sources if isinstance(source, CodeDesign)]
+    subjects: list[Subject] = [Designed(design, effort) for design in designs]
+    subjects += [Fixed(s) for s in sources if not isinstance(s, CodeDesign) and not _is_cde(s)]
+    if not channels or not subjects or not sizes:
+        level = "Eb/N0" if channel in BY_SNR else "probability"
+        raise ValueError(f"give a kernel or a code, a list size, and at least one {level}")
+    if versus_5g:
+        first = subjects[0].curve(sizes[0], channels[0])
+        subjects.append(
+            Designed(as_5g_builds_it(first.n, first.k, next(iter(design_at), None)), effort)
+        )
     for subject in subjects:
         for layer in subject.layers:
             planned(layer, progress=progress)
-        batch_size(subject.layers, list_size)
-
-    curves = [Curve(subject.name, subject.n, subject.k, list_size, []) for subject in subjects]
-    stored: dict[str, Any] = {}
-    with ExitStack() as stack:
-        if folder := None if out is None else Path(out):
-            stack.enter_context(exclusive(folder))
-            if (folder / "points.json").exists():
-                stored = read_versioned(folder / "points.json", FORMAT_VERSION)["points"]
-        total = len(snrs) * sum(frames + subject.design_frames for subject in subjects)
-        bar, done = stack.enter_context(progress_bar("bler", total, progress)), 0
-        for subject, curve in zip(subjects, curves, strict=True):
-            for snr in snrs:
-                key = _digest((subject.identity, snr, frames, errors, list_size, seed))
-                move_to(
-                    bar,
-                    done,
-                    f"{subject.name} at {snr:g} dB" + ", stored earlier" * (key in stored),
-                )
-                done += frames + subject.design_frames
-
-                def advance(count: int, end: int = done) -> None:
-                    bar.update(min(count, end - bar.n))
-
-                if key not in stored:
-                    code = subject.at(snr, on_frames=advance)
-                    options: dict[str, Any] = {
-                        "list_size": list_size,
-                        "errors": errors,
-                        "seed": seed,
-                    }
-                    stored[key] = simulate(
-                        code, snr, frames, on_frames=advance, **options
-                    )._asdict()
-                    if folder and subject.design_frames:
-                        (folder / "codes").mkdir(exist_ok=True)
-                        label = "".join(c if c.isalnum() else "_" for c in subject.name[-40:])
-                        write_mpec(folder / "codes" / f"{label}_{snr:g}dB_{key[:6]}.mpec", code)
-                curve.points.append(BlerPoint(**stored[key]))
-                if folder:
-                    write_json(
-                        folder / "points.json", {"format_version": FORMAT_VERSION, "points": stored}
-                    )
-                    _write_reports(folder, curves, published)
-        move_to(bar, total, "done")
-    return curves
+        batch_size(subject.layers, max(sizes))
+    return _measure(subjects, channels, sizes, effort, folder, published, progress)

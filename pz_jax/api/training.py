@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from pz_jax.agent import checkpoints, hosts, runs
-from pz_jax.agent.config import check_overrides, make_config
+from pz_jax import arguments, hosts
+from pz_jax.agent import checkpoints, runs
+from pz_jax.agent.config import checked_overrides, make_config
 from pz_jax.agent.selfplay import play_out
 from pz_jax.agent.trainer import Trainer, blank_state
 from pz_jax.budget import Budget
@@ -22,7 +23,9 @@ from pz_jax.kernel.host import from_strings, to_matrix, to_strings
 from pz_jax.report import plots
 from pz_jax.report.progress import move_to, progress_bar
 from pz_jax.search.result import FROM_NOTHING
-from pz_jax.storage import PathLike
+from pz_jax.storage import PathLike, output_path
+
+_MINUTES = {8: 0.4, 12: 1.0, 16: 3.0, 32: 5.0}  # of training, up to each size
 
 
 class Record(NamedTuple):
@@ -105,8 +108,13 @@ def load_run(folder: PathLike) -> Run:
     return _run(Path(folder), _contents(runs.RunFolder(folder)))
 
 
-def _default_minutes(ell: int) -> float:
-    return 0.4 if ell <= 8 else 1.0 if ell <= 12 else 3.0 if ell <= 16 else 5.0
+def _limits(ell: int, minutes: float | None, iterations: int | None) -> tuple[float, float]:
+    """The seconds and the iterations that the run may total."""
+    iterations = arguments.optional_whole("iterations", iterations, 1)
+    if minutes is None and iterations is None:
+        minutes = next(length for size, length in _MINUTES.items() if ell <= size)
+    seconds = math.inf if minutes is None else 60 * arguments.positive("minutes", minutes)
+    return seconds, iterations or math.inf
 
 
 def _write_plots(run: Run) -> None:
@@ -165,28 +173,20 @@ def train(
     Ctrl-C and SIGTERM save and return a run marked `interrupted`.
     """
     distances = choose_profile(ell, profile)
-    check_overrides(settings or {})
     chosen = {
         "profile": distances,
         "model": model,
         "preset": preset,
-        "seed": seed,
-        "learning": learning,
+        "seed": arguments.checked_seed(seed),
+        "learning": bool(learning),
+        **checked_overrides(settings or {}),
     }
-    chosen |= settings or {}
-    if not runs.RunFolder(out).exists:
-        make_config(
-            chosen, jax.default_backend(), jax.device_count()
-        )  # refuse before any file is made
-    for name, limit in (("minutes", minutes), ("iterations", iterations)):
-        if limit is not None and not 0 < limit < math.inf:
-            raise ValueError(f"{name} must be a finite number above 0, not {limit}")
-    if not checkpoint_seconds >= 0:
+    seconds, rounds = _limits(len(distances), minutes, iterations)
+    if not arguments.real("checkpoint_seconds", checkpoint_seconds) >= 0:
         raise ValueError(f"checkpoint_seconds must be 0 or more, not {checkpoint_seconds}")
-    if minutes is None and iterations is None:
-        minutes = _default_minutes(len(distances))
-    seconds, rounds = 60 * minutes if minutes else math.inf, iterations or math.inf
-    folder = runs.RunFolder(out)
+    folder = runs.RunFolder(output_path(out))
+    if not folder.exists:  # refuse bad settings before any file is made
+        make_config(chosen, jax.default_backend(), jax.device_count())
 
     with ExitStack() as stack:
         budget = stack.enter_context(Budget().catching_signals())
@@ -219,8 +219,7 @@ def train(
 
 def sample(folder: PathLike, games: int = 256, *, seed: int = 0) -> Sample:
     """Lets the agent of a run's newest checkpoint play from the empty board."""
-    if games < 1:
-        raise ValueError(f"games must be at least 1, not {games}")
+    games, seed = arguments.whole("games", games, 1), arguments.checked_seed(seed)
     store = runs.RunFolder(folder)
     config = runs.interpret(store.description())[0]
     if (restored := checkpoints.restore(store.checkpoints, blank_state(config))) is None:

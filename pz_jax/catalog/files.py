@@ -10,16 +10,28 @@ from typing import Any
 
 import numpy as np
 
+from pz_jax.catalog.arrays import is_binary, read_array
+from pz_jax.catalog.lists import parse_numbers
 from pz_jax.catalog.named import catalogue, named_kernel
 from pz_jax.catalog.parsing import Line, matrix_of, parse_matrix
+from pz_jax.catalog.source_text import without_comments
 from pz_jax.kernel.host import as_kernel, to_strings
 from pz_jax.kernel.profiles import Profile
-from pz_jax.storage import PathLike, decode_text, read_limited, write_atomically, write_json
+from pz_jax.storage import (
+    PathLike,
+    decode_text,
+    output_file,
+    read_limited,
+    write_atomically,
+    write_json,
+)
 
 
 def _from_json(value: Any) -> list[list[int]]:
     while isinstance(value, dict):
         keys = [key for key in ("kernel", "best", "matrix", "rows") if key in value]
+        if changes := [key for key in value if re.search("transpos|flip", key) and value[key]]:
+            raise ValueError(f'"{changes[0][:40]}" may change the matrix, and is not applied')
         if not keys:
             raise ValueError('the JSON object has no "kernel" key')
         value = value[keys[0]]
@@ -33,18 +45,12 @@ def _from_json(value: Any) -> list[list[int]]:
 
 
 def _from_bytes(data: bytes) -> Any:
-    if data.startswith(b"\x93NUMPY"):
+    if is_binary(data):
+        return read_array(data)
+    text = decode_text(data)
+    if re.match(r'\s*\{\s*"', without_comments(text)):
         try:
-            array = np.load(io.BytesIO(data), allow_pickle=False)
-        except Exception as error:  # NumPy has no one error for a damaged header
-            raise ValueError(f"not a whole .npy file of numbers: {error}") from None
-        if array.dtype.kind not in "biuf":
-            raise ValueError(f"the .npy file holds {array.dtype}, not numbers")
-        return array
-    text = re.sub(r"(?m)^[ \t]*(?:```|//).*", "", decode_text(data))
-    if re.match(r'\s*\{\s*"', text):
-        try:
-            return _from_json(json.loads(text))
+            return _from_json(json.loads(without_comments(text, keep_strings=True)))
         except json.JSONDecodeError as error:
             raise ValueError(f"line {error.lineno}: invalid JSON: {error.msg}") from None
         except RecursionError:
@@ -62,7 +68,9 @@ def load_kernel(source: Any) -> np.ndarray:
         return as_kernel(_from_json(list(source)) if spelled else source)
     if isinstance(source, str) and (kernel := named_kernel(source)) is not None:
         return kernel
-    path = Path(source)
+    if not os.fspath(source):
+        raise ValueError("the kernel's name is empty")
+    path = Path(source).expanduser() if os.fspath(source).startswith("~/") else Path(source)
     if not os.path.lexists(path):
         close = difflib.get_close_matches(str(source), [entry.name for entry in catalogue()], 1)
         hint = f"did you mean {close[0]}?" if close else "`pz kernels` lists the names"
@@ -76,22 +84,37 @@ def load_kernel(source: Any) -> np.ndarray:
 
 def save_kernel(path: PathLike, kernel: Any) -> None:
     """Writes .npy, .json, or for any other suffix one string of bits per line."""
-    matrix = as_kernel(kernel)
-    if Path(path).suffix == ".json":
+    matrix, path = load_kernel(kernel), output_file(path)
+    if path.suffix == ".json":
         write_json(path, {"kernel": to_strings(matrix)})
-    elif Path(path).suffix == ".npy":
+    elif path.suffix == ".npy":
         np.save(buffer := io.BytesIO(), matrix)
         write_atomically(path, buffer.getvalue())
     else:
         write_atomically(path, "\n".join(to_strings(matrix)) + "\n")
 
 
-def _numbers(text: str, place: str) -> list[int]:
-    tokens = re.findall(r"[^\s,;\[\]()\"']+", text)
-    for token in tokens:
-        if not re.fullmatch(r"[+-]?\d{1,9}(\.0*)?", token):
-            raise ValueError(f"{place}: {token[:40]!r} is not a whole number")
-    return [int(float(token)) for token in tokens]
+def _distances(text: str) -> list[int]:
+    values = parse_numbers(text)
+    for value in values:
+        if not abs(value) < 2**31 or value != int(value):
+            raise ValueError(f"{value:g} is not a whole number")
+    if not values:
+        raise ValueError("it holds no partial distances")
+    return [int(value) for value in values]
+
+
+def _without_size(values: list[int]) -> list[int]:
+    """The top row's distance is always 1, so any other first number is the size."""
+    if values[0] == 1:
+        return values
+    if values[-1] == 1 and values[1] != 1:
+        raise ValueError("it ends in 1, but the top row, whose distance is 1, comes first")
+    if values[0] != len(values) - 1:
+        raise ValueError(
+            f"the size on the first line is not the {len(values) - 1} distances that follow"
+        )
+    return values[1:]
 
 
 def load_profile(source: PathLike) -> Profile:
@@ -99,21 +122,15 @@ def load_profile(source: PathLike) -> Profile:
 
     A file may begin with the size, as the configuration files of KernelBruteforcer do.
     """
-    if not os.path.exists(source):
-        if re.search(r",\s*,", str(source)):
-            raise ValueError(f"the profile {source} has an empty entry")
-        return tuple(_numbers(str(source), "the profile is neither a file nor a list like 1,2,2,4"))
+    is_file = os.path.exists(source)
+    if not is_file and re.search(r",\s*,", str(source)):
+        raise ValueError(f"the profile {source} has an empty entry")
     try:
-        lines = decode_text(read_limited(source)).split("\n")
-        rows = [_numbers(line.split("#")[0], f"line {n}") for n, line in enumerate(lines, 1)]
-        values = [value for row in rows for value in row]
-        if not values:
-            raise ValueError("it holds no partial distances")
-        # The top row's distance is always 1, so any other first number is the size.
-        if values[0] != 1 and values.pop(0) != len(values):
-            raise ValueError(
-                f"the size on the first line is not the {len(values)} distances that follow"
-            )
+        if is_file:
+            return tuple(_without_size(_distances(decode_text(read_limited(source)))))
+        return tuple(_distances(str(source)))
     except ValueError as error:
-        raise ValueError(f"{source}: {error}") from None
-    return tuple(values)
+        place = (
+            source if is_file else f"the profile {source} is neither a file nor a list like 1,2,2,4"
+        )
+        raise ValueError(f"{place}: {error}") from None

@@ -1,6 +1,7 @@
 """The built-in kernels: published ones, and the best that this project's searches found."""
 
 import json
+import math
 from dataclasses import dataclass
 from functools import cache
 from importlib import resources
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pz_jax.kernel.host import from_strings
+from pz_jax.processor.counting import relative_cost
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,13 @@ class CatalogueEntry:
     command: str | None = None  # the command that found it; None for a published kernel
     proven_optimal: bool = False  # for that command's profile, order and cost model
     aliases: tuple[str, ...] = ()
+    operations: int = 0  # of its processor
+    scaling_exponent: float = math.inf
+    repeatable: bool = False  # whether the command gives exactly this kernel again
+
+    @property
+    def relative_cost(self) -> float:
+        return relative_cost(self.operations, self.ell)
 
     @property
     def ell(self) -> int:
@@ -44,6 +53,19 @@ def catalogue() -> tuple[CatalogueEntry, ...]:
         for name in ("published.json", "found.json")
         for fields in json.loads((folder / name).read_bytes())
     )
+
+
+@cache
+def front() -> tuple[CatalogueEntry, ...]:
+    """The kernels that no other matches in both scaling exponent and relative cost, cheapest first.
+
+    It begins at Arıkan's kernel: anything cheaper polarizes too slowly to be of use.
+    """
+    best = [catalogue()[0]]
+    for entry in sorted(catalogue(), key=lambda e: (e.relative_cost, e.scaling_exponent)):
+        if entry.scaling_exponent < best[-1].scaling_exponent - 0.002:
+            best.append(entry)
+    return tuple(best)
 
 
 def named_kernel(name: str) -> np.ndarray | None:

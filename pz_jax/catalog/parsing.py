@@ -1,8 +1,13 @@
 """Reads a 0/1 matrix out of text: plain rows, hexadecimal, or pasted source code."""
 
 import re
-import unicodedata
+from math import isqrt
 from typing import NamedTuple
+
+from pz_jax.catalog.consoles import plain_rows
+from pz_jax.catalog.source_text import normalized, unwrapped
+
+_LONGEST = 200_000  # characters, comments aside; the largest kernel in full floats has 26,000
 
 
 class Line(NamedTuple):
@@ -12,17 +17,7 @@ class Line(NamedTuple):
     tokens: list[str]
 
 
-_DECORATION = re.compile(
-    r"""
-      /\*.*?(?:\*/|\Z) | (?:\#|//|%)[^\n]* | ^[ \t]*(?:```|sep=)[^\n]*      # comments, fences
-    | \\begin\{(?:array|tabular)\}\s*\{(?:[^{}]|\{[^{}]*\})*\}              # LaTeX
-    | \\(?:begin|end)\{[^{}]*\} | \\(?:left|right)\\?. | (?<!\\)\\[\[\]] | \\[a-zA-Z]+
-    | \bdtype\s*=\s*[\w.'"]+ | \b(?:np\.|numpy\.|jnp\.)?(?:[aA]rray|[mM]atrix|logical|gf)(?=\()
-    """,
-    re.VERBOSE | re.DOTALL | re.MULTILINE,
-)
-_ASSIGNMENT = re.compile(r"^[^=\n]*=", re.MULTILINE)
-_TOKEN = re.compile(r"[\[\]{}();\n]|\\\\|[^\s\[\]{}();,&|$'\"\\\u200b\u201c\u201d\u2018\u2019]+")
+_TOKEN = re.compile(r"[\[\]{}();\n]|\\\\|[^\s\[\]{}();,&|'\"\\]+|\\[a-zA-Z]+")
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 _HEX = re.compile(r"(?:0[xX])?[0-9a-fA-F]+")
 _BITS = re.compile(r"(?:0b)?[01]+")
@@ -35,9 +30,13 @@ def _is_data(token: str) -> bool:
     )
 
 
+def _are_bits(rows: list[Line]) -> bool:
+    return all(token in ("0", "1") for row in rows for token in row.tokens)
+
+
 def _split_rows(text: str) -> list[Line]:
-    text = _DECORATION.sub(lambda match: " " + "\n" * match[0].count("\n"), text)
-    text = _ASSIGNMENT.sub("", text)
+    if re.search(r";;\s*[01]+[^\n]*\]|\[\s*\[[^][]*,[^][]*\][ \t]+\[", text):
+        raise ValueError("Julia reads these as columns, a transpose; give the matrix by rows")
     nested = re.search(r"\[\s*\[|\{\s*\{", text)
     rows: list[Line] = []
     number, inside, continued = 1, False, False
@@ -75,21 +74,45 @@ def _split_rows(text: str) -> list[Line]:
     return rows
 
 
+def _counts(tokens: list[str]) -> bool:
+    """Whether these number rows or columns, from 0 or from 1."""
+    plain = [token.rstrip(":") for token in tokens]
+    return any(plain == [str(n + first) for n in range(len(plain))] for first in (0, 1))
+
+
+def _without_labels(rows: list[Line]) -> list[Line]:
+    """Drops a first column of numbers or names, from a table that is square without it."""
+    if not rows:
+        return rows
+    last = rows[-1].tokens
+    size = len(last[1]) if len(last) == 2 and _BITS.fullmatch(last[1]) else len(last) - 1
+    body = rows[-size:] if 2 <= size <= len(rows) else []
+    labels = [row.tokens[0] for row in body]
+    # Without a header, 0 and 1 could as well be the first column of two rows of three.
+    numbered = _counts(labels) and (labels != ["0", "1"] or len(rows) > 2)
+    named = not any(map(_is_data, labels)) and len(set(labels)) == size
+    if body and (numbered or named) and all(len(row.tokens) == len(last) for row in body):
+        above = rows[:-size]
+        if not (
+            above and len(above[-1].tokens) == len(last) and all(map(_is_data, above[-1].tokens))
+        ):
+            return above + [Line(row.place, row.tokens[1:]) for row in body]
+    return rows
+
+
 def _without_headings(rows: list[Line]) -> tuple[list[Line], str]:
-    """Drops titles, a size line and a table's labels; also returns a remark for later errors."""
+    """Drops titles, a size line and a table's header; also returns a remark for later errors."""
     remark = ""
     while rows and not all(map(_is_data, rows[0].tokens)) and not _bare_hex(rows):
         tokens = rows[0].tokens
-        if len(tokens) == len(rows) > 2 and sum(map(_is_data, tokens)) == len(tokens) - 1:
+        one_bad = len(tokens) == len(rows) > 2 and sum(map(_is_data, tokens)) == len(tokens) - 1
+        if one_bad and (not _counts(tokens[1:]) or len(rows[1].tokens) == len(tokens)):
             break  # the top row with a bad entry, which is refused by name
         remark, rows = f" ({rows[0].place} was taken as a title)", rows[1:]
     if len(rows) > 2:
         first, size = rows[0].tokens, len(rows) - 1
-        if first in ([str(size)], [str(size)] * 2):
+        if first in ([str(size)], [str(size)] * 2) or (len(first) == size and _counts(first)):
             return rows[1:], remark
-        if size > 2 and first == [str(j) for j in range(size)]:
-            labelled = all(row.tokens[0] == str(i) for i, row in enumerate(rows[1:]))
-            return [Line(row.place, row.tokens[labelled:]) for row in rows[1:]], remark
         shorter = len(first) <= 2 and len("".join(first)) < len("".join(rows[1].tokens))
         if shorter and len(set(first)) == 1 and first[0].isdecimal() and first[0].strip("01"):
             raise ValueError(f"{rows[0].place} gives the size {first[0]}, but {size} rows follow")
@@ -98,7 +121,9 @@ def _without_headings(rows: list[Line]) -> tuple[list[Line], str]:
 
 def _bare_hex(rows: list[Line]) -> bool:
     """Without 0x, only a letter shows that rows are hexadecimal and not decimal."""
-    if len(rows) > 32:
+    if len(rows) > 32 or (
+        len(rows) > 1 and all(len(row.tokens) > 1 for row in rows[1:]) and _are_bits(rows[1:])
+    ):
         return False
     tokens = [token for row in rows for token in row.tokens]
     width = -(-len(tokens) // 4)
@@ -158,8 +183,38 @@ def matrix_of(rows: list[Line], remark: str = "") -> list[list[int]]:
     return matrix
 
 
-def parse_matrix(text: str) -> list[list[int]]:
-    rows = _split_rows(unicodedata.normalize("NFKC", text))
+def _refilled(rows: list[Line]) -> list[Line]:
+    """A flat list of bits, broken into lines anyhow, as the rows of a square."""
+    tokens = [token for row in rows for token in row.tokens]
+    size = isqrt(len(tokens))
+    if size * size != len(tokens) or not _are_bits(rows):
+        return rows
+    return [Line(f"row {n + 1}", tokens[n * size : (n + 1) * size]) for n in range(size)]
+
+
+def _matrix_in(text: str, by_rows: bool) -> list[list[int]]:
+    rows = _split_rows(text)
     if len(rows) > 1000:
         raise ValueError(f"{len(rows)} lines of entries, but the largest kernel size is 32")
-    return matrix_of(*_without_headings(rows))
+    rows, remark = _without_headings(_without_labels(rows))
+    flat = by_rows and text.count("[") + text.count("{") == 1
+    return matrix_of(_refilled(rows) if flat else rows, remark)
+
+
+def parse_matrix(text: str) -> list[list[int]]:
+    text = normalized(text)
+    if len(text) > _LONGEST:
+        raise ValueError("there is too much text for a kernel, whose largest size is 32")
+    text, by_rows = unwrapped(plain_rows(text), "matrix")
+    if call := re.search(r"^[^\n()]*?([\w.]+\()[^\n)]*$", text, re.M):
+        raise ValueError(
+            f"`{call[1][-40:]}` is an operation that may change the matrix, and is not applied"
+        )
+    try:
+        return _matrix_in(text, by_rows)
+    except ValueError:
+        # Read as separators, decimal commas never give a square, so the two ways cannot both fit.
+        pointed = re.sub(r"(?<![\w,.])(\d),(\d+(?:[eE][+-]?\d+)?)(?![\w.]|,\d)", r"\1.\2", text)
+        if pointed == text or "[" in text or not re.search(r"\d,\d+\S*[;\t \"]+,?\"?\d", text):
+            raise
+        return _matrix_in(pointed, by_rows)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from pz_jax import arguments
 from pz_jax.catalog.files import load_profile
 from pz_jax.catalog.paper import TABLE_I
 from pz_jax.kernel.host import check_size
@@ -34,7 +35,7 @@ _LARGE = {
 
 def default_profile(ell: int) -> Profile:
     """The profile that `--ell` stands for: the paper's Table I for sizes 5 to 16."""
-    check_size(ell)
+    check_size(ell := arguments.whole("ell", ell))
     if ell in _LARGE:
         return tuple(distance for distance, rows in _LARGE[ell].items() for _ in range(rows))
     return _SMALL[ell] if ell in _SMALL else TABLE_I[ell][0]
@@ -44,6 +45,7 @@ def choose_profile(
     ell: int | None, profile: Sequence[int] | PathLike | None, *, any_order: bool = False
 ) -> Profile:
     """The checked profile that a user means by a size, or by a list, its text or its file."""
+    ell = arguments.optional_whole("ell", ell)
     if profile is None:
         if ell is None:
             raise ValueError("give a size (--ell) or a profile (--profile)")

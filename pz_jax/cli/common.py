@@ -5,27 +5,29 @@ import json
 import os
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import click
 
+from pz_jax.cli.numbers import REAL, WHOLE
 from pz_jax.errors import HostLost, NoKernelFound
 from pz_jax.storage import cache_folder
 
 FAILED, BAD_INPUT, HOST_LOST, INTERRUPTED = 1, 2, 3, 130
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-seed_option = click.option(
-    "--seed", type=click.IntRange(0, 2**31 - 1), default=0, metavar="S", help="Random seed."
+seed_option = click.option("--seed", type=WHOLE, default=0, metavar="S", help="Random seed.")
+ell_option = click.option(
+    "--ell", type=WHOLE, help="Kernel size, 2 to 32, with its default profile."
 )
-ell_option = click.option("--ell", type=int, help="Kernel size, 2 to 32, with its default profile.")
 profile_option = click.option(
     "--profile", metavar="LIST|FILE", help="Partial distances, top row first, such as 1,2,2,4."
 )
 effort_option = click.option(
-    "--effort", type=float, default=1.0, help="Time to spend on planning; 0 takes the first draft."
+    "--effort", type=REAL, default=1.0, help="Time to spend on planning; 0 takes the first draft."
 )
 model_option = click.option(
     "--model", type=click.Choice(["paper", "sections"]), default="paper", help="Cost model."
@@ -98,3 +100,50 @@ def numbered_folder(stem: str) -> Path:
     while (folder := Path("runs") / f"{stem}-{number}").exists():
         number += 1
     return folder
+
+
+class Report(NamedTuple):
+    fields: dict[str, Any]
+    text: str
+    failure: str | None = None  # a reason to exit with status 1 after printing
+
+
+@contextmanager
+def _output_to_stderr() -> Iterator[None]:
+    """Gloo, which joins CPU hosts, prints to standard output, where only the result belongs."""
+    output = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        os.dup2(output, 1)
+        os.close(output)
+
+
+def on_hosts(command: Callable[..., Report]) -> Callable[..., None]:
+    """Adds the options for several hosts, of which the first prints the command's report."""
+
+    @click.option(
+        "--coordinator", metavar="HOST:PORT", help="Several hosts: the address of process 0."
+    )
+    @click.option("--processes", type=WHOLE, help="Several hosts: how many processes.")
+    @click.option("--process-id", type=WHOLE, help="Several hosts: this one's number, from 0.")
+    @click.option(
+        "--detect-cluster", is_flag=True, help="Several hosts: let JAX find them (TPU pod, Slurm)."
+    )
+    @functools.wraps(command)
+    def run(detect_cluster: bool, **options: Any) -> None:
+        from pz_jax import hosts
+
+        cluster = [options.pop(name) for name in ("coordinator", "processes", "process_id")]
+        with ExitStack() as stack:
+            if detect_cluster or cluster != [None] * 3:
+                stack.enter_context(_output_to_stderr())
+                hosts.join_hosts(*cluster)
+            report = command(**options)
+        if hosts.is_first():
+            emit(options["as_json"], report.fields, report.text)
+        if report.failure:
+            fail(report.failure, FAILED)
+
+    return run

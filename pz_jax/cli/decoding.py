@@ -1,46 +1,126 @@
 """`pz bler`."""
 
 import hashlib
+import re
 from typing import Any
 
 import click
 
 import pz_jax
-from pz_jax.cli import common
+from pz_jax.cli import common, numbers
+from pz_jax.cli.numbers import REAL, WHOLE
+
+_LISTS = ("--ebn0", "--probability", "--list-size")
+_FIRST_OPTIONS = "kernels n k codes ebn0 frames errors list_size crc design_frames seed"
 
 
 class _SweepCommand(click.Command):
-    """Lets --ebn0 take any number of values, which click alone does not."""
+    """Lets some options take any number of values, which click alone does not."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         spread: list[str] = []
         for arg in args:
-            if spread[-2:-1] == ["--ebn0"] or (spread and spread[-1].startswith("--ebn0=")):
-                try:
-                    float(arg)
-                except ValueError:
-                    pass
-                else:
-                    spread.append("--ebn0")
+            previous = [*spread[-2:-1], *(x.split("=")[0] for x in spread[-1:] if "=" in x)]
+            if numbers.looks_numeric(arg):
+                spread += [option for option in previous if option in _LISTS][-1:]
             spread.append(arg)
         return super().parse_args(ctx, spread)
 
 
+def _rejoined(kernels: tuple[str, ...]) -> tuple[str, ...]:
+    """The shell parts `K16, arikan` at its space."""
+    return tuple(re.sub("\0?,\0?", ",", "\0".join(kernels)).split("\0")) if kernels else ()
+
+
+def _default_folder(options: dict[str, Any]) -> str:
+    """The same command finds the same folder, in every release, and goes on from its points."""
+    telling = {
+        name: value
+        for name, value in options.items()
+        if name in _FIRST_OPTIONS.split()
+        or (value is not False and value not in (None, (), "awgn"))
+    }
+    return f"runs/bler-{hashlib.sha256(repr(sorted(telling.items())).encode()).hexdigest()[:8]}"
+
+
+def _table(points: list[dict[str, Any]]) -> str:
+    from pz_jax.report.text import table
+
+    level = "ebn0" if points[0]["probability"] is None else "probability"
+    header = ["code", "list", level.replace("ebn0", "Eb/N0"), "BLER", "95% interval", "errors"]
+    rows = [
+        [
+            point["name"],
+            point["list_size"],
+            f"{point[level]:g}",
+            f"{point['bler']:.3g}",
+            f"{point['low']:.3g} to {point['high']:.3g}",
+            point["errors"],
+            point["frames"],
+            "" if point["ber"] is None else f"{point['ber']:.3g}",
+            "" if point["operations"] is None else f"{point['operations']:,}",
+        ]
+        for point in points
+    ]
+    return table([*header, "frames", "BER", "operations"], rows)
+
+
+def _description(point: dict[str, Any]) -> str:
+    parts = [
+        f"({point['n']},{point['k']}) on layers {' x '.join(map(str, point['layers']))}",
+        point["rate_matching"] and f"rate matching: {point['rate_matching']}",
+        point["crc"] and f"CRC {point['crc']}",
+        f"frozen bits: {point['design']}",
+        point["channel"],
+    ]
+    return f"{point['name']}: " + "; ".join(filter(None, parts))
+
+
 @click.command(cls=_SweepCommand)
 @click.argument("kernels", metavar="[KERNEL]...", nargs=-1)
-@click.option("--n", type=int, help="Code length.")
-@click.option("--k", type=int, help="Message bits.")
+@click.option("--n", type=WHOLE, help="Code length, which may be any.")
+@click.option("--k", type=WHOLE, help="Message bits.")
 @click.option(
-    "--code", "codes", multiple=True, metavar="FILE.mpec", help="A fixed code to measure."
+    "--code",
+    "codes",
+    multiple=True,
+    metavar="FILE",
+    help="A fixed code (.mpec), or layers (.cde) with --k.",
 )
-@click.option("--ebn0", type=float, multiple=True, required=True, metavar="DB [DB ...]")
-@click.option("--frames", type=int, required=True, help="Frames for each point.")
-@click.option("--errors", type=int, help="End a point early at this many errors.")
-@click.option("--list-size", type=int, default=1, help="1 is successive cancellation.")
-@click.option("--crc", type=int, default=0, help="CRC bits: 0, 4, 6, 8, 11, 16, 24 or 32.")
+@click.option("--crc", type=WHOLE, default=0, help="CRC bits: 0, 4, 6, 8, 11, 16, 24 or 32.")
+@click.option("--subcode", is_flag=True, help="Design a polar subcode for each list size.")
+@click.option(
+    "--frozen", metavar="5g|FILE", help="5G's order, or a file with an order, indices or a mask."
+)
+@click.option(
+    "--rate-matching",
+    type=click.Choice(["shorten", "puncture"]),
+    help="[default: puncture up to rate 7/16, else shorten]",
+)
+@click.option("--versus-5g", is_flag=True, help="Add Arıkan's kernel with 5G's order and CRC.")
+@click.option(
+    "--channel",
+    type=click.Choice(["awgn", "rayleigh", "bec", "bsc"], case_sensitive=False),
+    default="awgn",
+)
+@click.option(
+    "--ebn0", multiple=True, metavar="DB [DB ...]", help="awgn, rayleigh. Also START:STEP:STOP."
+)
+@click.option("--probability", multiple=True, metavar="P [P ...]", help="bec, bsc. Likewise.")
+@click.option("--design-ebn0", type=REAL, metavar="DB", help="Design once, for the whole curve.")
+@click.option("--design-probability", type=REAL, metavar="P", help="Likewise.")
+@click.option(
+    "--list-size",
+    multiple=True,
+    default=["1"],
+    metavar="L [L ...]",
+    help="1 is successive cancellation.",
+)
+@click.option("--frames", type=WHOLE, required=True, help="Frames for each point.")
+@click.option("--errors", type=WHOLE, help="End a point early at this many errors.")
 @click.option(
     "--design-frames",
-    type=int,
+    type=WHOLE,
     help="Frames to choose frozen bits.  [default: --frames, within 10^4 to 10^5]",
 )
 @click.option(
@@ -49,38 +129,28 @@ class _SweepCommand(click.Command):
 @common.seed_option
 @common.json_option
 @common.guarded
-def bler(as_json: bool, out: str | None, **options: Any) -> None:
-    """Simulate block error rates for BPSK over AWGN.
+@common.on_hosts
+def bler(as_json: bool, out: str | None, **options: Any) -> common.Report:
+    """Simulate error rates.
 
     Each KERNEL gives a curve. Kernels joined by commas, as in K16,arikan, make a mixed code.
+    Several list sizes also give a plot of BLER against operations.
     """
-    from pz_jax.api.sweeps import curves_json
-    from pz_jax.report.text import table
+    from pz_jax.api.json_forms import curves_json
 
-    # The same command finds the same folder, and so goes on from its finished points.
-    out = (
-        out or f"runs/bler-{hashlib.sha256(repr(sorted(options.items())).encode()).hexdigest()[:8]}"
-    )
+    sizes = numbers.whole_list(options["list_size"])
+    options["list_size"] = sizes[0] if len(sizes) == 1 else sizes
+    options["kernels"] = _rejoined(options["kernels"])
+    options |= {name: numbers.levels(options[name]) for name in ("ebn0", "probability")}
+    out = _default_folder(options) if out is None else out
     try:
-        fields = curves_json(pz_jax.bler(**options, out=out, progress=True))
+        points = curves_json(pz_jax.bler(**options, out=out, progress=True))["points"]
     except KeyboardInterrupt:
         common.fail(
             f"interrupted; the same command goes on from the points in {out}", common.INTERRUPTED
         )
-    rows = [
-        [
-            p["name"],
-            f"{p['ebn0']:g}",
-            f"{p['bler']:.3g}",
-            f"{p['low']:.3g} to {p['high']:.3g}",
-            p["errors"],
-            p["frames"],
-        ]
-        for p in fields["points"]
-    ]
-    text = table(["code", "Eb/N0", "BLER", "95% interval", "errors", "frames"], rows)
-    common.emit(
-        as_json,
-        fields | {"folder": out},
-        f"{text}\nFiles are in {out}: bler.png, bler.csv, bler.json.",
+    files = "bler.png, " + "operations.png, " * (len(set(sizes)) > 1) + "bler.csv, bler.json"
+    lines = [_table(points), "", *dict.fromkeys(map(_description, points))]
+    return common.Report(
+        {"points": points, "folder": out}, "\n".join([*lines, f"Files are in {out}: {files}."])
     )

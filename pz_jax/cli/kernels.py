@@ -1,11 +1,21 @@
-"""`pz eval`, `pz export`, `pz reorder` and `pz kernels`."""
+"""`pz eval`, `pz export` and `pz reorder`."""
 
-import dataclasses
+from typing import Any
 
 import click
 
 import pz_jax
 from pz_jax.cli.common import effort_option, emit, guarded, json_option, seed_option
+from pz_jax.cli.numbers import WHOLE
+from pz_jax.storage import output_file
+
+
+def _scaling(found: dict[str, Any]) -> str:
+    if not found["polarizes"]:
+        return "infinite"
+    error = f" ± {found['scaling_exponent_error']:.4f}" if found["scaling_exponent_error"] else ""
+    verdict = "" if found["beats_arikan"] else ": no better than Arıkan's 2×2 kernel, at 3.6268"
+    return f"{found['scaling_exponent']:.4f}{error}{verdict}"
 
 
 @click.command("eval")
@@ -24,14 +34,15 @@ def evaluate(kernel: str, detailed: bool, effort: float, as_json: bool) -> None:
     count = found["operations"]
     costs = {"operations": count["phases"], **costs}
     rows = zip(range(len(matrix)), found["kernel"], distances, *costs.values(), strict=True)
+    bound = f" (at most {found['lp_bound']:.4f} at this size)" if found["lp_bound"] else ""
     lines = [
         table(["phase", "row", "distance", *costs], rows),
         "",
         f"partial distances  {spell(distances)}",
-        f"error exponent     {found['error_exponent']:.4f}",
-        f"scaling exponent   {found['scaling_exponent'] or 'not computed'}",
+        f"error exponent     {found['error_exponent']:.4f}{bound}",
+        f"scaling exponent   {_scaling(found)}",
         f"operations         {count['total']} to decode: {count['additions']} additions and "
-        f"{count['comparisons']} comparisons",
+        f"{count['comparisons']} comparisons, or {found['relative_cost']:.2f} times Arıkan's",
         "cost models        " + ", ".join(f"{c} ({m})" for m, c in found["complexity"].items()),
     ]
     if detailed:
@@ -72,7 +83,7 @@ def export(kernel: str, name: str, out: str | None, effort: float, as_json: bool
 @click.option(
     "--model", type=click.Choice(["paper", "sections"]), default="sections", help="Cost model."
 )
-@click.option("--cycles", type=int, default=6, help="Cycles of annealing.")
+@click.option("--cycles", type=WHOLE, default=6, help="Cycles of annealing.")
 @click.option("--out", metavar="FILE", help="Save the reordered kernel.")
 @seed_option
 @json_option
@@ -84,7 +95,7 @@ def reorder(
     from pz_jax.kernel.host import to_strings
     from pz_jax.report.text import spell
 
-    matrix = pz_jax.load_kernel(kernel)
+    matrix, path = pz_jax.load_kernel(kernel), None if out is None else output_file(out)
     reordered, order = pz_jax.reorder_columns(matrix, model, cycles=cycles, seed=seed)
     before, after = (int(pz_jax.complexity(m, model)) for m in (matrix, reordered))
     rows = to_strings(reordered)
@@ -99,31 +110,5 @@ def reorder(
         fields,
         "\n".join([*rows, f"# columns {spell(order)}", f"# {model} cost {after}, was {before}"]),
     )
-    if out:
-        pz_jax.save_kernel(out, reordered)
-
-
-@click.command("kernels")
-@json_option
-@guarded
-def listing(as_json: bool) -> None:
-    """List the built-in kernels."""
-    from pz_jax.report.text import table
-
-    entries = pz_jax.catalogue()
-    rows = [
-        [
-            e.name,
-            e.ell,
-            f"{e.error_exponent:.4f}",
-            *e.complexity.values(),
-            "yes" if e.proven_optimal else "",
-            e.command or e.source,
-        ]
-        for e in entries
-    ]
-    emit(
-        as_json,
-        {"kernels": [{"ell": entry.ell, **dataclasses.asdict(entry)} for entry in entries]},
-        table(["name", "size", "exponent", "paper", "sections", "proven", "found by"], rows),
-    )
+    if path:
+        pz_jax.save_kernel(path, reordered)

@@ -2,12 +2,12 @@
 
 import click
 
-from pz_jax import __version__
-from pz_jax.cli import decoding, kernels, reproduce, search, training
+from pz_jax.cli import decoding, kernels, listing, reproduce, search, training
+from pz_jax.version import VERSION
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
-@click.version_option(__version__, prog_name="pz")
+@click.version_option(VERSION, prog_name="pz")
 def main() -> None:
     """PolarZero in JAX: design, evaluate and decode large polarization kernels."""
 
@@ -18,7 +18,7 @@ for _command in (
     kernels.evaluate,
     kernels.export,
     kernels.reorder,
-    kernels.listing,
+    listing.kernels,
     search.search,
     decoding.bler,
     reproduce.reproduce,

@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 from pz_jax.cli import common
+from pz_jax.cli.numbers import WHOLE
 
 
 def _tables(kernels: int, largest: int, seed: int) -> tuple[dict[str, Any], str]:
@@ -21,6 +22,7 @@ def _tables(kernels: int, largest: int, seed: int) -> tuple[dict[str, Any], str]
             f"{r['exponent']:.4f}",
             f"{r['exponent'] - r['paper_exponent']:+.4f}",
             f"{r['paper_lp_bound']:.4f}",
+            f"{r['lp_bound']:.4f}",
         ]
         for r in one
     ]
@@ -39,8 +41,9 @@ def _tables(kernels: int, largest: int, seed: int) -> tuple[dict[str, Any], str]
     ]
     lines = [
         "Table I: profiles and error exponents",
-        table(["size", "profile", "met", "paper", "ours", "gap", "LP bound*"], exponents),
-        "* the paper's data, not computed here",
+        table(
+            ["size", "profile", "met", "paper", "ours", "gap", "paper LP bound", "ours"], exponents
+        ),
         "",
         "Table II: complexity of the random agent's kernels",
         table(
@@ -84,14 +87,14 @@ def _figure(frames: int, seed: int, out: str) -> tuple[dict[str, Any], str]:
 @click.argument("what", type=click.Choice(["tables", "bler"]), default="tables")
 @click.option(
     "--kernels",
-    type=click.IntRange(0),
+    type=WHOLE,
     default=10_000,
     help="tables: random kernels of each size; 0 for the paper's counts.",
 )
 @click.option(
     "--largest", type=click.IntRange(4, 16), default=16, help="tables: last size of Table II."
 )
-@click.option("--frames", type=int, default=100_000, help="bler: frames for each point.")
+@click.option("--frames", type=WHOLE, default=100_000, help="bler: frames for each point.")
 @click.option("--out", metavar="DIR", default="runs/paper-bler", help="bler: folder to write in.")
 @common.seed_option
 @common.json_option

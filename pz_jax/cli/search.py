@@ -6,6 +6,7 @@ import click
 
 import pz_jax
 from pz_jax.cli import common
+from pz_jax.cli.numbers import REAL, WHOLE
 
 
 def _summary(fields: dict[str, Any]) -> str:
@@ -25,7 +26,8 @@ def _summary(fields: dict[str, Any]) -> str:
         status += f"; none costs less than {fields['lower_bound']}"
     lines += [
         f"Partial distances {spell(fields['partial_distances'])}, "
-        f"error exponent {fields['error_exponent']:.4f}.",
+        f"error exponent {fields['error_exponent']:.4f}, "
+        f"scaling exponent {fields['scaling_exponent'] or 'infinite'}.",
         f"Started from {fields['start']}" + "; interrupted" * fields["interrupted"] + ".",
         f"Complexity {fields['complexity']} ({fields['model']} model), {status}: "
         f"{comparison(fields['complexity'], fields['partial_distances'], fields['model'])}.",
@@ -41,41 +43,53 @@ def _summary(fields: dict[str, Any]) -> str:
     type=click.Choice(["anneal", "exact", "random", "brute-force", "scaling-front"]),
     default="anneal",
 )
-@common.model_option
+@click.option(
+    "--model",
+    type=click.Choice(["paper", "sections", "operations"]),
+    default="paper",
+    help="A cost model, or the operations of the kernel's processor.",
+)
 @click.option(
     "--order",
     type=click.Choice(["sorted", "free"]),
     default="sorted",
     help="Keep the profile's order, or allow any order of its distances.",
 )
-@click.option("--min-exponent", type=float, help="Allow any profile with this error exponent.")
+@click.option("--min-exponent", type=REAL, help="Allow any profile with this error exponent.")
+@click.option(
+    "--max-scaling",
+    type=REAL,
+    metavar="MU",
+    help="Reach this scaling exponent or a lower one, by any profile unless one is given.",
+)
 @click.option("--start", metavar="KERNEL", help="Improve this kernel.")
 @click.option(
-    "--seconds", type=float, help="Time limit.  [default: 30; 300 above size 16; 600 if exact]"
+    "--seconds", type=REAL, help="Time limit.  [default: 30; 300 above size 16; 600 if exact]"
 )
-@click.option("--target", type=int, help="anneal: stop at this cost.")
-@click.option("--kernels", type=int, help="random: stop after this many kernels.")
-@click.option("--steps", type=int, help="brute-force: give up after testing this many rows.")
+@click.option("--target", type=WHOLE, help="anneal: stop at this cost.")
+@click.option("--kernels", type=WHOLE, help="random: stop after this many kernels.")
+@click.option(
+    "--steps",
+    type=WHOLE,
+    help="anneal: rounds, for a repeatable result. brute-force: rows to test.",
+)
 @click.option("--out", metavar="DIR", help="Save the kernel, the result and plots here.")
 @common.seed_option
 @common.json_option
 @common.guarded
-def search(as_json: bool, out: str | None, **options: Any) -> None:
+@common.on_hosts
+def search(as_json: bool, out: str | None, **options: Any) -> common.Report:
     """Search for a cheap kernel without the agent."""
-    from pz_jax.api.searching import result_json
+    from pz_jax.api.json_forms import search_json
 
-    goal = options["min_exponent"]
-    if out is None and (goal is not None or options["method"] == "scaling-front"):
+    bounded = options["min_exponent"] is not None or options["max_scaling"] is not None
+    if out is None and (bounded or options["method"] == "scaling-front"):
         out = str(common.numbered_folder("front"))
-    fields = result_json(pz_jax.search_kernel(**options, out=out, progress=True))
-    common.emit(
-        as_json, fields | {"folder": out}, _summary(fields) + f"\nFiles are in {out}." * bool(out)
+    fields = search_json(pz_jax.search_kernel(**options, out=out, progress=True))
+    failure = (
+        f"the goal was not reached; the nearest kernel, with the error exponent "
+        f"{fields['error_exponent']:.4f} and the scaling exponent "
+        f"{fields['scaling_exponent'] or 'infinite'}, is saved in {out}"
     )
-    if not fields["goal_met"]:
-        bound = fields["exponent_bound"]
-        reason = f" (coding bounds allow {bound:.4f} at most)" if goal > bound else ""
-        common.fail(
-            f"the error exponent {goal} was not reached{reason}; the best found, "
-            f"{fields['error_exponent']:.4f}, is saved in {out}",
-            common.FAILED,
-        )
+    text = _summary(fields) + f"\nFiles are in {out}." * bool(out)
+    return common.Report(fields | {"folder": out}, text, None if fields["goal_met"] else failure)

@@ -1,14 +1,12 @@
 """`pz train` and `pz sample`."""
 
-import os
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import click
 
 import pz_jax
 from pz_jax.cli import common
+from pz_jax.cli.numbers import REAL, WHOLE
 
 
 def _settings(assignments: tuple[str, ...]) -> dict[str, float]:
@@ -16,22 +14,10 @@ def _settings(assignments: tuple[str, ...]) -> dict[str, float]:
     for assignment in assignments:
         name, _, text = assignment.partition("=")
         try:
-            settings[name.strip()] = int(text) if text.strip().isdecimal() else float(text)
+            settings[name.strip()] = float(text)
         except ValueError:
             raise ValueError(f"--set takes NAME=NUMBER, not {assignment!r}") from None
     return settings
-
-
-@contextmanager
-def _output_to_stderr() -> Iterator[None]:
-    """Gloo, which joins CPU hosts, prints to standard output, where only the result belongs."""
-    output = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        yield
-    finally:
-        os.dup2(output, 1)
-        os.close(output)
 
 
 def _summary(run: Any) -> str:
@@ -73,9 +59,9 @@ def _summary(run: Any) -> str:
 @click.option(
     "--out", metavar="DIR", required=True, help="Run folder; an earlier run in it resumes."
 )
-@click.option("--minutes", type=float, help="Total training time of the run.  [default: by size]")
+@click.option("--minutes", type=REAL, help="Total training time of the run.  [default: by size]")
 @click.option(
-    "--iterations", type=int, help="Total iterations of the run, for a repeatable result."
+    "--iterations", type=WHOLE, help="Total iterations of the run, for a repeatable result."
 )
 @common.model_option
 @click.option("--preset", type=click.Choice(["default", "paper"]), default="default")
@@ -83,43 +69,22 @@ def _summary(run: Any) -> str:
 @click.option(
     "--set", "assignments", multiple=True, metavar="NAME=VALUE", help="Override a setting."
 )
-@click.option("--checkpoint-seconds", type=float, default=30.0, help="Time between checkpoints.")
-@click.option("--coordinator", metavar="HOST:PORT", help="Several hosts: the address of process 0.")
-@click.option("--processes", type=int, help="Several hosts: how many processes.")
-@click.option("--process-id", type=int, help="Several hosts: this one's number, from 0.")
-@click.option(
-    "--detect-cluster", is_flag=True, help="Several hosts: let JAX find them (TPU pod, Slurm)."
-)
+@click.option("--checkpoint-seconds", type=REAL, default=30.0, help="Time between checkpoints.")
 @common.seed_option
 @common.json_option
 @common.guarded
+@common.on_hosts
 def train(
-    as_json: bool,
-    no_learning: bool,
-    assignments: tuple[str, ...],
-    detect_cluster: bool,
-    **options: Any,
-) -> None:
+    as_json: bool, no_learning: bool, assignments: tuple[str, ...], **options: Any
+) -> common.Report:
     """Train the agent, then polish its best kernels."""
-    from pz_jax.catalog.profiles import choose_profile
-
-    options["profile"] = choose_profile(options.pop("ell"), options["profile"])
-    settings = _settings(assignments)
-    cluster = [options.pop(name) for name in ("coordinator", "processes", "process_id")]
-    with ExitStack() as stack:
-        if detect_cluster or cluster != [None] * 3:
-            stack.enter_context(_output_to_stderr())
-            pz_jax.join_hosts(*cluster)
-        run = pz_jax.train(**options, learning=not no_learning, settings=settings)
-    from pz_jax.agent.hosts import is_first
-
-    if is_first():
-        common.emit(as_json, run.to_json(), _summary(run))
+    run = pz_jax.train(**options, learning=not no_learning, settings=_settings(assignments))
+    return common.Report(run.to_json(), _summary(run))
 
 
 @click.command()
 @click.argument("folder", metavar="DIR")
-@click.option("--games", type=int, default=256)
+@click.option("--games", type=WHOLE, default=256)
 @common.seed_option
 @common.json_option
 @common.guarded

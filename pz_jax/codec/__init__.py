@@ -1,20 +1,27 @@
-"""Polar codes on any kernels: encoding, RMLD decoding, design and simulation."""
+"""Polar codes on any kernels: encoding, decoding, design and simulation."""
 
+from pz_jax.codec.cde import read_cde
+from pz_jax.codec.channel import Channel
 from pz_jax.codec.code import PolarCode
 from pz_jax.codec.decoder import decode
-from pz_jax.codec.design import design_code
+from pz_jax.codec.design import CodeDesign, design_code
 from pz_jax.codec.encoder import encode
 from pz_jax.codec.llrs import kernel_llrs
 from pz_jax.codec.mpec import read_mpec, write_mpec
 from pz_jax.codec.simulation import BlerPoint, simulate
+from pz_jax.codec.work import frame_operations
 
 __all__ = [
     "BlerPoint",
+    "Channel",
+    "CodeDesign",
     "PolarCode",
     "decode",
     "design_code",
     "encode",
+    "frame_operations",
     "kernel_llrs",
+    "read_cde",
     "read_mpec",
     "simulate",
     "write_mpec",

@@ -1,55 +1,97 @@
-"""BPSK over AWGN, and the running of many batches of it."""
+"""The channels: BPSK over AWGN or Rayleigh fading, erasures, and bit flips."""
 
-import itertools
-import os
-from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+import math
+from dataclasses import dataclass
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from pz_jax import arguments
+
 MEASURING, DESIGNING = range(2)
+BY_SNR, BY_PROBABILITY = ("awgn", "rayleigh"), ("bec", "bsc")
+_SURE = 30.0  # the LLR of a bit that cannot be wrong, as far as a design needs one
 
 
-def check_ebn0(ebn0: float) -> None:
-    if not -100 <= ebn0 <= 100:
-        raise ValueError(f"Eb/N0 must be a number of dB from -100 to 100, not {ebn0}")
+@dataclass(frozen=True)
+class Channel:
+    """One channel at one level of noise.
+
+    Attributes:
+        kind: "awgn", "rayleigh", "bec" or "bsc". Fading is new for each bit, has mean power 1, and
+            is known to the receiver.
+        level: Eb/N0 in dB for the first two; else the probability of an erasure or a flip.
+    """
+
+    kind: str
+    level: float
+
+    def __post_init__(self) -> None:
+        check_kind(self.kind)
+        level = arguments.real("Eb/N0" if self.by_snr else "the probability", self.level)
+        object.__setattr__(self, "level", level + 0.0)  # which makes −0.0 into 0.0
+        if self.by_snr and not -100 <= level <= 100:
+            raise ValueError(f"Eb/N0 must be a number of dB from -100 to 100, not {level}")
+        most = 1 if self.kind == "bec" else 0.5
+        if not self.by_snr and not 0 <= level <= most:
+            raise ValueError(
+                f"the probability on the {self.kind} must be from 0 to {most}, not {level}"
+            )
+
+    @property
+    def by_snr(self) -> bool:
+        return self.kind in BY_SNR
+
+    def __str__(self) -> str:
+        return f"{self.level:g} dB" if self.by_snr else f"probability {self.level:g}"
+
+    def noise(self, rate: float) -> np.float32:
+        """What `received` takes: the noise's standard deviation, or the probability."""
+        return np.float32(
+            (2 * rate * 10 ** (self.level / 10)) ** -0.5 if self.by_snr else self.level
+        )
+
+    def llr_unit(self, rate: float) -> np.float32:
+        """The LLR that a received 1.0 stands for. Max-log decoding does not depend on it."""
+        if self.by_snr:
+            return 2 / self.noise(rate) ** 2
+        if self.kind == "bec" or self.level == 0:
+            return np.float32(_SURE)
+        return np.float32(math.log((1 - self.level) / self.level))
+
+    def key(self, seed: int, purpose: int) -> np.ndarray:
+        """uint32[2]: a key of its own for each purpose and level, so that no two share noise."""
+        key = jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), purpose)
+        key = jax.random.fold_in(key, np.float32(self.level).view(np.uint32))
+        return np.asarray(jax.random.key_data(key))
 
 
-def noise_deviation(ebn0: float, rate: float) -> np.float32:
-    check_ebn0(ebn0)
-    return np.float32((2 * rate * 10 ** (ebn0 / 10)) ** -0.5)
+def check_kind(kind: str) -> None:
+    if kind not in (*BY_SNR, *BY_PROBABILITY):
+        raise ValueError(f"unknown channel {kind!r}: choose from awgn, rayleigh, bec, bsc")
 
 
-def received_llrs(key: Array, codewords: Array, deviation: Array) -> Array:
-    received = 1 - 2.0 * codewords + deviation * jax.random.normal(key, codewords.shape)
-    return received * (2 / deviation**2)
+def as_channel(channel: Any) -> Channel:
+    """A number is Eb/N0 on the AWGN channel."""
+    return channel if isinstance(channel, Channel) else Channel("awgn", channel)
 
 
-def stream(seed: int, purpose: int, ebn0: float) -> Array:
-    """A key of its own for each purpose and SNR, so that no two share any noise."""
-    if not 0 <= seed < 2**31:
-        raise ValueError(f"seed must be 0 or more and below 2^31, not {seed}")
-    key = jax.random.fold_in(jax.random.key(seed), purpose)
-    return jax.random.fold_in(key, np.float32(ebn0 + 0.0).view(np.uint32))
+def batch_key(key: Array, number: Array) -> Array:
+    return jax.random.fold_in(jax.random.wrap_key_data(key, impl="threefry2x32"), number)
 
 
-def batches(run: Callable[[np.uint32], Any], count: int) -> Iterator[Any]:
-    """The results of `run(0)` to `run(count − 1)` in order, a few of them under way at once."""
-    # A decoder's steps are too small to split among a CPU's cores, but whole batches are not.
-    workers = min(os.cpu_count() or 1, 2 if jax.default_backend() != "cpu" else 3)
-
-    def fetch(number: int) -> Any:
-        return jax.device_get(run(np.uint32(number % 2**32)))
-
-    yield fetch(0)  # alone, so that it compiles once
-    with ThreadPoolExecutor(workers) as pool:
-        waiting = (pool.submit(fetch, number) for number in range(1, count))
-        running = deque(itertools.islice(waiting, workers))
-        while running:
-            result = running.popleft().result()
-            running.extend(itertools.islice(waiting, 1))
-            yield result
+def received(kind: str, key: Array, codewords: Array, noise: Array) -> Array:
+    """The LLRs of `codewords` after the channel, in units of `Channel.llr_unit`."""
+    sent = 1 - 2.0 * codewords
+    if kind == "awgn":
+        return sent + noise * jax.random.normal(key, sent.shape)
+    if kind == "rayleigh":
+        fading_key, noise_key = jax.random.split(key)
+        gain = jnp.sqrt(jax.random.exponential(fading_key, sent.shape))
+        return gain * (gain * sent + noise * jax.random.normal(noise_key, sent.shape))
+    # A uniform float has only 23 bits, which would round small probabilities up.
+    hit = jax.random.bits(key, sent.shape).astype(jnp.float32) < noise * np.float32(2**32)
+    return jnp.where(hit | (noise >= 1), 0 if kind == "bec" else -sent, sent)

@@ -3,16 +3,24 @@
 Arrays end in [L, B]: paths, then frames. Successive cancellation is L = 1.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from pz_jax import arguments
 from pz_jax.codec.code import PolarCode
 from pz_jax.kernel.xla import entry, fold, follow, materialize
 
+MAX_LIST_SIZE = 1024
 _RANKED = 32  # lists up to this size are ordered by counting, which vectorizes; longer ones sort
+
+
+def checked_list_size(list_size: Any) -> int:
+    if not 1 <= (size := arguments.whole("the list size", list_size)) <= MAX_LIST_SIZE:
+        raise ValueError(f"the list size must be from 1 to {MAX_LIST_SIZE}, not {size}")
+    return size
 
 
 class Paths(NamedTuple):
@@ -27,10 +35,13 @@ def _least(candidates: Array) -> Array:
         return lax.top_k(-candidates.T, size)[1].T.astype(jnp.uint32)
     # Non-negative floats order as their bits do, and adding 1 breaks ties toward the earlier one.
     keys = materialize(lax.bitcast_convert_type(candidates, jnp.uint32))
-    index = np.arange(2 * size, dtype=np.uint32)
-    earlier = (index[:, None] < index).astype(np.uint32)[:, :, None]
-    rank = fold(lax.add, (keys[:, None] < keys + earlier).astype(jnp.uint32))
-    return fold(lax.add, jnp.where(rank[:, None] == index[:size, None], index[:, None, None], 0))
+    index = lax.broadcasted_iota(jnp.uint32, keys.shape, 0)
+    rank = materialize(
+        sum((key < keys + (index > n)).astype(jnp.uint32) for n, key in enumerate(keys))
+    )
+    return materialize(
+        sum(jnp.where(own == index[:size], np.uint32(n), 0) for n, own in enumerate(rank))
+    )
 
 
 class Decisions:
@@ -38,21 +49,28 @@ class Decisions:
 
     def __init__(self, code: PolarCode, list_size: int) -> None:
         self.list_size = list_size
-        positions, sums = code.parities()
-        check = np.arange(len(positions))
-        self.feeds = np.zeros(
-            (code.n, -(-len(positions) // 32)), np.uint32
-        )  # the sums a bit enters
-        self.reads = np.zeros_like(self.feeds)  # the sum that a dynamic frozen bit takes
-        for n, position, members in zip(check, positions, sums, strict=True):
-            self.feeds[code.message_positions[members], n // 32] |= np.uint32(1 << n % 32)
-            owner = self.feeds if position in code.crc_positions else self.reads
-            owner[position, n // 32] |= np.uint32(1 << n % 32)
+        # The LLR of a bit that shortening fixes is huge, and gives it without a running sum.
+        self.implied = np.zeros(code.full_length, bool)
+        self.implied[[i for i in code.sums if i in code.constraints]] = True
+        self.implied &= code.implied
+        sums = {i: members for i, members in code.sums.items() if not self.implied[i]}
+        shape = code.full_length, -(-len(sums) // 32)
+        self.feeds = np.zeros(shape, np.uint32)  # the sums that a bit enters
+        self.reads = np.zeros(shape, np.uint32)  # the sum that a dynamic frozen bit takes
+        for n, (position, members) in enumerate(sums.items()):
+            word, bit = n // 32, np.uint32(1 << n % 32)
+            self.feeds[code.message_positions[members], word] |= bit
+            owner = self.reads if position in code.constraints else self.feeds
+            owner[position, word] |= bit
         self.crc_checks = np.bitwise_or.reduce(self.feeds[code.crc_positions], axis=0)
-        self.open = np.ones(code.n, bool)
+        self.open = np.ones(code.full_length, bool)
         self.open[list(code.constraints)] = False
-        self.zero = ~self.open & ~self.reads.any(axis=1)
-        self.plain = self.open & ~self.feeds.any(axis=1)  # decided, and entering no sum
+
+    def shortcuts(self, length: int) -> tuple[np.ndarray, np.ndarray]:
+        """Which runs of `length` bits are all 0, and which follow the signs of their LLRs."""
+        zero = ~self.open & ~self.implied & ~self.reads.any(axis=1)
+        plain = (self.open & (self.list_size == 1) | self.implied) & ~self.feeds.any(axis=1)
+        return zero.reshape(-1, length).all(axis=1), plain.reshape(-1, length).all(axis=1)
 
     def start(self, frames: int) -> Paths:
         penalty = jnp.full((self.list_size, frames), jnp.inf).at[0].set(0)
@@ -69,6 +87,8 @@ class Decisions:
         if len(paths.sums):
             reads = entry(jnp.asarray(self.reads), position)[:, None, None]
             forced = jnp.minimum(fold(lax.bitwise_or, paths.sums & reads), 1)
+        if self.implied.any():
+            forced = jnp.where(entry(jnp.asarray(self.implied), position), llr < 0, forced)
 
         def against(bit: Array | int) -> Array:
             return paths.penalty + jnp.maximum(jnp.where(bit, llr, -llr), 0)
@@ -76,8 +96,10 @@ class Decisions:
         def fork() -> tuple[Array, Array, Paths]:
             candidates = jnp.concatenate([against(0), against(1)])
             chosen = _least(candidates)
-            penalty = jnp.take_along_axis(candidates, chosen, axis=0, mode="promise_in_bounds")
-            return chosen // size, chosen % size, Paths(penalty, follow(paths.sums, chosen % size))
+            penalty = follow(candidates, chosen)
+            bit = (chosen >= size).astype(jnp.uint32)
+            origin = chosen - size * bit
+            return bit, origin, Paths(penalty, follow(paths.sums, origin))
 
         if size == 1:
             bit, origin = jnp.where(is_open, llr < 0, forced), unmoved

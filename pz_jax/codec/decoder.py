@@ -11,16 +11,15 @@ from jax import Array, lax
 
 from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.code import PolarCode
-from pz_jax.codec.decisions import Decisions, Paths
+from pz_jax.codec.decisions import Decisions, Paths, checked_list_size
 from pz_jax.codec.encoder import messages_of
-from pz_jax.codec.llrs import checked_llrs
+from pz_jax.codec.llrs import checked_llrs, with_omitted
 from pz_jax.kernel import host
 from pz_jax.kernel.xla import entry, follow, in_chunks
-from pz_jax.processor import executor
+from pz_jax.processor import ancestry, executor
 from pz_jax.processor.program import Program, lower
 
 MEMORY_LIMIT = 1 << 30  # bytes for the tables of one batch
-MAX_LIST_SIZE = 1024
 _Decoded = tuple[Array, Array, Paths]  # codewords uint32[n, L, B], each path's origin [L, B], paths
 
 
@@ -34,9 +33,7 @@ class _Layer(NamedTuple):
 
     memory: Array
     bits: Array
-    # uint32[ℓ, L, B]: which path each path was in each phase. Following these on each read spares
-    # moving the whole memory at every fork.
-    ancestors: Array
+    ancestry: Array | None  # None for a single path
     paths: Paths
 
 
@@ -57,27 +54,27 @@ def _decode_block(
     ell = len(columns)
 
     def step(layer: _Layer, phase: Array) -> tuple[_Layer, None]:
-        memory, bits, ancestors, paths = layer
-        ancestors = lax.dynamic_update_index_in_dim(ancestors, unmoved, phase, 0)
-        inner_llrs, memory = executor.run_phase(program, phase, memory, bits, ancestors)
-        decided, origin, paths = _decode_block(
-            processors[1:],
-            decisions,
-            block * ell + phase,
-            inner_llrs.reshape(-1, size, frames),
-            paths,
-        )
-        bits = follow(bits, origin) | decided.reshape(bits.shape) << phase
-        return _Layer(memory, bits, follow(ancestors, origin), paths), None
+        memory, bits, lineage, paths = layer
+        if lineage is not None:
+            lineage = ancestry.marked(lineage, phase)
+        inner_llrs, memory = executor.run_phase(program, phase, memory, bits, lineage)
+        inner = block * ell + phase, inner_llrs.reshape(-1, size, frames), paths
+        decided, origin, paths = _decode_block(processors[1:], decisions, *inner)
+        if lineage is not None:
+            bits, lineage = follow(bits, origin), follow(lineage, origin)
+        return _Layer(memory, bits | decided.reshape(bits.shape) << phase, lineage, paths), None
 
     def by_phases() -> _Decoded:
         groups = executor.groups_for(n // ell, size * frames)
         memory = executor.start(program, llrs.reshape(ell, -1, size, frames), groups)
         bits = jnp.zeros_like(memory[:, 0], jnp.uint32)
-        layer = _Layer(memory, bits, jnp.broadcast_to(unmoved, (ell, size, frames)), paths)
+        layer = _Layer(memory, bits, ancestry.blank(ell, size, frames) if size > 1 else None, paths)
         layer = lax.scan(step, layer, jnp.arange(ell, dtype=jnp.uint32))[0]
         words = lax.population_count(layer.bits & columns.reshape(ell, 1, 1, 1, 1)) & 1
-        return words.reshape(llrs.shape), layer.ancestors[0], layer.paths
+        origin = (
+            unmoved if layer.ancestry is None else ancestry.ancestors(layer.ancestry, jnp.uint32(0))
+        )
+        return words.reshape(llrs.shape), origin, layer.paths
 
     # Under max-log both shortcuts give exactly what the phases would.
     def all_zero() -> _Decoded:
@@ -87,17 +84,17 @@ def _decode_block(
     def hard_decision() -> _Decoded:
         return (llrs < 0).astype(jnp.uint32), unmoved, paths
 
-    zero, plain = (flags.reshape(-1, n).all(axis=1) for flags in (decisions.zero, decisions.plain))
-    kinds, way = np.unique(zero + 2 * (plain & (size == 1)), return_inverse=True)
+    zero, plain = decisions.shortcuts(n)
+    kinds, way = np.unique(zero + 2 * plain, return_inverse=True)
     branches = [(by_phases, all_zero, hard_decision)[kind] for kind in kinds]
     return lax.switch(entry(jnp.asarray(way), block), branches)
 
 
 def decode_codewords(code: PolarCode, list_size: int, llrs: Array) -> Array:
-    """Finite LLRs float32[n, B] -> codewords uint8[n, B]."""
+    """Finite LLRs float32[full length, B] -> codewords uint8[full length, B]."""
     decisions, frames = Decisions(code, list_size), llrs.shape[1]
     processors = [_processor(kernel, list_size) for kernel in code.kernels]
-    copies = jnp.broadcast_to(llrs[:, None], (code.n, list_size, frames))
+    copies = jnp.broadcast_to(llrs[:, None], (code.full_length, list_size, frames))
     words, _, paths = _decode_block(
         processors, decisions, jnp.uint32(0), copies, decisions.start(frames)
     )
@@ -105,14 +102,8 @@ def decode_codewords(code: PolarCode, list_size: int, llrs: Array) -> Array:
     return (words * chosen).max(axis=1).astype(jnp.uint8)
 
 
-def check_list_size(list_size: int) -> None:
-    if not 1 <= list_size <= MAX_LIST_SIZE:
-        raise ValueError(f"the list size must be from 1 to {MAX_LIST_SIZE}, not {list_size}")
-
-
 def batch_size(kernels: Sequence[np.ndarray], list_size: int = 1) -> int:
     """Frames to decode at once. Refuses a code whose tables do not fit even for one."""
-    check_list_size(list_size)
     n = length = int(np.prod([len(kernel) for kernel in kernels]))
     metrics = 8 * n
     for kernel in kernels:
@@ -124,14 +115,18 @@ def batch_size(kernels: Sequence[np.ndarray], list_size: int = 1) -> int:
             "1 GiB: use a cheaper kernel, a shorter code or a smaller list"
         )
     # On a CPU, enough frames to fill the last layer's vectors, and few enough to stay in cache.
-    wanted = min(max(512 // list_size, 16), 256) if jax.default_backend() == "cpu" else 16384
+    wanted = min(max(1024 // list_size, 16), 256) if jax.default_backend() == "cpu" else 16384
     return min(wanted, 1 << fitting.bit_length() - 1)
 
 
 @lru_cache(maxsize=8)
 def _compiled(code: PolarCode, list_size: int) -> Any:
     def batch(llrs: Array) -> Array:
-        return messages_of(code, decode_codewords(code, list_size, llrs.T)).T
+        full = llrs.T
+        if code.n < code.full_length:
+            source = np.searchsorted(code.sent_positions, np.arange(code.full_length))
+            full = with_omitted(code, full[np.minimum(source, code.n - 1)])
+        return messages_of(code, decode_codewords(code, list_size, full)).T
 
     return jax.jit(partial(in_chunks, batch, chunk=batch_size(code.kernels, list_size)))
 
@@ -141,7 +136,7 @@ def decode(code: PolarCode, llrs: Any, list_size: int = 1) -> Array:
 
     A `list_size` of 1 is successive cancellation. Works under `jax.jit`.
     """
-    llrs = checked_llrs(llrs, code.n)
+    llrs, list_size = checked_llrs(llrs, code.n), checked_list_size(list_size)
     frames = llrs.reshape(-1, code.n)
     count, chunk = len(frames), batch_size(code.kernels, list_size)
     # Whole chunks, or a power of two, so that few shapes are ever compiled.

@@ -1,86 +1,171 @@
-"""Chooses the frozen bits by Monte Carlo: genie-aided decoding of the all-zero codeword."""
+"""Designs a code: its layers, its rate matching, and which bits it freezes."""
 
+import warnings
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from scipy import special
 
-from pz_jax.catalog.files import load_kernel
-from pz_jax.catalog.plans import plan_for
-from pz_jax.codec import channel
-from pz_jax.codec.code import PolarCode, check_dimension, layers_for
-from pz_jax.codec.decoder import batch_size
+from pz_jax import arguments
+from pz_jax.codec import reliability
+from pz_jax.codec.channel import Channel, as_channel
+from pz_jax.codec.code import PolarCode, check_dimension, checked_crc
+from pz_jax.codec.decisions import checked_list_size
+from pz_jax.codec.frozen_sets import Ranking, read_ranking
+from pz_jax.codec.layers import layers_for, length_of, load_kernels
+from pz_jax.codec.matching import METHODS, Matching, default_method, match_rate
+from pz_jax.codec.subcodes import subcode_constraints
 from pz_jax.kernel import host
-from pz_jax.processor.executor import all_phases, groups_for
-from pz_jax.processor.program import lower
 
 
-@lru_cache(maxsize=8)
-def _statistics(layers: tuple[host.Rows, ...], frames: int) -> Any:
-    """A compiled batch that gives [4, n]: errors, expected errors, LLRs and their squares."""
-    programs = [lower(plan_for(host.to_matrix(rows)), genie=True) for rows in layers]
-    n = int(np.prod([len(rows) for rows in layers]))
+@dataclass(frozen=True, eq=False)
+class CodeDesign:
+    """A code to be designed. All of it is checked at once, before any work.
 
-    @jax.jit
-    def batch(key: Array, number: Array, deviation: Array) -> Array:
-        noise_key = jax.random.fold_in(key, number)
-        llrs = channel.received_llrs(noise_key, jnp.zeros((n, frames)), deviation) * deviation**2
-        for rows, program in zip(layers, programs, strict=True):
-            # Take the leading digit of the index and put its phase last; in the end all are home.
-            blocks = llrs.reshape(len(rows), -1, frames)
-            bits = jnp.zeros_like(blocks[0], jnp.uint32)
-            phases = all_phases(program, blocks, bits, groups_for(len(bits), frames))
-            llrs = jnp.swapaxes(phases, 0, 1)
-        llrs = llrs.reshape(n, frames)
-        doubt = jax.nn.sigmoid(-jnp.abs(llrs) / deviation**2)
-        return jnp.stack([x.sum(axis=1) for x in (llrs < 0, doubt, llrs, llrs * llrs)])
+    Attributes:
+        kernels: repeated in their order, up to the least length of n or more.
+        n, k: the bits sent, and those of the message.
+        crc: bits of a CRC, on top of the message.
+        rate_matching: "shorten" or "puncture". By default, rates up to 7/16 are punctured.
+        frozen: "5g", or a file or an array with an order, indices or a mask. By default the bits
+            are ranked on the channel.
+        subcode: whether to add dynamic frozen bits that suit the list size.
+        design_at: a channel or Eb/N0 to design for, whichever the code is then used on.
+        name: for tables and plots.
+    """
 
-    return batch
+    kernels: Any
+    n: int
+    k: int
+    crc: int = 0
+    rate_matching: str | None = None
+    frozen: Any = None
+    subcode: bool = False
+    design_at: Channel | float | None = None
+    name: str = "code"
+
+    def __post_init__(self) -> None:
+        checked = {
+            "n": arguments.whole("n", self.n, 1),
+            "k": arguments.whole("k", self.k),
+            "crc": checked_crc(self.crc),
+            "design_at": None if self.design_at is None else as_channel(self.design_at),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        check_dimension(self.n, self.k, self.crc)
+        if self.rate_matching not in (None, *METHODS):
+            raise ValueError(
+                f"unknown rate matching {self.rate_matching!r}: choose shorten or puncture"
+            )
+        if not all(host.polarizes(host.to_rows(kernel)) for kernel in self.layers):
+            warnings.warn(
+                "a kernel of this code does not polarize; it may be transposed, as rows multiply "
+                "the input here: c = u K",
+                stacklevel=3,
+            )
+        if self.ranking and self.design_at:
+            raise ValueError("a given frozen set leaves nothing to design at another noise level")
+        if self.ranking and self.subcode and not self.ranking.ordered:
+            raise ValueError("a subcode needs an order of the bits, not just the frozen set")
+        if self.ranking and not self.ranking.ordered:
+            self._check_given_set(self.ranking)
+
+    def _check_given_set(self, ranking: Ranking) -> None:
+        if clashes := set(ranking.bits[: self.k + self.crc].tolist()) & set(
+            self.matching.constraints
+        ):
+            raise ValueError(
+                f"the frozen set leaves bit {min(clashes)} open, which rate matching uses up"
+            )
+
+    @cached_property
+    def layers(self) -> list[np.ndarray]:
+        return layers_for(load_kernels(self.kernels), self.n)
+
+    @property
+    def method(self) -> str | None:
+        """The rate matching in use; None at the full length."""
+        if self.n == length_of(self.layers):
+            return None
+        return self.rate_matching or default_method(self.n, self.k + self.crc)
+
+    @cached_property
+    def matching(self) -> Matching:
+        return match_rate(self.layers, self.n, self.method or "shorten")
+
+    @cached_property
+    def ranking(self) -> Ranking | None:
+        return (
+            None
+            if self.frozen is None
+            else read_ranking(self.frozen, self.layers, self.k + self.crc)
+        )
+
+    def channel_for(self, channel: Channel | float) -> Channel:
+        return as_channel(self.design_at or channel)
+
+    def simulates(self, channel: Channel) -> bool:
+        """Whether the design for this channel takes frames."""
+        return not self.ranking and not reliability.is_exact(
+            self.layers, self.channel_for(channel), self.n
+        )
+
+    def ranked_bits(
+        self, channel: Channel, frames: int, seed: int, on_frames: Callable[[int], None] | None
+    ) -> np.ndarray:
+        """The bits of u that rate matching leaves, the most reliable first."""
+        channel = self.channel_for(channel)
+        if self.ranking:
+            bits = self.ranking.bits
+        elif self.simulates(channel):
+            setting = self.layers, self.matching, channel, self.k / self.n
+            risks = reliability.simulated_risks(*setting, frames, seed, on_frames)
+            bits = np.argsort(-risks, kind="stable")[::-1]
+        else:
+            bits = np.argsort(
+                -reliability.erasure_risks(self.layers, channel.level), kind="stable"
+            )[::-1]
+        return bits[~np.isin(bits, list(self.matching.constraints))]
+
+    def code_from(self, ranked: np.ndarray, list_size: int, seed: int) -> PolarCode:
+        unfrozen, (shortened, punctured, used_up) = self.k + self.crc, self.matching
+        constraints: dict[int, tuple[int, ...]] = dict.fromkeys(ranked[unfrozen:].tolist(), ())
+        if self.subcode:
+            constraints = subcode_constraints(self.layers, ranked, unfrozen, list_size, seed)
+        return PolarCode(
+            self.layers,
+            (),
+            constraints | used_up,
+            self.crc,
+            shortened=shortened,
+            punctured=punctured,
+        )
 
 
 def design_code(
     kernels: Sequence[Any],
     n: int,
     k: int,
-    ebn0: float,
+    ebn0: Channel | float,
     *,
     frames: int = 100_000,
     crc: int = 0,
     seed: int = 0,
     on_frames: Callable[[int], None] | None = None,
+    rate_matching: str | None = None,
+    frozen: Any = None,
+    subcode: bool = False,
+    list_size: int = 8,
 ) -> PolarCode:
-    """The (n, k) code that freezes the least reliable bits at `ebn0` dB.
+    """The (n, k) code that freezes the least reliable bits at `ebn0` dB, or on a `Channel`.
 
-    `kernels` are repeated, in their order, as the length needs. At least `frames` frames are used,
-    and their noise is independent of that of `simulate`.
+    `CodeDesign` explains the options. At least `frames` frames are used, and their noise is
+    independent of that of `simulate`. `list_size` matters only to a subcode.
     """
-    layers = layers_for(
-        [load_kernel(k) for k in ([kernels] if isinstance(kernels, str) else kernels)], n
-    )
-    check_dimension(n, k, crc)
-    if frames < 1:
-        raise ValueError(f"the design needs at least 1 frame, not {frames}")
-    key, deviation = (
-        channel.stream(seed, channel.DESIGNING, ebn0),
-        channel.noise_deviation(ebn0, k / n),
-    )
-    size = batch_size(layers)
-    batch, count = _statistics(tuple(map(host.to_rows, layers)), size), -(-max(frames, 2) // size)
-    totals = np.zeros((4, n))
-    for figures in channel.batches(lambda number: batch(key, number, deviation), count):
-        totals += figures
-        if on_frames:
-            on_frames(size)
-    counted, expected, mean, square = totals / (count * size)
-    # Counts rank the bad bits. Where they are few, the errors that the LLRs expect vary far less,
-    # though max-log makes them biased. With none, a Gaussian fit decides: it weighs as one error.
-    errors = expected + (counted - expected) * totals[0] / (totals[0] + 200)
-    fit = special.log_ndtr(-mean / np.sqrt(np.maximum(square - mean**2, 1e-12 * (1 + square))))
-    prior = 1 / (count * size)
-    risk = np.log(errors + prior) + fit - np.logaddexp(fit, np.log(prior))
-    return PolarCode(layers, np.argsort(-risk, kind="stable")[: n - k - crc].tolist(), crc=crc)
+    channel, size = as_channel(ebn0), checked_list_size(list_size)
+    frames, seed = arguments.whole("frames", frames, 1), arguments.checked_seed(seed)
+    design = CodeDesign(kernels, n, k, crc, rate_matching, frozen, subcode)
+    return design.code_from(design.ranked_bits(channel, frames, seed, on_frames), size, seed)

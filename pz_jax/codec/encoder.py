@@ -1,15 +1,19 @@
 """The polar transform and its inverse. Inside the codec, frames lie on the last axis."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from pz_jax.codec.code import PolarCode
 from pz_jax.kernel import host
+from pz_jax.kernel.words import checked_bits
+from pz_jax.kernel.xla import materialize
+
+_DENSE = 128  # sums that are taken by a matrix product
 
 
 def _transform(kernels: Sequence[np.ndarray], bits: Array) -> Array:
@@ -22,22 +26,38 @@ def _transform(kernels: Sequence[np.ndarray], bits: Array) -> Array:
     return bits
 
 
+def _sums(code: PolarCode, messages: Array) -> Iterator[tuple[list[int], Array]]:
+    """Groups of the bits in `code.sums`: their positions, and their values uint8[p, B]."""
+    heaviest_first = sorted(code.sums, key=lambda i: -len(code.sums[i]))
+    if dense := heaviest_first[:_DENSE]:
+        matrix = np.zeros((len(dense), code.k), np.float32)
+        for row, i in zip(matrix, dense, strict=True):
+            row[code.sums[i]] = 1
+        counts = matrix @ messages.astype(jnp.float32)
+        yield dense, (counts.astype(jnp.int32) & 1).astype(jnp.uint8)
+    # Shortening can add very many light ones, for which a matrix would grow like n².
+    padded = jnp.pad(messages, ((0, 1), (0, 0)))
+    for digits, group in groupby(heaviest_first[_DENSE:], lambda i: len(code.sums[i]).bit_length()):
+        positions = list(group)
+        members = np.full((len(positions), (1 << digits) - 1), code.k)
+        for row, i in zip(members, positions, strict=True):
+            row[: len(code.sums[i])] = code.sums[i]
+        yield positions, lax.reduce(padded[members], np.uint8(0), lax.bitwise_xor, (1,))
+
+
 def codewords_of(code: PolarCode, messages: Array) -> Array:
-    """uint8[k, B] -> uint8[n, B]."""
-    positions, sums = code.parities()
-    parts = [jnp.zeros_like(messages[:1]), messages]
-    if len(positions):
-        counts = jnp.asarray(sums, jnp.float32) @ messages.astype(jnp.float32)
-        parts.append((counts.astype(jnp.int32) & 1).astype(jnp.uint8))
-    source = np.zeros(code.n, np.int32)
-    source[np.concatenate([code.message_positions, positions])] = 1 + np.arange(
-        code.k + len(positions)
-    )
-    return _transform(code.kernels, jnp.concatenate(parts)[source])
+    """uint8[k, B] -> uint8[full length, B]."""
+    positions, parts = code.message_positions.tolist(), [jnp.zeros_like(messages[:1]), messages]
+    for own, values in _sums(code, messages):
+        positions += own
+        parts.append(values)
+    source = np.zeros(code.full_length, np.int32)
+    source[positions] = 1 + np.arange(len(positions))
+    return _transform(code.kernels, materialize(jnp.concatenate(parts)[source]))
 
 
 def messages_of(code: PolarCode, codewords: Array) -> Array:
-    """uint8[n, B] -> uint8[k, B]."""
+    """uint8[full length, B] -> uint8[k, B]."""
     inverses = [
         host.to_matrix(host.coordinates(host.units(len(kernel)), host.to_rows(kernel)[::-1])[::-1])
         for kernel in code.kernels
@@ -47,10 +67,10 @@ def messages_of(code: PolarCode, codewords: Array) -> Array:
 
 def encode(code: PolarCode, messages: Any) -> Array:
     """Codewords uint8[..., n] of the messages [..., k]. Works under `jax.jit`."""
-    array = jnp.asarray(messages)
+    array = checked_bits("a message", messages)
     if array.shape[-1:] != (code.k,):
         raise ValueError(f"expected messages of shape (..., {code.k}), not {array.shape}")
-    if not isinstance(array, jax.core.Tracer) and not np.isin(array, (0, 1)).all():
-        raise ValueError("a message holds only 0 and 1")
-    columns = array.reshape(-1, code.k).T.astype(jnp.uint8)
-    return codewords_of(code, columns).T.reshape(*array.shape[:-1], code.n)
+    codewords = codewords_of(code, array.reshape(-1, code.k).T.astype(jnp.uint8))
+    if code.n < code.full_length:
+        codewords = codewords[code.sent_positions]
+    return codewords.T.reshape(*array.shape[:-1], code.n)

@@ -9,7 +9,8 @@ from jax import Array
 
 from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.plans import plan_for
-from pz_jax.kernel.words import pack
+from pz_jax.codec.code import PolarCode
+from pz_jax.kernel.words import checked_bits, pack
 from pz_jax.processor.executor import all_phases
 from pz_jax.processor.program import lower
 
@@ -19,14 +20,32 @@ _all_phases = jax.jit(all_phases, static_argnums=0)
 
 def checked_llrs(llrs: Any, length: int) -> Array:
     """float32[..., length], with infinities made finite. NaN is refused unless it is traced."""
-    array = llrs if isinstance(llrs, Array) else np.asarray(llrs, float)
+    traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(llrs))
+    array = jnp.asarray(llrs) if traced or isinstance(llrs, Array) else np.asarray(llrs)
+    if array.dtype == bool:
+        raise ValueError("these are booleans, and bits are not LLRs: 1.0 - 2.0 * bits gives LLRs")
+    if array.dtype.kind == "u":
+        raise ValueError(
+            f"LLRs of the type {array.dtype} cannot be negative; 1 - 2 * bits wraps around in it, "
+            "so write 1.0 - 2.0 * bits"
+        )
+    if array.dtype.kind in "cSUMm":
+        raise ValueError(f"LLRs are real numbers, not {array.dtype}")
+    array = array.astype(jnp.float32 if isinstance(array, Array) else float)
     if array.shape[-1:] != (length,):
         raise ValueError(f"expected LLRs of shape (..., {length}), not {array.shape}")
-    if not isinstance(array, jax.core.Tracer) and len(bad := np.argwhere(np.isnan(array))):
+    if not traced and len(bad := np.argwhere(np.isnan(array))):
         raise ValueError(f"the LLR at index {tuple(bad[0].tolist())} is NaN")
-    if isinstance(array, Array):
-        array = array.astype(jnp.float32)
     return jnp.asarray(array.clip(-LLR_LIMIT, LLR_LIMIT), jnp.float32)
+
+
+def with_omitted(code: PolarCode, llrs: Array) -> Array:
+    """`llrs` [full length, B], with the shortened outputs sure to be 0 and the punctured unknown."""
+    for positions, value in ((code.shortened, LLR_LIMIT), (code.punctured, 0)):
+        if positions:
+            omitted = np.isin(np.arange(code.full_length), positions)
+            llrs = jnp.where(omitted[:, None], np.float32(value), llrs)
+    return llrs
 
 
 def kernel_llrs(kernel: Any, llrs: Any, bits: Any, *, reorder: bool = True) -> Array:
@@ -37,7 +56,7 @@ def kernel_llrs(kernel: Any, llrs: Any, bits: Any, *, reorder: bool = True) -> A
     """
     matrix = load_kernel(kernel)
     llrs = checked_llrs(llrs, len(matrix))
-    words = pack(jnp.broadcast_to(jnp.asarray(bits), llrs.shape)).reshape(1, -1)
+    words = pack(jnp.broadcast_to(checked_bits("`bits`", bits), llrs.shape)).reshape(1, -1)
     program = lower(plan_for(matrix, 1 if reorder else 0))
     columns = llrs.reshape(1, -1, len(matrix)).transpose(2, 0, 1)
     return _all_phases(program, columns, words)[:, 0].T.reshape(llrs.shape)

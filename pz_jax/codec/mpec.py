@@ -1,6 +1,6 @@
-"""The .mpec code specifications of Trofimiuk's SCLKernelDecoder (docs/decoding.md)."""
+"""The .mpec code specifications of Trofimiuk's SCLKernelDecoder (docs/codes.md)."""
 
-import math
+import os
 from pathlib import Path
 
 import numpy as np
@@ -8,64 +8,79 @@ import numpy as np
 from pz_jax.catalog.files import load_kernel, save_kernel
 from pz_jax.catalog.named import catalogue, named_kernel
 from pz_jax.codec.code import PolarCode
-from pz_jax.kernel.host import to_strings
-from pz_jax.storage import MIB, PathLike, decode_text, read_limited, write_atomically
-
-_Line = tuple[int, list[str]]
-
-
-def _integers(line: _Line) -> list[int]:
-    number, words = line
-    for word in words:
-        if not (word.isascii() and word.isdecimal() and len(word) < 10):
-            raise ValueError(f"line {number}: {word[:40]!r} is not a whole number of 0 or more")
-    return [int(word) for word in words]
+from pz_jax.codec.layers import length_of
+from pz_jax.codec.lines import Line, integers, numbered_lines
+from pz_jax.kernel.host import as_kernel, to_strings
+from pz_jax.storage import MIB, PathLike, decode_text, output_file, read_limited, write_atomically
 
 
-def _kernels(line: _Line, layers: int, n: int, folder: Path) -> list[np.ndarray]:
+def _sized_kernel(path: Path) -> np.ndarray:
+    """A file named with a leading "-". If it begins with the size, other data may follow the rows."""
+    try:
+        first, *words = decode_text(read_limited(path)).split()
+        size = int(first)
+        return as_kernel(np.array(words[: size * size], int).reshape(size, size))
+    except (ValueError, OverflowError):
+        return load_kernel(path)
+
+
+def _kernel(name: str, folder: Path) -> np.ndarray:
+    if (kernel := named_kernel(name)) is not None:
+        return kernel
+    if not os.path.lexists(folder / name):
+        if name == "A":
+            return load_kernel("arikan")
+        if name.startswith("-"):
+            return _sized_kernel(folder / name[1:])
+    return load_kernel(folder / name)
+
+
+def _kernels(line: Line, layers: int, length: int, folder: Path) -> list[np.ndarray]:
     number, names = line
     try:
-        if len(names) != layers:
-            raise ValueError(f"{len(names)} kernel names for {layers} layers")
-        kernels = [
-            load_kernel(folder / name if named_kernel(name) is None else name) for name in names
-        ]
-        if (length := math.prod(map(len, kernels))) != n:
-            raise ValueError(f"these kernels make the length {length}, not {n}")
+        if len(names) != layers or layers > 20:
+            raise ValueError(f"{len(names)} kernel names for {layers} layers, of 20 at most")
+        kernels = [_kernel(name, folder) for name in names]
+        if length_of(kernels) != length:
+            raise ValueError(f"these kernels make the length {length_of(kernels)}, not {length}")
     except ValueError as error:
         raise ValueError(f"line {number}: {error}") from None
     return kernels
 
 
-def _parse(text: str, folder: Path) -> PolarCode:
-    numbered = enumerate(text.split("\n"), 1)
-    lines = [
-        (i, words) for i, line in numbered if (words := line.split("//")[0].split("#")[0].split())
-    ]
-    if not lines or len(header := _integers(lines[0])) != 6:
+def _omitted(lines: list[Line], count: int, length: int) -> tuple[list[int], list[Line]]:
+    """The first `count` numbers, on any number of lines, and the lines after them."""
+    positions: dict[int, None] = {}
+    for used, line in enumerate(lines):
+        if len(positions) == count:
+            return list(positions), lines[used:]
+        for position in integers(line):
+            if len(positions) == count:
+                raise ValueError(
+                    f"line {line[0]}: more than {count} shortened and punctured positions"
+                )
+            if position >= length or position in positions:
+                raise ValueError(
+                    f"line {line[0]}: position {position} is repeated, or not below {length}"
+                )
+            positions[position] = None
+    if len(positions) < count:
         raise ValueError(
-            f"line {lines[0][0] if lines else 1}: expected length, dimension, minimum distance, "
-            "layers, shortened count and punctured count"
+            f"the file ends after {len(positions)} of {count} shortened and punctured positions"
         )
-    (n, k, _, layers, shortened, punctured), first = header, lines[0][0]
-    if shortened or punctured:
-        raise ValueError(
-            f"line {first}: {'shortening' if shortened else 'puncturing'} is not supported"
-        )
-    if not 1 <= k <= n:
-        raise ValueError(f"line {first}: the dimension must be from 1 to {n}, not {k}")
-    if len(lines) < 2:
-        raise ValueError(f"line {first + 1}: the file ends before the kernel names")
-    kernels = _kernels(lines[1], layers, n, folder)
+    return list(positions), []
+
+
+def _constraints(lines: list[Line], wanted: int, length: int) -> dict[int, list[int]]:
     constraints: dict[int, list[int]] = {}
-    for line in lines[2:]:
-        count, *indices = _integers(line)
-        if len(constraints) == n - k:
-            problem = f"more than the {n - k} frozen bits that line {first} implies"
+    for line in lines:
+        count, *indices = integers(line)
+        if len(constraints) == wanted:
+            problem = f"more than the {wanted} frozen bits that the first line implies"
         elif count != len(indices) or not count:
             problem = f"the count is {count}, but {len(indices)} indices follow"
-        elif indices[-1] >= n:
-            problem = f"index {indices[-1]} is not below the length {n}"
+        elif indices[-1] >= length:
+            problem = f"index {indices[-1]} is not below the length {length}"
         elif max(indices[:-1], default=-1) >= indices[-1]:
             problem = "the frozen bit comes last, and must be above the other indices"
         elif indices[-1] in constraints:
@@ -74,11 +89,32 @@ def _parse(text: str, folder: Path) -> PolarCode:
             constraints[indices[-1]] = indices[:-1]
             continue
         raise ValueError(f"line {line[0]}: {problem}")
-    if len(constraints) < n - k:
+    return constraints
+
+
+def _parse(text: str, folder: Path) -> PolarCode:
+    lines = numbered_lines(text)
+    if not lines or len(header := integers(lines[0])) != 6:
         raise ValueError(
-            f"line {lines[-1][0]}: the file ends after {len(constraints)} of {n - k} frozen bits"
+            f"line {lines[0][0] if lines else 1}: expected length, dimension, minimum distance, "
+            "layers, shortened count and punctured count"
         )
-    return PolarCode(kernels, (), constraints)
+    (n, k, _, layers, shortened, punctured), first = header, lines[0][0]
+    if not 1 <= k <= n:
+        raise ValueError(f"line {first}: the dimension must be from 1 to {n}, not {k}")
+    if len(lines) < 2:
+        raise ValueError(f"line {first + 1}: the file ends before the kernel names")
+    length = n + shortened + punctured
+    kernels = _kernels(lines[1], layers, length, folder)
+    omitted, rest = _omitted(lines[2:], shortened + punctured, length)
+    constraints = _constraints(rest, length - k, length)
+    if len(constraints) < length - k:
+        raise ValueError(
+            f"line {lines[-1][0]}: the file ends after {len(constraints)} of {length - k} frozen bits"
+        )
+    return PolarCode(
+        kernels, (), constraints, shortened=omitted[:shortened], punctured=omitted[shortened:]
+    )
 
 
 def read_mpec(path: PathLike) -> PolarCode:
@@ -94,7 +130,8 @@ def write_mpec(path: PathLike, code: PolarCode) -> None:
 
     The format has no CRC, so its bits are written as dynamic frozen bits of the same code.
     """
-    # Only published kernels go by name: a better kernel may take the name of one of ours.
+    path = output_file(path)
+    # Only published kernels go by name, as other programs know none of ours.
     published = [entry for entry in catalogue() if entry.command is None]
     known = {e.kernel: next((a for a in e.aliases if a.isascii()), e.name) for e in published}
     names: list[str] = []
@@ -104,11 +141,9 @@ def write_mpec(path: PathLike, code: PolarCode) -> None:
             known[rows] = f"{stem}.kernel{len(names)}.txt"
             save_kernel(Path(path).with_name(known[rows]), kernel)
         names.append(known[rows])
-    constraints = dict(code.constraints)
-    for position, members in zip(*code.parities(), strict=True):
-        constraints.setdefault(int(position), tuple(code.message_positions[members]))
-    lines = [f"{code.n} {code.k} 0 {len(names)} 0 0", " ".join(names), ""]
-    lines += [
-        " ".join(map(str, (len(terms) + 1, *terms, i))) for i, terms in sorted(constraints.items())
-    ]
-    write_atomically(path, "\n".join(lines) + "\n")
+    checks = {i: code.message_positions[members] for i, members in code.sums.items()}
+    header = code.n, code.k, 0, len(names), len(code.shortened), len(code.punctured)
+    lines = [header, names, *filter(None, (code.shortened, code.punctured)), ()]
+    for i, terms in sorted((checks | code.constraints).items()):
+        lines.append((len(terms) + 1, *sorted(terms), i))
+    write_atomically(path, "".join(" ".join(map(str, line)) + "\n" for line in lines))

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from functools import partial
 
 import chex
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from pz_jax import arguments
 from pz_jax.game.rewards import DenseRewards, Outcome, PaperRewards
 from pz_jax.kernel.cost import Ranks, basis_ranks, check_model, row_cost, row_costs
 from pz_jax.kernel.distances import leader_extensions
@@ -30,6 +32,8 @@ class Game:
     def __post_init__(self) -> None:
         object.__setattr__(self, "profile", check_profile(self.profile))
         check_model(self.model)
+        for name, least in (("move_limit", 1), ("reset_limit", 0)):
+            object.__setattr__(self, name, arguments.whole(name, getattr(self, name), least))
 
     @property
     def ell(self) -> int:
@@ -133,6 +137,8 @@ def step(game: Game, state: State, column: Array) -> tuple[State, Array]:
 
     When the row reaches its partial distance in weight, it is accepted or reset.
     """
+    if not isinstance(column, jax.core.Tracer) and not np.isin(column, range(game.ell)).all():
+        raise ValueError(f"a move is a column from 0 to {game.ell - 1}, not {column}")
     return batch_last(partial(_step, game))(state, jnp.asarray(column))
 
 

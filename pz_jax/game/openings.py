@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from pz_jax import arguments
 from pz_jax.game.board import Game, State, init, legal_moves, position, step
 from pz_jax.kernel.words import Basis, random_column_swap, swap_columns
 
@@ -15,7 +16,7 @@ def random_move(game: Game, state: State, key: Array) -> State:
 
 def random_opening(game: Game, key: Array, moves: int) -> State:
     """The paper's opening: the bottom row if it has to be all ones, then `moves` random bits."""
-    state = init(game)
+    state, moves = init(game), arguments.whole("moves", moves)
     forced = game.ell if game.profile[-1] == game.ell else 0
     state = lax.fori_loop(0, forced, lambda j, s: step(game, s, j)[0], state)
     # Leave the agent at least one move.

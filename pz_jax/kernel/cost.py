@@ -85,13 +85,26 @@ def dimensions(ranks: Ranks, row: Array) -> tuple[Array, Array, Array]:
     return w, weight(ranks.punctured >> (top - row)) - inner, rebuilt
 
 
+def _estimated_operations(w: Array, v: Array) -> Array:
+    """Roughly what a planned processor spends on a rebuilt section: a least-squares fit.
+
+    Beside `sections`, it prices small tables much lower, as butterflies stand in for them.
+    """
+    entries = 1 << (w + v)
+    return jnp.where(w > 0, jnp.maximum(entries + (entries >> 1) - 4, 1), entries - 1)
+
+
 def section_costs(ranks: Ranks, row: Array, model: str) -> Array:
-    """What each section pays in the phase of `row`: int32[ℓ − 1, ...]."""
-    check_model(model)
+    """What each section pays in the phase of `row`: int32[ℓ − 1, ...].
+
+    Besides the `MODELS`, "operations" gives the estimate that searches anneal.
+    """
     w, v, rebuilt = dimensions(ranks, row)
     if model == "paper":
         return jnp.where(rebuilt[0], (1 << (w + v)) + (2 << w) - 2, 0)
-    return jnp.where(rebuilt, (2 << (w + v)) - (1 << v), 0)
+    if model == "sections":
+        return jnp.where(rebuilt, (2 << (w + v)) - (1 << v), 0)
+    return jnp.where(rebuilt, _estimated_operations(w, v), 0)
 
 
 def row_cost(ranks: Ranks, row: Array, model: str) -> Array:
@@ -99,9 +112,9 @@ def row_cost(ranks: Ranks, row: Array, model: str) -> Array:
     return fold(lax.add, section_costs(ranks, row, model))
 
 
-def phase_table(ranks: Ranks, model: str) -> Array:
-    """`section_costs` of every phase, bottom row first: int32[ℓ, ℓ − 1, ...]."""
-    rows = jnp.arange(len(ranks.left) + 1, dtype=jnp.uint32)
+def phase_table(ranks: Ranks, model: str, first: int = 0) -> Array:
+    """`section_costs` of the rows from `first` up: int32[ℓ − first, ℓ − 1, ...]."""
+    rows = jnp.arange(first, len(ranks.left) + 1, dtype=jnp.uint32)
     return lax.map(lambda row: section_costs(ranks, row, model), rows)
 
 

@@ -1,12 +1,12 @@
 """Partial distances and coset leaders, from whichever of a code and its dual is smaller."""
 
 from functools import cache, reduce
-from math import comb
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from pz_jax.kernel.profiles import krawtchouk
 from pz_jax.kernel.words import (
     ONE,
     ZERO,
@@ -17,9 +17,15 @@ from pz_jax.kernel.words import (
     span,
     weight,
 )
-from pz_jax.kernel.xla import fold, materialize
+from pz_jax.kernel.xla import fold, lookup, materialize
 
 _UNROLLED = 4  # the sums of this many rows are unrolled into one pass over the others' sums
+_LOGS = np.array([-np.inf, *np.log(np.arange(1, 33))], np.float32)
+
+
+def log_distances(distances: Array) -> Array:
+    """Their logarithms, from constants: a TPU's own is too coarse to compare exponents by."""
+    return lookup(_LOGS, distances)
 
 
 def _dual_rows(ell: int) -> int:
@@ -91,14 +97,7 @@ def any_distances(rows: Array) -> Array:
 @cache
 def _ball_transform(ell: int) -> np.ndarray:
     """[t, w]: the Fourier transform of the Hamming ball of radius t at weight w, modulo 2^32."""
-    krawtchouk = [
-        [
-            sum((-1) ** j * comb(w, j) * comb(ell - w, t - j) for j in range(t + 1))
-            for w in range(ell + 1)
-        ]
-        for t in range(ell + 1)
-    ]
-    return (np.cumsum(krawtchouk, axis=0) % 2**32).astype(np.uint32)
+    return (np.cumsum(krawtchouk(ell), axis=0) % 2**32).astype(np.uint32)
 
 
 def leader_extensions(basis: Basis, k: Array, word: Array) -> Array:

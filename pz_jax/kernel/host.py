@@ -1,6 +1,8 @@
 """GF(2) on the host, for irregular work: rows are Python integers, bottom row first."""
 
 from collections.abc import Iterable, Sequence
+from itertools import accumulate
+from operator import or_
 from typing import Any
 
 import numpy as np
@@ -37,10 +39,24 @@ def echelon_form(words: Iterable[int]) -> list[int]:
     return echelon
 
 
-def with_word(code: Rows, word: int) -> Rows:
-    """Adds a word from outside to a code in reduced echelon form, which is unique to the code."""
-    word = reduce_word(word, code)
-    return tuple(sorted([word, *(min(row, row ^ word) for row in code)], reverse=True))
+def reduced(words: Iterable[int], basis: Rows = ()) -> Rows:
+    """The reduced echelon basis of the span of `words` and `basis`, highest leading bit first."""
+    rows = list(basis)
+    for word in words:
+        for row in rows:
+            # x ^ row is the smaller of the two exactly when x has the leading bit of row.
+            if word ^ row < word:
+                word ^= row
+        if word:
+            rows = [row ^ word if row ^ word < row else row for row in rows]
+            rows.append(word)
+    rows.sort(reverse=True)
+    return tuple(rows)
+
+
+def leading_bits(basis: Iterable[int]) -> int:
+    """The leading bits of an echelon basis, as one mask."""
+    return sum(1 << word.bit_length() - 1 for word in basis)
 
 
 def complement(rows: Iterable[int], candidates: Iterable[int]) -> list[int]:
@@ -81,12 +97,22 @@ def first_dependent_row(kernel: Any) -> int | None:
     return None
 
 
+def polarizes(rows: Rows) -> bool:
+    """A kernel does, unless some order of its columns makes it upper triangular."""
+    return any(union.bit_count() > k for k, union in enumerate(accumulate(rows, or_), 1))
+
+
 def as_kernel(kernel: Any) -> np.ndarray:
     """Checks that `kernel` is a non-singular 0/1 matrix of size 2 to 32; returns uint8[ℓ, ℓ]."""
-    matrix = np.asarray(kernel)
+    try:
+        matrix = np.asarray(kernel.toarray() if hasattr(kernel, "toarray") else kernel)
+    except ValueError:
+        raise ValueError("a kernel is a square matrix, but these rows differ in length") from None
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"a kernel is a square matrix, but this has shape {matrix.shape}")
     check_size(len(matrix))
+    if matrix.dtype.kind in "US":
+        raise ValueError("a kernel's entries are the numbers 0 and 1, not text")
     if len(bad := np.argwhere((matrix != 0) & (matrix != 1))):
         row, column = bad[0]
         raise ValueError(

@@ -12,10 +12,10 @@ import numpy as np
 from jax import Array
 
 from pz_jax.kernel import cost
-from pz_jax.kernel.distances import any_distances
+from pz_jax.kernel.distances import any_distances, log_distances
 from pz_jax.kernel.host import check_size
 from pz_jax.kernel.sections import split_sections
-from pz_jax.kernel.words import invert, pack
+from pz_jax.kernel.words import checked_bits, invert, pack
 from pz_jax.kernel.xla import fold, materialize, per_kernel
 
 _CHUNK = 256
@@ -32,8 +32,8 @@ class Breakdown(NamedTuple):
     phase_costs: Array  # int32[ℓ]
 
 
-def _square(kernel: Any) -> Array:
-    array = jnp.asarray(kernel)
+def square(kernel: Any) -> Array:
+    array = checked_bits("a kernel", kernel)
     if array.ndim != 2 or array.shape[0] != array.shape[1]:
         raise ValueError(
             f"a kernel is a square matrix, not {array.shape}; use jax.vmap for a batch"
@@ -65,7 +65,7 @@ def complexity(kernel: Any, model: str = "paper") -> Array:
     `model` is "paper" or "sections". Under `jax.jit` it is a static argument.
     """
     cost.check_model(model)
-    return _complexity(_square(kernel), model)
+    return _complexity(square(kernel), model)
 
 
 @partial(jax.jit, static_argnums=1)
@@ -81,7 +81,7 @@ def _breakdown(kernel: Array, model: str) -> Breakdown:
 def breakdown(kernel: Any, model: str = "paper") -> Breakdown:
     """The complexity of a non-singular kernel by phase and by section."""
     cost.check_model(model)
-    return _breakdown(_square(kernel), model)
+    return _breakdown(square(kernel), model)
 
 
 @jax.jit
@@ -92,10 +92,10 @@ def _partial_distances(kernel: Array) -> Array:
 
 def partial_distances(kernel: Any) -> Array:
     """Each row's distance from the span of the rows below it: int32[ℓ], top row first."""
-    return _partial_distances(_square(kernel))
+    return _partial_distances(square(kernel))
 
 
 def error_exponent(kernel: Any) -> Array:
     """The mean of log_ℓ of the partial distances, as a float32; −inf for a singular matrix."""
     distances = partial_distances(kernel)
-    return jnp.mean(jnp.log(distances.astype(jnp.float32))) / np.float32(np.log(len(distances)))
+    return jnp.mean(log_distances(distances)) / np.float32(np.log(len(distances)))

@@ -1,9 +1,12 @@
 """Partial distance profiles, top row first, and bounds that rule some of them out."""
 
 import math
-import operator
 from collections.abc import Iterable, Sequence
+from functools import cache
 
+import numpy as np
+
+from pz_jax import arguments
 from pz_jax.kernel.host import check_size
 
 Profile = tuple[int, ...]
@@ -17,6 +20,17 @@ def profile_exponent(profile: Sequence[int]) -> float:
 def polarizes(profile: Sequence[int]) -> bool:
     """A kernel polarizes unless it is triangular, which is when every partial distance is 1."""
     return max(profile) > 1
+
+
+@cache
+def krawtchouk(ell: int) -> np.ndarray:
+    """int64[t, w]: the sum of (−1)^(x·y) over all x of weight t, for a y of weight w."""
+    sizes = range(ell + 1)
+
+    def value(t: int, w: int) -> int:
+        return sum((-1) ** j * math.comb(w, j) * math.comb(ell - w, t - j) for j in range(t + 1))
+
+    return np.array([[value(t, w) for w in sizes] for t in sizes])
 
 
 def _code_may_exist(length: int, dimension: int, distance: int) -> bool:
@@ -49,8 +63,8 @@ def impossibility(profile: Sequence[int]) -> str | None:
 def check_profile(profile: Iterable[int], *, any_order: bool = False) -> Profile:
     """Refuses a profile that is malformed or plainly impossible. `any_order` sorts it first."""
     try:
-        distances = tuple(operator.index(d) for d in profile)
-    except TypeError:
+        distances = tuple(arguments.whole("a distance", d) for d in profile)
+    except (TypeError, ValueError):
         raise ValueError("a profile is a list of whole numbers, such as 1,2,2,4") from None
     check_size(len(distances))
     for distance in distances:
@@ -59,7 +73,8 @@ def check_profile(profile: Iterable[int], *, any_order: bool = False) -> Profile
     if any_order:
         distances = tuple(sorted(distances))
     if reason := impossibility(distances):
-        raise ValueError(f"the profile is impossible: {reason}")
+        hint = "; the top row comes first" * (impossibility(distances[::-1]) is None)
+        raise ValueError(f"the profile is impossible: {reason}{hint}")
     return distances
 
 

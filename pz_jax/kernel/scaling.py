@@ -1,75 +1,51 @@
-"""Polarization behaviour and scaling exponent on the binary erasure channel (host NumPy)."""
+"""The scaling exponent μ on the binary erasure channel. Lower is better.
 
-from functools import cache
-from typing import Any
+Phase i turns an erasure probability z into z_i(z). ℓ^(−1/μ) is the largest eigenvalue of
+h(z) -> mean_i h(z_i(z)) on functions that vanish at 0 and 1, found by power iteration on a grid.
+"""
 
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
 from scipy import sparse, special
 
-from pz_jax.kernel.host import as_kernel, to_rows
+from pz_jax import arguments
+from pz_jax.kernel import host
+from pz_jax.kernel.behaviour import exact_behaviour
+from pz_jax.kernel.measures import square
+from pz_jax.kernel.sampling import erased_shares, random_orders, sample_of
+from pz_jax.kernel.words import pack
+from pz_jax.kernel.xla import materialize
 
-MAX_SCALING_SIZE = 26
-_BLOCK = 18  # columns whose erasure patterns are held in memory at once
+_ARIKAN = 3.6268
 _GRID = 60 * np.sinh(np.linspace(-4, 4, 1601)) / np.sinh(4)  # log-odds of erasure
+_COARSE = 24 * np.sinh(np.linspace(-3, 3, 161)) / np.sinh(3)  # the same, within float32's range
+_BATCH = 8192  # orders
 
 
-def _receive_or_erase(rest: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Doubles the patterns on the next column of `rest` [columns, patterns], kept reduced."""
-    column, rest = rest[0], rest[1:]
-    pivot = column & -column
-    reduced = np.where(rest & pivot, rest ^ column, rest)
-    return np.concatenate([rest, reduced], axis=1), np.concatenate([known, known | pivot])
-
-
-def polarization_behaviour(kernel: Any) -> np.ndarray:
-    """int64[ℓ, ℓ + 1]: how many patterns of w erasures erase the bit of phase i. Work is 2^ℓ."""
-    matrix = as_kernel(kernel)
-    ell = len(matrix)
-    if ell > MAX_SCALING_SIZE:
-        raise ValueError(f"the polarization behaviour is computed up to size {MAX_SCALING_SIZE}")
-    # A bit is known when its row raises the rank on the received columns, and those rows are the
-    # lowest bits of the columns' span when the bottom row is bit 0.
-    rest = np.array(to_rows(matrix[::-1].T), np.uint32)[:, None]
-    known = np.zeros(1, np.uint32)
-    while len(rest) > _BLOCK:
-        rest, known = _receive_or_erase(rest, known)
-    received = np.bitwise_count(np.arange(1 << len(rest)))
-    order = np.argsort(received, kind="stable")
-    starts = np.searchsorted(received[order], np.arange(len(rest) + 1))
-    counts = np.zeros((ell, ell + 1), np.int64)
-    for n in range(len(known)):
-        block = rest[:, n : n + 1], known[n : n + 1]
-        while len(block[0]):
-            block = _receive_or_erase(*block)
-        unknown = ~block[1][order]
-        erasures = ell - n.bit_count() - np.arange(len(starts))
-        for row in range(ell):
-            counts[ell - 1 - row, erasures] += np.add.reduceat(
-                unknown >> row & 1, starts, dtype=int
-            )
-    return counts
+class Scaling(NamedTuple):
+    exponent: float
+    error: float  # the standard error, which is 0 if the exponent is exact
 
 
 @cache
-def _pattern_probabilities(ell: int) -> np.ndarray:
-    w = np.arange(ell + 1)[:, None]
-    return np.exp(w * special.log_expit(_GRID) + (ell - w) * special.log_expit(-_GRID))
+def _weight_chances(ell: int, coarse: bool = False) -> np.ndarray:
+    """[ℓ + 1, grid]: the probability of w erasures."""
+    w, grid = np.arange(ell + 1)[:, None], _COARSE if coarse else _GRID
+    logs = w * special.log_expit(grid) + (ell - w) * special.log_expit(-grid)
+    return special.comb(ell, w) * np.exp(logs)
 
 
-def scaling_exponent(kernel: Any) -> float:
-    """The BEC scaling exponent μ; lower is better, and infinite if the kernel does not polarize.
-
-    ℓ^(−1/μ) is the largest eigenvalue of h(z) -> mean_i h(z_i(z)) on functions that vanish at 0
-    and 1, found by power iteration on a grid.
-    """
-    erased = polarization_behaviour(kernel)
+def exponent_of(erased: np.ndarray) -> float:
+    """μ from the share [ℓ, ℓ + 1] of patterns of w erasures that erase each bit."""
     ell, size = len(erased), len(_GRID)
-    if erased[:, 1].all():
-        return float("inf")
-    kept = np.rint(special.comb(ell, np.arange(ell + 1))) - erased
-    patterns = _pattern_probabilities(ell)
+    chances = _weight_chances(ell)
     with np.errstate(divide="ignore"):
-        images = np.log(erased @ patterns) - np.log(kept @ patterns)
+        images = np.log(erased @ chances) - np.log((1 - erased) @ chances)
     position = np.interp(images, _GRID, np.arange(size))
     left = np.minimum(position.astype(int), size - 2)
     inside = (np.abs(images) < _GRID[-1]) / ell
@@ -85,3 +61,96 @@ def scaling_exponent(kernel: Any) -> float:
         if abs(eigenvalue - previous) < 1e-9:
             break
     return float(-np.log(ell) / np.log(eigenvalue))
+
+
+@jax.jit
+def _sampled_shares(rows: Array, number: Array) -> Array:
+    return erased_shares(sample_of(rows, random_orders(jax.random.key(number), len(rows), _BATCH)))
+
+
+def sampled_scaling(rows: host.Rows, batches: int = 32) -> Scaling:
+    """μ from `batches` of 8192 orders, the same for every kernel of the size."""
+    if not host.polarizes(rows):
+        return Scaling(float("inf"), 0.0)
+    words = np.array(rows, np.uint32)
+    shares = np.array([_sampled_shares(words, number) for number in range(batches)], float)
+    error = np.std([exponent_of(batch) for batch in shares], ddof=1) / np.sqrt(batches)
+    return Scaling(exponent_of(shares.mean(axis=0)), float(error))
+
+
+def quick_scaling(rows: host.Rows, batches: int) -> float:
+    """μ to about 0.003 / √batches, in a few milliseconds a batch."""
+    shares = [_sampled_shares(np.array(rows, np.uint32), number) for number in range(batches)]
+    return exponent_of(np.mean(shares, axis=0, dtype=float))
+
+
+def scaling_with_error(kernel: Any) -> Scaling:
+    """μ and its standard error: exact where that is quick, and else from 2^18 random orders."""
+    rows = host.to_rows(host.as_kernel(kernel))
+    if not host.polarizes(rows) or (counts := exact_behaviour(rows)) is None:
+        return sampled_scaling(rows)
+    patterns = np.rint(special.comb(len(rows), np.arange(len(rows) + 1)))
+    return Scaling(exponent_of(counts / patterns), 0.0)
+
+
+def scaling_exponent(kernel: Any) -> float:
+    """The BEC scaling exponent μ; lower is better, and infinite if the kernel does not polarize."""
+    return scaling_with_error(kernel).exponent
+
+
+def shown_scaling(kernel: Any) -> tuple[float | None, float | None]:
+    """μ and its standard error as results report them: rounded, and None if there is no μ."""
+    exponent, error = scaling_with_error(kernel)
+    return (None, None) if np.isinf(exponent) else (round(exponent, 4), round(error, 6))
+
+
+def beats_arikan(scaling: float | None) -> bool:
+    """Whether a kernel with this μ polarizes faster than Arıkan's, by more than the grid's error."""
+    return scaling is not None and scaling < _ARIKAN - 0.002
+
+
+def least_scaling(ell: int) -> float:
+    """A lower bound on μ, from a kernel whose phase i would need exactly ℓ − i columns.
+
+    Any kernel's z_i are doubly stochastic mixtures of that one's, so they give a concave h a mean
+    at least as high. The least ratio of that mean to h bounds the eigenvalue.
+    """
+    erased = np.triu(np.ones((ell, ell + 1)), 1)
+    chances = _weight_chances(ell)
+    after = (erased @ chances) * ((1 - erased) @ chances)
+    before = special.expit(_GRID) * special.expit(-_GRID)
+    ratios = [((after / before) ** power).mean(axis=0).min() for power in np.linspace(0.05, 1, 96)]
+    return max(float(-np.log(ell) / np.log(max(ratios))), 2.0)  # 2 is the μ of the best codes
+
+
+def traced_exponent_of(erased: Array) -> Array:
+    """`exponent_of` in JAX, on a coarser grid that is good to about 0.003."""
+    ell, grid = len(erased), _COARSE.astype(np.float32)
+    product = partial(jnp.matmul, precision="highest")
+    chances = _weight_chances(ell, coarse=True).astype(np.float32)
+    images = jnp.log(product(erased, chances)) - jnp.log(product(1 - erased, chances))
+    # The inverse of the grid's formula, then linear interpolation as a matrix.
+    position = (jnp.arcsinh(images * np.sinh(3) / 24) / 6 + 0.5) * (len(grid) - 1)
+    nearness = 1 - jnp.abs(materialize(position)[..., None] - np.arange(len(grid)))
+    step = materialize(sum(jnp.maximum(nearness, 0)) / ell)
+
+    def iterate(_: int, h: Array) -> Array:
+        return product(step, h / h.max())
+
+    h = lax.fori_loop(0, 120 // ell.bit_length(), iterate, 1 / jnp.cosh(grid / 3) ** 2)
+    return -np.log(ell) / jnp.log(h.max())
+
+
+@partial(jax.jit, static_argnums=2)
+def _sample_scaling_exponent(kernel: Array, key: Array, count: int) -> Array:
+    sample = sample_of(pack(kernel)[::-1], random_orders(key, len(kernel), count))
+    return traced_exponent_of(erased_shares(sample))
+
+
+def sample_scaling_exponent(kernel: Any, key: Array, orders: int = 4096) -> Array:
+    """An estimate of μ as a float32, from random `orders` of the columns of a polarizing kernel.
+
+    It works under `jax.jit`, with `orders` static, and under `jax.vmap`. One key gives all kernels
+    the same orders. The standard error is about 0.3 / √orders.
+    """
+    return _sample_scaling_exponent(square(kernel), key, arguments.whole("orders", orders, 1))

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from pz_jax.arguments import check_bits
 from pz_jax.kernel.xla import entry, fold, materialize
 
 ONE, ZERO = np.uint32(1), np.uint32(0)
@@ -21,6 +22,13 @@ class Basis(NamedTuple):
 
     rows: Array  # uint32[ℓ, ...]
     duals: Array  # uint32[ℓ, ...]
+
+
+def checked_bits(what: str, bits: Any) -> Array:
+    """An array that holds only 0 and 1, as far as can be seen: traced values pass."""
+    if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(bits)):
+        check_bits(what, bits)
+    return jnp.asarray(bits)
 
 
 def leading(values: Any, like: Array) -> Array:

@@ -35,7 +35,8 @@ def tight_loop(function: Callable[..., Any], static_argnums: int) -> Callable[..
     """Has a CPU run `function`, loops and all, as one compiled routine.
 
     It would else pay for a dispatch at every step of a loop. This is the mark that XLA itself puts
-    on small loops, and a compiler that ignores it gives the same results.
+    on small loops, and a compiler that ignores it gives the same results. The function must
+    read every argument in a way that no simplification can remove, or the CPU compiler aborts.
     """
     call = jax.jit(function, static_argnums=static_argnums)
 
@@ -49,12 +50,24 @@ def follow(values: Array, origin: Array) -> Array:
     """Reorders the path axis of `values` [..., L, B] so that path l continues path origin[l]."""
     paths = values.shape[-2]
     if paths > _SELECTED:
-        origins = jnp.broadcast_to(origin, values.shape)
+        origins = jnp.broadcast_to(origin, (*values.shape[:-2], *origin.shape))
         return jnp.take_along_axis(values, origins, axis=-2, mode="promise_in_bounds")
     result = jnp.broadcast_to(values[..., :1, :], (*values.shape[:-2], *origin.shape))
     for path in range(1, paths):
         result = jnp.where(origin == path, values[..., path : path + 1, :], result)
     return result
+
+
+def lookup(table: np.ndarray, index: Array) -> Array:
+    """`table[index]` for a short, constant table. A TPU is far quicker at selects than gathers."""
+
+    def by_selects(index: Array) -> Array:
+        result = jnp.full(index.shape, table[0])
+        for n in range(1, len(table)):
+            result = jnp.where(index == n, table[n], result)
+        return result
+
+    return lax.platform_dependent(index, tpu=by_selects, default=lambda i: jnp.asarray(table)[i])
 
 
 def entry(values: Array, index: Array) -> Array:

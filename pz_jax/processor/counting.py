@@ -1,5 +1,6 @@
 """What a plan costs: each node is paid for once, in the first phase that needs it."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -93,3 +94,8 @@ def count_operations(plan: Plan) -> Operations:
         if node in compared
     )
     return Operations(sum(phases), sum(phases) - comparisons, comparisons, tuple(phases))
+
+
+def relative_cost(operations: int, ell: int) -> float:
+    """What a long code of this kernel takes to decode, where one of Arıkan's kernel takes 1."""
+    return round(operations / (ell * math.log2(ell)), 3)

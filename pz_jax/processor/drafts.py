@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from pz_jax.kernel import host
+from pz_jax.kernel.trees import Sections, Tree
 from pz_jax.processor.counting import phase_prices
 from pz_jax.processor.moves import Directions, Factors, Move, Rewriter, Style
 from pz_jax.processor.nodes import Node
-from pz_jax.processor.trees import Sections, Tree
 
 
 class Stage(NamedTuple):

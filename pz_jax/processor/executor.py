@@ -17,6 +17,7 @@ import numpy as np
 from jax import Array, lax
 
 from pz_jax.kernel.xla import entry, follow, tight_loop
+from pz_jax.processor.ancestry import ancestors
 from pz_jax.processor.program import BOX, MAX, MIN, SUM, Program
 
 _CPU_LANES = 512
@@ -65,19 +66,19 @@ def _for_rows(
     memory: Array,
 ) -> Array:
     """Applies `step(row, memory)` for each row of `table` that belongs to the phase."""
-    if not len(table):
-        return memory
+    # With two rows that never run, XLA cannot fold the table and so drop an argument.
+    table = np.vstack([table, np.arange(2 * table.shape[1], dtype=np.uint32).reshape(2, -1)])
     first, stop = (entry(jnp.asarray(bounds), phase) for bounds in (starts[:-1], starts[1:]))
     return lax.fori_loop(first, stop, lambda n, m: step(entry(jnp.asarray(table), n), m), memory)
 
 
 @partial(tight_loop, static_argnums=0)
 def run_phase(
-    program: Program, phase: Array, memory: Array, bits: Array, ancestors: Array | None = None
+    program: Program, phase: Array, memory: Array, bits: Array, ancestry: Array | None = None
 ) -> tuple[Array, Array]:
     """The LLRs [G, W, L, B] of the traced `phase`, and the memory after it.
 
-    For a program of lists, `ancestors` uint32[ℓ, L, B] says which path each was in each phase.
+    For a program of lists, and only then, give the paths' `ancestry`.
     """
 
     def run_group(number: Array, memory: Array) -> Array:
@@ -85,8 +86,8 @@ def run_phase(
 
         def copy(row: Array, memory: Array) -> Array:
             target, source, written = row
-            assert ancestors is not None
-            values = follow(_read(memory, group, source), entry(ancestors, written))
+            assert ancestry is not None
+            values = follow(_read(memory, group, source), ancestors(ancestry, written))
             return _write(memory, group, target, values)
 
         def compute(row: Array, memory: Array) -> Array:
@@ -95,7 +96,8 @@ def run_phase(
             values = _apply(op, _read(memory, group, x), _read(memory, group, y), flipped)
             return _write(memory, group, target, values)
 
-        memory = _for_rows(program.copies, program.copy_starts, phase, copy, memory)
+        if ancestry is not None:
+            memory = _for_rows(program.copies, program.copy_starts, phase, copy, memory)
         return _for_rows(program.instructions, program.starts, phase, compute, memory)
 
     memory = lax.fori_loop(0, len(memory), run_group, memory)

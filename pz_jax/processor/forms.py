@@ -1,28 +1,8 @@
 """Linear forms of the input bits, and the directions that change them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 Forms = tuple[int, ...]
-
-
-def reduced(forms: Iterable[int], basis: Forms = ()) -> Forms:
-    """The reduced echelon basis of the span of `forms` and `basis`, latest leading bit first."""
-    rows = list(basis)
-    for form in forms:
-        for row in rows:
-            # x ^ row is the smaller of the two exactly when x has the leading bit of row.
-            if form ^ row < form:
-                form ^= row
-        if form:
-            rows = [row ^ form if row ^ form < row else row for row in rows]
-            rows.append(form)
-    rows.sort(reverse=True)
-    return tuple(rows)
-
-
-def leading_bits(basis: Forms) -> int:
-    """One mask for all of `basis`. Its bits from i up count the forms still open in phase i."""
-    return sum(1 << form.bit_length() - 1 for form in basis)
 
 
 def changes(direction: int, forms: Forms) -> bool:

@@ -10,7 +10,8 @@ from itertools import combinations
 from operator import mul
 from typing import NamedTuple
 
-from pz_jax.processor.forms import changes, fixing, leading_bits, reduced
+from pz_jax.kernel.host import leading_bits, reduced
+from pz_jax.processor.forms import changes, fixing
 from pz_jax.processor.nodes import Graph, Node
 
 Factors = tuple[Node, ...]

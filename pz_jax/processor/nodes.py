@@ -16,7 +16,8 @@ node also stands for a *metric*, a term of the score of u:
     gap       |a| − |b|                          (it only decides a box)
 """
 
-from pz_jax.processor.forms import Forms, fixing, leading_bits, reduced
+from pz_jax.kernel.host import leading_bits, reduced
+from pz_jax.processor.forms import Forms, fixing
 
 PENALTIES = frozenset({"channel", "box", "sum", "diff"})
 
@@ -32,6 +33,7 @@ class Node:
     ) -> None:
         self.number, self.op, self.args, self.forms, self.sign = number, op, args, forms, sign
         self.reads = reduced((sign,), forms) if sign else forms  # all that the value depends on
+        # From bit i up, these masks count the forms that are still open in phase i.
         self.form_bits, self.read_bits = leading_bits(forms), leading_bits(self.reads)
         self.is_penalty = op in PENALTIES
         self.columns: int = args[0].columns | args[-1].columns if args else 1 << number

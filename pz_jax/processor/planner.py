@@ -9,13 +9,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from pz_jax import arguments
 from pz_jax.kernel import host
+from pz_jax.kernel.trees import Sections, candidate_trees
 from pz_jax.processor.drafts import Draft, Drafter
 from pz_jax.processor.moves import Rewriter
 from pz_jax.processor.nodes import Graph
 from pz_jax.processor.plan import Plan, plan_of
 from pz_jax.processor.styles import STARTING_STYLES, random_change
-from pz_jax.processor.trees import Sections, candidate_trees
 
 VERSION = 1  # raise it with any change that alters plans, so that cached ones are replaced
 MAX_EFFORT = 1000
@@ -30,7 +31,7 @@ class _Entrant(NamedTuple):
 
 
 def checked_effort(effort: float) -> float:
-    if not 0 <= effort <= MAX_EFFORT:
+    if not 0 <= arguments.real("the effort", effort) <= MAX_EFFORT:
         raise ValueError(f"the effort must be from 0 to {MAX_EFFORT}, not {effort}")
     return float(effort)
 

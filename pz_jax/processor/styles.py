@@ -4,9 +4,9 @@ import random
 from collections.abc import Sequence
 from typing import TypeVar
 
+from pz_jax.kernel.trees import Tree
 from pz_jax.processor.drafts import Draft, Styles
 from pz_jax.processor.moves import Style
-from pz_jax.processor.trees import Tree
 
 T = TypeVar("T")
 

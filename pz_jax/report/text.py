@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from pz_jax.catalog.named import catalogue
+from pz_jax.catalog.named import CatalogueEntry, catalogue
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -15,10 +15,14 @@ def spell(numbers: Iterable[int]) -> str:
     return ",".join(map(str, numbers))
 
 
+def _cost(entry: CatalogueEntry, model: str) -> int:
+    return entry.operations if model == "operations" else entry.complexity[model]
+
+
 def published_costs(profile: Sequence[int], model: str) -> dict[str, int]:
     """The costs of the published kernels that have exactly this profile."""
     return {
-        entry.name: entry.complexity[model]
+        entry.name: _cost(entry, model)
         for entry in catalogue()
         if entry.command is None and entry.partial_distances == tuple(profile)
     }
@@ -30,8 +34,8 @@ def comparison(cost: int, profile: Sequence[int], model: str) -> str:
     ours = [e for e in catalogue() if e.command and e.partial_distances == tuple(profile)]
     remarks = [] if others else ["no published kernel has this profile"]
     if ours:
-        entry = min(ours, key=lambda e: e.complexity[model])
-        others[f"the catalogue's {entry.name}"] = entry.complexity[model]
+        entry = min(ours, key=lambda e: _cost(e, model))
+        others[f"the catalogue's {entry.name}"] = _cost(entry, model)
     for name, other in others.items():
         gap = f"{abs(cost / other - 1):.1%} {'below' if cost < other else 'above'}"
         remarks.append(f"{'equal to' if cost == other else gap} {name} ({other})")

@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from pz_jax import arguments
 from pz_jax.budget import Budget
+from pz_jax.catalog.files import load_kernel
 from pz_jax.kernel import host
 from pz_jax.kernel.cost import check_model
 from pz_jax.kernel.profiles import Profile
 from pz_jax.search.annealer import Annealer, cycle_length
-from pz_jax.search.chains import KEEP_ORDER, KEEP_VALUES, Rule
 from pz_jax.search.result import Found, OnImprove, Start
+from pz_jax.search.rules import KEEP_ORDER, KEEP_VALUES, Rule
 from pz_jax.search.starts import find_starts
 
 _LEAST_SECONDS = 1.0  # worth spending on new starts
@@ -22,6 +24,34 @@ _LEAST_SECONDS = 1.0  # worth spending on new starts
 def _shuffled(start: Start, rng: np.random.Generator) -> Start:
     columns = rng.permutation(len(start.rows))
     return Start(host.to_rows(host.to_matrix(start.rows)[:, columns]), start.origin)
+
+
+class _Starts:
+    """Where each cycle starts, unless it goes on from the best kernel so far."""
+
+    def __init__(
+        self, profile: Profile, given: Sequence[Start], rng: np.random.Generator, budget: Budget
+    ) -> None:
+        self._profile, self._rng, self._budget = profile, rng, budget
+        self._given, self._pool = list(given), list[Start]()
+        self.credit = 0.0  # seconds that finding a large start may take
+
+    def _add(self, count: int, budget: Budget) -> None:
+        self._pool = (find_starts(self._profile, self._rng, budget, count) + self._pool)[:8]
+
+    def for_cycle(self, cycle: int) -> list[Start]:
+        if self._given:
+            return self._given
+        small = len(self._profile) <= 16
+        if small or not self._pool:
+            self._add(8 if small else 1, self._budget)
+            return self._pool
+        if self.credit > _LEAST_SECONDS:
+            self._add(4, self._budget.part(self.credit))
+            self.credit = 0.0
+        return (
+            [_shuffled(start, self._rng) for start in self._pool * 8] if cycle % 3 else self._pool
+        )
 
 
 def anneal(
@@ -45,26 +75,19 @@ def anneal(
         ell, model, Rule(KEEP_VALUES if free_order else KEEP_ORDER), rng, on_improve
     )
     annealer.target = target
-    pool, credit = list(given), 0.0
+    source = _Starts(profile, given, rng, budget)
+    heats = [0.02, 0.04, 0.08] if given else [0.015, 0.025, 0.04] + [0.07] * (ell > 16)
     for cycle in range(cycles) if cycles else itertools.count():
-        hot = rng.choice(
-            [0.02, 0.04, 0.08] if given else [0.015, 0.025, 0.04] + [0.07] * (ell > 16)
-        )
+        hot = rng.choice(heats)
         if annealer.best and cycle % 3 == 1:
             starts = [Start(annealer.best.rows, annealer.best.origin)]
-        elif given:
-            starts = pool
-        elif ell <= 16 or not pool:
-            starts = pool = (find_starts(profile, rng, budget, 8 if ell <= 16 else 1) + pool)[:8]
         else:
-            # A large start may take minutes, so new ones get only a quarter of annealing's time.
-            if credit > _LEAST_SECONDS:
-                pool, credit = (find_starts(profile, rng, budget.part(credit), 4) + pool)[:8], 0.0
-            starts = [_shuffled(start, rng) for start in pool * 8] if cycle % 3 else pool
+            starts = source.for_cycle(cycle)
         began = budget.elapsed
         if starts:
             annealer.cycle(starts, cycle_length(ell, cycle), budget, hot)
-        credit += (budget.elapsed - began) / 4
+        if budget.timed:  # new large starts can be slow to find, and get a quarter as much time
+            source.credit += (budget.elapsed - began) / 4
         if budget.spent() or annealer.satisfied:
             break
     return annealer.best
@@ -94,8 +117,7 @@ def reorder_columns(
     Column order changes the cost and nothing else. More `cycles` of annealing look further.
     """
     check_model(model)
-    if cycles < 1:
-        raise ValueError(f"cycles must be at least 1, not {cycles}")
-    matrix = host.as_kernel(kernel)
+    cycles, seed = arguments.whole("cycles", cycles, 1), arguments.checked_seed(seed)
+    matrix = load_kernel(kernel)
     order = np.array(_column_order(host.to_rows(matrix), model, cycles, seed))
     return matrix[:, order], order

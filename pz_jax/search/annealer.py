@@ -1,14 +1,51 @@
 """Population annealing: the schedule and bookkeeping around the moves in `chains`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import jax
 import numpy as np
 
 from pz_jax.budget import Budget
 from pz_jax.kernel.cost import SINGULAR
-from pz_jax.search.chains import Chains, Rule, advance, begin
+from pz_jax.search.chains import Chains, advance, begin
 from pz_jax.search.result import Found, OnImprove, Start
+from pz_jax.search.rules import Rule
+
+_COLD = 0.004
+
+
+class Cooling:
+    """The temperatures of one cycle, a round each. It cools faster if the budget would end first.
+
+    There is always one round, so that slow compiling cannot leave a search with nothing.
+    """
+
+    def __init__(self, rounds: int, hot: float, budget: Budget) -> None:
+        self._rounds, self._hot, self._budget = (
+            max(int(min(rounds, budget.steps_left)), 1),
+            hot,
+            budget,
+        )
+        self.selects = False  # whether to cull the population after this round
+
+    def __iter__(self) -> Iterator[np.float32]:
+        budget, available = self._budget, max(self._budget.remaining, 1e-9)
+        for n in range(self._rounds):
+            hurry = 1 - budget.remaining / available if budget.timed else 0
+            progress = min(max(n / max(self._rounds - 1, 1), hurry), 1)
+            self.selects = n % -(-self._rounds // 32) == 0
+            budget.take_step()
+            yield np.float32(self._hot * (_COLD / self._hot) ** progress)
+            if budget.spent():
+                return
+
+
+def culled(energies: np.ndarray) -> np.ndarray:
+    """The chain that each goes on from, when the best eighth replaces the worst."""
+    order, sources, eighth = np.argsort(energies), np.arange(len(energies)), len(energies) // 8
+    sources[order[-eighth:]] = order[:eighth]
+    return sources
 
 
 class Annealer:
@@ -31,7 +68,8 @@ class Annealer:
         self._model, self._rng, self._on_improve = model, rng, on_improve
         self._exchange = not columns_only
         # A move of rows enumerates 2^(ℓ/2) words, so larger kernels make it more rarely.
-        self._swaps = 4 if columns_only else 2 if ell <= 20 else 4 if ell <= 26 else 8
+        swaps = 4 if columns_only else 2 if ell <= 20 else 4 if ell <= 26 else 8
+        self._advance = partial(advance, model=model, swaps=swaps, exchange=self._exchange)
         self._count = 64 if jax.default_backend() == "cpu" else 4096 if ell <= 20 else 512
 
     @property
@@ -47,38 +85,20 @@ class Annealer:
         if self.watch:
             self.watch(chains, origins)
 
-    def cycle(
-        self, starts: Sequence[Start], rounds: int, budget: Budget, hot: float, cold: float = 0.004
-    ) -> None:
-        """Cools from `starts` over `rounds` rounds, or faster if the budget would end first."""
+    def cycle(self, starts: Sequence[Start], rounds: int, budget: Budget, hot: float) -> None:
+        """Cools from `starts` over `rounds` rounds."""
         picks = [starts[n % len(starts)] for n in range(self._count)]
         origins = [start.origin for start in picks]
-        chains = begin(
-            np.array([start.rows for start in picks], np.uint32).T, self._model, self._exchange
-        )
-        available, culled = budget.remaining, self._count // 8
-        for n in range(rounds):
-            progress = max(
-                n / max(rounds - 1, 1), 1 - min(budget.remaining / max(available, 1e-9), 1)
-            )
-            temperature = np.full(self._count, hot * (cold / hot) ** min(progress, 1), np.float32)
-            chains = jax.device_get(
-                advance(
-                    chains,
-                    self._rng.integers(2**32, size=2, dtype=np.uint32),
-                    temperature,
-                    self.rule,
-                    model=self._model,
-                    swaps=self._swaps,
-                    exchange=self._exchange,
-                )
-            )
+        rows = np.array([start.rows for start in picks], np.uint32).T
+        chains, cooling = begin(rows, self._model, self._exchange), Cooling(rounds, hot, budget)
+        for temperature in cooling:
+            seed = self._rng.integers(2**32, size=2, dtype=np.uint32)
+            chains = jax.device_get(self._advance(chains, seed, temperature, self.rule))
             self._harvest(chains, origins)
-            if budget.spent() or self.satisfied:
+            if self.satisfied:
                 return
-            if n % -(-rounds // 32) == 0:
-                order, sources = np.argsort(self._energies(chains)), np.arange(self._count)
-                sources[order[-culled:]] = order[:culled]
+            if cooling.selects:
+                sources = culled(self._energies(chains))
                 chains = jax.tree.map(lambda x, sources=sources: x[..., sources], chains)
                 origins = [origins[source] for source in sources]
 

@@ -54,7 +54,7 @@ def brute_force(
             steps += len(words)
             for word in words[distance(words) == wanted[len(rows)]].tolist():
                 # What can follow depends on the code alone, not on the rows that span it.
-                if (larger := host.with_word(code, word)) not in exhausted:
+                if (larger := host.reduced([word], code)) not in exhausted:
                     if found := descend((*rows, word), larger):
                         return found
                     if len(exhausted) < 2_000_000:

@@ -1,15 +1,16 @@
 """Coset-leader weight tables, and backtracking over them toward a profile (host NumPy)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice, takewhile
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import hadamard
 
 from pz_jax.kernel import host
+from pz_jax.search.subspaces import subspaces, survivors
 
 TABLE_BITS = 20  # no table has more than 2^20 entries, whatever the size of the kernel
-_HADAMARD = hadamard(32, np.float64)
+_LARGE = 1 << 14  # in a table this large, a run of equal distances is searched for as a whole
 
 
 class CosetTable(NamedTuple):
@@ -67,22 +68,10 @@ def as_leaders(rows: host.Rows) -> host.Rows:
     return tuple(leaders)
 
 
-def _hadamard(values: np.ndarray) -> np.ndarray:
-    """The Walsh–Hadamard transform, a few index bits at a time."""
-    bits = len(values).bit_length() - 1
-    for done in range(0, bits, 5):
-        matrix = _HADAMARD[: 1 << min(5, bits - done), : 1 << min(5, bits - done)]
-        values = (values.reshape(len(matrix), -1).T @ matrix).ravel()
-    return values
-
-
-def _far_after_merging(far: np.ndarray) -> np.ndarray:
-    """For every index at once, how many cosets of `table.merge(index)` have both halves in `far`.
-
-    That is half the autocorrelation of `far`.
-    """
-    spectrum = _hadamard(far.astype(np.float64))
-    return np.rint(_hadamard(spectrum * spectrum) / (2 * len(spectrum)))
+def _far(table: CosetTable, distance: int, distances: Sequence[int]) -> np.ndarray:
+    """The cosets at `distance` or more. Rows of even distance keep a code even, and need no odd ones."""
+    even = all(d % 2 == 0 or d == 1 for d in distances)
+    return (table.weights >= distance) & (table.weights % 2 == 0 if even else True)
 
 
 def _promising(
@@ -91,10 +80,8 @@ def _promising(
     """A few cosets for the next row, of different kinds, the likeliest to extend first."""
     options, later = np.flatnonzero(table.weights == distances[0]), list(distances[1:])
     options, score = rng.permutation(options), np.zeros(len(options))
-    # Rows of even distance keep a code even, so odd cosets are of no use to them.
-    usable = table.weights % 2 == 0 if all(d % 2 == 0 or d == 1 for d in distances) else True
     for distance in set(later) - {1, 2}:
-        far = _far_after_merging((table.weights >= distance) & usable)[options]
+        far = survivors(_far(table, distance, distances))[options]
         # The next m rows span 2^m − 1 cosets, none lighter than the least of their distances.
         run = np.cumprod(np.array(later) >= distance).sum()
         enough = far >= max((1 << run) - 1, 1)
@@ -105,6 +92,23 @@ def _promising(
     return options[
         first[np.argsort(-greed * kinds / kinds.std() - rng.gumbel(size=len(kinds)))[:3]]
     ].tolist()
+
+
+def _merged(
+    table: CosetTable, basis: list[int], distance: int
+) -> tuple[CosetTable, list[int]] | None:
+    """The table with the span of `basis` merged, and rows for it that are at exactly `distance`."""
+    span, rows = host.all_sums(basis), []
+    for _ in basis:
+        fitting = span[table.weights[span] == distance]
+        if not len(fitting):
+            return None
+        index = int(fitting[0])
+        rows.append(table.word(index))
+        table, top = table.merge(index), index.bit_length() - 1
+        span = np.minimum(span, span ^ index)
+        span = span >> top + 1 << top | span & (1 << top) - 1
+    return table, rows
 
 
 def extend(
@@ -121,6 +125,14 @@ def extend(
     """
     seen, greed = set[bytes](), rng.choice([1, 3, 10])
 
+    def children(table: CosetTable, k: int) -> Iterator[tuple[CosetTable, list[int]] | None]:
+        distance, rest = distances[k], distances[k:]
+        run = len(list(takewhile(distance.__eq__, rest)))
+        if run >= 3 and distance > 4 and len(table.weights) >= _LARGE:
+            bases = subspaces(_far(table, distance, rest), run, rng, stopped, 80 * effort)
+            return (_merged(table, basis, distance) for basis in islice(bases, 6))
+        return ((table.merge(n), [table.word(n)]) for n in _promising(table, rest, rng, greed))
+
     def descend(table: CosetTable, k: int) -> list[int] | None:
         if k == len(distances):
             return []
@@ -128,9 +140,9 @@ def extend(
         if signature in seen or len(seen) >= effort or stopped():
             return None
         seen.add(signature)
-        for index in _promising(table, distances[k:], rng, greed):
-            if (rows := descend(table.merge(index), k + 1)) is not None:
-                return [table.word(index), *rows]
+        for merged, rows in filter(None, children(table, k)):
+            if (later := descend(merged, k + len(rows))) is not None:
+                return rows + later
         return None
 
     return descend(table, 0)

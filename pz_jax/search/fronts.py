@@ -12,9 +12,11 @@ from pz_jax.kernel.profiles import Profile
 from pz_jax.kernel.scaling import scaling_exponent
 from pz_jax.search.anneal import anneal
 from pz_jax.search.annealer import Annealer, cycle_length
-from pz_jax.search.chains import KEEP_EXPONENT, KEEP_ORDER, KEEP_VALUES, Chains, Rule
+from pz_jax.search.chains import Chains
+from pz_jax.search.climbing import climb
 from pz_jax.search.constructions import distances_of, nested_bch
 from pz_jax.search.result import Found, OnImprove, Start
+from pz_jax.search.rules import KEEP_EXPONENT, KEEP_ORDER, KEEP_VALUES, Rule
 from pz_jax.search.starts import constructed, find_starts
 
 
@@ -43,6 +45,22 @@ def _cheap_half(model: str, budget: Budget, seed: int) -> Start | None:
     return found and Start(found.rows, "annealed BCH codes of length 16")
 
 
+def _with_high_exponents(
+    families: list[list[Start]], exponent: float, rng: np.random.Generator, budget: Budget
+) -> list[list[Start]]:
+    """Adds a kernel of the default profile, and one climbed to if no start has the exponent."""
+    ell = len(families[0][0].rows)
+    share = budget.part(budget.remaining / 8)
+    families = [*families, *filter(None, [find_starts(default_profile(ell), rng, share, 1)])]
+    leaders = [family[0] for family in families]
+    exponents = np.log(distances_of([s.rows for s in leaders])).sum(axis=1) / (ell * math.log(ell))
+    if exponents.max() >= exponent - 1e-6:
+        return families
+    promising = [leaders[n] for n in np.argsort(-exponents, kind="stable")[:2]]
+    share = Budget(max(budget.remaining * 0.8, 1e-9), budget, budget.steps_left * 0.8)
+    return [*filter(None, [climb(promising, exponent, rng, share)]), *families]
+
+
 def exponent_front(
     ell: int,
     exponent: float,
@@ -51,6 +69,7 @@ def exponent_front(
     seed: int,
     given: Start | None = None,
     on_improve: OnImprove | None = None,
+    target: int = 0,
 ) -> Front:
     """Anneals over profiles as well, fining a kernel for the error exponent that it lacks."""
     rng, front, scale = np.random.default_rng(seed), Front(), ell * math.log(ell)
@@ -60,15 +79,15 @@ def exponent_front(
         for n, total in enumerate(np.log(chains.distances).sum(axis=0)):
             front.offer(float(total / scale), _current(chains, origins, n))
 
-    annealer.watch = watch
+    annealer.watch, annealer.target = watch, target
     families = [[given]] if given else []
     if not given:
         half = _cheap_half(model, budget, seed) if ell > 16 else None
         # Without one family there would be nothing to report, so the first ignores the deadline.
         families = [next(constructed(ell, rng, Budget(), half))]
         families += filter(None, itertools.islice(constructed(ell, rng, budget, half), 1, None))
-        known = find_starts(default_profile(ell), rng, budget.part(budget.remaining / 8), 1)
-        families += [known] if known else []
+        if ell > 16:
+            families = _with_high_exponents(families, exponent, rng, budget)
     for cycle in itertools.count():
         turn = cycle % (len(families) + 2)
         if turn < len(families):
@@ -84,7 +103,7 @@ def exponent_front(
         if annealer.best:
             distances = distances_of([annealer.best.rows])
             front.offer(float(np.log(distances).sum() / scale), annealer.best)
-        if budget.spent():
+        if budget.spent() or annealer.satisfied:
             break
     return front
 

@@ -42,7 +42,7 @@ def _grow(
             later = rest[:position] + rest[position + 1 :]
             options = np.flatnonzero(table.weights == distance)
             for index, word in zip(options.tolist(), words[options].tolist(), strict=True):
-                node = host.with_word(code, word), later
+                node = host.reduced([word], code), later
                 if node not in numbers:
                     numbers[node], tables[node] = len(numbers), table.merge(index)
                     # A node and its table take as much memory as this many edges.

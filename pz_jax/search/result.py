@@ -46,9 +46,12 @@ class SearchResult:
     start: str  # what the search began from: "scratch", a construction, or the user's kernel
     seconds: float
     interrupted: bool = False
-    goal_met: bool = True  # false when `min_exponent` was out of reach: this is the closest kernel
+    goal_met: bool = (
+        True  # false when a bound on an exponent was missed: this is the nearest kernel
+    )
     proven_optimal: bool = False
     lower_bound: int | None = None  # from exact search
     histogram: dict[int, int] = field(default_factory=dict)  # the random agent's kernels by cost
     front: tuple[FrontPoint, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
+    scaling_exponent: float | None = None  # None if the kernel does not polarize

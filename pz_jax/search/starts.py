@@ -2,12 +2,14 @@
 
 import itertools
 from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
 
 from pz_jax.budget import Budget
 from pz_jax.kernel.host import Rows
 from pz_jax.kernel.profiles import Profile
+from pz_jax.kernel.trees import best_tree, layout
 from pz_jax.search import cosets
 from pz_jax.search.constructions import (
     ARIKAN,
@@ -15,6 +17,7 @@ from pz_jax.search.constructions import (
     kronecker,
     lengthen,
     nested_bch,
+    shorten,
     shortenings,
 )
 from pz_jax.search.result import FROM_NOTHING, Start
@@ -47,6 +50,22 @@ def constructed(
             longer = [lengthen(rows, k) for rows in longer for k in range(size + 1)]
         order = np.argsort(-np.log(distances_of(longer)).sum(axis=1))
         yield [Start(longer[n], f"{half.origin}, lengthened") for n in order[:12]]
+
+
+def trimmed(ell: int, rng: np.random.Generator, half: Start | None = None) -> list[Start]:
+    """Products that lose whole sections to shortening, and so stay cheap to decode."""
+    m = (ell - 1).bit_length()
+    parents = [Start(kronecker(*[ARIKAN] * m), f"Arıkan's kernel of size {2**m}")]
+    if half and m == 5:
+        parents.append(Start(kronecker(ARIKAN, half.rows), f"Arıkan's kernel ⊗ {half.origin}"))
+        parents.append(Start(kronecker(half.rows, ARIKAN), f"{half.origin} ⊗ Arıkan's kernel"))
+    starts = []
+    for rows, origin in parents:
+        places = np.array(layout(best_tree(rows), 2**m))
+        for mirror in [2**m - 1, *rng.integers(2**m, size=3).tolist()][: 1 + 3 * (ell < 2**m)]:
+            gone = np.flatnonzero(places ^ mirror >= ell)[::-1].tolist()
+            starts.append(Start(reduce(shorten, gone, rows), origin + ", shortened" * bool(gone)))
+    return starts
 
 
 def rebuild_around(

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
+from pz_jax import arguments
 from pz_jax.errors import HostLost, RunFolderError
 
 HEARTBEAT_SECONDS = 20
@@ -31,6 +32,8 @@ def join_hosts(
         raise ValueError(
             "give the coordinator, the number of processes and the process id together"
         )
+    processes = arguments.whole("the number of processes", processes, 1)
+    process_id = arguments.whole("the process id", process_id)
     if not coordinator.rpartition(":")[0] or not coordinator.rpartition(":")[2].isdecimal():
         raise ValueError(f"the coordinator must be HOST:PORT, not {coordinator!r}")
     if not 0 <= process_id < processes:

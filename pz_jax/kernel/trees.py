@@ -2,10 +2,11 @@
 
 import math
 import random
-from itertools import combinations
+from functools import lru_cache
+from itertools import accumulate, combinations
 
 from pz_jax.kernel import host
-from pz_jax.processor.forms import leading_bits, reduced
+from pz_jax.kernel.host import leading_bits, reduced
 
 # Each section, as a mask of columns, with its two halves; halves come before their whole.
 Tree = dict[int, tuple[int, int]]
@@ -54,8 +55,8 @@ class Sections:
             punctured = host.echelon_form(self.columns[j] for j in members)
             shortened = host.echelon_form(self._flips[j] for j in members)
             self._ranks[section] = (
-                leading_bits(tuple(punctured)),
-                self._mirror(leading_bits(tuple(shortened))),
+                leading_bits(punctured),
+                self._mirror(leading_bits(shortened)),
             )
         return self._ranks[section]
 
@@ -84,6 +85,27 @@ class Sections:
 
     def tree_cost(self, tree: Tree) -> float:
         return sum(self.cost(*halves) for halves in tree.values())
+
+
+def _of_runs(sections: Sections, order: list[int]) -> Tree:
+    """The best tree whose sections are runs of this order, by dynamic programming."""
+    ends = list(accumulate((1 << j for j in order), initial=0))
+    least, halves = dict.fromkeys(host.units(len(order)), 0.0), {}
+    for size in range(2, len(order) + 1):
+        for start in range(len(order) - size + 1):
+            whole = ends[start + size] - ends[start]
+            lefts = [end - ends[start] for end in ends[start + 1 : start + size]]
+            least[whole], left = min(
+                (least[a] + least[whole - a] + sections.cost(a, whole - a), a) for a in lefts
+            )
+            halves[whole] = left, whole - left
+
+    def subtree(whole: int) -> Tree:
+        if whole not in halves:
+            return {}
+        return subtree(halves[whole][0]) | subtree(halves[whole][1]) | {whole: halves[whole]}
+
+    return subtree(ends[-1])
 
 
 def _matched(sections: Sections, rng: random.Random) -> Tree:
@@ -147,7 +169,7 @@ def _canonical(tree: Tree) -> Tree:
 def candidate_trees(sections: Sections, steps: int, rng: random.Random) -> list[Tree]:
     """Trees that may be cheap, the likeliest first. That one is no worse than the given order."""
     order = list(range(sections.ell))
-    trees = [balanced(order), balanced(interleaved(order))]
+    trees = [balanced(order), balanced(interleaved(order)), _of_runs(sections, order)]
     trees += [_matched(sections, rng) for _ in range(4)]
     starts = sorted(trees, key=sections.tree_cost)[:3]
     for hot in (0.003, 0.02):
@@ -155,3 +177,35 @@ def candidate_trees(sections: Sections, steps: int, rng: random.Random) -> list[
     distinct = {tuple(_canonical(tree).items()): None for tree in trees}
     ranked = sorted((dict(items) for items in distinct), key=sections.tree_cost)
     return [t for t in ranked if sections.tree_cost(t) <= 1.4 * sections.tree_cost(ranked[0])]
+
+
+@lru_cache(maxsize=256)
+def best_tree(rows: host.Rows) -> Tree:
+    """The likeliest tree, found with little effort."""
+    return candidate_trees(Sections(rows), 10 * len(rows) ** 2, random.Random(0))[0]
+
+
+def layout(tree: Tree, width: int) -> list[int]:
+    """A place among `width` for each column, so that halving the places follows the tree.
+
+    Where a half is too large for its places, its nearest columns go to the other.
+    """
+
+    def leaves(section: int) -> list[int]:
+        return [x for half in tree[section] for x in leaves(half)] if section in tree else [section]
+
+    places = {}
+
+    def place(columns: list[int], start: int, stop: int) -> None:
+        if len(columns) == 1:
+            places[columns[0]] = start
+            return
+        middle, whole = (start + stop) // 2, sum(columns)
+        enclosing = min((s for s in tree if s & whole == whole), key=int.bit_count)
+        cut = (tree[enclosing][0] & whole).bit_count()
+        cut = min(max(cut, len(columns) - (stop - middle)), middle - start)
+        place(columns[:cut], start, middle)
+        place(columns[cut:], middle, stop)
+
+    place(leaves(max(tree)), 0, width)
+    return [places[column] for column in sorted(places)]

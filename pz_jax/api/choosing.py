@@ -1,0 +1,52 @@
+"""Helps to choose among the built-in kernels."""
+
+import math
+from operator import attrgetter
+
+from pz_jax import arguments
+from pz_jax.catalog import named
+
+_ORDERS = {
+    "size": attrgetter("ell"),
+    "scaling": attrgetter("scaling_exponent"),
+    "operations": attrgetter("operations"),
+    "cost": attrgetter("relative_cost"),
+    "exponent": lambda entry: -entry.error_exponent,
+}
+
+
+def _limit(name: str, value: float | None) -> float:
+    return math.inf if value is None else arguments.positive(name, value)
+
+
+def choose_kernels(
+    *,
+    ell: int | None = None,
+    max_scaling: float | None = None,
+    max_operations: int | None = None,
+    max_cost: float | None = None,
+    min_exponent: float | None = None,
+    front: bool = False,
+    sort: str | None = None,
+) -> list[named.CatalogueEntry]:
+    """The built-in kernels within these limits, as `pz kernels` lists them.
+
+    A cost is relative: operations / (ℓ log₂ ℓ). `sort` puts the best first, and is one of "size",
+    "scaling", "operations", "cost" and "exponent".
+    """
+    if sort is not None and sort not in _ORDERS:
+        raise ValueError(f"unknown order {sort!r}: choose from {', '.join(_ORDERS)}")
+    size = arguments.optional_whole("ell", ell)
+    scaling, cost = _limit("max_scaling", max_scaling), _limit("max_cost", max_cost)
+    operations = _limit("max_operations", max_operations)
+    exponent = 0 if min_exponent is None else arguments.positive("min_exponent", min_exponent)
+    entries = [
+        entry
+        for entry in (named.front() if front else named.catalogue())
+        if size in (None, entry.ell)
+        and entry.scaling_exponent <= scaling
+        and entry.operations <= operations
+        and entry.relative_cost <= cost
+        and entry.error_exponent >= exponent
+    ]
+    return sorted(entries, key=_ORDERS[sort]) if sort else entries

@@ -1,0 +1,185 @@
+"""The searches behind `search_kernel`. Each takes a checked request and gives an `Outcome`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from pz_jax.api.search_request import Request
+from pz_jax.budget import Budget
+from pz_jax.catalog.limits import exponent_limit
+from pz_jax.catalog.plans import plan_for
+from pz_jax.errors import NoKernelFound
+from pz_jax.kernel import host
+from pz_jax.kernel.measures import complexity
+from pz_jax.kernel.profiles import Profile
+from pz_jax.processor.counting import count_operations
+from pz_jax.search.anneal import anneal
+from pz_jax.search.brute_force import STEP_LIMIT, brute_force
+from pz_jax.search.exact import exact_search
+from pz_jax.search.fronts import Front, exponent_front, scaling_front
+from pz_jax.search.pursuit import pursue
+from pz_jax.search.random_agent import random_search
+from pz_jax.search.result import FROM_NOTHING, Found, FrontPoint, OnImprove
+
+_TINY = 6  # up to this size, annealing soon has seen every chain of codes many times over
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The kernel, if any, and the fields of `SearchResult` that depend on the method."""
+
+    found: Found | None
+    goal_met: bool = True
+    proven_optimal: bool = False
+    lower_bound: int | None = None
+    histogram: dict[int, int] = field(default_factory=dict)
+    front: tuple[FrontPoint, ...] = ()
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+def _profile(request: Request) -> Profile:
+    assert request.goal.profile
+    return request.goal.profile
+
+
+def _annealed(
+    request: Request, budget: Budget, on_improve: OnImprove, cycles: int | None = None
+) -> Found | None:
+    return anneal(
+        _profile(request),
+        request.goal.model,
+        budget,
+        request.seed,
+        free_order=request.goal.free_order,
+        given=[request.start] if request.start else [],
+        cycles=cycles,
+        target=request.target or 0,
+        on_improve=on_improve,
+    )
+
+
+def _exact(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome:
+    # Annealing gives the cost to beat. The proof holds however good or bad that is.
+    goal, seconds = request.goal, 10 if request.goal.ell <= 16 else 300
+    first = _annealed(request, budget.part(min(budget.remaining / 3, seconds)), on_improve, 7)
+    proof = exact_search(
+        _profile(request),
+        goal.model,
+        budget,
+        best=first,
+        free_order=goal.free_order,
+        on_improve=on_improve,
+    )
+    if proof.finished and proof.best is None:
+        raise NoKernelFound(
+            "no kernel has this profile: exact search tried every case", none_exists=True
+        )
+    details = {"column_orders": proof.orders}
+    return Outcome(proof.best, True, proof.finished, proof.lower_bound, details=details)
+
+
+def _random(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome:
+    best, histogram, abandoned = random_search(
+        _profile(request), request.goal.model, budget, request.seed, request.kernels, on_improve
+    )
+    details = {
+        "kernels": histogram.total(),
+        "abandoned": abandoned,
+        "minimum": min(histogram, default=0),
+        "maximum": max(histogram, default=0),
+    }
+    return Outcome(best, histogram=dict(sorted(histogram.items())), details=details)
+
+
+def _brute_force(request: Request, budget: Budget, _: OnImprove) -> Outcome:
+    rows, steps = brute_force(_profile(request), budget, request.steps or STEP_LIMIT)
+    cost = int(complexity(host.to_matrix(rows), request.goal.model))
+    return Outcome(Found(cost, rows, FROM_NOTHING), details={"steps": steps})
+
+
+def _points(front: Front) -> tuple[FrontPoint, ...]:
+    return tuple(
+        FrontPoint(found.cost, round(abs(merit), 6), host.to_matrix(found.rows))
+        for merit, found in front.points
+    )
+
+
+def _until_exhausted(request: Request, budget: Budget) -> Budget:
+    ell = request.goal.ell
+    return Budget(None, budget, 20 << ell) if ell <= _TINY else budget
+
+
+def _scaling_front(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome:
+    front = scaling_front(
+        _profile(request),
+        request.goal.model,
+        _until_exhausted(request, budget),
+        request.seed,
+        request.goal.free_order,
+        request.start,
+        on_improve,
+    )
+    return Outcome(front.points[0][1] if front.points else None, front=_points(front))
+
+
+def _by_exponent(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome:
+    goal, exponent = request.goal, request.goal.min_exponent
+    assert exponent
+    front = exponent_front(
+        goal.ell,
+        exponent,
+        goal.model,
+        budget,
+        request.seed,
+        request.start,
+        on_improve,
+        request.target or 0,
+    )
+    reaching = [found for merit, found in front.points if merit >= exponent - 1e-6]
+    return Outcome(
+        reaching[0] if reaching else front.points[-1][1],
+        goal_met=bool(reaching),
+        front=_points(front),
+        details={"exponent_bound": round(exponent_limit(goal.ell), 6)},
+    )
+
+
+def _fully_planned(found: Found) -> Found:
+    return found._replace(cost=count_operations(plan_for(host.to_matrix(found.rows))).total)
+
+
+def _by_goal(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome:
+    goal, finalists = request.goal, 1
+    if goal.model == "operations":
+        planning = 0.0007 * goal.ell**3  # about the seconds that one plan takes
+        finalists = int(max(min(budget.remaining / 8 / planning, 3), 1))
+        budget = budget.part(max(budget.remaining - finalists * planning, budget.remaining / 2))
+    pursuit = pursue(goal, budget, request.seed, request.start, on_improve, request.target or 0)
+    if not pursuit.nearest:
+        return Outcome(None)
+    best = pursuit.judge.finalists[: 1 if budget.interrupted else finalists] or [pursuit.nearest[1]]
+    if goal.model == "operations":
+        best = [_fully_planned(found) for found in best]
+    details = {"exponent_bound": round(exponent_limit(goal.ell), 6)} if goal.min_exponent else {}
+    return Outcome(min(best), goal_met=bool(pursuit.judge.finalists), details=details)
+
+
+def _anneal(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome:
+    goal = request.goal
+    if goal.model == "operations" or goal.max_scaling:
+        return _by_goal(request, _until_exhausted(request, budget), on_improve)
+    if goal.min_exponent:
+        return _by_exponent(request, _until_exhausted(request, budget), on_improve)
+    # Where a proof is quick, it shows that nothing can improve, and so ends the search.
+    if goal.ell <= (7 if goal.free_order else 10) and not (request.target or request.steps):
+        return _exact(request, budget, on_improve)
+    return Outcome(_annealed(request, budget, on_improve))
+
+
+METHODS: dict[str, Callable[[Request, Budget, OnImprove], Outcome]] = {
+    "anneal": _anneal,
+    "random": _random,
+    "brute-force": _brute_force,
+    "exact": _exact,
+    "scaling-front": _scaling_front,
+}

@@ -1,0 +1,160 @@
+"""Checks the arguments of a search, before any work."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pz_jax import arguments
+from pz_jax.catalog.files import load_kernel
+from pz_jax.catalog.limits import exponent_limit
+from pz_jax.catalog.profiles import choose_profile
+from pz_jax.kernel import host
+from pz_jax.kernel.cost import MODELS
+from pz_jax.kernel.measures import partial_distances
+from pz_jax.kernel.profiles import Profile, polarizes
+from pz_jax.kernel.scaling import least_scaling
+from pz_jax.search.goals import Goal
+from pz_jax.search.result import Start
+from pz_jax.storage import output_path
+
+# Each method, and the limits that it takes besides time.
+LIMITS = {
+    "anneal": ("target", "steps"),
+    "random": ("kernels",),
+    "brute-force": ("steps",),
+    "exact": (),
+    "scaling-front": (),
+}
+_FRONT_SIZE = 20  # a scaling exponent takes 2^ℓ steps, and a front takes thousands of them
+
+
+@dataclass(frozen=True)
+class Request:
+    goal: Goal
+    method: str
+    seconds: float | None
+    seed: int
+    start: Start | None
+    target: int | None
+    kernels: int | None
+    steps: int | None
+
+
+def _choice(name: str, value: Any, choices: Any) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"unknown {name} {value!r}: choose from {', '.join(choices)}")
+
+
+def checked_start(start: Any, ell: int | None) -> Start:
+    matrix = load_kernel(start)
+    if ell not in (None, len(matrix)):
+        raise ValueError(f"the starting kernel has size {len(matrix)}, not {ell}")
+    name = f" {start}" if isinstance(start, str | os.PathLike) else ""
+    return Start(host.to_rows(matrix), f"the given kernel{name}")
+
+
+def _profile(ell: int | None, profile: Any, free_order: bool, start: Start | None) -> Profile:
+    """The profile to meet. A starting kernel must meet it already."""
+    if start is None:
+        return choose_profile(ell, profile, any_order=free_order)
+    own = tuple(partial_distances(host.to_matrix(start.rows)).tolist())
+    if profile is None:
+        return own
+    wanted = choose_profile(ell, profile, any_order=free_order)
+    if wanted != (tuple(sorted(own)) if free_order else own):
+        raise ValueError(f"the starting kernel has the partial distances {own}, not {wanted}")
+    return wanted
+
+
+def _min_exponent(value: Any, ell: int) -> float:
+    if not 0 < (exponent := arguments.real("min_exponent", value)) < 1:
+        raise ValueError(f"an error exponent lies between 0 and 1, not {value}")
+    if exponent > (limit := exponent_limit(ell)) + 1e-6:
+        raise ValueError(
+            f"no kernel of size {ell} has the error exponent {exponent}: "
+            f"coding bounds allow {limit:.6f} at most"
+        )
+    return exponent
+
+
+def _max_scaling(value: Any, ell: int) -> float:
+    if (scaling := arguments.positive("max_scaling", value)) < (limit := least_scaling(ell)) - 1e-4:
+        raise ValueError(
+            f"no kernel of size {ell} has the scaling exponent {scaling}: "
+            f"coding bounds allow {limit:.4f} at least, and lower is better"
+        )
+    return scaling
+
+
+def checked_goal(
+    ell: int | None,
+    profile: Any,
+    model: str,
+    order: str,
+    start: Start | None,
+    min_exponent: Any,
+    max_scaling: Any,
+) -> Goal:
+    """A bound frees the profile, unless one is given."""
+    _choice("cost model", model, (*MODELS, "operations"))
+    _choice("order", order, ("sorted", "free"))
+    ell = len(start.rows) if start else ell
+    if min_exponent is not None and (ell is None or profile is not None):
+        raise ValueError("a minimum exponent goes with a size, and with no profile")
+    distances = None
+    if profile is not None or ell is None or (min_exponent is None and max_scaling is None):
+        distances = _profile(ell, profile, order == "free", start)
+        ell = len(distances)
+    host.check_size(ell)
+    if max_scaling is not None and distances and not polarizes(distances):
+        raise ValueError("this profile does not polarize, so it has no scaling exponent")
+    return Goal(
+        ell,
+        model,
+        distances,
+        order == "free",
+        None if min_exponent is None else _min_exponent(min_exponent, ell),
+        None if max_scaling is None else _max_scaling(max_scaling, ell),
+    )
+
+
+def _check_method(method: str, goal: Goal, start: Start | None) -> None:
+    _choice("method", method, LIMITS)
+    if method != "anneal" and (goal.model == "operations" or goal.min_exponent or goal.max_scaling):
+        raise ValueError(
+            f"the model operations and bounds on exponents go with annealing, not with {method}"
+        )
+    if method in ("random", "brute-force") and (start or goal.free_order):
+        raise ValueError(f"the method {method} takes neither a starting kernel nor a free order")
+    if method == "scaling-front" and (
+        goal.ell > _FRONT_SIZE or not polarizes(goal.profile or (1,))
+    ):
+        raise ValueError(
+            f"a scaling front needs a polarizing profile of size {_FRONT_SIZE} at most; "
+            "a maximum scaling exponent works at any size"
+        )
+
+
+def checked_request(
+    goal: Goal, method: str, seconds: Any, seed: Any, start: Start | None, **given: Any
+) -> Request:
+    """`given` has the limits `target`, `kernels` and `steps`."""
+    _check_method(method, goal, start)
+    limits = {name: arguments.optional_whole(name, value, 1) for name, value in given.items()}
+    for name, limit in limits.items():
+        if limit is not None and name not in LIMITS[method]:
+            raise ValueError(f"{name} does not apply to this search")
+    if seconds is not None:
+        seconds = arguments.positive("seconds", seconds)
+    elif not (method == "anneal" and limits["steps"]):
+        seconds = 600 if method == "exact" else 300 if goal.ell > 16 else 30
+    return Request(goal, method, seconds, arguments.checked_seed(seed), start, **limits)
+
+
+def fresh_folder(out: Any) -> Path:
+    folder = output_path(out)
+    if any((folder / name).exists() for name in ("best_kernel.txt", "config.json")):
+        raise ValueError(f"{folder} holds an earlier result; choose another folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder

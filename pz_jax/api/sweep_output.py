@@ -1,0 +1,55 @@
+"""The folder of a sweep: its stored points, its codes, and its reports."""
+
+import csv
+import io
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pz_jax.api.curves import Curve
+from pz_jax.api.json_forms import curves_json
+from pz_jax.codec import Channel, PolarCode, write_mpec
+from pz_jax.report import plots
+from pz_jax.storage import read_versioned, write_atomically, write_json
+
+FORMAT_VERSION = 1
+
+
+def read_points(folder: Path) -> dict[str, Any]:
+    path = folder / "points.json"
+    return read_versioned(path, FORMAT_VERSION)["points"] if path.exists() else {}
+
+
+def write_points(folder: Path, stored: dict[str, Any]) -> None:
+    write_json(folder / "points.json", {"format_version": FORMAT_VERSION, "points": stored})
+
+
+def write_code(folder: Path, name: str, channel: Channel, key: str, code: PolarCode) -> None:
+    (folder / "codes").mkdir(exist_ok=True)
+    label = "".join(c if c.isalnum() else "_" for c in name[-40:])
+    unit = "dB" if channel.by_snr else channel.kind
+    write_mpec(folder / "codes" / f"{label}_{channel.level:g}{unit}_{key[:6]}.mpec", code)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return " x ".join(map(str, value))
+    # A spreadsheet would run text that starts like a formula.
+    formula = isinstance(value, str) and value.startswith(tuple("=+-@\t\r"))
+    return f"'{value}" if formula else value
+
+
+def write_reports(
+    folder: Path, curves: Sequence[Curve], published: Mapping[str, Any] | None
+) -> None:
+    points = curves_json(curves)["points"]
+    write_json(folder / "bler.json", {"format_version": FORMAT_VERSION, "points": points})
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(points[0]))
+    writer.writeheader()
+    writer.writerows({name: _cell(value) for name, value in point.items()} for point in points)
+    write_atomically(folder / "bler.csv", text.getvalue())
+    begun = [curve for curve in curves if curve.points]
+    plots.save_plot(folder / "bler.png", plots.plot_bler(begun, published))
+    if len({curve.list_size for curve in begun}) > 1:
+        plots.save_plot(folder / "operations.png", plots.plot_operations(begun))

@@ -1,0 +1,59 @@
+"""Reads the one array in a binary file of NumPy or MATLAB. Neither can run code."""
+
+import io
+import subprocess
+import sys
+
+import numpy as np
+
+_NUMPY, _MATLAB = b"\x93NUMPY", b"MATLAB "
+# SciPy's reader can crash on a damaged file, so it gets a process of its own.
+_MAT_TO_NPY = """
+import io, math, sys, numpy, scipy.io, scipy.sparse
+file = io.BytesIO(sys.stdin.buffer.read())
+try:
+    shapes = {n: s for n, s, kind in scipy.io.whosmat(file) if kind not in ("char", "cell", "struct")}
+    names = [name for name, shape in shapes.items() if math.prod(shape) > 1]
+    names = [name for name in names if len(set(shapes[name])) == 1] or names
+    if len(names) != 1:
+        sys.exit(f"it must hold one array of numbers, but has {', '.join(names) or 'none'}")
+    if math.prod(shapes[names[0]]) > 2**20:
+        sys.exit(f"its array has the shape {shapes[names[0]]}")
+    array = scipy.io.loadmat(file, variable_names=names)[names[0]]
+    numpy.save(result := io.BytesIO(), array.toarray() if scipy.sparse.issparse(array) else array, False)
+    sys.stdout.buffer.write(result.getvalue())
+except NotImplementedError:
+    sys.exit("it is of version 7.3; save it with the option -v7")
+except Exception:
+    sys.exit("it is damaged")
+"""
+
+
+def is_binary(data: bytes) -> bool:
+    return data.startswith(_NUMPY) or (data.startswith(_MATLAB) and data[126:128] in (b"IM", b"MI"))
+
+
+def _converted(data: bytes) -> bytes:
+    try:
+        reader = subprocess.run(
+            [sys.executable, "-P", "-c", _MAT_TO_NPY], input=data, capture_output=True, timeout=60
+        )
+    except subprocess.TimeoutExpired:
+        raise ValueError("cannot read the .mat file: it takes too long") from None
+    if reader.returncode:
+        lines = (
+            reader.stderr.decode(errors="replace").splitlines() if reader.returncode == 1 else []
+        )
+        raise ValueError(f"cannot read the .mat file: {(lines or ['it is damaged'])[-1][:200]}")
+    return reader.stdout
+
+
+def read_array(data: bytes) -> np.ndarray:
+    data = data if data.startswith(_NUMPY) else _converted(data)
+    try:
+        array = np.load(io.BytesIO(data), allow_pickle=False)
+    except Exception as error:  # NumPy has no one error for a damaged header
+        raise ValueError(f"not a whole .npy file of numbers: {error}") from None
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"the file holds {array.dtype}, not real numbers")
+    return array

@@ -1,0 +1,151 @@
+"""Takes the source code off a pasted matrix or list, keeping its line numbers.
+
+What stands around the brackets must be known to change nothing. Anything else, such as a transpose,
+a flip or a slice, is refused by name, in whatever language it is written.
+"""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+_COMMENT = r"/\*.*?(?:\*/|\Z)|(?:#|//|%)[^\n]*|^[ \t]*(?:```|sep=)[^\n]*"
+_LATEX = (
+    (
+        r"\\begin\{(?:array|tabular)\}\s*\{(?:[^{}]|\{[^{}]*\}){0,200}\}|\\begin\{\w{0,9}matrix\*?\}",
+        "[",
+    ),
+    (r"\\end\{(?:array|tabular|\w{0,9}matrix\*?)\}", "]"),
+    (
+        r"\\(?:begin|end)\{[^{}]{0,40}\}|\\(?:left|right|[bB]igg?[lr]?)\\?[][().|{}]|(?<!\\)\\[][()]|\$",
+        " ",
+    ),
+    (
+        r"\\(?:label|tag|cline)\{[^{}]{0,80}\}|\\(?:hline|\w{3,6}rule|q?quad|displaystyle|nonumber|centering)\b",
+        " ",
+    ),
+    (r"\\(?:math[a-z]{2,3}|text[a-z]{0,2}|bm|boldsymbol)\s*\{([^{}]{0,80})\}", r"\1"),
+    (r"\\cr\b", r"\\\\"),
+)
+_PROMPT = r"(?:>>>|>>|>|julia>|gap>|sage:|(?:In |Out)\[\d+\]:|return\b)"
+_NAME = r"(?:[^=()\[\]{}\n]|\([^=()\n]*\)|\[\w*\]|\{[^={}\n]*\}){0,200}?"
+_ASSIGNED = re.compile(rf"^[ \t]*{_PROMPT}?({_NAME})(?::?=(?!=)|<-)", re.M)
+_TYPE = r"(?:u?int|float|bool|bit|double|single|logical)(?:\d*|_|matrix)"
+_SAME = rf"(?:\w+\.){{0,3}}(?:(?:as)?array|matrix|mat|tensor|constant|gf2?|c|rbind|sparse|dataframe|{_TYPE})"
+_FIELD = r"GF\(2\)|ZZ|QQ"
+_HEAD = re.compile(
+    rf"(?:{_PROMPT}|(?:{_FIELD}|\d+)\s*,|(?:GF\(2\)|{_SAME})\s*\(|{_TYPE}\b|[\s('\"]|\.\.\.)*+",
+    re.I,
+)
+_TAIL = re.compile(
+    rf"""(?:[\s);,"]|\.(?=\s|$)|\.astype\([\w.'"]+\)|\*\s*(?:Z\(2\)(?:\^0)?|One\(GF\(2\)\))
+        |(?:dtype|shape)\s*=\s*(?:\([\d, ]*\)|[\w.'"]+)|(?:\w+\.)?{_TYPE}\b)*+""",
+    re.I | re.X,
+)
+
+
+class Unwrapped(NamedTuple):
+    text: str
+    by_rows: bool = False  # the code says that a flat list fills a matrix row by row
+
+
+def _blank(text: str) -> str:
+    return " " + "\n" * text.count("\n")
+
+
+def without_comments(text: str, keep_strings: bool = False) -> str:
+    """With `keep_strings`, no comment begins between double quotes."""
+    pattern = r'"(?:[^"\\\n]|\\.)*+"|' * keep_strings + _COMMENT
+    return re.sub(
+        pattern, lambda m: m[0] if m[0][0] == '"' else _blank(m[0]), text, flags=re.S | re.M
+    )
+
+
+def normalized(text: str) -> str:
+    """Without comments, and with a LaTeX matrix in square brackets."""
+    text = without_comments(unicodedata.normalize("NFKC", text).replace("\u200b", ""))
+    for pattern, replacement in _LATEX:
+        text = re.sub(pattern, lambda m, r=replacement: m.expand(r) + "\n" * m[0].count("\n"), text)
+    return text.translate(str.maketrans("\u2018\u2019\u2032\u201c\u201d", "'''\"\""))
+
+
+def _digits(text: str) -> int:
+    return sum(map(len, re.findall(r"\b\d+|\b(?=true|false).", text, re.I)))
+
+
+def _literal(text: str) -> tuple[int, int] | None:
+    """The span of the bracket, or the run of brackets on lines of their own, with most digits."""
+    runs: list[tuple[int, int]] = []
+    depth = start = 0
+    for bracket in re.finditer(r"[][{}]|\bc\((?=[^()]{0,20000}\))|\)", text):
+        if bracket[0] in ("[", "{", "c("):
+            start, depth = start if depth else bracket.start(), depth + 1
+        elif depth and (bracket[0] != ")" or text[start] == "c"):
+            depth -= 1
+            follows = runs and re.fullmatch(r"[,;]\s*|,?\s+", text[runs[-1][1] : start])
+            if not depth:
+                runs.append((runs.pop()[0] if follows else start, bracket.end()))
+
+    if not runs:
+        return None
+    start, stop = max(runs, key=lambda run: _digits(text[slice(*run)]))
+    # Brackets in a title hold less than the plain rows under it.
+    others = f"{text[:start]}x{text[stop:]}".split("\n")
+    plain = sum(_digits(line) for line in others if not re.search(r"\b[^\W\d]", line))
+    return (start, stop) if _digits(text[start:stop]) > max(plain, 1) else None
+
+
+def _statement_start(head: str) -> int:
+    """Where the statement begins that `head` ends in: calls and `...` carry it over lines."""
+    lines, depth = head.split("\n"), head.count("(") - head.count(")")
+    own = [lines.pop()]
+    while lines and (
+        (depth := depth - own[-1].count("(") + own[-1].count(")")) > 0
+        or lines[-1].rstrip().endswith(("...", "\\", "=", "-", "*", "~"))
+    ):
+        own.append(lines.pop())
+    return len(head) - len("\n".join(own))
+
+
+def _refuse(text: str, position: int, operation: str, what: str) -> None:
+    line, shown = text.count("\n", 0, position) + 1, operation.strip().split("\n")[0][:40]
+    kind = "a transpose" if re.match(r"\.?'|\.T\b|\^\{?(T|\\top)|t\(", shown) else "an operation"
+    raise ValueError(
+        f"line {line}: `{shown}` is {kind} that may change the {what}, and is not applied; "
+        f"give the {what} itself"
+    )
+
+
+def unwrapped(text: str, what: str) -> Unwrapped:
+    """The titles and the entries of `normalized` text."""
+    if not (span := _literal(text)):
+        return Unwrapped(_ASSIGNED.sub("", text))
+    start, stop = span
+    begin = _statement_start(text[:start])
+    head, body, tail = text[begin:start], text[start:stop], text[stop:]
+    for name in _ASSIGNED.findall(head):
+        if transposed := re.search(r"\.T\b|\^\{?(T|\\top|\\intercal|-1)", name):
+            _refuse(text, begin, name[transposed.start() :], what)
+    calls = _ASSIGNED.sub("", head)
+    calls = re.sub(r"^[^():]*:(?!:)", "", calls)  # a label
+    by_rows = bool(re.search(rf"{_FIELD}|matrix\(\s*\d|\[\d+\]\s*=", head, re.I))
+    if body.startswith("c(") and (
+        layout := re.match(
+            r"(\s*,\s*(?:(?:n(?:row|col)\s*=\s*)?\d+|byrow\s*=\s*T(?:RUE)?\b))+", tail
+        )
+    ):
+        if "byrow" not in layout[0]:
+            raise ValueError(
+                "R fills this matrix by columns, a transpose; add byrow = TRUE, or paste it as R prints it"
+            )
+        tail, by_rows = tail[layout.end() :], True
+    if calls.count("'") % 2:
+        tail = tail.replace("'", "", 1)
+    for part, harmless, position in ((calls, _HEAD, begin), (tail, _TAIL, stop)):
+        match = harmless.match(part)
+        assert match
+        if match.end() < len(part):
+            _refuse(text, position + match.end() * (position == stop), part[match.end() :], what)
+    if calls.count("(") > tail.count(")") - tail.count("("):
+        raise ValueError(f"a parenthesis before the {what} is never closed, unless in a comment")
+    body = re.sub(r"\bc\(", "[", body).replace(")", "]") if body.startswith("c(") else body
+    return Unwrapped(_ASSIGNED.sub("", text[:begin]) + _blank(head) + body, by_rows)

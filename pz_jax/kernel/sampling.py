@@ -1,0 +1,74 @@
+"""Samples the polarization behaviour: pure JAX, batch axes last.
+
+Reveal the columns in a random order. Phase i knows its bit from the step at which its row gets a
+pivot, when the rows are reduced from the bottom up with the earliest column as the pivot. So one
+elimination samples all phases at all counts of erasures.
+"""
+
+from functools import reduce
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from pz_jax.kernel.words import ONE
+from pz_jax.kernel.xla import materialize
+
+
+def random_orders(key: Array, ell: int, count: int) -> Array:
+    """uint32[ℓ, count]: the step at which each column is revealed, in each order."""
+    # The column in the low bits breaks ties. Counting smaller keys vectorizes, as sorting does not.
+    keys = jax.random.bits(key, (ell, count)) << 5 | np.arange(ell, dtype=np.uint32)[:, None]
+    keys = materialize(keys)
+    return materialize(sum((row < keys).astype(jnp.uint32) for row in keys))
+
+
+class Sample(NamedTuple):
+    """A kernel's rows in N orders, each plus the lower rows that give it a pivot of its own."""
+
+    ordered: Array  # uint32[ℓ, ..., N], with the column of step 0 as the top bit
+    words: Array  # the same words, with bit j for column j
+
+
+def sample_of(rows: Array, orders: Array) -> Sample:
+    """The sample [ℓ, N] of `rows` [ℓ]."""
+    places = materialize(np.uint32(1 << 31) >> orders)
+    terms = [(rows[:, None] >> j & ONE) * place for j, place in enumerate(places)]
+    ordered, index = reduce(jnp.bitwise_or, terms), jnp.arange(len(rows))[:, None]
+
+    def clear(k: Array, sample: Sample) -> Sample:
+        # x ^ row is the smaller of the two exactly when x has the leading bit of row.
+        clears = (index > k) & (sample.ordered ^ sample.ordered[k] < sample.ordered)
+        return Sample(*(jnp.where(clears, x ^ x[k], x) for x in sample))
+
+    start = Sample(ordered, jnp.broadcast_to(rows[:, None], ordered.shape))
+    return lax.fori_loop(0, len(rows) - 1, clear, start)
+
+
+def pivot_steps(sample: Sample) -> Array:
+    """The step of each row's pivot, counted from 0: its bit is known once more columns are."""
+    return lax.clz(sample.ordered).astype(jnp.int32)
+
+
+def erased_shares(sample: Sample) -> Array:
+    """float32[ℓ, ℓ + 1]: the share of patterns of w erasures that erase each row's bit."""
+    steps = materialize(pivot_steps(sample))
+    received = jnp.arange(len(steps), -1, -1)
+    return lax.map(lambda count: (steps >= count).sum(axis=1), received).T / steps.shape[1]
+
+
+def blurs(sample: Sample) -> Array:
+    """float32[ℓ, ...] from [ℓ, ..., N]: each row's rough share of the eigenvalue ℓ^(−1/μ).
+
+    It follows the variance of the erasure probability at which the bit gets lost. The exponents
+    are a least-squares fit, which gives μ to about 0.03 on kernels of sizes 8 to 32.
+    """
+    steps = pivot_steps(sample)
+    ell, count = len(steps), steps.shape[-1]
+    mean = steps.sum(axis=-1) / count
+    variance = (steps * steps).sum(axis=-1) / count - mean**2
+    balance = (mean + 1) * (ell - mean) / (ell + 1) ** 2
+    relative = (1 + variance / (balance * (ell + 1))) / (ell + 2)
+    return 0.75 * relative**0.6 * balance**-0.55 / ell

@@ -1,0 +1,76 @@
+"""The two moves of annealing, on many kernels at once: pure JAX, chains on the last axis."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from pz_jax.kernel.words import Basis, random_column_swap, swap_columns
+from pz_jax.kernel.xla import materialize
+
+
+def uniform(bits: Array) -> Array:
+    """A float in (0, 1) from the low 16 bits."""
+    return ((bits & 0xFFFF).astype(jnp.float32) + 0.5) / 65536
+
+
+def choose(accept: Array, new: Basis, old: Basis) -> Basis:
+    return Basis(jnp.where(accept, new.rows, old.rows), jnp.where(accept, new.duals, old.duals))
+
+
+def column_move(
+    basis: Basis, costs: Array, bits: Array, temperature: Array, price: Callable[[Basis], Array]
+) -> tuple[Basis, Array]:
+    """Reorders columns, which changes the costs [ℓ, B] and nothing else. `bits` is uint32[2, B]."""
+    mask, shift = materialize(random_column_swap(bits[0], len(basis.rows)))
+    trial = materialize(Basis(*(swap_columns(words, mask, shift) for words in basis)))
+    trial_costs = price(trial)
+    limit = costs.sum(axis=0) * uniform(bits[1]) ** -temperature
+    accept = materialize(trial_costs.sum(axis=0) <= limit)
+    return choose(accept, trial, basis), jnp.where(accept, trial_costs, costs)
+
+
+class Exchange(NamedTuple):
+    """A new code at every second level of the chain.
+
+    Between the codes below rows (a, b) and above them lie three codes, which add a, b or a + b.
+    Choosing another changes those two phases alone, so all pairs are tried in one evaluation.
+    """
+
+    lower: Array  # bool[ℓ, 1]: the rows that are the a of a pair
+    upper: Array
+    bits: Array  # uint32[ℓ, B]: random, and the same for both rows of a pair
+
+    def partner(self, values: Array) -> Array:
+        """`values` [ℓ, ...] with the rows of each pair swapped."""
+        shape = (-1,) + (1,) * (values.ndim - 1)
+        above, below = jnp.roll(values, -1, axis=0), jnp.roll(values, 1, axis=0)
+        others = jnp.where(self.upper.reshape(shape), below, values)
+        return jnp.where(self.lower.reshape(shape), above, others)
+
+    def both(self, values: Array) -> Array:
+        return values + self.partner(values)
+
+    @property
+    def adds(self) -> Array:
+        """Where (a, b) becomes (a + b, a), and not (b, a)."""
+        return (self.bits >> 31) != 0
+
+    def applied(self, basis: Basis) -> Basis:
+        # The duals take the inverse transpose of what the rows do.
+        rows, duals = (self.partner(words) for words in basis)
+        rows = jnp.where(self.adds & self.lower, rows ^ basis.rows, rows)
+        duals = jnp.where(self.adds & self.upper, duals ^ basis.duals, duals)
+        return materialize(Basis(rows, duals))
+
+    def accepts(self, energy: Array, temperature: Array) -> Array:
+        return energy <= -temperature * jnp.log(uniform(self.bits))
+
+
+def random_exchange(bits: Array, parity: Array) -> Exchange:
+    """Pairs the rows from row `parity` up. `bits` is uint32[ℓ, B]."""
+    index = jnp.arange(len(bits))[:, None]
+    even = (index + parity) % 2 == 0
+    lower, upper = even & (index < len(bits) - 1), ~even & (index > 0)
+    return Exchange(lower, upper, materialize(jnp.where(upper, jnp.roll(bits, 1, axis=0), bits)))

@@ -1,0 +1,33 @@
+"""What a change of rows must do to the partial distances."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from pz_jax.kernel.distances import log_distances
+from pz_jax.kernel.xla import materialize
+from pz_jax.search.moves import Exchange
+
+KEEP_ORDER, KEEP_VALUES, KEEP_EXPONENT = range(3)
+
+
+class Rule(NamedTuple):
+    keep: Array | int  # KEEP_ORDER, KEEP_VALUES or KEEP_EXPONENT
+    least: Array | float = 0.0  # the sum of log distances that a kernel needs
+    penalty: Array | float = 0.0  # energy per unit by which that sum falls short
+
+    def shortfall(self, distances: Array) -> Array:
+        """float32[B] for `distances` [ℓ, B]; a kernel meets the rule where it is 0 or less."""
+        return self.least - log_distances(distances).sum(axis=0)
+
+    def judge(self, exchange: Exchange, old: Array, new: Array) -> tuple[Array, Array]:
+        """For each pair of rows, whether its new distances are allowed, and the change of fine."""
+        partner = exchange.partner
+        same = (new == old) & (partner(new) == partner(old))
+        swapped = (new == partner(old)) & (partner(new) == old)
+        allowed = same | (swapped & (self.keep == KEEP_VALUES)) | (self.keep == KEEP_EXPONENT)
+        gain = exchange.both(materialize(log_distances(new) - log_distances(old)))
+        shortfall = materialize(self.shortfall(old))
+        fine = jnp.maximum(shortfall - gain, 0) - jnp.maximum(shortfall, 0)
+        return allowed, self.penalty * fine
