@@ -3,7 +3,7 @@ ELL ?= 16
 OUT ?= runs/ell$(ELL)
 BIN := .venv/bin
 
-.PHONY: train test test-slow lint bench
+.PHONY: train test test-slow lint bench check-tpu
 
 train: .venv/.installed
 	$(BIN)/pz train --ell "$(ELL)" --out "$(OUT)" $(if $(MINUTES),--minutes "$(MINUTES)") $(if $(SEED),--seed "$(SEED)") $(ARGS)
@@ -21,6 +21,16 @@ lint: .venv/.installed-dev
 
 bench: .venv/.installed
 	$(BIN)/python benchmarks/speed.py $(ARGS)
+
+# libtpu looks for a cloud metadata server, so it gets an environment of its own and no network.
+check-tpu: .venv-tpu/.installed
+	@unshare -n true || { echo "check-tpu needs the right to run 'unshare -n'" >&2; exit 1; }
+	unshare -n .venv-tpu/bin/python benchmarks/tpu.py $(ARGS)
+
+.venv-tpu/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv-tpu
+	.venv-tpu/bin/python -m pip install --quiet --editable . "jax[tpu]==0.7.2"
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

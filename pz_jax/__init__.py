@@ -27,6 +27,7 @@ if _TYPE_CHECKING:
     from pz_jax.catalog.files import save_kernel as save_kernel
     from pz_jax.catalog.named import catalogue as catalogue
     from pz_jax.catalog.profiles import default_profile as default_profile
+    from pz_jax.compiling import use_compilation_cache as use_compilation_cache
     from pz_jax.errors import HostLost as HostLost
     from pz_jax.errors import NoKernelFound as NoKernelFound
     from pz_jax.errors import RunFolderError as RunFolderError
@@ -57,6 +58,7 @@ _EXPORTS = {
     "catalog.files": ["load_kernel", "load_profile", "save_kernel"],
     "catalog.named": ["catalogue"],
     "catalog.profiles": ["default_profile"],
+    "compiling": ["use_compilation_cache"],
     "errors": ["HostLost", "NoKernelFound", "RunFolderError"],
     "kernel.measures": ["breakdown", "complexity", "error_exponent", "partial_distances"],
     "kernel.behaviour": ["polarization_behaviour"],

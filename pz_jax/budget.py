@@ -6,7 +6,26 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from types import FrameType
+from typing import Any
+
+import jax
+
+
+class _Compiling:
+    """The seconds that JAX has spent on compiling since the first budget was made."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        jax.monitoring.register_event_duration_secs_listener(self._hear)
+
+    def _hear(self, event: str, duration_secs: float, **_: Any) -> None:
+        if event.endswith(("/backend_compile_duration", "/jaxpr_to_mlir_module_duration")):
+            self.seconds += duration_secs
+
+
+_compiling = cache(_Compiling)
 
 
 class Budget:
@@ -28,6 +47,14 @@ class Budget:
         self._parent = parent
         self._interrupt: threading.Event = parent._interrupt if parent else threading.Event()
         self._steps, self._taken = math.inf if steps is None else steps, 0
+        self._compiled_before = _compiling().seconds
+        self._graced = False
+
+    def with_grace(self) -> "Budget":
+        """This budget, plus all the time that has gone and still goes into compiling under it."""
+        graced = Budget(None, self)
+        graced._compiled_before, graced._graced = self._compiled_before, True
+        return graced
 
     def take_step(self) -> None:
         self._taken += 1
@@ -54,7 +81,8 @@ class Budget:
     @property
     def remaining(self) -> float:
         own = self._seconds - self.elapsed
-        return min(own, self._parent.remaining) if self._parent else own
+        grace = _compiling().seconds - self._compiled_before if self._graced else 0
+        return min(own, self._parent.remaining + grace) if self._parent else own
 
     @property
     def interrupted(self) -> bool:

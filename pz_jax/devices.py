@@ -5,7 +5,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import jax
@@ -66,3 +66,30 @@ def batches(compiled: Any, count: int, *args: Any) -> Iterator[Any]:
             results = running.popleft().result()
             running.extend(itertools.islice(waiting, 1))
             yield from results
+
+
+def local_mesh(most: int | None = None) -> Mesh:
+    return Mesh(np.array(jax.local_devices()[:most]), (AXIS,))
+
+
+@lru_cache(maxsize=64)
+def split_chains(advance: Callable[..., Any], mesh: Mesh, **static: Any) -> Any:
+    """Compiles `advance(chains, seed, *shared)`, with the last axis of `chains` split over `mesh`.
+
+    Each device gets a seed of its own, and the first keeps the one given.
+    """
+
+    def on_device(chains: Any, seed: Array, *shared: Any) -> Any:
+        own_seed = seed ^ lax.axis_index(AXIS).astype(np.uint32)
+        results = advance(jax.tree.map(lambda x: x.T, chains), own_seed, *shared, **static)
+        return jax.tree.map(lambda x: x.T, results)
+
+    @jax.jit
+    def run(chains: Any, *rest: Any) -> Any:
+        specs = (P(AXIS), *[P()] * len(rest))
+        sharded = jax.shard_map(
+            on_device, mesh=mesh, in_specs=specs, out_specs=P(AXIS), check_vma=False
+        )
+        return jax.tree.map(lambda x: x.T, sharded(jax.tree.map(lambda x: x.T, chains), *rest))
+
+    return run

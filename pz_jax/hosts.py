@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import jax
@@ -13,6 +14,17 @@ from pz_jax import arguments
 from pz_jax.errors import HostLost, RunFolderError
 
 HEARTBEAT_SECONDS = 20
+
+
+@dataclass
+class _Role:
+    """On a pod, JAX numbers the hosts by their place in it, whatever ids they joined with."""
+
+    process_id: int | None = None
+    first: bool | None = None
+
+
+_role = _Role()
 
 
 def join_hosts(
@@ -38,6 +50,7 @@ def join_hosts(
         raise ValueError(f"the coordinator must be HOST:PORT, not {coordinator!r}")
     if not 0 <= process_id < processes:
         raise ValueError(f"the process id must be from 0 to {processes - 1}, not {process_id}")
+    _role.process_id = process_id
     loopback = coordinator.startswith(("127.", "localhost:", "[::1]"))
     jax.distributed.initialize(
         coordinator,
@@ -50,15 +63,36 @@ def join_hosts(
 
 
 def is_first() -> bool:
-    """The first host alone reads and writes the run folder."""
-    return jax.process_index() == 0
+    """The first host alone reads and writes the folder, and prints the result."""
+    return own_id() == 0 if _role.first is None else _role.first
+
+
+def own_id() -> int:
+    return jax.process_index() if _role.process_id is None else _role.process_id
+
+
+def elect_first(progress: int) -> None:
+    """Makes first the host whose folder holds the most `progress`; among equals, the lowest id."""
+    if jax.process_count() > 1:
+        claims = from_all([-progress, own_id()])
+        _role.first = min(claims)[1] == own_id()
+
+
+def from_all(value: Any) -> list[Any]:
+    """The JSON value of every host, on every host."""
+    if jax.process_count() == 1:
+        return [value]
+    data = json.dumps(value).encode()
+    longest = int(multihost_utils.process_allgather(np.int32(len(data))).max())
+    padded = np.frombuffer(data.ljust(longest), np.uint8)
+    return [json.loads(row.tobytes()) for row in multihost_utils.process_allgather(padded)]
 
 
 def arrays_of_first(arrays: Any) -> Any:
     """The first host's NumPy arrays, on every host. The others pass arrays of the same shapes."""
     if jax.process_count() == 1:
         return arrays
-    shared = multihost_utils.broadcast_one_to_all(arrays)
+    shared = multihost_utils.broadcast_one_to_all(arrays, is_source=is_first())
     return jax.tree.map(lambda new, old: np.asarray(new, old.dtype), shared, arrays)
 
 
@@ -72,9 +106,7 @@ def decided_by_first(decide: Callable[[], Any]) -> Any:
             message["value"] = decide()
         except (ValueError, OSError) as error:
             message["error"] = str(error)
-    data = np.frombuffer(json.dumps(message).encode(), np.uint8)
-    data = np.resize(data, int(arrays_of_first(np.int32(len(data)))))
-    message = json.loads(arrays_of_first(data).tobytes())
+    (message,) = filter(None, from_all(message))
     if "error" in message:
         raise RunFolderError(message["error"])
     return message["value"]

@@ -1,10 +1,12 @@
 """Reading text as people save it, and writing files whole or not at all."""
 
 import codecs
+import errno
 import json
 import os
 import re
 import uuid
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +18,7 @@ from pz_jax.errors import NewerFormat, RunFolderError
 
 PathLike = str | os.PathLike[str]
 MIB = 1 << 20
+_NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS)
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -48,6 +51,13 @@ def output_file(path: PathLike) -> Path:
     if not file.parent.is_dir():
         raise ValueError(f"cannot write {file}: there is no folder {file.parent}")
     return file
+
+
+def is_on_drive(path: Path) -> bool:
+    """Whether Colab's Google Drive holds it, where every deleted file stays in the bin."""
+    return not {"MyDrive", "My Drive", "Shareddrives", ".shortcut-targets-by-id"}.isdisjoint(
+        path.resolve().parts
+    )
 
 
 def read_limited(path: PathLike, limit: int = MIB) -> bytes:
@@ -114,6 +124,11 @@ def exclusive(folder: Path) -> Iterator[None]:
         lock.acquire(timeout=0)
     except filelock.Timeout:
         raise RunFolderError(f"another run is using {folder}; choose another folder") from None
+    except (OSError, NotImplementedError) as error:
+        if getattr(error, "errno", errno.ENOSYS) not in _NO_LOCKS:
+            raise
+        message = f"the file system of {folder} has no locks: start no second run in that folder"
+        warnings.warn(message, stacklevel=3)
     try:
         for leftover in folder.glob(".*.pz-tmp"):
             leftover.unlink()

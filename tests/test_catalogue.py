@@ -1,5 +1,7 @@
 import json
+import math
 import shlex
+from pathlib import Path
 
 import pytest
 import twins
@@ -7,6 +9,8 @@ from helpers import DATA, pz, pz_json
 
 import pz_jax
 from pz_jax.cli.search import search
+from pz_jax.kernel.host import to_rows
+from pz_jax.kernel.scaling import least_scaling, quick_scaling
 
 RECORDS = json.loads((DATA / "records.json").read_text())
 ENTRIES = {entry.name: entry for entry in pz_jax.catalogue()}
@@ -22,12 +26,20 @@ def test_every_figure(entry):
     assert tuple(pz_jax.partial_distances(kernel).tolist()) == entry.partial_distances
     assert pz_jax.error_exponent(kernel) == pytest.approx(entry.error_exponent, abs=2e-6)
     assert entry.complexity == {m: sum(twins.phase_costs(kernel, m)) for m in ("paper", "sections")}
+    assert entry.operations == pz_jax.operations(kernel).total
+    assert entry.scaling_exponent > least_scaling(entry.ell) - 1e-4
+    if entry.ell <= 20:
+        assert entry.scaling_exponent == round(pz_jax.scaling_exponent(kernel), 4)
+    else:
+        assert entry.scaling_exponent == pytest.approx(quick_scaling(to_rows(kernel), 4), abs=0.008)
     if entry.command:
         asked = options(entry)
         assert asked["ell"] == entry.ell and asked["start"] is None
         assert asked["method"] == "exact" or not entry.proven_optimal
-        if asked["min_exponent"]:
-            assert entry.error_exponent >= asked["min_exponent"]
+        assert entry.repeatable == bool(asked["steps"] and not asked["seconds"])
+        if asked["min_exponent"] or asked["max_scaling"]:
+            assert entry.error_exponent >= (asked["min_exponent"] or 0)
+            assert entry.scaling_exponent <= (asked["max_scaling"] or math.inf)
         else:
             arrange = sorted if asked["order"] == "free" else list
             assert arrange(entry.partial_distances) == list(pz_jax.default_profile(entry.ell))
@@ -56,6 +68,36 @@ def test_listing():
     assert "pz search --ell 16" in pz("kernels").stdout
 
 
+def test_choosing_among_the_kernels():
+    listed = pz_json("kernels", "--max-scaling", 3.45, "--max-cost", 3, "--sort", "operations")[
+        "kernels"
+    ]
+    fitting = [e for e in ENTRIES.values() if e.scaling_exponent <= 3.45 and e.relative_cost <= 3]
+    assert [entry["operations"] for entry in listed] == sorted(e.operations for e in fitting)
+    assert listed[0]["relative_cost"] == round(listed[0]["operations"] / 64, 3)
+    assert "No built-in" in pz("kernels", "--max-scaling", 2).stdout
+
+
+def test_the_front():
+    front = pz_json("kernels", "--front", "--plot", "front.png")["kernels"]
+    assert Path("front.png").exists() and all(entry["on_front"] for entry in front)
+    for entry in ENTRIES.values():
+        assert entry.scaling_exponent > 3.627 or any(
+            best["scaling_exponent"] <= entry.scaling_exponent + 0.002
+            and best["relative_cost"] <= entry.relative_cost
+            for best in front
+        )
+    k32, ours = ENTRIES["K32"], ENTRIES["pz32-mu342"]
+    assert ours.error_exponent >= k32.error_exponent and ours.scaling_exponent <= 3.417
+    assert ours.operations < k32.operations
+
+
+@pytest.mark.slow
+def test_a_command_gives_its_kernel_again():
+    entry = ENTRIES["pz16-mu352"]
+    assert tuple(pz_json(*shlex.split(entry.command)[1:])["kernel"]) == entry.kernel
+
+
 def test_reproduce_shows_both_tables():
     arguments = "reproduce", "--largest", 4, "--kernels", 2000
     tables = pz_json(*arguments)
@@ -63,4 +105,5 @@ def test_reproduce_shows_both_tables():
     assert all(abs(row["exponent"] - row["paper_exponent"]) < 2e-4 for row in tables["table_1"])
     (row,) = tables["table_2"]
     assert (row["paper_minimum"], row["minimum"], row["maximum"]) == (32, 28, 40)
-    assert "the paper's data" in pz(*arguments).stdout
+    assert all(abs(row["lp_bound"] - row["paper_lp_bound"]) < 1e-4 for row in tables["table_1"])
+    assert "LP bound" in pz(*arguments).stdout

@@ -21,6 +21,7 @@ from pz_jax.codec.matching import match_rate
 ARIKAN = np.array([[1, 0], [1, 1]])
 T3 = np.array([[1, 1, 1], [1, 0, 1], [0, 1, 1]])
 K6 = random_kernel(np.random.default_rng(3), 6)
+UNCODED = PolarCode([np.eye(2)], [])
 CHANNELS = [Channel("awgn", 0), Channel("rayleigh", 2), Channel("bec", 0.5), Channel("bsc", 0.15)]
 
 
@@ -103,8 +104,8 @@ def test_a_long_shortened_code_with_many_dynamic_bits():
         (Channel("bsc", 0), 0),
     ],
 )
-def test_uncoded_bit_error_rates_match_theory(each, theory, code=PolarCode([np.eye(2)], [])):
-    point = codec.simulate(code, each, 50_000)
+def test_uncoded_bit_error_rates_match_theory(each, theory):
+    point = codec.simulate(UNCODED, each, 50_000)
     assert abs(point.ber - theory) <= 4 * math.sqrt(theory / 100_000)
     assert abs(point.bler - (2 * theory - theory**2)) <= 4 * math.sqrt(2 * theory / 50_000)
 

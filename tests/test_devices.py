@@ -54,6 +54,21 @@ def test_a_run_moves_between_device_counts():
         games = fields["games"]
 
 
+def test_a_bler_point_does_not_depend_on_the_devices():
+    command = (
+        "bler pz4 --n 14 --k 6 --ebn0 2 --frames 3000 --errors 150 --design-frames 1300 --json"
+    )
+    one, four = (
+        finish(launch(*command.split(), "--out", n, devices=n))["points"][0] for n in (1, 4)
+    )
+    assert one | {"seconds": 0} == four | {"seconds": 0} and one["errors"] == 150
+
+
+def test_annealing_on_four_devices():
+    fields = finish(launch("search", "--ell", 8, "--steps", 20, "--json", devices=4))
+    assert_genuine(fields["kernel"], 144, pz_jax.default_profile(8))
+
+
 def assert_portable(exported):
     assert exported.platforms == ("tpu", "cuda")
     text = exported.mlir_module()

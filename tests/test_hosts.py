@@ -12,14 +12,18 @@ import pz_jax
 pytestmark = pytest.mark.slow
 
 
+def free_address():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"127.0.0.1:{probe.getsockname()[1]}"
+
+
 @pytest.fixture
 def start():
     started = []
 
     def both(iterations):
-        with socket.socket() as probe:
-            probe.bind(("127.0.0.1", 0))
-            coordinator = f"127.0.0.1:{probe.getsockname()[1]}"
+        coordinator = free_address()
         # The second host gets another folder, to show that it needs and writes none.
         pair = [
             launch(
@@ -66,3 +70,33 @@ def test_losing_a_host_ends_the_other_and_the_run_resumes(start, lost):
     finish(second)
     assert fields["resumed_from"] and fields["iterations"] == before.iterations + 2
     assert fields["best"]["complexity"] == 82
+
+
+def on_two_hosts(*command, folders=("out0", "out1")):
+    joining = "--coordinator", free_address(), "--processes", 2, "--json"
+    pair = [launch(*command, *joining, "--process-id", n, "--out", folders[n]) for n in range(2)]
+    try:
+        return [finish(process) for process in pair]
+    finally:
+        for process in pair:
+            process.kill()
+
+
+def test_the_host_that_has_the_run_resumes_it():
+    finish(launch("train", *TINY_FLAGS, "--out", "out1", "--iterations", 2, "--json"))
+    silent, fields = on_two_hosts("train", *TINY_FLAGS, "--iterations", 3)
+    assert silent is None and fields["resumed_from"] == 2 and not Path("out0").exists()
+
+
+def test_a_bler_point_does_not_depend_on_the_hosts():
+    command = "bler", "pz4", "--n", 16, "--k", 8, "--ebn0", 2, "--frames", 1300
+    (alone,) = finish(launch(*command, "--json"))["points"]
+    fields, silent = on_two_hosts(*command)
+    assert fields["points"][0] | {"seconds": 0} == alone | {"seconds": 0}
+    assert silent is None and not Path("out1").exists()
+
+
+def test_two_hosts_anneal():
+    fields, silent = on_two_hosts("search", "--ell", 8, "--steps", 20)
+    assert_genuine(fields["kernel"], 144, pz_jax.default_profile(8))
+    assert silent is None and Path("out0/search.json").exists() and not Path("out1").exists()

@@ -122,7 +122,7 @@ def test_an_infeasible_profile_ends_in_a_message(method):
         ("--ell 8 --seconds nan", "seconds"),
         ("--ell 8 --min-exponent 1.5", "between 0 and 1"),
         ("--ell 8 --start A16", "size 16"),
-        ("--ell 8 --steps 5", "does not apply"),
+        ("--ell 8 --kernels 5", "does not apply"),
     ],
 )
 def test_bad_requests(arguments, message):
@@ -157,9 +157,9 @@ def test_minimum_exponent_met_and_out_of_reach():
     fields = pz_json("search", "--ell", 8, "--min-exponent", 0.45, "--seconds", 2)
     assert fields["error_exponent"] >= 0.45 and fields["complexity"] <= 144
     assert_genuine(fields["kernel"], fields["complexity"], fields["partial_distances"])
-    result = pz("search", "--ell", 8, "--min-exponent", 0.7, "--seconds", 1, "--out", "far")
+    result = pz("search", "--ell", 12, "--min-exponent", 0.49, "--steps", 50, "--out", "far")
     assert result.exit_code == 1 and "not reached" in result.stderr
-    assert pz_jax.error_exponent(pz_jax.load_kernel("far")) == pytest.approx(0.5)
+    assert 0.47 < pz_jax.error_exponent(pz_jax.load_kernel("far")) < 0.49
 
 
 def test_coset_tables_equal_twin():
@@ -186,18 +186,20 @@ def test_constructions():
         assert 0 not in twins.partial_distances(to_matrix(constructions.lengthen(rows, column)))
 
 
-@pytest.mark.parametrize("ell", [18, 20, 28])
+@pytest.mark.parametrize("ell", [18, 20, 24, 28])
 def test_starts_for_large_default_profiles(ell):
     profile = pz_jax.default_profile(ell)
     (start,) = find_starts(profile, np.random.default_rng(0), Budget(300), 1)
     assert tuple(pz_jax.partial_distances(to_matrix(start.rows)).tolist()) == profile
 
 
-@pytest.mark.parametrize("ell", [2, 5, 9, 14])
+@pytest.mark.parametrize("ell", [2, 5, 9, 14, 32])
 def test_rows_become_coset_leaders_of_the_same_chain(ell):
     kernel = random_kernel(np.random.default_rng(ell), ell)
     rows = host.to_rows(kernel)
     leaders = cosets.as_leaders(rows)
-    assert [row.bit_count() for row in leaders[::-1]] == twins.partial_distances(kernel)
+    assert [row.bit_count() for row in leaders[::-1]] == list(
+        twins.partial_distances(kernel) if ell < 32 else pz_jax.partial_distances(kernel)
+    )
     assert all(twins.rank([*rows[:k], *leaders[:k]]) == k for k in range(1, ell + 1))
     assert twins.rank(list(leaders)) == ell

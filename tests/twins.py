@@ -2,6 +2,7 @@
 the package. Rows are integers with bit j for column j, top row first."""
 
 import itertools
+import math
 from functools import cache
 
 import numpy as np
@@ -169,3 +170,26 @@ def erasure_counts(kernel):
         for i in range(ell):
             counts[i, ell - received.bit_count()] += rank(seen[i:]) == rank(seen[i + 1 :])
     return counts
+
+
+def scaling_exponent(kernel, orders):
+    """From random orders of the columns, a plain elimination for each, and h on an even grid of log-odds."""
+    ell, rng = len(kernel), np.random.default_rng(1)
+    columns, erased = words(np.transpose(kernel)), np.zeros((ell, ell + 1))
+    for _ in range(orders):
+        pivots = {}  # by the lowest row of each reduced column
+        for received, j in enumerate(rng.permutation(ell).tolist(), 1):
+            column = columns[j]
+            while column.bit_length() in pivots:
+                column ^= pivots[column.bit_length()]
+            pivots[column.bit_length()] = column
+            erased[column.bit_length() - 1, ell - received + 1 :] += 1
+    odds = np.linspace(-40, 40, 8001)
+    z, not_z = 1 / (1 + np.exp(-odds)), 1 / (1 + np.exp(odds))
+    weights = np.array([math.comb(ell, w) * z**w * not_z ** (ell - w) for w in range(ell + 1)])
+    with np.errstate(divide="ignore"):
+        images = np.log(erased @ weights) - np.log((orders - erased) @ weights)
+    h = (z * not_z) ** 0.7
+    for _ in range(100):
+        h = np.interp(images, odds, h / h.max(), 0, 0).mean(axis=0)
+    return -math.log(ell) / math.log(h.max())

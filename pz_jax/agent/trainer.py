@@ -42,7 +42,9 @@ def _with_reward_range(config: Config, budget: Budget) -> Config:
         return config
     low, high = REWARD_RANGE_16
     if (config.profile, config.model) != (TABLE_I[16][0], "paper"):
-        costs = random_search(config.profile, config.model, budget.part(30), 0, kernels=256)[1]
+        costs = random_search(
+            config.profile, config.model, budget.part(30).with_grace(), 0, kernels=256
+        )[1]
         guess = DenseRewards.for_size(config.ell)
         low, high = min(costs, default=guess.offset / 2), max(costs, default=guess.ceiling) + 1
     return dataclasses.replace(config, comp_min=float(low), comp_max=float(high))
@@ -62,7 +64,7 @@ def _open(folder: runs.RunFolder, chosen: Mapping[str, Any], budget: Budget) -> 
     start = None
     if config.ell > 16 and not config.paper:
         rng = np.random.default_rng(config.seed)
-        for rows, origin in find_starts(config.profile, rng, budget.part(600), 1):
+        for rows, origin in find_starts(config.profile, rng, budget.part(600).with_grace(), 1):
             start = Start(as_leaders(rows), origin)
     if budget.interrupted:
         raise KeyboardInterrupt
@@ -200,7 +202,7 @@ class Trainer:
             anneal(
                 config.profile,
                 config.model,
-                self._budget.part(seconds),
+                self._budget.part(seconds).with_grace(),
                 config.seed,
                 given=[Start(tuple(rows.tolist()), FROM_NOTHING) for rows in kernels],
                 cycles=POLISH_CYCLES if config.ell > 8 else 7,

@@ -1,12 +1,13 @@
 """Helps to choose among the built-in kernels."""
 
 import math
+from collections.abc import Callable
 from operator import attrgetter
 
 from pz_jax import arguments
 from pz_jax.catalog import named
 
-_ORDERS = {
+_ORDERS: dict[str, Callable[[named.CatalogueEntry], float]] = {
     "size": attrgetter("ell"),
     "scaling": attrgetter("scaling_exponent"),
     "operations": attrgetter("operations"),

@@ -1,9 +1,10 @@
 """The searches behind `search_kernel`. Each takes a checked request and gives an `Outcome`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+from pz_jax import hosts
 from pz_jax.api.search_request import Request
 from pz_jax.budget import Budget
 from pz_jax.catalog.limits import exponent_limit
@@ -176,10 +177,20 @@ def _anneal(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome:
     return Outcome(_annealed(request, budget, on_improve))
 
 
-METHODS: dict[str, Callable[[Request, Budget, OnImprove], Outcome]] = {
+_METHODS: dict[str, Callable[[Request, Budget, OnImprove], Outcome]] = {
     "anneal": _anneal,
     "random": _random,
     "brute-force": _brute_force,
     "exact": _exact,
     "scaling-front": _scaling_front,
 }
+
+
+def on_every_host(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome:
+    """Each host searches by itself, from a seed of its own, and the best kernel wins."""
+    own_seed = (request.seed + 1_000_003 * hosts.own_id()) % 2**31
+    outcome = _METHODS[request.method](replace(request, seed=own_seed), budget, on_improve)
+    with hosts.watching_hosts():
+        everyone = hosts.from_all([outcome.goal_met, outcome.found])
+    met = [Found(f[0], tuple(f[1]), f[2]) for goal_met, f in everyone if goal_met and f]
+    return replace(outcome, found=min(met), goal_met=True) if met else outcome

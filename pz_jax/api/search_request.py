@@ -16,7 +16,6 @@ from pz_jax.kernel.profiles import Profile, polarizes
 from pz_jax.kernel.scaling import least_scaling
 from pz_jax.search.goals import Goal
 from pz_jax.search.result import Start
-from pz_jax.storage import output_path
 
 # Each method, and the limits that it takes besides time.
 LIMITS = {
@@ -152,9 +151,7 @@ def checked_request(
     return Request(goal, method, seconds, arguments.checked_seed(seed), start, **limits)
 
 
-def fresh_folder(out: Any) -> Path:
-    folder = output_path(out)
+def claim_fresh_folder(folder: Path) -> None:
     if any((folder / name).exists() for name in ("best_kernel.txt", "config.json")):
         raise ValueError(f"{folder} holds an earlier result; choose another folder")
     folder.mkdir(parents=True, exist_ok=True)
-    return folder

@@ -3,16 +3,21 @@
 from collections.abc import Sequence
 from typing import Any
 
-from pz_jax import arguments
-from pz_jax.api.search_methods import METHODS
+from pz_jax import arguments, hosts
+from pz_jax.api.search_methods import on_every_host
 from pz_jax.api.search_output import reporting, save_result
-from pz_jax.api.search_request import checked_goal, checked_request, checked_start, fresh_folder
+from pz_jax.api.search_request import (
+    checked_goal,
+    checked_request,
+    checked_start,
+    claim_fresh_folder,
+)
 from pz_jax.budget import Budget
 from pz_jax.errors import NoKernelFound
 from pz_jax.kernel import host
 from pz_jax.kernel.scaling import shown_scaling
 from pz_jax.search.result import SearchResult
-from pz_jax.storage import PathLike
+from pz_jax.storage import PathLike, output_path
 
 
 def search_kernel(
@@ -43,11 +48,13 @@ def search_kernel(
     request = checked_request(
         goal, method, seconds, seed, given, target=target, kernels=kernels, steps=steps
     )
-    folder = None if out is None else fresh_folder(out)
+    path = None if out is None else output_path(out)
+    hosts.decided_by_first(lambda: path and claim_fresh_folder(path))
+    folder, progress = (path, progress) if hosts.is_first() else (None, False)
 
     budget = Budget(request.seconds, steps=request.steps if method == "anneal" else None)
     with budget.catching_signals(), reporting(method, budget, folder, progress) as on_improve:
-        outcome = METHODS[method](request, budget, on_improve)
+        outcome = on_every_host(request, budget, on_improve)
     if outcome.found is None:
         raise NoKernelFound(
             f"no kernel with this profile was found in {budget.elapsed:.0f} s; it may be "

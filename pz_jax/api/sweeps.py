@@ -115,6 +115,8 @@ def _measure(
     with ExitStack() as stack:
         stack.enter_context(hosts.watching_hosts())
 
+        hosts.elect_first(bool(folder and (folder / "points.json").exists()))
+
         def claim() -> dict[str, Any]:
             if not folder:
                 return {}

@@ -23,8 +23,9 @@ from pz_jax.kernel.host import from_strings, to_matrix, to_strings
 from pz_jax.report import plots
 from pz_jax.report.progress import move_to, progress_bar
 from pz_jax.search.result import FROM_NOTHING
-from pz_jax.storage import PathLike, output_path
+from pz_jax.storage import PathLike, is_on_drive, output_path
 
+_CHECKPOINT_SECONDS, _CHECKPOINT_SECONDS_ON_DRIVE = 30.0, 900.0
 _MINUTES = {8: 0.4, 12: 1.0, 16: 3.0, 32: 5.0}  # of training, up to each size
 
 
@@ -162,7 +163,7 @@ def train(
     seed: int = 0,
     learning: bool = True,
     settings: Mapping[str, float] | None = None,
-    checkpoint_seconds: float = 30.0,
+    checkpoint_seconds: float = _CHECKPOINT_SECONDS,
     progress: bool = True,
     on_update: Callable[[Run], None] | None = None,
 ) -> Run:
@@ -185,12 +186,17 @@ def train(
     if not arguments.real("checkpoint_seconds", checkpoint_seconds) >= 0:
         raise ValueError(f"checkpoint_seconds must be 0 or more, not {checkpoint_seconds}")
     folder = runs.RunFolder(output_path(out))
+    if checkpoint_seconds == _CHECKPOINT_SECONDS and is_on_drive(folder.path):
+        checkpoint_seconds = _CHECKPOINT_SECONDS_ON_DRIVE
     if not folder.exists:  # refuse bad settings before any file is made
         make_config(chosen, jax.default_backend(), jax.device_count())
 
     with ExitStack() as stack:
         budget = stack.enter_context(Budget().catching_signals())
         stack.enter_context(hosts.watching_hosts())
+        hosts.elect_first(
+            folder.exists + max(checkpoints.saved_iterations(folder.checkpoints), default=0)
+        )
         hosts.decided_by_first(lambda: stack.enter_context(folder.locked()))
         with progress_bar(f"size {len(distances)}", 1, progress and hosts.is_first()) as bar:
             bar.set_postfix_str("preparing and compiling")

@@ -12,7 +12,8 @@ _MAT_TO_NPY = """
 import io, math, sys, numpy, scipy.io, scipy.sparse
 file = io.BytesIO(sys.stdin.buffer.read())
 try:
-    shapes = {n: s for n, s, kind in scipy.io.whosmat(file) if kind not in ("char", "cell", "struct")}
+    listing = scipy.io.whosmat(file)
+    shapes = {name: size for name, size, kind in listing if kind not in ("char", "cell", "struct")}
     names = [name for name, shape in shapes.items() if math.prod(shape) > 1]
     names = [name for name in names if len(set(shapes[name])) == 1] or names
     if len(names) != 1:
@@ -20,7 +21,8 @@ try:
     if math.prod(shapes[names[0]]) > 2**20:
         sys.exit(f"its array has the shape {shapes[names[0]]}")
     array = scipy.io.loadmat(file, variable_names=names)[names[0]]
-    numpy.save(result := io.BytesIO(), array.toarray() if scipy.sparse.issparse(array) else array, False)
+    array = array.toarray() if scipy.sparse.issparse(array) else array
+    numpy.save(result := io.BytesIO(), array, allow_pickle=False)
     sys.stdout.buffer.write(result.getvalue())
 except NotImplementedError:
     sys.exit("it is of version 7.3; save it with the option -v7")

@@ -6,21 +6,25 @@ a flip or a slice, is refused by name, in whatever language it is written.
 
 import re
 import unicodedata
+from functools import partial
 from typing import NamedTuple
 
 _COMMENT = r"/\*.*?(?:\*/|\Z)|(?:#|//|%)[^\n]*|^[ \t]*(?:```|sep=)[^\n]*"
 _LATEX = (
     (
-        r"\\begin\{(?:array|tabular)\}\s*\{(?:[^{}]|\{[^{}]*\}){0,200}\}|\\begin\{\w{0,9}matrix\*?\}",
+        r"\\begin\{(?:array|tabular)\}\s*\{(?:[^{}]|\{[^{}]*\}){0,200}\}"
+        r"|\\begin\{\w{0,9}matrix\*?\}",
         "[",
     ),
     (r"\\end\{(?:array|tabular|\w{0,9}matrix\*?)\}", "]"),
     (
-        r"\\(?:begin|end)\{[^{}]{0,40}\}|\\(?:left|right|[bB]igg?[lr]?)\\?[][().|{}]|(?<!\\)\\[][()]|\$",
+        r"\\(?:begin|end)\{[^{}]{0,40}\}|\\(?:left|right|[bB]igg?[lr]?)\\?[][().|{}]"
+        r"|(?<!\\)\\[][()]|\$",
         " ",
     ),
     (
-        r"\\(?:label|tag|cline)\{[^{}]{0,80}\}|\\(?:hline|\w{3,6}rule|q?quad|displaystyle|nonumber|centering)\b",
+        r"\\(?:label|tag|cline)\{[^{}]{0,80}\}"
+        r"|\\(?:hline|\w{3,6}rule|q?quad|displaystyle|nonumber|centering)\b",
         " ",
     ),
     (r"\\(?:math[a-z]{2,3}|text[a-z]{0,2}|bm|boldsymbol)\s*\{([^{}]{0,80})\}", r"\1"),
@@ -30,7 +34,8 @@ _PROMPT = r"(?:>>>|>>|>|julia>|gap>|sage:|(?:In |Out)\[\d+\]:|return\b)"
 _NAME = r"(?:[^=()\[\]{}\n]|\([^=()\n]*\)|\[\w*\]|\{[^={}\n]*\}){0,200}?"
 _ASSIGNED = re.compile(rf"^[ \t]*{_PROMPT}?({_NAME})(?::?=(?!=)|<-)", re.M)
 _TYPE = r"(?:u?int|float|bool|bit|double|single|logical)(?:\d*|_|matrix)"
-_SAME = rf"(?:\w+\.){{0,3}}(?:(?:as)?array|matrix|mat|tensor|constant|gf2?|c|rbind|sparse|dataframe|{_TYPE})"
+_BUILDERS = "array|asarray|matrix|mat|tensor|constant|gf2?|c|rbind|sparse|dataframe"
+_SAME = rf"(?:\w+\.){{0,3}}(?:{_BUILDERS}|{_TYPE})"  # calls that keep every entry in its place
 _FIELD = r"GF\(2\)|ZZ|QQ"
 _HEAD = re.compile(
     rf"(?:{_PROMPT}|(?:{_FIELD}|\d+)\s*,|(?:GF\(2\)|{_SAME})\s*\(|{_TYPE}\b|[\s('\"]|\.\.\.)*+",
@@ -60,11 +65,15 @@ def without_comments(text: str, keep_strings: bool = False) -> str:
     )
 
 
+def _in_place(replacement: str, match: re.Match[str]) -> str:
+    return match.expand(replacement) + "\n" * match[0].count("\n")
+
+
 def normalized(text: str) -> str:
     """Without comments, and with a LaTeX matrix in square brackets."""
     text = without_comments(unicodedata.normalize("NFKC", text).replace("\u200b", ""))
     for pattern, replacement in _LATEX:
-        text = re.sub(pattern, lambda m, r=replacement: m.expand(r) + "\n" * m[0].count("\n"), text)
+        text = re.sub(pattern, partial(_in_place, replacement), text)
     return text.translate(str.maketrans("\u2018\u2019\u2032\u201c\u201d", "'''\"\""))
 
 
@@ -135,7 +144,8 @@ def unwrapped(text: str, what: str) -> Unwrapped:
     ):
         if "byrow" not in layout[0]:
             raise ValueError(
-                "R fills this matrix by columns, a transpose; add byrow = TRUE, or paste it as R prints it"
+                "R fills this matrix by columns, a transpose; "
+                "add byrow = TRUE, or paste it as R prints it"
             )
         tail, by_rows = tail[layout.end() :], True
     if calls.count("'") % 2:
@@ -145,7 +155,7 @@ def unwrapped(text: str, what: str) -> Unwrapped:
         assert match
         if match.end() < len(part):
             _refuse(text, position + match.end() * (position == stop), part[match.end() :], what)
-    if calls.count("(") > tail.count(")") - tail.count("("):
+    if (calls + tail).count("(") > (calls + tail).count(")"):
         raise ValueError(f"a parenthesis before the {what} is never closed, unless in a comment")
     body = re.sub(r"\bc\(", "[", body).replace(")", "]") if body.startswith("c(") else body
     return Unwrapped(_ASSIGNED.sub("", text[:begin]) + _blank(head) + body, by_rows)

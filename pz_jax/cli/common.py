@@ -13,8 +13,8 @@ from typing import Any, NamedTuple, NoReturn
 import click
 
 from pz_jax.cli.numbers import REAL, WHOLE
+from pz_jax.compiling import drop_unreadable_entry, prepare_cache
 from pz_jax.errors import HostLost, NoKernelFound
-from pz_jax.storage import cache_folder
 
 FAILED, BAD_INPUT, HOST_LOST, INTERRUPTED = 1, 2, 3, 130
 
@@ -48,15 +48,9 @@ def fail(message: str, status: int) -> NoReturn:
     sys.exit(status)
 
 
-def _use_compilation_cache() -> None:
-    """Sets JAX's own variables, unless the user has, before JAX is imported."""
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        try:
-            (folder := cache_folder("xla")).mkdir(parents=True, exist_ok=True)
-        except OSError:
-            return
-        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
+def _show_warning(text: Any, *_: Any) -> None:
+    if not drop_unreadable_entry(text):
+        click.echo(f"pz: warning: {text}", err=True)
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
@@ -64,10 +58,10 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**options: Any) -> None:
-        _use_compilation_cache()
+        prepare_cache()
         try:
             with warnings.catch_warnings():
-                warnings.showwarning = lambda text, *_: click.echo(f"pz: warning: {text}", err=True)  # type: ignore[assignment]
+                warnings.showwarning = _show_warning  # type: ignore[assignment]
                 command(**options)
         except ValueError as error:
             fail(str(error), BAD_INPUT)

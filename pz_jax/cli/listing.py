@@ -8,7 +8,7 @@ import pz_jax
 from pz_jax.cli import common
 from pz_jax.cli.numbers import REAL, WHOLE
 
-_HEADER = ["name", "size", "μ", "operations", "cost", "exponent", "bound", "paper", "sections", "found by"]  # fmt: skip
+_HEADER = "name,size,μ,operations,cost,exponent,bound,paper,sections,found by"
 _LEGEND = """
 μ is the scaling exponent, and lower is better. cost is operations / (ℓ log₂ ℓ). bound is the
 linear-programming bound on the error exponent.
@@ -62,5 +62,5 @@ def kernels(as_json: bool, plot: str | None, **options: Any) -> None:
         from pz_jax.report.plots import save_plot
 
         save_plot(output_file(plot), pz_jax.plot_front())
-    text = table(_HEADER, map(_row, fields["kernels"])) + "\n" + _LEGEND
+    text = table(_HEADER.split(","), map(_row, fields["kernels"])) + "\n" + _LEGEND
     common.emit(as_json, fields, text if fields["kernels"] else "No built-in kernel fits.")

@@ -68,7 +68,7 @@ def _range(text: str) -> list[float]:
 
 
 def _check_comma(text: str, alone: bool) -> None:
-    """1,2 is two numbers. But 1,5 may well be one, and so may any pair in a list apart by spaces."""
+    """1,2 is two numbers. But 1,5 may well be one, as may any pair among other values."""
     for item in re.split(r"[\s;:]", text):
         pair = re.fullmatch(r"([+-]?\d+),(\d+)", item)
         if pair and (

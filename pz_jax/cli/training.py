@@ -69,7 +69,12 @@ def _summary(run: Any) -> str:
 @click.option(
     "--set", "assignments", multiple=True, metavar="NAME=VALUE", help="Override a setting."
 )
-@click.option("--checkpoint-seconds", type=REAL, default=30.0, help="Time between checkpoints.")
+@click.option(
+    "--checkpoint-seconds",
+    type=REAL,
+    default=30.0,
+    help="Time between checkpoints; on Drive, the default means 900.",
+)
 @common.seed_option
 @common.json_option
 @common.guarded

@@ -123,7 +123,7 @@ class PolarCode:
 
     @cached_property
     def sums(self) -> dict[int, np.ndarray]:
-        """Each CRC bit and each frozen bit that is not always 0, with the message bits that it sums."""
+        """Each CRC or frozen bit that is not always 0, with the message bits that it sums."""
         number = {position: m for m, position in enumerate(self.message_positions.tolist())}
         sums = self._crc_sums()
         for i, terms in self.constraints.items():

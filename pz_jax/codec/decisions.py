@@ -70,7 +70,8 @@ class Decisions:
         """Which runs of `length` bits are all 0, and which follow the signs of their LLRs."""
         zero = ~self.open & ~self.implied & ~self.reads.any(axis=1)
         plain = (self.open & (self.list_size == 1) | self.implied) & ~self.feeds.any(axis=1)
-        return zero.reshape(-1, length).all(axis=1), plain.reshape(-1, length).all(axis=1)
+        zero_runs, plain_runs = np.all(np.reshape([zero, plain], (2, -1, length)), axis=2)
+        return zero_runs, plain_runs
 
     def start(self, frames: int) -> Paths:
         penalty = jnp.full((self.list_size, frames), jnp.inf).at[0].set(0)

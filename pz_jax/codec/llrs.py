@@ -40,7 +40,7 @@ def checked_llrs(llrs: Any, length: int) -> Array:
 
 
 def with_omitted(code: PolarCode, llrs: Array) -> Array:
-    """`llrs` [full length, B], with the shortened outputs sure to be 0 and the punctured unknown."""
+    """`llrs` [full length, B], with shortened outputs sure to be 0, and punctured unknown."""
     for positions, value in ((code.shortened, LLR_LIMIT), (code.punctured, 0)):
         if positions:
             omitted = np.isin(np.arange(code.full_length), positions)

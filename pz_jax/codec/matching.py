@@ -25,7 +25,7 @@ def default_method(n: int, unfrozen: int) -> str:
 
 
 def _greedy_order(forms: list[int]) -> list[tuple[int, int]]:
-    """(column, its form less the earlier ones), each taking the highest leading bit that is left."""
+    """(column, its form less the earlier ones), each with the highest leading bit left."""
     rest, order = dict(enumerate(forms)), []
     while rest:
         column = max(rest, key=lambda j: (rest[j].bit_length(), -rest[j].bit_count(), j))

@@ -15,7 +15,7 @@ from pz_jax.storage import MIB, PathLike, decode_text, output_file, read_limited
 
 
 def _sized_kernel(path: Path) -> np.ndarray:
-    """A file named with a leading "-". If it begins with the size, other data may follow the rows."""
+    """A file named with a leading "-". After its size and rows, other data may follow."""
     try:
         first, *words = decode_text(read_limited(path)).split()
         size = int(first)
@@ -110,7 +110,8 @@ def _parse(text: str, folder: Path) -> PolarCode:
     constraints = _constraints(rest, length - k, length)
     if len(constraints) < length - k:
         raise ValueError(
-            f"line {lines[-1][0]}: the file ends after {len(constraints)} of {length - k} frozen bits"
+            f"line {lines[-1][0]}: the file ends "
+            f"after {len(constraints)} of {length - k} frozen bits"
         )
     return PolarCode(
         kernels, (), constraints, shortened=omitted[:shortened], punctured=omitted[shortened:]

@@ -41,7 +41,7 @@ def erasure_risks(layers: Layers, probability: float) -> np.ndarray:
         assert erased is not None
         w = np.arange(ell + 1)
         kept, weighted = np.rint(special.comb(ell, w)) - erased, odds[:, None] * w
-        # A pattern of w erasures has the probability z^w (1 − z)^(ℓ − w), whose last factor cancels.
+        # A pattern of w erasures has the probability (z / (1 − z))^w, times a common factor.
         phases = [
             special.logsumexp(weighted, 1, b=lost) - special.logsumexp(weighted, 1, b=found)
             for lost, found in zip(erased, kept, strict=True)

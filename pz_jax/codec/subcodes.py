@@ -16,14 +16,14 @@ _DYNAMIC = 64  # bits of both kinds together
 
 
 def check_bits(n: int, list_size: int) -> int:
-    """How many light bits to constrain. Each costs a less reliable one, which a longer list affords."""
-    return min(round(3 * np.log2(list_size)), n.bit_length())
+    """How many light bits to constrain. Each opens a poorer bit, which a longer list affords."""
+    return min(round(2.2 * np.log2(list_size)), n.bit_length())
 
 
 def subcode_constraints(
     layers: Layers, ranked: np.ndarray, unfrozen: int, list_size: int, seed: int
 ) -> dict[int, tuple[int, ...]]:
-    """Constraints on all but `unfrozen` of the `ranked` bits, of which the most reliable is first."""
+    """Constraints on all but `unfrozen` of the bits, which are `ranked` from the most reliable."""
     rng = np.random.default_rng(seed)
     extra = min(check_bits(length_of(layers), list_size), len(ranked) - unfrozen)
     opened, closed = ranked[: unfrozen + extra], ranked[unfrozen + extra :]

@@ -17,7 +17,7 @@ def _sorting(count: np.ndarray) -> np.ndarray:
 
 
 def frame_operations(code: PolarCode, list_size: Any = 1) -> int:
-    """What a scalar decoder takes that runs the kernels' processors, with our decoder's shortcuts."""
+    """What a scalar decoder takes, with the kernels' processors and our decoder's shortcuts."""
     size = checked_list_size(list_size)
     decisions, length = Decisions(code, size), code.full_length
     forks_before = np.concatenate([[0], np.cumsum(decisions.open)])

@@ -53,7 +53,7 @@ def _by_enumeration(rows: host.Rows) -> np.ndarray:
 def _phase_by_sections(
     tree: Tree, syndromes: list[int], target: int, allowance: int
 ) -> tuple[int, int]:
-    """The polynomial that counts the patterns whose erased `syndromes` span the target, and the work.
+    """The polynomial of the patterns whose erased `syndromes` span the target, and the work.
 
     A section's state is the span of its erased columns, cut down to what the other columns and the
     target can reach. It carries the polynomial of the patterns that lead to it.

@@ -48,7 +48,7 @@ def lp_profile(ell: int) -> Profile:
         return math.prod([*bottom, *(min(bottom[-1], most) for most in highest[len(bottom) :])])
 
     # Best first, so the first whole profile that passes is the best.
-    waiting = [(-promise((d,)), (d,)) for d in range(1, ell + 1)]
+    waiting: list[tuple[int, Profile]] = [(-promise((d,)), (d,)) for d in range(1, ell + 1)]
     heapq.heapify(waiting)
     while True:
         bottom = heapq.heappop(waiting)[1]

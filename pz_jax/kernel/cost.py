@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from pz_jax.kernel.sections import all_sections, split_sections
 from pz_jax.kernel.words import ONE, ZERO, Basis, transpose, weight
-from pz_jax.kernel.xla import entry, fold, materialize
+from pz_jax.kernel.xla import entry, fold, materialize, picked
 
 MODELS = ("paper", "sections")
 SINGULAR = 2**31 - 1
@@ -64,11 +64,14 @@ def section_ranks(top_down: Array, duals: Array) -> Ranks:
         # A short section repeats its last column, which changes no span.
         size = max(s.size for s in level)
         members = np.array([[min(s.start + j, s.stop - 1) for s in level] for j in range(size)])
-        found[depth] = _top_bit(words[members[0]]) if size == 1 else _pivots(words[members])
+        columns = picked(words, members)
+        found[depth] = _top_bit(columns[0]) if size == 1 else _pivots(columns)
     pivots = materialize(jnp.concatenate(materialize(list(found.values()))))
     split = np.array([sections.index(s) for s in split_sections(ell)])
+    own = picked(pivots, split)
     # Breadth first, the halves of the n-th split section are sections 2n + 1 and 2n + 2.
-    return materialize(Ranks(pivots[split, 0], pivots[split, 1], pivots[1::2, 1], pivots[2::2, 1]))
+    left, right = (lax.slice_in_dim(pivots[:, 1], first, None, 2) for first in (1, 2))
+    return materialize(Ranks(own[:, 0], own[:, 1], left, right))
 
 
 def basis_ranks(basis: Basis) -> Ranks:

@@ -17,7 +17,7 @@ from pz_jax.kernel.words import (
     span,
     weight,
 )
-from pz_jax.kernel.xla import fold, lookup, materialize
+from pz_jax.kernel.xla import fold, lookup, lookup_2d, materialize
 
 _UNROLLED = 4  # the sums of this many rows are unrolled into one pass over the others' sums
 _LOGS = np.array([-np.inf, *np.log(np.arange(1, 33))], np.float32)
@@ -118,7 +118,7 @@ def leader_extensions(basis: Basis, k: Array, word: Array) -> Array:
     if dual:
         # MacWilliams: count the words of weight at most `size` in the coset of word + bit j.
         checks = materialize(span(jnp.where(index >= k, basis.duals, ZERO)[ell - dual :]))
-        ball = jnp.asarray(_ball_transform(ell)).ravel()[size * (ell + 1) + weight(checks)]
+        ball = lookup_2d(_ball_transform(ell), size, weight(checks))
         ball = materialize(jnp.where(weight(checks & word) & 1, -ball, ball))
 
         def count(column: Array) -> Array:

@@ -105,7 +105,7 @@ def shown_scaling(kernel: Any) -> tuple[float | None, float | None]:
 
 
 def beats_arikan(scaling: float | None) -> bool:
-    """Whether a kernel with this μ polarizes faster than Arıkan's, by more than the grid's error."""
+    """Whether this μ is below that of Arıkan's kernel, by more than the grid's error."""
     return scaling is not None and scaling < _ARIKAN - 0.002
 
 

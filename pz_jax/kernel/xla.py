@@ -1,6 +1,7 @@
 """Shapes of computation that XLA compiles well for code with its batch axis last."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -58,16 +59,41 @@ def follow(values: Array, origin: Array) -> Array:
     return result
 
 
+def _selected(choices: Any, index: Array) -> Array:
+    result = jnp.broadcast_to(choices[0], jnp.broadcast_shapes(np.shape(choices[0]), index.shape))
+    for n in range(1, len(choices)):
+        result = jnp.where(index == n, choices[n], result)
+    return result
+
+
 def lookup(table: np.ndarray, index: Array) -> Array:
     """`table[index]` for a short, constant table. A TPU is far quicker at selects than gathers."""
+    return lax.platform_dependent(
+        index, tpu=partial(_selected, table), default=lambda i: jnp.asarray(table)[i]
+    )
 
-    def by_selects(index: Array) -> Array:
-        result = jnp.full(index.shape, table[0])
-        for n in range(1, len(table)):
-            result = jnp.where(index == n, table[n], result)
-        return result
 
-    return lax.platform_dependent(index, tpu=by_selects, default=lambda i: jnp.asarray(table)[i])
+def lookup_2d(table: np.ndarray, row: Array, column: Array) -> Array:
+    """`table[row, column]` likewise, where `row` has the batch shape and `column` [n, ...] more."""
+
+    def by_selects(row: Array, column: Array) -> Array:
+        own = _selected(table.reshape(*table.shape, *[1] * row.ndim), row)
+        return _selected(lax.optimization_barrier(own), column)
+
+    def by_gather(row: Array, column: Array) -> Array:
+        return jnp.asarray(table).ravel()[row * table.shape[1] + column]
+
+    return lax.platform_dependent(row, column, tpu=by_selects, default=by_gather)
+
+
+def picked(values: Array, index: np.ndarray) -> Array:
+    """`values[index]` for constant indices, which a TPU takes as slices."""
+
+    def by_slices(values: Array) -> Array:
+        slices = [values[n] for n in index.ravel()]
+        return jnp.stack(slices).reshape(*index.shape, *values.shape[1:])
+
+    return lax.platform_dependent(values, tpu=by_slices, default=lambda values: values[index])
 
 
 def entry(values: Array, index: Array) -> Array:

@@ -158,11 +158,8 @@ def _listed(curves: Any) -> Sequence[Any]:
     return [curves] if hasattr(curves, "points") else list(curves)
 
 
-def _error_axes(x: str) -> tuple[Figure, Axes]:
-    figure = _figure(6.4, 4.8)
-    axes = _label(figure.subplots(), x, "block error rate")
-    axes.set_yscale("log")
-    return figure, axes
+def _label_errors(axes: Axes, x: str) -> None:
+    _label(axes, x, "block error rate").set_yscale("log")
 
 
 def _draw_errors(axes: Axes, placed: Sequence[tuple[float, Any]], color: str) -> Any:
@@ -187,7 +184,9 @@ def plot_bler(curves: Sequence[Any], published: Mapping[str, Any] | None = None)
     """
     curves, handles, labels = _listed(curves), list[Any](), []
     by_snr = all(point.ebn0 is not None for curve in curves for point in curve.points)
-    figure, axes = _error_axes("Eb/N0 (dB)" if by_snr else "probability of an erasure or a flip")
+    figure = _figure(6.4, 4.8)
+    axes = figure.subplots()
+    _label_errors(axes, "Eb/N0 (dB)" if by_snr else "probability of an erasure or a flip")
     for n, curve in enumerate(curves):
         color = f"C{n % 10}"
         placed = [(p.ebn0 if by_snr else p.probability, p) for p in curve.points]
@@ -203,9 +202,8 @@ def plot_bler(curves: Sequence[Any], published: Mapping[str, Any] | None = None)
     return figure
 
 
-def plot_operations(curves: Sequence[Any]) -> Figure:
-    """BLER against operations per frame: a line over the list sizes, for each code and noise."""
-    figure, axes = _error_axes("operations per frame")
+def draw_operations(axes: Axes, curves: Sequence[Any]) -> None:
+    _label_errors(axes, "operations per frame")
     lines: dict[str, list[tuple[int, Any]]] = {}
     for curve in _listed(curves):
         for point in curve.points:
@@ -221,4 +219,10 @@ def plot_operations(curves: Sequence[Any]) -> Figure:
     axes.set_xscale("log")
     axes.set_title("Numbers are list sizes", size=9)
     _legend(axes, handles, list(lines))
+
+
+def plot_operations(curves: Sequence[Any]) -> Figure:
+    """BLER against operations per frame: a line over the list sizes, for each code and noise."""
+    figure = _figure(6.4, 4.8)
+    draw_operations(figure.subplots(), curves)
     return figure

@@ -44,7 +44,7 @@ class _Starts:
             return self._given
         small = len(self._profile) <= 16
         if small or not self._pool:
-            self._add(8 if small else 1, self._budget)
+            self._add(8 if small else 1, self._budget if self._pool else self._budget.with_grace())
             return self._pool
         if self.credit > _LEAST_SECONDS:
             self._add(4, self._budget.part(self.credit))

@@ -1,11 +1,11 @@
 """Population annealing: the schedule and bookkeeping around the moves in `chains`."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 
 import jax
 import numpy as np
 
+from pz_jax import devices
 from pz_jax.budget import Budget
 from pz_jax.kernel.cost import SINGULAR
 from pz_jax.search.chains import Chains, advance, begin
@@ -69,8 +69,13 @@ class Annealer:
         self._exchange = not columns_only
         # A move of rows enumerates 2^(ℓ/2) words, so larger kernels make it more rarely.
         swaps = 4 if columns_only else 2 if ell <= 20 else 4 if ell <= 26 else 8
-        self._advance = partial(advance, model=model, swaps=swaps, exchange=self._exchange)
+        # A column order must not depend on the hardware, so that takes one device.
+        mesh = devices.local_mesh(1 if columns_only else None)
+        self._advance = devices.split_chains(
+            advance, mesh, model=model, swaps=swaps, exchange=self._exchange
+        )
         self._count = 64 if jax.default_backend() == "cpu" else 4096 if ell <= 20 else 512
+        self._count *= mesh.size
 
     @property
     def satisfied(self) -> bool:
@@ -90,7 +95,8 @@ class Annealer:
         picks = [starts[n % len(starts)] for n in range(self._count)]
         origins = [start.origin for start in picks]
         rows = np.array([start.rows for start in picks], np.uint32).T
-        chains, cooling = begin(rows, self._model, self._exchange), Cooling(rounds, hot, budget)
+        chains = jax.device_get(begin(rows, self._model, self._exchange))
+        cooling = Cooling(rounds, hot, budget)
         for temperature in cooling:
             seed = self._rng.integers(2**32, size=2, dtype=np.uint32)
             chains = jax.device_get(self._advance(chains, seed, temperature, self.rule))

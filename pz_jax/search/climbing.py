@@ -50,8 +50,8 @@ def _climb_from(
     rows, ell = start.rows, len(start.rows)
     distances, highest, stale = distances_of([rows])[0].tolist(), 0.0, 0
     while stale < _PATIENCE and not budget.spent():
-        low = int(max(rng.integers(-4, ell - 8), 0))
-        high = int(min(low + rng.integers(5, 21), ell))
+        low = max(int(rng.integers(-4, ell - 8)), 0)
+        high = min(low + int(rng.integers(5, 21)), ell)
         wish = _wish(distances[low:high], rng)
         gain = math.log(math.prod(wish) / math.prod(distances[low:high]))
         if gain < _TEMPERATURE * math.log(rng.random()) or not (
@@ -74,7 +74,7 @@ def climb(
     """The first kernel that reaches `exponent`, or the nearest when the budget ends."""
     best: list[tuple[float, Start]] = []
     while not budget.spent():
-        for found in _climb_from(starts[rng.integers(len(starts))], rng, budget):
+        for found in _climb_from(starts[int(rng.integers(len(starts)))], rng, budget):
             best = [max([*best, found])]
             if found[0] >= exponent - 1e-6:
                 return [found[1]]

@@ -69,7 +69,7 @@ def as_leaders(rows: host.Rows) -> host.Rows:
 
 
 def _far(table: CosetTable, distance: int, distances: Sequence[int]) -> np.ndarray:
-    """The cosets at `distance` or more. Rows of even distance keep a code even, and need no odd ones."""
+    """The cosets at `distance` or more. Rows of even distance have no use for odd ones."""
     even = all(d % 2 == 0 or d == 1 for d in distances)
     return (table.weights >= distance) & (table.weights % 2 == 0 if even else True)
 

@@ -145,7 +145,8 @@ def scaling_front(
             reorderer.cycle(starts, 8, budget, 0.03)
             offer(reorderer.best or found)
         else:
-            starts = [given] if given else find_starts(profile, rng, budget, 8 if ell <= 16 else 1)
+            share = budget if front.points else budget.with_grace()
+            starts = [given] if given else find_starts(profile, rng, share, 8 if ell <= 16 else 1)
         if starts:
             annealer.cycle(starts, 12, budget, rng.choice([0.01, 0.03, 0.1]))
         if annealer.best:

@@ -73,6 +73,11 @@ def _price(model: str, ell: int, padded: Basis) -> Array:
     return table.sum(axis=1)
 
 
+@partial(jax.jit, static_argnums=(1, 2))
+def cost_of(padded: Array, model: str, ell: int) -> Array:
+    return _price(model, ell, basis_of(padded)).sum(axis=0)
+
+
 def _sample(plain: Array, key: Array) -> tuple[Sample, Array]:
     """A new sample of every chain, and the μ [B] that it gives."""
     orders = sampling.random_orders(key, len(plain), _ORDERS)
@@ -152,12 +157,13 @@ def _row_move(
 
 @partial(jax.jit, static_argnames="setup")
 def advance(
-    plain: Array, padded: Array, seed: Array, temperature: Array, aim: Aim, setup: Setup
+    rows: tuple[Array, Array], seed: Array, temperature: Array, aim: Aim, setup: Setup
 ) -> tuple[Chains, Array, Array]:
-    """The figures of the given kernels, and their `plain` and `padded` rows `STEPS` steps later.
+    """The figures of the kernels with these (plain, padded) rows, and the rows `STEPS` steps later.
 
     A step is two moves of columns and one of rows. `seed` is uint32[2].
     """
+    plain, padded = rows
     ell, count = plain.shape
     order_key, move_key = jax.random.split(jax.random.wrap_key_data(seed, impl="threefry2x32"))
     price, bases = partial(_price, setup.model, ell), (basis_of(padded), basis_of(plain))

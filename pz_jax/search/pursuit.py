@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
+from pz_jax import devices
 from pz_jax.budget import Budget
 from pz_jax.kernel import host
 from pz_jax.kernel.trees import best_tree, layout
@@ -26,6 +27,12 @@ def _padded(rows: host.Rows, width: int) -> list[int]:
     return holes + [sum((row >> j & 1) << place for j, place in enumerate(places)) for row in rows]
 
 
+def estimated_operations(rows: host.Rows) -> int:
+    """The figure that annealing lowers, for a kernel on the best tree found for it."""
+    padded = np.array(_padded(rows, 1 << (len(rows) - 1).bit_length()), np.uint32)
+    return int(goal_chains.cost_of(padded[:, None], "operations", len(rows))[0])
+
+
 def _without_holes(padded: Sequence[int], ell: int) -> host.Rows:
     holes = sum(padded[:-ell])
     places = [place for place in range(len(padded)) if not holes >> place & 1]
@@ -39,9 +46,14 @@ class Pursuit:
         self.goal, self._rng, self.judge = goal, rng, Judge(goal, on_improve)
         self.nearest: tuple[float, Found] | None = None  # by how far it misses the goal
         by_distances = bool(goal.profile or goal.min_exponent)
-        self._setup = Setup(goal.model, by_distances, goal.max_scaling is not None)
+        setup, mesh = (
+            Setup(goal.model, by_distances, goal.max_scaling is not None),
+            devices.local_mesh(),
+        )
+        self._advance = devices.split_chains(goal_chains.advance, mesh, setup=setup)
         self._width = 1 << (goal.ell - 1).bit_length() if goal.model == "operations" else goal.ell
         self._count = 512 if jax.default_backend() != "cpu" else 16 if goal.max_scaling else 64
+        self._count *= mesh.size
 
     def _random_aim(self) -> Aim:
         # A mild fine lets chains cross to other kinds of kernel, and a harsh one holds them.
@@ -77,13 +89,13 @@ class Pursuit:
         padded = np.array([_padded(start.rows, self._width) for start in starts], np.uint32)[
             picks
         ].T
-        origins, aim = [starts[n].origin for n in picks], self._random_aim()
+        origins, aim = [starts[n].origin for n in picks.tolist()], self._random_aim()
         seen: dict[host.Rows, Candidate] = {}
         cooling = Cooling(rounds, hot, budget)
         for temperature in cooling:
             seed = self._rng.integers(2**32, size=2, dtype=np.uint32)
             chains, plain, padded = jax.device_get(
-                goal_chains.advance(plain, padded, seed, temperature, aim, self._setup)
+                self._advance((plain, padded), seed, temperature, aim)
             )
             self._harvest(chains, origins, seen)
             if seen and not self.judge.finalists:
@@ -116,7 +128,7 @@ def _factor(goal: Goal, budget: Budget, seed: int) -> Start | None:
 
 def _families(goal: Goal, rng: np.random.Generator, budget: Budget) -> list[list[Start]]:
     if goal.profile:
-        starts = find_starts(goal.profile, rng, budget, 8 if goal.ell <= 16 else 1)
+        starts = find_starts(goal.profile, rng, budget.with_grace(), 8 if goal.ell <= 16 else 1)
         return [starts] if starts else []
     half = None
     if goal.ell > 16 and goal.max_scaling:

@@ -91,5 +91,5 @@ def random_search(
         abandoned += int(stuck.sum())
         going = ~stuck & (plays.k < ell)
         plays = plays._replace(k=plays.k * going, trials=plays.trials * going)
-        if budget.spent() or histogram.total() == kernels:
+        if (budget if best else budget.with_grace()).spent() or histogram.total() == kernels:
             return best, histogram, abandoned

@@ -36,7 +36,7 @@ def subspaces(
     stopped: Callable[[], bool],
     effort: int,
 ) -> Iterator[list[int]]:
-    """Bases of subspaces whose nonzero points all lie in `members` bool[2^m]; `effort` steps' worth."""
+    """Bases of subspaces with all nonzero points in `members` bool[2^m], within `effort` steps."""
     marks, steps = np.zeros_like(members), 0
 
     def among(points: np.ndarray, queries: np.ndarray) -> np.ndarray:

@@ -1,0 +1,150 @@
+"""Compiles the main programs for a TPU v5e without one, and prints the compiler's estimates.
+
+Run it by `make check-tpu`. libtpu would look for a cloud metadata server, so this refuses to run
+with any network interface but loopback.
+"""
+
+import os
+import re
+import socket
+import sys
+import time
+from functools import cache, partial
+
+if any(name != "lo" for _, name in socket.if_nameindex()):
+    sys.exit("this runs only without a network: use `make check-tpu`, which needs `unshare -n`")
+os.environ.update(
+    JAX_PLATFORMS="cpu",
+    JAX_ENABLE_COMPILATION_CACHE="false",
+    TPU_SKIP_MDS_QUERY="1",
+    TPU_ACCELERATOR_TYPE="v5litepod-4",
+    TPU_WORKER_HOSTNAMES="localhost",
+    TPU_WORKER_ID="0",
+)
+
+from unittest import mock
+
+import click
+import jax
+import numpy as np
+from jax.experimental import topologies
+from jax.sharding import NamedSharding, PartitionSpec
+
+import pz_jax
+from pz_jax import codec
+from pz_jax.agent import iteration
+from pz_jax.agent.config import make_config
+from pz_jax.codec import decoder
+from pz_jax.search import chains
+from pz_jax.search.rules import KEEP_ORDER, Rule
+
+CYCLES_PER_SECOND = 1.5e9
+SMALLEST_MEMORY = 15e9  # of a T4; a v5e has 16 GB
+
+
+def seconds_of(text):
+    """Sums the cycles of the fusions, each times the trips of its loops where those are known."""
+    bodies = dict(re.findall(r"^(?:ENTRY )?%?([\w.-]+) \(.*?\{\n(.*?)^\}", text, re.M | re.S))
+
+    def trips(line):
+        if known := re.search(r'"known_trip_count":\{"n":"(\d+)"', line):
+            return int(known[1])
+        condition = bodies[re.search(r"condition=%?([\w.-]+)", line)[1]]
+        limits = re.findall(r"= [su]32\[\]\S* constant\((\d+)\)", condition)
+        return int(limits[0]) if len(limits) == 1 else 1
+
+    def of_line(line):
+        if body := re.search(r"body=%?([\w.-]+)", line):
+            return trips(line) * cycles(body[1])
+        if branches := re.search(r"branch_computations=\{(.*?)\}", line):
+            return max(map(cycles, re.findall(r"[\w.-]+", branches[1])))
+        if called := re.search(r" call\(.*to_apply=%?([\w.-]+)", line):
+            return cycles(called[1])
+        return sum(map(int, re.findall(r'"estimated_cycles":"(\d+)"', line)))
+
+    @cache
+    def cycles(name):
+        return sum(map(of_line, bodies[name].splitlines()))
+
+    return cycles(re.search(r"^ENTRY %?([\w.-]+)", text, re.M)[1]) / CYCLES_PER_SECOND
+
+
+def shaped(mesh, values):
+    sharding = NamedSharding(mesh, PartitionSpec())
+    return jax.tree.map(
+        lambda x: jax.ShapeDtypeStruct(np.shape(x), x.dtype, sharding=sharding), values
+    )
+
+
+def complexity(mesh):
+    for ell in (16, 32):
+        kernels = shaped(mesh, jax.ShapeDtypeStruct((16384, ell, ell), np.uint8))
+        yield f"size {ell}, 16384 kernels", jax.jit(jax.vmap(pz_jax.complexity)).lower(kernels)
+
+
+def _steps(mesh, cases):
+    for preset, ell in cases:
+        chosen = {"profile": pz_jax.default_profile(ell), "preset": preset}
+        config = make_config(chosen | {"comp_min": 1300, "comp_max": 5000}, "tpu", 1)
+        state = shaped(mesh, jax.eval_shape(partial(iteration.initial_state, config)))
+        yield f"{preset}, size {ell}, {config.boards} boards", config, state
+
+
+def self_play(mesh):
+    for label, config, state in _steps(mesh, [("default", 16), ("default", 32), ("paper", 16)]):
+        yield label, iteration.self_play_step.lower(config, mesh, state)
+
+
+def learner(mesh):
+    for label, config, state in _steps(mesh, [("default", 16), ("default", 32), ("paper", 16)]):
+        endings = shaped(mesh, iteration.self_play_step.eval_shape(config, mesh, state)[1])
+        yield label, iteration.learner_step.lower(config, mesh, state, endings)
+
+
+def annealer(mesh):
+    for ell, count in ((16, 4096), (32, 512)):
+        state = chains.begin.eval_shape(jax.ShapeDtypeStruct((ell, count), np.uint32), "paper")
+        inputs = shaped(mesh, (state, np.zeros(2, np.uint32), np.float32(0)))
+        lowered = chains.advance.lower(*inputs, Rule(KEEP_ORDER), model="paper", swaps=2)
+        yield f"size {ell}, {count} chains", lowered
+
+
+def decoders(mesh):
+    code = codec.design_code(["K32"], 1024, 512, 2.0, frames=256)
+    for size in (1, 8):
+        with mock.patch.object(jax, "default_backend", lambda: "tpu"):
+            frames = decoder.batch_size(code.kernels, size)
+            llrs = shaped(mesh, jax.ShapeDtypeStruct((code.n, frames), np.float32))
+            lowered = jax.jit(partial(decoder.decode_codewords, code, size)).lower(llrs)
+        yield f"K32 (1024,512), list {size}, {frames} frames", lowered
+
+
+PARTS = {part.__name__: part for part in (complexity, self_play, learner, annealer, decoders)}
+
+
+@click.command(help=__doc__)
+@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
+def main(parts):
+    mesh = iteration.make_mesh(topologies.get_topology_desc("v5e:2x2", "tpu").devices[:1])
+    too_large = []
+    for name in parts or PARTS:
+        for label, lowered in PARTS[name](mesh):
+            began = time.process_time()
+            compiled = lowered.compile()
+            compiling, text = time.process_time() - began, compiled.as_text()
+            use = compiled.memory_analysis()
+            memory = use.argument_size_in_bytes + use.temp_size_in_bytes
+            memory += use.output_size_in_bytes - use.alias_size_in_bytes
+            too_large += [f"{name}, {label}"] * (memory > SMALLEST_MEMORY)
+            # The decoder looks up the bounds of its inner loops, so the compiler cannot see them.
+            estimate = "no estimate" if name == "decoders" else f"{seconds_of(text):.4f} s"
+            click.echo(
+                f"{name:11}{label}: {estimate}, {text.count(' gather(')} gathers, "
+                f"{memory / 1e9:.2f} GB, compiled in {compiling:.0f} s of CPU"
+            )
+    if too_large:
+        raise click.ClickException(f"over {SMALLEST_MEMORY / 1e9:.0f} GB: {'; '.join(too_large)}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,63 @@
+"""File systems and compilers that behave as those of Colab may."""
+
+import errno
+import fcntl
+import time
+from pathlib import Path
+
+import jax
+import pytest
+from helpers import TINY, finish, launch
+
+import pz_jax
+from pz_jax.agent.trainer import Trainer
+from pz_jax.budget import Budget
+from pz_jax.search import anneal
+from pz_jax.storage import exclusive
+
+
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_file_system_without_locks_gets_a_warning(code, monkeypatch):
+    def refuse(*_):
+        raise OSError(code, "no locks")
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    with pytest.warns(UserWarning, match="no locks"), exclusive(Path("run")):
+        assert Path("run").is_dir()
+
+
+def test_a_truncated_compiled_program_is_replaced(monkeypatch, tmp_path):
+    monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path / "xla"))
+    first = finish(launch("eval", "pz4", "--json"))
+    entries = list(Path("xla").glob("*-cache"))
+    for entry in entries:
+        entry.write_bytes(entry.read_bytes()[:20])
+    assert entries and finish(launch("eval", "pz4", "--json")) == first
+    assert all(entry.stat().st_size > 20 for entry in entries if entry.exists())
+    assert any(entry.exists() for entry in entries)
+
+
+@pytest.mark.parametrize(
+    ("folder", "given", "used"), [("MyDrive/run", 30, 900), ("MyDrive/run", 5, 5), ("run", 30, 30)]
+)
+def test_checkpoints_on_drive_are_rare(folder, given, used, monkeypatch):
+    def run(_self, _seconds, _iterations, checkpoint_seconds, _report):
+        raise InterruptedError(checkpoint_seconds)
+
+    monkeypatch.setattr(Trainer, "run", run)
+    with pytest.raises(InterruptedError, match=f"^{used}"):
+        pz_jax.train(6, out=folder, settings=TINY, checkpoint_seconds=given, progress=False)
+
+
+def test_a_slow_compiler_does_not_leave_a_search_with_nothing(monkeypatch):
+    find_starts = anneal.find_starts
+
+    def after_compiling(*arguments):
+        time.sleep(0.2)
+        jax.monitoring.record_event_duration_secs(
+            "/jax/core/compile/backend_compile_duration", 60.0
+        )
+        return find_starts(*arguments)
+
+    monkeypatch.setattr(anneal, "find_starts", after_compiling)
+    assert anneal.anneal(pz_jax.default_profile(8), "paper", Budget(0.1), 0).cost >= 144
