@@ -77,7 +77,12 @@ def work(lengths):
     panels = {1024: ("pz32-cheap", 1.5), 4096: ("K16", 1.25)}
     for axes, n in zip(figure.subplots(1, 2), lengths, strict=False):
         (kernel, ebn0), curves = panels[n], []
-        options = {"ebn0": ebn0, "frames": 30_000, "errors": 150, "design_frames": 100_000}
+        options = {
+            "ebn0": ebn0,
+            "frames": 30_000,
+            "errors": 400 if n <= 1024 else 100,
+            "design_frames": 100_000,
+        }
         for design, sizes in rivals(n, kernel):
             curves += pz_jax.bler(codes=design, list_size=sizes, out=f"runs/work{n}", **options)
             for curve in curves[-len(sizes) :]:

@@ -82,6 +82,9 @@ STYLES = {
     "matlab gf": lambda k: f"G = gf([{rows(k, ' ', '; ')}]);",
     "r console": lambda k: "> K\n" + in_blocks(k, r_heading, lambda i: f" [{i + 1},] "),
     "r source": lambda k: f"K <- matrix(c({rows(k, ',', ', ')}), nrow = {len(k)}, byrow = TRUE)",
+    "r rbind": lambda k: "K <- rbind(c(" + rows(k, ",", "),\n c(") + "))",
+    "numpy matrix": lambda k: f"np.matrix('{rows(k, ' ', '; ')}')",
+    "java": lambda k: "int[][] k = new int[][]{{" + rows(k, ",", "},{") + "}};",
     "julia console": lambda k: f"julia> K\n{len(k)}×{len(k)} Matrix{{Int64}}:\n" + rows(k, "  "),
     "julia sparse": lambda k: (
         "SparseMatrixCSC{Bool, Int64}:\n" + rows(k, "  ", entry="⋅1".__getitem__)
@@ -145,6 +148,8 @@ LATEX = "\\begin{pmatrix}" + rows(K, "&", "\\\\") + "\\end{pmatrix}"
         (f"TransposedMat({PYTHON});", "TransposedMat"),
         (f"K <- t(matrix(c({rows(K, ',', ',')}), 4, byrow=TRUE))", "transpose"),
         (f"K <- matrix(c({rows(K, ',', ',')}), nrow=4)", "by columns"),
+        ("c3,c2,c1,c0\n" + rows(K, ","), "columns are labelled out of order"),
+        (rows(K, ",", label=lambda i: f"u{3 - i},"), "rows are labelled out of order"),
         ("[[1,1] [0,1]]", "columns"),
         ("[1; 1;; 0; 1]", "columns"),
         ("flip(\n" + rows(K) + "\n)", "flip"),
@@ -204,7 +209,7 @@ PARSERS = {
 def test_any_bytes_give_a_result_or_our_own_error(name):
     (read, samples), rng, outcomes = PARSERS[name], np.random.default_rng(0), set()
     np.save(array := io.BytesIO(), K)
-    samples = [sample.encode() for sample in samples] * (40 // len(samples)) + [array.getvalue()]
+    samples = [sample.encode() for sample in samples] * (60 // len(samples)) + [array.getvalue()]
     long = [
         part * (150_000 // len(part))
         for part in (b"[", b"(", b" ", b"\n", b"1,", b"a=", b"[1]", b"c(")

@@ -173,7 +173,7 @@ def erasure_counts(kernel):
 
 
 def scaling_exponent(kernel, orders):
-    """From random orders of the columns, a plain elimination for each, and h on an even grid of log-odds."""
+    """From random orders of the columns, each with a plain elimination; h is on an even grid."""
     ell, rng = len(kernel), np.random.default_rng(1)
     columns, erased = words(np.transpose(kernel)), np.zeros((ell, ell + 1))
     for _ in range(orders):

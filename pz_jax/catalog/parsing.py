@@ -80,6 +80,15 @@ def _counts(tokens: list[str]) -> bool:
     return any(plain == [str(n + first) for n in range(len(plain))] for first in (0, 1))
 
 
+def _check_order(labels: list[str], what: str) -> None:
+    """Labels such as c3, c2, c1, c0 say that the table is not in the matrix's order."""
+    parts = [re.fullmatch(r"(\D*)(\d{1,2})\W?", label) for label in labels]
+    numbers = [int(part[2]) for part in parts if part]
+    alike = len(numbers) == len(labels) and len({part[1] for part in parts if part}) == 1
+    if alike and len(set(numbers)) == len(numbers) and numbers != sorted(numbers):
+        raise ValueError(f"the {what} are labelled out of order: {' '.join(labels)[:60]}")
+
+
 def _without_labels(rows: list[Line]) -> list[Line]:
     """Drops a first column of numbers or names, from a table that is square without it."""
     if not rows:
@@ -92,6 +101,7 @@ def _without_labels(rows: list[Line]) -> list[Line]:
     numbered = _counts(labels) and (labels != ["0", "1"] or len(rows) > 2)
     named = not any(map(_is_data, labels)) and len(set(labels)) == size
     if body and (numbered or named) and all(len(row.tokens) == len(last) for row in body):
+        _check_order(labels, "rows")
         above = rows[:-size]
         if not (
             above and len(above[-1].tokens) == len(last) and all(map(_is_data, above[-1].tokens))
@@ -108,6 +118,8 @@ def _without_headings(rows: list[Line]) -> tuple[list[Line], str]:
         one_bad = len(tokens) == len(rows) > 2 and sum(map(_is_data, tokens)) == len(tokens) - 1
         if one_bad and (not _counts(tokens[1:]) or len(rows[1].tokens) == len(tokens)):
             break  # the top row with a bad entry, which is refused by name
+        if len(rows) > 2 and len(tokens) - len(rows) in (-1, 0):
+            _check_order(tokens[1 - len(rows) :], "columns")
         remark, rows = f" ({rows[0].place} was taken as a title)", rows[1:]
     if len(rows) > 2:
         first, size = rows[0].tokens, len(rows) - 1

@@ -34,16 +34,17 @@ _PROMPT = r"(?:>>>|>>|>|julia>|gap>|sage:|(?:In |Out)\[\d+\]:|return\b)"
 _NAME = r"(?:[^=()\[\]{}\n]|\([^=()\n]*\)|\[\w*\]|\{[^={}\n]*\}){0,200}?"
 _ASSIGNED = re.compile(rf"^[ \t]*{_PROMPT}?({_NAME})(?::?=(?!=)|<-)", re.M)
 _TYPE = r"(?:u?int|float|bool|bit|double|single|logical)(?:\d*|_|matrix)"
-_BUILDERS = "array|asarray|matrix|mat|tensor|constant|gf2?|c|rbind|sparse|dataframe"
+_BUILDERS = "array|asarray|matrix|mat|tensor|constant|gf2?|sparse|dataframe"
 _SAME = rf"(?:\w+\.){{0,3}}(?:{_BUILDERS}|{_TYPE})"  # calls that keep every entry in its place
 _FIELD = r"GF\(2\)|ZZ|QQ"
 _HEAD = re.compile(
-    rf"(?:{_PROMPT}|(?:{_FIELD}|\d+)\s*,|(?:GF\(2\)|{_SAME})\s*\(|{_TYPE}\b|[\s('\"]|\.\.\.)*+",
+    rf"(?:{_PROMPT}|(?:{_FIELD}|\d+)\s*,|(?:GF\(2\)|{_SAME})\s*\("
+    rf"|(?:new )?{_TYPE}\b(?:\[\])*|[\s('\"]|\.\.\.)*+",
     re.I,
 )
 _TAIL = re.compile(
     rf"""(?:[\s);,"]|\.(?=\s|$)|\.astype\([\w.'"]+\)|\*\s*(?:Z\(2\)(?:\^0)?|One\(GF\(2\)\))
-        |(?:dtype|shape)\s*=\s*(?:\([\d, ]*\)|[\w.'"]+)|(?:\w+\.)?{_TYPE}\b)*+""",
+        |(?:dtype|shape|weak_type|device)\s*=\s*(?:\([\d, ]*\)|[\w.'"]+)|(?:\w+\.)?{_TYPE}\b)*+""",
     re.I | re.X,
 )
 
@@ -69,11 +70,17 @@ def _in_place(replacement: str, match: re.Match[str]) -> str:
     return match.expand(replacement) + "\n" * match[0].count("\n")
 
 
+def _bound_rows(match: re.Match[str]) -> str:
+    return "[" + match[1].replace("c(", "[").replace(")", "]") + "]"
+
+
 def normalized(text: str) -> str:
-    """Without comments, and with a LaTeX matrix in square brackets."""
+    """Without comments, and with every kind of matrix in square brackets."""
     text = without_comments(unicodedata.normalize("NFKC", text).replace("\u200b", ""))
     for pattern, replacement in _LATEX:
         text = re.sub(pattern, partial(_in_place, replacement), text)
+    text = re.sub(r"""(?<=matrix\()\s*(['"])([^'"\[]{1,20000})\1""", r"[\2]", text)  # NumPy's
+    text = re.sub(r"\brbind\(((?:\s*c\([^()]*\)\s*,?)++)\)", _bound_rows, text)
     return text.translate(str.maketrans("\u2018\u2019\u2032\u201c\u201d", "'''\"\""))
 
 
@@ -105,14 +112,15 @@ def _literal(text: str) -> tuple[int, int] | None:
 
 def _statement_start(head: str) -> int:
     """Where the statement begins that `head` ends in: calls and `...` carry it over lines."""
-    lines, depth = head.split("\n"), head.count("(") - head.count(")")
-    own = [lines.pop()]
-    while lines and (
-        (depth := depth - own[-1].count("(") + own[-1].count(")")) > 0
-        or lines[-1].rstrip().endswith(("...", "\\", "=", "-", "*", "~"))
-    ):
-        own.append(lines.pop())
-    return len(head) - len("\n".join(own))
+    *lines, own = head.split("\n")
+    unclosed = head.count("(") - head.count(")") - own.count("(") + own.count(")")
+    start = len(head) - len(own)
+    for line in reversed(lines):
+        if unclosed <= 0 and not re.search(r"(?:\.\.\.|\\|=[^=]{0,200}[-*~]|=)\s{0,200}$", line):
+            break
+        unclosed -= line.count("(") - line.count(")")
+        start -= len(line) + 1
+    return start
 
 
 def _refuse(text: str, position: int, operation: str, what: str) -> None:
@@ -135,7 +143,7 @@ def unwrapped(text: str, what: str) -> Unwrapped:
         if transposed := re.search(r"\.T\b|\^\{?(T|\\top|\\intercal|-1)", name):
             _refuse(text, begin, name[transposed.start() :], what)
     calls = _ASSIGNED.sub("", head)
-    calls = re.sub(r"^[^():]*:(?!:)", "", calls)  # a label
+    calls = re.sub(r"^[^():]*:(?!:)|^\s*(?:[Kk]ernel\b[\w ]*|[A-Z]_?\d*)\s+$", "", calls)  # a label
     by_rows = bool(re.search(rf"{_FIELD}|matrix\(\s*\d|\[\d+\]\s*=", head, re.I))
     if body.startswith("c(") and (
         layout := re.match(
