@@ -5,6 +5,7 @@ import resource
 import subprocess
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -32,6 +33,14 @@ AFF3CT = [
 ]
 
 
+def blind_to_shortening():
+    """The last code as AFF3CT designs it: from the order of the full-length code at that noise."""
+    design, size, channel, errors, frames = AFF3CT[-1]
+    same_noise = Channel("awgn", channel.level + 10 * math.log10(512 / design.n))
+    order = CodeDesign("arikan", 512, design.k).ranked_bits(same_noise, 10**5, 0, None)
+    return replace(design, frozen=order), size, channel, errors, frames
+
+
 @click.group(help=__doc__)
 def main():
     pz_jax.use_compilation_cache()
@@ -40,7 +49,7 @@ def main():
 @main.command()
 def aff3ct():
     """Our points beside AFF3CT's."""
-    for design, size, channel, errors, frames in AFF3CT:
+    for design, size, channel, errors, frames in [*AFF3CT, blind_to_shortening()]:
         level = {"ebn0" if channel.by_snr else "probability": channel.level}
         options = {"frames": 10**5, "errors": 1000, "list_size": size, "out": "runs/aff3ct"}
         (curve,) = pz_jax.bler(codes=design, channel=channel.kind, **level, **options)

@@ -34,7 +34,10 @@ def test_every_figure(entry):
         assert entry.scaling_exponent == pytest.approx(quick_scaling(to_rows(kernel), 4), abs=0.008)
     if entry.command:
         asked = options(entry)
-        assert asked["ell"] == entry.ell and asked["start"] is None
+        assert asked["ell"] == entry.ell
+        assert asked["start"] is None or (
+            ENTRIES[asked["start"]].command and asked["start"] in entry.source
+        )
         assert asked["method"] == "exact" or not entry.proven_optimal
         assert entry.repeatable == bool(asked["steps"] and not asked["seconds"])
         if asked["min_exponent"] or asked["max_scaling"]:

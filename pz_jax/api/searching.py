@@ -49,7 +49,7 @@ def search_kernel(
         goal, method, seconds, seed, given, target=target, kernels=kernels, steps=steps
     )
     path = None if out is None else output_path(out)
-    hosts.decided_by_first(lambda: path and claim_fresh_folder(path))
+    hosts.decided_by_first(lambda: claim_fresh_folder(path) if path else None)
     folder, progress = (path, progress) if hosts.is_first() else (None, False)
 
     budget = Budget(request.seconds, steps=request.steps if method == "anneal" else None)

@@ -3,6 +3,7 @@
 Arrays end in [L, B]: paths, then frames. Successive cancellation is L = 1.
 """
 
+from functools import reduce
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -11,7 +12,7 @@ from jax import Array, lax
 
 from pz_jax import arguments
 from pz_jax.codec.code import PolarCode
-from pz_jax.kernel.xla import entry, fold, follow, materialize
+from pz_jax.kernel.xla import entry, fold, follow, stored
 
 MAX_LIST_SIZE = 1024
 _RANKED = 32  # lists up to this size are ordered by counting, which vectorizes; longer ones sort
@@ -28,20 +29,25 @@ class Paths(NamedTuple):
     sums: Array  # uint32[words, L, B]: running parity of each dynamic frozen bit and CRC check
 
 
+@stored
+def _ranks(candidates: Array) -> Array:
+    """Each one's place in rising order, uint32[2L, B]; of equals, the earlier comes first."""
+    # Non-negative floats order as their bits do, and adding 1 makes < into ≤.
+    keys = lax.bitcast_convert_type(candidates, jnp.uint32)
+    index = lax.broadcasted_iota(jnp.uint32, keys.shape, 0)
+    below = [(key < keys + (index > n)).astype(jnp.uint32) for n, key in enumerate(keys)]
+    return reduce(jnp.add, below)
+
+
+@stored
 def _least(candidates: Array) -> Array:
     """The positions uint32[L, B] of the lower half of `candidates` [2L, B]."""
     size = len(candidates) // 2
     if size > _RANKED:
         return lax.top_k(-candidates.T, size)[1].T.astype(jnp.uint32)
-    # Non-negative floats order as their bits do, and adding 1 breaks ties toward the earlier one.
-    keys = materialize(lax.bitcast_convert_type(candidates, jnp.uint32))
-    index = lax.broadcasted_iota(jnp.uint32, keys.shape, 0)
-    rank = materialize(
-        sum((key < keys + (index > n)).astype(jnp.uint32) for n, key in enumerate(keys))
-    )
-    return materialize(
-        sum(jnp.where(own == index[:size], np.uint32(n), 0) for n, own in enumerate(rank))
-    )
+    places = lax.broadcasted_iota(jnp.uint32, (size, candidates.shape[1]), 0)
+    ranks = _ranks(candidates)
+    return reduce(jnp.add, [(rank == places) * np.uint32(n) for n, rank in enumerate(ranks)])
 
 
 class Decisions:

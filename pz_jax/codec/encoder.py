@@ -11,7 +11,7 @@ from jax import Array, lax
 from pz_jax.codec.code import PolarCode
 from pz_jax.kernel import host
 from pz_jax.kernel.words import checked_bits
-from pz_jax.kernel.xla import materialize
+from pz_jax.kernel.xla import stored
 
 _DENSE = 128  # sums that are taken by a matrix product
 
@@ -45,15 +45,21 @@ def _sums(code: PolarCode, messages: Array) -> Iterator[tuple[list[int], Array]]
         yield positions, lax.reduce(padded[members], np.uint8(0), lax.bitwise_xor, (1,))
 
 
-def codewords_of(code: PolarCode, messages: Array) -> Array:
-    """uint8[k, B] -> uint8[full length, B]."""
+@stored
+def _inputs_of(code: PolarCode, messages: Array) -> Array:
+    """The bits u, from the messages."""
     positions, parts = code.message_positions.tolist(), [jnp.zeros_like(messages[:1]), messages]
     for own, values in _sums(code, messages):
         positions += own
         parts.append(values)
     source = np.zeros(code.full_length, np.int32)
     source[positions] = 1 + np.arange(len(positions))
-    return _transform(code.kernels, materialize(jnp.concatenate(parts)[source]))
+    return jnp.concatenate(parts)[source]
+
+
+def codewords_of(code: PolarCode, messages: Array) -> Array:
+    """uint8[k, B] -> uint8[full length, B]."""
+    return _transform(code.kernels, _inputs_of(code, messages))
 
 
 def messages_of(code: PolarCode, codewords: Array) -> Array:

@@ -11,6 +11,7 @@ from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.code import PolarCode
 from pz_jax.kernel.words import checked_bits, pack
+from pz_jax.kernel.xla import stored
 from pz_jax.processor.executor import all_phases
 from pz_jax.processor.program import lower
 
@@ -39,6 +40,7 @@ def checked_llrs(llrs: Any, length: int) -> Array:
     return jnp.asarray(array.clip(-LLR_LIMIT, LLR_LIMIT), jnp.float32)
 
 
+@stored
 def with_omitted(code: PolarCode, llrs: Array) -> Array:
     """`llrs` [full length, B], with shortened outputs sure to be 0, and punctured unknown."""
     for positions, value in ((code.shortened, LLR_LIMIT), (code.punctured, 0)):

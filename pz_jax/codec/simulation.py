@@ -20,7 +20,7 @@ from pz_jax.codec.decoder import batch_size, decode_codewords
 from pz_jax.codec.encoder import codewords_of, messages_of
 from pz_jax.codec.llrs import with_omitted
 from pz_jax.codec.work import frame_operations
-from pz_jax.kernel.xla import materialize
+from pz_jax.kernel.xla import stored
 
 
 class _Measurement(NamedTuple):
@@ -62,16 +62,26 @@ def _interval(errors: int, frames: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
+@stored
+def _random_messages(key: Array, k: int, frames: int) -> Array:
+    words = jax.random.bits(key, (-(-k // 32), 1, frames))
+    bits = (words >> np.arange(32, dtype=np.uint32)[:, None]) & 1
+    return bits.reshape(-1, frames)[:k].astype(jnp.uint8)
+
+
+@stored
+def _wrong_outputs(code: PolarCode, list_size: int, llrs: Array, sent: Array) -> Array:
+    return decode_codewords(code, list_size, llrs) ^ sent
+
+
 def bit_errors(
     code: PolarCode, list_size: int, kind: str, frames: int, number: Array, key: Array, noise: Array
 ) -> Array:
     """int32[frames]: the wrong message bits of each frame of one batch."""
     message_key, noise_key = jax.random.split(channels.batch_key(key, number))
-    words = jax.random.bits(message_key, (-(-code.k // 32), 1, frames))
-    bits = (words >> np.arange(32, dtype=np.uint32)[:, None]) & 1
-    sent = codewords_of(code, materialize(bits.reshape(-1, frames)[: code.k].astype(jnp.uint8)))
-    llrs = materialize(with_omitted(code, channels.received(kind, noise_key, sent, noise)))
-    wrong = materialize(decode_codewords(code, list_size, llrs) ^ sent)
+    sent = codewords_of(code, _random_messages(message_key, code.k, frames))
+    llrs = with_omitted(code, channels.received(kind, noise_key, sent, noise))
+    wrong = _wrong_outputs(code, list_size, llrs, sent)
     return messages_of(code, wrong).sum(axis=0, dtype=jnp.int32)
 
 

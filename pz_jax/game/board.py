@@ -15,7 +15,7 @@ from pz_jax.kernel.cost import Ranks, basis_ranks, check_model, row_cost, row_co
 from pz_jax.kernel.distances import leader_extensions
 from pz_jax.kernel.profiles import Profile, check_profile
 from pz_jax.kernel.words import ONE, ZERO, Basis, index_like, insert_row, unit_basis, unpack, weight
-from pz_jax.kernel.xla import batch_last, fold, materialize
+from pz_jax.kernel.xla import batch_last, fold, stored
 
 
 @dataclass(frozen=True)
@@ -93,16 +93,27 @@ def init(game: Game) -> State:
     return position(game, unit_basis(game.ell), jnp.int32(0), jnp.uint32(0))
 
 
+@stored
+def _accepts(state: State, full: Array, leader: Array) -> Array:
+    return full & leader & ~state.done
+
+
+@stored
+def _placed(state: State, word: Array, full: Array, accepted: Array) -> tuple[Basis, Array, Array]:
+    """The basis, the count of rows and the row in progress, once `word` is accepted or not."""
+    trial = insert_row(state.basis, state.k, word)
+    basis = Basis(*(jnp.where(accepted, *pair) for pair in zip(trial, state.basis, strict=True)))
+    return basis, state.k + accepted, jnp.where(full, ZERO, word)
+
+
 def _step(game: Game, state: State, column: Array) -> tuple[State, Array]:
     bit = ONE << column.astype(jnp.uint32)
     word = state.word | bit
     distance = jnp.asarray(game.profile[::-1], jnp.int32)[jnp.minimum(state.k, game.ell - 1)]
     # A row of weight D is at distance D from the code exactly when it is a coset leader.
     leader, full = (state.hopeful & bit) != 0, weight(word) == distance
-    accepted = materialize(full & leader & ~state.done)
-    trial = insert_row(state.basis, state.k, word)
-    basis = Basis(*(jnp.where(accepted, *pair) for pair in zip(trial, state.basis, strict=True)))
-    basis, k, word = materialize((basis, state.k + accepted, jnp.where(full, ZERO, word)))
+    accepted = _accepts(state, full, leader)
+    basis, k, word = _placed(state, word, full, accepted)
     ranks = basis_ranks(basis)
     cost = state.cost + accepted * row_cost(ranks, state.k.astype(jnp.uint32), game.model)
     hopeful = jnp.where(leader | full, leader_extensions(basis, k, word), ZERO)

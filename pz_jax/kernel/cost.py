@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from pz_jax.kernel.sections import all_sections, split_sections
 from pz_jax.kernel.words import ONE, ZERO, Basis, transpose, weight
-from pz_jax.kernel.xla import entry, fold, materialize, picked
+from pz_jax.kernel.xla import entry, fold, joined, picked, stored
 
 MODELS = ("paper", "sections")
 SINGULAR = 2**31 - 1
@@ -49,6 +49,12 @@ def _pivots(words: Array) -> Array:
     return lax.fori_loop(0, len(words), step, (words, jnp.zeros_like(words[0])))[1]
 
 
+@stored
+def _side_by_side(a: Array, b: Array) -> Array:
+    return jnp.stack([a, b], axis=1)
+
+
+@stored
 def section_ranks(top_down: Array, duals: Array) -> Ranks:
     """Ranks from the kernel's rows, top first, and their duals, bottom first.
 
@@ -57,7 +63,7 @@ def section_ranks(top_down: Array, duals: Array) -> Ranks:
     """
     ell = len(duals)
     sections = all_sections(ell)
-    words = materialize(transpose(materialize(jnp.stack([top_down, duals], axis=1))))
+    words = transpose(_side_by_side(top_down, duals))
     found = {0: jnp.full_like(words[:1], np.uint32((1 << ell) - 1))}
     for depth in range(1, sections[-1].depth + 1):
         level = [s for s in sections if s.depth == depth]
@@ -66,12 +72,12 @@ def section_ranks(top_down: Array, duals: Array) -> Ranks:
         members = np.array([[min(s.start + j, s.stop - 1) for s in level] for j in range(size)])
         columns = picked(words, members)
         found[depth] = _top_bit(columns[0]) if size == 1 else _pivots(columns)
-    pivots = materialize(jnp.concatenate(materialize(list(found.values()))))
+    pivots = joined(list(found.values()))
     split = np.array([sections.index(s) for s in split_sections(ell)])
     own = picked(pivots, split)
     # Breadth first, the halves of the n-th split section are sections 2n + 1 and 2n + 2.
     left, right = (lax.slice_in_dim(pivots[:, 1], first, None, 2) for first in (1, 2))
-    return materialize(Ranks(own[:, 0], own[:, 1], left, right))
+    return Ranks(own[:, 0], own[:, 1], left, right)
 
 
 def basis_ranks(basis: Basis) -> Ranks:

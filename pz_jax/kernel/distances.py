@@ -11,18 +11,20 @@ from pz_jax.kernel.words import (
     ONE,
     ZERO,
     Basis,
+    code_of,
     index_like,
     invert,
     leading,
     span,
     weight,
 )
-from pz_jax.kernel.xla import fold, lookup, lookup_2d, materialize
+from pz_jax.kernel.xla import fold, lookup, lookup_2d, stored
 
 _UNROLLED = 4  # the sums of this many rows are unrolled into one pass over the others' sums
 _LOGS = np.array([-np.inf, *np.log(np.arange(1, 33))], np.float32)
 
 
+@stored
 def log_distances(distances: Array) -> Array:
     """Their logarithms, from constants: a TPU's own is too coarse to compare exponents by."""
     return lookup(_LOGS, distances)
@@ -33,6 +35,17 @@ def _dual_rows(ell: int) -> int:
     return max(ell // 2 - 2, 0)
 
 
+@stored
+def _coset_weights(words: Array, code: Array) -> Array:
+    """The least weight in the coset of `code` through each of `words`."""
+    return reduce(jnp.minimum, [weight(words ^ x) for x in code])
+
+
+@stored
+def _codeword_weights(rows: Array) -> Array:
+    return lax.population_count(span(rows))
+
+
 def _direct_distances(rows: Array) -> Array:
     """Partial distances of `rows` [k, ...], from all 2^k codewords."""
 
@@ -40,13 +53,10 @@ def _direct_distances(rows: Array) -> Array:
         count = len(weights).bit_length() - 1
         return [fold(lax.min, weights[1 << i : 2 << i]) for i in range(count)]
 
-    low = materialize(span(rows[:_UNROLLED]))
+    low = code_of(rows[:_UNROLLED])
     distances = octave_minima(weight(low))
     if len(rows) > _UNROLLED:
-        high = materialize(span(rows[_UNROLLED:]))
-        distances += octave_minima(
-            materialize(reduce(jnp.minimum, [weight(high ^ x) for x in low]))
-        )
+        distances += octave_minima(_coset_weights(code_of(rows[_UNROLLED:]), low))
     return jnp.stack(distances)
 
 
@@ -57,7 +67,7 @@ def _dual_distances(duals: Array) -> Array:
     below the weight of the coset of x. At that weight it is ± t! 2^(r−t) times the number of
     leaders, which has fewer than ℓ factors of two, so uint32 overflow cannot hide it.
     """
-    weights = materialize(lax.population_count(span(duals)))
+    weights = _codeword_weights(duals)
 
     def moment(power: Array, _: None) -> tuple[Array, Array]:
         total, differs = power[0], []
@@ -72,6 +82,7 @@ def _dual_distances(duals: Array) -> Array:
     return fold(lax.min, jnp.where(differs, exponents, len(duals)))
 
 
+@stored
 def row_distances(basis: Basis) -> Array:
     """Partial distances, bottom row first: int32[ℓ, ...]."""
     direct = len(basis.rows) - _dual_rows(len(basis.rows))
@@ -100,6 +111,20 @@ def _ball_transform(ell: int) -> np.ndarray:
     return (np.cumsum(krawtchouk(ell), axis=0) % 2**32).astype(np.uint32)
 
 
+@stored
+def _light_supports(words: Array, code: Array, most: Array) -> Array:
+    """The union of the words of weight ≤ `most`, in the coset of `code` through each word."""
+    coset = [words ^ x for x in code]
+    return reduce(jnp.bitwise_or, [jnp.where(weight(x) <= most, x, ZERO) for x in coset])
+
+
+@stored
+def _ball_around(word: Array, checks: Array, ell: int) -> Array:
+    """At each of `checks`, the Fourier transform of the ball about `word` that just reaches 0."""
+    ball = lookup_2d(_ball_transform(ell), weight(word), weight(checks))
+    return jnp.where(weight(checks & word) & 1, -ball, ball)
+
+
 def leader_extensions(basis: Basis, k: Array, word: Array) -> Array:
     """The columns whose bit, added to the coset leader `word`, gives a coset leader again.
 
@@ -111,15 +136,12 @@ def leader_extensions(basis: Basis, k: Array, word: Array) -> Array:
     dual = _dual_rows(ell)
     # A bit fails exactly when it lies in a word of the coset of weight at most size + 1.
     rows = jnp.where(index < k, basis.rows, ZERO)[: ell - dual - 1]
-    high = materialize(span(rows[_UNROLLED:]) ^ word)
-    words = [high ^ low for low in materialize(span(rows[:_UNROLLED]))]
-    light = reduce(jnp.bitwise_or, [jnp.where(weight(x) <= size + 1, x, ZERO) for x in words])
-    failing = fold(lax.bitwise_or, materialize(light))
+    light = _light_supports(code_of(rows[_UNROLLED:], word), code_of(rows[:_UNROLLED]), size + 1)
+    failing = fold(lax.bitwise_or, light)
     if dual:
         # MacWilliams: count the words of weight at most `size` in the coset of word + bit j.
-        checks = materialize(span(jnp.where(index >= k, basis.duals, ZERO)[ell - dual :]))
-        ball = lookup_2d(_ball_transform(ell), size, weight(checks))
-        ball = materialize(jnp.where(weight(checks & word) & 1, -ball, ball))
+        checks = code_of(jnp.where(index >= k, basis.duals, ZERO)[ell - dual :])
+        ball = _ball_around(word, checks, ell)
 
         def count(column: Array) -> Array:
             return fold(lax.add, jnp.where((checks >> column) & ONE, -ball, ball))

@@ -15,8 +15,8 @@ from pz_jax.kernel import cost
 from pz_jax.kernel.distances import any_distances, log_distances
 from pz_jax.kernel.host import check_size
 from pz_jax.kernel.sections import split_sections
-from pz_jax.kernel.words import checked_bits, invert, pack
-from pz_jax.kernel.xla import fold, materialize, per_kernel
+from pz_jax.kernel.words import checked_bits, duals_of, pack
+from pz_jax.kernel.xla import batch_to_last, per_kernel
 
 _CHUNK = 256
 
@@ -44,10 +44,9 @@ def square(kernel: Any) -> Array:
 
 def _ranks(kernels: Array) -> tuple[cost.Ranks, Array]:
     """Ranks of `kernels` [B, ℓ, ℓ], and which of them are singular."""
-    rows = materialize(materialize(pack(kernels)).T)
-    duals, pivots = invert(rows[::-1])
-    ranks = cost.section_ranks(rows, materialize(duals))
-    return ranks, fold(jax.lax.min, pivots) == 0
+    top_down = batch_to_last(pack(kernels))
+    duals, singular = duals_of(top_down[::-1])
+    return cost.section_ranks(top_down, duals), singular
 
 
 @partial(jax.jit, static_argnums=1)

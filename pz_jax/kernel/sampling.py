@@ -14,15 +14,20 @@ import numpy as np
 from jax import Array, lax
 
 from pz_jax.kernel.words import ONE
-from pz_jax.kernel.xla import materialize
+from pz_jax.kernel.xla import stored
 
 
+@stored
+def _distinct_keys(key: Array, ell: int, count: int) -> Array:
+    return jax.random.bits(key, (ell, count)) << 5 | np.arange(ell, dtype=np.uint32)[:, None]
+
+
+@stored
 def random_orders(key: Array, ell: int, count: int) -> Array:
     """uint32[ℓ, count]: the step at which each column is revealed, in each order."""
-    # The column in the low bits breaks ties. Counting smaller keys vectorizes, as sorting does not.
-    keys = jax.random.bits(key, (ell, count)) << 5 | np.arange(ell, dtype=np.uint32)[:, None]
-    keys = materialize(keys)
-    return materialize(sum((row < keys).astype(jnp.uint32) for row in keys))
+    keys = _distinct_keys(key, ell, count)
+    # Counting the smaller keys vectorizes, as sorting does not.
+    return reduce(jnp.add, [(row < keys).astype(jnp.uint32) for row in keys])
 
 
 class Sample(NamedTuple):
@@ -34,7 +39,7 @@ class Sample(NamedTuple):
 
 def sample_of(rows: Array, orders: Array) -> Sample:
     """The sample [ℓ, N] of `rows` [ℓ]."""
-    places = materialize(np.uint32(1 << 31) >> orders)
+    places = np.uint32(1 << 31) >> orders
     terms = [(rows[:, None] >> j & ONE) * place for j, place in enumerate(places)]
     ordered, index = reduce(jnp.bitwise_or, terms), jnp.arange(len(rows))[:, None]
 
@@ -52,13 +57,17 @@ def pivot_steps(sample: Sample) -> Array:
     return lax.clz(sample.ordered).astype(jnp.int32)
 
 
+_stored_steps = stored(pivot_steps)
+
+
 def erased_shares(sample: Sample) -> Array:
     """float32[ℓ, ℓ + 1]: the share of patterns of w erasures that erase each row's bit."""
-    steps = materialize(pivot_steps(sample))
+    steps = _stored_steps(sample)
     received = jnp.arange(len(steps), -1, -1)
     return lax.map(lambda count: (steps >= count).sum(axis=1), received).T / steps.shape[1]
 
 
+@stored
 def blurs(sample: Sample) -> Array:
     """float32[ℓ, ...] from [ℓ, ..., N]: each row's rough share of the eigenvalue ℓ^(−1/μ).
 

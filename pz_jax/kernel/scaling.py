@@ -19,7 +19,7 @@ from pz_jax.kernel.behaviour import exact_behaviour
 from pz_jax.kernel.measures import square
 from pz_jax.kernel.sampling import erased_shares, random_orders, sample_of
 from pz_jax.kernel.words import pack
-from pz_jax.kernel.xla import materialize
+from pz_jax.kernel.xla import stored
 
 _ARIKAN = 3.6268
 _GRID = 60 * np.sinh(np.linspace(-4, 4, 1601)) / np.sinh(4)  # log-odds of erasure
@@ -123,16 +123,26 @@ def least_scaling(ell: int) -> float:
     return max(float(-np.log(ell) / np.log(max(ratios))), 2.0)  # 2 is the μ of the best codes
 
 
+@stored
+def _grid_positions(odds: Array) -> Array:
+    """The inverse of the coarse grid's formula."""
+    return (jnp.arcsinh(odds * np.sinh(3) / 24) / 6 + 0.5) * (len(_COARSE) - 1)
+
+
+@stored
+def _interpolation(positions: Array) -> Array:
+    """The matrix that takes h to its mean over the phases at `positions` [ℓ, grid]."""
+    nearness = 1 - jnp.abs(positions[..., None] - np.arange(len(_COARSE)))
+    return jnp.asarray(sum(jnp.maximum(nearness, 0)) / len(positions))
+
+
 def traced_exponent_of(erased: Array) -> Array:
     """`exponent_of` in JAX, on a coarser grid that is good to about 0.003."""
     ell, grid = len(erased), _COARSE.astype(np.float32)
     product = partial(jnp.matmul, precision="highest")
     chances = _weight_chances(ell, coarse=True).astype(np.float32)
     images = jnp.log(product(erased, chances)) - jnp.log(product(1 - erased, chances))
-    # The inverse of the grid's formula, then linear interpolation as a matrix.
-    position = (jnp.arcsinh(images * np.sinh(3) / 24) / 6 + 0.5) * (len(grid) - 1)
-    nearness = 1 - jnp.abs(materialize(position)[..., None] - np.arange(len(grid)))
-    step = materialize(sum(jnp.maximum(nearness, 0)) / ell)
+    step = _interpolation(_grid_positions(images))
 
     def iterate(_: int, h: Array) -> Array:
         return product(step, h / h.max())

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from pz_jax.arguments import check_bits
-from pz_jax.kernel.xla import entry, fold, materialize
+from pz_jax.kernel.xla import entry, fold, stored
 
 ONE, ZERO = np.uint32(1), np.uint32(0)
 
@@ -57,6 +57,7 @@ def unpack(words: Array, length: int) -> Array:
     return (words[..., None] >> np.arange(length, dtype=np.uint32)) & ONE
 
 
+@stored
 def transpose(words: Array) -> Array:
     """Transposes a square bit matrix uint32[ℓ, ...]."""
     shifts = index_like(words)
@@ -67,13 +68,36 @@ def span(words: Array) -> Array:
     """All sums of `words` [k, ...] as [2^k, ...]; bit i of the index selects word i."""
     if len(words) > 4:
         half = len(words) // 2
-        sums = span(words[half:])[:, None] ^ materialize(span(words[:half]))[None]
+        sums = span(words[half:])[:, None] ^ code_of(words[:half])[None]
         return sums.reshape(-1, *words.shape[1:])
     sums = jnp.zeros((1 << len(words), *words.shape[1:]), jnp.uint32)
     index = index_like(sums)
     for i, word in enumerate(words):
         sums ^= word * ((index >> i) & ONE)
     return sums
+
+
+@stored
+def code_of(rows: Array, offset: Array | None = None) -> Array:
+    """The `span` of `rows`, or its coset through `offset`, as a table for many readers."""
+    return span(rows) if offset is None else span(rows) ^ offset
+
+
+@stored
+def _parities(words: Array, word: Array) -> Array:
+    return weight(words & word) & 1
+
+
+@stored
+def _added_where(condition: Array, words: Array, word: Array) -> Array:
+    return jnp.where(condition, words ^ word, words)
+
+
+@stored
+def duals_of(rows: Array) -> tuple[Array, Array]:
+    """The duals of a kernel, and whether it is singular."""
+    duals, pivots = invert(rows)
+    return duals, fold(lax.min, pivots) == 0
 
 
 def invert(words: Array) -> tuple[Array, Array]:
@@ -112,14 +136,14 @@ def insert_row(basis: Basis, k: Array, word: Array) -> Basis:
     """Makes `word` row k, in place of a higher row that it depends on; there must be one."""
     rows, duals = basis
     index = index_like(rows).astype(jnp.int32)
-    involved = materialize(weight(duals & word) & 1) != 0
+    involved = _parities(duals, word) != 0
     out = fold(lax.min, jnp.where(involved & (index >= k), index, len(rows)))
 
     def at(words: Array, position: Array) -> Array:
         return fold(lax.bitwise_or, jnp.where(index == position, words, ZERO))
 
     pivot = at(duals, out)
-    duals = materialize(jnp.where(involved, duals ^ pivot, duals))
+    duals = _added_where(involved, duals, pivot)
     return Basis(
         jnp.where(index == k, word, jnp.where(index == out, at(rows, k), rows)),
         jnp.where(index == k, pivot, jnp.where(index == out, at(duals, k), duals)),
@@ -130,6 +154,11 @@ def swap_columns(words: Array, mask: Array, shift: Array) -> Array:
     """Exchanges the bits of `mask` with those of `mask << shift`; the two must not overlap."""
     differ = (words ^ (words >> shift)) & mask
     return words ^ differ ^ (differ << shift)
+
+
+@stored
+def with_columns_swapped(basis: Basis, mask: Array, shift: Array) -> Basis:
+    return Basis(*(swap_columns(words, mask, shift) for words in basis))
 
 
 def random_column_swap(bits: Array, ell: int) -> tuple[Array, Array]:

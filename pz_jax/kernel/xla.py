@@ -1,8 +1,8 @@
 """Shapes of computation that XLA compiles well for code with its batch axis last."""
 
 from collections.abc import Callable
-from functools import partial
-from typing import Any
+from functools import partial, wraps
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -11,6 +11,8 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap
 from jax.experimental.xla_metadata import set_xla_metadata
 
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 _SELECTED = 32  # up to this many choices, a chain of selects beats a gather
 
 
@@ -24,12 +26,32 @@ def _identity(values: Any) -> Any:
     return values
 
 
-def materialize(values: Any) -> Any:
+def _materialize(values: Any) -> Any:
     """Stops XLA from recomputing `values` inside each of their many readers.
 
     The CPU compiler of JAX 0.10 fuses across `optimization_barrier`, but not across a call.
     """
     return lax.platform_dependent(values, cpu=_opaque_call, default=lax.optimization_barrier)
+
+
+def stored(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Marks a step whose result has many readers, so that XLA computes it only once."""
+
+    @wraps(function)
+    def step(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+        return _materialize(function(*args, **kwargs))
+
+    return step
+
+
+def joined(parts: list[Array]) -> Array:
+    """Concatenates. The CPU compiler does not vectorize work that it fuses into that."""
+    return _materialize(jnp.concatenate(_materialize(parts)))
+
+
+def batch_to_last(values: Array) -> Array:
+    """Moves the first axis last, in a pass of its own."""
+    return _materialize(jnp.moveaxis(_materialize(values), 0, -1))
 
 
 def tight_loop(function: Callable[..., Any], static_argnums: int) -> Callable[..., Any]:
@@ -159,8 +181,8 @@ def batch_last(function: Callable[..., Any]) -> Callable[..., Any]:
         def to_last(x: Array, mapped: bool) -> Array:
             return jnp.moveaxis(x if mapped else jnp.broadcast_to(x, (size, *x.shape)), 0, -1)
 
-        results = apply(*materialize(jax.tree.map(to_last, list(args), list(batched))))
-        results = jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), materialize(results))
+        results = apply(*_materialize(jax.tree.map(to_last, list(args), list(batched))))
+        results = jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), _materialize(results))
         return results, jax.tree.map(lambda _: True, results)
 
     return apply

@@ -10,7 +10,7 @@ from jax import Array, lax
 from pz_jax.kernel.cost import SINGULAR, basis_ranks, row_costs
 from pz_jax.kernel.distances import row_distances
 from pz_jax.kernel.words import Basis, basis_of
-from pz_jax.kernel.xla import materialize
+from pz_jax.kernel.xla import stored
 from pz_jax.search.moves import choose, column_move, random_exchange
 from pz_jax.search.rules import Rule
 
@@ -27,9 +27,14 @@ class Chains(NamedTuple):
     best_cost: Array  # int32[B]
 
 
+@stored
+def _is_record(total: Array, chains: Chains, rule: Rule) -> Array:
+    return (total < chains.best_cost) & (rule.shortfall(chains.distances) <= 0)
+
+
 def _record(chains: Chains, rule: Rule) -> Chains:
     total = chains.costs.sum(axis=0)
-    better = materialize((total < chains.best_cost) & (rule.shortfall(chains.distances) <= 0))
+    better = _is_record(total, chains, rule)
     return chains._replace(
         best_rows=jnp.where(better, chains.basis.rows, chains.best_rows),
         best_cost=jnp.where(better, total, chains.best_cost),
@@ -45,10 +50,10 @@ def _exchange_move(
 ) -> Chains:
     exchange = random_exchange(bits, parity)
     trial = exchange.applied(chains.basis)
-    costs, distances = _price(model, trial), materialize(row_distances(trial))
+    costs, distances = _price(model, trial), row_distances(trial)
     allowed, fine = rule.judge(exchange, chains.distances, distances)
     rise = exchange.both(costs - chains.costs) / chains.costs.sum(axis=0)
-    accept = materialize(allowed & exchange.accepts(jnp.log1p(rise) + fine, temperature))
+    accept = exchange.accepts(jnp.log1p(rise) + fine, temperature, allowed)
     return chains._replace(
         basis=choose(accept, trial, chains.basis),
         costs=jnp.where(accept, costs, chains.costs),

@@ -19,7 +19,7 @@ from pz_jax.kernel import host
 from pz_jax.kernel.cost import SINGULAR, basis_ranks, row_cost
 from pz_jax.kernel.profiles import Profile
 from pz_jax.kernel.words import ONE, basis_of
-from pz_jax.kernel.xla import in_chunks, materialize
+from pz_jax.kernel.xla import batch_to_last, in_chunks, stored
 from pz_jax.search.anchors import anchor_redundancy, anchors, column_orders
 from pz_jax.search.cosets import TABLE_BITS
 from pz_jax.search.lattice import Layer, TooLarge, chain_lattice
@@ -41,14 +41,17 @@ class _OutOfTime(Exception):
     pass
 
 
+@stored
+def _reordered(rows: Array, order: Array) -> Array:
+    return jnp.asarray(sum(((rows >> column) & ONE) << j for j, column in enumerate(order)))
+
+
 @partial(jax.jit, static_argnames="model")
 def _reordered_costs(pairs: Array, k: Array, model: str) -> Array:
     """The cost of row k for each of `pairs` uint32[B, 2, ℓ]: rows, and a column order."""
 
     def chunk(pairs: Array) -> Array:
-        rows, order = materialize(jnp.moveaxis(pairs, 0, -1))
-        moved = sum(((rows >> column) & ONE) << j for j, column in enumerate(order))
-        return row_cost(basis_ranks(basis_of(materialize(moved))), k, model)
+        return row_cost(basis_ranks(basis_of(_reordered(*batch_to_last(pairs)))), k, model)
 
     return in_chunks(chunk, pairs, 256)
 

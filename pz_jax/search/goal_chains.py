@@ -19,7 +19,7 @@ from pz_jax.kernel.sampling import Sample
 from pz_jax.kernel.scaling import traced_exponent_of
 from pz_jax.kernel.sections import split_sections
 from pz_jax.kernel.words import Basis, basis_of, weight
-from pz_jax.kernel.xla import fold, materialize
+from pz_jax.kernel.xla import fold, stored
 from pz_jax.search.moves import Exchange, choose, column_move, random_exchange
 from pz_jax.search.rules import Rule
 
@@ -61,15 +61,21 @@ class _Walk(NamedTuple):
     blurs: Array  # float32[ℓ, B]
 
 
+@stored
+def _joining(hole_rows: Array, width: int) -> Array:
+    """bool[width − 1, B]: the sections with a real column in each half."""
+    real = ~fold(lax.bitwise_or, hole_rows)
+    halves = [[half.mask for half in section.halves] for section in split_sections(width)]
+    left, right = np.array(halves, np.uint32).T
+    return (real & left[:, None] != 0) & (real & right[:, None] != 0)
+
+
 def _price(model: str, ell: int, padded: Basis) -> Array:
     """The costs [ℓ, B] of the real rows. A section with a half of holes has nothing to join."""
     holes = len(padded.rows) - ell
     table = phase_table(basis_ranks(padded), model, holes)
     if holes:
-        real = ~fold(lax.bitwise_or, padded.rows[:holes])
-        sections = split_sections(len(padded.rows))
-        left, right = np.array([[half.mask for half in s.halves] for s in sections], np.uint32).T
-        table *= materialize((real & left[:, None] != 0) & (real & right[:, None] != 0))
+        table *= _joining(padded.rows[:holes], len(padded.rows))
     return table.sum(axis=1)
 
 
@@ -90,6 +96,7 @@ def _sample(plain: Array, key: Array) -> tuple[Sample, Array]:
     return Sample(*(jnp.swapaxes(x, 0, 1) for x in samples)), exponents
 
 
+@stored
 def _exchanged_sample(exchange: Exchange, sample: Sample, duals: Array) -> Sample:
     """A pair keeps its two pivots, so no other row needs reducing again."""
     lower, upper = exchange.lower[..., None], exchange.upper[..., None]
@@ -134,17 +141,17 @@ def _row_move(
     )
     energy = jnp.log1p(exchange.both(trial.costs - walk.costs) / walk.costs.sum(axis=0))
     if setup.by_distances:
-        trial = trial._replace(distances=materialize(row_distances(trial.plain)))
+        trial = trial._replace(distances=row_distances(trial.plain))
         allowed, fine = aim.rule.judge(exchange, walk.distances, trial.distances)
         energy = jnp.where(allowed, energy + fine, jnp.inf)
     if setup.by_scaling:
-        sample = materialize(_exchanged_sample(exchange, walk.sample, walk.plain.duals))
-        trial = trial._replace(sample=sample, blurs=materialize(sampling.blurs(sample)))
+        sample = _exchanged_sample(exchange, walk.sample, walk.plain.duals)
+        trial = trial._replace(sample=sample, blurs=sampling.blurs(sample))
         before = walk.blurs.sum(axis=0)
         after = before + exchange.both(trial.blurs - walk.blurs)
         old, new = (scaling_fine(aim, _rough_scaling(ell, x) + offset) for x in (before, after))
         energy += new - old
-    accept = materialize(exchange.accepts(energy, temperature))
+    accept = exchange.accepts(energy, temperature)
     return _Walk(
         with_holes(choose(accept, moved, real)),
         choose(accept, trial.plain, walk.plain),

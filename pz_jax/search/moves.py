@@ -6,8 +6,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from pz_jax.kernel.words import Basis, random_column_swap, swap_columns
-from pz_jax.kernel.xla import materialize
+from pz_jax.kernel.words import Basis, random_column_swap, with_columns_swapped
+from pz_jax.kernel.xla import stored
 
 
 def uniform(bits: Array) -> Array:
@@ -19,15 +19,22 @@ def choose(accept: Array, new: Basis, old: Basis) -> Basis:
     return Basis(jnp.where(accept, new.rows, old.rows), jnp.where(accept, new.duals, old.duals))
 
 
+_random_swap = stored(random_column_swap)
+
+
+@stored
+def _affordable(new: Array, old: Array, bits: Array, temperature: Array) -> Array:
+    """The Metropolis rule on the logarithm of the total cost."""
+    return new.sum(axis=0) <= old.sum(axis=0) * uniform(bits) ** -temperature
+
+
 def column_move(
     basis: Basis, costs: Array, bits: Array, temperature: Array, price: Callable[[Basis], Array]
 ) -> tuple[Basis, Array]:
     """Reorders columns, which changes the costs [ℓ, B] and nothing else. `bits` is uint32[2, B]."""
-    mask, shift = materialize(random_column_swap(bits[0], len(basis.rows)))
-    trial = materialize(Basis(*(swap_columns(words, mask, shift) for words in basis)))
+    trial = with_columns_swapped(basis, *_random_swap(bits[0], len(basis.rows)))
     trial_costs = price(trial)
-    limit = costs.sum(axis=0) * uniform(bits[1]) ** -temperature
-    accept = materialize(trial_costs.sum(axis=0) <= limit)
+    accept = _affordable(trial_costs, costs, bits[1], temperature)
     return choose(accept, trial, basis), jnp.where(accept, trial_costs, costs)
 
 
@@ -57,15 +64,22 @@ class Exchange(NamedTuple):
         """Where (a, b) becomes (a + b, a), and not (b, a)."""
         return (self.bits >> 31) != 0
 
+    @stored
     def applied(self, basis: Basis) -> Basis:
         # The duals take the inverse transpose of what the rows do.
         rows, duals = (self.partner(words) for words in basis)
         rows = jnp.where(self.adds & self.lower, rows ^ basis.rows, rows)
         duals = jnp.where(self.adds & self.upper, duals ^ basis.duals, duals)
-        return materialize(Basis(rows, duals))
+        return Basis(rows, duals)
 
-    def accepts(self, energy: Array, temperature: Array) -> Array:
-        return energy <= -temperature * jnp.log(uniform(self.bits))
+    @stored
+    def accepts(self, energy: Array, temperature: Array, allowed: Array | bool = True) -> Array:
+        return allowed & (energy <= -temperature * jnp.log(uniform(self.bits)))
+
+
+@stored
+def _shared(bits: Array, upper: Array) -> Array:
+    return jnp.where(upper, jnp.roll(bits, 1, axis=0), bits)
 
 
 def random_exchange(bits: Array, parity: Array) -> Exchange:
@@ -73,4 +87,4 @@ def random_exchange(bits: Array, parity: Array) -> Exchange:
     index = jnp.arange(len(bits))[:, None]
     even = (index + parity) % 2 == 0
     lower, upper = even & (index < len(bits) - 1), ~even & (index > 0)
-    return Exchange(lower, upper, materialize(jnp.where(upper, jnp.roll(bits, 1, axis=0), bits)))
+    return Exchange(lower, upper, _shared(bits, upper))

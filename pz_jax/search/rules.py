@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from pz_jax.kernel.distances import log_distances
-from pz_jax.kernel.xla import materialize
+from pz_jax.kernel.xla import stored
 from pz_jax.search.moves import Exchange
 
 KEEP_ORDER, KEEP_VALUES, KEEP_EXPONENT = range(3)
@@ -17,6 +17,7 @@ class Rule(NamedTuple):
     least: Array | float = 0.0  # the sum of log distances that a kernel needs
     penalty: Array | float = 0.0  # energy per unit by which that sum falls short
 
+    @stored
     def shortfall(self, distances: Array) -> Array:
         """float32[B] for `distances` [ℓ, B]; a kernel meets the rule where it is 0 or less."""
         return self.least - log_distances(distances).sum(axis=0)
@@ -27,7 +28,7 @@ class Rule(NamedTuple):
         same = (new == old) & (partner(new) == partner(old))
         swapped = (new == partner(old)) & (partner(new) == old)
         allowed = same | (swapped & (self.keep == KEEP_VALUES)) | (self.keep == KEEP_EXPONENT)
-        gain = exchange.both(materialize(log_distances(new) - log_distances(old)))
-        shortfall = materialize(self.shortfall(old))
+        gain = exchange.both(log_distances(new) - log_distances(old))
+        shortfall = self.shortfall(old)
         fine = jnp.maximum(shortfall - gain, 0) - jnp.maximum(shortfall, 0)
         return allowed, self.penalty * fine
