@@ -173,7 +173,7 @@ def _draw_errors(axes: Axes, placed: Sequence[tuple[float, Any]], color: str) ->
 
 
 def _legend(axes: Axes, handles: list[Any], labels: list[str]) -> None:
-    for text in axes.legend(handles, labels, loc="best").get_texts():
+    for text in axes.legend(handles, labels, loc="best", fontsize=8).get_texts():
         text.set_parse_math(False)  # names are users' text
 
 
