@@ -14,6 +14,7 @@ from helpers import TINY, TINY_FLAGS, assert_genuine, finish, launch
 from jax import export
 
 import pz_jax
+from pz_jax import codec
 from pz_jax.agent.config import make_config
 from pz_jax.agent.iteration import (
     initial_state,
@@ -22,6 +23,7 @@ from pz_jax.agent.iteration import (
     self_play_step,
     state_shardings,
 )
+from pz_jax.codec.decoder import decode_codewords
 
 COLLECTIVES = r"\b(all-[a-z-]+|collective-[a-z-]+|reduce-scatter|send|recv)\("
 
@@ -90,6 +92,16 @@ def test_complexity_lowers_for_tpu_and_cuda(ell):
     assert_portable(
         export.export(batched, platforms=("tpu", "cuda"))(np.ones((999, ell, ell), np.uint8))
     )
+
+
+def test_the_decoder_keeps_its_mark_for_the_cpu_alone():
+    code = codec.PolarCode(["pz4"] * 2, range(8))
+    decoder = jax.jit(partial(decode_codewords, code, 2))
+    for platform in ("cpu", "tpu", "cuda"):
+        text = export.export(decoder, platforms=[platform])(
+            np.ones((16, 8), np.float32)
+        ).mlir_module()
+        assert ("inlineable" in text) == (platform == "cpu")
 
 
 def test_batch_sizes_follow_the_device():

@@ -54,19 +54,24 @@ def batch_to_last(values: Array) -> Array:
     return _materialize(jnp.moveaxis(_materialize(values), 0, -1))
 
 
-def tight_loop(function: Callable[..., Any], static_argnums: int) -> Callable[..., Any]:
-    """Has a CPU run `function`, loops and all, as one compiled routine.
+def tight_loop(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Has a CPU run `function`, loops and all, as one routine. Its first argument is static.
 
     It would else pay for a dispatch at every step of a loop. This is the mark that XLA itself puts
     on small loops, and a compiler that ignores it gives the same results. The function must
     read every argument in a way that no simplification can remove, or the CPU compiler aborts.
     """
-    call = jax.jit(function, static_argnums=static_argnums)
+    call = jax.jit(function, static_argnums=0)
 
-    def marked(*args: Any) -> Any:
-        return set_xla_metadata(call(*args), xla_cpu_small_call="true", inlineable="false")
+    def marked(static: Any, *args: Any) -> Any:
+        return set_xla_metadata(call(static, *args), xla_cpu_small_call="true", inlineable="false")
 
-    return marked
+    def on_any_platform(static: Any, *args: Any) -> Any:
+        # A TPU's compiler fails on a call that it may not inline.
+        cpu, default = partial(marked, static), partial(call, static)
+        return lax.platform_dependent(*args, cpu=cpu, default=default)
+
+    return on_any_platform
 
 
 def follow(values: Array, origin: Array) -> Array:

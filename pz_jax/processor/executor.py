@@ -9,7 +9,6 @@ Bit i of `bits` is what the instance decided in phase i.
 """
 
 from collections.abc import Callable
-from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -72,7 +71,7 @@ def _for_rows(
     return lax.fori_loop(first, stop, lambda n, m: step(entry(jnp.asarray(table), n), m), memory)
 
 
-@partial(tight_loop, static_argnums=0)
+@tight_loop
 def run_phase(
     program: Program, phase: Array, memory: Array, bits: Array, ancestry: Array | None = None
 ) -> tuple[Array, Array]:
