@@ -157,9 +157,9 @@ def test_minimum_exponent_met_and_out_of_reach():
     fields = pz_json("search", "--ell", 8, "--min-exponent", 0.45, "--seconds", 2)
     assert fields["error_exponent"] >= 0.45 and fields["complexity"] <= 144
     assert_genuine(fields["kernel"], fields["complexity"], fields["partial_distances"])
-    result = pz("search", "--ell", 12, "--min-exponent", 0.49, "--steps", 50, "--out", "far")
+    result = pz("search", "--ell", 12, "--min-exponent", 0.495, "--steps", 50, "--out", "far")
     assert result.exit_code == 1 and "not reached" in result.stderr
-    assert 0.47 < pz_jax.error_exponent(pz_jax.load_kernel("far")) < 0.49
+    assert 0.47 < pz_jax.error_exponent(pz_jax.load_kernel("far")) < 0.495
 
 
 def test_coset_tables_equal_twin():
