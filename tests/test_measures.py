@@ -87,3 +87,12 @@ assert not xla_bridge.backends_are_initialized()
 assert all(jax.config.values[name] == value for name, value in before.items())
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("count", [257, 600])
+def test_a_large_batch_costs_what_its_kernels_do_even_as_a_constant(count):
+    kernels = np.random.default_rng(0).integers(0, 2, (count, 5, 5))
+    alone = [int(pz_jax.complexity(kernel)) for kernel in kernels]
+    batched = jax.vmap(pz_jax.complexity)
+    assert batched(kernels).tolist() == jax.jit(lambda: batched(kernels))().tolist() == alone
+    assert jax.jit(lambda: batched(jnp.zeros((count, 5, 5))))().min() == 2**31 - 1

@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from pz_jax import arguments
 from pz_jax.game.rewards import DenseRewards, Outcome, PaperRewards
-from pz_jax.kernel.cost import Ranks, basis_ranks, check_model, row_cost, row_costs
+from pz_jax.kernel.cost import Ranks, basis_ranks, check_model, row_cost, total_cost
 from pz_jax.kernel.distances import leader_extensions
 from pz_jax.kernel.profiles import Profile, check_profile
 from pz_jax.kernel.words import ONE, ZERO, Basis, index_like, insert_row, unit_basis, unpack, weight
@@ -67,30 +67,35 @@ def _dimensions(ranks: Ranks, k: Array) -> Array:
     return jnp.concatenate([shortened, weight(ranks.punctured >> (len(ranks.left) + 1 - k))])
 
 
-def _position(game: Game, basis: Basis, k: Array, word: Array) -> State:
+def _first_bits(basis: Basis, k: Array) -> Array:
+    """The hopeful bits of an empty row: those that are no codeword, as a parity check has them."""
+    index = index_like(basis.duals).astype(jnp.int32)
+    return fold(lax.bitwise_or, jnp.where(index >= k, basis.duals, ZERO))
+
+
+def _position(game: Game, basis: Basis, k: Array, word: Array | None) -> State:
     ranks = basis_ranks(basis)
-    costs = row_costs(ranks, game.model)
     return State(
         basis=basis,
         k=k,
-        word=word,
-        hopeful=leader_extensions(basis, k, word),
+        word=jnp.zeros_like(k, jnp.uint32) if word is None else word,
+        hopeful=_first_bits(basis, k) if word is None else leader_extensions(basis, k, word),
         dimensions=_dimensions(ranks, k),
-        cost=fold(lax.add, jnp.where(index_like(costs).astype(jnp.int32) < k, costs, 0)),
+        cost=total_cost(ranks, game.model, k),
         moves=jnp.zeros_like(k),
         resets=jnp.zeros_like(k),
         done=k == game.ell,
     )
 
 
-def position(game: Game, basis: Basis, k: Array, word: Array) -> State:
-    """The board with the k bottom rows of `basis` accepted and the coset leader `word` begun."""
+def position(game: Game, basis: Basis, k: Array, word: Array | None = None) -> State:
+    """The board with the k bottom rows of `basis` accepted, and any coset leader `word` begun."""
     return batch_last(partial(_position, game))(basis, k, word)
 
 
 def init(game: Game) -> State:
     """The empty board."""
-    return position(game, unit_basis(game.ell), jnp.int32(0), jnp.uint32(0))
+    return position(game, unit_basis(game.ell), jnp.int32(0))
 
 
 @stored
@@ -120,12 +125,10 @@ def _step(game: Game, state: State, column: Array) -> tuple[State, Array]:
     hopeful = jnp.where(word == state.word, jnp.where(full, hopeful, state.hopeful), hopeful)
     failed = full & ~leader
     if game.masked:
-        # Too few hopeful bits are left, so start the row again. On an empty row the hopeful bits
-        # are those that are no codeword, that is, that some parity check involves.
+        # Too few hopeful bits are left, so start the row again.
         failed |= weight(hopeful) < jnp.where(full, 0, distance - weight(word))
-        index = index_like(basis.duals).astype(jnp.int32)
-        fresh = fold(lax.bitwise_or, jnp.where(index >= k, basis.duals, ZERO))
-        word, hopeful = jnp.where(failed, ZERO, word), jnp.where(failed, fresh, hopeful)
+        word = jnp.where(failed, ZERO, word)
+        hopeful = jnp.where(failed, _first_bits(basis, k), hopeful)
     moves, resets = state.moves + ~state.done, state.resets + (failed & ~state.done)
     lost = (k < game.ell) & ((moves >= game.move_limit) | (resets > game.reset_limit))
     reward = game.rewards(Outcome(accepted, game.ell - k, lost, state.cost, cost))

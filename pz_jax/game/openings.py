@@ -29,4 +29,4 @@ def opening_from(game: Game, basis: Basis, k: Array, bits: Array) -> State:
     mask, shift = random_column_swap(bits[0], game.ell)
     mask = jnp.where(bits[1] & 7 == 0, 0, mask)
     basis = Basis(*(swap_columns(words, mask, shift) for words in basis))
-    return position(game, basis, k, jnp.uint32(0))
+    return position(game, basis, k)

@@ -1,5 +1,7 @@
 """RMLD complexity under the two cost models of docs/mathematics.md."""
 
+from collections.abc import Iterator
+from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -7,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from pz_jax.kernel.sections import all_sections, split_sections
-from pz_jax.kernel.words import ONE, ZERO, Basis, transpose, weight
+from pz_jax.kernel.words import ONE, ZERO, Basis, mirrored, transpose, weight
 from pz_jax.kernel.xla import entry, fold, joined, picked, stored
 
 MODELS = ("paper", "sections")
@@ -55,15 +57,14 @@ def _side_by_side(a: Array, b: Array) -> Array:
 
 
 @stored
-def section_ranks(top_down: Array, duals: Array) -> Ranks:
-    """Ranks from the kernel's rows, top first, and their duals, bottom first.
+def _section_ranks(words: Array) -> Ranks:
+    """Ranks from uint32[ℓ, 2, ...]: the kernel's columns, and the rows of its inverse.
 
     The columns in a section span the dual of what puncturing keeps. The inverse's rows there span
     the messages whose codewords lie inside it. So the leading bits of each span are the ranks.
     """
-    ell = len(duals)
+    ell = len(words)
     sections = all_sections(ell)
-    words = transpose(_side_by_side(top_down, duals))
     found = {0: jnp.full_like(words[:1], np.uint32((1 << ell) - 1))}
     for depth in range(1, sections[-1].depth + 1):
         level = [s for s in sections if s.depth == depth]
@@ -81,7 +82,12 @@ def section_ranks(top_down: Array, duals: Array) -> Ranks:
 
 
 def basis_ranks(basis: Basis) -> Ranks:
-    return section_ranks(basis.rows[::-1], basis.duals)
+    return _section_ranks(transpose(_side_by_side(basis.rows[::-1], basis.duals)))
+
+
+def column_ranks(columns: Basis) -> Ranks:
+    """Ranks from the kernel's columns, with the bottom row as bit 0, and their duals."""
+    return _section_ranks(_side_by_side(mirrored(columns.rows), columns.duals))
 
 
 def dimensions(ranks: Ranks, row: Array) -> tuple[Array, Array, Array]:
@@ -103,17 +109,20 @@ def _estimated_operations(w: Array, v: Array) -> Array:
     return jnp.where(w > 0, jnp.maximum(entries + (entries >> 1) - 4, 1), entries - 1)
 
 
-def section_costs(ranks: Ranks, row: Array, model: str) -> Array:
-    """What each section pays in the phase of `row`: int32[ℓ − 1, ...].
-
-    Besides the `MODELS`, "operations" gives the estimate that searches anneal.
-    """
-    w, v, rebuilt = dimensions(ranks, row)
+def _priced(w: Array, v: Array, rebuilt: Array, model: str) -> Array:
     if model == "paper":
         return jnp.where(rebuilt[0], (1 << (w + v)) + (2 << w) - 2, 0)
     if model == "sections":
         return jnp.where(rebuilt, (2 << (w + v)) - (1 << v), 0)
     return jnp.where(rebuilt, _estimated_operations(w, v), 0)
+
+
+def section_costs(ranks: Ranks, row: Array, model: str) -> Array:
+    """What each section pays in the phase of `row`: int32[ℓ − 1, ...].
+
+    Besides the `MODELS`, "operations" gives the estimate that searches anneal.
+    """
+    return _priced(*dimensions(ranks, row), model)
 
 
 def row_cost(ranks: Ranks, row: Array, model: str) -> Array:
@@ -132,11 +141,24 @@ def row_costs(ranks: Ranks, model: str) -> Array:
     return phase_table(ranks, model).sum(axis=1)
 
 
-def total_cost(ranks: Ranks, model: str) -> Array:
-    """The cost of all phases together: int32[...]."""
+def _all_dimensions(ranks: Ranks) -> Iterator[tuple[Array, Array, Array]]:
+    """`dimensions` of each row from the bottom, by running sums: not every CPU counts bits fast."""
+    top = len(ranks.left)
+    punctured, shortened, left, right = (mask.astype(jnp.int32) for mask in ranks)
+    w = v = jnp.zeros_like(left)
+    for row in range(top + 1):
+        inner, halves = shortened >> row & 1, (left >> row & 1) + (right >> row & 1)
+        v += punctured >> (top - row) & 1
+        yield w, v, (halves != 0) | (row == top)
+        w, v = w + inner - halves, v - inner
 
-    def add(row: Array, total: Array) -> Array:
-        return total + section_costs(ranks, row.astype(jnp.uint32), model)
 
-    start = jnp.zeros_like(ranks.left, jnp.int32)
-    return fold(lax.add, lax.fori_loop(np.int32(0), np.int32(len(start) + 1), add, start))
+@stored
+def _section_totals(ranks: Ranks, model: str, rows: Array | int) -> Array:
+    costs = [_priced(*phase, model) for phase in _all_dimensions(ranks)]
+    return reduce(jnp.add, [jnp.where(row < rows, cost, 0) for row, cost in enumerate(costs)])
+
+
+def total_cost(ranks: Ranks, model: str, rows: Array | int = 32) -> Array:
+    """The cost of all phases together, or of so many bottom `rows` [...]: int32[...]."""
+    return fold(lax.add, _section_totals(ranks, model, rows))

@@ -15,7 +15,7 @@ from pz_jax.kernel import cost
 from pz_jax.kernel.distances import any_distances, log_distances
 from pz_jax.kernel.host import check_size
 from pz_jax.kernel.sections import split_sections
-from pz_jax.kernel.words import checked_bits, duals_of, pack
+from pz_jax.kernel.words import Basis, checked_bits, columns_of, duals_of, pack
 from pz_jax.kernel.xla import batch_to_last, per_kernel
 
 _CHUNK = 256
@@ -42,20 +42,20 @@ def square(kernel: Any) -> Array:
     return array
 
 
-def _ranks(kernels: Array) -> tuple[cost.Ranks, Array]:
-    """Ranks of `kernels` [B, ℓ, ℓ], and which of them are singular."""
-    top_down = batch_to_last(pack(kernels))
-    duals, singular = duals_of(top_down[::-1])
-    return cost.section_ranks(top_down, duals), singular
+def _ranks(columns: Array) -> tuple[cost.Ranks, Array]:
+    """Ranks of kernels from their `columns` [B, ℓ], and which of them are singular."""
+    columns = batch_to_last(columns)
+    duals, singular = duals_of(columns)
+    return cost.column_ranks(Basis(columns, duals)), singular
 
 
 @partial(jax.jit, static_argnums=1)
 def _complexity(kernel: Array, model: str) -> Array:
-    def batched(kernels: Array) -> Array:
-        ranks, singular = _ranks(kernels)
+    def batched(columns: Array) -> Array:
+        ranks, singular = _ranks(columns)
         return jnp.where(singular, cost.SINGULAR, cost.total_cost(ranks, model))
 
-    return per_kernel(batched, kernel, _CHUNK)
+    return per_kernel(batched, columns_of(kernel), _CHUNK, tight=True)
 
 
 def complexity(kernel: Any, model: str = "paper") -> Array:
@@ -69,7 +69,7 @@ def complexity(kernel: Any, model: str = "paper") -> Array:
 
 @partial(jax.jit, static_argnums=1)
 def _breakdown(kernel: Array, model: str) -> Breakdown:
-    ranks = cost.Ranks(*(r[:, 0] for r in _ranks(kernel[None])[0]))
+    ranks = cost.Ranks(*(r[:, 0] for r in _ranks(columns_of(kernel)[None])[0]))
     rows = jnp.arange(len(kernel), dtype=jnp.uint32)[::-1]
     w, v, rebuilt = jax.vmap(lambda row: cost.dimensions(ranks, row))(rows)
     costs = jax.vmap(lambda row: cost.section_costs(ranks, row, model))(rows)

@@ -64,6 +64,23 @@ def transpose(words: Array) -> Array:
     return reduce(jnp.bitwise_or, [((w >> shifts) & ONE) << i for i, w in enumerate(words)])
 
 
+@stored
+def mirrored(words: Array) -> Array:
+    """uint32[ℓ, ...], each word with its ℓ bits in reverse order."""
+    width = 1 << (len(words) - 1).bit_length()
+    for level in range(width.bit_length() - 1):
+        mask = np.uint32((2**32 - 1) // (2 ** (1 << level) + 1))  # every second run of 2^level bits
+        words = (words >> (1 << level)) & mask | (words & mask) << (1 << level)
+    return words >> (width - len(words))
+
+
+@stored
+def columns_of(kernels: Array) -> Array:
+    """Packs matrices [..., ℓ, ℓ] by columns, with the bottom row as bit 0: uint32[..., ℓ]."""
+    rows = [kernels[..., -1 - i, :] != 0 for i in range(kernels.shape[-2])]
+    return reduce(jnp.bitwise_or, [jnp.where(row, ONE << i, ZERO) for i, row in enumerate(rows)])
+
+
 def span(words: Array) -> Array:
     """All sums of `words` [k, ...] as [2^k, ...]; bit i of the index selects word i."""
     if len(words) > 4:

@@ -151,21 +151,24 @@ def in_chunks(function: Callable[[Array], Any], items: Array, chunk: int) -> Any
     return jax.tree.map(lambda *x: jnp.concatenate(x), results, function(items[whole:]))
 
 
-def per_kernel(batched: Callable[[Array], Any], kernel: Array, chunk: int) -> Any:
-    """Applies `batched` ([B, ℓ, ℓ] -> [B, ...]) to one kernel, merging all `vmap` axes into B.
+def per_kernel(
+    batched: Callable[[Array], Any], kernel: Array, chunk: int, *, tight: bool = False
+) -> Any:
+    """Applies `batched` ([B, ...] -> [B, ...]) to one kernel, merging all `vmap` axes into B.
 
-    A CPU takes `chunk` kernels at a time, so that they stay in its cache.
+    A CPU takes `chunk` kernels at a time, so that they stay in its cache. With `tight` it does so
+    in a `tight_loop`, where no step is split among cores: such small ones only lose by that.
     """
+
+    def chunked(size: int, kernels: Array) -> Any:
+        return in_chunks(batched, kernels, size)
 
     @custom_vmap
     def apply(kernels: Array) -> Any:
         if len(kernels) <= chunk:
             return batched(kernels)
-        return lax.platform_dependent(
-            kernels,
-            cpu=lambda x: in_chunks(batched, x, chunk),
-            default=lambda x: in_chunks(batched, x, 256 * chunk),
-        )
+        on_cpu = partial(tight_loop(chunked) if tight else chunked, chunk)
+        return lax.platform_dependent(kernels, cpu=on_cpu, default=partial(chunked, 256 * chunk))
 
     @apply.def_vmap
     def merge_axes(_size: int, _batched: Any, kernels: Array) -> tuple[Any, Any]:
