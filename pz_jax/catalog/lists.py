@@ -3,10 +3,9 @@
 import re
 
 from pz_jax.catalog.source_text import normalized, unwrapped
+from pz_jax.literals import value_of
 
-_NUMBER = re.compile(r"[+-]?(?:\d{1,30}\.?\d{0,30}|\.\d{1,30})(?:[eE][+-]?\d{1,3})?")
 _TOKEN = re.compile(r"[^\s,;\[\]{}()\"']+")
-_WORDS = {"true": 1.0, "false": 0.0}
 
 
 def parse_numbers(text: str) -> list[float]:
@@ -14,7 +13,7 @@ def parse_numbers(text: str) -> list[float]:
     values: list[float] = []
     for number, line in enumerate(unwrapped(normalized(text), "list").text.split("\n"), 1):
         tokens = _TOKEN.findall(line)
-        own = [float(t) if _NUMBER.fullmatch(t) else _WORDS.get(t.lower()) for t in tokens]
+        own = [value_of(token) for token in tokens]
         if None not in own:
             values += [value for value in own if value is not None]
         elif (

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from pz_jax.catalog.consoles import plain_rows
 from pz_jax.catalog.source_text import normalized, unwrapped
+from pz_jax.literals import value_of
 
 _LONGEST = 200_000  # characters, comments aside; the largest kernel in full floats has 26,000
 
@@ -18,16 +19,13 @@ class Line(NamedTuple):
 
 
 _TOKEN = re.compile(r"[\[\]{}();\n]|\\\\|[^\s\[\]{}();,&|'\"\\]+|\\[a-zA-Z]+")
-_NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 _HEX = re.compile(r"(?:0[xX])?[0-9a-fA-F]+")
 _BITS = re.compile(r"(?:0b)?[01]+")
-_WORDS = {"true": 1, "false": 0}
 
 
 def _is_data(token: str) -> bool:
-    return bool(_NUMBER.fullmatch(token) or _BITS.fullmatch(token)) or (
-        token.lower() in _WORDS or token.lower().startswith("0x")
-    )
+    is_bits = _BITS.fullmatch(token) or token.lower().startswith("0x")
+    return bool(is_bits) or value_of(token) is not None
 
 
 def _are_bits(rows: list[Line]) -> bool:
@@ -145,7 +143,7 @@ def _bare_hex(rows: list[Line]) -> bool:
 
 
 def _entry(place: str, token: str) -> int:
-    value = float(token) if _NUMBER.fullmatch(token) else _WORDS.get(token.lower())
+    value = value_of(token)
     if value not in (0, 1):
         hint = (
             "; write hexadecimal rows with 0x" if len(token) > 1 and _HEX.fullmatch(token) else ""

@@ -7,7 +7,8 @@ from typing import Any
 
 import click
 
-_NUMBER = r"[+-]?(?:\d{1,30}\.?\d{0,30}|\.\d{1,30})(?:[eE][+-]?\d{1,2})?"
+from pz_jax.literals import NUMBER
+
 _MOST_POINTS = 1000
 
 
@@ -26,7 +27,7 @@ class _Whole(click.ParamType):
             return int(text.replace(",", ""))
         if power := re.fullmatch(r"(\d{1,3})(?:\^|\*\*)(\d{1,2})", text):
             return int(power[1]) ** int(power[2])
-        if scaled := re.fullmatch(rf"({_NUMBER})([kKM]?)", text):
+        if scaled := re.fullmatch(rf"({NUMBER})([kKM]?)", text):
             number = Decimal(scaled[1]) * {"": 1, "M": 10**6}.get(scaled[2], 1000)
             if number == int(number):
                 return int(number)
@@ -57,7 +58,7 @@ def looks_numeric(argument: str) -> bool:
 
 def _range(text: str) -> list[float]:
     parts = text.split(":")
-    if len(parts) > 3 or not all(re.fullmatch(_NUMBER, part) for part in parts):
+    if len(parts) > 3 or not all(re.fullmatch(NUMBER, part) for part in parts):
         raise ValueError(f"{text!r} is not a range: write start:step:stop, such as 0:0.5:2")
     start, step, stop = map(Decimal, parts if len(parts) == 3 else (parts[0], "1", parts[1]))
     if not step or (start != stop and (stop - start) / step < 1):
