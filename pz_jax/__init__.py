@@ -17,10 +17,10 @@ if _TYPE_CHECKING:
     from pz_jax.api.evaluation import evaluate as evaluate
     from pz_jax.api.processors import export_processor as export_processor
     from pz_jax.api.processors import operations as operations
+    from pz_jax.api.sampling import sample as sample
     from pz_jax.api.searching import search_kernel as search_kernel
     from pz_jax.api.sweeps import bler as bler
     from pz_jax.api.training import load_run as load_run
-    from pz_jax.api.training import sample as sample
     from pz_jax.api.training import train as train
     from pz_jax.catalog.files import load_kernel as load_kernel
     from pz_jax.catalog.files import load_profile as load_profile
@@ -52,9 +52,10 @@ _EXPORTS = {
     "api.choosing": ["choose_kernels"],
     "api.evaluation": ["evaluate"],
     "api.processors": ["export_processor", "operations"],
+    "api.sampling": ["sample"],
     "api.searching": ["search_kernel"],
     "api.sweeps": ["bler"],
-    "api.training": ["load_run", "sample", "train"],
+    "api.training": ["load_run", "train"],
     "catalog.files": ["load_kernel", "load_profile", "save_kernel"],
     "catalog.named": ["catalogue"],
     "catalog.profiles": ["default_profile"],

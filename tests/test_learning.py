@@ -1,9 +1,14 @@
+from functools import partial
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 from helpers import assert_genuine
 
 import pz_jax
-from pz_jax.agent.selfplay import _returns
+from pz_jax.agent.config import make_config
+from pz_jax.agent.iteration import initial_state
+from pz_jax.agent.selfplay import _returns, self_play
 
 
 def test_returns_stop_at_the_end_of_a_game():
@@ -25,10 +30,24 @@ def test_the_network_learns_to_build_its_best_kernel():
 
 
 def test_the_paper_preset_earns_more_as_it_trains():
-    settings = {"boards": 32, "width": 8, "simulations": 8, "updates": 20, "batch": 64}
+    settings = {"boards": 32, "width": 64, "simulations": 8, "updates": 40, "batch": 128}
     run = pz_jax.train(
-        5, out="run", preset="paper", iterations=40, settings=settings, progress=False
+        6, out="run", preset="paper", iterations=30, settings=settings, progress=False
     )
     rewards = [record["reward_mean"] for record in run.metrics]
-    assert np.mean(rewards[-5:]) > np.mean(rewards[:5]) + 3
+    assert np.mean(rewards[-5:]) > np.mean(rewards[:5]) + 5
     assert_genuine(run.agent.kernel, run.agent.complexity, run.profile)
+
+
+def test_every_game_of_the_paper_preset_counts_in_the_iteration_that_began_it():
+    settings = {"boards": 32, "width": 8, "simulations": 2, "move_limit": 20, "moves": 50}
+    chosen = {"profile": pz_jax.default_profile(6), "preset": "paper", "comp_max": 200, **settings}
+    config = make_config(chosen, "cpu", 1)
+    state = jax.jit(partial(initial_state, config))()
+    play = jax.jit(partial(self_play, config))
+    seats, examples, endings = jax.device_get(play(state.params, jax.random.key(0), state.seats))
+    assert (seats.board.moves == state.seats.board.moves).all()  # only openings are left
+    assert (endings.ended & ~endings.completed).any() and endings.completed.any()
+    for ended, policy in zip(endings.ended, examples.policy, strict=True):
+        last = np.flatnonzero(ended)[-1]
+        assert policy.any(axis=1).tolist() == [move <= last for move in range(50)]

@@ -170,3 +170,11 @@ def test_the_version_one_run_opens_whole():
     assert_genuine(found["kernel"], found["complexity"], PROFILE)
     extended = train(run, stored["iterations"] + 1)
     assert extended.resumed_from == stored["iterations"] and extended.games > stored["games"]
+
+
+def test_a_version_one_run_of_the_paper_preset_goes_on_with_its_own_network():
+    run = shutil.copytree(DATA / "run_v1_paper", Path("run"))
+    found = pz_json("sample", run, "--games", 32)
+    assert (found["completed"], found["complexity"]) == (32, 56)  # as the first release played
+    extended = pz_jax.train(5, out=run, preset="paper", iterations=4, progress=False)
+    assert extended.resumed_from == 3 and len(extended.metrics) == 4

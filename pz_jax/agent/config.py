@@ -49,6 +49,10 @@ class Config:
     # The paper's reward; 0 asks for an estimate from random kernels
     comp_min: float = 0.0
     comp_max: float = 0.0
+    # Choices within the paper preset. A stored run that names none of them had them all.
+    convolutions: int = 1
+    rescaling: int = 1
+    sgd: int = 1
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "profile", check_profile(self.profile))
@@ -74,6 +78,11 @@ class Config:
         return self.preset == "paper"
 
     @property
+    def whole_games(self) -> bool:
+        """Whether every game ends in the iteration that began it, as in the paper."""
+        return self.paper and self.moves >= self.move_limit
+
+    @property
     def game(self) -> Game:
         rewards: PaperRewards | DenseRewards = DenseRewards.for_size(self.ell)
         if self.paper:
@@ -84,6 +93,7 @@ class Config:
 
 
 _MAY_BE_ZERO = {"seed", "reset_limit", "opening_moves", "hint", "imitation", "comp_min", "comp_max"}
+_MAY_BE_ZERO |= {"convolutions", "rescaling", "sgd"}
 _IDENTITY = {"profile", "model", "preset", "seed", "learning"}
 TUNABLE = {f.name: f.type for f in dataclasses.fields(Config) if f.name not in _IDENTITY}
 
@@ -110,26 +120,27 @@ def _default_settings(profile: Profile, accelerated: bool, devices: int) -> dict
 
 
 def _paper_settings(profile: Profile, accelerated: bool, devices: int) -> dict[str, Any]:
-    """The authors' public configuration. A CPU gets fewer games and a narrower network."""
+    """The authors' public configuration. A CPU gets fewer games and a far smaller network."""
     ell = len(profile)
     limit = max(250 if ell > 12 else ell * ell, 3 * sum(profile))
-    return {
-        "boards": -(-(2000 if accelerated else 64) // devices) * devices,
-        "moves": sum(profile),
+    rules = {
         "simulations": 16,
         "move_limit": limit,
         "reset_limit": limit,
         "opening_moves": 7 if ell > 12 else min(5, ell // 2),
-        "value_scale": 0.1,
         "flattening": 1.0,
-        "width": 256 if accelerated else 8,
-        "depth": 3 if accelerated and ell <= 12 else 1,
-        "replay": 20,
-        "updates": 500 if accelerated else 30,
-        "batch": 1024 if accelerated else 256,
+        "value_scale": 0.3,
         "imitation": 0,
-        "learning_rate": 0.02,
+        "rescaling": 0,
     }
+    if accelerated:
+        games = {"boards": -(-2000 // devices) * devices, "moves": limit, "replay": 20}
+        network = {"width": 256, "depth": 3 if ell <= 12 else 1}
+        return rules | games | network | {"updates": 500, "batch": 1024, "learning_rate": 0.02}
+    games = {"boards": -(-64 // devices) * devices, "moves": 3 * limit, "replay": 8}
+    network = {"convolutions": 0, "width": 128 if ell <= 12 else 256, "depth": 2}
+    learner = {"sgd": 0, "updates": limit * 5 // 4, "batch": 256, "learning_rate": 0.001}
+    return rules | games | network | learner
 
 
 def checked_overrides(overrides: Mapping[str, Any]) -> dict[str, float]:

@@ -51,7 +51,7 @@ def initial_state(config: Config, start: Sequence[int] | None = None) -> TrainSt
     key, net_key, seat_key = jax.random.split(jax.random.key(config.seed, impl="threefry2x32"), 3)
     params = init_params(config, net_key)
     rows = np.array(start or [1 << j for j in range(config.ell)], np.uint32)
-    board = position(config.game, basis_of(rows), jnp.int32(len(start or ())), jnp.uint32(0))
+    board = position(config.game, basis_of(rows), jnp.int32(len(start or ())))
     founder = lineages.founded_on(config, board)
     shape = config.boards, config.replay * config.moves
     return TrainState(

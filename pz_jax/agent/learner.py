@@ -8,7 +8,7 @@ import optax
 from jax import Array, lax
 
 from pz_jax.agent.config import Config
-from pz_jax.agent.network import Params, evaluate, observe
+from pz_jax.agent.network import Params, evaluate, observations
 from pz_jax.agent.selfplay import Examples
 from pz_jax.game.board import position
 from pz_jax.kernel.words import Basis, basis_of, pack, unpack
@@ -19,7 +19,7 @@ AXIS = "boards"
 def optimizer(config: Config) -> optax.GradientTransformation:
     rule = (
         optax.sgd(config.learning_rate, momentum=0.9)
-        if config.paper
+        if config.paper and config.sgd
         else optax.adamw(config.learning_rate, b2=0.99, weight_decay=0.01)
     )
     return optax.chain(optax.clip_by_global_norm(5.0), rule)
@@ -40,7 +40,7 @@ def _demonstrations(config: Config, key: Array, rows: Array, cost: Array, count:
     boards = jax.vmap(partial(position, game, basis))(k, pack(placed))
     remaining = ones & ~placed
     so_far = partial(game.rewards.so_far, 0, 0)
-    views = jax.vmap(partial(observe, game))(boards)
+    views = jax.vmap(partial(observations, game))(boards)
     return Examples(
         # A game from the empty board has no hints, so most positions are shown without theirs.
         views.at[count // 4 :, -1].set(0),
@@ -52,7 +52,8 @@ def _demonstrations(config: Config, key: Array, rows: Array, cost: Array, count:
 def _loss(params: Params, config: Config, batch: Examples, weights: Array) -> tuple[Array, Array]:
     logits, value = evaluate(config, params, batch.view)
     policy_loss = optax.softmax_cross_entropy(logits, batch.policy)
-    losses = jnp.stack([policy_loss, optax.squared_error(value, batch.value)]) @ weights
+    played = batch.policy.any(axis=1)  # a board that sits out the iteration's end has no policy
+    losses = jnp.stack([policy_loss, optax.squared_error(value, batch.value)]) @ (weights * played)
     return losses.sum(), losses
 
 

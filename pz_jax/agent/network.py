@@ -9,7 +9,8 @@ from jax import Array, lax
 
 from pz_jax.agent.config import Config
 from pz_jax.game.board import Game, State, legal_word
-from pz_jax.kernel.words import ZERO, unpack, weight
+from pz_jax.kernel.words import ZERO, index_like, leading, unpack, weight
+from pz_jax.kernel.xla import fold, joined
 
 Params = Any
 ILLEGAL = -1e9  # finite, because mctx masks only the root and subtracts logits below it
@@ -18,24 +19,27 @@ ILLEGAL = -1e9  # finite, because mctx masks only the root and subtracts logits 
 def _hint(game: Game, state: State, legal: Array) -> Array:
     """An opening leaves the parent's upper rows in the basis. The hint is what the next of them
     has beyond the row in progress, while that row can still become it."""
-    is_next = jnp.arange(game.ell) == state.k
-    fits = weight(state.basis.rows) == jnp.asarray(game.profile[::-1])
-    row = jnp.where(is_next & fits, state.basis.rows, ZERO).sum()
+    rows = state.basis.rows
+    is_next = index_like(rows).astype(jnp.int32) == state.k
+    fits = weight(rows) == leading(game.profile[::-1], rows)
+    row = fold(lax.bitwise_or, jnp.where(is_next & fits, rows, ZERO))
     reachable = (row & (legal | state.word)) == row | state.word
     return jnp.where(reachable, row ^ state.word, ZERO)
 
 
-def observe(game: Game, state: State) -> Array:
-    """uint32[3ℓ + 3]: accepted rows, row in progress, legal moves, k, cost, dimensions, hint.
+def observations(game: Game, state: State) -> Array:
+    """uint32[3ℓ + 3, ...]: accepted rows, row in progress, legal moves, k, cost, dimensions, hint.
 
-    The paper's game, which is not masked, has no parents and so no hint.
+    Any batch axes of `state` come last. The paper's game, which is not masked, has no parents: its
+    count of moves stands for the hint.
     """
-    rows = jnp.where(jnp.arange(game.ell) < state.k, state.basis.rows, ZERO)
+    accepted = index_like(state.basis.rows).astype(jnp.int32) < state.k
     legal = legal_word(game, state)
-    hint = _hint(game, state, legal) if game.masked else jnp.uint32(0)
+    hint = _hint(game, state, legal) if game.masked else state.moves
     scalars = [state.word, legal, state.k, state.cost]
+    rows = jnp.where(accepted, state.basis.rows, ZERO)
     parts = [rows, *(x[None] for x in scalars), state.dimensions, hint[None]]
-    return jnp.concatenate([part.astype(jnp.uint32) for part in parts])
+    return joined([part.astype(jnp.uint32) for part in parts])
 
 
 def observation_size(ell: int) -> int:
@@ -118,8 +122,31 @@ class Residual(nn.Module):
         return jnp.concatenate([head(ell), head(1)], axis=1)
 
 
+class DenseResidual(nn.Module):
+    """What a CPU can afford in place of `Residual`. It sees the board and the count of moves."""
+
+    ell: int
+    width: int
+    depth: int
+
+    @nn.compact
+    def __call__(self, views: Array) -> Array:
+        ell = self.ell
+        word, k, moves = views[:, ell], views[:, ell + 2], views[:, -1:]
+        current = jnp.stack([word, 1 << k, 1 << weight(word).astype(jnp.uint32)], axis=1)
+        planes = jnp.concatenate([0.5 * _bits(views[:, :ell], ell), 1.5 * _bits(current, ell)], 1)
+        inputs = jnp.concatenate([planes.reshape(len(views), -1), moves * (2 / ell**2)], axis=1)
+        x = nn.relu(nn.Dense(self.width)(inputs))
+        for _ in range(self.depth - 1):
+            x += nn.relu(nn.Dense(self.width)(x))
+        return nn.Dense(ell + 1, kernel_init=nn.initializers.zeros)(x)
+
+
 def _network(config: Config) -> nn.Module:
-    return (Residual if config.paper else Perceptron)(config.ell, config.width, config.depth)
+    shape = config.ell, config.width, config.depth
+    if not config.paper:
+        return Perceptron(*shape)
+    return Residual(*shape) if config.convolutions else DenseResidual(*shape)
 
 
 def init_params(config: Config, key: Array) -> Params:

@@ -1,6 +1,5 @@
 """Chooses a move on every board by Gumbel MuZero search over the true game."""
 
-from collections.abc import Callable
 from functools import partial
 
 import jax
@@ -10,23 +9,41 @@ import numpy as np
 from jax import Array
 
 from pz_jax.agent.config import Config
-from pz_jax.agent.network import ILLEGAL, Params, evaluate, observe
-from pz_jax.game.board import State, step
+from pz_jax.agent.network import ILLEGAL, Params, evaluate, observations
+from pz_jax.game.board import Game, State, init, step
+from pz_jax.kernel.xla import batch_to_last, joined, tight_loop
 
 
-def _flatten(boards: State) -> tuple[Array, Callable[[Array], State]]:
-    """Boards as one uint32[B, n], and the way back: mctx scatters each leaf of a node apart."""
-    leaves, tree = jax.tree.flatten(boards)
-    columns = [leaf.reshape(len(leaf), -1).astype(jnp.uint32) for leaf in leaves]
-    edges = np.cumsum([part.shape[1] for part in columns])[:-1]
+def _flatten(boards: State) -> Array:
+    """Boards [..., B] as one uint32[B, n]: mctx would scatter each leaf of a node apart."""
+    leaves = jax.tree.leaves(boards)
+    return batch_to_last(joined([x.reshape(-1, x.shape[-1]).astype(jnp.uint32) for x in leaves]))
 
-    def restore(flat: Array) -> State:
-        parts = zip(jnp.split(flat, edges, axis=1), leaves, strict=True)
-        return jax.tree.unflatten(
-            tree, [part.reshape(like.shape).astype(like.dtype) for part, like in parts]
-        )
 
-    return jnp.concatenate(columns, axis=1), restore
+def _restore(game: Game, flat: Array) -> State:
+    """The inverse of `_flatten`."""
+    leaves, tree = jax.tree.flatten(jax.eval_shape(partial(init, game)))
+    parts = jnp.split(batch_to_last(flat), np.cumsum([leaf.size for leaf in leaves])[:-1])
+    pairs = zip(parts, leaves, strict=True)
+    return jax.tree.unflatten(tree, [x.reshape(*y.shape, -1).astype(y.dtype) for x, y in pairs])
+
+
+def _look(game: Game, boards: State) -> Array:
+    return batch_to_last(observations(game, boards))
+
+
+@tight_loop
+def _entered(game: Game, boards: State) -> tuple[Array, Array]:
+    """The embeddings and the observations of boards [B, ...]."""
+    boards = jax.tree.map(batch_to_last, boards)
+    return _flatten(boards), _look(game, boards)
+
+
+@tight_loop
+def _advance(game: Game, flat: Array, column: Array) -> tuple[Array, Array, Array, Array]:
+    """The embeddings and observations after a move, its rewards, and which games are over."""
+    after, reward = jax.vmap(partial(step, game), -1, -1)(_restore(game, flat), column)
+    return _flatten(after), _look(game, after), reward, after.done
 
 
 def gumbel_search(
@@ -41,7 +58,7 @@ def gumbel_search(
     qtransform = partial(
         mctx.qtransform_completed_by_mix_value,
         value_scale=config.value_scale,
-        rescale_values=config.paper,
+        rescale_values=config.paper and config.rescaling > 0,
     )
     return mctx.gumbel_muzero_policy(
         (),
@@ -63,24 +80,22 @@ def plan(
     Rewards are in units of the network's value.
     """
     game = config.game
-    look = jax.vmap(partial(observe, game))
-    embedding, restore = _flatten(boards)
+    embedding, views = _entered(game, boards)
 
     def expand(
         _: None, _key: Array, column: Array, flat: Array
     ) -> tuple[mctx.RecurrentFnOutput, Array]:
-        after, reward = jax.vmap(partial(step, game))(restore(flat), column)
-        logits, value = evaluate(config, params, look(after))
-        alive = 1.0 - after.done
+        flat, views, reward, done = _advance(game, flat, column)
+        logits, value = evaluate(config, params, views)
+        alive = 1.0 - done
         output = mctx.RecurrentFnOutput(
             reward=reward / game.rewards.unit,
             discount=alive,
             prior_logits=logits,
             value=value * alive,
         )
-        return output, _flatten(after)[0]
+        return output, flat
 
-    views = look(boards)
     logits, value = evaluate(config, params, views)
     if explore:
         logits = jnp.where(logits <= ILLEGAL, ILLEGAL, logits * config.flattening)
@@ -90,4 +105,5 @@ def plan(
     tree, each = policy.search_tree, jnp.arange(len(views))
     child = tree.children_index[each, 0, policy.action]
     reward = tree.children_rewards[each, 0, policy.action]
-    return policy, views, restore(tree.embeddings[each, child]), reward
+    after = _restore(game, tree.embeddings[each, child])
+    return policy, views, jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), after), reward

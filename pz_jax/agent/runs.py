@@ -19,6 +19,7 @@ from pz_jax.storage import PathLike, exclusive, read_versioned, write_atomically
 from pz_jax.version import VERSION
 
 FORMAT_VERSION = 1
+CONFIG_VERSION = 2  # version 1 lacks three settings, and `Config` has its values as defaults
 _FILES = (
     "checkpoints",
     "metrics.jsonl",
@@ -37,7 +38,7 @@ def describe(config: Config, start: Start | None) -> dict[str, Any]:
     """The contents of config.json."""
     versions = {"pz_jax": VERSION, "python": platform.python_version()}
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": CONFIG_VERSION,
         "config": dataclasses.asdict(config),
         "start": start and {"origin": start.origin, "kernel": to_strings(to_matrix(start.rows))},
         "versions": versions | {name: metadata.version(name) for name in _LIBRARIES},
@@ -73,7 +74,7 @@ class RunFolder:
     def description(self) -> dict[str, Any]:
         if not self.exists:
             raise RunFolderError(f"{self.path} is not a run folder: it has no config.json")
-        return read_versioned(self.path / "config.json", FORMAT_VERSION)
+        return read_versioned(self.path / "config.json", CONFIG_VERSION)
 
     def write(self, name: str, contents: dict[str, Any]) -> None:
         write_json(self.path / name, {"format_version": FORMAT_VERSION, **contents})

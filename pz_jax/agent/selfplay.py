@@ -6,6 +6,7 @@ from typing import NamedTuple
 import chex
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from pz_jax.agent import lineages
@@ -15,6 +16,7 @@ from pz_jax.agent.network import Params
 from pz_jax.agent.planning import plan
 from pz_jax.game import State, init, random_opening
 from pz_jax.kernel.cost import SINGULAR
+from pz_jax.kernel.xla import tight_loop
 
 
 @chex.dataclass(frozen=True)
@@ -45,12 +47,12 @@ class Endings(NamedTuple):
     cost: Array
 
 
-def _openings(config: Config, key: Array, lineage: Lineage) -> State:
-    count = len(lineage.k)
+def _openings(config: Config, bits: Array, lineage: Lineage) -> State:
+    """`bits` is random uint32[B, 3]."""
     if config.paper:
-        opening = partial(random_opening, config.game, moves=config.opening_moves)
-        return jax.vmap(opening)(jax.random.split(key, count))
-    return jax.vmap(partial(lineages.opening, config))(lineage, jax.random.bits(key, (count, 3)))
+        keys = jax.random.wrap_key_data(bits[:, :2], impl="threefry2x32")
+        return jax.vmap(partial(random_opening, config.game, moves=config.opening_moves))(keys)
+    return jax.vmap(partial(lineages.opening, config))(lineage, bits)
 
 
 def _opening_reward(config: Config, board: State) -> Array:
@@ -60,7 +62,7 @@ def _opening_reward(config: Config, board: State) -> Array:
 
 def take_seats(config: Config, key: Array, founder: Lineage) -> Seats:
     lineage = jax.tree.map(lambda x: jnp.broadcast_to(x, (config.boards, *x.shape)), founder)
-    board = _openings(config, key, lineage)
+    board = _openings(config, jax.random.bits(key, (config.boards, 3)), lineage)
     return Seats(
         board=board,
         lineage=lineage,
@@ -81,33 +83,55 @@ def _returns(rewards: Array, values: Array, ended: Array, steps: int) -> Array:
     return lax.fori_loop(0, steps, lengthen, values)
 
 
+def _restarts(config: Config) -> np.ndarray:
+    """bool[moves]: after which moves a board whose game is over begins another."""
+    left = np.arange(config.moves)[::-1]
+    return (left >= config.move_limit) | (left == 0) | (not config.whole_games)
+
+
+@tight_loop
+def _next_games(
+    config: Config, board: State, lineage: Lineage, bits: Array, restart: Array
+) -> tuple[State, Lineage]:
+    """Lets finished games become parents, and begins new ones. `bits` is random uint32[B, 4]."""
+    lineage = jax.vmap(partial(lineages.inherit, config))(lineage, board, bits[:, 3])
+    fresh = _openings(config, bits[:, :3], lineage)
+    return jax.vmap(choose)(restart, fresh, board), lineage
+
+
 def self_play(
     config: Config, params: Params, key: Array, seats: Seats
 ) -> tuple[Seats, Examples, Endings]:
     """Plays `config.moves` moves on every board."""
 
-    def move(seats: Seats, key: Array) -> tuple[Seats, tuple[Examples, Array, Endings]]:
-        search_key, inherit_key, opening_key = jax.random.split(key, 3)
+    def move(
+        seats: Seats, turn: tuple[Array, Array, Array]
+    ) -> tuple[Seats, tuple[Examples, Array, Endings]]:
+        search_key, bits, may_restart = turn
+        playing = ~seats.board.done | (not config.whole_games)
         policy, view, board, reward = plan(config, params, search_key, seats.board)
         earned = seats.earned + reward * config.game.rewards.unit
-        completed = board.k == config.ell
+        completed = playing & (board.k == config.ell)
         record = completed & (board.cost < seats.best_cost)
-        bits = jax.random.bits(inherit_key, board.k.shape)
-        lineage = jax.vmap(partial(lineages.inherit, config))(seats.lineage, board, bits)
-        fresh = _openings(config, opening_key, lineage)
+        restart = board.done & may_restart
+        following, lineage = _next_games(config, board, seats.lineage, bits, restart)
         seats = Seats(
-            board=jax.vmap(choose)(board.done, fresh, board),
+            board=following,
             lineage=lineage,
-            earned=jnp.where(board.done, _opening_reward(config, fresh), earned),
+            earned=jnp.where(restart, _opening_reward(config, following), earned),
             best_rows=jnp.where(record[:, None], board.basis.rows, seats.best_rows),
             best_cost=jnp.where(record, board.cost, seats.best_cost),
         )
         quality = policy.search_tree.summary().qvalues
         value = jnp.take_along_axis(quality, policy.action[:, None], axis=1)[:, 0]
-        endings = Endings(board.done, completed, earned, board.cost)
-        return seats, (Examples(view, policy.action_weights, value), reward, endings)
+        example = Examples(view, policy.action_weights * playing[:, None], value)
+        endings = Endings(playing & board.done, completed, earned, board.cost)
+        return seats, (example, reward, endings)
 
-    seats, played = lax.scan(move, seats, jax.random.split(key, config.moves))
+    search_key, bits_key = jax.random.split(key)
+    bits = jax.random.bits(bits_key, (config.moves, len(seats.earned), 4))
+    turns = jax.random.split(search_key, config.moves), bits, _restarts(config)
+    seats, played = lax.scan(move, seats, turns)
     examples, rewards, endings = played
     returns = _returns(rewards, examples.value, endings.ended, config.return_steps)
     by_board = partial(jax.tree.map, lambda x: jnp.swapaxes(x, 0, 1))

@@ -22,9 +22,10 @@ from pz_jax.agent.iteration import (
     self_play_step,
     state_shardings,
 )
+from pz_jax.agent.pretrained import designer
 from pz_jax.budget import Budget
-from pz_jax.catalog.paper import REWARD_RANGE_16, TABLE_I
-from pz_jax.errors import RunFolderError
+from pz_jax.catalog.paper import REWARD_RANGES, TABLE_I
+from pz_jax.errors import NoKernelFound, RunFolderError
 from pz_jax.game import DenseRewards
 from pz_jax.kernel.cost import SINGULAR
 from pz_jax.search.anneal import anneal
@@ -34,14 +35,17 @@ from pz_jax.search.result import FROM_NOTHING, Found, Start
 from pz_jax.search.starts import find_starts
 
 POLISH_CYCLES = 31
+_GAMES = 256  # of the pretrained network, for a start
 
 
 def _with_reward_range(config: Config, budget: Budget) -> Config:
     """The paper takes the range of its reward from the random agent."""
     if not config.paper or config.comp_max:
         return config
-    low, high = REWARD_RANGE_16
-    if (config.profile, config.model) != (TABLE_I[16][0], "paper"):
+    as_published = config.ell in REWARD_RANGES and config.profile == TABLE_I[config.ell][0]
+    if as_published and config.model == "paper":
+        low, high = REWARD_RANGES[config.ell]
+    else:
         costs = random_search(
             config.profile, config.model, budget.part(30).with_grace(), 0, kernels=256
         )[1]
@@ -50,22 +54,45 @@ def _with_reward_range(config: Config, budget: Budget) -> Config:
     return dataclasses.replace(config, comp_min=float(low), comp_max=float(high))
 
 
-def _open(folder: runs.RunFolder, chosen: Mapping[str, Any], budget: Budget) -> dict[str, Any]:
+def _first_parent(config: Config, pretrained: bool, budget: Budget) -> Start | None:
+    rng = np.random.default_rng(config.seed)
+    if pretrained:
+        best = min(
+            designer.kernels(config.profile, config.model, _GAMES, rng, budget), default=None
+        )
+        if not best and not budget.interrupted:
+            raise NoKernelFound(
+                f"the pretrained network completed none of {_GAMES} games; train without it"
+            )
+        return best and Start(best.rows, best.origin)
+    if config.ell > 16 and not config.paper:
+        for rows, origin in find_starts(config.profile, rng, budget.part(600).with_grace(), 1):
+            return Start(as_leaders(rows), origin)
+    return None
+
+
+def _check_resumable(folder: runs.RunFolder, chosen: Mapping[str, Any], pretrained: bool) -> None:
+    config, start = runs.interpret(folder.description())
+    stored = dataclasses.asdict(config)
+    clashes = [f"{k} {stored[k]}, not {v}" for k, v in chosen.items() if stored[k] != v]
+    if pretrained and not (start and start.origin == designer.ORIGIN):
+        clashes.append("another start than the pretrained network")
+    if clashes:
+        raise RunFolderError(
+            f"the run in {folder.path} has {'; '.join(clashes)}: "
+            "repeat its settings to resume it, or choose another folder"
+        )
+
+
+def _open(
+    folder: runs.RunFolder, chosen: Mapping[str, Any], pretrained: bool, budget: Budget
+) -> dict[str, Any]:
     """The description of the folder's run, which is created if there is none."""
     if folder.exists:
-        stored = dataclasses.asdict(runs.interpret(folder.description())[0])
-        if clashes := [f"{k} {stored[k]}, not {v}" for k, v in chosen.items() if stored[k] != v]:
-            raise RunFolderError(
-                f"the run in {folder.path} has {'; '.join(clashes)}: "
-                "repeat its settings to resume it, or choose another folder"
-            )
+        _check_resumable(folder, chosen, pretrained)
         return folder.description()
     config = make_config(chosen, jax.default_backend(), jax.device_count())
-    start = None
-    if config.ell > 16 and not config.paper:
-        rng = np.random.default_rng(config.seed)
-        for rows, origin in find_starts(config.profile, rng, budget.part(600).with_grace(), 1):
-            start = Start(as_leaders(rows), origin)
+    start = _first_parent(config, pretrained, budget)
     if budget.interrupted:
         raise KeyboardInterrupt
     description = runs.describe(_with_reward_range(config, budget), start)
@@ -93,9 +120,15 @@ def blank_state(config: Config) -> TrainState:
 class Trainer:
     """One process's part in a run. The first host must hold the folder's lock."""
 
-    def __init__(self, folder: runs.RunFolder, chosen: Mapping[str, Any], budget: Budget) -> None:
+    def __init__(
+        self,
+        folder: runs.RunFolder,
+        chosen: Mapping[str, Any],
+        budget: Budget,
+        pretrained: bool = False,
+    ) -> None:
         self.folder, self._budget = folder, budget
-        description = hosts.decided_by_first(partial(_open, folder, chosen, budget))
+        description = hosts.decided_by_first(partial(_open, folder, chosen, pretrained, budget))
         self.config, self.start = runs.interpret(description)
         self._mesh = make_mesh(_devices(self.config.boards))
         self._state: Any = None

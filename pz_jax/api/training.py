@@ -1,4 +1,4 @@
-"""Trains the agent in a run folder, and opens or samples a run."""
+"""Trains the agent in a run folder, and opens a run."""
 
 import math
 import time
@@ -14,12 +14,11 @@ import numpy as np
 from pz_jax import arguments, hosts
 from pz_jax.agent import checkpoints, runs
 from pz_jax.agent.config import checked_overrides, make_config
-from pz_jax.agent.selfplay import play_out
-from pz_jax.agent.trainer import Trainer, blank_state
+from pz_jax.agent.trainer import Trainer
 from pz_jax.budget import Budget
 from pz_jax.catalog.profiles import choose_profile
-from pz_jax.errors import NoKernelFound, RunFolderError
-from pz_jax.kernel.host import from_strings, to_matrix, to_strings
+from pz_jax.errors import NoKernelFound
+from pz_jax.kernel.host import from_strings, to_strings
 from pz_jax.report import plots
 from pz_jax.report.progress import move_to, progress_bar
 from pz_jax.search.result import FROM_NOTHING
@@ -42,7 +41,7 @@ class Run:
     profile: tuple[int, ...]
     model: str
     settings: dict[str, Any]
-    start: str  # what the first openings came from: "scratch" or a construction
+    start: str  # what the first openings came from: "scratch", a construction or the network
     agent: Record | None  # the best from self-play alone
     best: Record | None  # the best after polishing
     metrics: list[dict[str, Any]]  # one per iteration
@@ -69,13 +68,6 @@ class Run:
             "interrupted",
         )
         return records | {name: getattr(self, name) for name in names}
-
-
-class Sample(NamedTuple):
-    games: int
-    completed: int  # games that ended in a kernel
-    complexity: int | None  # of the best of them
-    kernel: np.ndarray | None
 
 
 def _contents(folder: runs.RunFolder) -> dict[str, Any]:
@@ -162,6 +154,7 @@ def train(
     iterations: int | None = None,
     seed: int = 0,
     learning: bool = True,
+    pretrained: bool = False,
     settings: Mapping[str, float] | None = None,
     checkpoint_seconds: float = _CHECKPOINT_SECONDS,
     progress: bool = True,
@@ -171,6 +164,7 @@ def train(
 
     `minutes` and `iterations` are totals for the folder, so larger ones extend a finished run.
     `settings` override the preset's. `on_update` gets the run every few seconds, for live plots.
+    With `pretrained`, the first openings come from the best game of the shipped network.
     Ctrl-C and SIGTERM save and return a run marked `interrupted`.
     """
     distances = choose_profile(ell, profile)
@@ -182,6 +176,8 @@ def train(
         "learning": bool(learning),
         **checked_overrides(settings or {}),
     }
+    if pretrained and preset == "paper":
+        raise ValueError("the paper preset opens at random, so it cannot start from the network")
     seconds, rounds = _limits(len(distances), minutes, iterations)
     if not arguments.real("checkpoint_seconds", checkpoint_seconds) >= 0:
         raise ValueError(f"checkpoint_seconds must be 0 or more, not {checkpoint_seconds}")
@@ -200,7 +196,7 @@ def train(
         hosts.decided_by_first(lambda: stack.enter_context(folder.locked()))
         with progress_bar(f"size {len(distances)}", 1, progress and hosts.is_first()) as bar:
             bar.set_postfix_str("preparing and compiling")
-            trainer = Trainer(folder, chosen, budget)
+            trainer = Trainer(folder, chosen, budget, bool(pretrained))
             report = _reporter(trainer, bar, seconds, rounds, on_update)
             if not trainer.run(seconds, rounds, checkpoint_seconds, report):
                 bar.set_postfix_str("polishing")
@@ -221,22 +217,3 @@ def train(
             "`pz search --method brute-force` whether one exists"
         )
     return run
-
-
-def sample(folder: PathLike, games: int = 256, *, seed: int = 0) -> Sample:
-    """Lets the agent of a run's newest checkpoint play from the empty board."""
-    games, seed = arguments.whole("games", games, 1), arguments.checked_seed(seed)
-    store = runs.RunFolder(folder)
-    config = runs.interpret(store.description())[0]
-    if (restored := checkpoints.restore(store.checkpoints, blank_state(config))) is None:
-        raise RunFolderError(f"the run in {folder} has no checkpoint yet")
-    size, params = min(games, max(config.boards, 32)), restored[0].params
-    completed, best = 0, None
-    for first in range(0, games, size):
-        boards = play_out(config, params, jax.random.fold_in(jax.random.key(seed), first), size)
-        boards = jax.device_get(boards)
-        for n in np.flatnonzero(boards.k[: games - first] == config.ell):
-            completed += 1
-            if best is None or boards.cost[n] < best.complexity:
-                best = Record(int(boards.cost[n]), to_matrix(boards.basis.rows[n]))
-    return Sample(games, completed, *(best or (None, None)))

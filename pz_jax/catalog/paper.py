@@ -34,8 +34,8 @@ TABLE_II = {
     16: (1774, 5690, 400_000),
 }
 
-# (comp_min, comp_max) of the reward at size 16
-REWARD_RANGE_16 = (1300.0, 5000.0)
+# comp_min and comp_max by size: 16 from the paper, 12 from its authors' code
+REWARD_RANGES: dict[int, tuple[float, float]] = {12: (700, 1500), 16: (1300, 5000)}
 
 # Block error rates of (256,128) codes, from 10^5 frames a point. The curve that the paper labels
 # G16 is that of K16, not of G16_sorted.

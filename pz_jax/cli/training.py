@@ -30,9 +30,10 @@ def _summary(run: Any) -> str:
         f"from {run.start}."
     )
     if run.settings["preset"] == "paper":
+        units = "channels" if run.settings.get("convolutions", 1) else "dense units"
         lines.append(
             f"Paper preset with {run.settings['boards']} games at once and {run.settings['width']} "
-            "channels (the paper has 2000 and 256)."
+            f"{units} (the paper has 2000 games an iteration and 256 channels)."
         )
     if run.interrupted:
         lines.append("Interrupted and saved: the same command goes on from here.")
@@ -66,6 +67,7 @@ def _summary(run: Any) -> str:
 @common.model_option
 @click.option("--preset", type=click.Choice(["default", "paper"]), default="default")
 @click.option("--no-learning", is_flag=True, help="The control: never update the network.")
+@click.option("--pretrained", is_flag=True, help="Start from the shipped network's best game.")
 @click.option(
     "--set", "assignments", multiple=True, metavar="NAME=VALUE", help="Override a setting."
 )
@@ -88,16 +90,22 @@ def train(
 
 
 @click.command()
-@click.argument("folder", metavar="DIR")
+@click.argument("folder", metavar="[DIR]", required=False)
+@click.option("--pretrained", is_flag=True, help="Let the shipped network play, in place of a run.")
+@common.ell_option
+@common.profile_option
+@click.option(
+    "--model", type=click.Choice(["paper", "sections"]), help="Cost model.  [default: paper]"
+)
 @click.option("--games", type=WHOLE, default=256)
 @common.seed_option
 @common.json_option
 @common.guarded
-def sample(folder: str, games: int, seed: int, as_json: bool) -> None:
-    """Let the agent trained in DIR play from the empty board."""
+def sample(games: int, as_json: bool, **options: Any) -> None:
+    """Let the agent trained in DIR, or the pretrained network, play from the empty board."""
     from pz_jax.kernel.host import to_strings
 
-    found = pz_jax.sample(folder, games, seed=seed)
+    found = pz_jax.sample(games=games, progress=True, **options)
     rows = None if found.kernel is None else to_strings(found.kernel)
     line = f"{found.completed} of {games} games ended in a kernel"
     text = (

@@ -57,6 +57,10 @@ def _draw_rewards(axes: Axes, run: Any) -> None:
             label=name,
             lw=1,
         )
+    # Where games run on past an iteration, the first iterations see only the short ones end.
+    early = min(-(-run.settings["move_limit"] // run.settings["moves"]) - 1, len(run.metrics))
+    if early:
+        axes.axvspan(0.5, early + 0.5, color="0.9", label="short games only")
     axes.legend()
 
 

@@ -34,6 +34,12 @@ class CosetTable(NamedTuple):
         return CosetTable(self.generators[:top] + self.generators[top + 1 :], weights.ravel())
 
 
+def merged_indices(indices: np.ndarray, index: int) -> np.ndarray:
+    """Where the cosets at `indices` are after `merge(index)`."""
+    top, lesser = index.bit_length() - 1, np.minimum(indices, indices ^ index)
+    return lesser >> top + 1 << top | lesser & (1 << top) - 1
+
+
 def table_inside(space: Sequence[int]) -> CosetTable:
     """The table of the zero code inside the span of `space`."""
     return CosetTable(tuple(space), np.bitwise_count(host.all_sums(space)))
@@ -105,9 +111,7 @@ def _merged(
             return None
         index = int(fitting[0])
         rows.append(table.word(index))
-        table, top = table.merge(index), index.bit_length() - 1
-        span = np.minimum(span, span ^ index)
-        span = span >> top + 1 << top | span & (1 << top) - 1
+        table, span = table.merge(index), merged_indices(span, index)
     return table, rows
 
 

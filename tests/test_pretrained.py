@@ -1,0 +1,135 @@
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+import twins
+from helpers import TINY, TINY_FLAGS, assert_genuine, pz, pz_json, random_kernel, refusal
+
+import pz_jax
+from pz_jax.agent.pretrained import fitting, play, proposals, teacher, weights
+from pz_jax.agent.pretrained.codes import Code
+from pz_jax.agent.pretrained.features import _far_counts, look
+from pz_jax.agent.pretrained.network import TRAITS
+from pz_jax.kernel.host import to_matrix, to_rows
+from pz_jax.kernel.sections import all_sections, split_sections
+
+
+def span(rows):
+    words = [0]
+    for row in rows:
+        words += [word ^ row for word in words]
+    return words
+
+
+def distance(word, rows):
+    return min((word ^ other).bit_count() for other in span(rows))
+
+
+@pytest.mark.parametrize(("ell", "k"), [(7, 0), (9, 4), (19, 2), (19, 4), (32, 6)])
+def test_a_code_knows_its_distances_leaders_and_dimensions(ell, k):
+    rng = np.random.default_rng(ell + k)
+    *rows, word = to_rows(random_kernel(rng, ell))[: k + 1]
+    code = Code.spanned_by(ell)
+    for row in rows:
+        code = code.with_row(row)
+    words = np.array([word], np.uint32)
+    far = distance(word, rows)
+    assert code.distances(words).tolist() == [far]
+    (leader,) = code.leaders(words, far, rng).tolist()
+    assert leader.bit_count() == far and leader ^ word in span(rows)
+    shortened, punctured = code.dimensions(words)
+    for n, section in enumerate(all_sections(ell)):
+        grown = span([*rows, word])
+        assert 2 ** shortened[0, n] == sum(x & ~section.mask == 0 for x in grown)
+        assert 2 ** punctured[0, n] == len({x & section.mask for x in grown})
+
+
+def test_far_words_are_counted_exactly_while_they_are_few():
+    rows, row = (0b111111111, 0b000111100), 0b011110000
+    code, words = Code.spanned_by(9, rows), np.array([row], np.uint32)
+    (counts,) = _far_counts(code, words, (2, 3, 2), False, np.random.default_rng(0))
+    for section, own in zip(split_sections(9), counts, strict=True):
+        inside = [distance(x, [*rows, row]) for x in range(512) if x & ~section.mask == 0]
+        assert own.tolist() == [inside.count(2), *(sum(d >= n for d in inside) for n in (3, 2)), 0]
+
+
+def test_with_no_tastes_every_row_is_as_likely():
+    odds = proposals._split_odds(np.zeros((6, TRAITS)), 3)
+    rows, counts = np.unique(
+        proposals._drawn(odds, 35_000, np.random.default_rng(0)), return_counts=True
+    )
+    assert rows.tolist() == [x for x in range(128) if x.bit_count() == 3]
+    assert abs(counts - 1000).max() < 130
+
+
+def test_swapping_halves_changes_no_merit():
+    profile, rows = pz_jax.default_profile(8), (0b11111111, 0b00101110)
+    words = np.array([0b01001011, 0b10010110, 0b00111001], np.uint32)
+
+    def merits(swap):
+        code = Code.spanned_by(8, tuple(map(swap, rows)))
+        view = look(profile, "sections", code, swap(words), np.random.default_rng(0))
+        return play.judged(weights.shipped_params(), [view])[0][0]
+
+    plain = merits(lambda x: x)
+    assert np.ptp(plain) > 0.1
+    assert merits(lambda x: x >> 4 | (x & 15) << 4) == pytest.approx(plain, abs=1e-3)
+    assert merits(lambda x: x & 0xF0 | x >> 2 & 3 | (x & 3) << 2) == pytest.approx(plain, abs=1e-3)
+
+
+def test_fitting_learns_the_teachers_rows():
+    solved = list(teacher.solved_profiles(6, 6, [pz_jax.default_profile(6)], 0))
+    for profile, model, cost, rows in solved:
+        assert_genuine(to_matrix(rows), cost, profile, model)
+        assert sorted(profile) != list(pz_jax.default_profile(6))
+    params, rng = play.untrained(), np.random.default_rng(0)
+    lessons = fitting.lessons_from(params, solved, rng)
+    fitted = fitting.fit(params, [lessons], 120, 3e-3, rng)
+    assert (fitting.losses(fitted, lessons) < 0.8 * fitting.losses(params, lessons)).all()
+
+
+def test_the_weights_are_small_and_never_saw_the_held_out_profiles():
+    assert sum(x.nbytes for x in jax.tree.leaves(weights.shipped_params())) < 2e6
+    seen = {tuple(sorted(profile)) for profile in weights.taught_profiles()}
+    assert len(seen) > 100 and not any(len(profile) == 18 for profile in seen)
+    assert seen.isdisjoint(pz_jax.default_profile(ell) for ell in (*range(10, 17), 20, 24))
+
+
+def test_the_network_nears_an_optimum_that_the_untrained_one_misses():
+    found = pz_json("sample", "--pretrained", "--ell", 12, "--games", 32)
+    profile = pz_jax.default_profile(12)
+    assert_genuine(found["kernel"], found["complexity"], profile)
+    blind = play.play(play.untrained(), profile, "paper", 32, np.random.default_rng(0))
+    costs = [sum(twins.phase_costs(to_matrix(rows), "paper")) for rows in blind]
+    assert found["complexity"] <= 1.05 * 662 < min(costs)
+
+
+@pytest.mark.parametrize("profile", [(1, 2), (1, 1, 1), (1, 2, 2, 4, 2, 4, 4, 8)])
+def test_any_feasible_profile_is_played(profile):
+    found = pz_jax.sample(pretrained=True, profile=profile, model="sections", games=5)
+    assert found.games == 5 and found.completed > 0
+    assert_genuine(found.kernel, found.complexity, profile, "sections")
+
+
+def test_refusals():
+    assert "not both" in refusal("sample", "run", "--pretrained", "--ell", 8)
+    assert "either a run folder" in refusal("sample", "--ell", 8)
+    assert "own profile" in refusal("sample", "run", "--ell", 8)
+    assert "give a size" in refusal("sample", "--pretrained")
+    assert "impossible" in refusal("sample", "--pretrained", "--profile", "1,2,4,4")
+    paper = "--ell", 6, "--preset", "paper", "--out", "run"
+    assert "opens at random" in refusal("train", "--pretrained", *paper)
+    assert not Path("run").exists()
+
+
+def test_no_complete_game_is_a_failure():
+    result = pz("sample", "--pretrained", "--profile", "1,2,3", "--games", 4)
+    assert result.exit_code == 1 and "completed no game" in result.stderr
+
+
+def test_training_says_that_it_started_from_the_network():
+    run = pz_json("train", *TINY_FLAGS, "--pretrained", "--iterations", 2, "--out", "run")
+    assert run["start"] == "the pretrained network" and run["best"]["complexity"] == 82
+    pz_jax.train(6, out="other", iterations=1, settings=TINY, progress=False)
+    assert "another start" in refusal("train", *TINY_FLAGS, "--pretrained", "--out", "other")
