@@ -50,8 +50,14 @@ def _bits(words: Array, ell: int) -> Array:
     return unpack(words, ell).astype(jnp.float32)
 
 
+def _cost_features(views: Array, ell: int) -> Array:
+    """The cost so far, and the dimensions that it is made of."""
+    cost, dimensions = views[:, ell + 3, None], views[:, ell + 4 : -1]
+    return jnp.concatenate([jnp.log1p(cost / ell**2), dimensions * (8 / ell) - 1], axis=1)
+
+
 class Perceptron(nn.Module):
-    """The default network. Besides the bits it sees the dimensions that the cost is made of."""
+    """The default network."""
 
     ell: int
     width: int
@@ -60,14 +66,12 @@ class Perceptron(nn.Module):
     @nn.compact
     def __call__(self, views: Array) -> Array:
         ell = self.ell
-        word, k, cost = views[:, ell], views[:, ell + 2], views[:, ell + 3]
-        hint = views[:, -1]
+        word, k, hint = views[:, ell], views[:, ell + 2], views[:, -1]
         counters = jnp.stack([1 << k, 1 << weight(word).astype(jnp.uint32), hint], axis=1)
         bits = _bits(jnp.concatenate([views[:, : ell + 2], counters], axis=1), ell)
         bits = bits * jnp.where(jnp.arange(ell + 5) < ell, 0.5, 2.0)[:, None]
-        numbers = [jnp.log1p(cost / ell**2)[:, None], views[:, ell + 4 : -1] * (8 / ell) - 1]
         x = nn.Dense(self.width)(bits.reshape(len(views), -1))
-        x = nn.relu(x + nn.Dense(self.width, use_bias=False)(jnp.concatenate(numbers, axis=1)))
+        x = nn.relu(x + nn.Dense(self.width, use_bias=False)(_cost_features(views, ell)))
         for _ in range(self.depth - 1):
             x = nn.relu(nn.Dense(self.width)(x))
         outputs = nn.Dense(ell + 2, kernel_init=nn.initializers.zeros)(x)
@@ -123,7 +127,7 @@ class Residual(nn.Module):
 
 
 class DenseResidual(nn.Module):
-    """What a CPU can afford in place of `Residual`. It sees the board and the count of moves."""
+    """What a CPU can afford in place of `Residual`. It is too small to work out ranks."""
 
     ell: int
     width: int
@@ -135,8 +139,8 @@ class DenseResidual(nn.Module):
         word, k, moves = views[:, ell], views[:, ell + 2], views[:, -1:]
         current = jnp.stack([word, 1 << k, 1 << weight(word).astype(jnp.uint32)], axis=1)
         planes = jnp.concatenate([0.5 * _bits(views[:, :ell], ell), 1.5 * _bits(current, ell)], 1)
-        inputs = jnp.concatenate([planes.reshape(len(views), -1), moves * (2 / ell**2)], axis=1)
-        x = nn.relu(nn.Dense(self.width)(inputs))
+        inputs = [planes.reshape(len(views), -1), moves * (2 / ell**2), _cost_features(views, ell)]
+        x = nn.relu(nn.Dense(self.width)(jnp.concatenate(inputs, axis=1)))
         for _ in range(self.depth - 1):
             x += nn.relu(nn.Dense(self.width)(x))
         return nn.Dense(ell + 1, kernel_init=nn.initializers.zeros)(x)
