@@ -5,7 +5,6 @@ import time
 from pathlib import Path
 
 import click
-import jax
 import numpy as np
 
 import pz_jax
@@ -17,8 +16,7 @@ DATA = Path(weights.__file__).parent / "data"
 # Size: profiles. Size 18 is left out altogether.
 TAUGHT = {6: 15, 7: 20, 8: 40, 9: 50, 10: 80, 11: 100, 12: 120, 13: 140, 14: 160, 15: 160}
 TAUGHT |= {16: 180, 17: 80, 19: 70, 20: 70, 21: 30, 22: 30, 23: 12}
-# The largest size, the steps and the learning rate. Each stage draws new rivals with the network.
-STAGES = [(12, 1500, 3e-3), (22, 6000, 3e-3), (22, 12000, 2e-3)]
+ROUNDS, KERNELS, STEPS, RATE = 50, 56, 240, 2.5e-3  # kernels and steps are per round
 # The profile of each of these kernels is held out, in every order.
 HELD_OUT = [(f"pz{ell}", "paper") for ell in (10, 12, 14, 16, 18, 20)]
 HELD_OUT += [(f"pz{ell}", "sections") for ell in (11, 13, 15)]
@@ -52,16 +50,21 @@ def main():
 def train(folder, out):
     """Anneal the teacher's kernels, and fit the network to them."""
     folder.mkdir(parents=True, exist_ok=True)
-    examples = {ell: solved(ell, folder) for ell in TAUGHT}
-    profiles = list(dict.fromkeys(one.profile for some in examples.values() for one in some))
-    params, rng = play.untrained(), np.random.default_rng(0)
-    for largest, steps, rate in STAGES:
-        sizes = [ell for ell in TAUGHT if ell <= largest]
-        lessons = [fitting.lessons_from(params, examples[ell], rng) for ell in sizes]
-        params = fitting.fit(params, lessons, steps, rate, rng)
-        weights.save(out, params, profiles)
-        judging, proposing = fitting.losses(params, jax.tree.map(lambda x: x[:512], lessons[-1]))
-        click.echo(f"{time.process_time():.0f} s of CPU: losses {judging:.3f}, {proposing:.3f}")
+    rng = np.random.default_rng(0)
+    pupil = fitting.Pupil(play.untrained(), rng)
+    for turn in range(ROUNDS):
+        sizes = [ell for ell in TAUGHT if ell <= 12 + turn // 2]  # the small ones come first
+        examples = [example for ell in sizes for example in solved(ell, folder)]
+        profiles = [example.profile for example in examples]
+        # Tight profiles teach the most.
+        odds = 0.2 + np.exp([-max(teacher.slack(profile), 0) for profile in profiles])
+        for n in rng.choice(len(examples), KERNELS, replace=False, p=odds / odds.sum()):
+            pupil.watch(examples[n])
+        for step in range(turn * STEPS, (turn + 1) * STEPS):
+            pupil.step(RATE * min((step + 1) / 100, 1) * (1 - step / (ROUNDS * STEPS)))
+        weights.save(out, pupil.params, list(dict.fromkeys(profiles)))
+        losses = np.mean([fitting.losses(pupil.params, pupil.batch()) for _ in range(4)], axis=0)
+        click.echo(f"round {turn}, {time.process_time():.0f} s of CPU: losses {losses.round(2)}")
 
 
 def best_of(params, profile, model, games, seed):

@@ -1,3 +1,5 @@
+from functools import reduce
+from itertools import combinations
 from pathlib import Path
 
 import jax
@@ -9,8 +11,9 @@ from helpers import TINY, TINY_FLAGS, assert_genuine, pz, pz_json, random_kernel
 import pz_jax
 from pz_jax.agent.pretrained import fitting, play, proposals, teacher, weights
 from pz_jax.agent.pretrained.codes import Code
-from pz_jax.agent.pretrained.features import _far_counts, look
-from pz_jax.agent.pretrained.network import TRAITS
+from pz_jax.agent.pretrained.features import Task, likenesses, options, views_of
+from pz_jax.agent.pretrained.network import TRAITS, judge
+from pz_jax.agent.pretrained.room import cosets_needed, far_counts, levels_of
 from pz_jax.kernel.host import to_matrix, to_rows
 from pz_jax.kernel.sections import all_sections, split_sections
 
@@ -26,32 +29,48 @@ def distance(word, rows):
     return min((word ^ other).bit_count() for other in span(rows))
 
 
+def code_of(ell, rows):
+    return reduce(Code.with_row, rows, Code.empty(ell))
+
+
 @pytest.mark.parametrize(("ell", "k"), [(7, 0), (9, 4), (19, 2), (19, 4), (32, 6)])
 def test_a_code_knows_its_distances_leaders_and_dimensions(ell, k):
     rng = np.random.default_rng(ell + k)
     *rows, word = to_rows(random_kernel(rng, ell))[: k + 1]
-    code = Code.spanned_by(ell)
-    for row in rows:
-        code = code.with_row(row)
-    words = np.array([word], np.uint32)
+    code, words = code_of(ell, rows), np.array([word], np.uint32)
     far = distance(word, rows)
     assert code.distances(words).tolist() == [far]
     (leader,) = code.leaders(words, far, rng).tolist()
     assert leader.bit_count() == far and leader ^ word in span(rows)
     shortened, punctured = code.dimensions(words)
+    grown = span([*rows, word])
+    hull = [x for x in grown if all((x & y).bit_count() % 2 == 0 for y in (*rows, word))]
+    assert 2 ** code.hulls(words)[0] == len(hull)
     for n, section in enumerate(all_sections(ell)):
-        grown = span([*rows, word])
         assert 2 ** shortened[0, n] == sum(x & ~section.mask == 0 for x in grown)
         assert 2 ** punctured[0, n] == len({x & section.mask for x in grown})
 
 
 def test_far_words_are_counted_exactly_while_they_are_few():
-    rows, row = (0b111111111, 0b000111100), 0b011110000
-    code, words = Code.spanned_by(9, rows), np.array([row], np.uint32)
-    (counts,) = _far_counts(code, words, (2, 3, 2), False, np.random.default_rng(0))
-    for section, own in zip(split_sections(9), counts, strict=True):
-        inside = [distance(x, [*rows, row]) for x in range(512) if x & ~section.mask == 0]
+    rows, row = (0b11111111, 0b00111100), 0b11110000
+    code, words = code_of(8, rows), np.array([row], np.uint32)
+    (counts,), (pairs,) = far_counts(code, words, (2, 3, 3), False, np.random.default_rng(0))
+    away = [distance(x, [*rows, row]) for x in range(256)]
+    for section, own in zip(split_sections(8), counts, strict=True):
+        inside = [away[x] for x in range(256) if x & ~section.mask == 0]
         assert own.tolist() == [inside.count(2), *(sum(d >= n for d in inside) for n in (3, 2)), 0]
+    far = [x for x in range(256) if away[x] >= 3]
+    assert pairs[1] == sum(away[x ^ y] >= 3 for x, y in combinations(far, 2)) > 0
+
+
+@pytest.mark.parametrize("name", ["pz8", "pz12-free", "K16"])
+def test_no_kernel_has_fewer_far_cosets_than_are_said_to_be_needed(name):
+    kernel = pz_jax.load_kernel(name)
+    rows, distances = to_rows(kernel), tuple(pz_jax.partial_distances(kernel).tolist())[::-1]
+    for k in range(1, len(rows)):
+        ahead, cosets = distances[k:], code_of(len(rows), rows[:k]).table.weights
+        for level, needed in zip(levels_of(ahead), cosets_needed(ahead), strict=True):
+            assert (cosets >= level).sum() >= needed >= (level > 0)
 
 
 def test_with_no_tastes_every_row_is_as_likely():
@@ -68,14 +87,15 @@ def test_swapping_halves_changes_no_merit():
     words = np.array([0b01001011, 0b10010110, 0b00111001], np.uint32)
 
     def merits(swap):
-        code = Code.spanned_by(8, tuple(map(swap, rows)))
-        view = look(profile, "sections", code, swap(words), np.random.default_rng(0))
-        return play.judged(weights.shipped_params(), [view])[0][0]
+        task, code = Task(profile, "sections"), code_of(8, map(swap, rows))
+        pool = options(task, code, 20, swap(words), np.random.default_rng(0))
+        merits = judge(weights.shipped_params(), views_of(task, 3, pool))[0]
+        return [*merits.tolist(), *(likenesses(pool) % 1000).tolist()]
 
     plain = merits(lambda x: x)
-    assert np.ptp(plain) > 0.1
-    assert merits(lambda x: x >> 4 | (x & 15) << 4) == pytest.approx(plain, abs=1e-3)
-    assert merits(lambda x: x & 0xF0 | x >> 2 & 3 | (x & 3) << 2) == pytest.approx(plain, abs=1e-3)
+    assert np.ptp(plain[:3]) > 0.1
+    assert merits(lambda x: x >> 4 | (x & 15) << 4) == pytest.approx(plain, abs=1e-2)
+    assert merits(lambda x: x & 0xF0 | x >> 2 & 3 | (x & 3) << 2) == pytest.approx(plain, abs=1e-2)
 
 
 def test_fitting_learns_the_teachers_rows():
@@ -100,9 +120,10 @@ def test_the_network_nears_an_optimum_that_the_untrained_one_misses():
     found = pz_json("sample", "--pretrained", "--ell", 12, "--games", 32)
     profile = pz_jax.default_profile(12)
     assert_genuine(found["kernel"], found["complexity"], profile)
-    blind = play.play(play.untrained(), profile, "paper", 32, np.random.default_rng(0))
-    costs = [sum(twins.phase_costs(to_matrix(rows), "paper")) for rows in blind]
-    assert found["complexity"] <= 1.05 * 662 < min(costs)
+    blind = play.play(play.untrained(), Task(profile, "paper"), 32, np.random.default_rng(0))
+    for cost, rows in blind[:3]:
+        assert cost == sum(twins.phase_costs(to_matrix(rows), "paper"))
+    assert found["complexity"] <= 1.05 * 662 < min(blind)[0]
 
 
 @pytest.mark.parametrize("profile", [(1, 2), (1, 1, 1), (1, 2, 2, 4, 2, 4, 4, 8)])

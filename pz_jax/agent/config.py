@@ -49,10 +49,11 @@ class Config:
     # The paper's reward; 0 asks for an estimate from random kernels
     comp_min: float = 0.0
     comp_max: float = 0.0
-    # Choices within the paper preset. A stored run that names none of them had them all.
+    # Choices within the paper preset. A stored run that names none of them had these.
     convolutions: int = 1
     rescaling: int = 1
     sgd: int = 1
+    softening: float = 1.0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "profile", check_profile(self.profile))
@@ -140,6 +141,7 @@ def _paper_settings(profile: Profile, accelerated: bool, devices: int) -> dict[s
     games = {"boards": -(-64 // devices) * devices, "moves": 3 * limit, "replay": 8}
     network = {"convolutions": 0, "width": 128 if ell <= 12 else 256, "depth": 2}
     learner = {"sgd": 0, "updates": limit * 5 // 4, "batch": 256, "learning_rate": 0.001}
+    learner |= {"softening": 0.9}
     return rules | games | network | learner
 
 

@@ -49,9 +49,17 @@ def _demonstrations(config: Config, key: Array, rows: Array, cost: Array, count:
     )
 
 
+def _softened(policy: Array, exponent: float) -> Array:
+    """Each search sharpens the policy further. This holds it back from one family of kernels."""
+    if exponent == 1:
+        return policy
+    powers = policy**exponent
+    return powers / jnp.maximum(powers.sum(axis=1, keepdims=True), 1e-9)
+
+
 def _loss(params: Params, config: Config, batch: Examples, weights: Array) -> tuple[Array, Array]:
     logits, value = evaluate(config, params, batch.view)
-    policy_loss = optax.softmax_cross_entropy(logits, batch.policy)
+    policy_loss = optax.softmax_cross_entropy(logits, _softened(batch.policy, config.softening))
     played = batch.policy.any(axis=1)  # a board that sits out the iteration's end has no policy
     losses = jnp.stack([policy_loss, optax.squared_error(value, batch.value)]) @ (weights * played)
     return losses.sum(), losses

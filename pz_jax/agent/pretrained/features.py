@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pz_jax.agent.pretrained.codes import Code
-from pz_jax.agent.pretrained.room import far_counts, levels_of
+from pz_jax.agent.pretrained.room import cosets_needed, far_counts, levels_of
 from pz_jax.kernel.profiles import Profile, profile_exponent
 from pz_jax.kernel.sections import all_sections, split_sections
 
@@ -74,7 +74,7 @@ def options(
     rebuilt = (halves[1:] > halves[0]) | (k == code.ell)
     paid = _paid(task.model, s[:1] - halves[:1], p[1:] - s[:1], rebuilt)
     grew = np.stack([s[1:] > s[0], p[1:] > p[0], rebuilt], axis=-1)
-    even = all(distance % 2 == 0 or distance == 1 for distance in task.profile)
+    even = all(distance % 2 == 0 for distance in task.profile[1:])
     room = far_counts(code, rows, task.profile[::-1][k:], even, rng)
     fours = all(row.bit_count() % 4 == 0 for row in code.rows) & (np.bitwise_count(rows) % 4 == 0)
     dimensions = s[1:], p[1:], grew, halves[1:]
@@ -92,6 +92,12 @@ def likenesses(pool: Options) -> np.ndarray:
     return ((kinds**3 % 1_000_003).sum(axis=1) * 37 + pool.hulls) * 1_000_003 + pool.costs
 
 
+def shortages(task: Task, k: int, pool: Options) -> np.ndarray:
+    """int[N]: at how many levels too few far cosets are left, with a margin for the sampling."""
+    left = pool.far_words[:, 0] / 2**k
+    return (left < 0.6 * cosets_needed(task.profile[::-1][k:])).sum(axis=1)
+
+
 def _of_task(task: Task, k: int) -> np.ndarray:
     profile, model = task
     ell, ahead = len(profile), profile[::-1][k:]
@@ -103,7 +109,7 @@ def _of_task(task: Task, k: int) -> np.ndarray:
         beyond = sum(distance >= level > 0 for distance in ahead)
         numbers += [level / 8, level / ell, level % 4 == 2, level % 2, beyond / 4]
         numbers += [places[0] / 4, places[-1] / 8]
-    return np.array(numbers)
+    return np.array([*numbers, *np.log2(1 + cosets_needed(ahead)) / 6])
 
 
 def _counted(logs: np.ndarray, needed: np.ndarray) -> list[np.ndarray]:
@@ -115,7 +121,7 @@ def _counted(logs: np.ndarray, needed: np.ndarray) -> list[np.ndarray]:
 def views_of(task: Task, k: int, pool: Options) -> Views:
     """Of positions with k rows. Costs and counts are also given relative to the pool's mean."""
     ell, ahead = len(task.profile), task.profile[::-1][k:]
-    needed = np.array([sum(d >= level > 0 for d in ahead) for level in levels_of(ahead)])
+    needed = np.log2(1 + cosets_needed(ahead))
     s, p, halves = (x.astype(np.float32) for x in (pool.shortened, pool.punctured, pool.halves))
     size = _sizes(ell).astype(np.float32)
     shares = pool.paid / np.maximum(pool.costs[:, None], 1)
@@ -132,6 +138,6 @@ def views_of(task: Task, k: int, pool: Options) -> Views:
     numbers = [spent / 6, (spent - ell / 2) / 3, (2 * dearer).clip(-4, 4), np.tanh(8 * dearer)]
     numbers += [hulls / 4, hulls == k, (k - hulls) / 4, (hulls == k) & pool.doubly_even]
     told = np.tile(_of_task(task, k), (len(hulls), 1))
-    pairs = _counted(np.log2(1 + pool.far_pairs / 4.0**k), 2 * needed - 1)
+    pairs = _counted(np.log2(1 + pool.far_pairs / 4.0**k), (2 * needed - 1).clip(min=0))
     whole = [np.stack(numbers, axis=-1), told, *pairs, *_counted(far[:, 0], needed)]
     return Views(*(np.concatenate(x, axis=-1, dtype=np.float16) for x in (sections, whole)))

@@ -1,6 +1,7 @@
 """Teaches the section network to propose the rows of solved profiles, and to pick them out."""
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
 
@@ -17,8 +18,11 @@ from pz_jax.agent.pretrained.proposals import appeal, section_weights, traits
 from pz_jax.agent.pretrained.teacher import Solved
 
 _SHOWN = 12  # positions in a lesson: the teacher's, and its rivals
+_FAVOURITES = 6
+_CLEAR_LEAD, _REVISED = 3.0, 0.3  # a lesson that is known so well is kept with this chance
 _LEADERS = 8  # of the teacher's next coset, any of which is right
 _BATCH = 32
+_MODESTY = 0.003  # the weight of the merits' variance in the loss
 _RIVAL_NOISE = 1.5
 _STRAYS = 3  # boards that the network plays beside the teacher's
 
@@ -32,13 +36,16 @@ class Lessons(NamedTuple):
 
 
 def _lesson(
-    pool: Judged, ranking: np.ndarray, leaders: np.ndarray, ell: int
+    pool: Judged, rivals: np.ndarray, leaders: np.ndarray, rng: np.random.Generator
 ) -> Lessons:
-    shown = np.resize([0, *ranking], _SHOWN)
+    """Some rivals are the network's favourites, and some are drawn from all that have room."""
+    favourites, others = rivals[:_FAVOURITES], rng.permutation(rivals[_FAVOURITES:])
+    others = others[np.argsort(pool.shortages[others], kind="stable")]
+    shown = np.resize([0, *favourites, *others], _SHOWN)
     return Lessons(
         Views(*(part[shown] for part in pool.views)),
-        np.arange(_SHOWN) <= len(ranking),
-        section_weights(leaders, ell).astype(np.int8),
+        np.arange(_SHOWN) <= len(rivals),
+        section_weights(leaders, pool.parents[0].ell).astype(np.int8),
     )
 
 
@@ -50,18 +57,14 @@ def _lessons_of(params: Params, solved: Solved, rng: np.random.Generator) -> Ite
         taught, rivals = pool.position(0), pool.ranking(_RIVAL_NOISE, rng)
         rivals = rivals[rivals > 0]
         leaders = taught.code.leaders(np.full(_LEADERS, row, np.uint32), distance, rng)
-        yield _lesson(pool, rivals, leaders, len(solved.rows))
+        known = pool.merits[0] > pool.merits[1:].max(initial=-np.inf) + _CLEAR_LEAD
+        if not known or rng.random() < _REVISED:
+            yield _lesson(pool, rivals, leaders, rng)
         ((_, others),) = proposed(task, [taught], rng) or [(taught, leaders)]
         others = others[taught.code.syndromes(others) != taught.code.syndromes(leaders[0])]
         strays = proposed(task, [pool.position(n) for n in rivals[:_STRAYS]], rng)
         own = np.concatenate([leaders[:1], others[: CANDIDATES - 1]])
         pool = judged(params, task, [(taught, own), *strays], rng)
-
-
-def lessons_from(params: Params, solved: Sequence[Solved], rng: np.random.Generator) -> Lessons:
-    """The lessons of profiles of one size, with rivals that this network proposes."""
-    lessons = [lesson for example in solved for lesson in _lessons_of(params, example, rng)]
-    return jax.tree.map(lambda *parts: np.stack(parts), *lessons)
 
 
 def _proposal_loss(tastes: Array, weights: Array) -> Array:
@@ -83,6 +86,7 @@ def losses(params: Params, lessons: Lessons) -> Array:
     merits, tastes = judge(params, flat)
     merits = merits.reshape(-1, _SHOWN)
     judging = -jax.nn.log_softmax(jnp.where(lessons.present, merits, -1e9))[:, 0]
+    judging += _MODESTY * merits.var(axis=1)
     proposing = jax.vmap(_proposal_loss)(tastes[::_SHOWN], jnp.asarray(lessons.weights, jnp.int32))
     return jnp.stack([judging.mean(), proposing.mean()])
 
@@ -101,16 +105,27 @@ def _update(
     return jax.tree.map(lambda x, change: x - rate * change, params, changes), state
 
 
-def fit(
-    params: Params, by_size: Sequence[Lessons], steps: int, rate: float, rng: np.random.Generator
-) -> Params:
-    """Takes `steps` steps, each on lessons of one size. The learning rate falls from `rate`."""
-    state = _OPTIMIZER.init(params)
-    counts = np.array([len(lessons.present) for lessons in by_size])
-    for step in range(steps):
-        size = rng.choice(len(counts), p=counts / counts.sum())
-        drawn = rng.integers(counts[size], size=_BATCH)
-        batch = jax.tree.map(lambda x, drawn=drawn: x[drawn], by_size[size])
-        share = min((step + 1) / 100, 1) * (1 - step / steps)
-        params, state = _update(params, state, batch, rate * share)
-    return params
+class Pupil:
+    """The network and every lesson so far.
+
+    Fitted long to one set of rivals, it comes to prize whatever they lack. So it takes few steps
+    between new lessons, and keeps the old ones.
+    """
+
+    def __init__(self, params: Params, rng: np.random.Generator) -> None:
+        self.params, self._state, self._rng = params, _OPTIMIZER.init(params), rng
+        self._by_size = defaultdict[int, list[Lessons]](list)
+
+    def watch(self, solved: Solved) -> None:
+        self._by_size[len(solved.rows)] += _lessons_of(self.params, solved, self._rng)
+
+    def batch(self) -> Lessons:
+        """Of one size, leaning to the newer lessons."""
+        counts = np.array([len(lessons) for lessons in self._by_size.values()])
+        lessons = self._by_size[self._rng.choice(list(self._by_size), p=counts / counts.sum())]
+        places = len(lessons) * self._rng.random(_BATCH) ** 0.5
+        drawn = [lessons[n] for n in places.astype(int)]
+        return jax.tree.map(lambda *parts: np.stack(parts), *drawn)
+
+    def step(self, rate: float) -> None:
+        self.params, self._state = _update(self.params, self._state, self.batch(), rate)

@@ -18,6 +18,7 @@ from pz_jax.agent.pretrained.features import (
     likenesses,
     options,
     pooled,
+    shortages,
     views_of,
 )
 from pz_jax.agent.pretrained.network import Params, SectionNetwork, judge
@@ -26,7 +27,8 @@ from pz_jax.kernel.host import Rows
 
 CANDIDATES = 16
 _NOISE = 0.3
-_CROWDING = 1.0  # merit that a position loses for each doubling of the better ones like it
+_CROWDING = 2.0  # merit that a position loses for each doubling of the better ones like it
+_SHORTAGE = 100.0  # and for each level at which the rows to come cannot fit
 _AT_ONCE = 64  # positions in a call of the network
 
 
@@ -42,6 +44,7 @@ class Judged(NamedTuple):
     parents: list[Code]
     pool: Options
     views: Views
+    shortages: np.ndarray  # int[N]
     merits: np.ndarray  # float32[N]
     tastes: np.ndarray
 
@@ -53,7 +56,8 @@ class Judged(NamedTuple):
 
     def ranking(self, noise: float, rng: np.random.Generator) -> np.ndarray:
         """Best first. Mirror images of one position would otherwise take all boards."""
-        scores, kinds = self.merits + noise * rng.gumbel(size=len(self.merits)), likenesses(self.pool)
+        scores = self.merits - _SHORTAGE * self.shortages
+        scores, kinds = scores + noise * rng.gumbel(size=len(scores)), likenesses(self.pool)
         order = np.lexsort([-scores, kinds])
         places = np.arange(len(order)) - np.searchsorted(kinds[order], kinds[order])
         return order[np.argsort(_CROWDING * np.log2(1 + places) - scores[order])]
@@ -76,8 +80,11 @@ def judged(
     """What follows positions with equally many rows, each with some candidates for the next."""
     pool = pooled([options(task, at.code, at.cost, rows, rng) for at, rows in moves])
     parents = [at.code for at, rows in moves for _ in rows]
-    views = views_of(task, len(parents[0].rows) + bool(pool.rows[0]), pool)
-    return Judged(parents, pool, views, *_verdicts(params, views))
+    k = len(parents[0].rows) + bool(pool.rows[0])
+    views = views_of(task, k, pool)
+    # Without a table of the cosets, the counts are too rough to rule a position out.
+    lacks = shortages(task, k, pool) * (parents[0].table is not None)
+    return Judged(parents, pool, views, lacks, *_verdicts(params, views))
 
 
 def _before_any_row(ell: int) -> tuple[Position, np.ndarray]:

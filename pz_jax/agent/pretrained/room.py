@@ -19,6 +19,16 @@ def levels_of(ahead: Profile) -> list[int]:
     return [*ahead[:1], *sorted(set(ahead), reverse=True), *[0] * LEVELS][:LEVELS]
 
 
+def cosets_needed(ahead: Profile) -> np.ndarray:
+    """float[LEVELS]: the far cosets that the rows `ahead` will take up.
+
+    A sum of rows is at least as far from the code as the partial distance of its top row.
+    """
+    first, *others = levels_of(ahead)
+    spans = [sum(2**n for n, d in enumerate(ahead) if d >= level > 0) for level in others]
+    return np.array([first > 0, *spans], float)
+
+
 class _Regions(NamedTuple):
     """Region 0 is the whole kernel. Its halves and quarters follow."""
 
@@ -106,7 +116,7 @@ def far_counts(
     words [M, LEVELS]. Counts are exact while they are small.
 
     Far means at exactly the next distance, and then at each of the largest ones or more. Where all
-    distances are `even` but for 1, words at odd distances are of no use.
+    distances but the top one are `even`, words at odd distances are of no use.
     """
     cosets, weights = code.cosets(rng)
     pools = weights, code.distances(_regions(code.ell).words)

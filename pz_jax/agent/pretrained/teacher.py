@@ -22,7 +22,7 @@ from pz_jax.search.starts import constructed, trimmed
 
 _ATTEMPTS = 12  # of backtracking, to show that a profile is feasible
 _REPEATS = 3  # of one profile and model: there are few tight ones, and they teach the most
-_SLACK = 0.8  # by which the logarithms of the distances typically sum to less than the default's
+_SLACK = 0.8  # the typical `slack` of a profile
 
 
 class Solved(NamedTuple):
@@ -70,7 +70,8 @@ def random_profile(ell: int, rng: np.random.Generator) -> Profile:
     return tuple(_unsorted(distances, rng) if rng.random() < 0.4 else distances)
 
 
-def _slack(profile: Profile) -> float:
+def slack(profile: Profile) -> float:
+    """By how much the logarithms of the distances sum to less than the default profile's."""
     return math.log(math.prod(default_profile(len(profile))) / math.prod(profile))
 
 
@@ -87,7 +88,7 @@ def _backtracked(profile: Profile, rng: np.random.Generator) -> list[Start]:
 def _made_up(ell: int, rng: np.random.Generator) -> Profile:
     while True:
         profile = random_profile(ell, rng)
-        if rng.random() < 0.05 + math.exp(-_slack(profile) / _SLACK) and not impossibility(profile):
+        if rng.random() < 0.05 + math.exp(-slack(profile) / _SLACK) and not impossibility(profile):
             return profile
 
 
