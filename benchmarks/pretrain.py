@@ -9,6 +9,7 @@ import numpy as np
 
 import pz_jax
 from pz_jax.agent.pretrained import fitting, play, teacher, weights
+from pz_jax.agent.pretrained.features import Task
 from pz_jax.kernel.host import to_matrix
 from pz_jax.storage import write_atomically
 
@@ -67,15 +68,15 @@ def train(folder, out):
         click.echo(f"round {turn}, {time.process_time():.0f} s of CPU: losses {losses.round(2)}")
 
 
-def best_of(params, profile, model, games, seed):
-    kernels = play.play(params, profile, model, games, np.random.default_rng(seed))
-    costs = [int(pz_jax.complexity(to_matrix(rows), model)) for rows in kernels]
+def best_of(params, task, games, seed):
+    ends = play.play(params, task, games, np.random.default_rng(seed))
+    costs = [int(pz_jax.complexity(to_matrix(rows), task.model)) for _, rows in ends]
     return min(costs, default=None), len(costs)
 
 
-def best_known(name, model, seconds):
+def best_known(name, model):
     """The catalogue's cost, or what annealing for the same profile and model makes of it."""
-    return pz_jax.search_kernel(start=name, model=model, steps=seconds).complexity
+    return pz_jax.search_kernel(start=name, model=model, steps=500).complexity
 
 
 @main.command()
@@ -85,10 +86,10 @@ def held_out(games, seed):
     """The best of GAMES games on each held-out profile, trained and untrained."""
     seen, gaps = {tuple(sorted(profile)) for profile in weights.taught_profiles()}, []
     for name, model in HELD_OUT:
-        profile, known = profile_of(name), best_known(name, model, 500)
-        assert tuple(sorted(profile)) not in seen
-        trained = best_of(weights.shipped_params(), profile, model, games, seed)
-        control = best_of(play.untrained(), profile, model, games, seed)
+        task, known = Task(profile_of(name), model), best_known(name, model)
+        assert tuple(sorted(task.profile)) not in seen
+        trained = best_of(weights.shipped_params(), task, games, seed)
+        control = best_of(play.untrained(), task, games, seed)
         gaps.append((trained[0] or np.inf) / known - 1)
         click.echo(
             f"{name}, {model}: known {known}; (best, completed) {trained}, untrained {control}"

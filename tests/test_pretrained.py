@@ -103,10 +103,14 @@ def test_fitting_learns_the_teachers_rows():
     for profile, model, cost, rows in solved:
         assert_genuine(to_matrix(rows), cost, profile, model)
         assert sorted(profile) != list(pz_jax.default_profile(6))
-    params, rng = play.untrained(), np.random.default_rng(0)
-    lessons = fitting.lessons_from(params, solved, rng)
-    fitted = fitting.fit(params, [lessons], 120, 3e-3, rng)
-    assert (fitting.losses(fitted, lessons) < 0.8 * fitting.losses(params, lessons)).all()
+    pupil = fitting.Pupil(play.untrained(), np.random.default_rng(0))
+    for example in solved:
+        pupil.watch(example)
+    lessons = pupil.batch()
+    before = fitting.losses(pupil.params, lessons)
+    for _ in range(80):
+        pupil.step(3e-3)
+    assert (fitting.losses(pupil.params, lessons) < 0.8 * before).all()
 
 
 def test_the_weights_are_small_and_never_saw_the_held_out_profiles():
