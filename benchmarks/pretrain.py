@@ -69,7 +69,8 @@ def train(folder, out):
 
 
 def best_of(params, task, games, seed):
-    ends = play.play(params, task, games, np.random.default_rng(seed))
+    rng = np.random.default_rng(seed)
+    ends = filter(None, (play.play(params, task, rng) for _ in range(games)))
     costs = [int(pz_jax.complexity(to_matrix(rows), task.model)) for _, rows in ends]
     return min(costs, default=None), len(costs)
 

@@ -121,10 +121,11 @@ def test_the_weights_are_small_and_never_saw_the_held_out_profiles():
 
 
 def test_the_network_nears_an_optimum_that_the_untrained_one_misses():
-    found = pz_json("sample", "--pretrained", "--ell", 12, "--games", 32)
+    found = pz_json("sample", "--pretrained", "--ell", 12, "--games", 8)
     profile = pz_jax.default_profile(12)
     assert_genuine(found["kernel"], found["complexity"], profile)
-    blind = play.play(play.untrained(), Task(profile, "paper"), 32, np.random.default_rng(0))
+    params, rng = play.untrained(), np.random.default_rng(0)
+    blind = list(filter(None, (play.play(params, Task(profile, "paper"), rng) for _ in range(8))))
     for cost, rows in blind[:3]:
         assert cost == sum(twins.phase_costs(to_matrix(rows), "paper"))
     assert found["complexity"] <= 1.05 * 662 < min(blind)[0]

@@ -50,6 +50,7 @@ class Config:
     comp_min: float = 0.0
     comp_max: float = 0.0
     # Choices within the paper preset. A stored run that names none of them had these.
+    compression: int = 0
     convolutions: int = 1
     rescaling: int = 1
     sgd: int = 1
@@ -94,7 +95,7 @@ class Config:
 
 
 _MAY_BE_ZERO = {"seed", "reset_limit", "opening_moves", "hint", "imitation", "comp_min", "comp_max"}
-_MAY_BE_ZERO |= {"convolutions", "rescaling", "sgd"}
+_MAY_BE_ZERO |= {"compression", "convolutions", "rescaling", "sgd"}
 _IDENTITY = {"profile", "model", "preset", "seed", "learning"}
 TUNABLE = {f.name: f.type for f in dataclasses.fields(Config) if f.name not in _IDENTITY}
 
@@ -133,6 +134,7 @@ def _paper_settings(profile: Profile, accelerated: bool, devices: int) -> dict[s
         "value_scale": 0.3,
         "imitation": 0,
         "rescaling": 0,
+        "compression": 1,
     }
     if accelerated:
         games = {"boards": -(-2000 // devices) * devices, "moves": limit, "replay": 20}

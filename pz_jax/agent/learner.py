@@ -10,6 +10,7 @@ from jax import Array, lax
 from pz_jax.agent.config import Config
 from pz_jax.agent.network import Params, evaluate, observations
 from pz_jax.agent.selfplay import Examples
+from pz_jax.agent.values import compressed
 from pz_jax.game.board import position
 from pz_jax.kernel.words import Basis, basis_of, pack, unpack
 
@@ -61,7 +62,8 @@ def _loss(params: Params, config: Config, batch: Examples, weights: Array) -> tu
     logits, value = evaluate(config, params, batch.view)
     policy_loss = optax.softmax_cross_entropy(logits, _softened(batch.policy, config.softening))
     played = batch.policy.any(axis=1)  # a board that sits out the iteration's end has no policy
-    losses = jnp.stack([policy_loss, optax.squared_error(value, batch.value)]) @ (weights * played)
+    value_loss = optax.squared_error(value, compressed(config, batch.value))
+    losses = jnp.stack([policy_loss, value_loss]) @ (weights * played)
     return losses.sum(), losses
 
 

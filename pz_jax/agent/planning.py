@@ -10,8 +10,11 @@ from jax import Array
 
 from pz_jax.agent.config import Config
 from pz_jax.agent.network import ILLEGAL, Params, evaluate, observations
+from pz_jax.agent.values import compressed, expanded
 from pz_jax.game.board import Game, State, init, step
 from pz_jax.kernel.xla import batch_to_last, joined, tight_loop
+
+_VISITS = 50.0  # Gumbel MuZero's c_visit
 
 
 def _flatten(boards: State) -> Array:
@@ -46,6 +49,23 @@ def _advance(game: Game, flat: Array, column: Array) -> tuple[Array, Array, Arra
     return _flatten(after), _look(game, after), reward, after.done
 
 
+def _qtransform(config: Config, tree: mctx.Tree, node: Array) -> Array:
+    """What the values of a node's moves add to their logits."""
+    # Rescaling Q to [0, 1] makes the least difference decisive, and the policy collapses early.
+    rescaling = config.paper and config.rescaling > 0
+    bonus = mctx.qtransform_completed_by_mix_value(
+        tree,
+        node,
+        value_scale=config.value_scale,
+        maxvisit_init=_VISITS,
+        rescale_values=rescaling,
+    )
+    if rescaling or not config.compression:
+        return jnp.asarray(bonus)
+    weight = config.value_scale * (_VISITS + tree.children_visits[node].max())
+    return weight * compressed(config, bonus / weight)
+
+
 def gumbel_search(
     config: Config,
     key: Array,
@@ -54,12 +74,6 @@ def gumbel_search(
     noise: float = 1.0,
 ) -> mctx.PolicyOutput:
     """mctx's policy under the run's settings."""
-    # Rescaling Q to [0, 1] makes the least difference decisive, and the policy collapses early.
-    qtransform = partial(
-        mctx.qtransform_completed_by_mix_value,
-        value_scale=config.value_scale,
-        rescale_values=config.paper and config.rescaling > 0,
-    )
     return mctx.gumbel_muzero_policy(
         (),
         key,
@@ -67,7 +81,7 @@ def gumbel_search(
         expand,
         config.simulations,
         invalid_actions=root.prior_logits <= ILLEGAL / 2,
-        qtransform=qtransform,
+        qtransform=partial(_qtransform, config),
         gumbel_scale=noise,
     )
 
@@ -92,13 +106,14 @@ def plan(
             reward=reward / game.rewards.unit,
             discount=alive,
             prior_logits=logits,
-            value=value * alive,
+            value=expanded(config, value) * alive,
         )
         return output, flat
 
     logits, value = evaluate(config, params, views)
     if explore:
         logits = jnp.where(logits <= ILLEGAL, ILLEGAL, logits * config.flattening)
+    value = expanded(config, value)
     root = mctx.RootFnOutput(prior_logits=logits, value=value, embedding=embedding)
     policy = gumbel_search(config, key, root, expand, 1.0 if explore else 0.25)
     # The chosen move was always expanded, so the tree already holds the next state.

@@ -19,7 +19,7 @@ from pz_jax.storage import PathLike, exclusive, read_versioned, write_atomically
 from pz_jax.version import VERSION
 
 FORMAT_VERSION = 1
-CONFIG_VERSION = 2  # version 1 lacks four settings, and `Config` has its values as defaults
+CONFIG_VERSION = 2  # version 1 lacks five settings, and `Config` has its values as defaults
 _FILES = (
     "checkpoints",
     "metrics.jsonl",

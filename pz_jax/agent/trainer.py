@@ -35,7 +35,7 @@ from pz_jax.search.result import FROM_NOTHING, Found, Start
 from pz_jax.search.starts import find_starts
 
 POLISH_CYCLES = 31
-_GAMES = 256  # of the pretrained network, for a start
+_GAMES = 32  # of the pretrained network, for a start
 
 
 def _with_reward_range(config: Config, budget: Budget) -> Config:

@@ -1,7 +1,7 @@
 """Annealing for a profile, from scratch or from given kernels, and over column orders alone."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -19,6 +19,8 @@ from pz_jax.search.rules import KEEP_ORDER, KEEP_VALUES, Rule
 from pz_jax.search.starts import find_starts
 
 _LEAST_SECONDS = 1.0  # worth spending on new starts
+
+Adviser = Callable[[list[Start], Found | None], list[Start]]
 
 
 def _shuffled(start: Start, rng: np.random.Generator) -> Start:
@@ -65,10 +67,12 @@ def anneal(
     cycles: int | None = None,
     target: int = 0,
     on_improve: OnImprove | None = None,
+    adviser: Adviser | None = None,
 ) -> Found | None:
     """Anneals until the budget or the `cycles` run out, or the cost is at most `target`.
 
-    With `given` kernels, every cycle starts from those or from the best so far.
+    With `given` kernels, every cycle starts from those or from the best so far. An `adviser`
+    sees the starts of every third cycle and the best kernel, and gives the starts to use.
     """
     ell, rng = len(profile), np.random.default_rng(seed)
     annealer = Annealer(
@@ -83,6 +87,8 @@ def anneal(
             starts = [Start(annealer.best.rows, annealer.best.origin)]
         else:
             starts = source.for_cycle(cycle)
+        if adviser and starts and cycle % 3 == 2:
+            starts = adviser(starts, annealer.best)
         began = budget.elapsed
         if starts:
             annealer.cycle(starts, cycle_length(ell, cycle), budget, hot)

@@ -12,7 +12,6 @@ from pz_jax.kernel.profiles import Profile
 from pz_jax.search.result import Found
 
 ORIGIN = "the pretrained network"
-_SIDE_BY_SIDE = 256  # boards; each holds a table of up to 1 MiB
 
 
 def kernels(
@@ -24,12 +23,12 @@ def kernels(
     on_games: Callable[[int], None] | None = None,
 ) -> list[Found]:
     """The kernels of those of `games` games from the empty board that complete."""
-    found, played, task = [], 0, Task(profile, model)
-    while played < games and not budget.spent():
-        count = min(_SIDE_BY_SIDE, games - played)
-        ends = play(shipped_params(), task, count, rng, budget.spent)
-        found += [Found(cost, rows, ORIGIN) for cost, rows in ends]
-        played += count
+    found, task = [], Task(profile, model)
+    for played in range(1, games + 1):
+        if budget.spent():
+            break
+        if end := play(shipped_params(), task, rng):
+            found.append(Found(*end, ORIGIN))
         if on_games:
             on_games(played)
     return found

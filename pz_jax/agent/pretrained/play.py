@@ -1,10 +1,10 @@
-"""Games of the section network, side by side. A move is a row.
+"""A game of the section network. A move is a row, and the search is a beam.
 
-On every board the network proposes rows. It judges all positions that follow, and the boards go on
-from the best of them: a beam search with one board for each game.
+The network proposes rows for each position in the beam, and judges all positions that follow. The
+best of them are the next beam.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -25,7 +25,8 @@ from pz_jax.agent.pretrained.network import Params, SectionNetwork, judge
 from pz_jax.agent.pretrained.proposals import propose
 from pz_jax.kernel.host import Rows
 
-CANDIDATES = 16
+CANDIDATES = 16  # rows for a position
+_BEAM = 8
 _NOISE = 0.3
 _CROWDING = 2.0  # merit that a position loses for each doubling of the better ones like it
 _SHORTAGE = 100.0  # and for each level at which the rows to come cannot fit
@@ -39,7 +40,7 @@ class Position(NamedTuple):
 
 
 class Judged(NamedTuple):
-    """The N positions that follow some boards."""
+    """The N positions that follow those of a beam."""
 
     parents: list[Code]
     pool: Options
@@ -55,7 +56,7 @@ class Judged(NamedTuple):
         )
 
     def ranking(self, noise: float, rng: np.random.Generator) -> np.ndarray:
-        """Best first. Mirror images of one position would otherwise take all boards."""
+        """Best first. Mirror images of one position would otherwise fill the beam."""
         scores = self.merits - _SHORTAGE * self.shortages
         scores, kinds = scores + noise * rng.gumbel(size=len(scores)), likenesses(self.pool)
         order = np.lexsort([-scores, kinds])
@@ -114,23 +115,23 @@ def proposed(
     return [(at, rows) for at, rows in moves if len(rows)]
 
 
+def position_after(
+    params: Params, task: Task, at: Position, rows: Sequence[int], rng: np.random.Generator
+) -> Position:
+    for row in rows:
+        at = judged(params, task, [(at, np.array([row], np.uint32))], rng).position(0)
+    return at
+
+
 def play(
-    params: Params,
-    task: Task,
-    games: int,
-    rng: np.random.Generator,
-    stopped: Callable[[], bool] = lambda: False,
-    opening: Rows = (),
-) -> list[tuple[int, Rows]]:
-    """The cost and the rows of each of the `games` that completes, from these bottom rows."""
-    start = empty_board(params, task, rng).position(0)
-    for row in opening:
-        start = judged(params, task, [(start, np.array([row], np.uint32))], rng).position(0)
-    boards = [start] * games
+    params: Params, task: Task, rng: np.random.Generator, opening: Rows = ()
+) -> tuple[int, Rows] | None:
+    """The cost and the rows of a game's kernel, above these bottom rows. None if it gets stuck."""
+    empty = empty_board(params, task, rng).position(0)
+    beam = [position_after(params, task, empty, opening, rng)] * _BEAM
     for _ in range(len(opening), len(task.profile)):
-        if stopped() or not (moves := proposed(task, boards, rng)):
-            return []
+        if not (moves := proposed(task, beam, rng)):
+            return None
         following = judged(params, task, moves, rng)
-        chosen = [following.position(n) for n in following.ranking(_NOISE, rng)[:games]]
-        boards = [chosen[n % len(chosen)] for n in range(games)]
-    return [(board.cost, board.code.rows) for board in boards[: len(chosen)]]
+        beam = [following.position(n) for n in following.ranking(_NOISE, rng)[:_BEAM]]
+    return min((position.cost, position.code.rows) for position in beam)
