@@ -6,12 +6,13 @@ Each run is a process of its own with no compilation cache, so it pays for its c
 import statistics
 import subprocess
 import sys
+from functools import partial
 
 import click
 import numpy as np
 
 import pz_jax
-from pz_jax.agent.pretrained import play
+from pz_jax.agent.pretrained import designer, play
 from pz_jax.agent.pretrained.features import Task
 from pz_jax.agent.pretrained.weights import shipped_params
 from pz_jax.budget import Budget
@@ -19,29 +20,19 @@ from pz_jax.search.anneal import anneal
 from pz_jax.search.cosets import as_leaders
 from pz_jax.search.result import Start
 
-GAMES = 8  # for each cycle that the network takes part in
 
-
-def games(task, openings, rng):
-    ends = filter(None, (play.play(shipped_params(), task, rng, rows) for rows in openings))
-    return [Start(rows, "the network") for _, rows in sorted(ends)]
-
-
-def opener(task, usual, best, rng):
+def opener(task, rng, budget, usual, best):
     """Its games from the empty board are the starts."""
-    return games(task, [()] * GAMES, rng)[:4] or usual
+    kernels = sorted(designer.kernels(*task, 8, rng, budget))
+    return [Start(found.rows, found.origin) for found in kernels[:4]] or usual
 
 
-def rebuilder(task, usual, best, rng):
-    """It builds new rows above the bottom ones of the best kernel."""
-    if not best:
-        return usual
-    rows = as_leaders(best.rows)
-    kept = rng.integers(len(rows) // 4, len(rows) // 2, size=GAMES)
-    return games(task, [rows[:k] for k in kept], rng) or usual
+def rebuilder(task, rng, budget, usual, best):
+    """What `pz search --pretrained` does."""
+    return designer.rebuilt_starts(task.model, rng, budget, usual, best)
 
 
-def judge(task, usual, best, rng):
+def judge(task, rng, budget, usual, best):
     """It picks among the usual starts, by their bottom third."""
     params, moves = shipped_params(), []
     empty = play.empty_board(params, task, rng).position(0)
@@ -69,8 +60,9 @@ def main():
 def one(role, ell, seconds, seed):
     """The cost that one run reaches."""
     task, rng = Task(pz_jax.default_profile(ell), "paper"), np.random.default_rng([seed, 1])
-    adviser = ROLES[role] and (lambda usual, best: ROLES[role](task, usual, best, rng))
-    click.echo(anneal(*task, Budget(seconds), seed, adviser=adviser).cost)
+    budget = Budget(seconds)
+    adviser = ROLES[role] and partial(ROLES[role], task, rng, budget)
+    click.echo(anneal(*task, budget, seed, adviser=adviser).cost)
 
 
 @main.command()

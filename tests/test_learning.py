@@ -9,6 +9,7 @@ import pz_jax
 from pz_jax.agent.config import make_config
 from pz_jax.agent.iteration import initial_state
 from pz_jax.agent.selfplay import _returns, self_play
+from pz_jax.agent.values import compressed, expanded
 
 
 def test_returns_stop_at_the_end_of_a_game():
@@ -51,3 +52,11 @@ def test_every_game_of_the_paper_preset_counts_in_the_iteration_that_began_it():
     for ended, policy in zip(endings.ended, examples.policy, strict=True):
         last = np.flatnonzero(ended)[-1]
         assert policy.any(axis=1).tolist() == [move <= last for move in range(50)]
+
+
+def test_the_root_scale_of_values_is_undone_exactly():
+    config = make_config({"profile": (1, 2), "preset": "paper"}, "cpu", 1)
+    values = jnp.array([-0.5, 0.0, 0.01, 0.02, 3.0, 3.01])
+    steps = np.diff(compressed(config, values))
+    assert steps[2] > 5 * steps[4] > 0
+    assert np.allclose(expanded(config, compressed(config, values)), values)

@@ -1,6 +1,7 @@
 from functools import reduce
 from itertools import combinations
 from pathlib import Path
+from unittest import mock
 
 import jax
 import numpy as np
@@ -9,13 +10,15 @@ import twins
 from helpers import TINY, TINY_FLAGS, assert_genuine, pz, pz_json, random_kernel, refusal
 
 import pz_jax
-from pz_jax.agent.pretrained import fitting, play, proposals, teacher, weights
+from pz_jax.agent.pretrained import designer, fitting, play, proposals, teacher, weights
 from pz_jax.agent.pretrained.codes import Code
 from pz_jax.agent.pretrained.features import Task, likenesses, options, views_of
 from pz_jax.agent.pretrained.network import TRAITS, judge
 from pz_jax.agent.pretrained.room import cosets_needed, far_counts, levels_of
+from pz_jax.budget import Budget
 from pz_jax.kernel.host import to_matrix, to_rows
 from pz_jax.kernel.sections import all_sections, split_sections
+from pz_jax.search.result import Found
 
 
 def span(rows):
@@ -138,12 +141,37 @@ def test_any_feasible_profile_is_played(profile):
     assert_genuine(found.kernel, found.complexity, profile, "sections")
 
 
+def test_rebuilding_keeps_the_bottom_rows_and_the_order_of_the_profile():
+    kernel = pz_jax.load_kernel("pz12-free")
+    best, profile = (
+        Found(592, to_rows(kernel), "scratch"),
+        pz_jax.partial_distances(kernel).tolist(),
+    )
+    starts = designer.rebuilt_starts("paper", np.random.default_rng(0), Budget(), [], best)
+    assert len({start.rows for start in starts}) > 1
+    for rows, origin in starts:
+        assert set(span(rows[:3])) == set(span(best.rows[:3]))
+        assert pz_jax.partial_distances(to_matrix(rows)).tolist() == profile
+        assert origin == "scratch, with upper rows by the pretrained network"
+
+
+def test_a_search_asks_the_network_only_when_told_to(monkeypatch):
+    asked = mock.Mock(wraps=designer.rebuilt_starts)
+    monkeypatch.setattr(designer, "rebuilt_starts", asked)
+    for flags, calls in (((), 0), (("--pretrained",), 1)):
+        found = pz_json("search", "--ell", 12, "--steps", 60, *flags)
+        assert_genuine(found["kernel"], found["complexity"], pz_jax.default_profile(12))
+        assert asked.call_count == calls
+
+
 def test_refusals():
     assert "not both" in refusal("sample", "run", "--pretrained", "--ell", 8)
     assert "either a run folder" in refusal("sample", "--ell", 8)
     assert "own profile" in refusal("sample", "run", "--ell", 8)
     assert "give a size" in refusal("sample", "--pretrained")
     assert "impossible" in refusal("sample", "--pretrained", "--profile", "1,2,4,4")
+    for flags in (("--method", "exact"), ("--model", "operations"), ("--max-scaling", 3.9)):
+        assert "helps annealing" in refusal("search", "--ell", 8, "--pretrained", *flags)
     paper = "--ell", 6, "--preset", "paper", "--out", "run"
     assert "opens at random" in refusal("train", "--pretrained", *paper)
     assert not Path("run").exists()

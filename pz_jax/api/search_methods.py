@@ -2,7 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from pz_jax import hosts
 from pz_jax.api.search_request import Request
@@ -14,7 +17,7 @@ from pz_jax.kernel import host
 from pz_jax.kernel.measures import complexity
 from pz_jax.kernel.profiles import Profile
 from pz_jax.processor.counting import count_operations
-from pz_jax.search.anneal import anneal
+from pz_jax.search.anneal import Adviser, anneal
 from pz_jax.search.brute_force import STEP_LIMIT, brute_force
 from pz_jax.search.exact import exact_search
 from pz_jax.search.fronts import Front, exponent_front, scaling_front
@@ -43,6 +46,14 @@ def _profile(request: Request) -> Profile:
     return request.goal.profile
 
 
+def _adviser(request: Request, budget: Budget) -> Adviser:
+    # Flax is slow to import, and other searches have no use for it.
+    from pz_jax.agent.pretrained.designer import rebuilt_starts
+
+    rng = np.random.default_rng([request.seed, 1])
+    return partial(rebuilt_starts, request.goal.model, rng, budget)
+
+
 def _annealed(
     request: Request, budget: Budget, on_improve: OnImprove, cycles: int | None = None
 ) -> Found | None:
@@ -56,6 +67,7 @@ def _annealed(
         cycles=cycles,
         target=request.target or 0,
         on_improve=on_improve,
+        adviser=_adviser(request, budget) if request.pretrained else None,
     )
 
 

@@ -38,6 +38,7 @@ class Request:
     target: int | None
     kernels: int | None
     steps: int | None
+    pretrained: bool
 
 
 def _choice(name: str, value: Any, choices: Any) -> None:
@@ -118,9 +119,15 @@ def checked_goal(
     )
 
 
-def _check_method(method: str, goal: Goal, start: Start | None) -> None:
+def _check_method(method: str, goal: Goal, start: Start | None, pretrained: bool) -> None:
     _choice("method", method, LIMITS)
-    if method != "anneal" and (goal.model == "operations" or goal.min_exponent or goal.max_scaling):
+    beyond_profiles = goal.model == "operations" or goal.min_exponent or goal.max_scaling
+    if pretrained and (method != "anneal" or beyond_profiles):
+        raise ValueError(
+            "the pretrained network helps annealing for a profile, under the model paper or "
+            "sections, with no bounds on exponents"
+        )
+    if method != "anneal" and beyond_profiles:
         raise ValueError(
             f"the model operations and bounds on exponents go with annealing, not with {method}"
         )
@@ -136,10 +143,16 @@ def _check_method(method: str, goal: Goal, start: Start | None) -> None:
 
 
 def checked_request(
-    goal: Goal, method: str, seconds: Any, seed: Any, start: Start | None, **given: Any
+    goal: Goal,
+    method: str,
+    seconds: Any,
+    seed: Any,
+    start: Start | None,
+    pretrained: bool,
+    **given: Any,
 ) -> Request:
     """`given` has the limits `target`, `kernels` and `steps`."""
-    _check_method(method, goal, start)
+    _check_method(method, goal, start, pretrained)
     limits = {name: arguments.optional_whole(name, value, 1) for name, value in given.items()}
     for name, limit in limits.items():
         if limit is not None and name not in LIMITS[method]:
@@ -148,7 +161,8 @@ def checked_request(
         seconds = arguments.positive("seconds", seconds)
     elif not (method == "anneal" and limits["steps"]):
         seconds = 600 if method == "exact" else 300 if goal.ell > 16 else 30
-    return Request(goal, method, seconds, arguments.checked_seed(seed), start, **limits)
+    seed = arguments.checked_seed(seed)
+    return Request(goal, method, seconds, seed, start, pretrained=pretrained, **limits)
 
 
 def claim_fresh_folder(folder: Path) -> None:

@@ -1,4 +1,4 @@
-"""One entrance to every search that uses no network."""
+"""One entrance to every search that trains no network."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -35,6 +35,7 @@ def search_kernel(
     target: int | None = None,
     kernels: int | None = None,
     steps: int | None = None,
+    pretrained: bool = False,
     out: PathLike | None = None,
     progress: bool = False,
 ) -> SearchResult:
@@ -45,9 +46,8 @@ def search_kernel(
     ell = arguments.optional_whole("ell", ell)
     given = None if start is None else checked_start(start, ell)
     goal = checked_goal(ell, profile, model, order, given, min_exponent, max_scaling)
-    request = checked_request(
-        goal, method, seconds, seed, given, target=target, kernels=kernels, steps=steps
-    )
+    limits = {"target": target, "kernels": kernels, "steps": steps}
+    request = checked_request(goal, method, seconds, seed, given, bool(pretrained), **limits)
     path = None if out is None else output_path(out)
     hosts.decided_by_first(lambda: claim_fresh_folder(path) if path else None)
     folder, progress = (path, progress) if hosts.is_first() else (None, False)

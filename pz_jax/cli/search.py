@@ -63,6 +63,7 @@ def _summary(fields: dict[str, Any]) -> str:
     help="Reach this scaling exponent or a lower one, by any profile unless one is given.",
 )
 @click.option("--start", metavar="KERNEL", help="Improve this kernel.")
+@click.option("--pretrained", is_flag=True, help="anneal: let the shipped network rebuild rows.")
 @click.option(
     "--seconds", type=REAL, help="Time limit.  [default: 30; 300 above size 16; 600 if exact]"
 )
@@ -79,7 +80,7 @@ def _summary(fields: dict[str, Any]) -> str:
 @common.guarded
 @common.on_hosts
 def search(as_json: bool, out: str | None, **options: Any) -> common.Report:
-    """Search for a cheap kernel without the agent."""
+    """Search for a cheap kernel, with no training."""
     from pz_jax.api.json_forms import search_json
 
     bounded = options["min_exponent"] is not None or options["max_scaling"] is not None

@@ -1,4 +1,4 @@
-"""The shipped network's kernels, with their costs."""
+"""What the shipped network is used for: kernels from the empty board, and help to annealing."""
 
 from collections.abc import Callable
 
@@ -9,9 +9,13 @@ from pz_jax.agent.pretrained.play import play
 from pz_jax.agent.pretrained.weights import shipped_params
 from pz_jax.budget import Budget
 from pz_jax.kernel.profiles import Profile
-from pz_jax.search.result import Found
+from pz_jax.search.constructions import distances_of
+from pz_jax.search.cosets import as_leaders
+from pz_jax.search.result import Found, Start
 
 ORIGIN = "the pretrained network"
+_REBUILT = f", with upper rows by {ORIGIN}"
+_REBUILDS = 8  # games for one cycle of annealing
 
 
 def kernels(
@@ -32,3 +36,20 @@ def kernels(
         if on_games:
             on_games(played)
     return found
+
+
+def rebuilt_starts(
+    model: str, rng: np.random.Generator, budget: Budget, usual: list[Start], best: Found | None
+) -> list[Start]:
+    """New upper rows on the bottom rows of the `best` kernel; the `usual` starts if none completes.
+
+    Annealing finds good columns for the bottom rows, but rarely leaves the codes above them.
+    """
+    if not best:
+        return usual
+    rows, ell = as_leaders(best.rows), len(best.rows)
+    task = Task(tuple(distances_of([rows])[0, ::-1].tolist()), model)
+    depths = rng.integers(ell // 4, ell // 2, size=_REBUILDS)
+    ends = [play(shipped_params(), task, rng, rows[:k]) for k in depths if not budget.spent()]
+    origin = best.origin.removesuffix(_REBUILT) + _REBUILT
+    return [Start(end, origin) for _, end in sorted(filter(None, ends))] or usual
