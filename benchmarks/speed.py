@@ -86,7 +86,9 @@ def self_play_rates(config):
         state = iteration.self_play_step(config, mesh, state)[0]
         return state
 
-    return (config.boards * config.moves / typical(run) for run in (play, bare))
+    # In turn, so that a slow spell of the machine falls on both.
+    seconds = np.median([(timed(play), timed(bare)) for _ in range(26)][1:], axis=0)
+    return config.boards * config.moves / seconds
 
 
 def self_play(**_):

@@ -9,6 +9,8 @@ Bit i of `bits` is what the instance decided in phase i.
 """
 
 from collections.abc import Callable
+from functools import partial
+from itertools import product
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +19,7 @@ from jax import Array, lax
 
 from pz_jax.kernel.xla import entry, follow, tight_loop
 from pz_jax.processor.ancestry import ancestors
-from pz_jax.processor.program import BOX, MAX, MIN, SUM, Program
+from pz_jax.processor.program import BOX, MAX, MIN, PICK, SUM, Program
 
 _CPU_LANES = 512
 
@@ -46,15 +48,12 @@ def _write(memory: Array, group: Array, register: Array, values: Array) -> Array
     return lax.dynamic_update_slice(memory, values[None, None], corner)
 
 
-def _apply(op: Array, x: Array, y: Array, flipped: Array) -> Array:
+def _apply(op: int, x: Array, y: Array, flipped: Array) -> Array:
     signed = jnp.where(flipped, -y, y)
     # Selects, since `minimum` and `maximum` spend time on NaN, which cannot occur here.
     low, high = jnp.where(x < signed, x, signed), jnp.where(x < signed, signed, x)
-    box = jnp.where(low < -high, -high, low)
-    result = jnp.where(flipped, y, x)
-    for code, value in ((SUM, x + signed), (MIN, low), (MAX, high), (BOX, box)):
-        result = jnp.where(op == code, value, result)
-    return result
+    box, picked = jnp.where(low < -high, -high, low), jnp.where(flipped, y, x)
+    return {SUM: x + signed, MIN: low, MAX: high, BOX: box, PICK: picked}[op]
 
 
 def _for_rows(
@@ -91,9 +90,14 @@ def run_phase(
 
         def compute(row: Array, memory: Array) -> Array:
             op, target, x, y, mask, flip = row
-            flipped = lax.population_count(entry(bits, group) & mask) & 1 != flip
-            values = _apply(op, _read(memory, group, x), _read(memory, group, y), flipped)
-            return _write(memory, group, target, values)
+
+            def result(op: int, reads_bits: bool) -> Array:
+                parity = lax.population_count(entry(bits, group) & mask) & 1 if reads_bits else 0
+                return _apply(op, _read(memory, group, x), _read(memory, group, y), parity != flip)
+
+            # A branch for each kind of instruction: half of them need no parity, which is dear.
+            kinds = [partial(result, *kind) for kind in product(range(PICK + 1), (False, True))]
+            return _write(memory, group, target, lax.switch(2 * op + (mask != 0), kinds))
 
         if ancestry is not None:
             memory = _for_rows(program.copies, program.copy_starts, phase, copy, memory)
