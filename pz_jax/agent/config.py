@@ -141,9 +141,10 @@ def _paper_settings(profile: Profile, accelerated: bool, devices: int) -> dict[s
         network = {"width": 256, "depth": 3 if ell <= 12 else 1}
         return rules | games | network | {"updates": 500, "batch": 1024, "learning_rate": 0.02}
     games = {"boards": -(-64 // devices) * devices, "moves": 3 * limit, "replay": 8}
-    network = {"convolutions": 0, "width": 128 if ell <= 12 else 256, "depth": 2}
+    network = {"convolutions": 0, "width": 128, "depth": 2}
     learner = {"sgd": 0, "updates": limit * 5 // 4, "batch": 256, "learning_rate": 0.001}
-    learner |= {"softening": 0.9}
+    # Small boards need the variety kept up. Large ones first need to learn to finish at all.
+    learner |= {"softening": 0.9} if ell <= 12 else {"value_scale": 1.0, "return_steps": 40}
     return rules | games | network | learner
 
 
