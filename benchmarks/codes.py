@@ -62,13 +62,12 @@ def aff3ct():
         )
 
 
-def rivals(n, kernel):
+def rivals(n, kernels):
     """Each design, with its list sizes."""
-    few, many = [1, 2, 4, 8, 16], [1, 2, 4, 8, 16, 32]
-    yield (
-        CodeDesign(kernel, n, n // 2, subcode=True, name=f"{kernel}, subcode"),
-        few[: 4 if n > 1024 else 5],
-    )
+    many = [1, 2, 4, 8, 16, 32]
+    for kernel in kernels:
+        design = CodeDesign(kernel, n, n // 2, subcode=True, name=f"{kernel}, subcode")
+        yield design, many[: 4 if n > 1024 else 5]
     yield CodeDesign("arikan", n, n // 2, subcode=True, name="Arıkan, subcode"), many
     yield CodeDesign("arikan", n, n // 2, crc=11, name="Arıkan, CRC 11"), many[1:]
     if n <= 1024:
@@ -83,16 +82,19 @@ def rivals(n, kernel):
 def work(lengths):
     """BLER against operations, drawn into docs/figures/work.png."""
     figure = Figure(figsize=(11, 4.4), layout="constrained")
-    panels = {1024: ("pz32-cheap", 1.5), 4096: ("K16", 1.25)}
+    panels = {
+        1024: (["pz32-cheap"], 1.5),
+        4096: (["pz32-cheap,arikan", "K16"], 1.25),
+    }
     for axes, n in zip(figure.subplots(1, 2), lengths, strict=False):
-        (kernel, ebn0), curves = panels[n], []
+        (kernels, ebn0), curves = panels[n], []
         options = {
             "ebn0": ebn0,
             "frames": 30_000,
             "errors": 400 if n <= 1024 else 100,
             "design_frames": 100_000,
         }
-        for design, sizes in rivals(n, kernel):
+        for design, sizes in rivals(n, kernels):
             curves += pz_jax.bler(codes=design, list_size=sizes, out=f"runs/work{n}", **options)
             for curve in curves[-len(sizes) :]:
                 point = curve.points[0]

@@ -4,6 +4,7 @@ Run it by `make check-tpu`. libtpu would look for a cloud metadata server, so th
 with any network interface but loopback.
 """
 
+import math
 import os
 import re
 import socket
@@ -42,8 +43,8 @@ CYCLES_PER_SECOND = 1.5e9
 SMALLEST_MEMORY = 15e9  # of a T4; a v5e has 16 GB
 
 
-def seconds_of(text):
-    """Sums the cycles of the fusions, each times the trips of its loops where those are known."""
+def total_of(text, of_line):
+    """Sums `of_line` over a program, each line times the trips of its loops, if those are known."""
     bodies = dict(re.findall(r"^(?:ENTRY )?%?([\w.-]+) \(.*?\{\n(.*?)^\}", text, re.M | re.S))
 
     def trips(line):
@@ -53,20 +54,47 @@ def seconds_of(text):
         limits = re.findall(r"= [su]32\[\]\S* constant\((\d+)\)", condition)
         return int(limits[0]) if len(limits) == 1 else 1
 
-    def of_line(line):
+    def with_callees(line):
         if body := re.search(r"body=%?([\w.-]+)", line):
-            return trips(line) * cycles(body[1])
+            return trips(line) * total(body[1])
         if branches := re.search(r"branch_computations=\{(.*?)\}", line):
-            return max(map(cycles, re.findall(r"[\w.-]+", branches[1])))
-        if called := re.search(r" call\(.*to_apply=%?([\w.-]+)", line):
-            return cycles(called[1])
-        return sum(map(int, re.findall(r'"estimated_cycles":"(\d+)"', line)))
+            return max(map(total, re.findall(r"[\w.-]+", branches[1])))
+        called = re.search(r"(?: call\(.*to_apply|calls)=%?([\w.-]+)", line)
+        return of_line(line, text) or (total(called[1]) if called else 0)
 
     @cache
-    def cycles(name):
-        return sum(map(of_line, bodies[name].splitlines()))
+    def total(name):
+        return sum(map(with_callees, bodies[name].splitlines()))
 
-    return cycles(re.search(r"^ENTRY %?([\w.-]+)", text, re.M)[1]) / CYCLES_PER_SECOND
+    return total(re.search(r"^ENTRY %?([\w.-]+)", text, re.M)[1])
+
+
+def cycles(line, _text):
+    return sum(map(int, re.findall(r'"estimated_cycles":"(\d+)"', line)))
+
+
+def indices(line, text):
+    """How many places a gather or a scatter visits."""
+    if not (operand := re.search(r" (?:gather|scatter)\(%[\w.-]+, (%[\w.-]+)", line)):
+        return 0
+    shape = re.search(re.escape(operand[1]) + r" = \w+\[([\d,]*)\]", text)[1]
+    vector_axis = int(re.search(r"index_vector_dim=(\d+)", line)[1])
+    return math.prod(
+        int(n) for axis, n in enumerate(re.findall(r"\d+", shape)) if axis != vector_axis
+    )
+
+
+def seconds_per_index(mesh):
+    """Gathers carry no cycles, so they are charged what the compiler says of a plain one."""
+    table, places = shaped(mesh, (np.zeros(256, np.uint32), np.zeros((64, 2048), np.int32)))
+    compiled = jax.jit(lambda table, places: table[places]).lower(table, places).compile()
+    return compiled.cost_analysis()["optimal_seconds"] / places.size
+
+
+def estimate_of(text, index_seconds):
+    fused = total_of(text, cycles) / CYCLES_PER_SECOND
+    indexing = total_of(text, indices) * index_seconds
+    return f"{fused + indexing:.4f} s ({indexing:.4f} indexing)"
 
 
 def shaped(mesh, values):
@@ -126,7 +154,7 @@ PARTS = {part.__name__: part for part in (complexity, self_play, learner, anneal
 @click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
 def main(parts):
     mesh = iteration.make_mesh(topologies.get_topology_desc("v5e:2x2", "tpu").devices[:1])
-    too_large = []
+    too_large, index_seconds = [], seconds_per_index(mesh)
     for name in parts or PARTS:
         for label, lowered in PARTS[name](mesh):
             began = time.process_time()
@@ -137,7 +165,7 @@ def main(parts):
             memory += use.output_size_in_bytes - use.alias_size_in_bytes
             too_large += [f"{name}, {label}"] * (memory > SMALLEST_MEMORY)
             # The decoder looks up the bounds of its inner loops, so the compiler cannot see them.
-            estimate = "no estimate" if name == "decoders" else f"{seconds_of(text):.4f} s"
+            estimate = "no estimate" if name == "decoders" else estimate_of(text, index_seconds)
             click.echo(
                 f"{name:11}{label}: {estimate}, {text.count(' gather(')} gathers, "
                 f"{memory / 1e9:.2f} GB, compiled in {compiling:.0f} s of CPU"
