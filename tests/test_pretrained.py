@@ -54,16 +54,19 @@ def test_a_code_knows_its_distances_leaders_and_dimensions(ell, k):
         assert 2 ** punctured[0, n] == len({x & section.mask for x in grown})
 
 
-def test_far_words_are_counted_exactly_while_they_are_few():
-    rows, row = (0b11111111, 0b00111100), 0b11110000
+def test_far_words_are_counted_exactly_while_few_and_their_pairs_without_bias():
+    rows, row = (0b01000101, 0b01001111), 0b00001011
     code, words = code_of(8, rows), np.array([row], np.uint32)
-    (counts,), (pairs,) = far_counts(code, words, (2, 3, 3), False, np.random.default_rng(0))
+    rng = np.random.default_rng(0)
+    draws = [far_counts(code, words, (2, 3, 3), False, rng) for _ in range(20)]
+    counts, pairs = draws[0][0][0], np.mean([pairs[0, 1] for _, pairs in draws])
     away = [distance(x, [*rows, row]) for x in range(256)]
     for section, own in zip(split_sections(8), counts, strict=True):
         inside = [away[x] for x in range(256) if x & ~section.mask == 0]
         assert own.tolist() == [inside.count(2), *(sum(d >= n for d in inside) for n in (3, 2)), 0]
     far = [x for x in range(256) if away[x] >= 3]
-    assert pairs[1] == sum(away[x ^ y] >= 3 for x, y in combinations(far, 2)) > 0
+    true_pairs = sum(away[x ^ y] >= 3 for x, y in combinations(far, 2))
+    assert pairs == pytest.approx(true_pairs, rel=0.05) and true_pairs > 0
 
 
 @pytest.mark.parametrize("name", ["pz8", "pz12-free", "K16"])
@@ -185,5 +188,5 @@ def test_no_complete_game_is_a_failure():
 def test_training_says_that_it_started_from_the_network():
     run = pz_json("train", *TINY_FLAGS, "--pretrained", "--iterations", 2, "--out", "run")
     assert run["start"] == "the pretrained network" and run["best"]["complexity"] == 82
-    pz_jax.train(6, out="other", iterations=1, settings=TINY, progress=False)
+    pz_jax.train(6, out="other", iterations=4, settings=TINY, progress=False)
     assert "another start" in refusal("train", *TINY_FLAGS, "--pretrained", "--out", "other")

@@ -130,7 +130,7 @@ def self_play(
 
     search_key, bits_key = jax.random.split(key)
     bits = jax.random.bits(bits_key, (config.moves, len(seats.earned), 4))
-    turns = jax.random.split(search_key, config.moves), bits, _restarts(config)
+    turns = jax.random.split(search_key, config.moves), bits, jnp.asarray(_restarts(config))
     seats, played = lax.scan(move, seats, turns)
     examples, rewards, endings = played
     returns = _returns(rewards, examples.value, endings.ended, config.return_steps)
