@@ -55,7 +55,7 @@ def test_every_game_of_the_paper_preset_counts_in_the_iteration_that_began_it():
 
 
 def test_the_root_scale_of_values_is_undone_exactly():
-    config = make_config({"profile": (1, 2), "preset": "paper"}, "cpu", 1)
+    config = make_config({"profile": (1, 2), "preset": "paper", "compression": 1}, "cpu", 1)
     values = jnp.array([-0.5, 0.0, 0.01, 0.02, 3.0, 3.01])
     steps = np.diff(compressed(config, values))
     assert steps[2] > 5 * steps[4] > 0

@@ -144,8 +144,8 @@ def _paper_settings(profile: Profile, accelerated: bool, devices: int) -> dict[s
     network = {"convolutions": 0, "width": 128, "depth": 2}
     learner = {"sgd": 0, "updates": limit * 5 // 4, "batch": 256, "learning_rate": 0.001}
     # Small boards need the variety kept up. Large ones first need to learn to finish at all.
-    learner |= {"softening": 0.9} if ell <= 12 else {"value_scale": 1.0, "return_steps": 40}
-    return rules | games | network | learner
+    small, large = {"softening": 0.9, "compression": 0}, {"value_scale": 1.0, "return_steps": 40}
+    return rules | games | network | learner | (small if ell <= 12 else large)
 
 
 def checked_overrides(overrides: Mapping[str, Any]) -> dict[str, float]:
