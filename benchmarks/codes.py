@@ -66,7 +66,8 @@ def rivals(n, kernels):
     """Each design, with its list sizes."""
     many = [1, 2, 4, 8, 16, 32]
     for kernel in kernels:
-        design = CodeDesign(kernel, n, n // 2, subcode=True, name=f"{kernel}, subcode")
+        name = f"{kernel}, subcode"
+        design = CodeDesign(kernel.split(","), n, n // 2, subcode=True, name=name)
         yield design, many[: 4 if n > 1024 else 5]
     yield CodeDesign("arikan", n, n // 2, subcode=True, name="Arıkan, subcode"), many
     yield CodeDesign("arikan", n, n // 2, crc=11, name="Arıkan, CRC 11"), many[1:]

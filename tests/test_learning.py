@@ -1,14 +1,19 @@
+import signal
 from functools import partial
+from pathlib import Path
+from unittest import mock
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from helpers import assert_genuine
+from helpers import TINY, assert_genuine
 
 import pz_jax
+from pz_jax.agent import attempts, checkpoints, runs
 from pz_jax.agent.config import make_config
 from pz_jax.agent.iteration import initial_state
 from pz_jax.agent.selfplay import _returns, self_play
+from pz_jax.agent.trainer import blank_state
 from pz_jax.agent.values import compressed, expanded
 
 
@@ -60,3 +65,28 @@ def test_the_root_scale_of_values_is_undone_exactly():
     steps = np.diff(compressed(config, values))
     assert steps[2] > 5 * steps[4] > 0
     assert np.allclose(expanded(config, compressed(config, values)), values)
+
+
+def test_a_stuck_agent_starts_over_and_keeps_its_record(monkeypatch):
+    def trained(out, **options):
+        settings = TINY | {"restart": 3}
+        return pz_jax.train(9, out=out, iterations=60, settings=settings, progress=False, **options)
+
+    restarts = mock.Mock(wraps=attempts.afresh)
+    monkeypatch.setattr(attempts, "afresh", restarts)
+    whole = trained("whole")
+    costs = [record["agent_complexity"] for record in whole.metrics if record["agent_complexity"]]
+    assert restarts.call_count >= 2 and costs == sorted(costs, reverse=True)
+    config = runs.interpret(runs.RunFolder("whole").description())[0]
+    state = checkpoints.restore(Path("whole/checkpoints"), blank_state(config))[0]
+    assert (state.seats.best_cost == whole.agent.complexity).all()
+
+    def interrupted(*args):
+        signal.raise_signal(signal.SIGINT)
+        return restarts(*args)
+
+    monkeypatch.setattr(attempts, "afresh", interrupted)
+    for _ in range(restarts.call_count):
+        assert trained("pieces").interrupted
+    rewards = [[r["reward_mean"] for r in run.metrics] for run in (whole, trained("pieces"))]
+    assert rewards[0] == rewards[1]

@@ -36,6 +36,7 @@ class Config:
     island: int = 32
     temperature: float = 0.015
     patience: int = 60
+    restart: int = 0
     hint: int = 1
     # Network and learner
     width: int = 128
@@ -95,7 +96,7 @@ class Config:
 
 
 _MAY_BE_ZERO = {"seed", "reset_limit", "opening_moves", "hint", "imitation", "comp_min", "comp_max"}
-_MAY_BE_ZERO |= {"compression", "convolutions", "rescaling", "sgd"}
+_MAY_BE_ZERO |= {"compression", "convolutions", "rescaling", "restart", "sgd"}
 _IDENTITY = {"profile", "model", "preset", "seed", "learning"}
 TUNABLE = {f.name: f.type for f in dataclasses.fields(Config) if f.name not in _IDENTITY}
 
@@ -118,6 +119,7 @@ def _default_settings(profile: Profile, accelerated: bool, devices: int) -> dict
         share = {"boards": boards, "batch": 1024, "imitation": 256}
         return settings | wide | {name: count * devices for name, count in share.items()}
     boards = 256 if ell <= 22 else 128 if ell <= 26 else 32
+    settings["restart"] = 100 if 12 < ell <= 16 else 0
     return settings | {"boards": math.lcm(boards, devices), "imitation": min(boards, 128)}
 
 

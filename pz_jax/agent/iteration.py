@@ -41,7 +41,7 @@ class TrainState:
     replay: Examples  # [B, replay × moves]
 
 
-def _stream(state: TrainState, purpose: int) -> Array:
+def stream(state: TrainState, purpose: int) -> Array:
     key = jax.random.wrap_key_data(state.key, impl="threefry2x32")
     return jax.random.fold_in(jax.random.fold_in(key, state.iteration), purpose)
 
@@ -92,7 +92,7 @@ def state_shardings(mesh: Mesh) -> TrainState:
 
 
 def _own_key(state: TrainState, purpose: int) -> Array:
-    return jax.random.fold_in(_stream(state, purpose), lax.axis_index(AXIS))
+    return jax.random.fold_in(stream(state, purpose), lax.axis_index(AXIS))
 
 
 @partial(jax.jit, static_argnums=(0, 1), donate_argnums=2)

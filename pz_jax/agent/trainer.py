@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from pz_jax import hosts
-from pz_jax.agent import checkpoints, runs
+from pz_jax.agent import attempts, checkpoints, runs
 from pz_jax.agent.config import Config, make_config
 from pz_jax.agent.iteration import (
     TrainState,
@@ -163,19 +163,33 @@ class Trainer:
         """How much of the nearer limit the run has used."""
         return max(self.progress["trained"] / seconds, self.progress["iteration"] / iterations)
 
+    @property
+    def _attempts(self) -> attempts.Attempts:
+        return attempts.Attempts(*self.progress.get("attempts", ()))
+
+    def _manage_attempts(self, may_restart: bool, must_revise: bool) -> None:
+        tried = self._attempts
+        if may_restart and 0 < self.config.restart <= tried.stale:
+            self._state = attempts.afresh(self.config, self._mesh, self._state)
+        elif must_revise and tried.cost < tried.current:
+            rows = np.array(tried.rows, np.uint32)
+            self._state = attempts.reminded(self._mesh, self._state, tried.cost, rows)
+
     def iterate(self) -> dict[str, Any]:
         """Runs one iteration and returns its metrics, after storing any record that it set."""
         began = time.monotonic()
         state, endings = self_play_step(self.config, self._mesh, self._state)
         self._state, figures = learner_step(self.config, self._mesh, state, endings)
         figures = {name: np.asarray(x).tolist() for name, x in figures.items()}
-        champion = Found(figures.pop("cost"), tuple(figures.pop("rows")), "")
+        tried = self._attempts.after(figures.pop("cost"), figures.pop("rows"))
+        champion = Found(tried.cost, tuple(tried.rows), "")
         self.progress = {
             "iteration": self.progress["iteration"] + 1,
             "games": self.progress["games"] + figures["games"],
             "seconds": self.seconds,
             # An iteration that had to compile is not charged to the training time.
             "trained": self.progress["trained"] + self._compiled * (time.monotonic() - began),
+            "attempts": list(tried),
         }
         self._compiled = True
         record = {
@@ -209,9 +223,12 @@ class Trainer:
         """Trains until the run's totals reach either limit; returns whether it was interrupted."""
         last_save = time.monotonic()
         while True:
-            interrupted, finished, due = hosts.any_host(
+            share = self.share(seconds, iterations)
+            interrupted, late, revising, finished, due = hosts.any_host(
                 self._budget.interrupted,
-                self.share(seconds, iterations) >= 1,
+                share >= attempts.LAST_RESTART,
+                share >= attempts.REVISION,
+                share >= 1,
                 time.monotonic() - last_save >= checkpoint_seconds,
             )
             if interrupted or finished or due:
@@ -219,6 +236,7 @@ class Trainer:
                 last_save = time.monotonic()
             if interrupted or finished:
                 return interrupted
+            self._manage_attempts(not late, revising)
             on_iteration(self.iterate())
 
     def polish(self, seconds: float) -> None:

@@ -1,0 +1,64 @@
+"""Starting over. An agent that has memorized a nearly optimal kernel rarely leaves it.
+
+A stuck attempt gives way to a new network. Near the end of the run, the last network is taught the
+best kernel of all attempts.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.sharding import Mesh
+
+from pz_jax.agent.config import Config
+from pz_jax.agent.iteration import TrainState, state_shardings, stream
+from pz_jax.agent.learner import optimizer
+from pz_jax.agent.network import init_params
+from pz_jax.agent.selfplay import take_seats
+from pz_jax.kernel.cost import SINGULAR
+
+LAST_RESTART, REVISION = 0.7, 0.85  # shares of the run
+
+
+class Attempts(NamedTuple):
+    """Kept in checkpoints, as JSON."""
+
+    cost: int = SINGULAR  # the best of all attempts
+    rows: Sequence[int] = ()
+    current: int = SINGULAR  # the best of this one
+    stale: int = 0  # iterations since it improved
+
+    def after(self, cost: int, rows: list[int]) -> "Attempts":
+        """With one more iteration, at whose end this is the attempt's best kernel."""
+        record = (cost, rows) if cost < self.cost else (self.cost, list(self.rows))
+        return Attempts(*record, cost, self.stale + 1 if cost == self.current < SINGULAR else 0)
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def afresh(config: Config, mesh: Mesh, state: TrainState) -> TrainState:
+    """A new network on new boards. The learner skips the empty replay."""
+    net_key, seat_key = jax.random.split(stream(state, 2))
+    params = init_params(config, net_key)
+    state = replace(
+        state,
+        params=params,
+        opt_state=optimizer(config).init(params),
+        seats=take_seats(config, seat_key, state.founder),
+        replay=jax.tree.map(jnp.zeros_like, state.replay),
+    )
+    return lax.with_sharding_constraint(state, state_shardings(mesh))
+
+
+@partial(jax.jit, static_argnums=0)
+def reminded(mesh: Mesh, state: TrainState, cost: int, rows: Array) -> TrainState:
+    """With the kernel `rows` [ℓ] as the one to be taught."""
+    seats = replace(
+        state.seats,
+        best_rows=jnp.broadcast_to(rows, state.seats.best_rows.shape),
+        best_cost=jnp.full_like(state.seats.best_cost, cost),
+    )
+    return lax.with_sharding_constraint(replace(state, seats=seats), state_shardings(mesh))
