@@ -6,6 +6,7 @@ from unittest import mock
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 from helpers import TINY, assert_genuine
 
 import pz_jax
@@ -35,6 +36,7 @@ def test_the_network_learns_to_build_its_best_kernel():
     assert_genuine(late.kernel, late.complexity, run.profile)
 
 
+@pytest.mark.slow
 def test_the_paper_preset_earns_more_as_it_trains():
     settings = {"boards": 32, "width": 64, "simulations": 8, "updates": 40, "batch": 128}
     run = pz_jax.train(
@@ -67,6 +69,7 @@ def test_the_root_scale_of_values_is_undone_exactly():
     assert np.allclose(expanded(config, compressed(config, values)), values)
 
 
+@pytest.mark.slow
 def test_a_stuck_agent_starts_over_and_keeps_its_record(monkeypatch):
     def trained(out, **options):
         settings = TINY | {"restart": 3}

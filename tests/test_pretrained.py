@@ -104,6 +104,7 @@ def test_swapping_halves_changes_no_merit():
     assert merits(lambda x: x & 0xF0 | x >> 2 & 3 | (x & 3) << 2) == pytest.approx(plain, abs=1e-2)
 
 
+@pytest.mark.slow
 def test_fitting_learns_the_teachers_rows():
     solved = list(teacher.solved_profiles(6, 6, [pz_jax.default_profile(6)], 0))
     for profile, model, cost, rows in solved:
@@ -185,6 +186,7 @@ def test_no_complete_game_is_a_failure():
     assert result.exit_code == 1 and "completed no game" in result.stderr
 
 
+@pytest.mark.slow
 def test_training_says_that_it_started_from_the_network():
     run = pz_json("train", *TINY_FLAGS, "--pretrained", "--iterations", 2, "--out", "run")
     assert run["start"] == "the pretrained network" and run["best"]["complexity"] == 82
