@@ -171,6 +171,7 @@ def test_results_unpack_as_before_and_name_their_code():
     assert again[1].points[1].all_fields() == point.all_fields()
 
 
+@pytest.mark.slow
 def test_one_command_sets_a_kernel_against_5g():
     command = "bler pz8 --n 60 --k 24 --subcode --versus-5g --list-size 2,4 --ebn0 3 --frames 200"
     points = pz_json(*command.split())["points"]

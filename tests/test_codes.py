@@ -133,6 +133,7 @@ def agrees(point, published, errors=500):
     )
 
 
+@pytest.mark.slow
 def test_aff3cts_points_for_the_5g_order_and_the_erasure_channel():
     common = "bler", "arikan", "--n", 1024, "--k", 512, "--frames", 3000
     assert agrees(pz_json(*common, "--frozen", "5g", "--ebn0", 1.5)["points"][0], 0.370, 1870)

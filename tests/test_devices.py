@@ -38,6 +38,7 @@ def abstract_steps(config):
     return (self_play_step, (config, mesh, state)), (learner_step, (config, mesh, state, endings))
 
 
+@pytest.mark.slow
 def test_self_play_needs_no_communication():
     env = os.environ | {"JAX_NUM_CPU_DEVICES": "4"}
     found = subprocess.run([sys.executable, __file__], env=env, capture_output=True, check=True)
@@ -46,6 +47,7 @@ def test_self_play_needs_no_communication():
     assert "all-reduce" in learn
 
 
+@pytest.mark.slow
 def test_a_run_moves_between_device_counts():
     games = 0
     for iteration, devices in ((2, 4), (4, 8), (6, 1)):

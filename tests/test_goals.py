@@ -23,6 +23,7 @@ from pz_jax.search.subspaces import subspaces
 SEARCH = "search", "--ell", 11, "--model", "operations", "--max-scaling"
 
 
+@pytest.mark.slow
 def test_a_search_by_steps_meets_its_bound_and_repeats():
     first, second = (pz_json(*SEARCH, 3.75, "--steps", 60) for _ in range(2))
     figures = pz_jax.evaluate(first["kernel"])

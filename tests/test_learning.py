@@ -25,6 +25,7 @@ def test_returns_stop_at_the_end_of_a_game():
     assert _returns(rewards, values, ended, 2).tolist() == [3, 2, 57, 54, 50]
 
 
+@pytest.mark.slow
 def test_the_network_learns_to_build_its_best_kernel():
     settings = {"boards": 64, "moves": 16, "batch": 128, "imitation": 64, "width": 64}
     first = pz_jax.train(9, out="run", iterations=4, settings=settings, progress=False)

@@ -95,6 +95,7 @@ def interpret(code, llrs, bits):
     return results
 
 
+@pytest.mark.slow
 def test_every_stored_plan_is_exact_and_below_the_sections_cost():
     kernels = {to_rows(pz_jax.load_kernel(entry.name)): entry for entry in pz_jax.catalogue()}
     assert plans.stored_plans().keys() == kernels.keys()

@@ -187,6 +187,7 @@ def test_constructions():
 
 
 @pytest.mark.parametrize("ell", [18, 20, 24, 28])
+@pytest.mark.slow
 def test_starts_for_large_default_profiles(ell):
     profile = pz_jax.default_profile(ell)
     (start,) = find_starts(profile, np.random.default_rng(0), Budget(300), 1)

@@ -152,6 +152,7 @@ def test_bad_requests_create_nothing(arguments, message):
     assert not Path("run").exists()
 
 
+@pytest.mark.slow
 def test_a_run_without_a_kernel_fails():
     flags = ["--profile", "1,2,2,3,3,4", *TINY_FLAGS[2:], "--no-learning"]
     result = pz("train", *flags, "--out", "run", "--iterations", 2)
