@@ -15,6 +15,8 @@ import jax
 import jax.numpy as jnp
 import mctx
 import numpy as np
+from jax.sharding import NamedSharding
+from jax.sharding import PartitionSpec as P
 
 import pz_jax
 from pz_jax import codec
@@ -41,16 +43,38 @@ def typical(function, repeats=9):
 
 
 def complexity(baseline, **_):
-    output = subprocess.check_output(
-        [baseline, "speed", "paper", "sorted", "3", PROFILE], text=True
-    )
-    theirs = float(output.split()[0])
+    """The baseline and the batch take turns, so that a slow spell of the machine falls on both."""
+
+    def theirs():
+        command = baseline, "speed", "paper", "sorted", "1", PROFILE
+        return float(subprocess.check_output(command, text=True).split()[0])
+
+    by_core = NamedSharding(jax.make_mesh((jax.device_count(),), ("cores",)), P("cores"))
+    count = 16384 // jax.device_count() * jax.device_count()
     for ell in (16, 32):
-        kernels = jnp.asarray(np.random.default_rng(0).integers(0, 2, (16384, ell, ell)))
-        run = partial(jax.jit(jax.vmap(pz_jax.complexity)), kernels)
-        first, rate = timed(run), len(kernels) / typical(run, 99)
-        ratio = f", {rate / theirs:.1f}x the C++ baseline's {theirs:,.0f}" if ell == 16 else ""
-        yield f"size {ell}: {rate:,.0f} kernels/s{ratio}; first call {first:.1f} s"
+        kernels = np.random.default_rng(0).integers(0, 2, (count, ell, ell))
+        for label, sharding in (("one device", None), ("sharded", by_core)):
+            run = partial(jax.jit(jax.vmap(pz_jax.complexity)), jax.device_put(kernels, sharding))
+            first = timed(run)
+            rates = [(count / typical(run, 40), theirs() if ell == 16 else 0) for _ in range(5)]
+            ours, other = np.median(rates, axis=0)
+            ratio = f", {ours / other:.1f}x the C++ baseline's {other:,.0f}" if other else ""
+            yield f"size {ell}, {label}: {ours:,.0f} kernels/s{ratio}; first call {first:.1f} s"
+
+
+def training(**_):
+    """`pz train` with no flag, on all cores and on one, in turn."""
+
+    def rate(*prefix):
+        with tempfile.TemporaryDirectory() as out:
+            command = "-m", "pz_jax", "train", "--ell", "16", "--iterations", "80", "--out", out
+            subprocess.run([*prefix, sys.executable, *command], check=True, capture_output=True)
+            seconds = [record["training_seconds"] for record in pz_jax.load_run(out).metrics]
+        return (len(seconds) - 1) / seconds[-1]
+
+    for _ in range(3):
+        every, one = rate(), rate("taskset", "-c", "0")
+        yield f"{every:.2f} iterations/s, {every / one:.2f}x one core's {one:.2f}"
 
 
 def bare_search(config, params, views, key):
@@ -66,7 +90,7 @@ def bare_search(config, params, views, key):
     def move(view, key):
         logits, value = evaluate(config, params, view)
         root = mctx.RootFnOutput(prior_logits=logits, value=value, embedding=view)
-        policy = gumbel_search(config, key, root, expand)
+        policy = gumbel_search(config, jax.random.gumbel(key, logits.shape), root, expand)
         return view.at[:, 0].set(policy.action.astype(jnp.uint32)), policy.action_weights
 
     return jax.lax.scan(move, views, jax.random.split(key, config.moves))
@@ -192,7 +216,17 @@ def start_up(**_):
 
 PARTS = {
     part.__name__: part
-    for part in (complexity, self_play, annealing, decoding, planning, start_up, records, memory)
+    for part in (
+        complexity,
+        self_play,
+        annealing,
+        decoding,
+        planning,
+        start_up,
+        records,
+        memory,
+        training,
+    )
 }
 
 
@@ -204,7 +238,8 @@ PARTS = {
 )
 def main(parts, **options):
     jax.config.update("jax_enable_compilation_cache", False)
-    click.echo(f"JAX {jax.__version__} on {jax.devices()[0].device_kind}, {os.cpu_count()} cores")
+    devices = pz_jax.use_all_cores()
+    click.echo(f"JAX {jax.__version__} on {devices} x {jax.devices()[0].device_kind}")
     with tempfile.TemporaryDirectory() as folder:
         baseline = str(Path(folder) / "anneal")
         subprocess.run(

@@ -23,16 +23,14 @@ os.environ.update(
     TPU_WORKER_ID="0",
 )
 
-from unittest import mock
-
 import click
 import jax
 import numpy as np
 from jax.experimental import topologies
-from jax.sharding import NamedSharding, PartitionSpec
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 import pz_jax
-from pz_jax import codec
+from pz_jax import codec, devices
 from pz_jax.agent import iteration
 from pz_jax.agent.config import make_config
 from pz_jax.codec import decoder
@@ -132,18 +130,19 @@ def learner(mesh):
 def annealer(mesh):
     for ell, count in ((16, 4096), (32, 512)):
         state = chains.begin.eval_shape(jax.ShapeDtypeStruct((ell, count), np.uint32), "paper")
-        inputs = shaped(mesh, (state, np.zeros(2, np.uint32), np.float32(0)))
-        lowered = chains.advance.lower(*inputs, Rule(KEEP_ORDER), model="paper", swaps=2)
+        inputs = state, np.zeros(2, np.uint32), np.float32(0)
+        own_mesh = Mesh(mesh.devices, (devices.AXIS,))
+        advance = devices.split_chains(chains.advance, own_mesh, model="paper", swaps=2)
+        lowered = advance.lower(*shaped(own_mesh, inputs), Rule(KEEP_ORDER))
         yield f"size {ell}, {count} chains", lowered
 
 
 def decoders(mesh):
     code = codec.design_code(["K32"], 1024, 512, 2.0, frames=256)
     for size in (1, 8):
-        with mock.patch.object(jax, "default_backend", lambda: "tpu"):
-            frames = decoder.batch_size(code.kernels, size)
-            llrs = shaped(mesh, jax.ShapeDtypeStruct((code.n, frames), np.float32))
-            lowered = jax.jit(partial(decoder.decode_codewords, code, size)).lower(llrs)
+        frames = decoder.batch_size(code.kernels, size, wide=True)
+        llrs = shaped(mesh, jax.ShapeDtypeStruct((frames, code.n), np.float32))
+        lowered = jax.jit(partial(codec.decode, code, list_size=size)).lower(llrs)
         yield f"K32 (1024,512), list {size}, {frames} frames", lowered
 
 
@@ -164,8 +163,7 @@ def main(parts):
             memory = use.argument_size_in_bytes + use.temp_size_in_bytes
             memory += use.output_size_in_bytes - use.alias_size_in_bytes
             too_large += [f"{name}, {label}"] * (memory > SMALLEST_MEMORY)
-            # The decoder looks up the bounds of its inner loops, so the compiler cannot see them.
-            estimate = "no estimate" if name == "decoders" else estimate_of(text, index_seconds)
+            estimate = estimate_of(text, index_seconds)
             click.echo(
                 f"{name:11}{label}: {estimate}, {text.count(' gather(')} gathers, "
                 f"{memory / 1e9:.2f} GB, compiled in {compiling:.0f} s of CPU"

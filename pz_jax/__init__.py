@@ -28,9 +28,11 @@ if _TYPE_CHECKING:
     from pz_jax.catalog.named import catalogue as catalogue
     from pz_jax.catalog.profiles import default_profile as default_profile
     from pz_jax.compiling import use_compilation_cache as use_compilation_cache
+    from pz_jax.cores import use_all_cores as use_all_cores
     from pz_jax.errors import HostLost as HostLost
     from pz_jax.errors import NoKernelFound as NoKernelFound
     from pz_jax.errors import RunFolderError as RunFolderError
+    from pz_jax.errors import TrainingDiverged as TrainingDiverged
     from pz_jax.hosts import join_hosts as join_hosts
     from pz_jax.kernel.behaviour import polarization_behaviour as polarization_behaviour
     from pz_jax.kernel.measures import breakdown as breakdown
@@ -60,7 +62,8 @@ _EXPORTS = {
     "catalog.named": ["catalogue"],
     "catalog.profiles": ["default_profile"],
     "compiling": ["use_compilation_cache"],
-    "errors": ["HostLost", "NoKernelFound", "RunFolderError"],
+    "cores": ["use_all_cores"],
+    "errors": ["HostLost", "NoKernelFound", "RunFolderError", "TrainingDiverged"],
     "kernel.measures": ["breakdown", "complexity", "error_exponent", "partial_distances"],
     "kernel.behaviour": ["polarization_behaviour"],
     "kernel.scaling": ["sample_scaling_exponent", "scaling_exponent", "scaling_with_error"],

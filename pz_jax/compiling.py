@@ -8,7 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from pz_jax.storage import PathLike, cache_folder
+from pz_jax.storage import PathLike, cache_folder, user_path
 
 _UNREADABLE = re.compile(r"Error reading persistent compilation cache entry for '([\w.<>-]+)'")
 
@@ -37,7 +37,7 @@ def _watch_warnings() -> None:
 def prepare_cache(folder: PathLike | None = None) -> None:
     """Sets JAX's own variables, unless the user has. They count if JAX is not yet imported."""
     if folder is not None or "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        path = cache_folder("xla") if folder is None else Path(folder)
+        path = cache_folder("xla") if folder is None else user_path(folder)
         with contextlib.suppress(OSError):
             path.mkdir(parents=True, exist_ok=True)
             os.environ["JAX_COMPILATION_CACHE_DIR"] = str(path)
@@ -45,14 +45,16 @@ def prepare_cache(folder: PathLike | None = None) -> None:
 
 
 def use_compilation_cache(folder: PathLike | None = None) -> None:
-    """Keeps compiled programs in `folder`, or where the commands do. Call it before any work.
+    """Keeps compiled programs in `folder`, or where the commands do, from now on.
 
     A damaged entry is replaced.
     """
     import jax
+    from jax.experimental.compilation_cache import compilation_cache
 
     prepare_cache(folder)
     least = float(os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"])
     jax.config.update("jax_compilation_cache_dir", os.environ.get("JAX_COMPILATION_CACHE_DIR"))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", least)
+    compilation_cache.reset_cache()  # JAX would else keep to the folder that it first used
     _watch_warnings()

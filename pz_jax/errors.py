@@ -14,6 +14,10 @@ class RunFolderError(ValueError):
     """A run folder is in use, damaged, or was made with other settings."""
 
 
+class TrainingDiverged(RuntimeError):
+    """The loss or the network's weights are no longer finite."""
+
+
 class HostLost(RuntimeError):
     """Another host of a distributed run stopped answering."""
 

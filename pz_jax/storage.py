@@ -18,7 +18,7 @@ from pz_jax.errors import NewerFormat, RunFolderError
 
 PathLike = str | os.PathLike[str]
 MIB = 1 << 20
-_NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS)
+_NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS, errno.EINVAL)
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -33,6 +33,11 @@ def cache_folder(purpose: str) -> Path:
     return Path(home) / "pz_jax" / purpose
 
 
+def user_path(path: PathLike) -> Path:
+    """A path as a user gave it. A leading ~ is their home, and the rest is literal."""
+    return Path(os.path.expanduser(path))
+
+
 def output_path(path: PathLike) -> Path:
     """A place to write to. A URL would silently become a local folder, and is refused."""
     if not isinstance(path, str | os.PathLike) or not os.fspath(path):
@@ -40,7 +45,7 @@ def output_path(path: PathLike) -> Path:
     # A Path has already lost one of the two slashes. One letter before the colon is a drive.
     if re.match(r"[A-Za-z][A-Za-z0-9+.-]+:/", os.fspath(path)):
         raise ValueError(f"{path} is a URL: write to a local or mounted folder, and copy it there")
-    return Path(path).expanduser()
+    return user_path(path)
 
 
 def output_file(path: PathLike) -> Path:
@@ -62,7 +67,7 @@ def is_on_drive(path: Path) -> bool:
 
 def read_limited(path: PathLike, limit: int = MIB) -> bytes:
     try:
-        with open(path, "rb") as file:
+        with open(user_path(path), "rb") as file:
             data = file.read(limit + 1)
     except OSError as error:
         raise ValueError(f"cannot read the file: {error.strerror}") from None
@@ -119,7 +124,8 @@ def exclusive(folder: Path) -> Iterator[None]:
     if folder.exists() and not folder.is_dir():
         raise RunFolderError(f"{folder} is a file, not a folder")
     folder.mkdir(parents=True, exist_ok=True)
-    lock = filelock.FileLock(folder / ".lock")
+    # A soft lock would outlive a killed run, and lock it out if it came back on another host.
+    lock = filelock.FileLock(folder / ".lock", fallback_to_soft=False)
     try:
         lock.acquire(timeout=0)
     except filelock.Timeout:

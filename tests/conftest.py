@@ -5,6 +5,7 @@ import pytest
 
 # Before JAX loads, and inherited by every process that a test starts.
 os.environ["JAX_PLATFORMS"] = "cpu"
+os.environ["JAX_NUM_CPU_DEVICES"] = "1"
 os.environ.setdefault(
     "JAX_COMPILATION_CACHE_DIR", os.path.join(tempfile.gettempdir(), f"pz_jax-tests-{os.getuid()}")
 )

@@ -44,9 +44,9 @@ def refusal(*args):
     return result.stderr
 
 
-def launch(*args, devices=1, **options):
+def launch(*args, devices=1, env=None, **options):
     """Starts a command in a process of its own."""
-    env = os.environ | {"JAX_NUM_CPU_DEVICES": str(devices)}
+    env = os.environ | {"JAX_NUM_CPU_DEVICES": str(devices)} | (env or {})
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     return subprocess.Popen([*PZ, *map(str, args)], env=env, **pipes, **options)
 

@@ -1,4 +1,4 @@
-from functools import reduce
+from functools import partial, reduce
 
 import jax
 import numpy as np
@@ -8,7 +8,7 @@ from helpers import random_kernel
 
 import pz_jax
 from pz_jax.codec import PolarCode, decode, design_code, encode
-from pz_jax.codec.decoder import batch_size
+from pz_jax.codec.decoder import batch_size, decode_codewords
 
 RNG = np.random.default_rng(0)
 K3, K4, K6 = (random_kernel(RNG, ell) for ell in (3, 4, 6))
@@ -70,6 +70,16 @@ def test_huge_llrs_do_not_drown_small_ones(huge, size):
     assert np.array_equal(decode(code, signs * huge, size), messages)
     mixed = signs * np.where(rng.random(signs.shape) < 0.5, huge, 0.01)
     assert np.array_equal(decode(code, mixed, size), messages)
+
+
+@pytest.mark.parametrize("size", [1, 4])
+def test_the_accelerators_variant_decides_the_same(size):
+    code = PolarCode(["arikan", "K16", K3], range(0, 80, 2), {81: [1, 5], 90: [3, 83]}, crc=4)
+    llrs = np.random.default_rng(6).normal(1, 2, (code.n, 40)).astype(np.float32)
+    plain, wide = (
+        jax.jit(partial(decode_codewords, code, size, wide))(llrs) for wide in (False, True)
+    )
+    assert np.array_equal(plain, wide) and np.any(plain)
 
 
 def test_shapes_and_tracing():

@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 from functools import partial
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -14,7 +15,7 @@ from helpers import TINY, TINY_FLAGS, assert_genuine, finish, launch
 from jax import export
 
 import pz_jax
-from pz_jax import codec
+from pz_jax.agent.checkpoints import restore
 from pz_jax.agent.config import make_config
 from pz_jax.agent.iteration import (
     initial_state,
@@ -23,7 +24,9 @@ from pz_jax.agent.iteration import (
     self_play_step,
     state_shardings,
 )
-from pz_jax.codec.decoder import decode_codewords
+from pz_jax.agent.runs import RunFolder, interpret
+from pz_jax.agent.trainer import blank_state
+from pz_jax.cores import usable_cores
 
 COLLECTIVES = r"\b(all-[a-z-]+|collective-[a-z-]+|reduce-scatter|send|recv)\("
 
@@ -44,7 +47,7 @@ def test_self_play_needs_no_communication():
     found = subprocess.run([sys.executable, __file__], env=env, capture_output=True, check=True)
     (play_boards, play), (_, learn) = json.loads(found.stdout)
     assert play_boards and play == []
-    assert "all-reduce" in learn
+    assert "all-gather" in learn
 
 
 @pytest.mark.slow
@@ -68,9 +71,51 @@ def test_a_bler_point_does_not_depend_on_the_devices():
     assert one | {"seconds": 0} == four | {"seconds": 0} and one["errors"] == 150
 
 
-def test_annealing_on_four_devices():
-    fields = finish(launch("search", "--ell", 8, "--steps", 20, "--json", devices=4))
-    assert_genuine(fields["kernel"], 144, pz_jax.default_profile(8))
+@pytest.mark.slow
+def test_a_seed_plays_the_same_games_on_any_number_of_devices():
+    def first_iteration(devices):
+        out = f"run{devices}"
+        command = "train", *TINY_FLAGS, "--set=moves=32", "--out", out, "--iterations", 1, "--json"
+        finish(launch(*command, devices=devices))
+        config = interpret(RunFolder(out).description())[0]
+        state = restore(Path(out, "checkpoints"), blank_state(config))[0]
+        return config, jax.tree.leaves((state.seats, state.replay)), jax.tree.leaves(state.params)
+
+    config, played, learned = first_iteration(1)
+    assert len(np.unique(played[0], axis=0)) > 8, "the boards differ"
+    for devices in (2, 3, 4):
+        other = first_iteration(devices)
+        assert other[0] == config
+        jax.tree.map(partial(np.testing.assert_allclose, atol=1e-5), other[1:], (played, learned))
+
+
+@pytest.mark.parametrize(
+    "goal", ["--ell 12", pytest.param("--ell 10 --max-scaling 3.9", marks=pytest.mark.slow)]
+)
+def test_a_search_does_not_depend_on_the_devices(goal):
+    command = "search", *goal.split(), "--steps", 4, "--json"
+    one, three = (finish(launch(*command, devices=n)) for n in (1, 3))
+    assert one["kernel"] == three["kernel"]
+    assert_genuine(one["kernel"], one["complexity"], one["partial_distances"])
+
+
+@pytest.mark.parametrize(
+    ("setting", "devices"),
+    [
+        ({}, usable_cores()),
+        ({"JAX_NUM_CPU_DEVICES": "5"}, 5),
+        ({"XLA_FLAGS": "--xla_force_host_platform_device_count=5"}, 5),
+    ],
+)
+def test_commands_use_every_core_unless_told_otherwise(setting, devices):
+    script = (
+        "import jax, pz_jax; from pz_jax.cli.main import main\n"
+        "pz_jax.search_kernel = lambda *_, **__: exit(jax.device_count())\n"
+        "main(['search', '--ell', '4'])"
+    )
+    env = {k: v for k, v in os.environ.items() if k != "JAX_NUM_CPU_DEVICES"} | setting
+    finished = subprocess.run([sys.executable, "-c", script], env=env, capture_output=True)
+    assert (finished.returncode, finished.stderr) == (devices, b"")
 
 
 def assert_portable(exported):
@@ -94,16 +139,6 @@ def test_complexity_lowers_for_tpu_and_cuda(ell):
     assert_portable(
         export.export(batched, platforms=("tpu", "cuda"))(np.ones((999, ell, ell), np.uint8))
     )
-
-
-def test_the_decoder_keeps_its_mark_for_the_cpu_alone():
-    code = codec.PolarCode(["pz4"] * 2, range(8))
-    decoder = jax.jit(partial(decode_codewords, code, 2))
-    for platform in ("cpu", "tpu", "cuda"):
-        text = export.export(decoder, platforms=[platform])(
-            np.ones((16, 8), np.float32)
-        ).mlir_module()
-        assert ("inlineable" in text) == (platform == "cpu")
 
 
 def test_batch_sizes_follow_the_device():

@@ -2,12 +2,14 @@
 
 import errno
 import fcntl
+import subprocess
+import sys
 import time
 from pathlib import Path
 
 import jax
 import pytest
-from helpers import TINY, finish, launch
+from helpers import ROOT, TINY, TINY_FLAGS, finish, launch, wait_for
 
 import pz_jax
 from pz_jax.agent.trainer import Trainer
@@ -16,7 +18,7 @@ from pz_jax.search import anneal
 from pz_jax.storage import exclusive
 
 
-@pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP])
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS])
 def test_a_file_system_without_locks_gets_a_warning(code, monkeypatch):
     def refuse(*_):
         raise OSError(code, "no locks")
@@ -24,6 +26,25 @@ def test_a_file_system_without_locks_gets_a_warning(code, monkeypatch):
     monkeypatch.setattr(fcntl, "flock", refuse)
     with pytest.warns(UserWarning, match="no locks"), exclusive(Path("run")):
         assert Path("run").is_dir()
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="preloads a library")
+@pytest.mark.parametrize("code", ["ENOLCK", "ENOSYS"])
+def test_a_run_without_any_locks_is_killed_and_resumes(code):
+    source = ROOT / "tests" / "no_locks.c"
+    build = "cc", "-shared", "-fPIC", f"-DLOCK_ERRNO={code}", "-o", "no_locks.so", source
+    subprocess.run(build, check=True)
+    env = {"LD_PRELOAD": str(Path("no_locks.so").resolve())}
+    command = "train", *TINY_FLAGS, "--out", "run", "--checkpoint-seconds", 0, "--json"
+    process = launch(*command, "--iterations", 10**6, env=env)
+    wait_for(lambda: any(Path("run/checkpoints").glob("0*")), process)
+    process.kill()
+    assert "has no locks" in process.communicate()[1]
+    Path("run/.lock").write_text("1\nanother-host\n")  # what a soft lock leaves
+    total = pz_jax.load_run("run").iterations + 2
+    fields = finish(launch(*command, "--iterations", total, env=env))
+    assert fields["resumed_from"] and fields["iterations"] == total
 
 
 def test_a_truncated_compiled_program_is_replaced(monkeypatch, tmp_path):

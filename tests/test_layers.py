@@ -5,7 +5,7 @@ from graphlib import TopologicalSorter
 
 from helpers import ROOT
 
-BASE = {"version", "errors", "arguments", "literals"}
+BASE = {"version", "errors", "arguments", "literals", "modes", "cores"}
 MATHEMATICS = BASE | {"kernel", "processor"}
 FILES = MATHEMATICS | {"storage", "catalog"}
 RUNNING = {"budget", "devices", "hosts"}

@@ -54,7 +54,8 @@ def test_every_game_of_the_paper_preset_counts_in_the_iteration_that_began_it():
     config = make_config(chosen, "cpu", 1)
     state = jax.jit(partial(initial_state, config))()
     play = jax.jit(partial(self_play, config))
-    seats, examples, endings = jax.device_get(play(state.params, jax.random.key(0), state.seats))
+    keys = jax.random.split(jax.random.key(0), config.boards)
+    seats, examples, endings = jax.device_get(play(state.params, keys, state.seats))
     assert (seats.board.moves == state.seats.board.moves).all()  # only openings are left
     assert (endings.ended & ~endings.completed).any() and endings.completed.any()
     for ended, policy in zip(endings.ended, examples.policy, strict=True):
@@ -76,8 +77,8 @@ def test_a_stuck_agent_starts_over_and_keeps_its_record(monkeypatch):
         settings = TINY | {"restart": 3}
         return pz_jax.train(9, out=out, iterations=60, settings=settings, progress=False, **options)
 
-    restarts = mock.Mock(wraps=attempts.afresh)
-    monkeypatch.setattr(attempts, "afresh", restarts)
+    restarts = mock.Mock(wraps=attempts.restarted)
+    monkeypatch.setattr(attempts, "restarted", restarts)
     whole = trained("whole")
     costs = [record["agent_complexity"] for record in whole.metrics if record["agent_complexity"]]
     assert restarts.call_count >= 2 and costs == sorted(costs, reverse=True)
@@ -89,7 +90,7 @@ def test_a_stuck_agent_starts_over_and_keeps_its_record(monkeypatch):
         signal.raise_signal(signal.SIGINT)
         return restarts(*args)
 
-    monkeypatch.setattr(attempts, "afresh", interrupted)
+    monkeypatch.setattr(attempts, "restarted", interrupted)
     for _ in range(restarts.call_count):
         assert trained("pieces").interrupted
     rewards = [[r["reward_mean"] for r in run.metrics] for run in (whole, trained("pieces"))]

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import jax
+import numpy as np
 import pytest
 from helpers import (
     DATA,
@@ -157,6 +158,35 @@ def test_a_run_without_a_kernel_fails():
     flags = ["--profile", "1,2,2,3,3,4", *TINY_FLAGS[2:], "--no-learning"]
     result = pz("train", *flags, "--out", "run", "--iterations", 2)
     assert result.exit_code == 1 and "no kernel" in result.stderr
+
+
+def test_a_checkpoint_that_does_not_open_displaces_none(run, monkeypatch):
+    before, copy = checkpoints(run), shutil.copyfile
+
+    def lossy(source, target):
+        copy(source, target)
+        if "new-" in str(target) and target.parent.name == "d":
+            target.write_bytes(b"")
+
+    monkeypatch.setattr(shutil, "copyfile", lossy)
+    with pytest.raises(OSError, match="earlier checkpoints are intact"):
+        train(run, 7)
+    assert checkpoints(run) == before
+
+
+@pytest.mark.slow
+def test_a_run_that_diverges_says_so_and_keeps_what_was_finite():
+    flags = *TINY_FLAGS, "--set", "learning_rate=1e4", "--checkpoint-seconds", 0
+    result = pz("train", *flags, "--out", "run", "--iterations", 50, "--json")
+    assert result.exit_code == 1 and json.loads(result.stdout)["diverged"]
+    assert "diverged" in result.stderr and "learning_rate below 10000" in result.stderr
+    run = pz_jax.load_run("run")
+    assert run.metrics and None not in [record["value_loss"] for record in run.metrics]
+    state = restore(
+        Path("run/checkpoints"), blank_state(interpret(RunFolder("run").description())[0])
+    )[0]
+    assert state.iteration == run.iterations
+    assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(state.params))
 
 
 def test_the_version_one_run_opens_whole():

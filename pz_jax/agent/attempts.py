@@ -10,15 +10,11 @@ from functools import partial
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 from jax import Array, lax
 from jax.sharding import Mesh
 
 from pz_jax.agent.config import Config
-from pz_jax.agent.iteration import TrainState, state_shardings, stream
-from pz_jax.agent.learner import optimizer
-from pz_jax.agent.network import init_params
-from pz_jax.agent.selfplay import take_seats
+from pz_jax.agent.iteration import TrainState, state_shardings, stream, untrained
 from pz_jax.kernel.cost import SINGULAR
 
 LAST_RESTART, REVISION = 0.7, 0.85  # shares of the run
@@ -39,26 +35,14 @@ class Attempts(NamedTuple):
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def afresh(config: Config, mesh: Mesh, state: TrainState) -> TrainState:
+def restarted(config: Config, mesh: Mesh, state: TrainState) -> TrainState:
     """A new network on new boards. The learner skips the empty replay."""
-    net_key, seat_key = jax.random.split(stream(state, 2))
-    params = init_params(config, net_key)
-    state = replace(
-        state,
-        params=params,
-        opt_state=optimizer(config).init(params),
-        seats=take_seats(config, seat_key, state.founder),
-        replay=jax.tree.map(jnp.zeros_like, state.replay),
-    )
+    state = replace(state, **untrained(config, stream(state, 2), state.founder))
     return lax.with_sharding_constraint(state, state_shardings(mesh))
 
 
 @partial(jax.jit, static_argnums=0)
-def reminded(mesh: Mesh, state: TrainState, cost: int, rows: Array) -> TrainState:
+def with_record(mesh: Mesh, state: TrainState, cost: int, rows: Array) -> TrainState:
     """With the kernel `rows` [ℓ] as the one to be taught."""
-    seats = replace(
-        state.seats,
-        best_rows=jnp.broadcast_to(rows, state.seats.best_rows.shape),
-        best_cost=jnp.full_like(state.seats.best_cost, cost),
-    )
-    return lax.with_sharding_constraint(replace(state, seats=seats), state_shardings(mesh))
+    state = replace(state, seats=state.seats.with_record(rows, cost))
+    return lax.with_sharding_constraint(state, state_shardings(mesh))

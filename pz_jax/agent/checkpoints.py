@@ -1,14 +1,19 @@
 """Orbax checkpoints of whole NumPy arrays, so that any number of devices can restore them.
 
-A checkpoint is a folder named for its iteration. It gets that name only when it is complete.
+A checkpoint is a folder named for its iteration. It gets that name only when it is known to open.
+
+Orbax works in a temporary folder and never sees the run's path: it would take brackets there for a
+pattern, and TensorStore a backslash for a slash.
 """
 
 import errno
 import hashlib
 import logging
 import os
+import re
 import shutil
 import sys
+import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -54,7 +59,21 @@ def _quietly() -> Iterator[None]:
 
 
 @contextmanager
-def _checkpointer() -> Iterator[ocp.Checkpointer]:
+def _without_locks() -> Iterator[None]:
+    """Some file systems have no locks, and a private folder needs none. Orbax has no option."""
+    context = getattr(ocp.serialization.ts_utils, "_DEFAULT_OCDBT_TS_CONTEXT", {})
+    before = dict(context)
+    context["file_io_locking"] = {"mode": "none"}
+    try:
+        yield
+    finally:
+        del context["file_io_locking"]
+        context.update(before)
+
+
+@contextmanager
+def _checkpointer() -> Iterator[tuple[ocp.Checkpointer, Path]]:
+    """Orbax's checkpointer, and a path for it to work on."""
     # Only this host takes part.
     options = ocp.options.MultiprocessingOptions(
         primary_host=jax.process_index(),
@@ -62,8 +81,20 @@ def _checkpointer() -> Iterator[ocp.Checkpointer]:
         barrier_sync_key_prefix="pz",
     )
     handler = ocp.StandardCheckpointHandler(multiprocessing_options=options)
-    with _quietly(), ocp.Checkpointer(handler, multiprocessing_options=options) as checkpointer:
-        yield checkpointer
+    with (
+        _quietly(),
+        _without_locks(),
+        tempfile.TemporaryDirectory(prefix="pz-", ignore_cleanup_errors=True) as scratch,
+        ocp.Checkpointer(handler, multiprocessing_options=options) as checkpointer,
+    ):
+        yield checkpointer, Path(scratch).resolve() / "state"
+
+
+def _copy(source: Path, target: Path) -> None:
+    """Copies a tree's contents alone, since some mounts refuse modes and times."""
+    target.mkdir(exist_ok=True)
+    for entry in source.iterdir():
+        (_copy if entry.is_dir() else shutil.copyfile)(entry, target / entry.name)
 
 
 def _by_name(state: Any) -> dict[str, Any]:
@@ -92,6 +123,11 @@ def _discard(path: Path) -> None:
     shutil.rmtree(path.rename(path.with_name(f"old-{path.name}")))
 
 
+def _reason(error: Exception) -> str:
+    """TensorStore gives the cause last, and after it a long list of [name='value'] details."""
+    return re.split(r" \[(?:source locations|\w+)='", str(error) or repr(error))[0].splitlines()[0]
+
+
 def save(folder: Path, iteration: int, state: Any, progress: dict[str, Any]) -> None:
     """Saves the NumPy tree `state` and the JSON `progress`, then prunes older checkpoints."""
     arrays, final = _by_name(state), _path(folder, iteration)
@@ -100,15 +136,17 @@ def save(folder: Path, iteration: int, state: Any, progress: dict[str, Any]) -> 
         shutil.rmtree(leftover)
     try:
         partial.mkdir(parents=True)
-        with _checkpointer() as checkpointer:
-            checkpointer.save(partial / "state", args=ocp.args.StandardSave(arrays))
+        with _checkpointer() as (checkpointer, scratch):
+            checkpointer.save(scratch, args=ocp.args.StandardSave(arrays))
+            _copy(scratch, partial / "state")
         manifest = {"progress": progress, "sha256": _digest(arrays, progress)}
         write_json(partial / "manifest.json", {"format_version": FORMAT_VERSION, **manifest})
+        _restore(partial, state)
     except Exception as error:  # TensorStore reports a failed write as a ValueError
         shutil.rmtree(partial, ignore_errors=True)
         codes = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
         code = next((code for code in codes if os.strerror(code) in str(error)), errno.EIO)
-        reason = str(error)[:300] if code == errno.EIO else os.strerror(code)
+        reason = _reason(error) if code == errno.EIO else os.strerror(code)
         raise OSError(code, f"{reason}; earlier checkpoints are intact", str(final)) from error
     # Whatever is as new as this one failed to restore.
     for damaged in (n for n in saved_iterations(folder) if n >= iteration):
@@ -118,11 +156,24 @@ def save(folder: Path, iteration: int, state: Any, progress: dict[str, Any]) -> 
         _discard(_path(folder, old))
 
 
+def _unmerged_arrays(path: Path) -> Path:
+    """Where the arrays are if release 0.1.0 wrote them under brackets or a backslash."""
+    astray = Path(str(path.with_name(f"new-{path.name}")).replace("\\", "/"))
+    places = path / "state", astray / "state.orbax-checkpoint-tmp"
+    for place in places:
+        if (place / "ocdbt.process_0").is_dir():
+            return place / "ocdbt.process_0"
+    raise ValueError("its arrays are missing")
+
+
 def _restore(path: Path, template: Any) -> tuple[Any, dict[str, Any]]:
     manifest = read_versioned(path / "manifest.json", FORMAT_VERSION)
     wanted = _by_name(template)
-    with _checkpointer() as checkpointer:
-        arrays = checkpointer.restore(path / "state", args=ocp.args.StandardRestore(wanted))
+    with _checkpointer() as (checkpointer, scratch):
+        _copy(path / "state", scratch)
+        if not (scratch / "manifest.ocdbt").exists():
+            _copy(_unmerged_arrays(path), scratch)
+        arrays = checkpointer.restore(scratch, args=ocp.args.StandardRestore(wanted))
     if _digest(arrays, manifest["progress"]) != manifest["sha256"]:
         raise ValueError("its checksum is wrong")
     if any(arrays[name].shape != like.shape for name, like in wanted.items()):
@@ -140,7 +191,7 @@ def restore(folder: Path, template: Any) -> tuple[Any, dict[str, Any]] | None:
         except NewerFormat:
             raise
         except Exception as error:  # damage surfaces as many kinds of error inside Orbax
-            reason = (str(error) or repr(error)).splitlines()[0][:160]
+            reason = _reason(error)
             warnings.warn(
                 f"checkpoint {iteration} is damaged ({reason}); falling back to the one before",
                 stacklevel=2,

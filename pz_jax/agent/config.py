@@ -12,6 +12,7 @@ from pz_jax.kernel.cost import check_model
 from pz_jax.kernel.profiles import Profile, check_profile
 
 PRESETS = ("default", "paper")
+_SHARDS = 8
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,11 @@ class Config:
     @property
     def ell(self) -> int:
         return len(self.profile)
+
+    @property
+    def shards(self) -> int:
+        """The parts that a CPU splits the boards into, and so the most cores that it can use."""
+        return math.gcd(self.boards, _SHARDS)
 
     @property
     def paper(self) -> bool:
@@ -162,7 +168,10 @@ def checked_overrides(overrides: Mapping[str, Any]) -> dict[str, float]:
 
 
 def make_config(chosen: Mapping[str, Any], platform: str, devices: int) -> Config:
-    """The preset's settings for this hardware, under those that the user has `chosen`."""
+    """The preset's settings for this hardware, under those that the user has `chosen`.
+
+    The boards must divide among `devices`.
+    """
     preset = _paper_settings if chosen.get("preset") == "paper" else _default_settings
     settings = preset(chosen["profile"], platform != "cpu", devices) | dict(chosen)
     settings.setdefault("island", math.gcd(settings["boards"], Config.island))

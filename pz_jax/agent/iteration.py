@@ -1,10 +1,10 @@
 """One iteration of Algorithm 2, sharded over a mesh: self-play, then learning.
 
 Boards and their replay are split over the devices and the network is replicated. Self-play needs no
-communication; learning averages gradients.
+communication; learning averages gradients. Random keys belong to boards and shards, not devices.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -15,17 +15,21 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 from jax import Array, lax
+from jax.flatten_util import ravel_pytree
 from jax.sharding import Mesh, NamedSharding
 from jax.sharding import PartitionSpec as P
 
 from pz_jax.agent import lineages
 from pz_jax.agent.config import Config
-from pz_jax.agent.learner import AXIS, learn, optimizer
+from pz_jax.agent.learner import AXIS, learn, optimizer, shard_count
 from pz_jax.agent.network import Params, init_params, observation_size
 from pz_jax.agent.selfplay import Endings, Examples, Seats, self_play, take_seats
+from pz_jax.devices import on_cpu
 from pz_jax.game.board import position
 from pz_jax.kernel.cost import SINGULAR
 from pz_jax.kernel.words import basis_of
+
+_BLOCK = 128
 
 
 @chex.dataclass(frozen=True)
@@ -46,26 +50,33 @@ def stream(state: TrainState, purpose: int) -> Array:
     return jax.random.fold_in(jax.random.fold_in(key, state.iteration), purpose)
 
 
+def untrained(config: Config, key: Array, founder: lineages.Lineage) -> dict[str, Any]:
+    """The fields of `TrainState` for a new network on new boards, with an empty replay."""
+    net_key, seat_key = jax.random.split(key)
+    params, shape = init_params(config, net_key), (config.boards, config.replay * config.moves)
+    return {
+        "params": params,
+        "opt_state": optimizer(config).init(params),
+        "seats": take_seats(config, seat_key, founder),
+        "replay": Examples(
+            jnp.zeros((*shape, observation_size(config.ell)), jnp.uint32),
+            jnp.zeros((*shape, config.ell), jnp.float32),
+            jnp.zeros(shape, jnp.float32),
+        ),
+    }
+
+
 def initial_state(config: Config, start: Sequence[int] | None = None) -> TrainState:
     """The state before the first iteration. Openings come from the rows `start`, if given."""
-    key, net_key, seat_key = jax.random.split(jax.random.key(config.seed, impl="threefry2x32"), 3)
-    params = init_params(config, net_key)
+    key, first_key = jax.random.split(jax.random.key(config.seed, impl="threefry2x32"))
     rows = np.array(start or [1 << j for j in range(config.ell)], np.uint32)
     board = position(config.game, basis_of(rows), jnp.int32(len(start or ())))
     founder = lineages.founded_on(config, board)
-    shape = config.boards, config.replay * config.moves
     return TrainState(
-        params=params,
-        opt_state=optimizer(config).init(params),
         key=jax.random.key_data(key),
         iteration=jnp.int32(0),
         founder=founder,
-        seats=take_seats(config, seat_key, founder),
-        replay=Examples(
-            jnp.zeros((*shape, observation_size(config.ell)), jnp.uint32),
-            jnp.zeros((*shape, config.ell)),
-            jnp.zeros(shape),
-        ),
+        **untrained(config, first_key, founder),
     )
 
 
@@ -91,8 +102,21 @@ def state_shardings(mesh: Mesh) -> TrainState:
     return jax.tree.map(partial(NamedSharding, mesh), _SPECS)
 
 
-def _own_key(state: TrainState, purpose: int) -> Array:
-    return jax.random.fold_in(stream(state, purpose), lax.axis_index(AXIS))
+def _own_keys(state: TrainState, purpose: int, total: int) -> Array:
+    """This device's share of `total` keys, which are the same on any number of devices."""
+    count = total // lax.axis_size(AXIS)
+    numbers = lax.axis_index(AXIS) * count + jnp.arange(count)
+    return jax.vmap(partial(jax.random.fold_in, stream(state, purpose)))(numbers)
+
+
+def _in_blocks(mesh: Mesh, play: Callable[[Array, Seats], Any], keys: Array, seats: Seats) -> Any:
+    """A CPU plays `_BLOCK` boards at a time. XLA would sum larger arrays in another order, so that
+    one device would round otherwise than two."""
+    if not on_cpu(mesh) or len(keys) == _BLOCK or len(keys) % _BLOCK:
+        return play(keys, seats)
+    blocks = jax.tree.map(lambda x: x.reshape(-1, _BLOCK, *x.shape[1:]), (keys, seats))
+    results = lax.map(lambda block: play(*block), blocks)
+    return jax.tree.map(lambda x: x.reshape(len(keys), *x.shape[2:]), results)
 
 
 @partial(jax.jit, static_argnums=(0, 1), donate_argnums=2)
@@ -103,7 +127,8 @@ def self_play_step(config: Config, mesh: Mesh, state: TrainState) -> tuple[Train
         jax.shard_map, mesh=mesh, in_specs=(_SPECS,), out_specs=(_SPECS, P(AXIS)), check_vma=False
     )
     def on_device(state: TrainState) -> tuple[TrainState, Endings]:
-        seats, examples, endings = self_play(config, state.params, _own_key(state, 0), state.seats)
+        keys, play = _own_keys(state, 0, config.boards), partial(self_play, config, state.params)
+        seats, examples, endings = _in_blocks(mesh, play, keys, state.seats)
         write = partial(
             lax.dynamic_update_slice_in_dim,
             start_index=state.iteration % config.replay * config.moves,
@@ -133,28 +158,26 @@ def learner_step(
     config: Config, mesh: Mesh, state: TrainState, endings: Endings
 ) -> tuple[TrainState, dict[str, Array]]:
     """Updates the network and the lineages; also returns the iteration's figures and best rows."""
-    seats, figures = state.seats, _statistics(endings)
+    whole = NamedSharding(mesh, P())
+    seats, figures = state.seats, _statistics(lax.with_sharding_constraint(endings, whole))
     leader = jnp.argmin(seats.best_cost)
     rows, cost = seats.best_rows[leader], seats.best_cost[leader]
 
     @partial(jax.shard_map, mesh=mesh, in_specs=(_SPECS, P()), out_specs=P(), check_vma=False)
     def on_device(state: TrainState, champion: tuple[Array, Array, Array]) -> Any:
         filled = jnp.minimum(state.iteration + 1, config.replay) * config.moves
-        key = _own_key(state, 1)
-        return learn(config, state.params, state.opt_state, key, state.replay, filled, champion)
+        keys = _own_keys(state, 1, shard_count(config, mesh))
+        return learn(config, state.params, state.opt_state, keys, state.replay, filled, champion)
 
     if config.learning:
         params, opt_state, losses = on_device(state, (rows, cost, cost < SINGULAR))
         state = replace(state, params=params, opt_state=opt_state)
         figures |= {"policy_loss": losses[0], "value_loss": losses[1]}
     # Every board learns of the record, so that a later tie cannot displace the kernel being taught.
-    seats = replace(
-        seats,
-        best_rows=jnp.broadcast_to(rows, seats.best_rows.shape),
-        best_cost=jnp.full_like(seats.best_cost, cost),
-    )
+    seats = seats.with_record(rows, cost)
     if not config.paper:
         seats = replace(seats, lineage=lineages.select(config, seats.lineage, state.founder))
     state = replace(state, seats=seats, iteration=state.iteration + 1)
-    shardings = state_shardings(mesh), NamedSharding(mesh, P())
-    return lax.with_sharding_constraint((state, figures | {"rows": rows, "cost": cost}), shardings)
+    learned = ravel_pytree((state.params, state.opt_state))[0]
+    figures |= {"rows": rows, "cost": cost, "finite": jnp.isfinite(learned).all()}
+    return lax.with_sharding_constraint((state, figures), (state_shardings(mesh), whole))

@@ -1,18 +1,24 @@
 """The loss, the optimizer and the updates of one iteration."""
 
+import math
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import optax
 from jax import Array, lax
+from jax.flatten_util import ravel_pytree
+from jax.sharding import Mesh
 
 from pz_jax.agent.config import Config
 from pz_jax.agent.network import Params, evaluate, observations
 from pz_jax.agent.selfplay import Examples
 from pz_jax.agent.values import compressed
+from pz_jax.devices import on_cpu
 from pz_jax.game.board import position
 from pz_jax.kernel.words import Basis, basis_of, pack, unpack
+from pz_jax.kernel.xla import stored
 
 AXIS = "boards"
 
@@ -67,41 +73,74 @@ def _loss(params: Params, config: Config, batch: Examples, weights: Array) -> tu
     return losses.sum(), losses
 
 
+def shard_count(config: Config, mesh: Mesh) -> int:
+    """Into how many parts the boards and each batch fall, each with a gradient of its own.
+
+    On a CPU that does not depend on the devices, so neither do the draws nor the rounding.
+    """
+    return math.lcm(config.shards, mesh.size) if on_cpu(mesh) else mesh.size
+
+
+def _pairwise_sum(terms: Array) -> Array:
+    """Sums the first axis by a tree of neighbours, which rounds alike wherever devices cut it."""
+    while len(terms) % 2 == 0:
+        terms = terms[::2] + terms[1::2]
+    return terms.sum(axis=0)
+
+
+def _mean_of_shards(own: Any, shards: int) -> Any:
+    """The mean over all shards, from this device's results stacked on the first axis."""
+
+    def by_tree(total: Array) -> Array:
+        return _pairwise_sum(lax.all_gather(total, AXIS))
+
+    total, unravel = ravel_pytree(jax.tree.map(stored(_pairwise_sum), own))
+    total = lax.platform_dependent(total, cpu=by_tree, default=partial(lax.psum, axis_name=AXIS))
+    return unravel(total / shards)
+
+
 def learn(
     config: Config,
     params: Params,
     opt_state: optax.OptState,
-    key: Array,
+    keys: Array,
     replay: Examples,
     filled: Array,
     champion: tuple[Array, Array, Array],
 ) -> tuple[Params, optax.OptState, Array]:
     """Updates on one device's share of `replay` [B, slots], of which `filled` slots are in use.
 
-    `champion` is the agent's best kernel as (rows, cost, whether there is one yet). Returns the
-    mean policy and value losses as well. Runs under `shard_map`.
+    `keys` has one for each of the device's shards. `champion` is the agent's best kernel as (rows,
+    cost, whether there is one yet). Returns the mean policy and value losses as well. Runs under
+    `shard_map`.
     """
-    devices = lax.axis_size(AXIS)
-    drawn, shown = -(-config.batch // devices), -(-config.imitation // devices)
-    board_key, slot_key, show_key = jax.random.split(key, 3)
-    boards = jax.random.randint(board_key, (config.updates, drawn), 0, len(replay.value))
-    slots = jax.random.randint(slot_key, (config.updates, drawn), 0, filled)
+    shards, shard_boards = len(keys) * lax.axis_size(AXIS), len(replay.value) // len(keys)
+    drawn, shown = -(-config.batch // shards), -(-config.imitation // shards)
     weights = jnp.concatenate([jnp.ones(drawn), jnp.full(shown, champion[2] * 1.0)]) / drawn
 
+    def draw(shard: Array, key: Array) -> tuple[Array, Array, Array]:
+        board_key, slot_key, show_key = jax.random.split(key, 3)
+        boards = jax.random.randint(board_key, (config.updates, drawn), 0, shard_boards)
+        slots = jax.random.randint(slot_key, (config.updates, drawn), 0, filled)
+        return shard * shard_boards + boards, slots, jax.random.split(show_key, config.updates)
+
+    def batch_of(boards: Array, slots: Array, show_key: Array) -> Examples:
+        batch: Examples = jax.tree.map(lambda x: x[boards, slots], replay)
+        if shown:
+            extra = _demonstrations(config, show_key, *champion[:2], shown)
+            batch = jax.tree.map(lambda *x: jnp.concatenate(x), batch, extra)
+        return batch
+
     def update(
-        carry: tuple[Params, optax.OptState], draw: tuple[Array, Array, Array]
+        carry: tuple[Params, optax.OptState], draws: tuple[Array, Array, Array]
     ) -> tuple[tuple[Params, optax.OptState], Array]:
         params, opt_state = carry
-        batch = jax.tree.map(lambda x: x[draw[0], draw[1]], replay)
-        if shown:
-            extra = _demonstrations(config, draw[2], *champion[:2], shown)
-            batch = jax.tree.map(lambda *x: jnp.concatenate(x), batch, extra)
-        gradients, losses = lax.pmean(
-            jax.grad(_loss, has_aux=True)(params, config, batch, weights), AXIS
-        )
+        gradient_of = partial(jax.grad(_loss, has_aux=True), params, config, weights=weights)
+        own = lax.map(gradient_of, jax.vmap(batch_of)(*draws))
+        gradients, losses = _mean_of_shards(own, shards)
         changes, opt_state = optimizer(config).update(gradients, opt_state, params)
         return (optax.apply_updates(params, changes), opt_state), losses
 
-    draws = boards, slots, jax.random.split(show_key, config.updates)
+    draws = jax.vmap(draw, out_axes=1)(jnp.arange(len(keys)), keys)
     (params, opt_state), losses = lax.scan(update, (params, opt_state), draws)
     return params, opt_state, losses.mean(axis=0)

@@ -15,6 +15,7 @@ from pz_jax.game.board import Game, State, init, step
 from pz_jax.kernel.xla import batch_to_last, joined, tight_loop
 
 _VISITS = 50.0  # Gumbel MuZero's c_visit
+_CONSIDERED = 16  # the most moves that sequential halving starts with
 
 
 def _flatten(boards: State) -> Array:
@@ -67,31 +68,47 @@ def _qtransform(config: Config, tree: mctx.Tree, node: Array) -> Array:
 
 
 def gumbel_search(
-    config: Config,
-    key: Array,
-    root: mctx.RootFnOutput,
-    expand: mctx.RecurrentFn,
-    noise: float = 1.0,
+    config: Config, gumbel: Array, root: mctx.RootFnOutput, expand: mctx.RecurrentFn
 ) -> mctx.PolicyOutput:
-    """mctx's policy under the run's settings."""
-    return mctx.gumbel_muzero_policy(
+    """Gumbel MuZero's policy, on the noise `gumbel` [B, ℓ].
+
+    `mctx.gumbel_muzero_policy` would draw the noise for a device's boards as a whole, so that a
+    board's moves would depend on the number of devices.
+    """
+    qtransform = partial(_qtransform, config)
+    tree = mctx.search(
         (),
-        key,
-        root,
-        expand,
-        config.simulations,
+        jax.random.key(0),  # nothing below the root is random
+        root=root,
+        recurrent_fn=expand,
+        root_action_selection_fn=partial(
+            mctx.gumbel_muzero_root_action_selection,
+            num_simulations=config.simulations,
+            max_num_considered_actions=_CONSIDERED,
+            qtransform=qtransform,
+        ),
+        interior_action_selection_fn=partial(
+            mctx.gumbel_muzero_interior_action_selection, qtransform=qtransform
+        ),
+        num_simulations=config.simulations,
         invalid_actions=root.prior_logits <= ILLEGAL / 2,
-        qtransform=partial(_qtransform, config),
-        gumbel_scale=noise,
+        extra_data=mctx.GumbelMuZeroExtraData(root_gumbel=gumbel),
+    )
+    improved = root.prior_logits + jax.vmap(qtransform, (0, None))(tree, tree.ROOT_INDEX)
+    visits = tree.children_visits[:, tree.ROOT_INDEX]
+    finalists = visits == visits.max(axis=1, keepdims=True)
+    action = jnp.where(finalists, gumbel + improved, -jnp.inf).argmax(axis=1)
+    return mctx.PolicyOutput(
+        action=action, action_weights=jax.nn.softmax(improved), search_tree=tree
     )
 
 
 def plan(
-    config: Config, params: Params, key: Array, boards: State, *, explore: bool = True
+    config: Config, params: Params, gumbel: Array, boards: State, *, explore: bool = True
 ) -> tuple[mctx.PolicyOutput, Array, State, Array]:
     """Searches from `boards` [B]; returns the search, what it saw, the next boards and rewards.
 
-    Rewards are in units of the network's value.
+    `gumbel` [B, ℓ] is the search's noise. Rewards are in units of the network's value.
     """
     game = config.game
     embedding, views = _entered(game, boards)
@@ -115,7 +132,7 @@ def plan(
         logits = jnp.where(logits <= ILLEGAL, ILLEGAL, logits * config.flattening)
     value = expanded(config, value)
     root = mctx.RootFnOutput(prior_logits=logits, value=value, embedding=embedding)
-    policy = gumbel_search(config, key, root, expand, 1.0 if explore else 0.25)
+    policy = gumbel_search(config, gumbel if explore else gumbel / 4, root, expand)
     # The chosen move was always expanded, so the tree already holds the next state.
     tree, each = policy.search_tree, jnp.arange(len(views))
     child = tree.children_index[each, 0, policy.action]

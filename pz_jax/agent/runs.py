@@ -5,7 +5,6 @@ import json
 import platform
 from contextlib import AbstractContextManager
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -15,7 +14,14 @@ from pz_jax.catalog.files import save_kernel
 from pz_jax.errors import RunFolderError
 from pz_jax.kernel.host import from_strings, to_matrix, to_rows, to_strings
 from pz_jax.search.result import Found, Start
-from pz_jax.storage import PathLike, exclusive, read_versioned, write_atomically, write_json
+from pz_jax.storage import (
+    PathLike,
+    exclusive,
+    read_versioned,
+    user_path,
+    write_atomically,
+    write_json,
+)
 from pz_jax.version import VERSION
 
 FORMAT_VERSION = 1
@@ -58,7 +64,7 @@ def interpret(description: dict[str, Any]) -> tuple[Config, Start | None]:
 
 class RunFolder:
     def __init__(self, path: PathLike) -> None:
-        self.path = Path(path)
+        self.path = user_path(path)
         self.checkpoints = self.path / "checkpoints"
 
     @property

@@ -1,5 +1,6 @@
 """Self-play on one device's boards: a scan over moves, with finished games restarted in place."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -28,6 +29,14 @@ class Seats:
     earned: Array  # float32[B]: reward of the game so far
     best_rows: Array  # uint32[B, ℓ]: the cheapest kernel completed here
     best_cost: Array  # int32[B]
+
+    def with_record(self, rows: Array, cost: Array | int) -> "Seats":
+        """With the kernel `rows` [ℓ] as every board's best, which is the one that is taught."""
+        return replace(
+            self,
+            best_rows=jnp.broadcast_to(rows, self.best_rows.shape),
+            best_cost=jnp.full_like(self.best_cost, cost),
+        )
 
 
 class Examples(NamedTuple):
@@ -62,7 +71,7 @@ def _opening_reward(config: Config, board: State) -> Array:
 
 def take_seats(config: Config, key: Array, founder: Lineage) -> Seats:
     lineage = jax.tree.map(lambda x: jnp.broadcast_to(x, (config.boards, *x.shape)), founder)
-    board = _openings(config, jax.random.bits(key, (config.boards, 3)), lineage)
+    board = _openings(config, jax.random.bits(key, (config.boards, 3), jnp.uint32), lineage)
     return Seats(
         board=board,
         lineage=lineage,
@@ -100,16 +109,16 @@ def _next_games(
 
 
 def self_play(
-    config: Config, params: Params, key: Array, seats: Seats
+    config: Config, params: Params, keys: Array, seats: Seats
 ) -> tuple[Seats, Examples, Endings]:
-    """Plays `config.moves` moves on every board."""
+    """Plays `config.moves` moves on every board. Each has its own key of `keys` [B]."""
 
     def move(
         seats: Seats, turn: tuple[Array, Array, Array]
     ) -> tuple[Seats, tuple[Examples, Array, Endings]]:
-        search_key, bits, may_restart = turn
+        gumbel, bits, may_restart = turn
         playing = ~seats.board.done | (not config.whole_games)
-        policy, view, board, reward = plan(config, params, search_key, seats.board)
+        policy, view, board, reward = plan(config, params, gumbel, seats.board)
         earned = seats.earned + reward * config.game.rewards.unit
         completed = playing & (board.k == config.ell)
         record = completed & (board.cost < seats.best_cost)
@@ -128,9 +137,12 @@ def self_play(
         endings = Endings(playing & board.done, completed, earned, board.cost)
         return seats, (example, reward, endings)
 
-    search_key, bits_key = jax.random.split(key)
-    bits = jax.random.bits(bits_key, (config.moves, len(seats.earned), 4))
-    turns = jax.random.split(search_key, config.moves), bits, jnp.asarray(_restarts(config))
+    def randomness(key: Array) -> tuple[Array, Array]:
+        search_key, opening_key = jax.random.split(key)
+        gumbel = jax.random.gumbel(search_key, (config.moves, config.ell))
+        return gumbel, jax.random.bits(opening_key, (config.moves, 4), jnp.uint32)
+
+    turns = *jax.vmap(randomness, out_axes=1)(keys), jnp.asarray(_restarts(config))
     seats, played = lax.scan(move, seats, turns)
     examples, rewards, endings = played
     returns = _returns(rewards, examples.value, endings.ended, config.return_steps)
@@ -144,7 +156,8 @@ def play_out(config: Config, params: Params, key: Array, games: int) -> State:
 
     def move(carry: tuple[State, Array]) -> tuple[State, Array]:
         key, search_key = jax.random.split(carry[1])
-        return plan(config, params, search_key, carry[0], explore=False)[2], key
+        gumbel = jax.random.gumbel(search_key, (games, config.ell))
+        return plan(config, params, gumbel, carry[0], explore=False)[2], key
 
     boards = jax.vmap(lambda: init(config.game), axis_size=games)()
     return lax.while_loop(lambda carry: ~carry[0].done.all(), move, (boards, key))[0]

@@ -25,7 +25,7 @@ from pz_jax.agent.iteration import (
 from pz_jax.agent.pretrained import designer
 from pz_jax.budget import Budget
 from pz_jax.catalog.paper import REWARD_RANGES, TABLE_I
-from pz_jax.errors import NoKernelFound, RunFolderError
+from pz_jax.errors import NoKernelFound, RunFolderError, TrainingDiverged
 from pz_jax.game import DenseRewards
 from pz_jax.kernel.cost import SINGULAR
 from pz_jax.search.anneal import anneal
@@ -84,6 +84,15 @@ def _check_resumable(folder: runs.RunFolder, chosen: Mapping[str, Any], pretrain
         )
 
 
+def _on_one_cpu() -> bool:
+    return jax.default_backend() == "cpu" and jax.process_count() == 1
+
+
+def config_here(chosen: Mapping[str, Any]) -> Config:
+    """The settings of a new run. The cores of one CPU change its speed alone."""
+    return make_config(chosen, jax.default_backend(), 1 if _on_one_cpu() else jax.device_count())
+
+
 def _open(
     folder: runs.RunFolder, chosen: Mapping[str, Any], pretrained: bool, budget: Budget
 ) -> dict[str, Any]:
@@ -91,7 +100,7 @@ def _open(
     if folder.exists:
         _check_resumable(folder, chosen, pretrained)
         return folder.description()
-    config = make_config(chosen, jax.default_backend(), jax.device_count())
+    config = config_here(chosen)
     start = _first_parent(config, pretrained, budget)
     if budget.interrupted:
         raise KeyboardInterrupt
@@ -100,10 +109,11 @@ def _open(
     return description
 
 
-def _devices(boards: int) -> list[Any]:
-    devices = jax.devices()
-    count = max(n for n in range(1, len(devices) + 1) if boards % n == 0)
-    if count < len(devices):
+def _devices(config: Config) -> list[Any]:
+    devices, boards = jax.devices(), config.boards
+    parts = config.shards if _on_one_cpu() else boards
+    count = max(n for n in range(1, len(devices) + 1) if parts % n == 0)
+    if count < len(devices) and not _on_one_cpu():
         message = f"{boards} boards do not divide among {len(devices)} devices"
         if jax.process_count() > 1:
             raise RunFolderError(message)
@@ -130,7 +140,7 @@ class Trainer:
         self.folder, self._budget = folder, budget
         description = hosts.decided_by_first(partial(_open, folder, chosen, pretrained, budget))
         self.config, self.start = runs.interpret(description)
-        self._mesh = make_mesh(_devices(self.config.boards))
+        self._mesh = make_mesh(_devices(self.config))
         self._state: Any = None
         restored = hosts.decided_by_first(self._restore)
         self.resumed_from: int | None = restored and restored["iteration"]
@@ -170,10 +180,10 @@ class Trainer:
     def _manage_attempts(self, may_restart: bool, must_revise: bool) -> None:
         tried = self._attempts
         if may_restart and 0 < self.config.restart <= tried.stale:
-            self._state = attempts.afresh(self.config, self._mesh, self._state)
+            self._state = attempts.restarted(self.config, self._mesh, self._state)
         elif must_revise and tried.cost < tried.current:
             rows = np.array(tried.rows, np.uint32)
-            self._state = attempts.reminded(self._mesh, self._state, tried.cost, rows)
+            self._state = attempts.with_record(self._mesh, self._state, tried.cost, rows)
 
     def iterate(self) -> dict[str, Any]:
         """Runs one iteration and returns its metrics, after storing any record that it set."""
@@ -183,6 +193,11 @@ class Trainer:
         figures = {name: np.asarray(x).tolist() for name, x in figures.items()}
         tried = self._attempts.after(figures.pop("cost"), figures.pop("rows"))
         champion = Found(tried.cost, tuple(tried.rows), "")
+        if hosts.is_first() and champion.cost < SINGULAR:
+            self.folder.offer(champion, by_agent=True)
+        loss = figures.get("policy_loss", 0) + figures.get("value_loss", 0)
+        if not (figures.pop("finite") and math.isfinite(loss)):
+            raise self._divergence()
         self.progress = {
             "iteration": self.progress["iteration"] + 1,
             "games": self.progress["games"] + figures["games"],
@@ -201,10 +216,16 @@ class Trainer:
             "agent_complexity": champion.cost if champion.cost < SINGULAR else None,
         }
         if hosts.is_first():
-            if champion.cost < SINGULAR:
-                self.folder.offer(champion, by_agent=True)
             self.folder.append_metrics(record)
         return record
+
+    def _divergence(self) -> TrainingDiverged:
+        saved = f" and the checkpoint of iteration {self._saved}" if self._saved else ""
+        return TrainingDiverged(
+            f"training diverged in iteration {self.progress['iteration'] + 1}: the loss or the "
+            f"weights are no longer finite. {self.folder.path} keeps the kernels found{saved}. "
+            f"Start a new run with a learning_rate below {self.config.learning_rate:g}"
+        )
 
     def save(self) -> None:
         if self._saved == self.progress["iteration"] or not self.progress["iteration"]:

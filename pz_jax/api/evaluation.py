@@ -10,9 +10,11 @@ from pz_jax.kernel.host import to_strings
 from pz_jax.kernel.measures import breakdown, partial_distances
 from pz_jax.kernel.profiles import polarizes, profile_exponent
 from pz_jax.kernel.scaling import beats_arikan, shown_scaling
+from pz_jax.modes import usual_settings
 from pz_jax.processor.counting import relative_cost
 
 
+@usual_settings()
 def evaluate(kernel: Any, *, effort: float = 1, progress: bool = False) -> dict[str, Any]:
     """What `pz eval --json` prints, for a name, a file or an array."""
     matrix = load_kernel(kernel)

@@ -10,9 +10,11 @@ from pz_jax.catalog import paper
 from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.limits import lp_bound
 from pz_jax.kernel.measures import error_exponent, partial_distances
+from pz_jax.modes import usual_settings
 from pz_jax.storage import PathLike
 
 
+@usual_settings()
 def table_one() -> list[dict[str, Any]]:
     """Each profile and exponent, measured on the catalogue's kernel of that size."""
     return [

@@ -16,6 +16,7 @@ from pz_jax.catalog.profiles import choose_profile
 from pz_jax.errors import RunFolderError
 from pz_jax.kernel.cost import check_model
 from pz_jax.kernel.host import to_matrix
+from pz_jax.modes import usual_settings
 from pz_jax.report.progress import move_to, progress_bar
 from pz_jax.search.result import FROM_NOTHING, Found
 from pz_jax.storage import PathLike
@@ -41,6 +42,7 @@ def _kernels_of_run(folder: PathLike, games: int, seed: int) -> Iterator[Found]:
             yield Found(int(boards.cost[n]), tuple(boards.basis.rows[n].tolist()), FROM_NOTHING)
 
 
+@usual_settings()
 def sample(
     folder: PathLike | None = None,
     games: int = 256,

@@ -16,10 +16,12 @@ from pz_jax.budget import Budget
 from pz_jax.errors import NoKernelFound
 from pz_jax.kernel import host
 from pz_jax.kernel.scaling import shown_scaling
+from pz_jax.modes import usual_settings
 from pz_jax.search.result import SearchResult
 from pz_jax.storage import PathLike, output_path
 
 
+@usual_settings()
 def search_kernel(
     ell: int | None = None,
     *,

@@ -12,6 +12,7 @@ from pz_jax.api.curves import Curve, Effort
 from pz_jax.codec import Channel, CodeDesign, PolarCode, read_mpec
 from pz_jax.codec.layers import Layers, listed_kernels
 from pz_jax.kernel.host import to_strings
+from pz_jax.storage import user_path
 
 
 def digest(value: Any) -> str:
@@ -113,7 +114,7 @@ Subject = Fixed | Designed
 
 def _parts(source: Any) -> Any:
     """Kernels joined by commas make a mixed code, unless a file has that name."""
-    if not isinstance(source, str) or os.path.exists(source):
+    if not isinstance(source, str) or os.path.exists(user_path(source)):
         return source
     parts = [part.strip() for part in source.split(",")]
     if "" in parts:

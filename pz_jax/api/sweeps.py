@@ -16,6 +16,7 @@ from pz_jax.codec.channel import BY_SNR, check_kind
 from pz_jax.codec.decisions import checked_list_size
 from pz_jax.codec.decoder import batch_size
 from pz_jax.codec.layers import length_of
+from pz_jax.modes import usual_settings
 from pz_jax.report.progress import move_to, progress_bar
 from pz_jax.storage import PathLike, exclusive, output_path
 
@@ -135,6 +136,7 @@ def _measure(
     return curves
 
 
+@usual_settings()
 def bler(
     kernels: Any = (),
     *,

@@ -8,17 +8,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from pz_jax import arguments, hosts
 from pz_jax.agent import checkpoints, runs
-from pz_jax.agent.config import checked_overrides, make_config
-from pz_jax.agent.trainer import Trainer
+from pz_jax.agent.config import checked_overrides
+from pz_jax.agent.trainer import Trainer, config_here
 from pz_jax.budget import Budget
 from pz_jax.catalog.profiles import choose_profile
 from pz_jax.errors import NoKernelFound
 from pz_jax.kernel.host import from_strings, to_strings
+from pz_jax.modes import usual_settings
 from pz_jax.report import plots
 from pz_jax.report.progress import move_to, progress_bar
 from pz_jax.search.result import FROM_NOTHING
@@ -98,7 +98,8 @@ def _run(path: Path, contents: dict[str, Any]) -> Run:
 
 def load_run(folder: PathLike) -> Run:
     """Reads a run folder, finished or not."""
-    return _run(Path(folder), _contents(runs.RunFolder(folder)))
+    store = runs.RunFolder(folder)
+    return _run(store.path, _contents(store))
 
 
 def _limits(ell: int, minutes: float | None, iterations: int | None) -> tuple[float, float]:
@@ -143,6 +144,7 @@ def _reporter(
     return report
 
 
+@usual_settings()
 def train(
     ell: int | None = None,
     *,
@@ -165,7 +167,8 @@ def train(
     `minutes` and `iterations` are totals for the folder, so larger ones extend a finished run.
     `settings` override the preset's. `on_update` gets the run every few seconds, for live plots.
     With `pretrained`, the first openings come from the best game of the shipped network.
-    Ctrl-C and SIGTERM save and return a run marked `interrupted`.
+    Ctrl-C and SIGTERM save and return a run marked `interrupted`. Raises `TrainingDiverged` if
+    the loss stops being finite.
     """
     distances = choose_profile(ell, profile)
     chosen = {
@@ -185,7 +188,7 @@ def train(
     if checkpoint_seconds == _CHECKPOINT_SECONDS and is_on_drive(folder.path):
         checkpoint_seconds = _CHECKPOINT_SECONDS_ON_DRIVE
     if not folder.exists:  # refuse bad settings before any file is made
-        make_config(chosen, jax.default_backend(), jax.device_count())
+        config_here(chosen)
 
     with ExitStack() as stack:
         budget = stack.enter_context(Budget().catching_signals())

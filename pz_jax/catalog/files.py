@@ -5,7 +5,6 @@ import io
 import json
 import os
 import re
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from pz_jax.storage import (
     decode_text,
     output_file,
     read_limited,
+    user_path,
     write_atomically,
     write_json,
 )
@@ -70,7 +70,7 @@ def load_kernel(source: Any) -> np.ndarray:
         return kernel
     if not os.fspath(source):
         raise ValueError("the kernel's name is empty")
-    path = Path(source).expanduser() if os.fspath(source).startswith("~/") else Path(source)
+    path = user_path(source)
     if not os.path.lexists(path):
         close = difflib.get_close_matches(str(source), [entry.name for entry in catalogue()], 1)
         hint = f"did you mean {close[0]}?" if close else "`pz kernels` lists the names"
@@ -122,7 +122,7 @@ def load_profile(source: PathLike) -> Profile:
 
     A file may begin with the size, as the configuration files of KernelBruteforcer do.
     """
-    is_file = os.path.exists(source)
+    is_file = os.path.exists(user_path(source))
     if not is_file and re.search(r",\s*,", str(source)):
         raise ValueError(f"the profile {source} has an empty entry")
     try:

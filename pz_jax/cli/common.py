@@ -14,7 +14,8 @@ import click
 
 from pz_jax.cli.numbers import REAL, WHOLE
 from pz_jax.compiling import drop_unreadable_entry, prepare_cache
-from pz_jax.errors import HostLost, NoKernelFound
+from pz_jax.cores import use_all_cores
+from pz_jax.errors import HostLost, NoKernelFound, TrainingDiverged
 
 FAILED, BAD_INPUT, HOST_LOST, INTERRUPTED = 1, 2, 3, 130
 
@@ -70,6 +71,10 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
                 nothing = {"complexity": None, "kernel": None, "proven_optimal": False}
                 emit(True, {"error": str(error), "none_exists": error.none_exists, **nothing}, "")
             fail(str(error), FAILED)
+        except TrainingDiverged as error:
+            if options.get("as_json"):
+                emit(True, {"error": str(error), "diverged": True}, "")
+            fail(str(error), FAILED)
         except HostLost as error:
             fail(str(error), HOST_LOST)
         except BrokenPipeError:
@@ -115,7 +120,7 @@ def _output_to_stderr() -> Iterator[None]:
 
 
 def on_hosts(command: Callable[..., Report]) -> Callable[..., None]:
-    """Adds the options for several hosts, of which the first prints the command's report."""
+    """Runs a command on every core, or by new options on several hosts, of which one reports."""
 
     @click.option(
         "--coordinator", metavar="HOST:PORT", help="Several hosts: the address of process 0."
@@ -134,6 +139,8 @@ def on_hosts(command: Callable[..., Report]) -> Callable[..., None]:
             if detect_cluster or cluster != [None] * 3:
                 stack.enter_context(_output_to_stderr())
                 hosts.join_hosts(*cluster)
+            else:
+                use_all_cores()
             report = command(**options)
         if hosts.is_first():
             emit(options["as_json"], report.fields, report.text)

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from pz_jax import arguments
+from pz_jax.modes import usual_settings
 
 MEASURING, DESIGNING = range(2)
 BY_SNR, BY_PROBABILITY = ("awgn", "rayleigh"), ("bec", "bsc")
@@ -62,6 +63,7 @@ class Channel:
             return np.float32(_SURE)
         return np.float32(math.log((1 - self.level) / self.level))
 
+    @usual_settings()
     def key(self, seed: int, purpose: int) -> np.ndarray:
         """uint32[2]: a key of its own for each purpose and level, so that no two share noise."""
         key = jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), purpose)
@@ -85,13 +87,14 @@ def batch_key(key: Array, number: Array) -> Array:
 
 def received(kind: str, key: Array, codewords: Array, noise: Array) -> Array:
     """The LLRs of `codewords` after the channel, in units of `Channel.llr_unit`."""
-    sent = 1 - 2.0 * codewords
+    sent = 1 - 2 * codewords.astype(jnp.float32)
     if kind == "awgn":
-        return sent + noise * jax.random.normal(key, sent.shape)
+        return sent + noise * jax.random.normal(key, sent.shape, jnp.float32)
     if kind == "rayleigh":
         fading_key, noise_key = jax.random.split(key)
-        gain = jnp.sqrt(jax.random.exponential(fading_key, sent.shape))
-        return gain * (gain * sent + noise * jax.random.normal(noise_key, sent.shape))
+        gain = jnp.sqrt(jax.random.exponential(fading_key, sent.shape, jnp.float32))
+        return gain * (gain * sent + noise * jax.random.normal(noise_key, sent.shape, jnp.float32))
     # A uniform float has only 23 bits, which would round small probabilities up.
-    hit = jax.random.bits(key, sent.shape).astype(jnp.float32) < noise * np.float32(2**32)
+    draws = jax.random.bits(key, sent.shape, jnp.uint32).astype(jnp.float32)
+    hit = draws < noise * np.float32(2**32)
     return jnp.where(hit | (noise >= 1), 0 if kind == "bec" else -sent, sent)

@@ -12,6 +12,7 @@ from jax import Array, lax
 
 from pz_jax import arguments
 from pz_jax.codec.code import PolarCode
+from pz_jax.kernel.batching import varying_like
 from pz_jax.kernel.xla import entry, fold, follow, stored
 
 MAX_LIST_SIZE = 1024
@@ -80,7 +81,7 @@ class Decisions:
         return zero_runs, plain_runs
 
     def start(self, frames: int) -> Paths:
-        penalty = jnp.full((self.list_size, frames), jnp.inf).at[0].set(0)
+        penalty = jnp.full((self.list_size, frames), jnp.inf, jnp.float32).at[0].set(0)
         return Paths(penalty, jnp.zeros((self.feeds.shape[1], *penalty.shape), jnp.uint32))
 
     def unmoved(self, frames: int) -> Array:
@@ -91,6 +92,7 @@ class Decisions:
         """The bit uint32[L, B] at `position`, each path's origin, and the paths after it."""
         is_open, size = entry(jnp.asarray(self.open), position), self.list_size
         forced, unmoved = jnp.zeros(llr.shape, jnp.uint32), self.unmoved(llr.shape[1])
+        forced, unmoved = varying_like((forced, unmoved), llr)
         if len(paths.sums):
             reads = entry(jnp.asarray(self.reads), position)[:, None, None]
             forced = jnp.minimum(fold(lax.bitwise_or, paths.sums & reads), 1)

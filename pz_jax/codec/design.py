@@ -18,6 +18,7 @@ from pz_jax.codec.layers import layers_for, length_of, load_kernels
 from pz_jax.codec.matching import METHODS, Matching, default_method, match_rate
 from pz_jax.codec.subcodes import subcode_constraints
 from pz_jax.kernel import host
+from pz_jax.modes import usual_settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +114,7 @@ class CodeDesign:
             self.layers, self.channel_for(channel), self.n
         )
 
+    @usual_settings()
     def ranked_bits(
         self, channel: Channel, frames: int, seed: int, on_frames: Callable[[int], None] | None
     ) -> np.ndarray:

@@ -1,17 +1,21 @@
 """The polar transform and its inverse. Inside the codec, frames lie on the last axis."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import groupby
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from pz_jax.codec.code import PolarCode
 from pz_jax.kernel import host
+from pz_jax.kernel.batching import over_batch
 from pz_jax.kernel.words import checked_bits
 from pz_jax.kernel.xla import stored
+from pz_jax.modes import usual_tracing
 
 _DENSE = 128  # sums that are taken by a matrix product
 
@@ -20,7 +24,9 @@ def _transform(kernels: Sequence[np.ndarray], bits: Array) -> Array:
     """bits · (K₁ ⊗ K₂ ⊗ …) for uint8[n, B]."""
     before = 1
     for kernel in kernels:
-        terms = bits.reshape(before, len(kernel), 1, -1) & kernel[:, :, None]
+        after = len(bits) // (before * len(kernel))
+        digits = bits.reshape(before, len(kernel), 1, after, bits.shape[1])
+        terms = digits & kernel[:, :, None, None]
         bits = lax.reduce(terms, np.uint8(0), lax.bitwise_xor, (1,)).reshape(bits.shape)
         before *= len(kernel)
     return bits
@@ -68,15 +74,23 @@ def messages_of(code: PolarCode, codewords: Array) -> Array:
         host.to_matrix(host.coordinates(host.units(len(kernel)), host.to_rows(kernel)[::-1])[::-1])
         for kernel in code.kernels
     ]
-    return _transform(inverses, codewords)[code.message_positions]
+    return _transform(inverses, codewords)[code.message_positions.astype(np.int32)]
 
 
+@lru_cache(maxsize=8)
+def _compiled(code: PolarCode) -> Any:
+    def batched(messages: Array) -> Array:
+        codewords = codewords_of(code, messages.T.astype(jnp.uint8))
+        sent = code.sent_positions.astype(np.int32)
+        return (codewords[sent] if code.n < code.full_length else codewords).T
+
+    return jax.jit(lambda messages: over_batch(batched, messages.ndim - 1, messages))
+
+
+@usual_tracing()
 def encode(code: PolarCode, messages: Any) -> Array:
     """Codewords uint8[..., n] of the messages [..., k]. Works under `jax.jit`."""
     array = checked_bits("a message", messages)
     if array.shape[-1:] != (code.k,):
         raise ValueError(f"expected messages of shape (..., {code.k}), not {array.shape}")
-    codewords = codewords_of(code, array.reshape(-1, code.k).T.astype(jnp.uint8))
-    if code.n < code.full_length:
-        codewords = codewords[code.sent_positions]
-    return codewords.T.reshape(*array.shape[:-1], code.n)
+    return _compiled(code)(array)

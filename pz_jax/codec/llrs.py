@@ -1,27 +1,36 @@
 """LLRs as callers give them, and the kernel processor on its own."""
 
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.code import PolarCode
-from pz_jax.kernel.words import checked_bits, pack
+from pz_jax.kernel.batching import over_batch, varying_like
+from pz_jax.kernel.words import checked_bits, is_traced, pack
 from pz_jax.kernel.xla import stored
+from pz_jax.modes import usual_tracing
 from pz_jax.processor.executor import all_phases
+from pz_jax.processor.plan import Plan
 from pz_jax.processor.program import lower
 
 LLR_LIMIT = 1e25  # leaves room in float32 for any sum that a decoder forms
-_all_phases = jax.jit(all_phases, static_argnums=0)
+
+
+def _has_nan(array: Array | np.ndarray) -> bool:
+    """A JAX array is checked where it lies."""
+    with jax.ensure_compile_time_eval():
+        return bool(jax.device_get((array != array).any()))
 
 
 def checked_llrs(llrs: Any, length: int) -> Array:
     """float32[..., length], with infinities made finite. NaN is refused unless it is traced."""
-    traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(llrs))
+    traced = is_traced(llrs)
     array = jnp.asarray(llrs) if traced or isinstance(llrs, Array) else np.asarray(llrs)
     if array.dtype == bool:
         raise ValueError("these are booleans, and bits are not LLRs: 1.0 - 2.0 * bits gives LLRs")
@@ -35,8 +44,9 @@ def checked_llrs(llrs: Any, length: int) -> Array:
     array = array.astype(jnp.float32 if isinstance(array, Array) else float)
     if array.shape[-1:] != (length,):
         raise ValueError(f"expected LLRs of shape (..., {length}), not {array.shape}")
-    if not traced and len(bad := np.argwhere(np.isnan(array))):
-        raise ValueError(f"the LLR at index {tuple(bad[0].tolist())} is NaN")
+    if not traced and _has_nan(array):
+        first = np.argwhere(np.isnan(jax.device_get(array)))[0]
+        raise ValueError(f"the LLR at index {tuple(first.tolist())} is NaN")
     return jnp.asarray(array.clip(-LLR_LIMIT, LLR_LIMIT), jnp.float32)
 
 
@@ -50,6 +60,17 @@ def with_omitted(code: PolarCode, llrs: Array) -> Array:
     return llrs
 
 
+@partial(jax.jit, static_argnums=0)
+def _kernel_llrs(plan: Plan, llrs: Array, bits: Array) -> Array:
+    def run(wide: bool, llrs: Array, words: Array) -> Array:
+        return all_phases(lower(plan, wide=wide), llrs.T[:, None], words[None])[:, 0].T
+
+    batched = partial(lax.platform_dependent, cpu=partial(run, False), default=partial(run, True))
+    llrs, bits = jnp.broadcast_arrays(varying_like(llrs, bits), bits)
+    return over_batch(batched, llrs.ndim - 1, llrs, pack(bits))
+
+
+@usual_tracing()
 def kernel_llrs(kernel: Any, llrs: Any, bits: Any, *, reorder: bool = True) -> Array:
     """Max-log LLRs [..., ℓ] of each input bit of one kernel, given the earlier ones of `bits`.
 
@@ -58,7 +79,5 @@ def kernel_llrs(kernel: Any, llrs: Any, bits: Any, *, reorder: bool = True) -> A
     """
     matrix = load_kernel(kernel)
     llrs = checked_llrs(llrs, len(matrix))
-    words = pack(jnp.broadcast_to(checked_bits("`bits`", bits), llrs.shape)).reshape(1, -1)
-    program = lower(plan_for(matrix, 1 if reorder else 0))
-    columns = llrs.reshape(1, -1, len(matrix)).transpose(2, 0, 1)
-    return _all_phases(program, columns, words)[:, 0].T.reshape(llrs.shape)
+    bits = checked_bits("`bits`", bits)
+    return _kernel_llrs(plan_for(matrix, 1 if reorder else 0), llrs, bits)

@@ -11,7 +11,15 @@ from pz_jax.codec.code import PolarCode
 from pz_jax.codec.layers import length_of
 from pz_jax.codec.lines import Line, integers, numbered_lines
 from pz_jax.kernel.host import as_kernel, to_strings
-from pz_jax.storage import MIB, PathLike, decode_text, output_file, read_limited, write_atomically
+from pz_jax.storage import (
+    MIB,
+    PathLike,
+    decode_text,
+    output_file,
+    read_limited,
+    user_path,
+    write_atomically,
+)
 
 
 def _sized_kernel(path: Path) -> np.ndarray:
@@ -121,7 +129,7 @@ def _parse(text: str, folder: Path) -> PolarCode:
 def read_mpec(path: PathLike) -> PolarCode:
     """Reads a specification. A kernel's name is a built-in one, or a file beside it."""
     try:
-        return _parse(decode_text(read_limited(path, 64 * MIB)), Path(path).parent)
+        return _parse(decode_text(read_limited(path, 64 * MIB)), user_path(path).parent)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
@@ -140,7 +148,7 @@ def write_mpec(path: PathLike, code: PolarCode) -> None:
         if (rows := tuple(to_strings(kernel))) not in known:
             stem = "".join(c if c.isalnum() else "_" for c in Path(path).stem)
             known[rows] = f"{stem}.kernel{len(names)}.txt"
-            save_kernel(Path(path).with_name(known[rows]), kernel)
+            save_kernel(user_path(path).with_name(known[rows]), kernel)
         names.append(known[rows])
     checks = {i: code.message_positions[members] for i, members in code.sums.items()}
     header = code.n, code.k, 0, len(names), len(code.shortened), len(code.punctured)

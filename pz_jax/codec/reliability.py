@@ -20,7 +20,7 @@ from pz_jax.codec.llrs import LLR_LIMIT
 from pz_jax.codec.matching import Matching
 from pz_jax.kernel import host
 from pz_jax.kernel.behaviour import exact_behaviour
-from pz_jax.processor.executor import all_phases, groups_for
+from pz_jax.processor.executor import all_phases
 from pz_jax.processor.program import lower
 
 _CLIP = 1e12  # keeps the square of a shortened bit's LLR finite
@@ -53,7 +53,8 @@ def erasure_risks(layers: Layers, probability: float) -> np.ndarray:
 @lru_cache(maxsize=8)
 def _statistics(layers: tuple[host.Rows, ...], kind: str, frames: int) -> Any:
     """A compiled batch that gives [4, n]: errors, expected errors, LLRs and their squares."""
-    programs = [lower(plan_for(host.to_matrix(rows)), genie=True) for rows in layers]
+    wide = devices.accelerated()
+    programs = [lower(plan_for(host.to_matrix(rows)), genie=True, wide=wide) for rows in layers]
 
     def batch(number: Array, key: Array, noise: Array, unit: Array, given: Array) -> Array:
         """`given` [n] has the LLRs of the outputs that are not sent, and NaN for the others."""
@@ -64,7 +65,7 @@ def _statistics(layers: tuple[host.Rows, ...], kind: str, frames: int) -> Any:
             # Take the leading digit of the index and put its phase last; in the end all are home.
             blocks = llrs.reshape(len(rows), -1, frames)
             bits = jnp.zeros_like(blocks[0], jnp.uint32)
-            phases = all_phases(program, blocks, bits, groups_for(len(bits), frames))
+            phases = all_phases(program, blocks, bits)
             llrs = jnp.swapaxes(phases, 0, 1)
         llrs = llrs.reshape(zeros.shape).clip(-_CLIP, _CLIP)
         wrong = (1 - jnp.sign(llrs)) / 2  # a tie is half an error
@@ -86,7 +87,7 @@ def simulated_risks(
     """float[n]: about the log of each bit's error rate, from at least `frames` frames."""
     given = np.full(length_of(layers), np.nan, np.float32)
     given[list(matching.shortened)], given[list(matching.punctured)] = LLR_LIMIT, 0
-    size = batch_size(layers)
+    size = batch_size(layers, 1, devices.accelerated())
     count, totals = -(-max(frames, 2) // size), np.zeros((4, len(given)))
     batch = _statistics(tuple(map(host.to_rows, layers)), channel.kind, size)
     inputs = channel.key(seed, channels.DESIGNING), channel.noise(rate), channel.llr_unit(rate)

@@ -21,6 +21,7 @@ from pz_jax.codec.encoder import codewords_of, messages_of
 from pz_jax.codec.llrs import with_omitted
 from pz_jax.codec.work import frame_operations
 from pz_jax.kernel.xla import stored
+from pz_jax.modes import usual_settings
 
 
 class _Measurement(NamedTuple):
@@ -64,14 +65,14 @@ def _interval(errors: int, frames: int) -> tuple[float, float]:
 
 @stored
 def _random_messages(key: Array, k: int, frames: int) -> Array:
-    words = jax.random.bits(key, (-(-k // 32), 1, frames))
+    words = jax.random.bits(key, (-(-k // 32), 1, frames), jnp.uint32)
     bits = (words >> np.arange(32, dtype=np.uint32)[:, None]) & 1
     return bits.reshape(-1, frames)[:k].astype(jnp.uint8)
 
 
 @stored
 def _wrong_outputs(code: PolarCode, list_size: int, llrs: Array, sent: Array) -> Array:
-    return decode_codewords(code, list_size, llrs) ^ sent
+    return decode_codewords(code, list_size, devices.accelerated(), llrs) ^ sent
 
 
 def bit_errors(
@@ -92,6 +93,7 @@ def _compiled(code: PolarCode, list_size: int, kind: str, frames: int) -> Any:
     )
 
 
+@usual_settings()
 def simulate(
     code: PolarCode,
     ebn0: Channel | float,
@@ -112,7 +114,7 @@ def simulate(
         arguments.optional_whole("errors", errors, 1),
     )
     began, key = time.monotonic(), channel.key(arguments.checked_seed(seed), channels.MEASURING)
-    size = batch_size(code.kernels, list_size)
+    size = batch_size(code.kernels, list_size, devices.accelerated())
     batch = _compiled(code, list_size, channel.kind, size)
     sent = failed = wrong_bits = 0
     for wrong in devices.batches(batch, -(-frames // size), key, channel.noise(code.k / code.n)):

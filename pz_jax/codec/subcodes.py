@@ -7,6 +7,7 @@ frozen bits become random sums too, so that a wrong path soon loses its score.
 
 from functools import reduce
 
+import jax
 import numpy as np
 
 from pz_jax.codec.layers import Layers, length_of
@@ -28,7 +29,7 @@ def subcode_constraints(
     extra = min(check_bits(length_of(layers), list_size), len(ranked) - unfrozen)
     opened, closed = ranked[: unfrozen + extra], ranked[unfrozen + extra :]
     # No word whose first nonzero input is bit i is lighter than the product of its distances.
-    weights = reduce(np.kron, [np.asarray(partial_distances(k), np.int64) for k in layers])
+    weights = reduce(np.kron, [jax.device_get(partial_distances(k)).astype(int) for k in layers])
     light = opened[np.lexsort((-opened, weights[opened]))[:extra]]
     free = np.setdiff1d(opened, light)
     constraints: dict[int, tuple[int, ...]] = dict.fromkeys(closed.tolist(), ())

@@ -1,6 +1,6 @@
 """The board and its moves. The kernel grows from the bottom row up, one bit a move."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import chex
@@ -11,11 +11,23 @@ from jax import Array, lax
 
 from pz_jax import arguments
 from pz_jax.game.rewards import DenseRewards, Outcome, PaperRewards
+from pz_jax.kernel.batching import batch_last, varying_like
 from pz_jax.kernel.cost import Ranks, basis_ranks, check_model, row_cost, total_cost
 from pz_jax.kernel.distances import leader_extensions
 from pz_jax.kernel.profiles import Profile, check_profile
-from pz_jax.kernel.words import ONE, ZERO, Basis, index_like, insert_row, unit_basis, unpack, weight
-from pz_jax.kernel.xla import batch_last, fold, stored
+from pz_jax.kernel.words import (
+    ONE,
+    ZERO,
+    Basis,
+    index_like,
+    insert_row,
+    is_traced,
+    unit_basis,
+    unpack,
+    weight,
+)
+from pz_jax.kernel.xla import fold, stored
+from pz_jax.modes import usual_tracing
 
 
 @dataclass(frozen=True)
@@ -93,9 +105,15 @@ def position(game: Game, basis: Basis, k: Array, word: Array | None = None) -> S
     return batch_last(partial(_position, game))(basis, k, word)
 
 
+@partial(jax.jit, static_argnums=0)
+def _init(game: Game) -> State:
+    return position(game, unit_basis(game.ell), jnp.int32(0))
+
+
+@usual_tracing()
 def init(game: Game) -> State:
     """The empty board."""
-    return position(game, unit_basis(game.ell), jnp.int32(0))
+    return _init(game)
 
 
 @stored
@@ -143,17 +161,25 @@ def _step(game: Game, state: State, column: Array) -> tuple[State, Array]:
         resets=resets,
         done=state.done | lost | (k == game.ell),
     )
-    return after, jnp.where(state.done, 0.0, reward)
+    return after, jnp.where(state.done, 0.0, reward).astype(jnp.float32)
 
 
+@partial(jax.jit, static_argnums=0)
+def _batched_step(game: Game, state: State, column: Array) -> tuple[State, Array]:
+    # A step does not read the dimensions, and an unread array would lose its sharding in a loop.
+    state = varying_like(replace(state, dimensions=None), column)  # type: ignore[arg-type]
+    return batch_last(partial(_step, game))(state, column)
+
+
+@usual_tracing()
 def step(game: Game, state: State, column: Array) -> tuple[State, Array]:
     """Sets one bit; returns the new state and the reward. A finished game stays as it is.
 
     When the row reaches its partial distance in weight, it is accepted or reset.
     """
-    if not isinstance(column, jax.core.Tracer) and not np.isin(column, range(game.ell)).all():
+    if not is_traced(column) and not np.isin(jax.device_get(column), range(game.ell)).all():
         raise ValueError(f"a move is a column from 0 to {game.ell - 1}, not {column}")
-    return batch_last(partial(_step, game))(state, jnp.asarray(column))
+    return _batched_step(game, state, jnp.asarray(column))
 
 
 def legal_word(game: Game, state: State) -> Array:
@@ -162,11 +188,13 @@ def legal_word(game: Game, state: State) -> Array:
     return jnp.where(state.hopeful != 0, state.hopeful, free) if game.masked else free
 
 
+@usual_tracing()
 def legal_moves(game: Game, state: State) -> Array:
     """bool[ℓ]: the columns that may be played."""
     return unpack(legal_word(game, state), game.ell) != 0
 
 
+@usual_tracing()
 def kernel_of(game: Game, state: State) -> Array:
     """The board as uint8[ℓ, ℓ], top row first, with the row in progress."""
     index = jnp.arange(game.ell)

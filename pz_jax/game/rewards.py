@@ -6,6 +6,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from pz_jax.modes import usual_tracing
+
 
 class Outcome(NamedTuple):
     """What a move did."""
@@ -35,10 +37,12 @@ class PaperRewards:
         """
         return (self.comp_max - self.comp_min) / 4
 
+    @usual_tracing()
     def so_far(self, rows: Array | int, moves: Array | int, cost: Array) -> Array:
         """What an unfinished game has earned."""
         return jnp.asarray(self.row_reward * rows - self.step_penalty * (moves - rows), jnp.float32)
 
+    @usual_tracing()
     def __call__(self, outcome: Outcome) -> Array:
         # Not clipped below comp_min: a cheaper kernel always earns more.
         span = self.comp_max - self.comp_min
@@ -62,10 +66,12 @@ class DenseRewards:
     def for_size(cls, ell: int) -> "DenseRewards":
         return cls(offset=float(ell * ell), ceiling=3 * ell * 2 ** (ell / 2))
 
+    @usual_tracing()
     def so_far(self, rows: Array | int, moves: Array | int, cost: Array) -> Array:
         """What a game that is not lost has earned."""
         return -jnp.log1p(cost.astype(jnp.float32) / self.offset)
 
+    @usual_tracing()
     def __call__(self, outcome: Outcome) -> Array:
         charged = jnp.where(
             outcome.lost, jnp.maximum(2.0 * outcome.cost, self.ceiling), outcome.cost

@@ -21,13 +21,13 @@ from pz_jax.kernel.words import (
 from pz_jax.kernel.xla import fold, lookup, lookup_2d, stored
 
 _UNROLLED = 4  # the sums of this many rows are unrolled into one pass over the others' sums
-_LOGS = np.array([-np.inf, *np.log(np.arange(1, 33))], np.float32)
+LOGS = np.array([-np.inf, *np.log(np.arange(1, 33))], np.float32)
 
 
 @stored
 def log_distances(distances: Array) -> Array:
     """Their logarithms, from constants: a TPU's own is too coarse to compare exponents by."""
-    return lookup(_LOGS, distances)
+    return lookup(LOGS, distances)
 
 
 def _dual_rows(ell: int) -> int:

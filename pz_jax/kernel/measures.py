@@ -12,11 +12,13 @@ import numpy as np
 from jax import Array
 
 from pz_jax.kernel import cost
-from pz_jax.kernel.distances import any_distances, log_distances
+from pz_jax.kernel.batching import per_kernel
+from pz_jax.kernel.distances import LOGS, any_distances
 from pz_jax.kernel.host import check_size
 from pz_jax.kernel.sections import split_sections
 from pz_jax.kernel.words import Basis, checked_bits, columns_of, duals_of, pack
-from pz_jax.kernel.xla import batch_to_last, per_kernel
+from pz_jax.kernel.xla import batch_to_first, batch_to_last, selected
+from pz_jax.modes import usual_tracing
 
 _CHUNK = 256
 
@@ -58,6 +60,7 @@ def _complexity(kernel: Array, model: str) -> Array:
     return per_kernel(batched, columns_of(kernel), _CHUNK, tight=True)
 
 
+@usual_tracing()
 def complexity(kernel: Any, model: str = "paper") -> Array:
     """The RMLD complexity as an int32; the largest int32 for a singular matrix.
 
@@ -69,14 +72,23 @@ def complexity(kernel: Any, model: str = "paper") -> Array:
 
 @partial(jax.jit, static_argnums=1)
 def _breakdown(kernel: Array, model: str) -> Breakdown:
-    ranks = cost.Ranks(*(r[:, 0] for r in _ranks(columns_of(kernel)[None])[0]))
-    rows = jnp.arange(len(kernel), dtype=jnp.uint32)[::-1]
-    w, v, rebuilt = jax.vmap(lambda row: cost.dimensions(ranks, row))(rows)
-    costs = jax.vmap(lambda row: cost.section_costs(ranks, row, model))(rows)
+    rows = np.arange(len(kernel), dtype=np.uint32)[::-1]
     bounds = np.array([(s.start, s.stop) for s in split_sections(len(kernel))], np.int32)
-    return Breakdown(jnp.asarray(bounds), w, v, rebuilt, costs, costs.sum(axis=1))
+
+    def batched(columns: Array) -> Breakdown:
+        ranks = _ranks(columns)[0]
+
+        def phase(row: Array) -> tuple[Array, ...]:
+            return *cost.dimensions(ranks, row), cost.section_costs(ranks, row, model)
+
+        w, v, rebuilt, costs = batch_to_first(jax.vmap(phase)(rows))
+        sections = jnp.broadcast_to(bounds, (len(columns), *bounds.shape))
+        return Breakdown(sections, w, v, rebuilt, costs, costs.sum(axis=2, dtype=jnp.int32))
+
+    return per_kernel(batched, columns_of(kernel), _CHUNK)
 
 
+@usual_tracing()
 def breakdown(kernel: Any, model: str = "paper") -> Breakdown:
     """The complexity of a non-singular kernel by phase and by section."""
     cost.check_model(model)
@@ -89,12 +101,19 @@ def _partial_distances(kernel: Array) -> Array:
     return per_kernel(lambda x: any_distances(pack(x).T[::-1])[::-1].T, kernel, chunk)
 
 
+@usual_tracing()
 def partial_distances(kernel: Any) -> Array:
     """Each row's distance from the span of the rows below it: int32[ℓ], top row first."""
     return _partial_distances(square(kernel))
 
 
+@jax.jit
+def _error_exponent(kernel: Array) -> Array:
+    logs = selected(LOGS, _partial_distances(kernel))
+    return jnp.mean(logs) / np.float32(np.log(len(kernel)))
+
+
+@usual_tracing()
 def error_exponent(kernel: Any) -> Array:
     """The mean of log_ℓ of the partial distances, as a float32; −inf for a singular matrix."""
-    distances = partial_distances(kernel)
-    return jnp.mean(log_distances(distances)) / np.float32(np.log(len(distances)))
+    return _error_exponent(square(kernel))

@@ -19,7 +19,8 @@ from pz_jax.kernel.xla import stored
 
 @stored
 def _distinct_keys(key: Array, ell: int, count: int) -> Array:
-    return jax.random.bits(key, (ell, count)) << 5 | np.arange(ell, dtype=np.uint32)[:, None]
+    bits = jax.random.bits(key, (ell, count), jnp.uint32)
+    return bits << 5 | np.arange(ell, dtype=np.uint32)[:, None]
 
 
 @stored
@@ -63,8 +64,9 @@ _stored_steps = stored(pivot_steps)
 def erased_shares(sample: Sample) -> Array:
     """float32[ℓ, ℓ + 1]: the share of patterns of w erasures that erase each row's bit."""
     steps = _stored_steps(sample)
-    received = jnp.arange(len(steps), -1, -1)
-    return lax.map(lambda count: (steps >= count).sum(axis=1), received).T / steps.shape[1]
+    received = jnp.arange(len(steps), -1, -1, jnp.int32)
+    erased = lax.map(lambda count: (steps >= count).sum(axis=1, dtype=jnp.int32), received)
+    return erased.T / steps.shape[1]
 
 
 @stored

@@ -4,6 +4,7 @@ Phase i turns an erasure probability z into z_i(z). ℓ^(−1/μ) is the largest
 h(z) -> mean_i h(z_i(z)) on functions that vanish at 0 and 1, found by power iteration on a grid.
 """
 
+import math
 from functools import cache, partial
 from typing import Any, NamedTuple
 
@@ -15,11 +16,13 @@ from scipy import sparse, special
 
 from pz_jax import arguments
 from pz_jax.kernel import host
+from pz_jax.kernel.batching import over_batch, varying_like
 from pz_jax.kernel.behaviour import exact_behaviour
 from pz_jax.kernel.measures import square
 from pz_jax.kernel.sampling import erased_shares, random_orders, sample_of
 from pz_jax.kernel.words import pack
 from pz_jax.kernel.xla import stored
+from pz_jax.modes import usual_settings, usual_tracing
 
 _ARIKAN = 3.6268
 _GRID = 60 * np.sinh(np.linspace(-4, 4, 1601)) / np.sinh(4)  # log-odds of erasure
@@ -68,6 +71,7 @@ def _sampled_shares(rows: Array, number: Array) -> Array:
     return erased_shares(sample_of(rows, random_orders(jax.random.key(number), len(rows), _BATCH)))
 
 
+@usual_settings()
 def sampled_scaling(rows: host.Rows, batches: int = 32) -> Scaling:
     """μ from `batches` of 8192 orders, the same for every kernel of the size."""
     if not host.polarizes(rows):
@@ -126,13 +130,13 @@ def least_scaling(ell: int) -> float:
 @stored
 def _grid_positions(odds: Array) -> Array:
     """The inverse of the coarse grid's formula."""
-    return (jnp.arcsinh(odds * np.sinh(3) / 24) / 6 + 0.5) * (len(_COARSE) - 1)
+    return (jnp.arcsinh(odds * math.sinh(3) / 24) / 6 + 0.5) * (len(_COARSE) - 1)
 
 
 @stored
 def _interpolation(positions: Array) -> Array:
     """The matrix that takes h to its mean over the phases at `positions` [ℓ, grid]."""
-    nearness = 1 - jnp.abs(positions[..., None] - np.arange(len(_COARSE)))
+    nearness = 1 - jnp.abs(positions[..., None] - np.arange(len(_COARSE), dtype=np.float32))
     return jnp.asarray(sum(jnp.maximum(nearness, 0)) / len(positions))
 
 
@@ -147,16 +151,21 @@ def traced_exponent_of(erased: Array) -> Array:
     def iterate(_: int, h: Array) -> Array:
         return product(step, h / h.max())
 
-    h = lax.fori_loop(0, 120 // ell.bit_length(), iterate, 1 / jnp.cosh(grid / 3) ** 2)
-    return -np.log(ell) / jnp.log(h.max())
+    start = varying_like(1 / jnp.cosh(grid / 3) ** 2, step)
+    h = lax.fori_loop(0, 120 // ell.bit_length(), iterate, start)
+    return -math.log(ell) / jnp.log(h.max())
 
 
 @partial(jax.jit, static_argnums=2)
 def _sample_scaling_exponent(kernel: Array, key: Array, count: int) -> Array:
-    sample = sample_of(pack(kernel)[::-1], random_orders(key, len(kernel), count))
-    return traced_exponent_of(erased_shares(sample))
+    def estimate(rows: Array, orders: Array) -> Array:
+        return traced_exponent_of(erased_shares(sample_of(rows, orders)))
+
+    orders = random_orders(key, len(kernel), count)
+    return over_batch(jax.vmap(estimate), 0, varying_like(pack(kernel)[::-1], orders), orders)
 
 
+@usual_tracing()
 def sample_scaling_exponent(kernel: Any, key: Array, orders: int = 4096) -> Array:
     """An estimate of μ as a float32, from random `orders` of the columns of a polarizing kernel.
 

@@ -24,10 +24,19 @@ class Basis(NamedTuple):
     duals: Array  # uint32[ℓ, ...]
 
 
+def is_traced(values: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+
+
+def _are_bits(values: Array) -> Array:
+    with jax.ensure_compile_time_eval():
+        return ((values == 0) | (values == 1)).all()
+
+
 def checked_bits(what: str, bits: Any) -> Array:
     """An array that holds only 0 and 1, as far as can be seen: traced values pass."""
-    if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(bits)):
-        check_bits(what, bits)
+    if not is_traced(bits) and not (isinstance(bits, Array) and jax.device_get(_are_bits(bits))):
+        check_bits(what, jax.device_get(bits) if isinstance(bits, Array) else bits)
     return jnp.asarray(bits)
 
 

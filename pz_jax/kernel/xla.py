@@ -8,7 +8,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.custom_batching import custom_vmap
 from jax.experimental.xla_metadata import set_xla_metadata
 
 _P = ParamSpec("_P")
@@ -49,9 +48,13 @@ def joined(parts: list[Array]) -> Array:
     return _materialize(jnp.concatenate(_materialize(parts)))
 
 
-def batch_to_last(values: Array) -> Array:
-    """Moves the first axis last, in a pass of its own."""
-    return _materialize(jnp.moveaxis(_materialize(values), 0, -1))
+def batch_to_last(values: Any) -> Any:
+    """Moves the first axis of each array last, in a pass of its own."""
+    return _materialize(jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), _materialize(values)))
+
+
+def batch_to_first(values: Any) -> Any:
+    return jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), _materialize(values))
 
 
 def tight_loop(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -60,6 +63,7 @@ def tight_loop(function: Callable[..., Any]) -> Callable[..., Any]:
     It would else pay for a dispatch at every step of a loop. This is the mark that XLA itself puts
     on small loops, and a compiler that ignores it gives the same results. The function must
     read every argument in a way that no simplification can remove, or the CPU compiler aborts.
+    Devices cannot communicate inside it, so no loop of it may run along a sharded axis.
     """
     call = jax.jit(function, static_argnums=0)
 
@@ -86,7 +90,8 @@ def follow(values: Array, origin: Array) -> Array:
     return result
 
 
-def _selected(choices: Any, index: Array) -> Array:
+def selected(choices: Any, index: Array) -> Array:
+    """`choices[index]` by a chain of selects."""
     result = jnp.broadcast_to(choices[0], jnp.broadcast_shapes(np.shape(choices[0]), index.shape))
     for n in range(1, len(choices)):
         result = jnp.where(index == n, choices[n], result)
@@ -96,7 +101,7 @@ def _selected(choices: Any, index: Array) -> Array:
 def lookup(table: np.ndarray, index: Array) -> Array:
     """`table[index]` for a short, constant table. A TPU is far quicker at selects than gathers."""
     return lax.platform_dependent(
-        index, tpu=partial(_selected, table), default=lambda i: jnp.asarray(table)[i]
+        index, tpu=partial(selected, table), default=lambda i: jnp.asarray(table)[i]
     )
 
 
@@ -104,8 +109,8 @@ def lookup_2d(table: np.ndarray, row: Array, column: Array) -> Array:
     """`table[row, column]` likewise, where `row` has the batch shape and `column` [n, ...] more."""
 
     def by_selects(row: Array, column: Array) -> Array:
-        own = _selected(table.reshape(*table.shape, *[1] * row.ndim), row)
-        return _selected(lax.optimization_barrier(own), column)
+        own = selected(table.reshape(*table.shape, *[1] * row.ndim), row)
+        return selected(lax.optimization_barrier(own), column)
 
     def by_gather(row: Array, column: Array) -> Array:
         return jnp.asarray(table).ravel()[row * table.shape[1] + column]
@@ -125,7 +130,7 @@ def picked(values: Array, index: np.ndarray) -> Array:
 
 def entry(values: Array, index: Array) -> Array:
     """`values[index]` for a scalar index known to be in range."""
-    return lax.dynamic_index_in_dim(values, index.astype(jnp.uint32), keepdims=False)
+    return lax.dynamic_index_in_dim(values, jnp.asarray(index, jnp.uint32), keepdims=False)
 
 
 def fold(op: Callable[[Array, Array], Array], values: Array) -> Array:
@@ -137,60 +142,3 @@ def fold(op: Callable[[Array, Array], Array], values: Array) -> Array:
     while len(values) > 32 and len(values) % 16 == 0:
         values = lax.reduce(values.reshape(16, -1, *values.shape[1:]), neutral, op, (0,))
     return lax.reduce(values, neutral, op, (0,))
-
-
-def in_chunks(function: Callable[[Array], Any], items: Array, chunk: int) -> Any:
-    """Applies `function`, whose arrays have the batch first, to `chunk` items at a time."""
-    whole = len(items) // chunk * chunk
-    if len(items) <= chunk:
-        return function(items)
-    results = lax.map(function, items[:whole].reshape(-1, chunk, *items.shape[1:]))
-    results = jax.tree.map(lambda x: x.reshape(whole, *x.shape[2:]), results)
-    if whole == len(items):
-        return results
-    return jax.tree.map(lambda *x: jnp.concatenate(x), results, function(items[whole:]))
-
-
-def per_kernel(
-    batched: Callable[[Array], Any], kernel: Array, chunk: int, *, tight: bool = False
-) -> Any:
-    """Applies `batched` ([B, ...] -> [B, ...]) to one kernel, merging all `vmap` axes into B.
-
-    A CPU takes `chunk` kernels at a time, so that they stay in its cache. With `tight` it does so
-    in a `tight_loop`, where no step is split among cores: such small ones only lose by that.
-    """
-
-    def chunked(size: int, kernels: Array) -> Any:
-        return in_chunks(batched, kernels, size)
-
-    @custom_vmap
-    def apply(kernels: Array) -> Any:
-        if len(kernels) <= chunk:
-            return batched(kernels)
-        on_cpu = partial(tight_loop(chunked) if tight else chunked, chunk)
-        return lax.platform_dependent(kernels, cpu=on_cpu, default=partial(chunked, 256 * chunk))
-
-    @apply.def_vmap
-    def merge_axes(_size: int, _batched: Any, kernels: Array) -> tuple[Any, Any]:
-        outer, inner = kernels.shape[:2]
-        results = apply(kernels.reshape(outer * inner, *kernels.shape[2:]))
-        results = jax.tree.map(lambda x: x.reshape(outer, inner, *x.shape[1:]), results)
-        return results, jax.tree.map(lambda _: True, results)
-
-    return jax.tree.map(lambda x: x[0], apply(kernel[None]))
-
-
-def batch_last(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Makes `jax.vmap` hand its axis to `function` as a trailing batch axis of every array."""
-    apply = custom_vmap(function)
-
-    @apply.def_vmap
-    def move_axis(size: int, batched: Any, *args: Any) -> tuple[Any, Any]:
-        def to_last(x: Array, mapped: bool) -> Array:
-            return jnp.moveaxis(x if mapped else jnp.broadcast_to(x, (size, *x.shape)), 0, -1)
-
-        results = apply(*_materialize(jax.tree.map(to_last, list(args), list(batched))))
-        results = jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), _materialize(results))
-        return results, jax.tree.map(lambda _: True, results)
-
-    return apply

@@ -31,6 +31,7 @@ class Program:
     copies: np.ndarray  # uint32[count, 3]: target, source, the phase that wrote the source
     copy_starts: np.ndarray  # uint32[ℓ + 1]
     registers: int
+    wide: bool  # whether independent instructions stand together, for an accelerator
 
 
 class _Value(NamedTuple):
@@ -145,6 +146,16 @@ def _needed_order(lowering: _Lowering, results: list[int]) -> list[int]:
     return sorted(order, key=lambda n: (lowering.phases[n], lowering.values[n].op != _COPY))
 
 
+def _by_level(lowering: _Lowering, order: list[int]) -> list[int]:
+    """The same values, each phase's in order of their depth within it."""
+    depths: dict[int, int] = {}
+    for number in order:
+        op, x, y, *_ = lowering.values[number]
+        own = [depths.get(n, 0) for n in (x, y) if lowering.phases[n] == lowering.phases[number]]
+        depths[number] = 0 if op == _COPY else 1 + max(own, default=0)
+    return sorted(order, key=lambda number: (lowering.phases[number], depths[number]))
+
+
 def _allocate(lowering: _Lowering, order: list[int], results: list[int]) -> dict[int, int]:
     """A register for each value. The one freed last is taken first, as it is still in the cache."""
     last_use = {}
@@ -167,11 +178,12 @@ def _starts(phases: list[int], ell: int) -> np.ndarray:
 
 
 @lru_cache(maxsize=16)
-def lower(plan: Plan, *, lists: bool = False, genie: bool = False) -> Program:
+def lower(plan: Plan, *, lists: bool = False, genie: bool = False, wide: bool = False) -> Program:
     """The program for one path, or for `lists` of them. With `genie`, every decided bit is 0."""
     lowering, ell = _Lowering(plan, lists, genie), len(plan.rows)
     results = [lowering.result(node, phase) for phase, node in enumerate(results_of(plan))]
     order = _needed_order(lowering, results)
+    order = _by_level(lowering, order) if wide else order
     registers = _allocate(lowering, order, results)
     instructions, copies = [], []
     for number in order:
@@ -188,4 +200,5 @@ def lower(plan: Plan, *, lists: bool = False, genie: bool = False) -> Program:
         np.array(copies, np.uint32).reshape(-1, 4)[:, 1:],
         _starts([row[0] for row in copies], ell),
         max(registers.values()) + 1,
+        wide,
     )

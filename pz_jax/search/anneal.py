@@ -13,6 +13,7 @@ from pz_jax.catalog.files import load_kernel
 from pz_jax.kernel import host
 from pz_jax.kernel.cost import check_model
 from pz_jax.kernel.profiles import Profile
+from pz_jax.modes import usual_settings
 from pz_jax.search.annealer import Annealer, cycle_length
 from pz_jax.search.result import Found, OnImprove, Start
 from pz_jax.search.rules import KEEP_ORDER, KEEP_VALUES, Rule
@@ -115,6 +116,7 @@ def _column_order(rows: host.Rows, model: str, cycles: int, seed: int) -> tuple[
     return tuple(columns.index(column) for column in host.to_matrix(annealer.best.rows).T.tolist())
 
 
+@usual_settings()
 def reorder_columns(
     kernel: Any, model: str = "sections", *, cycles: int = 2, seed: int = 0
 ) -> tuple[np.ndarray, np.ndarray]:

@@ -69,13 +69,10 @@ class Annealer:
         self._exchange = not columns_only
         # A move of rows enumerates 2^(ℓ/2) words, so larger kernels make it more rarely.
         swaps = 4 if columns_only else 2 if ell <= 20 else 4 if ell <= 26 else 8
-        # A column order must not depend on the hardware, so that takes one device.
-        mesh = devices.local_mesh(1 if columns_only else None)
+        mesh, self._count = devices.chain_mesh(64, 4096 if ell <= 20 else 512)
         self._advance = devices.split_chains(
             advance, mesh, model=model, swaps=swaps, exchange=self._exchange
         )
-        self._count = 64 if jax.default_backend() == "cpu" else 4096 if ell <= 20 else 512
-        self._count *= mesh.size
 
     @property
     def satisfied(self) -> bool:

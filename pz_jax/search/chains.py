@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from pz_jax.devices import own_bits
 from pz_jax.kernel.cost import SINGULAR, basis_ranks, row_costs
 from pz_jax.kernel.distances import row_distances
 from pz_jax.kernel.words import Basis, basis_of
@@ -87,7 +88,7 @@ def advance(
     """
     ell, count = chains.costs.shape
     key = jax.random.wrap_key_data(seed, impl="threefry2x32")
-    bits = jax.random.bits(key, (STEPS, 2 * swaps + (ell if exchange else 0), count))
+    bits = own_bits(key, (STEPS, 2 * swaps + (ell if exchange else 0), count))
 
     def swap(chains: Chains, bits: Array) -> tuple[Chains, None]:
         price = partial(_price, model)

@@ -16,10 +16,11 @@ from jax import Array
 
 from pz_jax.budget import Budget
 from pz_jax.kernel import host
+from pz_jax.kernel.batching import in_chunks
 from pz_jax.kernel.cost import SINGULAR, basis_ranks, row_cost
 from pz_jax.kernel.profiles import Profile
 from pz_jax.kernel.words import ONE, basis_of
-from pz_jax.kernel.xla import batch_to_last, in_chunks, stored
+from pz_jax.kernel.xla import batch_to_last, stored
 from pz_jax.search.anchors import anchor_redundancy, anchors, column_orders
 from pz_jax.search.cosets import TABLE_BITS
 from pz_jax.search.lattice import Layer, TooLarge, chain_lattice
@@ -53,7 +54,7 @@ def _reordered_costs(pairs: Array, k: Array, model: str) -> Array:
     def chunk(pairs: Array) -> Array:
         return row_cost(basis_ranks(basis_of(_reordered(*batch_to_last(pairs)))), k, model)
 
-    return in_chunks(chunk, pairs, 256)
+    return in_chunks(chunk, 256, pairs)
 
 
 def _edge_costs(

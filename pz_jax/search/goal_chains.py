@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from pz_jax.devices import own_bits
 from pz_jax.kernel import sampling
 from pz_jax.kernel.cost import basis_ranks, phase_table
 from pz_jax.kernel.distances import row_distances
@@ -191,7 +192,5 @@ def advance(
         walk, exchange = walk._replace(padded=basis, costs=costs), random_exchange(bits[4:], n % 2)
         return _row_move(walk, exchange, temperature, aim, offset, setup), None
 
-    walk = lax.scan(
-        step, walk, (jnp.arange(STEPS), jax.random.bits(move_key, (STEPS, 4 + ell, count)))
-    )[0]
+    walk = lax.scan(step, walk, (jnp.arange(STEPS), own_bits(move_key, (STEPS, 4 + ell, count))))[0]
     return figures, walk.plain.rows, walk.padded.rows

@@ -46,14 +46,10 @@ class Pursuit:
         self.goal, self._rng, self.judge = goal, rng, Judge(goal, on_improve)
         self.nearest: tuple[float, Found] | None = None  # by how far it misses the goal
         by_distances = bool(goal.profile or goal.min_exponent)
-        setup, mesh = (
-            Setup(goal.model, by_distances, goal.max_scaling is not None),
-            devices.local_mesh(),
-        )
+        setup = Setup(goal.model, by_distances, goal.max_scaling is not None)
+        mesh, self._count = devices.chain_mesh(16 if goal.max_scaling else 64, 512)
         self._advance = devices.split_chains(goal_chains.advance, mesh, setup=setup)
         self._width = 1 << (goal.ell - 1).bit_length() if goal.model == "operations" else goal.ell
-        self._count = 512 if jax.default_backend() != "cpu" else 16 if goal.max_scaling else 64
-        self._count *= mesh.size
 
     def _random_aim(self) -> Aim:
         # A mild fine lets chains cross to other kinds of kernel, and a harsh one holds them.

@@ -10,11 +10,11 @@ import numpy as np
 from jax import Array, lax
 
 from pz_jax.budget import Budget
+from pz_jax.kernel.batching import batch_last
 from pz_jax.kernel.cost import basis_ranks, total_cost
 from pz_jax.kernel.distances import row_distances
 from pz_jax.kernel.profiles import Profile
 from pz_jax.kernel.words import ONE, Basis, insert_row, unit_basis
-from pz_jax.kernel.xla import batch_last
 from pz_jax.search.result import FROM_NOTHING, Found, OnImprove
 
 TRIAL_LIMIT = 2000  # draws for one row before a game is abandoned

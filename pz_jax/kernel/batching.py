@@ -1,0 +1,146 @@
+"""Lets a function written for a batch serve `jax.vmap`, sharded arrays and symbolic sizes."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.custom_batching import custom_vmap
+from jax.sharding import AxisType, NamedSharding
+from jax.sharding import PartitionSpec as P
+
+from pz_jax.kernel.xla import batch_to_first, batch_to_last, tight_loop
+from pz_jax.modes import usual_tracing
+
+_reshard = getattr(jax, "reshard", None) or jax.sharding.reshard
+
+
+def varying_like(values: Any, like: Array) -> Any:
+    """Under `jax.shard_map`, types `values` as differing between devices wherever `like` does.
+
+    A loop's carry and a conditional's branches must agree in that.
+    """
+    never = jnp.zeros_like(like, bool, shape=())
+    return jax.tree.map(lambda x: jnp.where(never, x, x), values)
+
+
+def _auto_devices(array: Array) -> int:
+    """Over how many devices the compiler may split the array, as far as its type says."""
+    mesh = jax.typeof(array).sharding.mesh
+    kinds = zip(mesh.axis_sizes, mesh.axis_types or (), strict=True)
+    return math.prod(size for size, kind in kinds if kind == AxisType.Auto)
+
+
+def _whole_items(rank: int, items: Array) -> Array:
+    """Keeps the compiler from splitting any but the `rank` leading axes."""
+    if _auto_devices(items) == 1 or items.ndim == rank:
+        return items
+    spec = P(*[P.UNCONSTRAINED] * rank, *[None] * (items.ndim - rank))
+    return lax.with_sharding_constraint(items, NamedSharding(jax.typeof(items).sharding.mesh, spec))
+
+
+def _on_own_shards(function: Callable[..., Any], rank: int, *args: Any) -> Any:
+    """Where `rank` leading axes are sharded by type, has each device work on its own part."""
+    shardings = [jax.typeof(x).sharding for x in jax.tree.leaves(args)]
+    if not (sharded := [s for s in shardings if any(s.spec)]):
+        return function(*jax.tree.map(partial(_whole_items, rank), args))
+    mesh, spec = sharded[0].mesh, P(*sharded[0].spec[:rank])
+    with jax.sharding.use_abstract_mesh(mesh):
+        args = _reshard(args, NamedSharding(mesh, spec))
+        explicit = frozenset(mesh.explicit_axes)
+        return jax.shard_map(
+            function, in_specs=spec, out_specs=spec, axis_names=explicit, check_vma=False
+        )(*args)
+
+
+def _mapped(function: Callable[..., Any], rule: Callable[..., Any]) -> Callable[..., Any]:
+    """`function`, for which `jax.vmap` calls `rule` with its axis first on every argument."""
+    apply = custom_vmap(function)
+
+    @apply.def_vmap
+    @usual_tracing()  # an enclosing `vmap` may get here long after our function has returned
+    def _(size: int, mapped: Any, *args: Any) -> tuple[Any, Any]:
+        def batched(x: Array, is_mapped: bool) -> Array:
+            return x if is_mapped else jnp.broadcast_to(x, (size, *x.shape))
+
+        results = rule(*jax.tree.map(batched, list(args), list(mapped)))
+        return results, jax.tree.map(lambda _: True, results)
+
+    return apply
+
+
+def over_batch(batched: Callable[..., Any], rank: int, *args: Any) -> Any:
+    """Applies `batched` ([B, ...] -> [B, ...]) to arrays that share `rank` leading axes.
+
+    Those axes, and those of every enclosing `jax.vmap`, merge into B.
+    """
+
+    def merged(*args: Any) -> Any:
+        shape = jax.tree.leaves(args)[0].shape[:rank]
+        flat = jax.tree.map(lambda x: x.reshape(math.prod(shape), *x.shape[rank:]), args)
+        results = _mapped(batched, partial(over_batch, batched, 2))(*flat)
+        return jax.tree.map(lambda x: x.reshape((*shape, *x.shape[1:])), results)
+
+    return _on_own_shards(merged, rank, *args)
+
+
+def batch_last(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Makes `jax.vmap` hand its axis to `function` as a trailing batch axis of every array."""
+
+    def moved(*args: Any) -> Any:
+        return batch_to_first(apply(*batch_to_last(args)))
+
+    apply = _mapped(function, partial(_on_own_shards, moved, 1))
+    return apply
+
+
+def _resized(values: Array, length: Any) -> Array:
+    """Pads or cuts the second axis. Unlike a slice, this takes lengths that are symbolic."""
+    widths = [(0, 0, 0), (0, length - values.shape[1], 0), *[(0, 0, 0)] * (values.ndim - 2)]
+    return lax.pad(values, jnp.zeros((), values.dtype), widths)
+
+
+def in_chunks(
+    function: Callable[[Array], Any], chunk: int, items: Array, *, tight: bool = False
+) -> Any:
+    """Applies `function`, whose arrays have the batch first, to `chunk` items a device at a time.
+
+    With `tight` that is a `tight_loop`, where a CPU splits no step among its cores.
+    """
+    count = items.shape[0]
+    symbolic = jax.export.is_symbolic_dim(count)
+    parts = 1 if symbolic else math.gcd(count, _auto_devices(items))
+    if not symbolic and count <= parts * chunk:
+        return function(items)
+    each, rest = count // parts, items.shape[1:]
+    steps = (each + chunk - 1) // chunk
+    # A chunk takes every n-th item of each part. So the loop runs along an axis that is not
+    # sharded, even where the type does not show a sharding.
+    padded = _resized(items.reshape(parts, each, *rest), chunk * steps)
+    chunks = padded.reshape(parts * chunk, steps, *rest).swapaxes(0, 1)
+
+    def restored(results: Array) -> Array:
+        by_part = results.swapaxes(0, 1).reshape(parts, chunk * steps, *results.shape[2:])
+        return _resized(by_part, each).reshape(count, *results.shape[2:])
+
+    return jax.tree.map(restored, (tight_loop(lax.map) if tight else lax.map)(function, chunks))
+
+
+def per_kernel(
+    batched: Callable[[Array], Any], kernel: Array, chunk: int, *, tight: bool = False
+) -> Any:
+    """Applies `batched` to one kernel. A CPU takes `chunk` at a time, which stay in its cache."""
+
+    def chunked(kernels: Array) -> Any:
+        if not jax.export.is_symbolic_dim(kernels.shape[0]) and len(kernels) <= chunk:
+            return batched(kernels)
+        return lax.platform_dependent(
+            kernels,
+            cpu=partial(in_chunks, batched, chunk, tight=tight),
+            default=partial(in_chunks, batched, 256 * chunk),
+        )
+
+    return over_batch(chunked, 0, kernel)

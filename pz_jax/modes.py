@@ -1,0 +1,41 @@
+"""Shields our own arithmetic from the JAX settings that a caller chose for theirs.
+
+Each setting holds for one call in one thread, and the caller's is back afterwards.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import jax
+import jax.experimental
+
+enable_x64 = vars(jax if hasattr(jax, "enable_x64") else jax.experimental)["enable_x64"]
+
+
+@contextmanager
+def usual_tracing() -> Iterator[None]:
+    """For jittable functions. They name every dtype, since a trace cannot leave 64-bit mode."""
+    with (
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+        jax.transfer_guard_host_to_device("allow"),
+        jax.transfer_guard_device_to_device("allow"),
+        jax.disable_jit(False),
+    ):
+        yield
+
+
+@contextmanager
+def usual_settings() -> Iterator[None]:
+    """For whole jobs, such as a search, whose result must depend on the seed alone."""
+    with (
+        usual_tracing(),
+        enable_x64(False),
+        jax.transfer_guard("allow"),
+        jax.default_prng_impl("threefry2x32"),
+        jax.threefry_partitionable(True),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+        jax.set_mesh(None),
+    ):
+        yield

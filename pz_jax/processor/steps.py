@@ -1,0 +1,56 @@
+"""Packs a program's rows into steps of independent ones, for an accelerator to run side by side."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+IDLE = 2**30  # the target of a row that only fills a step: no register
+
+
+class Steps(NamedTuple):
+    """Phase i takes `trips[kinds[i]]` steps from `firsts[i]` on.
+
+    Few different counts occur, so that each can be a loop of its own, of a known length.
+    """
+
+    rows: np.ndarray  # uint32[steps, width, fields]
+    firsts: np.ndarray  # uint32[phases]
+    kinds: np.ndarray  # int32[phases]
+    trips: tuple[int, ...]
+
+
+def _levels(rows: np.ndarray, target: int, sources: list[int]) -> list[np.ndarray]:
+    """Cuts `rows` into runs that may read all their sources before they write any target."""
+    cuts, written = [0], set[int]()
+    for n, (own, *read) in enumerate(rows[:, [target, *sources]].tolist()):
+        if not written.isdisjoint((own, *read)):
+            cuts.append(n)
+            written.clear()
+        written.add(own)
+    return [rows[a:b] for a, b in pairwise([*cuts, len(rows)]) if a < b]
+
+
+def _rounded_up(count: int) -> int:
+    """The next of 0, 1, 2, 3, 4, 6, 8, 12, 16, ..."""
+    unit = 1 << max(count.bit_length() - 2, 0)
+    return -(-count // unit) * unit
+
+
+def in_steps(table: np.ndarray, starts: np.ndarray, target: int, sources: list[int]) -> Steps:
+    """`target` and `sources` are the fields of `table` that name registers."""
+    phases = [_levels(table[a:b], target, sources) for a, b in pairwise(starts.tolist())]
+    width = max(round(1.5 * len(table) / max(sum(map(len, phases)), 1)), 1)
+    filled = [
+        [level[first : first + width] for level in levels for first in range(0, len(level), width)]
+        for levels in phases
+    ]
+    counts = [_rounded_up(len(steps)) for steps in filled]
+    firsts = np.cumsum([0, *counts], dtype=np.uint32)
+    rows = np.zeros((firsts[-1], width, table.shape[1]), np.uint32)
+    rows[..., target] = IDLE
+    for first, steps in zip(firsts[:-1].tolist(), filled, strict=True):
+        for n, step in enumerate(steps, first):
+            rows[n, : len(step)] = step
+    trips, kinds = np.unique(counts, return_inverse=True)
+    return Steps(rows, firsts[:-1], kinds.astype(np.int32), tuple(trips.tolist()))

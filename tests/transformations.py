@@ -1,0 +1,195 @@
+"""Crosses every public jittable function with every mode of JAX. It needs four devices.
+
+`python transformations.py NAME[:MODE,...] ...` prints what fails, as JSON.
+"""
+
+import contextlib
+import json
+import re
+import sys
+import traceback
+from functools import partial
+
+import jax
+import numpy as np
+from jax import export
+from jax.sharding import AxisType, Mesh, NamedSharding
+from jax.sharding import PartitionSpec as P
+
+import pz_jax
+from pz_jax import codec, game, modes
+
+COUNT = 1100  # more than a chunk on each device, and no multiple of one
+RULES = game.Game((1, 2, 2, 2, 4, 4), game.DenseRewards.for_size(6), masked=True)
+PAPER_RULES = game.Game((1, 2, 2, 4), game.PaperRewards(20, 60))
+CODE = codec.PolarCode(["pz4", "pz3"], [0, 1], {4: [2, 3]}, crc=4, punctured=[0])
+
+
+def bits(*shape):
+    return np.random.default_rng(0).integers(0, 2, (COUNT, *shape), np.int32)
+
+
+def kernels():
+    return np.tril(bits(6, 6)) | np.eye(6, dtype=np.int32) | (np.arange(6) == 5)[:, None]
+
+
+def llrs(length):
+    return np.random.default_rng(1).normal(0, 2, (COUNT, length)).astype(np.float32)
+
+
+def keys():
+    return np.random.default_rng(2).integers(2**32, size=(COUNT, 2), dtype=np.uint32)
+
+
+def boards():
+    opening = jax.vmap(lambda key: game.random_opening(RULES, key, 7))
+    return jax.device_get(opening(keys()))
+
+
+def moves(ell):
+    return np.arange(COUNT, dtype=np.int32) % ell
+
+
+# Each function for one item, and a maker of its arguments for COUNT items.
+FUNCTIONS = {
+    "complexity": (pz_jax.complexity, lambda: [bits(6, 6)]),
+    "breakdown": (pz_jax.breakdown, lambda: [kernels()]),
+    "partial_distances": (pz_jax.partial_distances, lambda: [bits(6, 6)]),
+    "error_exponent": (pz_jax.error_exponent, lambda: [kernels()]),
+    "sample_scaling_exponent": (
+        partial(pz_jax.sample_scaling_exponent, orders=32),
+        lambda: [kernels(), keys()],
+    ),
+    "game.init": (
+        lambda column: game.step(PAPER_RULES, game.init(PAPER_RULES), column),
+        lambda: [moves(4)],
+    ),
+    "game.step": (partial(game.step, RULES), lambda: [boards(), moves(6)]),
+    "game.legal_moves": (partial(game.legal_moves, RULES), lambda: [boards()]),
+    "game.kernel_of": (partial(game.kernel_of, RULES), lambda: [boards()]),
+    "game.random_opening": (lambda key: game.random_opening(PAPER_RULES, key, 3), lambda: [keys()]),
+    "codec.encode": (partial(codec.encode, CODE), lambda: [bits(CODE.k)]),
+    "codec.decode": (partial(codec.decode, CODE), lambda: [llrs(CODE.n)]),
+    "codec.decode/list": (partial(codec.decode, CODE, list_size=4), lambda: [llrs(CODE.n)]),
+    "codec.kernel_llrs": (partial(codec.kernel_llrs, "pz6"), lambda: [llrs(6), bits(6)]),
+}
+
+
+def first(count, tree):
+    return jax.tree.map(lambda x: x[:count], tree)
+
+
+def grouped(tree):
+    return jax.tree.map(lambda x: x.reshape(4, -1, *x.shape[1:]), tree)
+
+
+def ungrouped(tree):
+    return jax.tree.map(lambda x: np.reshape(x, (-1, *x.shape[2:])), tree)
+
+
+def under(setting, function, args):
+    """Both ways to reach a function: by itself, and by a `vmap` that comes after its trace."""
+    one, some = jax.device_put((jax.tree.map(lambda x: x[0], args), first(300, args)))
+    with setting():
+        results = function(*one), jax.vmap(jax.jit(function))(*some)
+    alone, mapped = jax.device_get(results)
+    return jax.tree.map(lambda x, y: np.concatenate([x[None], y[1:]]), alone, mapped)
+
+
+def staying_sharded(jitted, args):
+    text = jitted.lower(*args).compile().as_text()
+    assert not re.search(r"all-gather|all-to-all", text), "the batch is gathered"
+    results = jitted(*args)
+    for leaf in jax.tree.leaves(results):
+        # A result that no argument changes may be kept whole.
+        constant = (np.asarray(leaf) == np.asarray(leaf)[0]).all()
+        assert constant or not leaf.sharding.is_fully_replicated, "a result is replicated"
+    return results
+
+
+def mesh_of(kind, shape=(4,)):
+    devices = np.array(jax.devices()[: np.prod(shape)]).reshape(shape)
+    return Mesh(devices, ("x", "y")[: len(shape)], axis_types=(kind,) * len(shape))
+
+
+def sharded(kind, function, args, shape=(4,), entered=False):
+    mesh = mesh_of(kind, shape)
+    args = jax.device_put(first(COUNT // shape[0] * shape[0], args), NamedSharding(mesh, P("x")))
+    with jax.set_mesh(mesh) if entered else contextlib.nullcontext():
+        return staying_sharded(jax.jit(jax.vmap(function)), args)
+
+
+def sharded_by_jit(function, args):
+    sharding = NamedSharding(mesh_of(AxisType.Auto), P("x"))
+    return staying_sharded(jax.jit(jax.vmap(function), in_shardings=sharding), args)
+
+
+def sharded_inside(function, args):
+    """An axis of each item is sharded, which cannot pay but must not go wrong."""
+    mesh = mesh_of(AxisType.Auto, (2,))
+
+    def placed(x):
+        inner = x.ndim > 1 and x.shape[1] % 2 == 0
+        return jax.device_put(x, NamedSharding(mesh, P(None, "x") if inner else P()))
+
+    return jax.jit(jax.vmap(function))(*jax.tree.map(placed, args))
+
+
+def shard_mapped(function, args):
+    mesh = mesh_of(AxisType.Auto)
+    mapped = jax.shard_map(jax.vmap(function), mesh=mesh, in_specs=P("x"), out_specs=P("x"))
+    return staying_sharded(jax.jit(mapped), args)
+
+
+def exported(function, args):
+    """For three platforms at once, and for any batch size."""
+    specs = export.symbolic_args_specs(args, "batch, ...")
+    platforms = "cpu", "cuda", "tpu"
+    program = export.export(jax.jit(jax.vmap(function)), platforms=platforms)(*specs)
+    assert "callback" not in program.mlir_module()
+    return program.call(*first(300, args))
+
+
+MODES = {
+    "x64": partial(under, partial(modes.enable_x64, True)),
+    "disable_jit": partial(under, jax.disable_jit),
+    "rank_promotion": partial(under, partial(jax.numpy_rank_promotion, "raise")),
+    "dtype_promotion": partial(under, partial(jax.numpy_dtype_promotion, "strict")),
+    "transfer_guard": partial(under, partial(jax.transfer_guard, "disallow")),
+    "nested_vmap": lambda f, args: ungrouped(jax.jit(jax.vmap(jax.vmap(f)))(*grouped(args))),
+    "pmap": lambda f, args: ungrouped(jax.pmap(jax.vmap(f))(*grouped(args))),
+    "auto": partial(sharded, AxisType.Auto),
+    "auto_on_three": partial(sharded, AxisType.Auto, shape=(3,)),
+    "auto_two_axes": partial(sharded, AxisType.Auto, shape=(2, 2), entered=True),
+    "auto_by_jit": sharded_by_jit,
+    "auto_inside": sharded_inside,
+    "explicit": partial(sharded, AxisType.Explicit),
+    "explicit_two_axes": partial(sharded, AxisType.Explicit, shape=(2, 2), entered=True),
+    "shard_map": shard_mapped,
+    "export": exported,
+}
+
+
+def assert_same(found, plain):
+    found = np.asarray(found)
+    assert found.dtype == plain.dtype, f"{found.dtype} in place of {plain.dtype}"
+    np.testing.assert_allclose(found, plain[: len(found)], rtol=1e-4 * (plain.dtype.kind == "f"))
+
+
+def failures(name, chosen):
+    function, make_arguments = FUNCTIONS[name]
+    args = make_arguments()
+    plain = jax.device_get(jax.jit(jax.vmap(function))(*args))
+    for mode in chosen:
+        try:
+            jax.tree.map(assert_same, MODES[mode](function, args), plain)
+        except Exception:
+            yield f"{name} under {mode}", traceback.format_exc()
+
+
+if __name__ == "__main__":
+    failed = {}
+    for case in sys.argv[1:]:
+        name, _, chosen = case.partition(":")
+        failed.update(failures(name, chosen.split(",") if chosen else MODES))
+    print(json.dumps(failed))
