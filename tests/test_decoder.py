@@ -8,7 +8,9 @@ from helpers import random_kernel
 
 import pz_jax
 from pz_jax.codec import PolarCode, decode, design_code, encode
-from pz_jax.codec.decoder import batch_size, decode_codewords
+from pz_jax.codec.cancellation import run_schedule
+from pz_jax.codec.decoder import batch_size
+from pz_jax.codec.schedule import schedule_of
 
 RNG = np.random.default_rng(0)
 K3, K4, K6 = (random_kernel(RNG, ell) for ell in (3, 4, 6))
@@ -77,9 +79,10 @@ def test_the_accelerators_variant_decides_the_same(size):
     code = PolarCode(["arikan", "K16", K3], range(0, 80, 2), {81: [1, 5], 90: [3, 83]}, crc=4)
     llrs = np.random.default_rng(6).normal(1, 2, (code.n, 40)).astype(np.float32)
     plain, wide = (
-        jax.jit(partial(decode_codewords, code, size, wide))(llrs) for wide in (False, True)
+        jax.jit(partial(run_schedule, code, schedule_of(code, size), wide))(llrs)
+        for wide in (False, True)
     )
-    assert np.array_equal(plain, wide) and np.any(plain)
+    assert all(map(np.array_equal, plain, wide)) and np.any(plain.codewords)
 
 
 def test_shapes_and_tracing():

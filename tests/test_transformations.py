@@ -132,8 +132,8 @@ def test_the_accelerators_decoder_never_waits_for_an_instruction():
     def loops(platform):
         text = export.export(decoder, platforms=[platform])(llrs).mlir_module()
         assert ("inlineable" in text) == (platform == "cpu")
-        conditions = re.findall(r"^ *cond \{\n(.*?)^ *\} do", text, re.M | re.S)
-        return ["stablehlo.constant" in condition for condition in conditions]
+        limits = re.findall(r"cond \{.*?stablehlo.compare +LT, %\w+, %(\w+)", text, re.S)
+        return [limit.startswith("c") for limit in limits]
 
     assert not all(loops("cpu"))
     assert loops("cuda") and all(loops("cuda")) and all(loops("tpu"))

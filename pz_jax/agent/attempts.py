@@ -17,7 +17,7 @@ from pz_jax.agent.config import Config
 from pz_jax.agent.iteration import TrainState, state_shardings, stream, untrained
 from pz_jax.kernel.cost import SINGULAR
 
-LAST_RESTART, REVISION = 0.7, 0.85  # shares of the run
+LAST_RESTART, REVISION = 0.8, 0.9  # shares of the run
 
 
 class Attempts(NamedTuple):

@@ -125,7 +125,8 @@ def _default_settings(profile: Profile, accelerated: bool, devices: int) -> dict
         share = {"boards": boards, "batch": 1024, "imitation": 256}
         return settings | wide | {name: count * devices for name, count in share.items()}
     boards = 256 if ell <= 22 else 128 if ell <= 26 else 32
-    settings["restart"] = 100 if 12 < ell <= 16 else 0
+    if 12 < ell <= 16:  # an attempt has done its best after about 100 iterations
+        settings |= {"restart": 35, "temperature": 0.03}
     return settings | {"boards": math.lcm(boards, devices), "imitation": min(boards, 128)}
 
 

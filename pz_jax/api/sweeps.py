@@ -13,9 +13,9 @@ from pz_jax.api.processors import planned
 from pz_jax.api.subjects import Designed, Fixed, Subject, as_5g_builds_it, digest, named_kernels
 from pz_jax.codec import BlerPoint, Channel, CodeDesign, PolarCode, read_cde, simulate
 from pz_jax.codec.channel import BY_SNR, check_kind
-from pz_jax.codec.decisions import checked_list_size
 from pz_jax.codec.decoder import batch_size
 from pz_jax.codec.layers import length_of
+from pz_jax.codec.schedule import checked_list_size
 from pz_jax.modes import usual_settings
 from pz_jax.report.progress import move_to, progress_bar
 from pz_jax.storage import PathLike, exclusive, output_path

@@ -6,8 +6,10 @@ from pz_jax.codec.code import PolarCode
 from pz_jax.codec.decoder import decode
 from pz_jax.codec.design import CodeDesign, design_code
 from pz_jax.codec.encoder import encode
+from pz_jax.codec.limit import normal_approximation
 from pz_jax.codec.llrs import kernel_llrs
 from pz_jax.codec.mpec import read_mpec, write_mpec
+from pz_jax.codec.nr import nr_code
 from pz_jax.codec.simulation import BlerPoint, simulate
 from pz_jax.codec.work import frame_operations
 
@@ -21,6 +23,8 @@ __all__ = [
     "encode",
     "frame_operations",
     "kernel_llrs",
+    "normal_approximation",
+    "nr_code",
     "read_cde",
     "read_mpec",
     "simulate",

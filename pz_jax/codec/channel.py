@@ -55,6 +55,10 @@ class Channel:
             (2 * rate * 10 ** (self.level / 10)) ** -0.5 if self.by_snr else self.level
         )
 
+    def esn0(self, rate: float) -> float | None:
+        """Es/N0 in dB, where the channel has one."""
+        return round(self.level + 10 * math.log10(rate), 9) + 0.0 if self.by_snr else None
+
     def llr_unit(self, rate: float) -> np.float32:
         """The LLR that a received 1.0 stands for. Max-log decoding does not depend on it."""
         if self.by_snr:

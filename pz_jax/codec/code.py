@@ -7,20 +7,15 @@ from typing import Any
 import numpy as np
 
 from pz_jax import arguments
+from pz_jax.codec.crc import checked_crc
 from pz_jax.codec.layers import MAX_LENGTH, determined, length_of, load_kernels, transform
 
-# Bits: generator without its leading term. 6, 11, 16 and 24 are those of 5G NR.
-CRC_POLYNOMIALS = {4: 0x3, 6: 0x21, 8: 0x07, 11: 0x621, 16: 0x1021, 24: 0xB2B117, 32: 0x04C11DB7}
+MOST_SYSTEMATIC = 4096  # message bits: the encoder holds a k × k matrix
 
 
-def checked_crc(crc: Any) -> int:
-    bits = arguments.whole("crc", crc)
-    if bits and bits not in CRC_POLYNOMIALS:
-        raise ValueError(f"a CRC has {', '.join(map(str, CRC_POLYNOMIALS))} bits, not {bits}")
-    return bits
-
-
-def check_dimension(n: int, k: int, crc: int) -> None:
+def check_dimension(n: int, k: int, crc: int, systematic: bool = False) -> None:
+    if systematic and k > MOST_SYSTEMATIC:
+        raise ValueError(f"a systematic code has at most {MOST_SYSTEMATIC} message bits, not {k}")
     if crc >= n:
         raise ValueError(f"a CRC of {crc} bits leaves no room for a message in the length {n}")
     if not 1 <= k <= n - crc:
@@ -49,22 +44,29 @@ class PolarCode:
         kernels: one per layer, each a name, a file or an array.
         frozen: the indices of u that are 0.
         dynamic: further frozen indices, each with the earlier indices whose sum it is.
-        crc: how many of the last unfrozen bits are a CRC of the message.
+        crc: how many of the last unfrozen bits are a CRC of the others, or its name.
         shortened: indices of c that the frozen bits make 0, and that are not sent.
         punctured: other indices of c that are not sent.
+        crc_polynomial: the CRC's generator, as a number, as "x^4+x+1" or as a name like "CRC24A".
+        systematic: whether the message appears among the bits sent. The codewords are the same.
 
-    `n` is the length that is sent, and `full_length` that of u and c.
+    `n` is the length that is sent, and `full_length` that of u and c. The bits sent are those at
+    `sent_positions` of c, after adding the `coset` if there is one.
     """
+
+    coset: np.ndarray | None = None
 
     def __init__(
         self,
         kernels: Sequence[Any],
         frozen: Iterable[int],
         dynamic: Mapping[int, Iterable[int]] | None = None,
-        crc: int = 0,
+        crc: int | str = 0,
         *,
         shortened: Iterable[int] = (),
         punctured: Iterable[int] = (),
+        crc_polynomial: int | str | None = None,
+        systematic: bool = False,
     ) -> None:
         self.kernels = tuple(load_kernels(kernels))
         full = self.full_length = length_of(self.kernels)
@@ -82,9 +84,11 @@ class PolarCode:
         if both := set(self.shortened) & set(self.punctured):
             raise ValueError(f"output {min(both)} is both shortened and punctured")
         self.sent_positions = np.setdiff1d(np.arange(full), [*self.shortened, *self.punctured])
-        self.n, self.crc = len(self.sent_positions), checked_crc(crc)
+        self.n, self.systematic = len(self.sent_positions), bool(systematic)
+        self.generator = checked_crc(crc, crc_polynomial)
+        self.crc = self.generator.bits
         self.k = full - len(sums) - self.crc
-        check_dimension(self.n, self.k, self.crc)
+        check_dimension(self.n, self.k, self.crc, self.systematic)
         unfrozen = np.setdiff1d(np.arange(full), list(sums))
         self.message_positions, self.crc_positions = unfrozen[: self.k], unfrozen[self.k :]
         if self.shortened:
@@ -105,6 +109,11 @@ class PolarCode:
                 f"the frozen bits do not make the shortened output {self.shortened[bad[0]]} zero"
             )
 
+    @property
+    def sent_in_order(self) -> bool:
+        """Whether the bits of c that are sent go out once each, in order, and as they are."""
+        return self.coset is None and bool((np.diff(self.sent_positions) > 0).all())
+
     @cached_property
     def implied(self) -> np.ndarray:
         """bool[full_length]: the bits of u that the shortened outputs and the earlier bits fix."""
@@ -113,12 +122,8 @@ class PolarCode:
         return determined(self.kernels, known) if self.shortened else known
 
     def _crc_sums(self) -> dict[int, np.ndarray]:
-        # Message bit m leaves the remainder of x^(crc + k − 1 − m).
-        remainders = [CRC_POLYNOMIALS.get(self.crc, 0)]
-        while self.crc and len(remainders) < self.k:
-            doubled = remainders[-1] << 1
-            remainders.append(min(doubled, doubled ^ remainders[0] ^ 1 << self.crc))
-        by_message, positions = np.array(remainders[::-1]), self.crc_positions[::-1].tolist()
+        by_message = self.generator.remainders(self.k if self.crc else 1)
+        positions = self.crc_positions[::-1].tolist()
         return {i: np.flatnonzero(by_message >> bit & 1) for bit, i in enumerate(positions)}
 
     @cached_property

@@ -11,11 +11,12 @@ import numpy as np
 from pz_jax import arguments
 from pz_jax.codec import reliability
 from pz_jax.codec.channel import Channel, as_channel
-from pz_jax.codec.code import PolarCode, check_dimension, checked_crc
-from pz_jax.codec.decisions import checked_list_size
+from pz_jax.codec.code import PolarCode, check_dimension
+from pz_jax.codec.crc import Crc, checked_crc
 from pz_jax.codec.frozen_sets import Ranking, read_ranking
 from pz_jax.codec.layers import layers_for, length_of, load_kernels
 from pz_jax.codec.matching import METHODS, Matching, default_method, match_rate
+from pz_jax.codec.schedule import checked_list_size
 from pz_jax.codec.subcodes import subcode_constraints
 from pz_jax.kernel import host
 from pz_jax.modes import usual_settings
@@ -35,6 +36,7 @@ class CodeDesign:
         subcode: whether to add dynamic frozen bits that suit the list size.
         design_at: a channel or Eb/N0 to design for, whichever the code is then used on.
         name: for tables and plots.
+        crc_polynomial, systematic: as for `PolarCode`.
     """
 
     kernels: Any
@@ -46,17 +48,20 @@ class CodeDesign:
     subcode: bool = False
     design_at: Channel | float | None = None
     name: str = "code"
+    crc_polynomial: int | str | None = None
+    systematic: bool = False
 
     def __post_init__(self) -> None:
         checked = {
             "n": arguments.whole("n", self.n, 1),
             "k": arguments.whole("k", self.k),
-            "crc": checked_crc(self.crc),
+            "crc": self.generator.bits,
+            "crc_polynomial": None if self.generator.is_usual else self.generator.polynomial,
             "design_at": None if self.design_at is None else as_channel(self.design_at),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-        check_dimension(self.n, self.k, self.crc)
+        check_dimension(self.n, self.k, self.crc, self.systematic)
         if self.rate_matching not in (None, *METHODS):
             raise ValueError(
                 f"unknown rate matching {self.rate_matching!r}: choose shorten or puncture"
@@ -81,6 +86,10 @@ class CodeDesign:
             raise ValueError(
                 f"the frozen set leaves bit {min(clashes)} open, which rate matching uses up"
             )
+
+    @cached_property
+    def generator(self) -> Crc:
+        return checked_crc(self.crc, self.crc_polynomial)
 
     @cached_property
     def layers(self) -> list[np.ndarray]:
@@ -144,6 +153,8 @@ class CodeDesign:
             self.crc,
             shortened=shortened,
             punctured=punctured,
+            crc_polynomial=self.crc_polynomial,
+            systematic=self.systematic,
         )
 
 
@@ -161,6 +172,8 @@ def design_code(
     frozen: Any = None,
     subcode: bool = False,
     list_size: int = 8,
+    crc_polynomial: int | str | None = None,
+    systematic: bool = False,
 ) -> PolarCode:
     """The (n, k) code that freezes the least reliable bits at `ebn0` dB, or on a `Channel`.
 
@@ -169,5 +182,6 @@ def design_code(
     """
     channel, size = as_channel(ebn0), checked_list_size(list_size)
     frames, seed = arguments.whole("frames", frames, 1), arguments.checked_seed(seed)
-    design = CodeDesign(kernels, n, k, crc, rate_matching, frozen, subcode)
+    encoding: dict[str, Any] = {"crc_polynomial": crc_polynomial, "systematic": systematic}
+    design = CodeDesign(kernels, n, k, crc, rate_matching, frozen, subcode, **encoding)
     return design.code_from(design.ranked_bits(channel, frames, seed, on_frames), size, seed)

@@ -65,13 +65,24 @@ def layers_for(kernels: Layers, n: int) -> list[np.ndarray]:
     return [kernel for kernel, times in zip(kernels, repeats, strict=True) for _ in range(times)]
 
 
+def column_masks(kernel: np.ndarray) -> np.ndarray:
+    """uint32[ℓ]: the input bits that each output of the kernel sums."""
+    return np.array(host.transposed(host.to_rows(kernel)[::-1]), np.uint32)
+
+
+def inverse(kernel: np.ndarray) -> np.ndarray:
+    rows = host.coordinates(host.units(len(kernel)), host.to_rows(kernel)[::-1])
+    return host.to_matrix(rows[::-1])
+
+
 def transform(layers: Layers, words: np.ndarray) -> np.ndarray:
-    """u · (K₁ ⊗ K₂ ⊗ …) for integers [n], each bit of which is another u."""
+    """u · (K₁ ⊗ K₂ ⊗ …) for integers [n, ...], each bit of which is another u."""
+    shape = words.shape
     for kernel in layers:
         # Take the leading digit of the index and put it last; in the end all are home.
-        rows = words.reshape(len(kernel), -1)
+        rows = words.reshape(len(kernel), shape[0] // len(kernel), *shape[1:])
         words = np.stack([np.bitwise_xor.reduce(rows[column != 0]) for column in kernel.T], axis=1)
-    return words.ravel()
+    return words.reshape(shape)
 
 
 def determined(layers: Layers, known: np.ndarray) -> np.ndarray:

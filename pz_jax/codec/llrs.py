@@ -51,13 +51,22 @@ def checked_llrs(llrs: Any, length: int) -> Array:
 
 
 @stored
-def with_omitted(code: PolarCode, llrs: Array) -> Array:
-    """`llrs` [full length, B], with shortened outputs sure to be 0, and punctured unknown."""
-    for positions, value in ((code.shortened, LLR_LIMIT), (code.punctured, 0)):
-        if positions:
-            omitted = np.isin(np.arange(code.full_length), positions)
-            llrs = jnp.where(omitted[:, None], np.float32(value), llrs)
-    return llrs
+def gathered(code: PolarCode, llrs: Array) -> Array:
+    """The LLRs [full length, B] of c, from those of the bits sent [n, B].
+
+    Those of a repeated bit add up. A shortened bit is sure to be 0, and a punctured one unknown.
+    """
+    if code.n == code.full_length and code.sent_in_order:
+        return llrs
+    copies = np.bincount(code.sent_positions, minlength=code.full_length)
+    sources = np.full((copies.max(), code.full_length), code.n, np.int32)  # a row of zeros
+    sources[0, list(code.shortened)] = code.n + 1  # a row of the largest LLR
+    order = np.argsort(code.sent_positions, kind="stable")
+    positions = code.sent_positions[order]
+    sources[np.arange(code.n) - np.searchsorted(positions, positions), positions] = order
+    extended = jnp.pad(jnp.pad(llrs, ((0, 1), (0, 0))), ((0, 1), (0, 0)), constant_values=LLR_LIMIT)
+    full = extended[sources].sum(axis=0)
+    return full if code.coset is None else jnp.where(code.coset[:, None], -full, full)
 
 
 @partial(jax.jit, static_argnums=0)

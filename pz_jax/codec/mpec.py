@@ -137,9 +137,12 @@ def read_mpec(path: PathLike) -> PolarCode:
 def write_mpec(path: PathLike, code: PolarCode) -> None:
     """Writes a specification, and beside it a file for each kernel that is not a published one.
 
-    The format has no CRC, so its bits are written as dynamic frozen bits of the same code.
+    The format has no CRC, so its bits are written as dynamic frozen bits of the same code. Nor
+    does it say whether a code is systematic.
     """
     path = output_file(path)
+    if not code.sent_in_order:
+        raise ValueError("an .mpec file cannot hold 5G's interleavers or its repetition")
     # Only published kernels go by name, as other programs know none of ours.
     published = [entry for entry in catalogue() if entry.command is None]
     known = {e.kernel: next((a for a in e.aliases if a.isascii()), e.name) for e in published}

@@ -8,18 +8,18 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from scipy import special
 
 from pz_jax import arguments, devices
 from pz_jax.codec import channel as channels
 from pz_jax.codec.channel import Channel, as_channel
 from pz_jax.codec.code import PolarCode
-from pz_jax.codec.decisions import checked_list_size
-from pz_jax.codec.decoder import batch_size, decode_codewords
-from pz_jax.codec.encoder import codewords_of, messages_of
-from pz_jax.codec.llrs import with_omitted
-from pz_jax.codec.work import frame_operations
+from pz_jax.codec.decoder import batch_size, decode_codewords, pool_size
+from pz_jax.codec.encoder import codewords_of, messages_of, sent_bits
+from pz_jax.codec.llrs import gathered
+from pz_jax.codec.schedule import Schedule, adaptive_stages, checked_list_size
+from pz_jax.codec.work import fixed_work, frame_operations
 from pz_jax.kernel.xla import stored
 from pz_jax.modes import usual_settings
 
@@ -38,10 +38,13 @@ class BlerPoint(_Measurement):
     """Unpacks as (ebn0, bler, errors, frames, low, high, seconds). The rest go by name alone."""
 
     ber: float | None = None  # of the message bits
-    operations: int | None = None  # for each frame
+    operations: int | None = None  # the most that a frame can take
     probability: float | None = None  # where the channel has one
+    mean_operations: float | None = None  # over the frames
+    ml_errors: int | None = None  # errors whose codeword is likelier than the one sent
+    esn0: float | None = None  # in dB, for each bit sent
 
-    EXTRAS = ("ber", "operations", "probability")
+    EXTRAS = ("ber", "operations", "probability", "mean_operations", "ml_errors", "esn0")
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> "BlerPoint":
@@ -70,27 +73,46 @@ def _random_messages(key: Array, k: int, frames: int) -> Array:
     return bits.reshape(-1, frames)[:k].astype(jnp.uint8)
 
 
-@stored
-def _wrong_outputs(code: PolarCode, list_size: int, llrs: Array, sent: Array) -> Array:
-    return decode_codewords(code, list_size, devices.accelerated(), llrs) ^ sent
+class _Frames(NamedTuple):
+    """What became of each frame of a batch."""
+
+    wrong_bits: Array  # of the message
+    likelier: Array  # whether a codeword was found that beats the one sent
+    fork_work: Array
+    stages: Array
 
 
-def bit_errors(
-    code: PolarCode, list_size: int, kind: str, frames: int, number: Array, key: Array, noise: Array
-) -> Array:
-    """int32[frames]: the wrong message bits of each frame of one batch."""
-    message_key, noise_key = jax.random.split(channels.batch_key(key, number))
-    sent = codewords_of(code, _random_messages(message_key, code.k, frames))
-    llrs = with_omitted(code, channels.received(kind, noise_key, sent, noise))
-    wrong = _wrong_outputs(code, list_size, llrs, sent)
-    return messages_of(code, wrong).sum(axis=0, dtype=jnp.int32)
+def _transmission(code: PolarCode, kind: str, frames: int, key: Array, noise: Array) -> Any:
+    """Random codewords and their LLRs, both [full length, frames]."""
+    message_key, noise_key = jax.random.split(key)
+    words = stored(codewords_of)(code, _random_messages(message_key, code.k, frames))
+    return words, gathered(code, channels.received(kind, noise_key, sent_bits(code, words), noise))
+
+
+def _batch(
+    code: PolarCode, stages: list[Schedule], kind: str, number: Array, key: Array, noise: Array
+) -> _Frames:
+    # An adaptive list pools the very batches that the fixed list gets.
+    wide = devices.accelerated()
+    size = batch_size(code.kernels, stages[-1].list_size, wide)
+    pooled = pool_size(code, stages, wide) // size
+
+    def part(n: Array) -> Any:
+        return _transmission(code, kind, size, channels.batch_key(key, number * pooled + n), noise)
+
+    parts = lax.map(part, jnp.arange(pooled, dtype=jnp.uint32))
+    sent, llrs = (x.swapaxes(0, 1).reshape(code.full_length, -1) for x in parts)
+    outcome = stored(decode_codewords)(code, stages, wide, llrs)
+    wrong = stored(jnp.bitwise_xor)(outcome.codewords, sent)
+    gain = jnp.where(wrong, jnp.where(sent, llrs, -llrs), 0).sum(axis=0)
+    wrong_bits = messages_of(code, wrong).sum(axis=0, dtype=jnp.int32)
+    return _Frames(wrong_bits, outcome.passed & (gain > 0), outcome.fork_work, outcome.stages)
 
 
 @lru_cache(maxsize=4)
-def _compiled(code: PolarCode, list_size: int, kind: str, frames: int) -> Any:
-    return devices.numbered(
-        partial(bit_errors, code, list_size, kind, frames), devices.whole_mesh()
-    )
+def _compiled(code: PolarCode, list_size: int, adaptive: bool, kind: str) -> Any:
+    stages = adaptive_stages(code, list_size, adaptive)
+    return devices.numbered(partial(_batch, code, stages, kind), devices.whole_mesh())
 
 
 @usual_settings()
@@ -103,10 +125,12 @@ def simulate(
     errors: int | None = None,
     seed: int = 0,
     on_frames: Callable[[int], None] | None = None,
+    adaptive: bool = False,
 ) -> BlerPoint:
     """Sends random messages: exactly `frames`, or until `errors` of them fail.
 
-    `ebn0` is in dB for BPSK over AWGN, or is any `Channel`.
+    `ebn0` is in dB for BPSK over AWGN, or is any `Channel`. An `adaptive` list gets the same
+    frames as a fixed one.
     """
     channel, list_size = as_channel(ebn0), checked_list_size(list_size)
     frames, errors = (
@@ -114,18 +138,23 @@ def simulate(
         arguments.optional_whole("errors", errors, 1),
     )
     began, key = time.monotonic(), channel.key(arguments.checked_seed(seed), channels.MEASURING)
-    size = batch_size(code.kernels, list_size, devices.accelerated())
-    batch = _compiled(code, list_size, channel.kind, size)
-    sent = failed = wrong_bits = 0
-    for wrong in devices.batches(batch, -(-frames // size), key, channel.noise(code.k / code.n)):
-        wrong = wrong[: frames - sent]
-        failures = np.flatnonzero(wrong)
+    stages = adaptive_stages(code, list_size, bool(adaptive))
+    work_up_to = np.cumsum([0, *(fixed_work(code, stage) for stage in stages)])
+    count = -(-frames // pool_size(code, stages, devices.accelerated()))
+    compiled = _compiled(code, list_size, bool(adaptive), channel.kind)
+    sent = failed = wrong_bits = likelier = work = 0
+    for batch in devices.batches(compiled, count, key, channel.noise(code.k / code.n)):
+        kept = min(frames - sent, len(batch.stages))
+        failures = np.flatnonzero(batch.wrong_bits[:kept])
         if errors is not None and failed + len(failures) >= errors:
-            wrong = wrong[: failures[errors - failed - 1] + 1]
-        sent, failed = sent + len(wrong), failed + int(np.count_nonzero(wrong))
-        wrong_bits += int(wrong.sum())
+            failures = failures[: errors - failed]
+            kept = int(failures[-1]) + 1
+        sent, failed = sent + kept, failed + len(failures)
+        wrong_bits += int(batch.wrong_bits[failures].sum())
+        likelier += int(batch.likelier[failures].sum())
+        work += int((work_up_to[batch.stages] + batch.fork_work)[:kept].sum())
         if on_frames:
-            on_frames(len(wrong))
+            on_frames(kept)
         if failed == errors:
             break
     low, high = _interval(failed, sent)
@@ -140,6 +169,9 @@ def simulate(
             "high": high,
             "seconds": round(time.monotonic() - began, 3),
             "ber": wrong_bits / (sent * code.k),
-            "operations": frame_operations(code, list_size),
+            "operations": frame_operations(code, list_size, adaptive=adaptive),
+            "mean_operations": round(work / sent, 1),
+            "ml_errors": likelier,
+            "esn0": channel.esn0(code.k / code.n),
         }
     )

@@ -1,38 +1,94 @@
-"""The additions and comparisons that decoding one frame takes (docs/codes.md)."""
+"""The additions and comparisons that decoding one frame takes (docs/decoding.md)."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.code import PolarCode
-from pz_jax.codec.decisions import Decisions, checked_list_size
-from pz_jax.processor.counting import count_operations
+from pz_jax.codec.schedule import (
+    FROZEN,
+    PARITY,
+    RATE_ONE,
+    REPETITION,
+    Depth,
+    Schedule,
+    adaptive_stages,
+    checked_list_size,
+)
+from pz_jax.processor.counting import phase_prices
+from pz_jax.processor.course import LLR, course_of
 
 
-def _sorting(count: np.ndarray) -> np.ndarray:
-    """The most comparisons that merge sort takes."""
-    depth = np.ceil(np.log2(count)).astype(int)
-    return count * depth - 2**depth + 1
+def _replay(entries: int) -> int:
+    """The comparisons that find the next winner of a tournament. The first round is a bye."""
+    return max((entries - 1).bit_length() - 1, 0)
 
 
-def frame_operations(code: PolarCode, list_size: Any = 1) -> int:
-    """What a scalar decoder takes, with the kernels' processors and our decoder's shortcuts."""
-    size = checked_list_size(list_size)
-    decisions, length = Decisions(code, size), code.full_length
-    forks_before = np.concatenate([[0], np.cumsum(decisions.open)])
-    paths = np.minimum(2 ** np.minimum(forks_before, 20), size)  # before each bit, and at the end
-    scored = paths * (paths > 1)  # a lone path needs no metric
-    total, reached = int(paths[-1]) - 1, np.ones(1, bool)
-    for kernel in code.kernels:
-        zero, plain = decisions.shortcuts(length)
-        total += length * int(scored[:-1:length][reached & zero].sum())
-        reached = np.repeat(reached & ~zero & ~plain, len(kernel))
-        length //= len(kernel)
-        phases = np.resize(count_operations(plan_for(kernel)).phases, len(reached))
-        total += length * int((phases * paths[:-1:length])[reached].sum())
-    total += int(scored[:-1][reached & ~decisions.implied].sum())
-    if size > 1:
-        candidates = 2 * paths[:-1][decisions.open]
-        total += int(_sorting(candidates[candidates > size]).sum())
+def fork_count(kind: int, length: int, list_size: int) -> int:
+    """How many forks give exactly the paths that a fork at every bit would."""
+    if kind == REPETITION:
+        return min(list_size - 1, 1)
+    return min(list_size - 1, length - (kind == PARITY))
+
+
+class Forks(NamedTuple):
+    """The prices of the forks of nodes, int[nodes, forks].
+
+    Each path stays as it is, and offers a dearer child. One tournament finds the worst path and one
+    the best child, and the two are exchanged while the child is better. A node's forks offer ever
+    dearer children, so it ends at the first that exchanges none.
+    """
+
+    entry: np.ndarray  # with no exchange
+    exchange: np.ndarray  # for each child that takes a place
+
+
+def fork_prices(kind: int, length: int, paths: np.ndarray, list_size: int) -> Forks:
+    turns = np.arange(fork_count(kind, length, list_size))
+    alive = np.minimum(paths[:, None] << np.minimum(turns, 20), list_size)
+    crowded = 2 * alive > list_size
+    additions = {REPETITION: 0, RATE_ONE: 1, PARITY: 2}[kind] * alive
+    next_weakest = paths[:, None] * _replay(length) * (turns + (kind == PARITY) > 0)
+    entry = next_weakest + additions + crowded * (2 * list_size - 1)
+    return Forks(entry, crowded * (2 * _replay(list_size) + 1))
+
+
+def _node_work(depth: Depth, list_size: int) -> int:
+    """What the nodes of a depth take before they fork."""
+    length, listed = depth.length, list_size > 1
+    each_path = {
+        FROZEN: length * (depth.needs == LLR),  # the metric
+        REPETITION: length + 1 if listed else length - 1,  # both metrics and the lower, or one sum
+        PARITY: length - 1 + listed,  # the weakest LLR, and its penalty
+        RATE_ONE: length - 1,  # the weakest LLR
+    }
+    return sum(int((depth.paths * n)[depth.kinds == kind].sum()) for kind, n in each_path.items())
+
+
+def fixed_work(code: PolarCode, schedule: Schedule) -> int:
+    """The operations that do not depend on the frame: all but the forks."""
+    total = schedule.final_paths - 1
+    total += sum(_node_work(depth, schedule.list_size) for depth in schedule.depths)
+    for layer, kernel in enumerate(code.kernels):
+        plan, inner = plan_for(kernel), schedule.depths[layer + 1]
+        prices = [phase_prices(course_of(plan, n).results) for n in schedule.patterns[layer]]
+        by_phase = np.array(prices, int)[schedule.pattern_numbers[layer]].ravel()
+        total += inner.length * int(by_phase @ inner.paths)
     return total
+
+
+def _most_fork_work(schedule: Schedule) -> int:
+    """A child survives only beside its parent, so at most half of the list is exchanged."""
+    total, size = 0, schedule.list_size
+    for depth in schedule.depths:
+        for kind in (REPETITION, PARITY, RATE_ONE):
+            forks = fork_prices(kind, depth.length, depth.paths[depth.kinds == kind], size)
+            total += int((forks.entry + size // 2 * forks.exchange).sum())
+    return total
+
+
+def frame_operations(code: PolarCode, list_size: Any = 1, *, adaptive: bool = False) -> int:
+    """The most that a frame can take in a scalar decoder, with processors and special nodes."""
+    stages = adaptive_stages(code, checked_list_size(list_size), bool(adaptive))
+    return sum(fixed_work(code, stage) + _most_fork_work(stage) for stage in stages)

@@ -56,6 +56,20 @@ def _on_own_shards(function: Callable[..., Any], rank: int, *args: Any) -> Any:
         )(*args)
 
 
+def on_each_device(function: Callable[[Array], Any], items: Array) -> Any:
+    """For a `function` that mixes its items, which the compiler would gather on every device."""
+    mesh = jax.typeof(items).sharding.mesh
+    if _auto_devices(items) == 1:
+        return function(items)
+    axes = list(mesh.auto_axes)
+    while items.shape[0] % math.prod(mesh.shape[axis] for axis in axes):
+        axes.pop()
+    spec, names = P(tuple(axes)), frozenset(mesh.auto_axes)
+    return jax.shard_map(
+        function, mesh=mesh, in_specs=spec, out_specs=spec, axis_names=names, check_vma=False
+    )(items)
+
+
 def _mapped(function: Callable[..., Any], rule: Callable[..., Any]) -> Callable[..., Any]:
     """`function`, for which `jax.vmap` calls `rule` with its axis first on every argument."""
     apply = custom_vmap(function)

@@ -81,7 +81,7 @@ def _breakdown(kernel: Array, model: str) -> Breakdown:
         def phase(row: Array) -> tuple[Array, ...]:
             return *cost.dimensions(ranks, row), cost.section_costs(ranks, row, model)
 
-        w, v, rebuilt, costs = batch_to_first(jax.vmap(phase)(rows))
+        w, v, rebuilt, costs = batch_to_first(jax.vmap(phase)(jnp.asarray(rows)))
         sections = jnp.broadcast_to(bounds, (len(columns), *bounds.shape))
         return Breakdown(sections, w, v, rebuilt, costs, costs.sum(axis=2, dtype=jnp.int32))
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from pz_jax.processor.nodes import Node
@@ -53,8 +54,11 @@ def inputs(node: Node, phase: int) -> tuple[Node, ...]:
     return node.args
 
 
-def schedule(results: Sequence[Node]) -> list[list[Node]]:
-    """For each phase, the nodes that it is the first to need, every one after its inputs."""
+def schedule(results: Sequence[Node | None]) -> list[list[Node]]:
+    """For each phase, the nodes that it is the first to need, every one after its inputs.
+
+    A phase whose result is None is skipped, which leaves its nodes to the next that needs them.
+    """
     done: set[Node] = set()
 
     def visit(node: Node, phase: int, new: list[Node]) -> list[Node]:
@@ -65,10 +69,12 @@ def schedule(results: Sequence[Node]) -> list[list[Node]]:
         new.append(node)
         return new
 
-    return [[] if node in done else visit(node, i, []) for i, node in enumerate(results)]
+    return [
+        [] if not node or node in done else visit(node, i, []) for i, node in enumerate(results)
+    ]
 
 
-def phase_prices(results: Sequence[Node]) -> list[int]:
+def phase_prices(results: Sequence[Node | None]) -> list[int]:
     return [sum([price(node, i) for node in new]) for i, new in enumerate(schedule(results))]
 
 
@@ -84,6 +90,7 @@ def mere_comparisons(results: Sequence[Node]) -> set[Node]:
     return deciders - read
 
 
+@lru_cache(maxsize=16)
 def count_operations(plan: Plan) -> Operations:
     results = results_of(plan)
     compared, phases = mere_comparisons(results), phase_prices(results)

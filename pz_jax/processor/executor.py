@@ -5,12 +5,13 @@ The program is data, and one short loop runs it, so compiling takes no longer fo
     memory  float32[G, registers, W, L, B]    G groups, run in turn so that one stays in the cache,
     bits    uint32[G, W, L, B]                of W instances, on L paths of B frames
 
-Bit i of `bits` is what the instance decided in phase i.
+Bit i of `bits` is what the instance decided in phase i, or what a trace expects there.
 """
 
 from collections.abc import Callable
 from functools import partial
 from itertools import product
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -19,10 +20,12 @@ from jax import Array, lax
 
 from pz_jax.kernel.xla import entry, follow, selected, tight_loop
 from pz_jax.processor.ancestry import ancestors
-from pz_jax.processor.program import BOX, MAX, MIN, PICK, SUM, Program
+from pz_jax.processor.lowering import BOX, MAX, MIN, PICK, SUM
+from pz_jax.processor.program import Program, Table
 from pz_jax.processor.steps import Steps, in_steps
 
 _CPU_LANES = 512
+_State = TypeVar("_State")
 
 
 def start(program: Program, llrs: Array) -> Array:
@@ -56,27 +59,39 @@ def _outcomes(x: Array, y: Array, flipped: Array) -> dict[int, Array]:
 
 
 def _for_rows(
-    table: np.ndarray,
-    starts: np.ndarray,
-    phase: Array,
-    step: Callable[[Array, Array], Array],
-    memory: Array,
-) -> Array:
-    """Applies `step(row, memory)` for each row of `table` that belongs to the phase."""
-    # With two rows that never run, XLA cannot fold the table and so drop an argument.
-    table = np.vstack([table, np.arange(2 * table.shape[1], dtype=np.uint32).reshape(2, -1)])
-    first, stop = (entry(jnp.asarray(bounds), phase) for bounds in (starts[:-1], starts[1:]))
-    return lax.fori_loop(first, stop, lambda n, m: step(entry(jnp.asarray(table), n), m), memory)
+    table: Table, stage: Array, step: Callable[[Array, _State], _State], state: _State
+) -> _State:
+    """Applies `step(row, state)` for each row of `table` that belongs to the stage."""
+    # With two rows that never run, XLA cannot fold the tables and so drop an argument.
+    spare = np.arange(2 * table.rows.shape[1], dtype=np.uint32).reshape(2, -1)
+    rows = jnp.asarray(np.vstack([table.rows, spare]))
+    starts = jnp.asarray(np.append(table.starts, np.uint32(len(rows))))
+    first, stop = entry(starts, stage), entry(starts, stage + 1)
+    return lax.fori_loop(first, stop, lambda n, state: step(entry(rows, n), state), state)
+
+
+def _result(row: Array, memory: Array, group: Array, bits: Array) -> Array:
+    """Of one instruction on one group."""
+    op, _, x, y, mask, flip = row[:6]
+
+    def of_kind(op: int, reads_bits: bool) -> Array:
+        parity = lax.population_count(entry(bits, group) & mask) & 1 if reads_bits else 0
+        return _outcomes(_read(memory, group, x), _read(memory, group, y), parity != flip)[op]
+
+    # A branch for each kind of instruction: half of them need no parity, which is dear.
+    kinds = [partial(of_kind, *kind) for kind in product(range(PICK + 1), (False, True))]
+    return lax.switch(2 * op + (mask != 0), kinds)
 
 
 @tight_loop
 def _run_in_turn(
-    program: Program, phase: Array, memory: Array, bits: Array, ancestry: Array | None
-) -> Array:
-    """A CPU takes one instruction at a time."""
+    program: Program, stage: Array, memory: Array, bits: Array, ancestry: Array | None
+) -> tuple[Array, Array | None]:
+    """A CPU takes one instruction at a time. Returns the bits only if they can have changed."""
+    has_traces = len(program.traces.rows) > 0
 
-    def run_group(number: Array, memory: Array) -> Array:
-        group = jnp.asarray(number, jnp.uint32)
+    def run_group(number: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        group, (memory, bits) = jnp.asarray(number, jnp.uint32), state
 
         def copy(row: Array, memory: Array) -> Array:
             target, source, written = row
@@ -85,41 +100,43 @@ def _run_in_turn(
             return _write(memory, group, target, values)
 
         def compute(row: Array, memory: Array) -> Array:
-            op, target, x, y, mask, flip = row
+            return _write(memory, group, row[1], _result(row, memory, group, bits))
 
-            def result(op: int, reads_bits: bool) -> Array:
-                parity = lax.population_count(entry(bits, group) & mask) & 1 if reads_bits else 0
-                operands = _read(memory, group, x), _read(memory, group, y)
-                return _outcomes(*operands, parity != flip)[op]
-
-            # A branch for each kind of instruction: half of them need no parity, which is dear.
-            kinds = [partial(result, *kind) for kind in product(range(PICK + 1), (False, True))]
-            return _write(memory, group, target, lax.switch(2 * op + (mask != 0), kinds))
+        def trace(row: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            memory, bits = state
+            values = _result(row, memory, group, bits)
+            own = entry(bits, group) ^ jnp.where(values < 0, row[6], 0)
+            bits = lax.dynamic_update_index_in_dim(bits, own, group, 0)
+            return _write(memory, group, row[1], values), bits
 
         if ancestry is not None:
-            memory = _for_rows(program.copies, program.copy_starts, phase, copy, memory)
-        return _for_rows(program.instructions, program.starts, phase, compute, memory)
+            memory = _for_rows(program.copies, stage, copy, memory)
+        state = _for_rows(program.instructions, stage, compute, memory), bits
+        return _for_rows(program.traces, stage, trace, state) if has_traces else state
 
-    return lax.fori_loop(0, len(memory), run_group, memory)
+    memory, bits = lax.fori_loop(0, len(memory), run_group, (memory, bits))
+    return memory, bits if has_traces else None
 
 
 def _for_steps(
-    steps: Steps, phase: Array, step: Callable[[Array, Array], Array], memory: Array
-) -> Array:
-    """Applies `step(rows, memory)` for each step of the phase."""
-    first = entry(jnp.asarray(steps.firsts), phase)
+    steps: Steps, stage: Array, step: Callable[[Array, _State], _State], state: _State
+) -> _State:
+    """Applies `step(rows, state)` for each step of the stage."""
+    first = entry(jnp.asarray(steps.firsts), stage)
 
-    def loop(trips: int, memory: Array) -> Array:
+    def loop(trips: int, state: _State) -> _State:
+        if not trips:
+            return state
         rows = lax.dynamic_slice_in_dim(steps.rows, first, trips)
-        return lax.scan(lambda memory, own: (step(own, memory), None), memory, rows)[0]
+        return lax.scan(lambda state, own: (step(own, state), None), state, rows)[0]
 
     loops = [partial(loop, trips) for trips in steps.trips]
-    return lax.switch(entry(jnp.asarray(steps.kinds), phase), loops, memory)
+    return lax.switch(entry(jnp.asarray(steps.kinds), stage), loops, state)
 
 
 def _run_side_by_side(
-    program: Program, phase: Array, memory: Array, bits: Array, ancestry: Array | None
-) -> Array:
+    program: Program, stage: Array, memory: Array, bits: Array, ancestry: Array | None
+) -> tuple[Array, Array | None]:
     """An accelerator takes many, by selects: its host would wait for each branch and loop bound."""
 
     def read(memory: Array, registers: Array) -> Array:
@@ -127,35 +144,45 @@ def _run_side_by_side(
 
     def copy(rows: Array, memory: Array) -> Array:
         target, source, written = rows.T
+        assert ancestry is not None
         origins = jax.vmap(partial(ancestors, ancestry))(written)
         return memory.at[target].set(jax.vmap(follow)(read(memory, source), origins), mode="drop")
 
-    def compute(rows: Array, memory: Array) -> Array:
-        _, target, x, y, _, _ = rows.T
-        op, _, _, _, mask, flip = rows.T[..., None, None, None]
+    def compute(rows: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        (memory, bits), (_, target, x, y) = state, rows.T[:4]
+        op, _, _, _, mask, flip, *directions = rows.T[..., None, None, None]
         flipped = lax.population_count(bits & mask) & 1 != flip
         values = selected(_outcomes(read(memory, x), read(memory, y), flipped), op)
-        return memory.at[target].set(values, mode="drop")
+        for direction in directions:
+            taken = jnp.where(values < 0, direction, 0)
+            bits ^= lax.reduce(taken, np.uint32(0), lax.bitwise_xor, (0,))
+        return memory.at[target].set(values, mode="drop"), bits
 
     (memory,) = memory
     if ancestry is not None:
-        copies = in_steps(program.copies, program.copy_starts, 0, [1])
-        memory = _for_steps(copies, phase, copy, memory)
-    steps = in_steps(program.instructions, program.starts, 1, [2, 3])
-    return _for_steps(steps, phase, compute, memory)[None]
+        memory = _for_steps(in_steps(program.copies, 0, [1]), stage, copy, memory)
+    for table in (program.instructions, program.traces):
+        memory, bits = _for_steps(in_steps(table, 1, [2, 3]), stage, compute, (memory, bits))
+    return memory[None], bits
 
 
 def run_phase(
-    program: Program, phase: Array, memory: Array, bits: Array, ancestry: Array | None = None
-) -> tuple[Array, Array]:
-    """The LLRs [G, W, L, B] of the traced `phase`, and the memory after it.
+    program: Program, stage: Array, memory: Array, bits: Array, ancestry: Array | None = None
+) -> tuple[Array, Array, Array]:
+    """The LLRs [G, W, L, B] of the traced `stage`, and the memory and the bits after it.
 
-    For a program of lists, and only then, give the paths' `ancestry`.
+    A bit that a trace has decided gets the LLR ±1. For a program of lists, and only then, give the
+    paths' `ancestry`.
     """
     run = _run_side_by_side if program.wide else _run_in_turn
-    memory = run(program, phase, memory, bits, ancestry)
-    result = entry(jnp.asarray(program.results), phase)
-    return lax.dynamic_index_in_dim(memory, result, axis=1, keepdims=False), memory
+    memory, changed = run(program, stage, memory, bits, ancestry)
+    bits = bits if changed is None else changed
+    result = entry(jnp.asarray(program.results), stage)
+    llrs = lax.dynamic_index_in_dim(memory, result, axis=1, keepdims=False)
+    if program.traced.any():
+        traced = entry(jnp.asarray(program.traced), stage)
+        llrs = jnp.where(traced == 0, llrs, jnp.where(bits & traced, np.float32(-1), np.float32(1)))
+    return llrs, memory, bits
 
 
 def all_phases(program: Program, llrs: Array, bits: Array) -> Array:
@@ -164,7 +191,7 @@ def all_phases(program: Program, llrs: Array, bits: Array) -> Array:
     words = bits.reshape(memory[:, 0].shape)
 
     def step(memory: Array, phase: Array) -> tuple[Array, Array]:
-        result, memory = run_phase(program, phase, memory, words)
+        result, memory, _ = run_phase(program, phase, memory, words)
         return memory, result
 
     return lax.scan(step, memory, jnp.arange(len(llrs), dtype=jnp.uint32))[1].reshape(llrs.shape)

@@ -38,8 +38,8 @@ def plan_of(rows: host.Rows, results: list[Node]) -> Plan:
     return Plan(rows, tuple(nodes), last)
 
 
-def results_of(plan: Plan) -> list[Node]:
-    """The inverse of `plan_of`: each phase's LLR as a node."""
+def graph_of(plan: Plan) -> tuple[Graph, list[Node]]:
+    """The inverse of `plan_of`: the graph, and each phase's LLR as a node of it."""
     graph = Graph(host.transposed(plan.rows[::-1]))
     nodes = list(graph.channels)
     for op, a, b in plan.nodes:
@@ -50,4 +50,8 @@ def results_of(plan: Plan) -> list[Node]:
         else:
             top = graph.maximum(nodes[a], b)
             nodes.append(top if op == "max" else top.decider)
-    return [nodes[number] for number in plan.results]
+    return graph, [nodes[number] for number in plan.results]
+
+
+def results_of(plan: Plan) -> list[Node]:
+    return graph_of(plan)[1]

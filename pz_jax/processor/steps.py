@@ -5,29 +5,35 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pz_jax.processor.forms import changes
+from pz_jax.processor.program import Table
+
+_MASK, _DIRECTION = 4, 6  # fields of a trace
 IDLE = 2**30  # the target of a row that only fills a step: no register
 
 
 class Steps(NamedTuple):
-    """Phase i takes `trips[kinds[i]]` steps from `firsts[i]` on.
+    """Stage i takes `trips[kinds[i]]` steps from `firsts[i]` on.
 
     Few different counts occur, so that each can be a loop of its own, of a known length.
     """
 
     rows: np.ndarray  # uint32[steps, width, fields]
-    firsts: np.ndarray  # uint32[phases]
-    kinds: np.ndarray  # int32[phases]
+    firsts: np.ndarray  # uint32[stages]
+    kinds: np.ndarray  # int32[stages]
     trips: tuple[int, ...]
 
 
 def _levels(rows: np.ndarray, target: int, sources: list[int]) -> list[np.ndarray]:
     """Cuts `rows` into runs that may read all their sources before they write any target."""
-    cuts, written = [0], set[int]()
-    for n, (own, *read) in enumerate(rows[:, [target, *sources]].tolist()):
-        if not written.isdisjoint((own, *read)):
+    cuts, written, directions = [0], set[int](), list[int]()
+    for n, row in enumerate(rows.tolist()):
+        stale = directions and changes(row[_MASK], tuple(directions))
+        if stale or not written.isdisjoint(row[field] for field in (target, *sources)):
             cuts.append(n)
-            written.clear()
-        written.add(own)
+            written, directions = set(), []
+        written.add(row[target])
+        directions += row[_DIRECTION:]
     return [rows[a:b] for a, b in pairwise([*cuts, len(rows)]) if a < b]
 
 
@@ -37,13 +43,14 @@ def _rounded_up(count: int) -> int:
     return -(-count // unit) * unit
 
 
-def in_steps(table: np.ndarray, starts: np.ndarray, target: int, sources: list[int]) -> Steps:
-    """`target` and `sources` are the fields of `table` that name registers."""
-    phases = [_levels(table[a:b], target, sources) for a, b in pairwise(starts.tolist())]
-    width = max(round(1.5 * len(table) / max(sum(map(len, phases)), 1)), 1)
+def in_steps(given: Table, target: int, sources: list[int]) -> Steps:
+    """`target` and `sources` are the fields of the table that name registers."""
+    table, starts = given
+    stages = [_levels(table[a:b], target, sources) for a, b in pairwise(starts.tolist())]
+    width = max(round(1.5 * len(table) / max(sum(map(len, stages)), 1)), 1)
     filled = [
         [level[first : first + width] for level in levels for first in range(0, len(level), width)]
-        for levels in phases
+        for levels in stages
     ]
     counts = [_rounded_up(len(steps)) for steps in filled]
     firsts = np.cumsum([0, *counts], dtype=np.uint32)
