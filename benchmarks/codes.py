@@ -6,15 +6,12 @@ import subprocess
 import sys
 import time
 from dataclasses import replace
-from pathlib import Path
 
 import click
-from matplotlib.figure import Figure
 
 import pz_jax
 from pz_jax import codec
 from pz_jax.codec import Channel, CodeDesign
-from pz_jax.report.plots import draw_operations, save_plot
 
 T3 = [[1, 1, 1], [1, 0, 1], [0, 1, 1]]
 NR = CodeDesign("arikan", 1024, 512, frozen="5g")
@@ -60,51 +57,6 @@ def aff3ct():
             f"({design.n},{design.k}) at {channel}: {point.bler:.4f} in {point.frames} frames, "
             f"theirs {theirs:.4f}; {(point.bler - theirs) / deviation:+.1f} standard errors"
         )
-
-
-def rivals(n, kernels):
-    """Each design, with its list sizes."""
-    many = [1, 2, 4, 8, 16, 32]
-    for kernel in kernels:
-        name = f"{kernel}, subcode"
-        design = CodeDesign(kernel.split(","), n, n // 2, subcode=True, name=name)
-        yield design, many[: 4 if n > 1024 else 5]
-    yield CodeDesign("arikan", n, n // 2, subcode=True, name="Arıkan, subcode"), many
-    yield CodeDesign("arikan", n, n // 2, crc=11, name="Arıkan, CRC 11"), many[1:]
-    if n <= 1024:
-        yield (
-            CodeDesign("arikan", n, n // 2, crc=11, frozen="5g", name="5G order, CRC 11"),
-            many[1:],
-        )
-
-
-@main.command()
-@click.option("--length", "lengths", type=int, multiple=True, default=[1024, 4096])
-def work(lengths):
-    """BLER against operations, drawn into docs/figures/work.png."""
-    figure = Figure(figsize=(11, 4.4), layout="constrained")
-    panels = {
-        1024: (["pz32-cheap"], 1.5),
-        4096: (["pz32-cheap,arikan", "K16"], 1.25),
-    }
-    for axes, n in zip(figure.subplots(1, 2), lengths, strict=False):
-        (kernels, ebn0), curves = panels[n], []
-        options = {
-            "ebn0": ebn0,
-            "frames": 30_000,
-            "errors": 400 if n <= 1024 else 100,
-            "design_frames": 100_000,
-        }
-        for design, sizes in rivals(n, kernels):
-            curves += pz_jax.bler(codes=design, list_size=sizes, out=f"runs/work{n}", **options)
-            for curve in curves[-len(sizes) :]:
-                point = curve.points[0]
-                click.echo(
-                    f"{n} {curve.name}, list {curve.list_size}: {point.bler:.4f} in "
-                    f"{point.frames} frames, {point.operations:,} operations"
-                )
-        draw_operations(axes, curves)
-    save_plot(Path(__file__).parent.parent / "docs" / "figures" / "work.png", figure)
 
 
 @main.command()

@@ -13,6 +13,8 @@ from pz_jax.version import VERSION as _VERSION
 __version__ = _VERSION
 
 if _TYPE_CHECKING:
+    from pz_jax.api.backdrop import plot_bler as plot_bler
+    from pz_jax.api.backdrop import plot_operations as plot_operations
     from pz_jax.api.choosing import choose_kernels as choose_kernels
     from pz_jax.api.evaluation import evaluate as evaluate
     from pz_jax.api.processors import export_processor as export_processor
@@ -42,15 +44,14 @@ if _TYPE_CHECKING:
     from pz_jax.kernel.scaling import sample_scaling_exponent as sample_scaling_exponent
     from pz_jax.kernel.scaling import scaling_exponent as scaling_exponent
     from pz_jax.kernel.scaling import scaling_with_error as scaling_with_error
-    from pz_jax.report.plots import plot_bler as plot_bler
     from pz_jax.report.plots import plot_front as plot_front
     from pz_jax.report.plots import plot_kernel as plot_kernel
-    from pz_jax.report.plots import plot_operations as plot_operations
     from pz_jax.report.plots import plot_training as plot_training
     from pz_jax.search.anneal import reorder_columns as reorder_columns
 
 _EXPORTS = {
     "hosts": ["join_hosts"],
+    "api.backdrop": ["plot_bler", "plot_operations"],
     "api.choosing": ["choose_kernels"],
     "api.evaluation": ["evaluate"],
     "api.processors": ["export_processor", "operations"],
@@ -67,7 +68,7 @@ _EXPORTS = {
     "kernel.measures": ["breakdown", "complexity", "error_exponent", "partial_distances"],
     "kernel.behaviour": ["polarization_behaviour"],
     "kernel.scaling": ["sample_scaling_exponent", "scaling_exponent", "scaling_with_error"],
-    "report.plots": ["plot_bler", "plot_front", "plot_kernel", "plot_operations", "plot_training"],
+    "report.plots": ["plot_front", "plot_kernel", "plot_training"],
     "search.anneal": ["reorder_columns"],
 }
 _MODULES = {name: module for module, names in _EXPORTS.items() for name in names}

@@ -169,13 +169,3 @@ def test_results_unpack_as_before_and_name_their_code():
     assert Path("o/operations.png").exists()
     again = pz_jax.bler("pz4", probability=[0.3, 0.5], design_probability=0.4, out="o", **options)
     assert again[1].points[1].all_fields() == point.all_fields()
-
-
-@pytest.mark.slow
-def test_one_command_sets_a_kernel_against_5g():
-    command = "bler pz8 --n 60 --k 24 --subcode --versus-5g --list-size 2,4 --ebn0 3 --frames 200"
-    points = pz_json(*command.split())["points"]
-    assert [(p["name"], p["list_size"], p["crc"], p["design"]) for p in points] == [
-        *(("pz8", size, 0, "simulated at each point, subcode") for size in (2, 4)),
-        *(("5G order, CRC 11", size, 11, "5g") for size in (2, 4)),
-    ]

@@ -1,6 +1,5 @@
 """Rate matching, channels, subcodes, given frozen sets and other programs' files."""
 
-import itertools
 import math
 from functools import reduce
 from pathlib import Path
@@ -11,7 +10,6 @@ import pytest
 import twins
 from helpers import pz_json, random_kernel
 
-import pz_jax
 from pz_jax import codec
 from pz_jax.codec import Channel, CodeDesign, PolarCode, channel, reliability
 from pz_jax.codec.frozen_sets import nr_order
@@ -25,10 +23,6 @@ UNCODED = PolarCode([np.eye(2)], [])
 CHANNELS = [Channel("awgn", 0), Channel("rayleigh", 2), Channel("bec", 0.5), Channel("bsc", 0.15)]
 
 
-def all_messages(k):
-    return np.array(list(itertools.product((0, 1), repeat=k)))
-
-
 @pytest.mark.parametrize("method", ["shorten", "puncture"])
 @pytest.mark.parametrize(
     ("kernels", "n", "subcode"), [([K6, T3], 11, False), ([T3, ARIKAN], 15, True)]
@@ -36,7 +30,7 @@ def all_messages(k):
 def test_a_full_list_is_maximum_likelihood_on_every_channel(kernels, n, subcode, method):
     code = codec.design_code(kernels, n, 4, 2, frames=500, rate_matching=method, subcode=subcode)
     assert code.n == n < code.full_length and bool(code.shortened) == (method == "shorten")
-    messages = all_messages(4)
+    messages = twins.all_words(4)
     book = np.asarray(codec.encode(code, messages))
     sent = np.tile(book, (8, 1))
     for each in CHANNELS:
@@ -246,7 +240,7 @@ def test_a_subcode_has_fewer_lightest_words():
     def spectrum(subcode):
         code = codec.design_code("arikan", 32, 12, 2, frozen="5g", subcode=subcode, list_size=4)
         return np.bincount(
-            np.asarray(codec.encode(code, all_messages(12))).sum(axis=1), minlength=33
+            np.asarray(codec.encode(code, twins.all_words(12))).sum(axis=1), minlength=33
         )
 
     plain, subcode = spectrum(False), spectrum(True)
@@ -254,11 +248,10 @@ def test_a_subcode_has_fewer_lightest_words():
 
 
 def test_operations_per_frame_counted_by_hand():
+    # Four repetition nodes of one addition, under two layers that take 8 each.
     alternating = PolarCode(["arikan"] * 3, [0, 2, 4, 6])
-    assert codec.frame_operations(alternating) == 8 * 3
-    assert codec.frame_operations(PolarCode(["arikan"] * 3, [0, 1, 2, 3])) == 8
-    # Two paths from bit 2 on. Layers: 4·1 + 4·2, 2·(1 + 2 + 2 + 2), and 2 + 6·2.
-    # Metrics: 6·2. Sorting: 5 comparisons at each of three forks, and 1 at the end.
-    assert codec.frame_operations(alternating, 2) == 12 + 14 + 14 + 12 + 15 + 1
-    one = PolarCode(["K16"], [1])
-    assert codec.frame_operations(one) == pz_jax.operations("K16").total
+    assert codec.frame_operations(alternating) == 4 + 2 * 8
+    assert codec.frame_operations(PolarCode(["arikan"] * 3, [0, 1, 2, 3])) == 4
+    # Two paths after the first node. Layers: 4·(1 + 2) and 2·(1 + 2 + 2 + 2). Nodes: 3 a path.
+    # Three forks of 3 comparisons and at most one more, and 1 at the end.
+    assert codec.frame_operations(alternating, 2) == 12 + 14 + 3 * 7 + 3 * 4 + 1

@@ -98,10 +98,14 @@ def least_cost(profile, model, free_order=False):
     return above(frozenset({0}), tuple(profile))
 
 
+def all_words(length):
+    return np.array(list(itertools.product((0, 1), repeat=length)))
+
+
 def max_log_llrs(generator, llrs, bits):
     """The LLR of each input bit given the earlier `bits`, by trying every input."""
     n = len(generator)
-    inputs = np.array(list(itertools.product((0, 1), repeat=n)))
+    inputs = all_words(n)
     scores = (1 - 2 * (inputs @ generator % 2)) @ np.asarray(llrs, float) / 2
     results = []
     for bit in bits:
@@ -149,7 +153,7 @@ def best_score(rows, offset, llrs):
 def list_decode(generator, constraints, llrs, size):
     """The inputs that survive max-log list decoding, likeliest first."""
     n = len(generator)
-    inputs = np.array(list(itertools.product((0, 1), repeat=n)))
+    inputs = all_words(n)
     scores = (1 - 2 * (inputs @ generator % 2)) @ np.asarray(llrs, float)
     paths = [()]
     for i in range(n):

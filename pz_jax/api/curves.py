@@ -14,15 +14,19 @@ class Effort:
     Attributes:
         frames: exactly so many, unless `errors` of them fail first.
         design_frames: to rank the bits; by default `frames`, within 10^4 to 10^5.
+        adaptive: whether a list grows only for the frames that fail.
     """
 
     frames: int
     errors: int | None
     design_frames: int
     seed: int
+    adaptive: bool = False
 
     @classmethod
-    def checked(cls, frames: Any, errors: Any, design_frames: Any, seed: Any) -> "Effort":
+    def checked(
+        cls, frames: Any, errors: Any, design_frames: Any, seed: Any, adaptive: Any
+    ) -> "Effort":
         frames = arguments.whole("frames", frames, 1)
         design_frames = arguments.optional_whole("design_frames", design_frames, 1)
         return cls(
@@ -30,6 +34,7 @@ class Effort:
             arguments.optional_whole("errors", errors, 1),
             design_frames or min(max(frames, 10_000), 100_000),
             arguments.checked_seed(seed),
+            bool(adaptive),
         )
 
 
@@ -49,5 +54,11 @@ class Curve(_Points):
     channel: str = "awgn"
     design: str = ""  # how the frozen bits were chosen
     rate_matching: str | None = None
+    adaptive: bool = False
+    systematic: bool = False
+    crc_polynomial: str | None = None  # in hexadecimal, with its leading term
 
-    EXTRAS = ("layers", "crc", "channel", "design", "rate_matching")
+    EXTRAS = (
+        "layers", "crc", "channel", "design", "rate_matching",
+        "adaptive", "systematic", "crc_polynomial",
+    )  # fmt: skip

@@ -42,6 +42,7 @@ def reporting(label: str, budget: Budget, folder: Path | None, shown: bool) -> I
 
 def save_result(result: SearchResult, folder: Path) -> None:
     from pz_jax.report import plots  # Matplotlib takes a second to load
+    from pz_jax.report.figures import save_plot
 
     save_kernel(folder / "best_kernel.txt", result.kernel)
     write_json(folder / "search.json", {"format_version": 1, **search_json(result)})
@@ -52,4 +53,4 @@ def save_result(result: SearchResult, folder: Path) -> None:
         exponent = "BEC scaling exponent" if result.method == "scaling-front" else "error exponent"
         figures["front"] = plots.front_plot(result.front, exponent, result.model)
     for name, figure in figures.items():
-        plots.save_plot(folder / f"{name}.png", figure)
+        save_plot(folder / f"{name}.png", figure)

@@ -2,15 +2,19 @@
 
 import hashlib
 import os
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pz_jax import arguments
 from pz_jax.api.curves import Curve, Effort
 from pz_jax.codec import Channel, CodeDesign, PolarCode, read_mpec
 from pz_jax.codec.layers import Layers, listed_kernels
+from pz_jax.codec.nr import NrCode, broken_rule, nr_code
+from pz_jax.codec.schedule import NOTHING_TO_TEST, adaptive_stages
 from pz_jax.kernel.host import to_strings
 from pz_jax.storage import user_path
 
@@ -23,8 +27,16 @@ def _curve(
     name: str, code: PolarCode | CodeDesign, layers: Layers, size: int, **extras: Any
 ) -> Curve:
     curve = Curve(name, code.n, code.k, size, [])
+    polynomial = hex(code.generator.polynomial | 1 << code.crc) if code.crc else None
     vars(curve).update(extras, layers=tuple(map(len, layers)), crc=code.crc)
+    vars(curve).update(crc_polynomial=polynomial, systematic=bool(code.systematic))
     return curve
+
+
+def _encoding(code: PolarCode | CodeDesign) -> tuple[Any, ...]:
+    """The part of an identity for options that stored points of the first releases lack."""
+    usual = code.generator.is_usual and not code.systematic
+    return () if usual else (code.generator.polynomial, bool(code.systematic))
 
 
 class Fixed:
@@ -32,6 +44,7 @@ class Fixed:
         self._code = code = source if isinstance(source, PolarCode) else read_mpec(source)
         self.name = "code" if isinstance(source, PolarCode) else Path(source).stem
         self.layers: Layers = code.kernels
+        self.rate, self._design = code.k / code.n, "given"
         # All that tells this code from another. Stored points are found by it, so only append.
         self.identity: tuple[Any, ...] = (
             list(map(to_strings, code.kernels)),
@@ -40,6 +53,14 @@ class Fixed:
         )
         if code.n < code.full_length:
             self.identity += (code.shortened, code.punctured)
+        self.identity += _encoding(code)
+        if isinstance(code, NrCode):
+            self.name = "5G" if code.link == "uplink" else "5G downlink"
+            self.identity = ("TS 38.212", code.link, code.n, code.k, code.rnti)
+            self._design = f"TS 38.212, {code.link}"
+
+    def check_adaptive(self) -> None:
+        adaptive_stages(self._code, 2, True)
 
     def design_frames(self, channel: Channel) -> int:
         return 0
@@ -49,9 +70,10 @@ class Fixed:
 
     def curve(self, size: int, channel: Channel) -> Curve:
         ways = ["shorten"] * bool(self._code.shortened) + ["puncture"] * bool(self._code.punctured)
+        ways += ["repeat"] * (self._code.n > self._code.full_length)
         extras = {
             "channel": channel.kind,
-            "design": "given",
+            "design": self._design,
             "rate_matching": " and ".join(ways) or None,
         }
         return _curve(self.name, self._code, self.layers, size, **extras)
@@ -62,7 +84,7 @@ class Designed:
 
     def __init__(self, design: CodeDesign, effort: Effort) -> None:
         self._design, self._effort = design, effort
-        self.name, self.layers = design.name, design.layers
+        self.name, self.layers, self.rate = design.name, design.layers, design.k / design.n
         self._ranked: dict[Channel | None, np.ndarray] = {}
         self._codes: dict[tuple[Channel | None, int], PolarCode] = {}
         kernels = list(map(to_strings, design.layers))
@@ -77,6 +99,11 @@ class Designed:
                 bool(design.subcode),
                 design.design_at,
             )
+        self.identity += _encoding(design)
+
+    def check_adaptive(self) -> None:
+        if not self._design.crc and not self._design.subcode:
+            raise ValueError(NOTHING_TO_TEST)
 
     def design_frames(self, channel: Channel) -> int:
         return self._effort.design_frames * self._design.simulates(channel)
@@ -132,8 +159,17 @@ def named_kernels(kernels: Any) -> dict[str, Any]:
     }
 
 
-def as_5g_builds_it(n: int, k: int, design_at: Channel | None) -> CodeDesign:
-    """Arıkan's kernel with the 11-bit CRC of 5G NR, and with its order as far as that reaches."""
-    if n > 1024:
-        return CodeDesign("arikan", n, k, crc=11, design_at=design_at, name="arikan, CRC 11")
-    return CodeDesign("arikan", n, k, crc=11, frozen="5g", name="5G order, CRC 11")
+def is_5g(source: Any) -> bool:
+    """The name of the standard's code. A kernel file of that name wins, as it always has."""
+    names = arguments.listed(source) if isinstance(source, str | list) else []
+    named = len(names) == 1 and isinstance(names[0], str) and names[0].lower() == "5g"
+    return named and not os.path.isfile(names[0])
+
+
+def rival(n: int, k: int, design_at: Channel | None, effort: Effort) -> Subject:
+    """5G's uplink code. Where it has none, Arıkan's kernel with its CRC, under that name."""
+    if not (rule := broken_rule(n, k)):
+        return Fixed(nr_code(n, k))
+    design = CodeDesign("arikan", n, k, crc=11, design_at=design_at, name="arikan, CRC 11")
+    warnings.warn(f"{rule}: the last curve is Arıkan's kernel with an 11-bit CRC", stacklevel=3)
+    return Designed(design, effort)

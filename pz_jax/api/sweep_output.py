@@ -6,10 +6,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from pz_jax.api.backdrop import plot_bler, plot_operations
 from pz_jax.api.curves import Curve
 from pz_jax.api.json_forms import curves_json
 from pz_jax.codec import Channel, PolarCode, write_mpec
-from pz_jax.report import plots
+from pz_jax.report.figures import save_plot
 from pz_jax.storage import read_versioned, write_atomically, write_json
 
 FORMAT_VERSION = 1
@@ -39,9 +40,8 @@ def _cell(value: Any) -> Any:
     return f"'{value}" if formula else value
 
 
-def write_reports(
-    folder: Path, curves: Sequence[Curve], published: Mapping[str, Any] | None
-) -> None:
+def write_reports(folder: Path, curves: Sequence[Curve], backdrop: Mapping[str, Any]) -> None:
+    """`backdrop` has the other arguments of `plot_bler`."""
     points = curves_json(curves)["points"]
     write_json(folder / "bler.json", {"format_version": FORMAT_VERSION, "points": points})
     text = io.StringIO()
@@ -50,6 +50,6 @@ def write_reports(
     writer.writerows({name: _cell(value) for name, value in point.items()} for point in points)
     write_atomically(folder / "bler.csv", text.getvalue())
     begun = [curve for curve in curves if curve.points]
-    plots.save_plot(folder / "bler.png", plots.plot_bler(begun, published))
+    save_plot(folder / "bler.png", plot_bler(begun, **backdrop))
     if len({curve.list_size for curve in begun}) > 1:
-        plots.save_plot(folder / "operations.png", plots.plot_operations(begun))
+        save_plot(folder / "operations.png", plot_operations(begun))

@@ -1,5 +1,6 @@
 """BLER curves over a range of channels, with each finished point stored as it comes."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
@@ -8,10 +9,11 @@ from typing import Any
 
 from pz_jax import arguments, hosts
 from pz_jax.api import sweep_output
+from pz_jax.api.backdrop import checked_references
 from pz_jax.api.curves import Curve, Effort
 from pz_jax.api.processors import planned
-from pz_jax.api.subjects import Designed, Fixed, Subject, as_5g_builds_it, digest, named_kernels
-from pz_jax.codec import BlerPoint, Channel, CodeDesign, PolarCode, read_cde, simulate
+from pz_jax.api.subjects import Designed, Fixed, Subject, digest, is_5g, named_kernels, rival
+from pz_jax.codec import BlerPoint, Channel, CodeDesign, PolarCode, nr_code, read_cde, simulate
 from pz_jax.codec.channel import BY_SNR, check_kind
 from pz_jax.codec.decoder import batch_size
 from pz_jax.codec.layers import length_of
@@ -21,47 +23,63 @@ from pz_jax.report.progress import move_to, progress_bar
 from pz_jax.storage import PathLike, exclusive, output_path
 
 
-def _channels(kind: str, ebn0: Any, probability: Any, prefix: str = "") -> list[Channel]:
-    """The levels that the channel takes, once each. The other argument must be absent."""
+def _channels(kind: str, prefix: str = "", **given: Any) -> list[Channel]:
+    """The levels that the channel takes, once each. They come from one of the arguments."""
     check_kind(kind)
-    given = {"ebn0": ebn0, "probability": probability}
-    levels = {name: [] if x is None else arguments.listed(x) for name, x in given.items()}
-    own, other = ("ebn0", "probability") if kind in BY_SNR else ("probability", "ebn0")
-    if levels[other]:
-        raise ValueError(f"the {kind} channel takes {prefix}{own}, not {prefix}{other}")
-    return list(dict.fromkeys(Channel(kind, level) for level in levels[own]))
+    levels = {name: arguments.listed(x) for name, x in given.items() if x is not None}
+    names = [name for name in levels if levels[name]]
+    own = ("ebn0", "esn0") if kind in BY_SNR else ("probability",)
+    if other := [name for name in names if name not in own]:
+        raise ValueError(f"the {kind} channel takes {prefix}{own[0]}, not {prefix}{other[0]}")
+    if len(names) > 1:
+        raise ValueError("give the noise as ebn0 or as esn0, not both")
+    return list(dict.fromkeys(Channel(kind, level) for name in names for level in levels[name]))
+
+
+def _at_esn0(channel: Channel, rate: float) -> Channel:
+    """The channel whose Es/N0 is this one's level."""
+    return Channel(channel.kind, channel.level - 10 * math.log10(rate))
 
 
 def _is_cde(source: Any) -> bool:
     return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".cde"
 
 
-def _designs(
-    kernels: Any, files: list[Any], n: int | None, k: int | None, **options: Any
-) -> list[CodeDesign]:
-    """A design for each of `kernels` and each .cde file."""
-    named = named_kernels(kernels)
-    if not named and not files:
-        if any(x is not None for x in (n, k, options.pop("frozen"))) or any(options.values()):
-            raise ValueError("a given code fixes n, k, the CRC and the frozen bits itself")
-        return []
-    if k is None or (named and n is None):
+def _subjects(
+    kernels: Any, codes: list[Any], n: int | None, k: int | None, effort: Effort, **options: Any
+) -> list[Subject]:
+    """One for each of `kernels`, then for each of `codes`: .cde files, designs, and the rest."""
+    named, files = named_kernels(kernels), [source for source in codes if _is_cde(source)]
+    shaping = options["frozen"] is not None or any(x for o, x in options.items() if o != "frozen")
+    standard = [name for name, parts in named.items() if is_5g(parts)]
+    if not named and not files and (shaping or n is not None or k is not None):
+        raise ValueError("a given code fixes n, k, the CRC and the frozen bits itself")
+    if standard and len(standard) == len(named) and not files and shaping:
+        raise ValueError("5G's code fixes its CRC, its frozen bits and its rate matching itself")
+    if (named or files) and (k is None or (named and n is None)):
         needs = "a kernel needs the code's length n and" if named else "a .cde file needs the"
         raise ValueError(f"{needs} dimension k")
-    designs = [CodeDesign(parts, n or 0, k, name=name, **options) for name, parts in named.items()]
+
+    def designed(kernels: Any, length: Any, name: str) -> Subject:
+        if is_5g(kernels):
+            return Fixed(nr_code(length, k or 0))
+        return Designed(CodeDesign(kernels, length, k or 0, name=name, **options), effort)
+
+    subjects = [designed(parts, n, name) for name, parts in named.items()]
     for path in files:
         layers = read_cde(path)
         if n is not None and arguments.whole("n", n) > length_of(layers):
             raise ValueError(f"{path} gives the length {length_of(layers)}, which is below {n}")
-        length = length_of(layers) if n is None else n
-        designs.append(CodeDesign(layers, length, k, name=Path(path).stem, **options))
-    return designs
+        subjects.append(designed(layers, length_of(layers) if n is None else n, Path(path).stem))
+    subjects += [Designed(source, effort) for source in codes if isinstance(source, CodeDesign)]
+    return subjects + [Fixed(s) for s in codes if not isinstance(s, CodeDesign) and not _is_cde(s)]
 
 
 def _point_key(subject: Subject, channel: Channel, size: int, effort: Effort) -> str:
     """What a stored point is found by. For AWGN it is that of format version 1."""
     key = subject.identity, channel.level, effort.frames, effort.errors, size, effort.seed
-    return digest(key if channel.kind == "awgn" else (*key, channel.kind))
+    additions = [channel.kind] * (channel.kind != "awgn") + ["adaptive"] * effort.adaptive
+    return digest((*key, *additions))
 
 
 class _Sweep:
@@ -90,6 +108,7 @@ class _Sweep:
                 errors=effort.errors,
                 seed=effort.seed,
                 on_frames=advance,
+                adaptive=effort.adaptive,
             )
             self._stored[key] = point.all_fields()
             if self._folder:
@@ -100,19 +119,18 @@ class _Sweep:
 
 
 def _measure(
-    subjects: list[Subject],
-    channels: list[Channel],
+    channels: dict[Subject, list[Channel]],
     sizes: list[int],
     effort: Effort,
     folder: Path | None,
-    published: Mapping[str, Any] | None,
+    backdrop: Mapping[str, Any],
     progress: bool,
 ) -> list[Curve]:
-    jobs = [
-        (subject, size, subject.curve(size, channels[0])) for subject in subjects for size in sizes
-    ]
+    jobs = [(s, size, s.curve(size, own[0])) for s, own in channels.items() for size in sizes]
     curves = [curve for _, _, curve in jobs]
-    total = sum(effort.frames + job[0].design_frames(c) for job in jobs for c in channels)
+    for curve in curves:
+        curve.adaptive = effort.adaptive
+    total = sum(effort.frames + s.design_frames(c) for s, _, _ in jobs for c in channels[s])
     with ExitStack() as stack:
         stack.enter_context(hosts.watching_hosts())
 
@@ -128,10 +146,10 @@ def _measure(
         bar = stack.enter_context(progress_bar("bler", total, progress and hosts.is_first()))
         sweep = _Sweep(effort, own_folder, stored, bar)
         for subject, size, curve in jobs:
-            for channel in channels:
+            for channel in channels[subject]:
                 curve.points.append(sweep.point(subject, channel, size))
                 if own_folder:
-                    sweep_output.write_reports(own_folder, curves, published)
+                    sweep_output.write_reports(own_folder, curves, backdrop)
         move_to(bar, total, "done")
     return curves
 
@@ -147,7 +165,7 @@ def bler(
     codes: Sequence[PolarCode | CodeDesign | PathLike] | PolarCode | CodeDesign | PathLike = (),
     list_size: Sequence[int] | int = 1,
     errors: int | None = None,
-    crc: int = 0,
+    crc: int | str = 0,
     design_frames: int | None = None,
     seed: int = 0,
     out: PathLike | None = None,
@@ -161,44 +179,56 @@ def bler(
     design_ebn0: float | None = None,
     design_probability: float | None = None,
     versus_5g: bool = False,
+    adaptive: bool = False,
+    systematic: bool = False,
+    crc_polynomial: int | str | None = None,
+    esn0: Sequence[float] | float | None = None,
+    reference: Sequence[PathLike] | PathLike | None = None,
 ) -> list[Curve]:
     """A curve for each of `kernels` and `codes` at each list size, as `pz bler` gives them.
 
     `kernels` is a name, a file or an array, a list of those, or a dict of them by label.
-    "K16,arikan" mixes kernels. `codes` are fixed codes, .mpec and .cde files, or designs with
-    options of their own. With `out`, points already stored there are not measured again.
+    "K16,arikan" mixes kernels, and "5g" is that standard's uplink code. `codes` are fixed codes,
+    .mpec and .cde files, or designs with options of their own. With `out`, points already stored
+    there are not measured again.
     """
-    effort = Effort.checked(frames, errors, design_frames, seed)
+    effort = Effort.checked(frames, errors, design_frames, seed, adaptive)
     sizes = list(dict.fromkeys(map(checked_list_size, arguments.listed(list_size))))
-    channels = _channels(channel, ebn0, probability)
-    design_at = _channels(channel, design_ebn0, design_probability, "design_")
+    levels = _channels(channel, ebn0=ebn0, esn0=esn0, probability=probability)
+    design_at = _channels(channel, "design_", ebn0=design_ebn0, probability=design_probability)
     if len(design_at) > 1:
         raise ValueError("a code is designed at one level of noise")
-    folder, sources = None if out is None else output_path(out), arguments.listed(codes)
-    designs = _designs(
+    folder = None if out is None else output_path(out)
+    subjects = _subjects(
         kernels,
-        [source for source in sources if _is_cde(source)],
+        arguments.listed(codes),
         n,
         k,
+        effort,
         crc=crc,
+        crc_polynomial=crc_polynomial,
+        systematic=systematic,
         rate_matching=rate_matching,
         frozen=frozen,
         subcode=subcode,
         design_at=next(iter(design_at), None),
     )
-    designs += [source for source in sources if isinstance(source, CodeDesign)]
-    subjects: list[Subject] = [Designed(design, effort) for design in designs]
-    subjects += [Fixed(s) for s in sources if not isinstance(s, CodeDesign) and not _is_cde(s)]
-    if not channels or not subjects or not sizes:
+    if not levels or not subjects or not sizes:
         level = "Eb/N0" if channel in BY_SNR else "probability"
         raise ValueError(f"give a kernel or a code, a list size, and at least one {level}")
+    backdrop = {
+        "published": published,
+        "reference": checked_references(reference, channel in BY_SNR),
+    }
     if versus_5g:
-        first = subjects[0].curve(sizes[0], channels[0])
-        subjects.append(
-            Designed(as_5g_builds_it(first.n, first.k, next(iter(design_at), None)), effort)
-        )
+        first = subjects[0].curve(sizes[0], levels[0])
+        subjects.append(rival(first.n, first.k, next(iter(design_at), None), effort))
     for subject in subjects:
+        if adaptive:
+            subject.check_adaptive()
         for layer in subject.layers:
             planned(layer, progress=progress)
         batch_size(subject.layers, max(sizes))
-    return _measure(subjects, channels, sizes, effort, folder, published, progress)
+    by_esn0 = esn0 is not None and len(arguments.listed(esn0)) > 0
+    channels = {s: [_at_esn0(c, s.rate) if by_esn0 else c for c in levels] for s in subjects}
+    return _measure(channels, sizes, effort, folder, backdrop, progress)

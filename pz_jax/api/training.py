@@ -20,6 +20,7 @@ from pz_jax.errors import NoKernelFound
 from pz_jax.kernel.host import from_strings, to_strings
 from pz_jax.modes import usual_settings
 from pz_jax.report import plots
+from pz_jax.report.figures import save_plot
 from pz_jax.report.progress import move_to, progress_bar
 from pz_jax.search.result import FROM_NOTHING
 from pz_jax.storage import PathLike, is_on_drive, output_path
@@ -112,11 +113,11 @@ def _limits(ell: int, minutes: float | None, iterations: int | None) -> tuple[fl
 
 
 def _write_plots(run: Run) -> None:
-    plots.save_plot(run.folder / "reward.png", plots.reward_plot(run))
-    plots.save_plot(run.folder / "cost.png", plots.cost_plot(run))
+    save_plot(run.folder / "reward.png", plots.reward_plot(run))
+    save_plot(run.folder / "cost.png", plots.cost_plot(run))
     if run.best:
         title = f"complexity {run.best.complexity} ({run.model} model)"
-        plots.save_plot(run.folder / "kernel.png", plots.plot_kernel(run.best.kernel, title))
+        save_plot(run.folder / "kernel.png", plots.plot_kernel(run.best.kernel, title))
 
 
 def _reporter(

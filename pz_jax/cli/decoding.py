@@ -10,7 +10,8 @@ import pz_jax
 from pz_jax.cli import common, numbers
 from pz_jax.cli.numbers import REAL, WHOLE
 
-_LISTS = ("--ebn0", "--probability", "--list-size")
+_LISTS = ("--ebn0", "--esn0", "--probability", "--list-size")
+_LEVELS = ("ebn0", "esn0", "probability")
 _FIRST_OPTIONS = "kernels n k codes ebn0 frames errors list_size crc design_frames seed"
 
 
@@ -38,38 +39,46 @@ def _default_folder(options: dict[str, Any]) -> str:
         name: value
         for name, value in options.items()
         if name in _FIRST_OPTIONS.split()
-        or (value is not False and value not in (None, (), "awgn"))
+        or (name != "reference" and value is not False and value not in (None, (), "awgn"))
     }
     return f"runs/bler-{hashlib.sha256(repr(sorted(telling.items())).encode()).hexdigest()[:8]}"
 
 
-def _table(points: list[dict[str, Any]]) -> str:
+def _table(points: list[dict[str, Any]], level: str) -> str:
     from pz_jax.report.text import table
 
-    level = "ebn0" if points[0]["probability"] is None else "probability"
-    header = ["code", "list", level.replace("ebn0", "Eb/N0"), "BLER", "95% interval", "errors"]
+    title = {"ebn0": "Eb/N0", "esn0": "Es/N0"}.get(level, level)
+    header = ["code", "list", title, "BLER", "95% interval", "errors", "ML errors", "frames", "BER"]
+
+    def shown(value: Any, form: str) -> str:
+        return "" if value is None else format(value, form)
+
     rows = [
         [
             point["name"],
             point["list_size"],
-            f"{point[level]:g}",
+            shown(point[level], "g"),
             f"{point['bler']:.3g}",
             f"{point['low']:.3g} to {point['high']:.3g}",
             point["errors"],
+            shown(point["ml_errors"], "d"),
             point["frames"],
-            "" if point["ber"] is None else f"{point['ber']:.3g}",
-            "" if point["operations"] is None else f"{point['operations']:,}",
+            shown(point["ber"], ".3g"),
+            shown(point["mean_operations"], ",.0f"),
+            shown(point["operations"], ","),
         ]
         for point in points
     ]
-    return table([*header, "frames", "BER", "operations"], rows)
+    return table([*header, "mean operations", "at most"], rows)
 
 
 def _description(point: dict[str, Any]) -> str:
     parts = [
         f"({point['n']},{point['k']}) on layers {' x '.join(map(str, point['layers']))}",
         point["rate_matching"] and f"rate matching: {point['rate_matching']}",
-        point["crc"] and f"CRC {point['crc']}",
+        point["crc"] and f"CRC {point['crc']} ({point['crc_polynomial']})",
+        point["systematic"] and "systematic",
+        point["adaptive"] and "adaptive list",
         f"frozen bits: {point['design']}",
         point["channel"],
     ]
@@ -87,7 +96,16 @@ def _description(point: dict[str, Any]) -> str:
     metavar="FILE",
     help="A fixed code (.mpec), or layers (.cde) with --k.",
 )
-@click.option("--crc", type=WHOLE, default=0, help="CRC bits: 0, 4, 6, 8, 11, 16, 24 or 32.")
+@click.option(
+    "--crc",
+    default="0",
+    metavar="BITS|NAME",
+    help="CRC bits: 0, 4, 6, 8, 11, 16, 24 or 32. Or 5G's name for it, such as CRC24A.",
+)
+@click.option(
+    "--crc-polynomial", metavar="P", help="Its generator: 0x1021, x^16+x^12+x^5+1, or such a name."
+)
+@click.option("--systematic", is_flag=True, help="Send the message's own bits among the others.")
 @click.option("--subcode", is_flag=True, help="Design a polar subcode for each list size.")
 @click.option(
     "--frozen", metavar="5g|FILE", help="5G's order, or a file with an order, indices or a mask."
@@ -97,7 +115,10 @@ def _description(point: dict[str, Any]) -> str:
     type=click.Choice(["shorten", "puncture"]),
     help="[default: puncture up to rate 7/16, else shorten]",
 )
-@click.option("--versus-5g", is_flag=True, help="Add Arıkan's kernel with 5G's order and CRC.")
+@click.option("--versus-5g", is_flag=True, help="Add 5G's uplink code as the last curve.")
+@click.option(
+    "--reference", multiple=True, metavar="FILE", help="Also draw a CSV file, or AFF3CT's results."
+)
 @click.option(
     "--channel",
     type=click.Choice(["awgn", "rayleigh", "bec", "bsc"], case_sensitive=False),
@@ -106,6 +127,7 @@ def _description(point: dict[str, Any]) -> str:
 @click.option(
     "--ebn0", multiple=True, metavar="DB [DB ...]", help="awgn, rayleigh. Also START:STEP:STOP."
 )
+@click.option("--esn0", multiple=True, metavar="DB [DB ...]", help="In place of --ebn0.")
 @click.option("--probability", multiple=True, metavar="P [P ...]", help="bec, bsc. Likewise.")
 @click.option("--design-ebn0", type=REAL, metavar="DB", help="Design once, for the whole curve.")
 @click.option("--design-probability", type=REAL, metavar="P", help="Likewise.")
@@ -115,6 +137,9 @@ def _description(point: dict[str, Any]) -> str:
     default=["1"],
     metavar="L [L ...]",
     help="1 is successive cancellation.",
+)
+@click.option(
+    "--adaptive", is_flag=True, help="Grow the list only for frames that fail their checks."
 )
 @click.option("--frames", type=WHOLE, required=True, help="Frames for each point.")
 @click.option("--errors", type=WHOLE, help="End a point early at this many errors.")
@@ -133,15 +158,17 @@ def _description(point: dict[str, Any]) -> str:
 def bler(as_json: bool, out: str | None, **options: Any) -> common.Report:
     """Simulate error rates.
 
-    Each KERNEL gives a curve. Kernels joined by commas, as in K16,arikan, make a mixed code.
-    Several list sizes also give a plot of BLER against operations.
+    Each KERNEL gives a curve. Kernels joined by commas, as in K16,arikan, make a mixed code, and 5g
+    is that standard's uplink code. Several list sizes also give a plot of BLER against operations.
     """
     from pz_jax.api.json_forms import curves_json
 
     sizes = numbers.whole_list(options["list_size"])
     options["list_size"] = sizes[0] if len(sizes) == 1 else sizes
     options["kernels"] = _rejoined(options["kernels"])
-    options |= {name: numbers.levels(options[name]) for name in ("ebn0", "probability")}
+    options |= {name: numbers.levels(options[name]) for name in _LEVELS}
+    if not options["crc"].strip().lower().startswith("crc"):
+        options["crc"] = WHOLE.convert(options["crc"], None, None)
     out = _default_folder(options) if out is None else out
     try:
         points = curves_json(pz_jax.bler(**options, out=out, progress=True))["points"]
@@ -150,7 +177,11 @@ def bler(as_json: bool, out: str | None, **options: Any) -> common.Report:
             f"interrupted; the same command goes on from the points in {out}", common.INTERRUPTED
         )
     files = "bler.png, " + "operations.png, " * (len(set(sizes)) > 1) + "bler.csv, bler.json"
-    lines = [_table(points), "", *dict.fromkeys(map(_description, points))]
+    lines = [
+        _table(points, next(name for name in _LEVELS if options[name])),
+        "",
+        *dict.fromkeys(map(_description, points)),
+    ]
     return common.Report(
         {"points": points, "folder": out}, "\n".join([*lines, f"Files are in {out}: {files}."])
     )

@@ -10,6 +10,7 @@ from pz_jax.codec.limit import normal_approximation
 from pz_jax.codec.llrs import kernel_llrs
 from pz_jax.codec.mpec import read_mpec, write_mpec
 from pz_jax.codec.nr import nr_code
+from pz_jax.codec.references import read_reference
 from pz_jax.codec.simulation import BlerPoint, simulate
 from pz_jax.codec.work import frame_operations
 
@@ -27,6 +28,7 @@ __all__ = [
     "nr_code",
     "read_cde",
     "read_mpec",
+    "read_reference",
     "simulate",
     "write_mpec",
 ]

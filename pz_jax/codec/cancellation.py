@@ -13,7 +13,7 @@ from pz_jax.codec.code import PolarCode
 from pz_jax.codec.layers import column_masks
 from pz_jax.codec.nodes import Decoded, decide, nodes_of
 from pz_jax.codec.paths import Paths, first_path, unmoved, winner
-from pz_jax.codec.schedule import FROZEN, PHASES, SIGNS, Schedule
+from pz_jax.codec.schedule import PHASES, Schedule, fork_count
 from pz_jax.kernel.batching import varying_like
 from pz_jax.kernel.xla import entry, follow
 from pz_jax.processor import ancestry, executor
@@ -72,22 +72,23 @@ class _Decoder(NamedTuple):
 
     def block(self, depth: int, place: Array, llrs: Array, paths: Paths) -> Decoded:
         """Decodes the block at this `place` in the depth's schedule, from its LLRs [m, L, B]."""
-        blocks, layers = self.schedule.depths[depth], self.code.kernels[depth:]
-        kinds = np.where(blocks.kinds == SIGNS, FROZEN, blocks.kinds)
-        present, ways = np.unique(kinds, return_inverse=True)
-        numbers = np.zeros(len(kinds), np.uint32)  # of each block among those of its kind
-        for kind in present:
-            numbers[kinds == kind] = np.arange(np.count_nonzero(kinds == kind))
+        length, _, kinds, _, _ = self.schedule.depths[depth]
+        forking = fork_count(kinds, length, self.schedule.list_size) > 0
+        groups = np.select([kinds == PHASES, forking], [0, 1], 2)
+        present, ways = np.unique(groups, return_inverse=True)
+        numbers = np.zeros(len(groups), np.uint32)  # of each block within its group
+        for group in present:
+            numbers[groups == group] = np.arange(np.count_nonzero(groups == group))
 
-        def branch(kind: int) -> Decoded:
+        def branch(chosen: np.ndarray) -> Decoded:
             rule: Callable[[Array, Array, Paths], Decoded] = partial(self.by_phases, depth)
-            if kind != PHASES:
-                checks, size = self.schedule.checks, self.schedule.list_size
-                rule = partial(decide, nodes_of(layers, checks, blocks, kinds == kind, kind, size))
+            if PHASES not in kinds[chosen]:
+                nodes = nodes_of(self.code.kernels[depth:], self.schedule, depth, chosen)
+                rule = partial(decide, nodes, self.wide)
             return varying_like(rule(entry(jnp.asarray(numbers), place), llrs, paths), llrs)
 
         way = entry(jnp.asarray(ways, jnp.int32), place)
-        return lax.switch(way, [partial(branch, kind) for kind in present.tolist()])
+        return lax.switch(way, [partial(branch, groups == group) for group in present])
 
 
 def run_schedule(code: PolarCode, schedule: Schedule, wide: bool, llrs: Array) -> Decision:

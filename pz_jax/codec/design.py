@@ -42,7 +42,7 @@ class CodeDesign:
     kernels: Any
     n: int
     k: int
-    crc: int = 0
+    crc: Any = 0
     rate_matching: str | None = None
     frozen: Any = None
     subcode: bool = False
@@ -165,7 +165,7 @@ def design_code(
     ebn0: Channel | float,
     *,
     frames: int = 100_000,
-    crc: int = 0,
+    crc: int | str = 0,
     seed: int = 0,
     on_frames: Callable[[int], None] | None = None,
     rate_matching: str | None = None,

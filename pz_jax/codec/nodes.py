@@ -10,54 +10,53 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from pz_jax.codec.checks import Checks
 from pz_jax.codec.layers import Layers, inverse, transform
 from pz_jax.codec.paths import Paths, fork, unmoved
-from pz_jax.codec.schedule import PARITY, RATE_ONE, REPETITION, SIGNS, Depth
+from pz_jax.codec.schedule import MOST_FORKS, PARITY, REPETITION, SIGNS, Schedule, fork_count
 from pz_jax.codec.work import Forks, fork_prices
 from pz_jax.kernel.batching import varying_like
 from pz_jax.kernel.xla import entry, follow, stored
 
 Decoded = tuple[Array, Array, Paths]  # codewords uint32[m, L, B], each path's origin [L, B], paths
-_Prices = tuple[Array, ...]  # one node's `Forks`, or nothing under successive cancellation
+
+# Each bit of a node's codeword has a *turn*: the fork at which a child flips it.
+_MENDS = np.uint32(MOST_FORKS)  # the weakest bit of a parity node, which flips at every fork
+_NEVER = _MENDS + 1
 
 
 class Nodes(NamedTuple):
-    """Nodes of one depth that the same code decides, as tables to index with a traced number."""
+    """Nodes of one depth, as tables to index with a traced number."""
 
-    kind: int  # FROZEN stands for SIGNS as well
-    by_signs: np.ndarray  # bool[count]
+    kinds: np.ndarray  # int[count]
     feeds: np.ndarray  # uint32[count, m, words]: the sums that each bit of the codeword enters
     reads: np.ndarray  # uint32[count, m, words]: the sums that the dynamic frozen bits add to it
-    forks: Forks | None
+    fork_counts: np.ndarray  # int[count]
+    forks: Forks
 
 
-def nodes_of(
-    layers: Layers, checks: Checks, depth: Depth, chosen: np.ndarray, kind: int, list_size: int
-) -> Nodes:
-    """The tables of the `chosen` blocks. They hold for codewords what `checks` holds for u."""
-    blocks, shape = depth.blocks[chosen], (len(checks.open) // depth.length, depth.length)
+def nodes_of(layers: Layers, schedule: Schedule, depth: int, chosen: np.ndarray) -> Nodes:
+    """The tables of the `chosen` blocks. They hold for codewords what the checks hold for u."""
+    length, blocks, kinds, paths, _ = schedule.depths[depth]
 
     def transformed(kernels: Layers, table: np.ndarray) -> np.ndarray:
-        own = table.reshape(*shape, table.shape[1])[blocks]
+        own = table.reshape(len(table) // length, length, table.shape[1])[blocks[chosen]]
         return transform(kernels, own.swapaxes(0, 1)).swapaxes(0, 1)
 
-    forking = list_size > 1 and kind in (REPETITION, PARITY, RATE_ONE)
     return Nodes(
-        kind,
-        depth.kinds[chosen] == SIGNS,
-        transformed([inverse(kernel).T for kernel in layers], checks.feeds),
-        transformed(layers, checks.reads),
-        fork_prices(kind, depth.length, depth.paths[chosen], list_size) if forking else None,
+        kinds[chosen],
+        transformed([inverse(kernel).T for kernel in layers], schedule.checks.feeds),
+        transformed(layers, schedule.checks.reads),
+        fork_count(kinds[chosen], length, schedule.list_size),
+        fork_prices(kinds[chosen], length, paths[chosen], schedule.list_size),
     )
+
+
+def _own(table: np.ndarray, number: Array) -> Array:
+    return entry(jnp.asarray(table, jnp.uint32), number)
 
 
 def _xor(words: Array, axis: int) -> Array:
     return lax.reduce(words, np.uint32(0), lax.bitwise_xor, (axis,))
-
-
-def _signs(llrs: Array) -> Array:
-    return (llrs < 0).astype(jnp.uint32)
 
 
 def _against(words: Array, llrs: Array) -> Array:
@@ -65,122 +64,130 @@ def _against(words: Array, llrs: Array) -> Array:
     return jnp.maximum(jnp.where(words, llrs, -llrs), 0).sum(axis=0)
 
 
-def _places(like: Array) -> Array:
-    return lax.broadcasted_iota(jnp.uint32, like.shape, 0)
+def _weakest(llrs: Array, turns: Array, turn: Array) -> tuple[Array, Array]:
+    """The least size [L, B] among the bits that have no turn yet, and `turns` with that bit's."""
+    if len(llrs) == 1:
+        return jnp.abs(llrs[0]), jnp.full_like(turns, turn)
+    sizes = jnp.where(turns == _NEVER, jnp.abs(llrs), jnp.inf)
+    least, places = sizes.min(axis=0), lax.broadcasted_iota(jnp.uint32, llrs.shape, 0)
+    place = jnp.where(sizes == least, places, len(llrs)).min(axis=0)
+    return least, jnp.where(places == place, turn, turns)
 
 
-@stored
-def _weakest(sizes: Array, count: int) -> tuple[Array, Array]:
-    """The `count` least of `sizes` [m, L, B] in rising order, and their places."""
+class _Start(NamedTuple):
+    """The best codeword of each path, and what its children need."""
 
-    def take(rest: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
-        least = rest.min(axis=0)
-        place = jnp.where(rest == least, _places(rest), len(rest)).min(axis=0)
-        return jnp.where(_places(rest) == place, jnp.inf, rest), (least, place)
+    words: Array  # uint32[m, L, B], but for the bit that mends the parity
+    turns: Array  # uint32[m, L, B]
+    flips: Array  # uint32[L, B]: bit t says whether the bits of turn t are flipped
+    penalty: Array  # float32[L, B]
+    size: Array  # float32[L, B]: of the bit that mends, or of a repetition's LLR
 
-    return lax.scan(take, sizes, length=count)[1]
+
+def _start(nodes: Nodes, kind: Array, llrs: Array, offset: Array) -> _Start:
+    """`offset` is the codeword of the frozen bits alone."""
+    signs, never = (llrs < 0).astype(jnp.uint32), jnp.full(llrs.shape, _NEVER)
+    nothing, none = jnp.zeros_like(llrs[0]), jnp.zeros_like(signs[0])
+
+    def given() -> _Start:
+        words = jnp.where(kind == SIGNS, signs, offset)
+        return _Start(words, never, none, _against(words, llrs), nothing)
+
+    def rate_one() -> _Start:
+        return _Start(signs, never, none, nothing, nothing)
+
+    def repetition() -> _Start:
+        zero, one = _against(offset, llrs), _against(offset ^ 1, llrs)
+        words = offset ^ (one < zero).astype(jnp.uint32)
+        return _Start(words, never * 0, none, jnp.minimum(zero, one), jnp.abs(one - zero))
+
+    def parity() -> _Start:
+        odd = _xor(signs ^ offset, 0)
+        size, turns = _weakest(llrs, never, jnp.asarray(_MENDS))
+        return _Start(signs, turns, odd << _MENDS, jnp.where(odd, size, 0), size)
+
+    rules = {REPETITION: repetition, PARITY: parity}
+    usual = rate_one if nodes.fork_counts.any() else given
+    own = [rules.get(k, usual) for k in range(nodes.kinds.max() + 1)]
+    present = list(dict.fromkeys(own[k] for k in nodes.kinds))
+    ways = np.array([present.index(rule) if rule in present else 0 for rule in own], np.int32)
+    branches = [lambda rule=rule: varying_like(rule(), llrs) for rule in present]
+    return lax.switch(entry(jnp.asarray(ways), kind), branches)
 
 
 class _Forking(NamedTuple):
+    turn: Array
+    turns: Array  # of the paths as the node began
     penalty: Array
-    origin: Array  # the path that each was when the node began
-    relief: Array  # what the next flip adds to the size of its LLR, by flipping the weakest too
+    origin: Array
+    flips: Array
     going: Array  # uint32[B]: 1 while a scalar decoder would still fork
     work: Array
 
 
+def _fork_once(nodes: Nodes, number: Array, llrs: Array, size: Array, state: _Forking) -> _Forking:
+    """Each path offers the child that flips its next weakest bit, or all bits of a repetition."""
+    several, turn = nodes.fork_counts.max() > 1, state.turn
+    rise, turns = _weakest(llrs, state.turns, turn)
+    repeats = _own(nodes.kinds, number) == REPETITION
+    is_due = turn < _own(nodes.fork_counts, number)
+    rise, turns = jnp.where(repeats, 0, rise), jnp.where(is_due & ~repeats, turns, state.turns)
+    if several:
+        rise, size = follow(jnp.stack([rise, size]), state.origin)
+    mended = (state.flips >> _MENDS != 0) & ~repeats  # then flipping again gives its size back
+    rise += jnp.where(mended, -size, size)
+    penalty, parent, is_child = fork(state.penalty, jnp.where(is_due, rise, jnp.inf))
+    origin, flips = parent, state.flips
+    if several or PARITY in nodes.kinds:
+        origin, flips = follow(jnp.stack([state.origin, state.flips]), parent)
+    exchanges = is_child.sum(axis=0, dtype=jnp.uint32)
+    price, each = (entry(_own(table, number), turn) for table in nodes.forks)
+    return _Forking(
+        turn + 1,
+        turns,
+        penalty,
+        origin,
+        flips ^ is_child << turn ^ is_child << _MENDS,
+        jnp.minimum(exchanges, 1),
+        state.work + state.going * price + exchanges * each,
+    )
+
+
 def _forked(
-    paths: Paths, rises: Array, relief: Array | None, prices: _Prices
-) -> tuple[Array, Array, Paths]:
-    """Forks on `rises` [t, L, B] in turn. Returns where each survivor was the child, and whence."""
-
-    def turn(state: _Forking, given: tuple[Array, ...]) -> tuple[_Forking, tuple[Array, Array]]:
-        rise, entry_price, exchange_price = given
-        rise = follow(rise, state.origin) if len(rises) > 1 else rise
-        penalty, parent, is_child = fork(state.penalty, rise + state.relief)
-        exchanges = is_child.sum(axis=0, dtype=jnp.uint32)
-        own = state.relief if relief is None else follow(state.relief, parent)
-        return _Forking(
-            penalty,
-            follow(state.origin, parent) if len(rises) > 1 else parent,
-            own if relief is None else jnp.where(is_child, -own, own),
-            jnp.minimum(exchanges, 1),
-            state.work + state.going * entry_price + exchanges * exchange_price,
-        ), (parent, is_child)
-
-    def back(later: Array, taken: tuple[Array, Array]) -> tuple[Array, Array]:
-        return follow(taken[0], later), follow(taken[1], later)
-
-    at_first = jnp.zeros_like(paths.penalty) if relief is None else relief
-    start = _Forking(paths.penalty, unmoved(paths), at_first, jnp.ones_like(paths.work), paths.work)
-    end, taken = lax.scan(turn, varying_like(start, rises), (rises, *prices))
-    flips = taken[1]
-    if len(rises) > 1:
-        flips = lax.scan(back, varying_like(unmoved(paths), rises), taken, reverse=True)[1]
-    return flips, end.origin, Paths(end.penalty, follow(paths.sums, end.origin), end.work)
+    nodes: Nodes, number: Array, llrs: Array, start: _Start, paths: Paths, wide: bool
+) -> _Forking:
+    going = jnp.ones_like(paths.work)
+    state = _Forking(
+        jnp.uint32(0), start.turns, paths.penalty, unmoved(paths), start.flips, going, paths.work
+    )
+    state = state._replace(**varying_like({"origin": state.origin, "going": going}, llrs))
+    once, most = partial(_fork_once, nodes, number, llrs, start.size), int(nodes.fork_counts.max())
+    if most == 1:
+        return once(state)
+    if wide:
+        return lax.fori_loop(0, most, lambda _, state: once(state), state)
+    count = _own(nodes.fork_counts, number)
+    return lax.while_loop(lambda state: (state.turn < count) & state.going.any(), once, state)
 
 
-def _flipped(words: Array, places: Array, flips: Array) -> Array:
-    """`words` [m, L, B] with `flips` [t, L, B] added at `places`."""
-
-    def add(words: Array, own: tuple[Array, Array]) -> tuple[Array, None]:
-        return words ^ jnp.where(_places(words) == own[0], own[1], 0), None
-
-    return lax.scan(add, words, (places, flips))[0]
-
-
-def _repetition(llrs: Array, offset: Array, paths: Paths, prices: _Prices) -> Decoded:
-    zero, one = _against(offset, llrs), _against(offset ^ 1, llrs)
-    words = offset ^ (one < zero).astype(jnp.uint32)
-    if not prices:
-        return words, unmoved(paths), paths
-    paths = paths._replace(penalty=paths.penalty + jnp.minimum(zero, one))
-    flips, origin, paths = _forked(paths, jnp.abs(one - zero)[None], None, prices)
-    return follow(words, origin) ^ flips, origin, paths
-
-
-def _rate_one(llrs: Array, _: Array, paths: Paths, prices: _Prices) -> Decoded:
-    if len(llrs) == 1:
-        flips, origin, paths = _forked(paths, jnp.abs(llrs), None, prices)
-        return follow(_signs(llrs), origin) ^ flips, origin, paths
-    sizes, places = _weakest(jnp.abs(llrs), len(prices[0]))
-    flips, origin, paths = _forked(paths, sizes, None, prices)
-    return _flipped(follow(_signs(llrs), origin), follow(places, origin), flips), origin, paths
-
-
-def _parity(llrs: Array, offset: Array, paths: Paths, prices: _Prices) -> Decoded:
-    """The weakest bit mends the parity, and so flips again with every other bit that does."""
-    odd = _xor(_signs(llrs) ^ offset, 0)
-    sizes, places = _weakest(jnp.abs(llrs), 1 + (len(prices[0]) if prices else 0))
-    if not prices:
-        return _flipped(_signs(llrs), places, odd[None]), unmoved(paths), paths
-    paths = paths._replace(penalty=paths.penalty + jnp.where(odd, sizes[0], 0))
-    flips, origin, paths = _forked(paths, sizes[1:], jnp.where(odd, -sizes[0], sizes[0]), prices)
-    flips = jnp.concatenate([(follow(odd, origin) ^ _xor(flips, 0))[None], flips])
-    return _flipped(follow(_signs(llrs), origin), follow(places, origin), flips), origin, paths
-
-
-def _direct(by_signs: Array, llrs: Array, offset: Array, paths: Paths, _: object) -> Decoded:
-    words = jnp.where(by_signs, _signs(llrs), offset)
-    if len(paths.penalty) > 1:
-        paths = paths._replace(penalty=paths.penalty + _against(words, llrs))
-    return words, unmoved(paths), paths
-
-
-def decide(nodes: Nodes, number: Array, llrs: Array, paths: Paths) -> Decoded:
-    """Decides the node of that `number` in the tables."""
-
-    def own(table: np.ndarray) -> Array:
-        return entry(jnp.asarray(table, jnp.uint32), number)
-
-    offset = jnp.zeros(llrs.shape, jnp.uint32)  # the codeword of the frozen bits alone
+def decide(nodes: Nodes, wide: bool, number: Array, llrs: Array, paths: Paths) -> Decoded:
+    """Decides the node of that `number` in the tables. Either all of them fork, or none."""
+    offset = jnp.zeros(llrs.shape, jnp.uint32)
     if nodes.reads.any():
-        taken = _xor(paths.sums & own(nodes.reads)[..., None, None], 1)
+        taken = _xor(paths.sums & _own(nodes.reads, number)[..., None, None], 1)
         offset = lax.population_count(taken) & 1
-    rules = {REPETITION: _repetition, PARITY: _parity, RATE_ONE: _rate_one}
-    rule = rules.get(nodes.kind) or partial(_direct, own(nodes.by_signs) != 0)
-    words, origin, paths = rule(llrs, offset, paths, tuple(map(own, nodes.forks or ())))
+    start = _start(nodes, _own(nodes.kinds, number), llrs, offset)
+    words, turns, flips, origin = start.words, start.turns, start.flips, unmoved(paths)
+    if len(origin) > 1:
+        paths = paths._replace(penalty=paths.penalty + start.penalty)
+    if nodes.fork_counts.any():
+        end = _forked(nodes, number, llrs, start, paths, wide)
+        flips, origin = end.flips, end.origin
+        both = stored(follow)(end.turns << 1 | words, origin)
+        words, turns = both & 1, both >> 1
+        paths = Paths(end.penalty, follow(paths.sums, origin), end.work)
+    words ^= jnp.where(turns == _NEVER, 0, flips >> turns & 1)
     if nodes.feeds.any():
-        fed = _xor(words[:, None] * own(nodes.feeds)[..., None, None], 0)
+        fed = _xor(words[:, None] * _own(nodes.feeds, number)[..., None, None], 0)
         paths = paths._replace(sums=paths.sums ^ fed)
     return words, origin, paths

@@ -34,7 +34,7 @@ _INPUT_ORDER = (  # Table 5.3.1.1-1
 # fmt: on
 
 
-class _Standard(PolarCode):
+class NrCode(PolarCode):
     """A code whose bits are interleaved, before and after the transform."""
 
     link: str
@@ -107,7 +107,7 @@ def _parity_checks(used: list[int], n: int, unfrozen: int) -> dict[int, list[int
     return {i: [j for j in others if j < i and (i - j) % 5 == 0] for i in positions}
 
 
-def _add_downlink_steps(code: _Standard, crc: Crc) -> None:
+def _add_downlink_steps(code: NrCode, crc: Crc) -> None:
     """The interleaver of 5.3.1.1, and from 7.3.2 the CRC's 24 leading ones and its mask."""
     unfrozen = code.k + crc.bits
     order = np.array(_INPUT_ORDER) - (len(_INPUT_ORDER) - unfrozen)
@@ -139,7 +139,7 @@ def nr_code(n: int, k: int, link: str = "uplink", *, rnti: int = 0) -> PolarCode
     sent, omitted, unusable = _rate_matching(full, n, unfrozen)
     usable = [i for i in nr_order().tolist() if i < full and i not in unusable]
     used = usable[-(unfrozen + parity_bits) :]
-    code = _Standard(
+    code = NrCode(
         ["arikan"] * (full.bit_length() - 1),
         set(range(full)) - set(used),
         _parity_checks(used, n, unfrozen) if parity_bits else None,

@@ -18,7 +18,12 @@ from pz_jax.processor.counting import count_operations
 from pz_jax.processor.course import LLR, NOTHING, SIGN, Needs
 
 MAX_LIST_SIZE = 1024
+MOST_FORKS = 31  # in one node, so that they fit in a word beside one more bit
 _TAILORED = 5000  # a plan of more operations is too large to lower for each frozen pattern
+NOTHING_TO_TEST = (
+    "an adaptive list needs something that tells when a frame has failed, and this code has "
+    "neither a CRC nor dynamic frozen bits: add a CRC, or make it a subcode"
+)
 
 # FROZEN has no open bit. SIGNS follows its LLRs with no fork, as one path does where all is open.
 PHASES, FROZEN, SIGNS, REPETITION, PARITY, RATE_ONE = range(6)
@@ -49,6 +54,14 @@ class Schedule(NamedTuple):
     final_paths: int
 
 
+def fork_count(kinds: np.ndarray, length: int, list_size: int) -> np.ndarray:
+    """How many forks give a node exactly the paths that a fork at every bit would."""
+    free_bits = np.select(
+        [kinds == REPETITION, kinds == PARITY, kinds == RATE_ONE], [1, length - 1, length]
+    )
+    return np.minimum(free_bits, list_size - 1)
+
+
 def _kinds(layers: Layers, opens: np.ndarray, signs: np.ndarray, list_size: int) -> np.ndarray:
     """The kind of each block [count, length], by its open bits and those that its signs give."""
     if list_size == 1:
@@ -63,7 +76,8 @@ def _kinds(layers: Layers, opens: np.ndarray, signs: np.ndarray, list_size: int)
         REPETITION: frozen[:, :-1].all(axis=1) & opens[:, -1] & repeats,
         PARITY: frozen[:, 0] & opens[:, 1:].all(axis=1) & first_bit_is_parity,
     }
-    return np.select(list(cases.values()), list(cases), PHASES)
+    kinds = np.select(list(cases.values()), list(cases), PHASES)
+    return np.where(fork_count(kinds, opens.shape[1], list_size) > MOST_FORKS, PHASES, kinds)
 
 
 def _patterns(kernel: np.ndarray, inner: Depth) -> tuple[tuple[Needs, ...], np.ndarray]:
@@ -101,12 +115,9 @@ def schedule_of(code: PolarCode, list_size: int, tested: bool = False) -> Schedu
 
 def adaptive_stages(code: PolarCode, list_size: int, adaptive: bool) -> list[Schedule]:
     """The decoders that a frame meets in turn, until it passes its checks."""
-    if not adaptive:
+    if not adaptive or list_size == 1:
         return [schedule_of(code, list_size)]
     if not checks_of(code, True).tests.any():
-        raise ValueError(
-            "an adaptive list needs something that tells when a frame has failed, and this code "
-            "has neither a CRC nor dynamic frozen bits: add a CRC, or make it a subcode"
-        )
+        raise ValueError(NOTHING_TO_TEST)
     shorter = [1 << n for n in range((list_size - 1).bit_length())]
     return [*(schedule_of(code, size, True) for size in shorter), schedule_of(code, list_size)]

@@ -15,6 +15,7 @@ from pz_jax.codec.schedule import (
     Schedule,
     adaptive_stages,
     checked_list_size,
+    fork_count,
 )
 from pz_jax.processor.counting import phase_prices
 from pz_jax.processor.course import LLR, course_of
@@ -23,13 +24,6 @@ from pz_jax.processor.course import LLR, course_of
 def _replay(entries: int) -> int:
     """The comparisons that find the next winner of a tournament. The first round is a bye."""
     return max((entries - 1).bit_length() - 1, 0)
-
-
-def fork_count(kind: int, length: int, list_size: int) -> int:
-    """How many forks give exactly the paths that a fork at every bit would."""
-    if kind == REPETITION:
-        return min(list_size - 1, 1)
-    return min(list_size - 1, length - (kind == PARITY))
 
 
 class Forks(NamedTuple):
@@ -44,14 +38,17 @@ class Forks(NamedTuple):
     exchange: np.ndarray  # for each child that takes a place
 
 
-def fork_prices(kind: int, length: int, paths: np.ndarray, list_size: int) -> Forks:
-    turns = np.arange(fork_count(kind, length, list_size))
-    alive = np.minimum(paths[:, None] << np.minimum(turns, 20), list_size)
+def fork_prices(kinds: np.ndarray, length: int, paths: np.ndarray, list_size: int) -> Forks:
+    """For nodes of these `kinds`, which so many `paths` enter. One that never happens is free."""
+    counts = fork_count(kinds, length, list_size)[:, None]
+    turns, kinds, paths = np.arange(counts.max(initial=0)), kinds[:, None], paths[:, None]
+    alive = np.minimum(paths << turns, list_size)
     crowded = 2 * alive > list_size
-    additions = {REPETITION: 0, RATE_ONE: 1, PARITY: 2}[kind] * alive
-    next_weakest = paths[:, None] * _replay(length) * (turns + (kind == PARITY) > 0)
+    additions = alive * np.select([kinds == RATE_ONE, kinds == PARITY], [1, 2])
+    next_weakest = paths * _replay(length) * ((turns > 0) | (kinds == PARITY))
     entry = next_weakest + additions + crowded * (2 * list_size - 1)
-    return Forks(entry, crowded * (2 * _replay(list_size) + 1))
+    exchange = crowded * (2 * _replay(list_size) + 1)
+    return Forks(entry * (turns < counts), exchange * (turns < counts))
 
 
 def _node_work(depth: Depth, list_size: int) -> int:
@@ -82,9 +79,8 @@ def _most_fork_work(schedule: Schedule) -> int:
     """A child survives only beside its parent, so at most half of the list is exchanged."""
     total, size = 0, schedule.list_size
     for depth in schedule.depths:
-        for kind in (REPETITION, PARITY, RATE_ONE):
-            forks = fork_prices(kind, depth.length, depth.paths[depth.kinds == kind], size)
-            total += int((forks.entry + size // 2 * forks.exchange).sum())
+        forks = fork_prices(depth.kinds, depth.length, depth.paths, size)
+        total += int((forks.entry + size // 2 * forks.exchange).sum())
     return total
 
 

@@ -1,0 +1,152 @@
+"""Our codes against 5G's and Arıkan's: the figures of docs/rivals.md.
+
+Finished points are kept under runs/, so a part can be resumed.
+"""
+
+import math
+from pathlib import Path
+from unittest import mock
+
+import click
+import numpy as np
+from matplotlib.figure import Figure
+
+import pz_jax
+from pz_jax import codec
+from pz_jax.codec import CodeDesign, checks, schedule
+from pz_jax.report.error_plots import draw_operations
+from pz_jax.report.figures import save_plot
+
+# (n, k, Eb/N0, BLER) at list size 8, from 20,000 frames of an encoder written apart from ours
+NR_POINTS = [
+    (640, 256, 2, 0.0051),
+    (576, 200, 2, 0.0041),
+    (288, 100, 2.5, 0.0031),
+    (160, 54, 3, 0.0041),
+    (600, 300, 2, 0.0306),
+    (200, 120, 3, 0.0085),
+]
+
+
+@click.group(help=__doc__)
+def main():
+    pz_jax.use_compilation_cache()
+
+
+@main.command()
+def nr():
+    """5G's uplink code beside the known points."""
+    for n, k, ebn0, known in NR_POINTS:
+        point = codec.simulate(codec.nr_code(n, k), ebn0, 20_000, list_size=8)
+        gap = (point.bler - known) / math.sqrt((point.bler + known) / 20_000)
+        click.echo(f"({n},{k}): {point.bler:.4f}, known {known}; {gap:+.1f} standard errors")
+
+
+def subcode(kernels, n):
+    return CodeDesign(kernels.split(","), n, n // 2, subcode=True, name=f"{kernels}, subcode")
+
+
+def measured(code, sizes, ebn0, errors=400):
+    options = {"frames": 40_000, "errors": errors, "design_frames": 50_000, "adaptive": True}
+    curves = pz_jax.bler(
+        codes=code, list_size=sizes, ebn0=ebn0, out=f"runs/work{code.n}", **options
+    )
+    for curve in curves:
+        (point,) = curve.points
+        click.echo(
+            f"{curve.n} {curve.name}, list {curve.list_size}: {point.bler:.4f} in {point.frames} "
+            f"frames, {point.mean_operations:,.0f} operations, {point.operations:,} at most"
+        )
+    return curves
+
+
+@main.command()
+def candidates():
+    """Kernels, their order and their checks, at (1024,512) and 1.5 dB."""
+    for kernels, size in [
+        ("pz32-cheap", 8),
+        ("pz32-mu342", 8),
+        ("pz32-mu335", 4),
+        ("arikan,pz32-mu342", 16),
+        ("pz32-mu342,arikan", 8),
+        ("arikan,pz32-mu320", 8),
+    ]:
+        measured(subcode(kernels, 1024), size, 1.5)
+    measured(CodeDesign("pz32-mu342", 1024, 512, crc=8, name="pz32-mu342, CRC 8"), 8, 1.5)
+
+
+PANELS = {  # Eb/N0, and each code with its list sizes
+    200: (2.5, {"pz16-mu352": [2, 8, 32], "arikan": [2, 8, 32]}),
+    1024: (1.5, {"pz32-mu342": [2, 4, 8, 16], "arikan": [2, 8, 16, 32]}),
+    4096: (1.25, {"pz32-mu342,arikan": [2, 8], "arikan": [4, 16]}),
+}
+
+
+@main.command()
+@click.argument("lengths", nargs=-1, type=click.Choice(list(PANELS)))
+def work(lengths):
+    """BLER against mean work. With all lengths, it is drawn into docs/figures/work.png."""
+    figure = Figure(figsize=(14, 4.4), layout="constrained")
+    for axes, n in zip(figure.subplots(1, 3), lengths or PANELS, strict=False):
+        (ebn0, lists), errors = PANELS[n], 400 if n <= 1024 else 150
+        curves = [c for k, own in lists.items() for c in measured(subcode(k, n), own, ebn0, errors)]
+        rival = CodeDesign("arikan", n, n // 2, crc=11, name="arikan, CRC 11")
+        rival = codec.nr_code(n, n // 2) if n <= 1024 else rival
+        curves += measured(rival, lists["arikan"], ebn0, errors)
+        draw_operations(axes, curves, codec.normal_approximation)
+    if not lengths:
+        save_plot(Path(__file__).parent.parent / "docs" / "figures" / "work.png", figure)
+
+
+def metric_test(code, ebn0, frames=20_000):
+    """What it would take to tell a failure of SC from its path metric alone."""
+    rng = np.random.default_rng(0)
+    messages = rng.integers(0, 2, (frames, code.k))
+    llrs = 1.0 - 2 * np.asarray(codec.encode(code, messages))
+    llrs += codec.Channel("awgn", ebn0).noise(code.k / code.n) * rng.normal(size=llrs.shape)
+    decoded = np.asarray(codec.decode(code, llrs))
+    against = np.maximum(llrs * (2.0 * np.asarray(codec.encode(code, decoded)) - 1), 0)
+    metrics, wrong = (
+        against.sum(axis=1) / np.abs(llrs).sum(axis=1),
+        (decoded != messages).any(axis=1),
+    )
+    alarms = np.mean(metrics[~wrong] >= np.quantile(metrics[wrong], 0.01))
+    return f"SC fails {wrong.mean():.3f}; catching 99% of that stops {alarms:.0%} of the rest"
+
+
+def against_fixed(label, code, ebn0, frames, fixed=None):
+    options = {"list_size": 8, "frames": frames}
+    codec.simulate(code, ebn0, 1, list_size=8, adaptive=True)  # compiles
+    if not fixed:
+        codec.simulate(code, ebn0, 1, list_size=8)
+    fixed = fixed or codec.simulate(code, ebn0, **options)
+    adaptive = codec.simulate(code, ebn0, **options, adaptive=True)
+    click.echo(
+        f"{label}: {adaptive.errors} errors for the fixed list's {fixed.errors}, "
+        f"{adaptive.mean_operations / fixed.mean_operations:.2f} of its work, "
+        f"{fixed.seconds / adaptive.seconds:.1f} times its speed"
+    )
+    return fixed
+
+
+@main.command()
+@click.option("--frames", default=200_000)
+def adaptive(frames):
+    """What tells that a frame has failed, at list size 8 where SC decodes nine frames of ten."""
+    code, fixed = codec.design_code("pz32-mu342", 1024, 512, 1.85, subcode=True), None
+    click.echo(metric_test(code, 1.85))
+    for bits in (8, 16, 24):
+        schedule.schedule_of.cache_clear()
+        with mock.patch.object(checks, "TESTED_BITS", bits):
+            same = codec.PolarCode(code.kernels, (), code.constraints)
+            fixed = against_fixed(f"subcode, {bits} bits tested", same, 1.85, frames, fixed)
+    code = codec.design_code("pz32-mu342", 1024, 512, 1.85, subcode=True, crc=6)
+    with mock.patch.object(checks, "TESTED_BITS", 0):
+        against_fixed("subcode, with a CRC of 6 tested alone", code, 1.85, frames)
+    code = codec.nr_code(1024, 512)
+    click.echo(f"5G: SC fails {codec.simulate(code, 2.1, 20_000).bler:.3f}")
+    against_fixed("5G", code, 2.1, frames)
+
+
+if __name__ == "__main__":
+    main()
