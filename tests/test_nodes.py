@@ -50,7 +50,7 @@ def noisy(code, frames, deviation=0.9):
     ],
 )
 def test_counts_and_codewords_equal_those_of_an_instrumented_run(kernels, n, size, wide):
-    code = subcode(kernels, n, n // 2)
+    code = subcode(kernels, n, n * 11 // 16)
     schedule, llrs = schedule_of(code, size), noisy(code, 12)[1]
     found = jax.jit(partial(run_schedule, code, schedule, wide))(llrs.T)
     words, counts = zip(*map(ScalarDecoder(code, size).decode, llrs), strict=True)
@@ -61,7 +61,7 @@ def test_counts_and_codewords_equal_those_of_an_instrumented_run(kernels, n, siz
 
 
 def test_those_codes_have_every_kind_of_node():
-    kinds = np.concatenate([d.kinds for d in schedule_of(subcode("arikan", 64, 32), 4).depths])
+    kinds = np.concatenate([d.kinds for d in schedule_of(subcode("arikan", 64, 44), 4).depths])
     assert {REPETITION, PARITY, RATE_ONE} <= set(kinds)
 
 

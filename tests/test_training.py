@@ -119,10 +119,20 @@ def test_refusals_damage_nothing(run):
     assert "upgrade" in refusal(*command)
 
 
-def test_a_failed_write_is_reported_and_damages_nothing(run):
+LIMITED = """
+from resource import RLIMIT_FSIZE, setrlimit
+from pz_jax.agent import checkpoints
+step = checkpoints.STEP
+checkpoints.STEP = lambda *args: setrlimit(RLIMIT_FSIZE, (2000, 2000)) or step(*args)
+import pz_jax.__main__
+"""
+
+
+@pytest.mark.parametrize("step", ["save", pytest.param("restore", marks=pytest.mark.slow)])
+def test_a_failed_write_is_reported_and_damages_nothing(run, step):
     """A limit on file size fails the checkpoint's writes as a full disk does."""
     (run / "metrics.jsonl").write_text("")
-    script = "from resource import *; setrlimit(RLIMIT_FSIZE, (2000, 2000)); import pz_jax.__main__"
+    script = LIMITED.replace("STEP", step)
     arguments = ["train", *TINY_FLAGS, "--out", run, "--iterations", "7"]
     result = subprocess.run(
         [sys.executable, "-c", script, *arguments],

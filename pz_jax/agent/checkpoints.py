@@ -128,6 +128,17 @@ def _reason(error: Exception) -> str:
     return re.split(r" \[(?:source locations|\w+)='", str(error) or repr(error))[0].splitlines()[0]
 
 
+def _lack_of_space(error: Exception) -> int | None:
+    codes = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    return next((code for code in codes if os.strerror(code) in str(error)), None)
+
+
+def _failed_write(error: Exception, path: Path | str) -> OSError:
+    code = _lack_of_space(error)
+    reason = os.strerror(code) if code else _reason(error)
+    return OSError(code or errno.EIO, f"{reason}; earlier checkpoints are intact", str(path))
+
+
 def save(folder: Path, iteration: int, state: Any, progress: dict[str, Any]) -> None:
     """Saves the NumPy tree `state` and the JSON `progress`, then prunes older checkpoints."""
     arrays, final = _by_name(state), _path(folder, iteration)
@@ -144,10 +155,7 @@ def save(folder: Path, iteration: int, state: Any, progress: dict[str, Any]) -> 
         _restore(partial, state)
     except Exception as error:  # TensorStore reports a failed write as a ValueError
         shutil.rmtree(partial, ignore_errors=True)
-        codes = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        code = next((code for code in codes if os.strerror(code) in str(error)), errno.EIO)
-        reason = _reason(error) if code == errno.EIO else os.strerror(code)
-        raise OSError(code, f"{reason}; earlier checkpoints are intact", str(final)) from error
+        raise _failed_write(error, final) from error
     # Whatever is as new as this one failed to restore.
     for damaged in (n for n in saved_iterations(folder) if n >= iteration):
         _discard(_path(folder, damaged))
@@ -191,6 +199,8 @@ def restore(folder: Path, template: Any) -> tuple[Any, dict[str, Any]] | None:
         except NewerFormat:
             raise
         except Exception as error:  # damage surfaces as many kinds of error inside Orbax
+            if _lack_of_space(error):
+                raise _failed_write(error, tempfile.gettempdir()) from error
             reason = _reason(error)
             warnings.warn(
                 f"checkpoint {iteration} is damaged ({reason}); falling back to the one before",

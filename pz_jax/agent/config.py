@@ -117,7 +117,7 @@ def _check_number(name: str, value: Any, kind: Any) -> None:
 
 def _default_settings(profile: Profile, accelerated: bool, devices: int) -> dict[str, Any]:
     ell = len(profile)
-    settings = {"move_limit": 2 * sum(profile)}
+    settings: dict[str, Any] = {"move_limit": 2 * sum(profile)}
     if accelerated:
         # Legal moves take 2^(ℓ/2) words a board, so the largest sizes run fewer boards.
         boards = 2048 if ell <= 24 else 512

@@ -59,7 +59,7 @@ def kernels(as_json: bool, plot: str | None, **options: Any) -> None:
 
     fields = catalogue_json(pz_jax.choose_kernels(**options))
     if plot is not None:
-        from pz_jax.report.plots import save_plot
+        from pz_jax.report.figures import save_plot
 
         save_plot(output_file(plot), pz_jax.plot_front())
     text = table(_HEADER.split(","), map(_row, fields["kernels"])) + "\n" + _LEGEND

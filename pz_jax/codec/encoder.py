@@ -58,8 +58,8 @@ def _sums(code: PolarCode, messages: Array) -> Iterator[tuple[list[int], Array]]
     for digits, group in groupby(heaviest_first[_DENSE:], lambda i: len(code.sums[i]).bit_length()):
         positions = list(group)
         members = np.full((len(positions), (1 << digits) - 1), code.k, np.int32)
-        for row, i in zip(members, positions, strict=True):
-            row[: len(code.sums[i])] = code.sums[i]
+        for n, i in enumerate(positions):
+            members[n, : len(code.sums[i])] = code.sums[i]
         yield positions, lax.reduce(padded[members], np.uint8(0), lax.bitwise_xor, (1,))
 
 

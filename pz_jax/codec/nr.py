@@ -114,6 +114,7 @@ def _add_downlink_steps(code: NrCode, crc: Crc) -> None:
     places = np.concatenate([code.message_positions, code.crc_positions])
     places = places[np.argsort(order[order >= 0])]
     code.message_positions, code.crc_positions = places[: code.k], places[code.k :]
+    vars(code).pop("sums", None)  # the check of shortening has cached them for the old places
     constant = np.bitwise_xor.reduce(crc.remainders(unfrozen)[: crc.bits]) ^ code.rnti
     inputs = np.zeros(code.full_length, np.uint8)
     inputs[code.crc_positions[::-1]] = constant >> np.arange(crc.bits) & 1

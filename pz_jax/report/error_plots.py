@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from pz_jax.report.figures import labelled, new_figure
 
-_LIMIT = {"color": "0.3", "ls": ":", "lw": 1.2}
+_LIMIT: dict[str, Any] = {"color": "0.3", "ls": ":", "lw": 1.2}
 Limit = Callable[[int, int, float], float]  # the least BLER for n, k and Eb/N0
 
 
