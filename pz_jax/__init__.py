@@ -16,6 +16,8 @@ if _TYPE_CHECKING:
     from pz_jax.api.backdrop import plot_bler as plot_bler
     from pz_jax.api.backdrop import plot_operations as plot_operations
     from pz_jax.api.choosing import choose_kernels as choose_kernels
+    from pz_jax.api.codecs import export_codec as export_codec
+    from pz_jax.api.designing import design as design
     from pz_jax.api.evaluation import evaluate as evaluate
     from pz_jax.api.processors import export_processor as export_processor
     from pz_jax.api.processors import operations as operations
@@ -53,6 +55,8 @@ _EXPORTS = {
     "hosts": ["join_hosts"],
     "api.backdrop": ["plot_bler", "plot_operations"],
     "api.choosing": ["choose_kernels"],
+    "api.codecs": ["export_codec"],
+    "api.designing": ["design"],
     "api.evaluation": ["evaluate"],
     "api.processors": ["export_processor", "operations"],
     "api.sampling": ["sample"],

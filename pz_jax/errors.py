@@ -24,3 +24,7 @@ class HostLost(RuntimeError):
 
 class NewerFormat(ValueError):
     """The file is whole, but from a later release."""
+
+
+class CompilerFailed(ValueError):
+    """The C engine has no compiler that works."""

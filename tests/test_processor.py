@@ -180,6 +180,30 @@ def test_two_headers_in_one_c99_program(macros):
     assert [found] == truth(pz_jax.load_kernel("A16"), llrs, bits)
 
 
+@pytest.mark.parametrize(("ctype", "largest"), [("short", 32767), ("int", 2**31 - 1)])
+def test_large_integers_are_clipped_and_do_not_overflow(ctype, largest):
+    kernel, bits = pz_jax.load_kernel("A16"), [1, 0, 0, 1] * 4
+    pz_jax.export_processor(kernel, "a", "a.h")
+    llrs = largest * (1 - 2 * (np.array(bits) @ kernel % 2))
+    Path("main.c").write_text(f"""{INTEGERS.replace("PZ_LLR int", f"PZ_LLR {ctype}")}
+        #include <stdio.h>
+        #include "a.h"
+        int main(void) {{
+            PZ_LLR llrs[] = {{{", ".join(map(str, llrs))}}};
+            a_state s;
+            a_start(&s, llrs);
+            for (int i = 0; i < 16; i++) printf("%d ", a_next(&s, i % 4 < 2));
+            return 0;
+        }}
+    """)
+    subprocess.run(["cc", "-std=c99", "-ftrapv", *STRICT, "main.c", "-o", "main"], check=True)
+    found = np.array(subprocess.check_output(["./main"]).split(), int)
+    assert (
+        found.tolist() == (found[0] * -np.array(truth(kernel, np.sign([llrs]), [bits])[0])).tolist()
+    )
+    assert 0.8 * largest < abs(found[-1]) <= largest
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

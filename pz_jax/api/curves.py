@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from pz_jax import arguments
 from pz_jax.codec import BlerPoint
+from pz_jax.codec.simulation import checked_engine
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,7 @@ class Effort:
         frames: exactly so many, unless `errors` of them fail first.
         design_frames: to rank the bits; by default `frames`, within 10^4 to 10^5.
         adaptive: whether a list grows only for the frames that fail.
+        engine: "jax", or "c" for the exported decoder.
     """
 
     frames: int
@@ -22,10 +24,11 @@ class Effort:
     design_frames: int
     seed: int
     adaptive: bool = False
+    engine: str = "jax"
 
     @classmethod
     def checked(
-        cls, frames: Any, errors: Any, design_frames: Any, seed: Any, adaptive: Any
+        cls, frames: Any, errors: Any, design_frames: Any, seed: Any, adaptive: Any, engine: Any
     ) -> "Effort":
         frames = arguments.whole("frames", frames, 1)
         design_frames = arguments.optional_whole("design_frames", design_frames, 1)
@@ -35,6 +38,7 @@ class Effort:
             design_frames or min(max(frames, 10_000), 100_000),
             arguments.checked_seed(seed),
             bool(adaptive),
+            checked_engine(engine),
         )
 
 
@@ -57,8 +61,9 @@ class Curve(_Points):
     adaptive: bool = False
     systematic: bool = False
     crc_polynomial: str | None = None  # in hexadecimal, with its leading term
+    engine: str = "jax"
 
     EXTRAS = (
         "layers", "crc", "channel", "design", "rate_matching",
-        "adaptive", "systematic", "crc_polynomial",
+        "adaptive", "systematic", "crc_polynomial", "engine",
     )  # fmt: skip

@@ -1,6 +1,7 @@
 """The codes that a sweep measures: fixed ones, and those that it designs as it goes."""
 
 import hashlib
+import math
 import os
 import warnings
 from collections.abc import Callable, Mapping
@@ -11,8 +12,9 @@ import numpy as np
 
 from pz_jax import arguments
 from pz_jax.api.curves import Curve, Effort
-from pz_jax.codec import Channel, CodeDesign, PolarCode, read_mpec
-from pz_jax.codec.layers import Layers, listed_kernels
+from pz_jax.codec import Channel, CodeDesign, PolarCode, read_cde, read_mpec
+from pz_jax.codec.channel import BY_SNR, check_kind
+from pz_jax.codec.layers import Layers, length_of, listed_kernels
 from pz_jax.codec.nr import NrCode, broken_rule, nr_code
 from pz_jax.codec.schedule import NOTHING_TO_TEST, adaptive_stages
 from pz_jax.kernel.host import to_strings
@@ -173,3 +175,55 @@ def rival(n: int, k: int, design_at: Channel | None, effort: Effort) -> Subject:
     design = CodeDesign("arikan", n, k, crc=11, design_at=design_at, name="arikan, CRC 11")
     warnings.warn(f"{rule}: the last curve is Arıkan's kernel with an 11-bit CRC", stacklevel=3)
     return Designed(design, effort)
+
+
+def channels_of(kind: str, prefix: str = "", **given: Any) -> list[Channel]:
+    """The levels that the channel takes, once each. They come from one of the arguments."""
+    check_kind(kind)
+    levels = {name: arguments.listed(x) for name, x in given.items() if x is not None}
+    names = [name for name in levels if levels[name]]
+    own = ("ebn0", "esn0") if kind in BY_SNR else ("probability",)
+    if other := [name for name in names if name not in own]:
+        raise ValueError(f"the {kind} channel takes {prefix}{own[0]}, not {prefix}{other[0]}")
+    if len(names) > 1:
+        raise ValueError("give the noise as ebn0 or as esn0, not both")
+    return list(dict.fromkeys(Channel(kind, level) for name in names for level in levels[name]))
+
+
+def at_esn0(channel: Channel, rate: float) -> Channel:
+    """The channel whose Es/N0 is this one's level."""
+    return Channel(channel.kind, channel.level - 10 * math.log10(rate))
+
+
+def _is_cde(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".cde"
+
+
+def subjects_of(
+    kernels: Any, codes: list[Any], n: int | None, k: int | None, effort: Effort, **options: Any
+) -> list[Subject]:
+    """One for each of `kernels`, then for each of `codes`: .cde files, designs, and the rest."""
+    named, files = named_kernels(kernels), [source for source in codes if _is_cde(source)]
+    shaping = options["frozen"] is not None or any(x for o, x in options.items() if o != "frozen")
+    standard = [name for name, parts in named.items() if is_5g(parts)]
+    if not named and not files and (shaping or n is not None or k is not None):
+        raise ValueError("a given code fixes n, k, the CRC and the frozen bits itself")
+    if standard and len(standard) == len(named) and not files and shaping:
+        raise ValueError("5G's code fixes its CRC, its frozen bits and its rate matching itself")
+    if (named or files) and (k is None or (named and n is None)):
+        needs = "a kernel needs the code's length n and" if named else "a .cde file needs the"
+        raise ValueError(f"{needs} dimension k")
+
+    def designed(kernels: Any, length: Any, name: str) -> Subject:
+        if is_5g(kernels):
+            return Fixed(nr_code(length, k or 0))
+        return Designed(CodeDesign(kernels, length, k or 0, name=name, **options), effort)
+
+    subjects = [designed(parts, n, name) for name, parts in named.items()]
+    for path in files:
+        layers = read_cde(path)
+        if n is not None and arguments.whole("n", n) > length_of(layers):
+            raise ValueError(f"{path} gives the length {length_of(layers)}, which is below {n}")
+        subjects.append(designed(layers, length_of(layers) if n is None else n, Path(path).stem))
+    subjects += [Designed(source, effort) for source in codes if isinstance(source, CodeDesign)]
+    return subjects + [Fixed(s) for s in codes if not isinstance(s, CodeDesign) and not _is_cde(s)]

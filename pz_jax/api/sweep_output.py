@@ -40,15 +40,19 @@ def _cell(value: Any) -> Any:
     return f"'{value}" if formula else value
 
 
+def write_table(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]))
+    writer.writeheader()
+    writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
+    write_atomically(path, text.getvalue())
+
+
 def write_reports(folder: Path, curves: Sequence[Curve], backdrop: Mapping[str, Any]) -> None:
     """`backdrop` has the other arguments of `plot_bler`."""
     points = curves_json(curves)["points"]
     write_json(folder / "bler.json", {"format_version": FORMAT_VERSION, "points": points})
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(points[0]))
-    writer.writeheader()
-    writer.writerows({name: _cell(value) for name, value in point.items()} for point in points)
-    write_atomically(folder / "bler.csv", text.getvalue())
+    write_table(folder / "bler.csv", points)
     begun = [curve for curve in curves if curve.points]
     save_plot(folder / "bler.png", plot_bler(begun, **backdrop))
     if len({curve.list_size for curve in begun}) > 1:

@@ -1,7 +1,5 @@
 """BLER curves over a range of channels, with each finished point stored as it comes."""
 
-import math
-import os
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -12,73 +10,23 @@ from pz_jax.api import sweep_output
 from pz_jax.api.backdrop import checked_references
 from pz_jax.api.curves import Curve, Effort
 from pz_jax.api.processors import planned
-from pz_jax.api.subjects import Designed, Fixed, Subject, digest, is_5g, named_kernels, rival
-from pz_jax.codec import BlerPoint, Channel, CodeDesign, PolarCode, nr_code, read_cde, simulate
-from pz_jax.codec.channel import BY_SNR, check_kind
+from pz_jax.api.subjects import Designed, Subject, at_esn0, channels_of, digest, rival, subjects_of
+from pz_jax.codec import BlerPoint, Channel, CodeDesign, PolarCode, simulate
+from pz_jax.codec.c.compiler import compiler
+from pz_jax.codec.c.header import check_size
+from pz_jax.codec.channel import BY_SNR
 from pz_jax.codec.decoder import batch_size
-from pz_jax.codec.layers import length_of
 from pz_jax.codec.schedule import checked_list_size
 from pz_jax.modes import usual_settings
 from pz_jax.report.progress import move_to, progress_bar
 from pz_jax.storage import PathLike, exclusive, output_path
 
 
-def _channels(kind: str, prefix: str = "", **given: Any) -> list[Channel]:
-    """The levels that the channel takes, once each. They come from one of the arguments."""
-    check_kind(kind)
-    levels = {name: arguments.listed(x) for name, x in given.items() if x is not None}
-    names = [name for name in levels if levels[name]]
-    own = ("ebn0", "esn0") if kind in BY_SNR else ("probability",)
-    if other := [name for name in names if name not in own]:
-        raise ValueError(f"the {kind} channel takes {prefix}{own[0]}, not {prefix}{other[0]}")
-    if len(names) > 1:
-        raise ValueError("give the noise as ebn0 or as esn0, not both")
-    return list(dict.fromkeys(Channel(kind, level) for name in names for level in levels[name]))
-
-
-def _at_esn0(channel: Channel, rate: float) -> Channel:
-    """The channel whose Es/N0 is this one's level."""
-    return Channel(channel.kind, channel.level - 10 * math.log10(rate))
-
-
-def _is_cde(source: Any) -> bool:
-    return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".cde"
-
-
-def _subjects(
-    kernels: Any, codes: list[Any], n: int | None, k: int | None, effort: Effort, **options: Any
-) -> list[Subject]:
-    """One for each of `kernels`, then for each of `codes`: .cde files, designs, and the rest."""
-    named, files = named_kernels(kernels), [source for source in codes if _is_cde(source)]
-    shaping = options["frozen"] is not None or any(x for o, x in options.items() if o != "frozen")
-    standard = [name for name, parts in named.items() if is_5g(parts)]
-    if not named and not files and (shaping or n is not None or k is not None):
-        raise ValueError("a given code fixes n, k, the CRC and the frozen bits itself")
-    if standard and len(standard) == len(named) and not files and shaping:
-        raise ValueError("5G's code fixes its CRC, its frozen bits and its rate matching itself")
-    if (named or files) and (k is None or (named and n is None)):
-        needs = "a kernel needs the code's length n and" if named else "a .cde file needs the"
-        raise ValueError(f"{needs} dimension k")
-
-    def designed(kernels: Any, length: Any, name: str) -> Subject:
-        if is_5g(kernels):
-            return Fixed(nr_code(length, k or 0))
-        return Designed(CodeDesign(kernels, length, k or 0, name=name, **options), effort)
-
-    subjects = [designed(parts, n, name) for name, parts in named.items()]
-    for path in files:
-        layers = read_cde(path)
-        if n is not None and arguments.whole("n", n) > length_of(layers):
-            raise ValueError(f"{path} gives the length {length_of(layers)}, which is below {n}")
-        subjects.append(designed(layers, length_of(layers) if n is None else n, Path(path).stem))
-    subjects += [Designed(source, effort) for source in codes if isinstance(source, CodeDesign)]
-    return subjects + [Fixed(s) for s in codes if not isinstance(s, CodeDesign) and not _is_cde(s)]
-
-
 def _point_key(subject: Subject, channel: Channel, size: int, effort: Effort) -> str:
     """What a stored point is found by. For AWGN it is that of format version 1."""
     key = subject.identity, channel.level, effort.frames, effort.errors, size, effort.seed
     additions = [channel.kind] * (channel.kind != "awgn") + ["adaptive"] * effort.adaptive
+    additions += [effort.engine] * (effort.engine != "jax")
     return digest((*key, *additions))
 
 
@@ -109,6 +57,7 @@ class _Sweep:
                 seed=effort.seed,
                 on_frames=advance,
                 adaptive=effort.adaptive,
+                engine=effort.engine,
             )
             self._stored[key] = point.all_fields()
             if self._folder:
@@ -129,7 +78,7 @@ def _measure(
     jobs = [(s, size, s.curve(size, own[0])) for s, own in channels.items() for size in sizes]
     curves = [curve for _, _, curve in jobs]
     for curve in curves:
-        curve.adaptive = effort.adaptive
+        curve.adaptive, curve.engine = effort.adaptive, effort.engine
     total = sum(effort.frames + s.design_frames(c) for s, _, _ in jobs for c in channels[s])
     with ExitStack() as stack:
         stack.enter_context(hosts.watching_hosts())
@@ -184,6 +133,7 @@ def bler(
     crc_polynomial: int | str | None = None,
     esn0: Sequence[float] | float | None = None,
     reference: Sequence[PathLike] | PathLike | None = None,
+    engine: str = "jax",
 ) -> list[Curve]:
     """A curve for each of `kernels` and `codes` at each list size, as `pz bler` gives them.
 
@@ -192,14 +142,16 @@ def bler(
     .mpec and .cde files, or designs with options of their own. With `out`, points already stored
     there are not measured again.
     """
-    effort = Effort.checked(frames, errors, design_frames, seed, adaptive)
+    effort = Effort.checked(frames, errors, design_frames, seed, adaptive, engine)
+    if engine == "c":
+        compiler()
     sizes = list(dict.fromkeys(map(checked_list_size, arguments.listed(list_size))))
-    levels = _channels(channel, ebn0=ebn0, esn0=esn0, probability=probability)
-    design_at = _channels(channel, "design_", ebn0=design_ebn0, probability=design_probability)
+    levels = channels_of(channel, ebn0=ebn0, esn0=esn0, probability=probability)
+    design_at = channels_of(channel, "design_", ebn0=design_ebn0, probability=design_probability)
     if len(design_at) > 1:
         raise ValueError("a code is designed at one level of noise")
     folder = None if out is None else output_path(out)
-    subjects = _subjects(
+    subjects = subjects_of(
         kernels,
         arguments.listed(codes),
         n,
@@ -229,6 +181,8 @@ def bler(
         for layer in subject.layers:
             planned(layer, progress=progress)
         batch_size(subject.layers, max(sizes))
+        if engine == "c":
+            check_size(subject.layers, max(sizes), effort.adaptive)
     by_esn0 = esn0 is not None and len(arguments.listed(esn0)) > 0
-    channels = {s: [_at_esn0(c, s.rate) if by_esn0 else c for c in levels] for s in subjects}
+    channels = {s: [at_esn0(c, s.rate) if by_esn0 else c for c in levels] for s in subjects}
     return _measure(channels, sizes, effort, folder, backdrop, progress)

@@ -8,6 +8,7 @@ import click
 
 import pz_jax
 from pz_jax.cli import common, numbers
+from pz_jax.cli.codes import code_options, crc_of
 from pz_jax.cli.numbers import REAL, WHOLE
 
 _LISTS = ("--ebn0", "--esn0", "--probability", "--list-size")
@@ -39,7 +40,7 @@ def _default_folder(options: dict[str, Any]) -> str:
         name: value
         for name, value in options.items()
         if name in _FIRST_OPTIONS.split()
-        or (name != "reference" and value is not False and value not in (None, (), "awgn"))
+        or (name != "reference" and value is not False and value not in (None, (), "awgn", "jax"))
     }
     return f"runs/bler-{hashlib.sha256(repr(sorted(telling.items())).encode()).hexdigest()[:8]}"
 
@@ -53,6 +54,7 @@ def _table(points: list[dict[str, Any]], level: str) -> str:
     def shown(value: Any, form: str) -> str:
         return "" if value is None else format(value, form)
 
+    timed = points[0]["engine"] == "c"
     rows = [
         [
             point["name"],
@@ -66,10 +68,11 @@ def _table(points: list[dict[str, Any]], level: str) -> str:
             shown(point["ber"], ".3g"),
             shown(point["mean_operations"], ",.0f"),
             shown(point["operations"], ","),
+            *[shown(point["frames_per_second"], ",.0f")] * timed,
         ]
         for point in points
     ]
-    return table([*header, "mean operations", "at most"], rows)
+    return table([*header, "mean operations", "at most", *["frames/s"] * timed], rows)
 
 
 def _description(point: dict[str, Any]) -> str:
@@ -87,8 +90,7 @@ def _description(point: dict[str, Any]) -> str:
 
 @click.command(cls=_SweepCommand)
 @click.argument("kernels", metavar="[KERNEL]...", nargs=-1)
-@click.option("--n", type=WHOLE, help="Code length, which may be any.")
-@click.option("--k", type=WHOLE, help="Message bits.")
+@code_options
 @click.option(
     "--code",
     "codes",
@@ -96,33 +98,9 @@ def _description(point: dict[str, Any]) -> str:
     metavar="FILE",
     help="A fixed code (.mpec), or layers (.cde) with --k.",
 )
-@click.option(
-    "--crc",
-    default="0",
-    metavar="BITS|NAME",
-    help="CRC bits: 0, 4, 6, 8, 11, 16, 24 or 32. Or 5G's name for it, such as CRC24A.",
-)
-@click.option(
-    "--crc-polynomial", metavar="P", help="Its generator: 0x1021, x^16+x^12+x^5+1, or such a name."
-)
-@click.option("--systematic", is_flag=True, help="Send the message's own bits among the others.")
-@click.option("--subcode", is_flag=True, help="Design a polar subcode for each list size.")
-@click.option(
-    "--frozen", metavar="5g|FILE", help="5G's order, or a file with an order, indices or a mask."
-)
-@click.option(
-    "--rate-matching",
-    type=click.Choice(["shorten", "puncture"]),
-    help="[default: puncture up to rate 7/16, else shorten]",
-)
 @click.option("--versus-5g", is_flag=True, help="Add 5G's uplink code as the last curve.")
 @click.option(
     "--reference", multiple=True, metavar="FILE", help="Also draw a CSV file, or AFF3CT's results."
-)
-@click.option(
-    "--channel",
-    type=click.Choice(["awgn", "rayleigh", "bec", "bsc"], case_sensitive=False),
-    default="awgn",
 )
 @click.option(
     "--ebn0", multiple=True, metavar="DB [DB ...]", help="awgn, rayleigh. Also START:STEP:STOP."
@@ -138,15 +116,18 @@ def _description(point: dict[str, Any]) -> str:
     metavar="L [L ...]",
     help="1 is successive cancellation.",
 )
-@click.option(
-    "--adaptive", is_flag=True, help="Grow the list only for frames that fail their checks."
-)
 @click.option("--frames", type=WHOLE, required=True, help="Frames for each point.")
 @click.option("--errors", type=WHOLE, help="End a point early at this many errors.")
 @click.option(
     "--design-frames",
     type=WHOLE,
     help="Frames to choose frozen bits.  [default: --frames, within 10^4 to 10^5]",
+)
+@click.option(
+    "--engine",
+    type=click.Choice(["jax", "c"]),
+    default="jax",
+    help="c compiles the exported decoder, which is far faster.",
 )
 @click.option(
     "--out", metavar="DIR", help="Folder to write and resume in.  [default: one under runs/]"
@@ -167,8 +148,7 @@ def bler(as_json: bool, out: str | None, **options: Any) -> common.Report:
     options["list_size"] = sizes[0] if len(sizes) == 1 else sizes
     options["kernels"] = _rejoined(options["kernels"])
     options |= {name: numbers.levels(options[name]) for name in _LEVELS}
-    if not options["crc"].strip().lower().startswith("crc"):
-        options["crc"] = WHOLE.convert(options["crc"], None, None)
+    options["crc"] = crc_of(options["crc"])
     out = _default_folder(options) if out is None else out
     try:
         points = curves_json(pz_jax.bler(**options, out=out, progress=True))["points"]

@@ -61,25 +61,6 @@ def evaluate(kernel: str, detailed: bool, effort: float, as_json: bool) -> None:
 
 @click.command()
 @click.argument("kernel")
-@click.option("--name", required=True, help="A C identifier, to begin the header's names.")
-@click.option("--out", metavar="FILE.h", help="Where to write it.  [default: NAME.h]")
-@effort_option
-@json_option
-@guarded
-def export(kernel: str, name: str, out: str | None, effort: float, as_json: bool) -> None:
-    """Write the processor of KERNEL as a C header."""
-    out = f"{name}.h" if out is None else out
-    pz_jax.export_processor(kernel, name, out, effort=effort, progress=True)
-    count = pz_jax.operations(kernel, effort=effort)
-    emit(
-        as_json,
-        {"file": out, "name": name, "operations": count._asdict()},
-        f"{out} holds {name}_start and {name}_next, which take {count.total} operations.",
-    )
-
-
-@click.command()
-@click.argument("kernel")
 @click.option(
     "--model", type=click.Choice(["paper", "sections"]), default="sections", help="Cost model."
 )

@@ -2,7 +2,7 @@
 
 import click
 
-from pz_jax.cli import decoding, kernels, listing, reproduce, search, training
+from pz_jax.cli import codes, decoding, kernels, listing, reproduce, search, training
 from pz_jax.version import VERSION
 
 
@@ -16,7 +16,8 @@ for _command in (
     training.train,
     training.sample,
     kernels.evaluate,
-    kernels.export,
+    codes.export,
+    codes.design,
     kernels.reorder,
     listing.kernels,
     search.search,

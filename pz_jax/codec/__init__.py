@@ -11,7 +11,8 @@ from pz_jax.codec.llrs import kernel_llrs
 from pz_jax.codec.mpec import read_mpec, write_mpec
 from pz_jax.codec.nr import nr_code
 from pz_jax.codec.references import read_reference
-from pz_jax.codec.simulation import BlerPoint, simulate
+from pz_jax.codec.simulation import simulate
+from pz_jax.codec.tally import BlerPoint
 from pz_jax.codec.work import frame_operations
 
 __all__ = [

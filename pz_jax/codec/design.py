@@ -124,22 +124,28 @@ class CodeDesign:
         )
 
     @usual_settings()
+    def risks(
+        self, channel: Channel, frames: int, seed: int, on_frames: Callable[[int], None] | None
+    ) -> np.ndarray:
+        """float[full length]: about the log of each bit's error rate."""
+        channel = self.channel_for(channel)
+        if not self.simulates(channel):
+            return reliability.erasure_risks(self.layers, channel.level)
+        setting = self.layers, self.matching, channel, self.k / self.n
+        return reliability.simulated_risks(*setting, frames, seed, on_frames)
+
+    def usable(self, bits: np.ndarray) -> np.ndarray:
+        """Those that rate matching leaves."""
+        return bits[~np.isin(bits, list(self.matching.constraints))]
+
     def ranked_bits(
         self, channel: Channel, frames: int, seed: int, on_frames: Callable[[int], None] | None
     ) -> np.ndarray:
-        """The bits of u that rate matching leaves, the most reliable first."""
-        channel = self.channel_for(channel)
+        """The usable bits of u, the most reliable first."""
         if self.ranking:
-            bits = self.ranking.bits
-        elif self.simulates(channel):
-            setting = self.layers, self.matching, channel, self.k / self.n
-            risks = reliability.simulated_risks(*setting, frames, seed, on_frames)
-            bits = np.argsort(-risks, kind="stable")[::-1]
-        else:
-            bits = np.argsort(
-                -reliability.erasure_risks(self.layers, channel.level), kind="stable"
-            )[::-1]
-        return bits[~np.isin(bits, list(self.matching.constraints))]
+            return self.usable(self.ranking.bits)
+        risks = self.risks(channel, frames, seed, on_frames)
+        return self.usable(np.argsort(-risks, kind="stable")[::-1])
 
     def code_from(self, ranked: np.ndarray, list_size: int, seed: int) -> PolarCode:
         unfrozen, (shortened, punctured, used_up) = self.k + self.crc, self.matching

@@ -21,7 +21,7 @@ def check_name(name: str) -> None:
         )
 
 
-def _harmless(text: str) -> str:
+def harmless(text: str) -> str:
     """Text that can neither end a comment nor, by a backslash or a trigraph, join two lines."""
     return re.sub(r"[^A-Za-z0-9 .,:;_+=()\[\]/-]", "_", text)[:200]
 
@@ -163,7 +163,7 @@ def c_header(plan: Plan, name: str, title: str) -> str:
     template = resources.files("pz_jax.processor").joinpath("header.template").read_text("ascii")
     return Template(template).substitute(
         name=name,
-        title=_harmless(title),
+        title=harmless(title),
         ell=len(rows),
         total=count.total,
         additions=count.additions,

@@ -15,6 +15,9 @@ class Table(NamedTuple):
     rows: np.ndarray  # uint32[count, fields]
     starts: np.ndarray  # uint32[stages + 1]: stage s runs the rows from starts[s] to starts[s + 1]
 
+    def of(self, stage: int) -> list[list[int]]:
+        return self.rows[self.starts[stage] : self.starts[stage + 1]].tolist()
+
 
 @dataclass(frozen=True, eq=False)
 class Program:

@@ -1,0 +1,1 @@
+"""The C back end: a code as one header, and simulation through it (docs/c.md)."""

@@ -1,0 +1,96 @@
+"""Compiles a codec's header with the user's C compiler, and calls it."""
+
+import ctypes
+import os
+import shlex
+import shutil
+import subprocess
+import tempfile
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from pz_jax.codec.c.header import codec_header
+from pz_jax.codec.c.source import template_text
+from pz_jax.codec.code import PolarCode
+from pz_jax.errors import CompilerFailed
+
+_ADVICE = "--engine jax needs none, and the variable CC names another"
+
+
+def _native_flags(command: tuple[str, ...]) -> list[str]:
+    """The flag for this processor's instructions, unless the user chose them or there is none."""
+    chosen = any(word.startswith(("-march", "-mcpu")) for word in command)
+    for flags in [[]] if chosen else [["-march=native"], ["-mcpu=native"], []]:
+        probe = [*command, *flags, "-fsyntax-only", "-x", "c", "-"]
+        if not (failure := _failure(probe, None)):
+            return flags
+    raise CompilerFailed(f"the C compiler {command[0]} does not work ({failure}); {_ADVICE}")
+
+
+def _failure(command: list[str], folder: str | None) -> str | None:
+    try:
+        result = subprocess.run(command, cwd=folder, input=b"int x;", capture_output=True)
+    except OSError as error:
+        return error.strerror
+    lines = result.stderr.decode(errors="replace").splitlines()
+    telling = [line for line in lines if "error" in line.lower()] or lines
+    return [*telling, f"exit status {result.returncode}"][0][:300] if result.returncode else None
+
+
+def compiler() -> tuple[str, ...]:
+    """The command that CC gives, or else the first compiler on the path, once it has run."""
+    try:
+        words = shlex.split(os.environ.get("CC", ""))
+    except ValueError as error:
+        raise CompilerFailed(f"CC is no command ({error}); {_ADVICE}") from None
+    names = words[:1] or ["cc", "gcc", "clang"]
+    if not (found := next(filter(None, map(shutil.which, names)), None)):
+        raise CompilerFailed(f"no C compiler was found as {' or '.join(names)}; {_ADVICE}")
+    command = os.path.abspath(found), *words[1:]
+    # A launcher such as ccache takes the compiler as its first word.
+    first_flag = next((n for n, word in enumerate(command) if word.startswith("-")), len(command))
+    return (*command[:first_flag], "-O2", *_native_flags(command), *command[first_flag:])
+
+
+@lru_cache(maxsize=16)
+def _library(command: tuple[str, ...], header: str) -> ctypes.CDLL:
+    with tempfile.TemporaryDirectory(prefix="pz-") as folder:
+        Path(folder, "code.h").write_text(header, "ascii")
+        Path(folder, "code.c").write_text(template_text("simulator.c"), "ascii")
+        if failure := _failure([*command, "-shared", "-fPIC", "code.c", "-o", "code.so"], folder):
+            raise CompilerFailed(f"the C compiler {command[0]} failed ({failure}); {_ADVICE}")
+        try:
+            library = ctypes.CDLL(str(Path(folder, "code.so")))
+            library.scratch_size.restype = library.workspace_size.restype = ctypes.c_size_t
+        except (OSError, AttributeError) as error:
+            raise CompilerFailed(
+                f"what the C compiler made does not load ({error}); {_ADVICE}"
+            ) from None
+    return library
+
+
+class CompiledCodec:
+    """The header that `pz export` writes, inside simulator.c. Frames come first in all arrays."""
+
+    def __init__(self, code: PolarCode, list_size: int, adaptive: bool) -> None:
+        command, self.code = compiler(), code
+        self.library = _library(
+            command, codec_header(code, list_size, adaptive, "code", "simulated")
+        )
+        self._workspace = np.zeros(self.library.workspace_size(), np.uint8)
+
+    def encode(self, messages: np.ndarray) -> np.ndarray:
+        messages = np.ascontiguousarray(messages, np.uint8).reshape(-1, self.code.k)
+        codewords = np.empty((len(messages), self.code.n), np.uint8)
+        self.library.encode(messages.ctypes, codewords.ctypes, ctypes.c_size_t(len(messages)))
+        return codewords
+
+    def decode(self, llrs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The messages, and whether each passed. One thread at a time may call it."""
+        llrs = np.ascontiguousarray(llrs, np.int8).reshape(-1, self.code.n)
+        messages, passed = np.empty((len(llrs), self.code.k), np.uint8), np.empty(len(llrs), bool)
+        arrays = self._workspace, llrs, messages, passed
+        self.library.decode(*(array.ctypes for array in arrays), ctypes.c_size_t(len(llrs)))
+        return messages, passed

@@ -1,0 +1,63 @@
+"""A code's decoders in 16-bit integers: their programs, and the limits that keep them in range."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pz_jax.catalog.plans import plan_for
+from pz_jax.codec.code import PolarCode
+from pz_jax.codec.schedule import Schedule, adaptive_stages
+from pz_jax.processor.counting import count_operations
+from pz_jax.processor.course import LLR
+from pz_jax.processor.program import Program, lower
+from pz_jax.processor.ranges import growth_of
+
+LARGEST = 32767
+MEAN_SIZE = 16  # of the channel's LLRs: fine steps, and room for sums
+MOST_TAILORED = 25_000  # operations of all patterns of a layer; more would compile for too long
+
+
+class Stage(NamedTuple):
+    """One of the decoders that a frame meets."""
+
+    schedule: Schedule
+    programs: list[list[Program]]  # for each layer and pattern
+
+    @property
+    def width(self) -> int:
+        """The lanes of a frame."""
+        return 1 << (self.schedule.list_size - 1).bit_length()
+
+    @property
+    def cap(self) -> int:
+        """The highest penalty. Up to 32 paths, it leaves room in a lane for the path's number."""
+        return LARGEST // min(self.width, 32)
+
+
+class FixedPoint(NamedTuple):
+    stages: list[Stage]
+    limits: list[int]  # for each depth, the size to which its LLRs are clipped
+
+
+def _stage(code: PolarCode, schedule: Schedule) -> Stage:
+    plans, lists = [plan_for(kernel) for kernel in code.kernels], schedule.list_size > 1
+    patterns, numbers = list(schedule.patterns), list(schedule.pattern_numbers)
+    for layer, plan in enumerate(plans):
+        if len(patterns[layer]) * count_operations(plan).total > MOST_TAILORED:
+            patterns[layer] = ((LLR,) * len(plan.rows),) * bool(patterns[layer])
+            numbers[layer] = np.zeros_like(numbers[layer])
+    programs = [
+        [lower(plan, (needs,), lists=lists) for needs in own]
+        for plan, own in zip(plans, patterns, strict=True)
+    ]
+    return Stage(schedule._replace(patterns=patterns, pattern_numbers=numbers), programs)
+
+
+def fixed_point(code: PolarCode, list_size: int, adaptive: bool) -> FixedPoint:
+    stages = [_stage(code, schedule) for schedule in adaptive_stages(code, list_size, adaptive)]
+    limits = []
+    for layer, kernel in enumerate(code.kernels):
+        programs = [program for stage in stages for program in stage.programs[layer]]
+        growths = [growth_of(program, len(kernel)).largest for program in programs]
+        limits.append(LARGEST // max([2, *growths]))  # a node adds two LLRs
+    return FixedPoint(stages, [*limits, LARGEST // 2])

@@ -1,0 +1,39 @@
+"""Several parities of the same bits with few XORs, by Paar's greedy sharing of pairs."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache, reduce
+
+import numpy as np
+
+Pairs = list[tuple[int, int]]
+_INPUTS = 32
+
+
+@lru_cache(maxsize=4096)
+def _shared(masks: tuple[int, ...]) -> tuple[Pairs, list[list[int]]]:
+    """Sums of two that come up more than once, numbered from 32, and the terms of each mask."""
+    uses = (np.array(masks, np.int64)[:, None] >> np.arange(_INPUTS) & 1).astype(np.int32)
+    pairs: Pairs = []
+    while (together := np.triu(uses.T @ uses, 1)).max() > 1:
+        a, b = divmod(int(together.argmax()), len(together))
+        both = uses[:, a] & uses[:, b]
+        uses[:, [a, b]] -= both[:, None]
+        uses, pairs = np.column_stack([uses, both]), [*pairs, (a, b)]
+    return pairs, [np.flatnonzero(row).tolist() for row in uses]
+
+
+def parity_lines(
+    masks: Sequence[int], ctype: str, xor: str, bit: Callable[[int], str]
+) -> list[str]:
+    """C that sets p0, p1, ... to the parities of the `masks`, none of which is 0.
+
+    `xor` is a format for two operands, and `bit` gives the expression of an input.
+    """
+    if not masks:
+        return []
+    pairs, sums = _shared(tuple(masks))
+    inputs = [i for i in range(_INPUTS) if any(mask >> i & 1 for mask in masks)]
+    values = {f"b{i}": bit(i) for i in inputs}
+    values |= {f"b{n}": xor.format(f"b{a}", f"b{b}") for n, (a, b) in enumerate(pairs, _INPUTS)}
+    values |= {f"p{n}": reduce(xor.format, (f"b{i}" for i in own)) for n, own in enumerate(sums)}
+    return [f"const {ctype} {name} = {value};" for name, value in values.items()]

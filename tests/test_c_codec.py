@@ -1,0 +1,203 @@
+"""The exported encoder and decoder, against our encoder and a plain twin in integers."""
+
+import os
+import platform
+import shlex
+import shutil
+import subprocess
+from pathlib import Path
+
+import integer_decoder
+import numpy as np
+import pytest
+from helpers import ROOT, pz, pz_json, random_kernel, refusal
+
+import pz_jax
+from pz_jax import codec
+from pz_jax.catalog.plans import plan_for
+from pz_jax.codec.c.fixed_point import LARGEST
+from pz_jax.processor.program import lower
+from pz_jax.processor.ranges import growth_of
+
+STRICT = ["-Wall", "-Wextra", "-pedantic", "-Werror"]
+NATIVE = "-march=native" if platform.machine() == "x86_64" else "-O1"
+VECTOR, PLAIN = f"cc -std=c99 -O1 {NATIVE}", "cc -std=c99 -O0 -DPZ_PLAIN"
+SANITIZED = "-O1 -fsanitize=address,undefined -fno-sanitize-recover=all"
+
+
+def build(code, list_size, adaptive, compiler):
+    pz_jax.export_codec(code, "a", "a.h", list_size=list_size, adaptive=adaptive)
+    pz_jax.export_codec(codec.PolarCode(["arikan"], [0]), "b", "b.h")
+    driver = ROOT / "tests" / "run_codec.c"
+    subprocess.run([*shlex.split(compiler), *STRICT, "-I.", driver, "-o", "run"], check=True)
+
+
+def run(code, messages, llrs):
+    """The codewords, the decoded messages and the passes. PZ_EMULATOR may name one to run under."""
+    count = len(messages)
+    given = count.to_bytes(2, "big") + messages.astype(np.uint8).tobytes() + llrs.tobytes()
+    command = [*shlex.split(os.environ.get("PZ_EMULATOR", "")), "./run"]
+    leaks = {"ASAN_OPTIONS": "detect_leaks=0"}  # which needs a right that containers often lack
+    output = subprocess.check_output(command, input=given, env=os.environ | leaks)
+    sent, found, passed = np.split(
+        np.frombuffer(output, np.uint8), np.cumsum([code.n, code.k]) * count
+    )
+    return sent.reshape(count, code.n), found.reshape(count, code.k), passed
+
+
+def frames_for(code, rng, count):
+    """Messages, codewords, and LLRs on any scale: the first noiseless, the next two mere noise."""
+    messages = rng.integers(0, 2, (count, code.k))
+    sent = np.asarray(codec.encode(code, messages))
+    deviation = codec.Channel("awgn", 1.5).noise(code.k / code.n)
+    noisy = (1.0 - 2 * sent + deviation * rng.normal(size=sent.shape)) * rng.choice(
+        [2, 16, 90], (count, 1)
+    )
+    noisy[:3] = [127.0 - 255.0 * sent[0], rng.choice([-128, 127], code.n), np.zeros(code.n)]
+    return messages, sent, noisy.round().clip(-128, 127).astype(np.int8)
+
+
+def check(code, list_size, adaptive, compilers, count=19):
+    messages, sent, llrs = frames_for(code, np.random.default_rng(0), count)
+    expected, passes = integer_decoder.decode(code, llrs, list_size, adaptive)
+    assert (expected[0] == messages[0]).all()
+    for compiler in shlex.split(os.environ.get("PZ_COMPILERS", "")) or compilers:
+        build(code, list_size, adaptive, compiler)
+        for order in np.arange(count), np.arange(0), np.arange(1), np.arange(257) % count:
+            found = run(code, messages[order], llrs[order])
+            for own, true in zip(found, (sent, expected, passes), strict=True):
+                assert np.array_equal(own, true[order])
+
+
+def random_code(seed):
+    """Any kernels, with rate matching, a CRC, dynamic bits and systematic form by chance."""
+    rng = np.random.default_rng(seed)
+    sizes = [(2, 2, 2, 2, 2, 2), (3, 5, 3), (2, 17), (4, 3, 2, 3), (7, 9), (5,), (2, 3, 8)][
+        seed % 7
+    ]
+    layers = [
+        "arikan" if ell == 2 else "pz17-cheap" if ell == 17 else random_kernel(rng, ell)
+        for ell in sizes
+    ]
+    full = int(np.prod(sizes))
+    n = full - int(rng.integers(full // 3)) * int(rng.integers(2))
+    crc = 4 * int(rng.integers(2)) * (n > 20)
+    design = codec.CodeDesign(
+        layers,
+        n,
+        int(rng.integers(max(n // 4, 1), n - crc)),
+        crc,
+        str(rng.choice(["shorten", "puncture"])),
+        subcode=bool(rng.integers(2)),
+        systematic=bool(rng.integers(2)),
+    )
+    later_is_better = np.argsort(np.arange(full) + rng.normal(size=full) * full / 4)[::-1]
+    return design.code_from(design.usable(later_is_better), 4, seed)
+
+
+def with_lists(seed):
+    code = random_code(seed)
+    size = [1, 2, 8, 3, 16, 4, 32, 6, 40][seed % 9]
+    can_fail = bool(code.crc or any(not code.implied[i] for i in code.sums))
+    return code, size, can_fail and seed % 2 == 1
+
+
+@pytest.mark.filterwarnings("ignore:a kernel of this code")
+@pytest.mark.parametrize(
+    "seed", [1, 3, *(pytest.param(n, marks=pytest.mark.slow) for n in (0, 2, *range(4, 18)))]
+)
+def test_random_codes_equal_the_twin(seed):
+    check(*with_lists(seed), [VECTOR, PLAIN])
+
+
+@pytest.mark.parametrize(
+    ("n", "k", "link", "size"),
+    [
+        (50, 13, "downlink", 2),
+        *(
+            pytest.param(*c, marks=pytest.mark.slow)
+            for c in [(70, 12, "uplink", 8), (150, 30, "uplink", 1), (100, 25, "uplink", 4)]
+        ),
+    ],
+)
+def test_5g_equals_the_twin(n, k, link, size):
+    check(codec.nr_code(n, k, link, rnti=77 * (link == "downlink")), size, True, [VECTOR])
+
+
+def subcode(kernels, n):
+    return codec.design_code(kernels, n, n // 2, codec.Channel("bec", 0.45), subcode=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kernels", "n"), [(["K16"], 256), (["pz32-mu342", "arikan"], 128), (["arikan", "K32"], 64)]
+)
+def test_large_kernels_equal_the_twin(kernels, n):
+    check(subcode(kernels, n), 4, True, [VECTOR], 9)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "compiler",
+    [
+        f"gcc -std=c99 {SANITIZED} {NATIVE}",
+        f"gcc -std=c99 {SANITIZED} -DPZ_PLAIN",
+        "g++ -x c++ -O2",
+        f"clang -std=c99 {SANITIZED} {NATIVE}",
+        f"clang++ -x c++ -O2 {NATIVE}",
+    ],
+)
+def test_compilers_and_sanitizers(compiler):
+    if not shutil.which(compiler.split()[0]):
+        pytest.skip("that compiler is not installed")
+    code = codec.design_code(
+        ["pz4", "pz6"], 90, 40, 2, crc=4, subcode=True, systematic=True, frames=999
+    )
+    check(code, 16, True, [compiler], 9)
+
+
+@pytest.mark.parametrize("name", ["K16", "pz16", "K32", "pz32-mu335", "pz12"])
+def test_no_value_passes_its_bound(name):
+    """The twin refuses any value above `LARGEST`, and all of these LLRs are at the limit."""
+    kernel, rng = pz_jax.load_kernel(name), np.random.default_rng(0)
+    program, ell = lower(plan_for(kernel)), len(kernel)
+    growth = growth_of(program, ell)
+    limit, inputs = LARGEST // growth.largest, rng.integers(0, 2, (400, ell))
+    signs = (1 - 2 * (inputs @ kernel % 2)) * np.where(
+        rng.random((400, ell)) < rng.random((400, 1)), -1, 1
+    )
+    registers = dict(enumerate([*signs.T * limit, np.zeros(400, int)]))
+    for phase in range(ell):
+        bits = inputs @ 2 ** np.arange(ell)
+        registers, _, llrs = integer_decoder.run_phase(program, phase, registers, bits)
+        assert abs(llrs).max() <= growth.results[phase] * limit
+    assert abs(llrs).max() > LARGEST // 4
+
+
+def test_the_command_designs_the_code_or_reads_it():
+    sizes = "--n", 24, "--k", 9, "--channel", "bec", "--probability", 0.3
+    assert pz_json("export", "pz3,arikan", *sizes, "--crc", 4, "--name", "a")["n"] == 24
+    assert "a_N = 24, a_K = 9" in Path("a.h").read_text()
+    assert pz_json("export", "5g", "--n", 100, "--k", 30, "--name", "a", "--adaptive")["k"] == 30
+    codec.write_mpec(hostile := "end *∕ ??\\ *.mpec", subcode(["arikan"], 16))
+    assert pz("export", "--code", hostile, "--name", "c", "--list-size", 2).exit_code == 0
+    assert "polar code: end __ ___ _\n" in Path("c.h").read_text("ascii")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("5g --n 100 --k 30 --name 5g", "C identifier"),
+        ("--name a", "either a KERNEL or --code"),
+        ("K16 --code c.mpec --name a", "either a KERNEL or --code"),
+        ("K16 --list-size 8 --name a", "--list-size is for a code"),
+        ("K16 --n 256 --name a", "dimension k"),
+        ("K16 --n 256 --k 100 --adaptive --list-size 4 --name a", "neither a CRC"),
+        ("K16 --n 256 --k 100 --channel bsc --name a", "level of noise"),
+        ("arikan --n 2^18 --k 100 --name a", "131,072 at most"),
+        ("pz32 --n 1024 --k 500 --crc 8 --list-size 8 --adaptive --name a", "over the limit of 32"),
+    ],
+)
+def test_bad_requests_write_nothing(arguments, message):
+    assert message in refusal("export", *arguments.split())
+    assert not list(Path().iterdir())
