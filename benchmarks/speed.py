@@ -176,24 +176,14 @@ def records(**_):
     yield f"{len(seconds)} records, missed: {missed or 'none'}; slowest {max(seconds):.1f} s"
 
 
-def decoding(codes, other_decoder, **_):
-    subjects = [(codec.read_mpec(path), path) for path in codes] or [
-        (codec.design_code([name], n, n // 2, 2.0, frames=2000), None)
-        for name, n in (("K16", 4096), ("K32", 1024))
-    ]
-    for code, path in subjects:
+def decoding(**_):
+    for name, n in (("K16", 4096), ("K32", 1024)):
+        code = codec.design_code([name], n, n // 2, 2.0, frames=2000)
         for size, ebn0 in ((1, 2.0), (8, 1.25)):
             frames = 2**26 // code.n // size
             first = timed(partial(codec.simulate, code, ebn0, 1, list_size=size))
             rate = frames / codec.simulate(code, ebn0, frames, list_size=size).seconds
-            line = (
-                f"({code.n},{code.k}) list {size}: {rate:,.0f} frames/s; first call {first:.1f} s"
-            )
-            if other_decoder and path:
-                arguments = [other_decoder, path, *map(str, (size, ebn0, frames, frames // 4))]
-                theirs = frames // 4 / timed(partial(subprocess.check_output, arguments))
-                line += f"; {rate / theirs:.1f}x the other decoder's {theirs:,.0f}"
-            yield line
+            yield f"({code.n},{code.k}) list {size}: {rate:,.0f} frames/s; first call {first:.1f} s"
 
 
 def planning(**_):
@@ -232,11 +222,7 @@ PARTS = {
 
 @click.command(help=__doc__)
 @click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
-@click.option("--code", "codes", multiple=True, help="An .mpec file to decode, in place of ours.")
-@click.option(
-    "--other-decoder", help="A program with SCLKernelDecoder's arguments, to compare with."
-)
-def main(parts, **options):
+def main(parts):
     jax.config.update("jax_enable_compilation_cache", False)
     devices = pz_jax.use_all_cores()
     click.echo(f"JAX {jax.__version__} on {devices} x {jax.devices()[0].device_kind}")
@@ -247,7 +233,7 @@ def main(parts, **options):
             check=True,
         )
         for name in parts or list(PARTS)[:6]:
-            for line in PARTS[name](baseline=baseline, **options):
+            for line in PARTS[name](baseline=baseline):
                 click.echo(f"{name:11}{line}")
 
 

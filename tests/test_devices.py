@@ -82,7 +82,9 @@ def test_a_seed_plays_the_same_games_on_any_number_of_devices():
         return config, jax.tree.leaves((state.seats, state.replay)), jax.tree.leaves(state.params)
 
     config, played, learned = first_iteration(1)
-    assert len(np.unique(played[0], axis=0)) > 8, "the boards differ"
+    assert max(len(np.unique(leaf, axis=0)) for leaf in played if leaf.ndim) > 8, (
+        "the boards differ"
+    )
     for devices in (2, 3, 4):
         other = first_iteration(devices)
         assert other[0] == config

@@ -149,14 +149,16 @@ def test_an_adaptive_list_gives_the_first_result_that_passes():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("checks", ["--subcode", "--crc 16"])
-def test_an_adaptive_list_saves_work_and_loses_little(checks):
-    level = 2.5 if checks == "--subcode" else 2.8
+@pytest.mark.parametrize(
+    ("checks", "level", "share"), [("--subcode", 2.5, 0.4), ("--crc 16", 2.8, 0.3)]
+)
+def test_an_adaptive_list_saves_work_and_loses_little(checks, level, share):
+    """A subcode this short saves less: its first decoders leave 16 more bits open."""
     command = f"bler K16 --n 256 --k 128 {checks} --list-size 8 --ebn0 {level} --frames 1e5".split()
     (fixed,), (adaptive,) = (pz_json(*command, *flag)["points"] for flag in ([], ["--adaptive"]))
     assert adaptive["adaptive"] and not fixed["adaptive"] and fixed["errors"] > 20
     assert adaptive["errors"] <= 1.1 * fixed["errors"] + 2
-    assert adaptive["mean_operations"] < 0.3 * fixed["mean_operations"]
+    assert adaptive["mean_operations"] < share * fixed["mean_operations"]
     assert adaptive["operations"] > fixed["operations"] > fixed["mean_operations"]
 
 

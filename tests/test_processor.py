@@ -84,8 +84,8 @@ def interpret(code, llrs, bits):
     """A program's LLRs, one instruction at a time."""
     memory, word, results = [*llrs, *[0] * code.registers], 0, []
     for phase, bit in enumerate(bits):
-        own = code.instructions[code.starts[phase] : code.starts[phase + 1]]
-        for op, target, a, b, mask, flip in own.tolist():
+        own = code.instructions.of(phase)
+        for op, target, a, b, mask, flip in own:
             flipped = (word & mask).bit_count() % 2 != flip
             x, y = memory[a], -memory[b] if flipped else memory[b]
             box = np.sign(x * y) * min(abs(x), abs(y))

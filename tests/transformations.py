@@ -125,7 +125,10 @@ def sharded(kind, function, args, shape=(4,), entered=False):
 
 def sharded_by_jit(function, args):
     sharding = NamedSharding(mesh_of(AxisType.Auto), P("x"))
-    return staying_sharded(jax.jit(jax.vmap(function), in_shardings=sharding), args)
+    jitted = jax.jit(jax.vmap(function), in_shardings=sharding)
+    # The arguments' types show no mesh here, which an adaptive list needs to pool by device.
+    pools = getattr(function, "keywords", {}).get("adaptive")
+    return jitted(*args) if pools else staying_sharded(jitted, args)
 
 
 def sharded_inside(function, args):

@@ -20,6 +20,7 @@ from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import jax
 import numpy as np
@@ -59,31 +60,32 @@ def _quietly() -> Iterator[None]:
 
 
 @contextmanager
-def _without_locks() -> Iterator[None]:
-    """Some file systems have no locks, and a private folder needs none. Orbax has no option."""
-    context = getattr(ocp.serialization.ts_utils, "_DEFAULT_OCDBT_TS_CONTEXT", {})
-    before = dict(context)
-    context["file_io_locking"] = {"mode": "none"}
-    try:
+def _alone_and_without_locks() -> Iterator[None]:
+    """Orbax writes NumPy arrays on process 0 alone, and locks its files. Neither has an option.
+
+    Any host may hold the run, and some file systems have no locks. If a later Orbax ignores this,
+    the save fails where it is checked.
+    """
+    hosts = sys.modules[ocp.multihost.process_index.__module__]
+    store = sys.modules[ocp.serialization.ts_utils.get_ts_context.__module__]
+    context = getattr(store, "_DEFAULT_OCDBT_TS_CONTEXT", {})
+    with (
+        mock.patch.object(hosts, "process_index", lambda: 0),
+        mock.patch.dict(context, file_io_locking={"mode": "none"}),
+    ):
         yield
-    finally:
-        del context["file_io_locking"]
-        context.update(before)
 
 
 @contextmanager
 def _checkpointer() -> Iterator[tuple[ocp.Checkpointer, Path]]:
-    """Orbax's checkpointer, and a path for it to work on."""
-    # Only this host takes part.
+    """Orbax's checkpointer, in which only this host takes part, and a path for it to work on."""
     options = ocp.options.MultiprocessingOptions(
-        primary_host=jax.process_index(),
-        active_processes={jax.process_index()},
-        barrier_sync_key_prefix="pz",
+        primary_host=0, active_processes={0}, barrier_sync_key_prefix="pz"
     )
     handler = ocp.StandardCheckpointHandler(multiprocessing_options=options)
     with (
         _quietly(),
-        _without_locks(),
+        _alone_and_without_locks(),
         tempfile.TemporaryDirectory(prefix="pz-", ignore_cleanup_errors=True) as scratch,
         ocp.Checkpointer(handler, multiprocessing_options=options) as checkpointer,
     ):

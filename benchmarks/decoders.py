@@ -1,0 +1,215 @@
+"""The exported C decoders: the figures of docs/c.md. Run it on an idle machine.
+
+It keeps itself and its rivals to one core. Designed codes are kept under runs/.
+"""
+
+import itertools
+import math
+import os
+import re
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import click
+import jax
+import numpy as np
+
+import pz_jax
+from pz_jax import codec
+from pz_jax.codec.c.compiler import CompiledCodec
+from pz_jax.codec.c.header import codec_header
+from pz_jax.codec.frozen_sets import nr_order
+
+
+def subcode(kernels, n, list_size=8, ebn0=1.5, frames=50_000):
+    if kernels == "5g":
+        return codec.nr_code(n, n // 2)
+    path = Path("runs/decoders") / f"{kernels}-{n}-{list_size}-{ebn0}.mpec"
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        options = {"subcode": True, "list_size": list_size, "frames": frames}
+        codec.write_mpec(path, codec.design_code(kernels.split(","), n, n // 2, ebn0, **options))
+    return codec.read_mpec(path)
+
+
+def transmission(compiled, ebn0, frames):
+    """Messages, what is received, and that as the header's comment asks for it."""
+    rng, code = np.random.default_rng(0), compiled.code
+    messages = rng.integers(0, 2, (frames, code.k), np.uint8)
+    received = rng.standard_normal((frames, code.n), np.float32)
+    received *= codec.Channel("awgn", ebn0).noise(code.k / code.n)
+    received += 1 - 2 * compiled.encode(messages).astype(np.float32)
+    return messages, received, (16 * received).round().clip(-127, 127).astype(np.int8)
+
+
+def rate(decode, llrs, seconds=1.0):
+    """Frames per second, over the median of several calls."""
+    times = []
+    while sum(times) < seconds or len(times) < 3:
+        began = time.perf_counter()
+        jax.block_until_ready(decode(llrs))
+        times.append(time.perf_counter() - began)
+    return len(llrs) / np.median(times)
+
+
+def measured(code, list_size, adaptive, ebn0=1.5):
+    """Frames per second, and a line with that, the time of a single frame, and the BLER."""
+    compiled = CompiledCodec(code, list_size, adaptive)
+    messages, _, llrs = transmission(compiled, ebn0, 2**25 // code.n)
+    bler, speed = (
+        (compiled.decode(llrs)[0] != messages).any(axis=1).mean(),
+        rate(compiled.decode, llrs),
+    )
+    began = time.perf_counter()
+    for frame in llrs[:2000]:
+        compiled.decode(frame)
+    alone = (time.perf_counter() - began) / 2000 * 1e6
+    return speed, f"{speed:,.0f} frames/s, {alone:.0f} µs for one alone, BLER {bler:.4f}"
+
+
+@click.group(help=__doc__)
+def main():
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    pz_jax.use_compilation_cache()
+
+
+@main.command("jax")
+def against_jax():
+    """Speed and errors against the JAX decoder, on the same frames."""
+    for kernels, n, size, ebn0, frames in [
+        ("pz32-mu342", 1024, 1, 1.5, 8192),
+        ("pz32-mu342", 1024, 8, 1.0, 4096),
+        ("5g", 1024, 1, 2.0, 8192),
+        ("5g", 1024, 32, 1.0, 2048),
+        ("K32", 1024, 8, 1.0, 4096),
+        ("pz16", 200, 4, 1.5, 8192),
+        ("pz32-mu320,arikan", 128, 2, 2.0, 8192),
+        ("pz12-free,pz6,pz3", 216, 16, 1.5, 4096),
+        ("K16", 4096, 32, 0.6, 1024),
+    ]:
+        code = subcode(kernels, n, size, ebn0, 10_000)
+        compiled = CompiledCodec(code, size, False)
+        messages, received, llrs = transmission(compiled, ebn0, frames)
+
+        def by_jax(llrs, code=code, size=size):
+            return codec.decode(code, llrs, size)
+
+        part = jax.numpy.asarray(received[: max(frames // size, 32)])
+        found = (
+            compiled.decode(llrs)[0],
+            np.vstack([by_jax(x) for x in np.split(received, frames // len(part))]),
+        )
+        ours, theirs = ((own != messages).any(axis=1).sum() for own in found)
+        speed, other = rate(compiled.decode, llrs), rate(by_jax, part)
+        click.echo(
+            f"{kernels} {n}, list {size}, {ebn0} dB: {speed:,.0f} frames/s, {speed / other:.1f}x "
+            f"JAX's {other:,.0f}; {ours} errors for its {theirs} in {frames}"
+        )
+
+
+def aff3ct_run(program, folder, options, frames):
+    """The decoder's own frames per second, and the BLER, on 5G's (1024,512) code at 1.5 dB."""
+    order = Path(folder, "order.pc")
+    order.write_text("1024\nawgn\n0\n" + " ".join(map(str, nr_order()[::-1])))
+    command = (
+        "-C POLAR -K 512 -N 1024 -m 1.5 -M 1.5 --crc-type 11-5G --fbg-gen-method FILE -t 1 "
+        f"--sim-stats --sim-no-colors --ter-freq 0 -e {frames} -n {frames} {options}"
+    )
+    output = subprocess.check_output(
+        [program, *command.split(), "--fbg-awgn-path", order], text=True
+    )
+    lines = [[cell.strip() for cell in re.split(r"\|+", line)] for line in output.splitlines()]
+    point = next(cells for cells in lines if len(cells) > 7 and cells[1] == "1.50")
+    decoder = next(c for c in lines if len(c) > 7 and "decode_siho" in c[1] and c[2] == "*")
+    return 1e6 / float(decoder[-3]), float(point[6])
+
+
+def aff3ct_best(program, types, list_size):
+    """Its fastest options, among those that lose no more than a quarter to its best BLER."""
+    precisions = [
+        "-p 32",
+        "-p 16",
+        "-p 8",
+        "-p 8 --qnt-bits 6 --qnt-dec 1",
+        "-p 8 --qnt-bits 5 --qnt-dec 1",
+    ]
+    nodes = ["", "--dec-polar-nodes {R0,R0L,R1,REP,REPL,SPC_4}"]
+    choices = itertools.product(types, precisions, ["", "--dec-simd INTRA"], nodes)
+    with tempfile.TemporaryDirectory() as folder:
+        fixed = f"-L {list_size} --crc-implem FAST --dec-implem FAST --dec-type "
+        every = [fixed + " ".join(filter(None, choice)) for choice in choices]
+        fastest = sorted(every, key=lambda own: -aff3ct_run(program, folder, own, 1000)[0])
+        least = aff3ct_run(program, folder, every[0], 20_000)[1]
+        for options in fastest:
+            speed, bler = aff3ct_run(program, folder, options, 20_000)
+            click.echo(
+                f"  AFF3CT {options}: {speed:,.0f} frames/s, {1e6 / speed:.0f} µs, BLER {bler}"
+            )
+            if bler <= 1.25 * least:
+                return speed
+
+
+@main.command()
+@click.argument("program")
+def aff3ct(program):
+    """Against PROGRAM, which is AFF3CT 3.0.2, at (1024,512) and 1.5 dB."""
+    standard = codec.nr_code(1024, 512)
+    theirs, (ours, line) = aff3ct_best(program, ["SCL", "SCL_MEM"], 8), measured(standard, 8, False)
+    click.echo(f"5G, list 8: {line}; {ours / theirs:.1f}x AFF3CT")
+    theirs = aff3ct_best(program, ["ASCL", "ASCL_MEM"], 32)
+    for label, code, size in [
+        ("5G", standard, 32),
+        ("arikan subcode", subcode("arikan", 1024, 16), 16),
+        ("pz32-mu342 subcode", subcode("pz32-mu342", 1024), 8),
+    ]:
+        ours, line = measured(code, size, True)
+        click.echo(f"{label}, adaptive {size}: {line}; {ours / theirs:.1f}x AFF3CT")
+
+
+@main.command()
+@click.argument("program")
+@click.argument("codes", nargs=-1)
+def other(program, codes):
+    """Against PROGRAM, which is SCLKernelDecoder, on .mpec CODES at list size 8 and 1.25 dB.
+
+    That program times nothing, so both sides include their encoding and noise.
+    """
+    for path in codes:
+        code, frames = codec.read_mpec(path), 2**21
+        _, line = measured(code, 8, False, 1.25)
+        point = codec.simulate(code, 1.25, 32 * frames // code.n, list_size=8, engine="c")
+        began, count = time.perf_counter(), str(frames // code.n)
+        subprocess.run([program, path, "8", "1.25", count, count], check=True, capture_output=True)
+        ours, theirs = point.frames / point.seconds, int(count) / (time.perf_counter() - began)
+        click.echo(
+            f"({code.n},{code.k}): {line}; {ours:,.0f} simulated, "
+            f"{ours / theirs:.0f}x its {theirs:,.0f}"
+        )
+
+
+@main.command()
+def growth():
+    """Adaptive lists of 8 on subcodes, by length. The time per frame is that of the fixed list."""
+    for kernels, n in [
+        ("pz32-mu342", 1024),
+        ("pz32-mu342,pz32-mu342,arikan", 4096),
+        ("pz32-mu342,pz32-mu342,arikan", 10240),
+        ("pz32-mu342,pz32-mu342,arikan", 40960),
+    ]:
+        code, size = subcode(kernels, n, frames=2000), n * math.log2(n)
+        began = time.perf_counter()
+        compiled = CompiledCodec(code, 8, True)
+        seconds, text = time.perf_counter() - began, len(codec_header(code, 8, True, "a", ""))
+        workspace, fixed = compiled.library.workspace_size(), CompiledCodec(code, 8, False)
+        speed = rate(fixed.decode, transmission(fixed, 1.5, 256)[2])
+        click.echo(
+            f"{n}: written and compiled in {seconds:.0f} s; {text / 1e6:.1f} MB; per n log2 n, "
+            f"{text / size:.0f} bytes of header, {workspace / size:.0f} of workspace, "
+            f"{1e9 / speed / size:.2f} ns"
+        )
+
+
+if __name__ == "__main__":
+    main()
