@@ -1,6 +1,6 @@
 """Our codes against 5G's and Arıkan's: the figures of docs/rivals.md.
 
-Finished points are kept under runs/, so a part can be resumed.
+It needs a C compiler. Finished points are kept under runs/, so a part can be resumed.
 """
 
 import math
@@ -30,14 +30,16 @@ NR_POINTS = [
 
 @click.group(help=__doc__)
 def main():
+    pz_jax.use_all_cores()
     pz_jax.use_compilation_cache()
 
 
 @main.command()
-def nr():
+@click.option("--engine", default="jax")
+def nr(engine):
     """5G's uplink code beside the known points."""
     for n, k, ebn0, known in NR_POINTS:
-        point = codec.simulate(codec.nr_code(n, k), ebn0, 20_000, list_size=8)
+        point = codec.simulate(codec.nr_code(n, k), ebn0, 20_000, list_size=8, engine=engine)
         gap = (point.bler - known) / math.sqrt((point.bler + known) / 20_000)
         click.echo(f"({n},{k}): {point.bler:.4f}, known {known}; {gap:+.1f} standard errors")
 
@@ -46,8 +48,8 @@ def subcode(kernels, n):
     return CodeDesign(kernels.split(","), n, n // 2, subcode=True, name=f"{kernels}, subcode")
 
 
-def measured(code, sizes, ebn0, errors=400):
-    options = {"frames": 40_000, "errors": errors, "design_frames": 50_000, "adaptive": True}
+def measured(code, sizes, ebn0, errors=2000):
+    options = {"frames": 400_000, "errors": errors, "adaptive": True, "engine": "c"}
     curves = pz_jax.bler(
         codes=code, list_size=sizes, ebn0=ebn0, out=f"runs/work{code.n}", **options
     )
@@ -73,11 +75,16 @@ def candidates():
     ]:
         measured(subcode(kernels, 1024), size, 1.5)
     measured(CodeDesign("pz32-mu342", 1024, 512, crc=8, name="pz32-mu342, CRC 8"), 8, 1.5)
+    for kernels, size in ("pz32-cheap", 12), ("pz32-mu342,arikan", 16), ("arikan", 32):
+        design = subcode(kernels, 1024)
+        ranked = design.ranked_bits(codec.Channel("awgn", 1.5), 100_000, 0, None)
+        click.echo(f"{kernels}, lean subcode:")
+        measured(design.code_from(ranked, min(size, 16), 0, guarded=False), size, 1.5)
 
 
 PANELS = {  # Eb/N0, and each code with its list sizes
     200: (2.5, {"pz16-mu352": [2, 8, 32], "arikan": [2, 8, 32]}),
-    1024: (1.5, {"pz32-mu342": [2, 4, 8, 16], "arikan": [2, 8, 16, 32]}),
+    1024: (1.5, {"pz32-mu342": [2, 4, 6, 8, 16], "arikan": [2, 8, 16, 32]}),
     4096: (1.25, {"pz32-mu342,arikan": [2, 8], "arikan": [4, 16]}),
 }
 
@@ -88,7 +95,7 @@ def work(lengths):
     """BLER against mean work. With all lengths, it is drawn into docs/figures/work.png."""
     figure = Figure(figsize=(14, 4.4), layout="constrained")
     for axes, n in zip(figure.subplots(1, 3), lengths or PANELS, strict=False):
-        (ebn0, lists), errors = PANELS[n], 400 if n <= 1024 else 150
+        (ebn0, lists), errors = PANELS[n], 2000 if n <= 1024 else 500
         curves = [c for k, own in lists.items() for c in measured(subcode(k, n), own, ebn0, errors)]
         rival = CodeDesign("arikan", n, n // 2, crc=11, name="arikan, CRC 11")
         rival = codec.nr_code(n, n // 2) if n <= 1024 else rival
@@ -115,22 +122,18 @@ def metric_test(code, ebn0, frames=20_000):
 
 
 def against_fixed(label, code, ebn0, frames, fixed=None):
-    options = {"list_size": 8, "frames": frames}
-    codec.simulate(code, ebn0, 1, list_size=8, adaptive=True)  # compiles
-    if not fixed:
-        codec.simulate(code, ebn0, 1, list_size=8)
+    options = {"list_size": 8, "frames": frames, "engine": "c"}
     fixed = fixed or codec.simulate(code, ebn0, **options)
     adaptive = codec.simulate(code, ebn0, **options, adaptive=True)
     click.echo(
         f"{label}: {adaptive.errors} errors for the fixed list's {fixed.errors}, "
-        f"{adaptive.mean_operations / fixed.mean_operations:.2f} of its work, "
-        f"{fixed.seconds / adaptive.seconds:.1f} times its speed"
+        f"{adaptive.mean_operations / fixed.mean_operations:.2f} of its work"
     )
     return fixed
 
 
 @main.command()
-@click.option("--frames", default=200_000)
+@click.option("--frames", default=1_000_000)
 def adaptive(frames):
     """What tells that a frame has failed, at list size 8 where SC decodes nine frames of ten."""
     code, fixed = codec.design_code("pz32-mu342", 1024, 512, 1.85, subcode=True), None
@@ -146,6 +149,16 @@ def adaptive(frames):
     code = codec.nr_code(1024, 512)
     click.echo(f"5G: SC fails {codec.simulate(code, 2.1, 20_000).bler:.3f}")
     against_fixed("5G", code, 2.1, frames)
+
+
+@main.command()
+def speed():
+    """What the JAX simulation gains by an adaptive list of 8. Run it on an idle machine."""
+    code, seconds = codec.nr_code(1024, 512), []
+    for grows in False, True:
+        points = [codec.simulate(code, 2.1, n, list_size=8, adaptive=grows) for n in (1, 32768)]
+        seconds.append(points[1].seconds)
+    click.echo(f"{seconds[0] / seconds[1]:.1f} times the fixed list's speed")
 
 
 if __name__ == "__main__":

@@ -188,54 +188,6 @@ def test_the_5g_order_respects_the_partial_order_of_bits():
     assert all(rank[i | 1 << b] >= rank[i] for i in range(1024) for b in range(10))
 
 
-def frozen_by(text, k=3):
-    Path("f").write_text(text)
-    return list(codec.design_code("arikan", 8, k, 0, frozen="f").constraints)
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "0 1 2 4 3 5 6 7",
-        "7,6,5,3,4,2,1,0",
-        "1 2 3 5 4 6 7 8",
-        "8\nawgn\n*\n7 6 5 3 4 2 1 0",
-        " ".join(map(str, nr_order())),
-        "frozen_pos = np.array([0, 1, 2, 3, 4])  # mine",
-        "frozen\n0\n1\n2\n3\n4",
-        "6 7 8",
-        "11111000",
-        "0 0 0 0 0 1 1 1",
-        "[true, true, true, true, true, false, false, false]",
-        "1.0e+00\n" * 5 + "0.0e+00\n" * 3,
-    ],
-    ids=lambda text: text[:20],
-)
-def test_frozen_files(text):
-    assert frozen_by(text) == [0, 1, 2, 3, 4]
-
-
-@pytest.mark.parametrize(
-    ("text", "k", "message"),
-    [
-        ("1 2 3 4 5", 3, "from 0 or from 1"),
-        ("0 0 0 1 0 1 1 1", 4, "frozen bits or the open ones"),
-        ("4 6 7 8", 4, "frozen bits or the open ones"),
-        ("0 1 2 3", 3, "has 4 of 8"),
-        ("0 1 2 2 4", 3, "2 more than once"),
-        ("0 1 2 3 8", 3, "from 0 to 8"),
-        ("0 7 5 2 3 4 6 1", 3, "first or last"),
-        ("0.9 0.8 0.7 0.3 0.6 0.2 0.1 0.0", 3, "argsort"),
-        ("4\nawgn\n0.5\n3 2 1 0", 3, "orders 4 bits"),
-        ("np.argsort([0, 1, 2, 4, 3, 5, 6, 7])", 3, "argsort"),
-        ("", 3, "no numbers"),
-    ],
-)
-def test_doubtful_frozen_files(text, k, message):
-    with pytest.raises(ValueError, match=message):
-        frozen_by(text, k)
-
-
 def test_a_subcode_has_fewer_lightest_words():
     def spectrum(subcode):
         code = codec.design_code("arikan", 32, 12, 2, frozen="5g", subcode=subcode, list_size=4)

@@ -86,12 +86,13 @@ def _engine(engine: str | None) -> str:
 
 
 def _row(trial: Trial, goal_met: bool) -> dict[str, Any]:
-    candidate, list_size, crc, adaptive = trial.choice
+    candidate, list_size, crc, guarded, adaptive = trial.choice
+    subcode = "subcode" if guarded else "lean subcode"
     figures = "bler low high errors frames mean_operations operations frames_per_second"
     return {
         "kernels": spelled(candidate),
         "rate_matching": candidate.rate_matching,
-        "checks": f"CRC {crc}" if crc else "subcode" if list_size > 1 else "none",
+        "checks": f"CRC {crc}" if crc else subcode if list_size > 1 else "none",
         "list_size": list_size,
         "adaptive": adaptive,
         "goal_met": goal_met,

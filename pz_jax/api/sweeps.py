@@ -134,6 +134,7 @@ def bler(
     esn0: Sequence[float] | float | None = None,
     reference: Sequence[PathLike] | PathLike | None = None,
     engine: str = "jax",
+    frozen_format: Any = None,
 ) -> list[Curve]:
     """A curve for each of `kernels` and `codes` at each list size, as `pz bler` gives them.
 
@@ -162,6 +163,7 @@ def bler(
         systematic=systematic,
         rate_matching=rate_matching,
         frozen=frozen,
+        frozen_format=frozen_format,
         subcode=subcode,
         design_at=next(iter(design_at), None),
     )

@@ -19,6 +19,7 @@ FORMAT_VERSION = 1
 FINALISTS = 4  # and Arıkan's kernel
 STEPS = FINALISTS + 4  # of the progress bar: the forecasts take two, and the variations one
 _ROUGH_FRAMES, _DESIGN_FRAMES = 5_000, 100_000
+_GUARDED_BELOW = 0.003  # BLER; above it, an adaptive list does well with few bits to test
 _ERRORS = 1000  # enough for an interval of ±6%
 
 
@@ -59,6 +60,7 @@ class Choice(NamedTuple):
     candidate: Candidate
     list_size: int
     crc: int = 0  # without one, a list decodes a subcode
+    guarded: bool = True  # whether the subcode's best frozen bits are dynamic too
     adaptive: bool = True
 
 
@@ -118,7 +120,9 @@ class Trials:
             return design.ranked_bits(self._channel, _DESIGN_FRAMES, goal.seed, None).tolist()
 
         ranked = np.array(self._remembered(("ranking", *choice.candidate), ranking))
-        return _with_dynamic_crc(design.code_from(ranked, choice.list_size, goal.seed))
+        return _with_dynamic_crc(
+            design.code_from(ranked, choice.list_size, goal.seed, choice.guarded)
+        )
 
     def _trial(self, choice: Choice) -> Trial:
         goal, code = self.goal, self.code(choice)
@@ -135,7 +139,14 @@ class Trials:
         def fields() -> dict[str, Any]:
             return simulate(code, self._channel, goal.frames, **options).all_fields()
 
-        question = "trial", *choice.candidate, choice.crc, goal.frames, *options.values()
+        question = (
+            "trial",
+            *choice.candidate,
+            choice.crc,
+            choice.guarded,
+            goal.frames,
+            *options.values(),
+        )
         trial = Trial(choice, BlerPoint.from_fields(self._remembered(question, fields)))
         self.done += [trial] * (trial not in self.done)
         return trial
@@ -143,12 +154,12 @@ class Trials:
     def best(self) -> Trial:
         return min(self.done, key=self.order)
 
-    def _walk(self, candidate: Candidate, list_size: int) -> None:
+    def _walk(self, candidate: Candidate, list_size: int, guarded: bool) -> None:
         """From one list size toward the edge of the goal, while that could beat the best."""
         place, seen = LIST_SIZES.index(list_size), set()
         while 0 <= place < len(LIST_SIZES) and place not in seen:
             seen.add(place)
-            trial = self._trial(Choice(candidate, LIST_SIZES[place]))
+            trial = self._trial(Choice(candidate, LIST_SIZES[place], 0, guarded or not place))
             missed, best = self.order(trial)[0], self.best()
             longer = missed if self.goal.bler is not None else not missed and trial.point.errors > 0
             dearer = (trial.point.mean_operations or 0) > (best.point.mean_operations or 0)
@@ -174,8 +185,11 @@ class Trials:
         plain = next(candidate for candidate in ranked if set(candidate.kernels) == {ARIKAN})
         for number, candidate in enumerate(dict.fromkeys([*ranked[:FINALISTS], plain])):
             move_to(self._bar, 2 + number, f"designing on {spelled(candidate)}")
-            self._walk(candidate, outlook[candidate].list_size)
+            size, bler, _ = outlook[candidate]
+            self._walk(candidate, size, (self.goal.bler or bler) < _GUARDED_BELOW)
         move_to(self._bar, STEPS - 1, "")
+        if (best := self.best().choice).list_size > 1:
+            self._walk(best.candidate, best.list_size, not best.guarded)
         self._vary()
         move_to(self._bar, STEPS, "done")
 

@@ -1,6 +1,7 @@
 """Reads the one array in a binary file of NumPy or MATLAB. Neither can run code."""
 
 import io
+import struct
 import subprocess
 import sys
 
@@ -31,8 +32,16 @@ except Exception:
 """
 
 
+def _is_version_4(data: bytes, order: str) -> bool:
+    """Such a .mat file has no mark. It begins with a type, a shape, a flag and a name's length."""
+    kind, _, _, is_complex, name = struct.unpack(f"{order}5I", data[:20].ljust(20))
+    ends = 1 < name <= 64 and data[19 + name : 20 + name] == b"\0"
+    return kind // 100 == (10 if order == ">" else 0) and is_complex < 2 and ends
+
+
 def is_binary(data: bytes) -> bool:
-    return data.startswith(_NUMPY) or (data.startswith(_MATLAB) and data[126:128] in (b"IM", b"MI"))
+    is_version_5 = data.startswith(_MATLAB) and data[126:128] in (b"IM", b"MI")
+    return data.startswith(_NUMPY) or is_version_5 or any(_is_version_4(data, x) for x in "<>")
 
 
 def _converted(data: bytes) -> bytes:

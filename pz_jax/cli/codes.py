@@ -36,6 +36,12 @@ _OPTIONS = [
         help="5G's order, or a file with an order, indices or a mask.",
     ),
     click.option(
+        "--frozen-format",
+        metavar="WORD[,WORD]",
+        help="What it holds: frozen, open, best-first, worst-first, ranks, reliabilities or "
+        "error-rates, and any of from-0, from-1, last-first, bit-reversed.",
+    ),
+    click.option(
         "--rate-matching",
         type=click.Choice(["shorten", "puncture"]),
         help="[default: puncture up to rate 7/16, else shorten]",

@@ -16,22 +16,28 @@ def _plain(text: str) -> str:
     return text.strip().replace("\N{MINUS SIGN}", "-").replace("_", "")
 
 
+def _whole(text: str) -> int | None:
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3}){1,9}", text):
+        return int(text.replace(",", ""))
+    if power := re.fullmatch(r"(\d{1,3})(?:\^|\*\*)(\d{1,2})", text):
+        return int(power[1]) ** int(power[2])
+    if scaled := re.fullmatch(rf"({NUMBER})([kKM]?)", text):
+        number = Decimal(scaled[1]) * {"": 1, "M": 10**6}.get(scaled[2], 1000)
+        return int(number) if number == int(number) else None
+    return None
+
+
 class _Whole(click.ParamType):
     """Also 1e6, 1,000,000, 2^10, 10**6, 100k and 5M."""
 
     name = "integer"
 
     def convert(self, value: Any, param: Any, ctx: Any) -> int:
-        text = _plain(str(value))
-        if re.fullmatch(r"[1-9]\d{0,2}(,\d{3}){1,9}", text):
-            return int(text.replace(",", ""))
-        if power := re.fullmatch(r"(\d{1,3})(?:\^|\*\*)(\d{1,2})", text):
-            return int(power[1]) ** int(power[2])
-        if scaled := re.fullmatch(rf"({NUMBER})([kKM]?)", text):
-            number = Decimal(scaled[1]) * {"": 1, "M": 10**6}.get(scaled[2], 1000)
-            if number == int(number):
-                return int(number)
-        self.fail(f"{value!r} is not a whole number", param, ctx)
+        if (number := _whole(_plain(str(value)))) is None:
+            self.fail(f"{str(value)[:40]!r} is not a whole number", param, ctx)
+        if abs(number) > 10**30:
+            self.fail(f"{str(value)[:40]} is too large", param, ctx)
+        return number
 
 
 class _Real(click.ParamType):

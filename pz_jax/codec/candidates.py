@@ -10,7 +10,7 @@ from pz_jax.codec.design import CodeDesign
 from pz_jax.codec.matching import METHODS
 
 ARIKAN = "arikan"
-LIST_SIZES = (1, 2, 4, 8, 16, 32)
+LIST_SIZES = (1, 2, 4, 8, 16, 32, 64)
 _LARGE = ("pz16-mu352", "K16", "pz24-cheap", "pz32-mu342", "pz32-mu335")
 _MOST_LARGE = 3
 _KEPT = 7  # sets of kernels

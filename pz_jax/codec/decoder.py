@@ -12,7 +12,7 @@ from pz_jax.codec.cancellation import run_schedule
 from pz_jax.codec.code import PolarCode
 from pz_jax.codec.encoder import messages_of
 from pz_jax.codec.layers import Layers, length_of
-from pz_jax.codec.llrs import checked_llrs, gathered
+from pz_jax.codec.llrs import checked_llrs, gathered, warn_if_no_llrs
 from pz_jax.codec.schedule import Schedule, adaptive_stages, checked_list_size
 from pz_jax.kernel.batching import in_chunks, on_each_device, over_batch, varying_like
 from pz_jax.kernel.words import is_traced
@@ -116,6 +116,7 @@ def decode(code: PolarCode, llrs: Any, list_size: int = 1, *, adaptive: bool = F
     only for the frames that fail their checks. Works under `jax.jit`.
     """
     llrs, list_size = checked_llrs(llrs, code.n), checked_list_size(list_size)
+    warn_if_no_llrs(llrs)
     decoder = _compiled(code, list_size, bool(adaptive))
     if is_traced(llrs) or len(llrs.devices()) > 1:
         return decoder(llrs)

@@ -13,9 +13,10 @@ from pz_jax.codec import reliability
 from pz_jax.codec.channel import Channel, as_channel
 from pz_jax.codec.code import PolarCode, check_dimension
 from pz_jax.codec.crc import Crc, checked_crc
-from pz_jax.codec.frozen_sets import Ranking, read_ranking
+from pz_jax.codec.frozen_sets import Ranking, Wanted, read_ranking
 from pz_jax.codec.layers import layers_for, length_of, load_kernels
 from pz_jax.codec.matching import METHODS, Matching, default_method, match_rate
+from pz_jax.codec.readings import checked_format
 from pz_jax.codec.schedule import checked_list_size
 from pz_jax.codec.subcodes import subcode_constraints
 from pz_jax.kernel import host
@@ -37,6 +38,8 @@ class CodeDesign:
         design_at: a channel or Eb/N0 to design for, whichever the code is then used on.
         name: for tables and plots.
         crc_polynomial, systematic: as for `PolarCode`.
+        frozen_format: what `frozen` holds, in words such as "open,from-1". By default it is read
+            by what makes a good code.
     """
 
     kernels: Any
@@ -50,6 +53,7 @@ class CodeDesign:
     name: str = "code"
     crc_polynomial: int | str | None = None
     systematic: bool = False
+    frozen_format: Any = None
 
     def __post_init__(self) -> None:
         checked = {
@@ -108,11 +112,13 @@ class CodeDesign:
 
     @cached_property
     def ranking(self) -> Ranking | None:
-        return (
-            None
-            if self.frozen is None
-            else read_ranking(self.frozen, self.layers, self.k + self.crc)
-        )
+        said = checked_format(self.frozen_format)
+        if self.frozen is None:
+            if said:
+                raise ValueError("a frozen format needs a frozen set to describe")
+            return None
+        unusable = np.array(list(self.matching.constraints), int)
+        return read_ranking(self.frozen, Wanted(self.layers, self.k, self.crc, unusable), said)
 
     def channel_for(self, channel: Channel | float) -> Channel:
         return as_channel(self.design_at or channel)
@@ -147,11 +153,15 @@ class CodeDesign:
         risks = self.risks(channel, frames, seed, on_frames)
         return self.usable(np.argsort(-risks, kind="stable")[::-1])
 
-    def code_from(self, ranked: np.ndarray, list_size: int, seed: int) -> PolarCode:
+    def code_from(
+        self, ranked: np.ndarray, list_size: int, seed: int, guarded: bool = True
+    ) -> PolarCode:
         unfrozen, (shortened, punctured, used_up) = self.k + self.crc, self.matching
         constraints: dict[int, tuple[int, ...]] = dict.fromkeys(ranked[unfrozen:].tolist(), ())
         if self.subcode:
-            constraints = subcode_constraints(self.layers, ranked, unfrozen, list_size, seed)
+            constraints = subcode_constraints(
+                self.layers, ranked, unfrozen, list_size, seed, guarded
+            )
         return PolarCode(
             self.layers,
             (),
@@ -180,6 +190,7 @@ def design_code(
     list_size: int = 8,
     crc_polynomial: int | str | None = None,
     systematic: bool = False,
+    frozen_format: Any = None,
 ) -> PolarCode:
     """The (n, k) code that freezes the least reliable bits at `ebn0` dB, or on a `Channel`.
 
@@ -188,6 +199,7 @@ def design_code(
     """
     channel, size = as_channel(ebn0), checked_list_size(list_size)
     frames, seed = arguments.whole("frames", frames, 1), arguments.checked_seed(seed)
-    encoding: dict[str, Any] = {"crc_polynomial": crc_polynomial, "systematic": systematic}
-    design = CodeDesign(kernels, n, k, crc, rate_matching, frozen, subcode, **encoding)
+    others: dict[str, Any] = {"crc_polynomial": crc_polynomial, "systematic": systematic}
+    others["frozen_format"] = frozen_format
+    design = CodeDesign(kernels, n, k, crc, rate_matching, frozen, subcode, **others)
     return design.code_from(design.ranked_bits(channel, frames, seed, on_frames), size, seed)

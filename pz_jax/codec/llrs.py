@@ -1,5 +1,6 @@
 """LLRs as callers give them, and the kernel processor on its own."""
 
+import warnings
 from functools import partial
 from typing import Any
 
@@ -48,6 +49,19 @@ def checked_llrs(llrs: Any, length: int) -> Array:
         first = np.argwhere(np.isnan(jax.device_get(array)))[0]
         raise ValueError(f"the LLR at index {tuple(first.tolist())} is NaN")
     return jnp.asarray(array.clip(-LLR_LIMIT, LLR_LIMIT), jnp.float32)
+
+
+def warn_if_no_llrs(llrs: Array) -> None:
+    """Bits and probabilities are valid LLRs, but only of the zero word."""
+    if is_traced(llrs) or not llrs.size:
+        return
+    with jax.ensure_compile_time_eval():
+        least, most = jax.device_get((llrs.min(), llrs.max()))
+        if not 0 <= least < 0.5 < most <= 1:
+            return
+        are_bits = jax.device_get(((llrs == 0) | (llrs == 1)).all())
+    kind = "bits: 1.0 - 2.0 * bits" if are_bits else "probabilities of a 1: log((1 - p) / p)"
+    warnings.warn(f"no LLR is negative, and these look like {kind} gives LLRs", stacklevel=4)
 
 
 @stored

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pz_jax.catalog.files import load_kernel, save_kernel
+from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.named import catalogue, named_kernel
 from pz_jax.codec.code import PolarCode
 from pz_jax.codec.layers import length_of
@@ -23,7 +23,7 @@ from pz_jax.storage import (
 
 
 def _sized_kernel(path: Path) -> np.ndarray:
-    """A file named with a leading "-". After its size and rows, other data may follow."""
+    """A file named with a leading "-" or "<". After its size and rows, other data may follow."""
     try:
         first, *words = decode_text(read_limited(path)).split()
         size = int(first)
@@ -38,7 +38,7 @@ def _kernel(name: str, folder: Path) -> np.ndarray:
     if not os.path.lexists(folder / name):
         if name == "A":
             return load_kernel("arikan")
-        if name.startswith("-"):
+        if name.startswith(("-", "<")):
             return _sized_kernel(folder / name[1:])
     return load_kernel(folder / name)
 
@@ -150,12 +150,14 @@ def write_mpec(path: PathLike, code: PolarCode) -> None:
     for kernel in code.kernels:
         if (rows := tuple(to_strings(kernel))) not in known:
             stem = "".join(c if c.isalnum() else "_" for c in Path(path).stem)
-            known[rows] = f"{stem}.kernel{len(names)}.txt"
-            save_kernel(user_path(path).with_name(known[rows]), kernel)
+            file = f"{stem}.kernel{len(names)}.txt"
+            lines = [str(len(rows)), *map(" ".join, rows)]
+            write_atomically(path.with_name(file), "".join(f"{line}\n" for line in lines))
+            known[rows] = f"-{file}"
         names.append(known[rows])
     checks = {i: code.message_positions[members] for i, members in code.sums.items()}
     header = code.n, code.k, 0, len(names), len(code.shortened), len(code.punctured)
-    lines = [header, names, *filter(None, (code.shortened, code.punctured)), ()]
+    parts = [header, names, *filter(None, (code.shortened, code.punctured)), ()]
     for i, terms in sorted((checks | code.constraints).items()):
-        lines.append((len(terms) + 1, *sorted(terms), i))
-    write_atomically(path, "".join(" ".join(map(str, line)) + "\n" for line in lines))
+        parts.append((len(terms) + 1, *sorted(terms), i))
+    write_atomically(path, "".join(" ".join(map(str, line)) + "\n" for line in parts))

@@ -34,12 +34,16 @@ def is_exact(layers: Layers, channel: Channel, n: int) -> bool:
 
 
 def erasure_risks(layers: Layers, probability: float) -> np.ndarray:
-    """float[n]: the log-odds that successive cancellation finds each bit erased."""
+    """float[n]: the log-odds that successive cancellation finds each bit erased.
+
+    A kernel whose behaviour is unknown is taken for an ideal one, whose phase i bears i erasures.
+    """
     odds = special.logit(np.clip([probability], 1e-12, 1 - 1e-12))
     for kernel in layers:
         ell, erased = len(kernel), exact_behaviour(host.to_rows(kernel))
-        assert erased is not None
         w = np.arange(ell + 1)
+        if erased is None:
+            erased = np.rint(special.comb(ell, w)) * (w > np.arange(ell)[:, None])
         kept, weighted = np.rint(special.comb(ell, w)) - erased, odds[:, None] * w
         # A pattern of w erasures has the probability (z / (1 − z))^w, times a common factor.
         phases = [

@@ -22,9 +22,12 @@ def check_bits(n: int, list_size: int) -> int:
 
 
 def subcode_constraints(
-    layers: Layers, ranked: np.ndarray, unfrozen: int, list_size: int, seed: int
+    layers: Layers, ranked: np.ndarray, unfrozen: int, list_size: int, seed: int, guarded: bool
 ) -> dict[int, tuple[int, ...]]:
-    """Constraints on all but `unfrozen` of the bits, which are `ranked` from the most reliable."""
+    """Constraints on all but `unfrozen` of the bits, which are `ranked` from the most reliable.
+
+    Unless it is `guarded`, the frozen bits stay 0, and an adaptive list has fewer bits to test.
+    """
     rng = np.random.default_rng(seed)
     extra = min(check_bits(length_of(layers), list_size), len(ranked) - unfrozen)
     opened, closed = ranked[: unfrozen + extra], ranked[unfrozen + extra :]
@@ -33,7 +36,7 @@ def subcode_constraints(
     light = opened[np.lexsort((-opened, weights[opened]))[:extra]]
     free = np.setdiff1d(opened, light)
     constraints: dict[int, tuple[int, ...]] = dict.fromkeys(closed.tolist(), ())
-    guards = closed[closed > free[0]][: _DYNAMIC - extra] if list_size > 1 else []
+    guards = closed[closed > free[0]][: _DYNAMIC - extra] if list_size > 1 and guarded else []
     for i in sorted([*light, *guards]):
         earlier = free[free < i]
         constraints[int(i)] = tuple(earlier[rng.random(len(earlier)) < 0.5].tolist())
