@@ -128,7 +128,7 @@ class Trials:
         goal, code = self.goal, self.code(choice)
         can_grow = choice.list_size > 1 and bool(checks_of(code, True).tests.any())
         choice = choice._replace(adaptive=choice.adaptive and can_grow)
-        options = {
+        options: dict[str, Any] = {
             "list_size": choice.list_size,
             "adaptive": choice.adaptive,
             "errors": goal.errors,

@@ -32,7 +32,11 @@
 
 #ifdef __GNUC__
 #define PZV_PUBLIC static inline __attribute__((unused))
+#if __GNUC__ >= 8 && !defined(__clang__) /* gcc 12 can take a loop's stores for having no effect */
+#define PZV_OUTLINE static __attribute__((unused, noipa))
+#else
 #define PZV_OUTLINE static __attribute__((unused, noinline))
+#endif
 #else
 #define PZV_PUBLIC static inline
 #define PZV_OUTLINE static
@@ -222,8 +226,9 @@ PZV_INLINE void pzv_widen(const int8_t *const *sources, int at, pzv *out, int st
 #else
     pzv v[8], zipped[8];
     PZV_EACH(n, 8) {
+#if PZV_LANES == 8
         __builtin_memcpy(v + n, sources[n] + at, 16);
-#if PZV_LANES == 16
+#else
         const __m128i low = _mm_loadu_si128((const __m128i *)(sources[n] + at));
         const __m128i high = _mm_loadu_si128((const __m128i *)(sources[n + 8] + at));
         v[n] = (pzv)_mm256_inserti128_si256(_mm256_castsi128_si256(low), high, 1);
