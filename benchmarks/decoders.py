@@ -114,12 +114,13 @@ def aff3ct_run(program, folder, options, frames):
     order = Path(folder, "order.pc")
     order.write_text("1024\nawgn\n0\n" + " ".join(map(str, nr_order()[::-1])))
     command = (
-        "-C POLAR -K 512 -N 1024 -m 1.5 -M 1.5 --crc-type 11-5G --fbg-gen-method FILE -t 1 "
-        f"--sim-stats --sim-no-colors --ter-freq 0 -e {frames} -n {frames} {options}"
+        "-C POLAR -K 512 -N 1024 -m 1.5 -M 1.5 --crc-type 11-5G --enc-fb-gen-method FILE -t 1 "
+        f"--sim-stats --no-colors --ter-freq 0 -e {frames} -n {frames} {options}"
     )
-    output = subprocess.check_output(
-        [program, *command.split(), "--fbg-awgn-path", order], text=True
-    )
+    arguments = [program, *command.split(), "--enc-fb-awgn-path", order]
+    output = subprocess.check_output(arguments, text=True, stderr=subprocess.STDOUT)
+    if "Unknown argument" in output:  # which it would only warn of
+        raise click.ClickException(output[:500])
     lines = [[cell.strip() for cell in re.split(r"\|+", line)] for line in output.splitlines()]
     point = next(cells for cells in lines if len(cells) > 7 and cells[1] == "1.50")
     decoder = next(c for c in lines if len(c) > 7 and "decode_siho" in c[1] and c[2] == "*")
@@ -158,7 +159,7 @@ def aff3ct(program):
     standard = codec.nr_code(1024, 512)
     theirs, (ours, line) = aff3ct_best(program, ["SCL", "SCL_MEM"], 8), measured(standard, 8, False)
     click.echo(f"5G, list 8: {line}; {ours / theirs:.1f}x AFF3CT")
-    theirs = aff3ct_best(program, ["ASCL", "ASCL_MEM"], 32)
+    theirs = aff3ct_best(program, ["ASCL", "ASCL_MEM", "ASCL --dec-partial-adaptive"], 32)
     for label, code, size in [
         ("5G", standard, 32),
         ("arikan subcode", subcode("arikan", 1024, 16), 16),
