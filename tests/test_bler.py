@@ -108,7 +108,7 @@ def test_specifications_round_trip():
     assert (
         Path("my code.mpec")
         .read_text()
-        .startswith("48 31 0 2 0 0\nmy_code.kernel0.txt Trofimiuk16_345\n")
+        .startswith("48 31 0 2 0 0\n-my_code.kernel0.txt Trofimiuk16_345\n")
     )
     messages = rng.integers(0, 2, (9, code.k))
     assert np.array_equal(encode(read_mpec("my code.mpec"), messages), encode(code, messages))

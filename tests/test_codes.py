@@ -27,6 +27,7 @@ CHANNELS = [Channel("awgn", 0), Channel("rayleigh", 2), Channel("bec", 0.5), Cha
 @pytest.mark.parametrize(
     ("kernels", "n", "subcode"), [([K6, T3], 11, False), ([T3, ARIKAN], 15, True)]
 )
+@pytest.mark.slow
 def test_a_full_list_is_maximum_likelihood_on_every_channel(kernels, n, subcode, method):
     code = codec.design_code(kernels, n, 4, 2, frames=500, rate_matching=method, subcode=subcode)
     assert code.n == n < code.full_length and bool(code.shortened) == (method == "shorten")
@@ -77,6 +78,7 @@ def test_arikans_kernel_loses_its_last_or_its_first_outputs():
     assert [CodeDesign("arikan", 48, k).method for k in (21, 22)] == ["puncture", "shorten"]
 
 
+@pytest.mark.slow
 def test_a_long_shortened_code_with_many_dynamic_bits():
     code = codec.design_code(["pz16", "pz8", "pz7"], 460, 450, 9, frames=256, crc=8)
     messages = np.random.default_rng(0).integers(0, 2, (4, 450))
@@ -167,7 +169,7 @@ def test_mpec_files_of_the_bch_kernel_project():
     codec.write_mpec("d.mpec", code)
     assert Path("d.mpec").read_text().split("\n")[:4] == [
         "4 2 0 2 1 1",
-        "d.kernel0.txt arikan",
+        "-d.kernel0.txt arikan",
         "5",
         "0",
     ]

@@ -61,6 +61,7 @@ def test_a_run_moves_between_device_counts():
         games = fields["games"]
 
 
+@pytest.mark.slow
 def test_a_bler_point_does_not_depend_on_the_devices():
     command = (
         "bler pz4 --n 14 --k 6 --ebn0 2 --frames 3000 --errors 150 --design-frames 1300 --json"
@@ -94,6 +95,7 @@ def test_a_seed_plays_the_same_games_on_any_number_of_devices():
 @pytest.mark.parametrize(
     "goal", ["--ell 12", pytest.param("--ell 10 --max-scaling 3.9", marks=pytest.mark.slow)]
 )
+@pytest.mark.slow
 def test_a_search_does_not_depend_on_the_devices(goal):
     command = "search", *goal.split(), "--steps", 4, "--json"
     one, three = (finish(launch(*command, devices=n)) for n in (1, 3))
@@ -129,6 +131,7 @@ def assert_portable(exported):
 
 
 @pytest.mark.parametrize("preset", ["default", "paper"])
+@pytest.mark.slow
 def test_steps_lower_for_tpu_and_cuda(preset):
     config = make_config({"profile": pz_jax.default_profile(16), "preset": preset}, "tpu", 1)
     for step, arguments in abstract_steps(config):

@@ -34,6 +34,7 @@ def test_a_search_by_steps_meets_its_bound_and_repeats():
     assert first["scaling_exponent"] == figures["scaling_exponent"] <= 3.75
 
 
+@pytest.mark.slow
 def test_a_bound_that_is_missed_saves_the_nearest_kernel():
     result = pz(*SEARCH, 3.3, "--steps", 40, "--out", "near")
     assert result.exit_code == 1 and "not reached" in result.stderr
@@ -41,6 +42,7 @@ def test_a_bound_that_is_missed_saves_the_nearest_kernel():
     assert 3.3 < pz_jax.scaling_exponent(pz_jax.load_kernel("near")) < known
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_best_kernel():
     process = launch(*SEARCH, 3.75, "--seconds", 300, "--out", "s", "--json")
     wait_for(Path("s/best_kernel.txt").exists, process)
@@ -50,6 +52,7 @@ def test_ctrl_c_keeps_the_best_kernel():
     assert np.array_equal(pz_jax.load_kernel("s"), matrix(fields["kernel"]))
 
 
+@pytest.mark.slow
 def test_both_bounds_with_a_cost_model():
     found = pz_jax.search_kernel(8, model="sections", max_scaling=3.6, min_exponent=0.5, steps=40)
     assert found.complexity == sum(twins.phase_costs(found.kernel, "sections")) == 92

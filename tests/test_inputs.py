@@ -280,6 +280,7 @@ def test_bad_calls(call, message):
     assert not list(Path().iterdir())
 
 
+@pytest.mark.slow
 def test_numpy_scalars_whole_floats_and_single_items():
     options = {"ebn0": np.float32(2), "frames": 1e3, "design_frames": np.int32(500), "seed": 1.0}
     (curve,) = pz_jax.bler(K, n=np.int64(16), k=8.0, list_size=np.int8(1), out="o", **options)

@@ -48,6 +48,7 @@ def test_the_paper_preset_earns_more_as_it_trains():
     assert_genuine(run.agent.kernel, run.agent.complexity, run.profile)
 
 
+@pytest.mark.slow
 def test_every_game_of_the_paper_preset_counts_in_the_iteration_that_began_it():
     settings = {"boards": 32, "width": 8, "simulations": 2, "move_limit": 20, "moves": 50}
     chosen = {"profile": pz_jax.default_profile(6), "preset": "paper", "comp_max": 200, **settings}

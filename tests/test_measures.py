@@ -25,7 +25,7 @@ def test_reference_vectors(vector):
         assert pz_jax.breakdown(kernel, model).phase_costs.tolist() == vector["phase_costs"][model]
 
 
-@pytest.mark.parametrize("ell", [3, 7, 12, 23, 31])
+@pytest.mark.parametrize("ell", [3, 7, 12, 23, pytest.param(31, marks=pytest.mark.slow)])
 def test_complexity_equals_twin(ell):
     rng = np.random.default_rng(ell)
     kernels = np.array([random_kernel(rng, ell, density) for density in (0.5, 0.25) * 4])

@@ -69,6 +69,7 @@ def test_those_codes_have_every_kind_of_node():
     "name",
     ["K16", 7, *(pytest.param(k, marks=pytest.mark.slow) for k in ("K32", "pz18", "pz12", 9, 10))],
 )
+@pytest.mark.slow
 def test_traces_decide_as_phase_by_phase_does(name):
     rng = np.random.default_rng(1)
     kernel = pz_jax.load_kernel(name if isinstance(name, str) else random_kernel(rng, name))
@@ -169,6 +170,7 @@ def test_an_adaptive_list_needs_a_check():
         codec.decode(PolarCode("pz4", [0]), np.ones(4), 2, adaptive=True)
 
 
+@pytest.mark.slow
 def test_errors_of_a_full_list_are_those_of_maximum_likelihood():
     code = PolarCode(["pz4", "pz3"], [0, 1, 2, 3, 4, 6, 7, 9])
     single, full = (codec.simulate(code, 0, 2000, list_size=size) for size in (1, 16))

@@ -22,6 +22,7 @@ def folder(request, tmp_path, monkeypatch):
     assert len(list(tmp_path.iterdir())) == 1, "something was written astray"
 
 
+@pytest.mark.slow
 def test_a_run_resumes_loads_and_plays(folder):
     command = "train", *TINY_FLAGS, "--out", folder, "--iterations"
     pz_json(*command, 2)

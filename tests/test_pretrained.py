@@ -127,6 +127,7 @@ def test_the_weights_are_small_and_never_saw_the_held_out_profiles():
     assert seen.isdisjoint(pz_jax.default_profile(ell) for ell in (*range(10, 17), 20, 24))
 
 
+@pytest.mark.slow
 def test_the_network_nears_an_optimum_that_the_untrained_one_misses():
     found = pz_json("sample", "--pretrained", "--ell", 12, "--games", 8)
     profile = pz_jax.default_profile(12)

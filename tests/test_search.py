@@ -153,6 +153,7 @@ def test_scaling_front():
     assert Path("f/front.png").exists()
 
 
+@pytest.mark.slow
 def test_minimum_exponent_met_and_out_of_reach():
     fields = pz_json("search", "--ell", 8, "--min-exponent", 0.45, "--seconds", 2)
     assert fields["error_exponent"] >= 0.45 and fields["complexity"] <= 144

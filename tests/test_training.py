@@ -129,6 +129,7 @@ import pz_jax.__main__
 
 
 @pytest.mark.parametrize("step", ["save", pytest.param("restore", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_a_failed_write_is_reported_and_damages_nothing(run, step):
     """A limit on file size fails the checkpoint's writes as a full disk does."""
     (run / "metrics.jsonl").write_text("")
@@ -213,6 +214,7 @@ def test_the_version_one_run_opens_whole():
     assert extended.resumed_from == stored["iterations"] and extended.games > stored["games"]
 
 
+@pytest.mark.slow
 def test_a_version_one_run_of_the_paper_preset_goes_on_with_its_own_network():
     run = shutil.copytree(DATA / "run_v1_paper", Path("run"))
     found = pz_json("sample", run, "--games", 32)

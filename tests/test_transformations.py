@@ -22,6 +22,7 @@ from pz_jax.codec import Channel
 
 # Public names that take no traced array: they work on the host, or are data.
 NOT_JITTABLE = """
+design export_codec
 HostLost NoKernelFound RunFolderError TrainingDiverged bler catalogue choose_kernels default_profile
 evaluate export_processor join_hosts load_kernel load_profile load_run operations plot_bler
 plot_front plot_kernel plot_operations plot_training polarization_behaviour reorder_columns sample
@@ -118,6 +119,7 @@ def rarer_searches():
         pytest.param(rarer_searches, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_a_seed_gives_the_same_result_under_any_settings(job):
     with unusual_settings():
         unusual = job()
