@@ -13,8 +13,8 @@ import numpy as np
 
 import pz_jax
 from pz_jax.agent.pretrained.designer import rebuilt_starts
-from pz_jax.budget import Budget
-from pz_jax.search.anneal import anneal
+from pz_jax.runtime.budget import Budget
+from pz_jax.search.anneal.by_profile import anneal
 
 METHODS = ["alone", "assisted"]
 

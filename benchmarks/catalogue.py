@@ -11,12 +11,12 @@ import click
 import filelock
 
 import pz_jax
+from pz_jax.base.storage import write_atomically
 from pz_jax.catalog.plans import plan_for
 from pz_jax.kernel.bounds import lp_profile
 from pz_jax.kernel.host import from_strings, to_rows
 from pz_jax.processor.counting import count_operations
-from pz_jax.processor.planner import find_plan
-from pz_jax.storage import write_atomically
+from pz_jax.processor.planning.planner import find_plan
 
 DATA = Path(__file__).parent.parent / "pz_jax" / "catalog" / "data"
 LOCK = filelock.FileLock(Path(tempfile.gettempdir()) / "pz_jax-catalogue.lock")

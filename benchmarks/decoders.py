@@ -20,7 +20,7 @@ import pz_jax
 from pz_jax import codec
 from pz_jax.codec.c.compiler import CompiledCodec
 from pz_jax.codec.c.header import codec_header
-from pz_jax.codec.frozen_sets import nr_order
+from pz_jax.codec.construction.frozen_sets import nr_order
 
 
 def subcode(kernels, n, list_size=8, ebn0=1.5, frames=50_000):

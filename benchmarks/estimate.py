@@ -5,11 +5,11 @@ import numpy as np
 from scipy.stats import spearmanr
 
 import pz_jax
-from pz_jax.budget import Budget
 from pz_jax.kernel.host import to_matrix
-from pz_jax.search.goals import Goal
-from pz_jax.search.pursuit import Pursuit, estimated_operations
-from pz_jax.search.starts import trimmed
+from pz_jax.runtime.budget import Budget
+from pz_jax.search.anneal.goals import Goal
+from pz_jax.search.anneal.pursuit import Pursuit, estimated_operations
+from pz_jax.search.starts.finding import trimmed
 
 
 def kernels(ell, rng):

@@ -10,8 +10,8 @@ import numpy as np
 import pz_jax
 from pz_jax.agent.pretrained import fitting, play, teacher, weights
 from pz_jax.agent.pretrained.features import Task
+from pz_jax.base.storage import write_atomically
 from pz_jax.kernel.host import to_matrix
-from pz_jax.storage import write_atomically
 
 DATA = Path(weights.__file__).parent / "data"
 # Size: profiles. Size 18 is left out altogether.
@@ -52,7 +52,7 @@ def train(folder, out):
     """Anneal the teacher's kernels, and fit the network to them."""
     folder.mkdir(parents=True, exist_ok=True)
     rng = np.random.default_rng(0)
-    pupil = fitting.Pupil(play.untrained(), rng)
+    student = fitting.Student(play.untrained(), rng)
     for turn in range(ROUNDS):
         sizes = [ell for ell in TAUGHT if ell <= 12 + turn // 2]  # the small ones come first
         examples = [example for ell in sizes for example in solved(ell, folder)]
@@ -60,11 +60,13 @@ def train(folder, out):
         # Tight profiles teach the most.
         odds = 0.2 + np.exp([-max(teacher.slack(profile), 0) for profile in profiles])
         for n in rng.choice(len(examples), KERNELS, replace=False, p=odds / odds.sum()):
-            pupil.watch(examples[n])
+            student.watch(examples[n])
         for step in range(turn * STEPS, (turn + 1) * STEPS):
-            pupil.step(RATE * min((step + 1) / 100, 1) * (1 - step / (ROUNDS * STEPS)))
-        weights.save(out, pupil.params, list(dict.fromkeys(profiles)))
-        losses = np.mean([fitting.losses(pupil.params, pupil.batch()) for _ in range(4)], axis=0)
+            student.step(RATE * min((step + 1) / 100, 1) * (1 - step / (ROUNDS * STEPS)))
+        weights.save(out, student.params, list(dict.fromkeys(profiles)))
+        losses = np.mean(
+            [fitting.losses(student.params, student.batch()) for _ in range(4)], axis=0
+        )
         click.echo(f"round {turn}, {time.process_time():.0f} s of CPU: losses {losses.round(2)}")
 
 

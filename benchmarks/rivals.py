@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 
 import pz_jax
 from pz_jax import codec
-from pz_jax.codec import CodeDesign, checks, schedule
+from pz_jax.codec import CodeDesign
+from pz_jax.codec.decoding import checks, schedule
 from pz_jax.report.error_plots import draw_operations
 from pz_jax.report.figures import save_plot
 

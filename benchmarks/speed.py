@@ -23,10 +23,10 @@ from pz_jax import codec
 from pz_jax.agent import iteration
 from pz_jax.agent.config import make_config
 from pz_jax.agent.network import evaluate, observations
-from pz_jax.agent.planning import gumbel_search
+from pz_jax.agent.tree_search import gumbel_search
 from pz_jax.kernel.host import first_dependent_row, to_rows
 from pz_jax.processor.counting import count_operations
-from pz_jax.processor.planner import find_plan
+from pz_jax.processor.planning.planner import find_plan
 
 HERE = Path(__file__).parent
 PROFILE = ",".join(map(str, pz_jax.default_profile(16)))
@@ -101,7 +101,7 @@ def self_play_rates(config):
     state = jax.jit(
         partial(iteration.initial_state, config), out_shardings=iteration.state_shardings(mesh)
     )()
-    views = jax.vmap(partial(observations, config.game))(state.seats.board)
+    views = jax.vmap(partial(observations, config.game))(state.actors.board)
     params = jax.tree.map(jnp.copy, state.params)
     bare = partial(jax.jit(partial(bare_search, config)), params, views, jax.random.key(0))
 
@@ -134,7 +134,7 @@ def memory(**_):
         config = make_config(chosen, "tpu", 1)
         state = jax.eval_shape(partial(iteration.initial_state, config))
         use = iteration.self_play_step.lower(config, mesh, state).compile().memory_analysis()
-        kept = sum(x.size * x.dtype.itemsize for x in jax.tree.leaves((state.seats, state.replay)))
+        kept = sum(x.size * x.dtype.itemsize for x in jax.tree.leaves((state.actors, state.replay)))
         kept, scratch = (size / config.boards / 1024 for size in (kept, use.temp_size_in_bytes))
         yield f"{preset}, size {ell}: {kept:,.0f} KiB kept, {scratch:,.0f} KiB of scratch a board"
 

@@ -30,12 +30,13 @@ from jax.experimental import topologies
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 import pz_jax
-from pz_jax import codec, devices
+from pz_jax import codec
 from pz_jax.agent import iteration
 from pz_jax.agent.config import make_config
-from pz_jax.codec import decoder
-from pz_jax.search import chains
-from pz_jax.search.rules import KEEP_ORDER, Rule
+from pz_jax.codec.decoding import decoder
+from pz_jax.runtime import devices
+from pz_jax.search.anneal import chains
+from pz_jax.search.anneal.rules import KEEP_ORDER, Rule
 
 CYCLES_PER_SECOND = 1.5e9
 SMALLEST_MEMORY = 15e9  # of a T4; a v5e has 16 GB

@@ -8,36 +8,33 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 from typing import Any as _Any
 
-from pz_jax.version import VERSION as _VERSION
+from pz_jax.base.version import VERSION as _VERSION
 
 __version__ = _VERSION
 
 if _TYPE_CHECKING:
-    from pz_jax.api.backdrop import plot_bler as plot_bler
-    from pz_jax.api.backdrop import plot_operations as plot_operations
     from pz_jax.api.choosing import choose_kernels as choose_kernels
-    from pz_jax.api.codecs import export_codec as export_codec
-    from pz_jax.api.designing import design as design
+    from pz_jax.api.codes.backdrop import plot_bler as plot_bler
+    from pz_jax.api.codes.backdrop import plot_operations as plot_operations
+    from pz_jax.api.codes.codecs import export_codec as export_codec
+    from pz_jax.api.codes.designing import design as design
+    from pz_jax.api.codes.sweeps import bler as bler
     from pz_jax.api.evaluation import evaluate as evaluate
     from pz_jax.api.processors import export_processor as export_processor
     from pz_jax.api.processors import operations as operations
     from pz_jax.api.sampling import sample as sample
     from pz_jax.api.searching import search_kernel as search_kernel
-    from pz_jax.api.sweeps import bler as bler
     from pz_jax.api.training import load_run as load_run
     from pz_jax.api.training import train as train
+    from pz_jax.base.errors import HostLost as HostLost
+    from pz_jax.base.errors import NoKernelFound as NoKernelFound
+    from pz_jax.base.errors import RunFolderError as RunFolderError
+    from pz_jax.base.errors import TrainingDiverged as TrainingDiverged
     from pz_jax.catalog.files import load_kernel as load_kernel
     from pz_jax.catalog.files import load_profile as load_profile
     from pz_jax.catalog.files import save_kernel as save_kernel
     from pz_jax.catalog.named import catalogue as catalogue
     from pz_jax.catalog.profiles import default_profile as default_profile
-    from pz_jax.compiling import use_compilation_cache as use_compilation_cache
-    from pz_jax.cores import use_all_cores as use_all_cores
-    from pz_jax.errors import HostLost as HostLost
-    from pz_jax.errors import NoKernelFound as NoKernelFound
-    from pz_jax.errors import RunFolderError as RunFolderError
-    from pz_jax.errors import TrainingDiverged as TrainingDiverged
-    from pz_jax.hosts import join_hosts as join_hosts
     from pz_jax.kernel.behaviour import polarization_behaviour as polarization_behaviour
     from pz_jax.kernel.measures import breakdown as breakdown
     from pz_jax.kernel.measures import complexity as complexity
@@ -49,31 +46,34 @@ if _TYPE_CHECKING:
     from pz_jax.report.plots import plot_front as plot_front
     from pz_jax.report.plots import plot_kernel as plot_kernel
     from pz_jax.report.plots import plot_training as plot_training
-    from pz_jax.search.anneal import reorder_columns as reorder_columns
+    from pz_jax.runtime.compiling import use_compilation_cache as use_compilation_cache
+    from pz_jax.runtime.cores import use_all_cores as use_all_cores
+    from pz_jax.runtime.hosts import join_hosts as join_hosts
+    from pz_jax.search.anneal.by_profile import reorder_columns as reorder_columns
 
 _EXPORTS = {
-    "hosts": ["join_hosts"],
-    "api.backdrop": ["plot_bler", "plot_operations"],
+    "runtime.hosts": ["join_hosts"],
+    "api.codes.backdrop": ["plot_bler", "plot_operations"],
     "api.choosing": ["choose_kernels"],
-    "api.codecs": ["export_codec"],
-    "api.designing": ["design"],
+    "api.codes.codecs": ["export_codec"],
+    "api.codes.designing": ["design"],
     "api.evaluation": ["evaluate"],
     "api.processors": ["export_processor", "operations"],
     "api.sampling": ["sample"],
     "api.searching": ["search_kernel"],
-    "api.sweeps": ["bler"],
+    "api.codes.sweeps": ["bler"],
     "api.training": ["load_run", "train"],
     "catalog.files": ["load_kernel", "load_profile", "save_kernel"],
     "catalog.named": ["catalogue"],
     "catalog.profiles": ["default_profile"],
-    "compiling": ["use_compilation_cache"],
-    "cores": ["use_all_cores"],
-    "errors": ["HostLost", "NoKernelFound", "RunFolderError", "TrainingDiverged"],
+    "runtime.compiling": ["use_compilation_cache"],
+    "runtime.cores": ["use_all_cores"],
+    "base.errors": ["HostLost", "NoKernelFound", "RunFolderError", "TrainingDiverged"],
     "kernel.measures": ["breakdown", "complexity", "error_exponent", "partial_distances"],
     "kernel.behaviour": ["polarization_behaviour"],
     "kernel.scaling": ["sample_scaling_exponent", "scaling_exponent", "scaling_with_error"],
     "report.plots": ["plot_front", "plot_kernel", "plot_training"],
-    "search.anneal": ["reorder_columns"],
+    "search.anneal.by_profile": ["reorder_columns"],
 }
 _MODULES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_MODULES)

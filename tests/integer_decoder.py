@@ -10,9 +10,9 @@ import numpy as np
 
 from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.c.fixed_point import fixed_point
-from pz_jax.codec.layers import inverse
-from pz_jax.codec.schedule import FROZEN, PARITY, PHASES, REPETITION, SIGNS
-from pz_jax.codec.systematic import systematic_form
+from pz_jax.codec.codes.layers import inverse
+from pz_jax.codec.codes.systematic import systematic_form
+from pz_jax.codec.decoding.schedule import FROZEN, PARITY, PHASES, REPETITION, SIGNS
 from pz_jax.processor.course import NOTHING
 from pz_jax.processor.program import lower
 

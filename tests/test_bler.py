@@ -9,7 +9,7 @@ import pytest
 from helpers import DATA, pz_json, random_kernel, refusal
 
 import pz_jax
-from pz_jax.api import sweeps
+from pz_jax.api.codes import sweeps
 from pz_jax.codec import PolarCode, encode, read_mpec, simulate, write_mpec
 
 REPETITION = PolarCode(["arikan"] * 2, [0, 1, 2])

@@ -13,10 +13,11 @@ from scipy import stats
 
 import pz_jax
 from pz_jax import codec
-from pz_jax.api import trials
-from pz_jax.codec import Channel, channel
+from pz_jax.api.codes import trials
+from pz_jax.codec import Channel
 from pz_jax.codec.c import engine, noise
 from pz_jax.codec.c.compiler import CompiledCodec
+from pz_jax.codec.channels import channel
 
 CHANNELS = [Channel("awgn", 2), Channel("rayleigh", 4), Channel("bec", 0.4), Channel("bsc", 0.06)]
 

@@ -11,10 +11,12 @@ import twins
 from helpers import pz_json, random_kernel
 
 from pz_jax import codec
-from pz_jax.codec import Channel, CodeDesign, PolarCode, channel, reliability
-from pz_jax.codec.frozen_sets import nr_order
-from pz_jax.codec.layers import determined
-from pz_jax.codec.matching import match_rate
+from pz_jax.codec import Channel, CodeDesign, PolarCode
+from pz_jax.codec.channels import channel
+from pz_jax.codec.codes.layers import determined
+from pz_jax.codec.codes.matching import match_rate
+from pz_jax.codec.construction import reliability
+from pz_jax.codec.construction.frozen_sets import nr_order
 
 ARIKAN = np.array([[1, 0], [1, 1]])
 T3 = np.array([[1, 1, 1], [1, 0, 1], [0, 1, 1]])

@@ -8,9 +8,9 @@ from helpers import random_kernel
 
 import pz_jax
 from pz_jax.codec import PolarCode, decode, design_code, encode
-from pz_jax.codec.cancellation import run_schedule
-from pz_jax.codec.decoder import batch_size
-from pz_jax.codec.schedule import schedule_of
+from pz_jax.codec.decoding.cancellation import run_schedule
+from pz_jax.codec.decoding.decoder import batch_size
+from pz_jax.codec.decoding.schedule import schedule_of
 
 RNG = np.random.default_rng(0)
 K3, K4, K6 = (random_kernel(RNG, ell) for ell in (3, 4, 6))

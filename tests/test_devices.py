@@ -26,7 +26,7 @@ from pz_jax.agent.iteration import (
 )
 from pz_jax.agent.runs import RunFolder, interpret
 from pz_jax.agent.trainer import blank_state
-from pz_jax.cores import usable_cores
+from pz_jax.runtime.cores import usable_cores
 
 COLLECTIVES = r"\b(all-[a-z-]+|collective-[a-z-]+|reduce-scatter|send|recv)\("
 
@@ -80,7 +80,7 @@ def test_a_seed_plays_the_same_games_on_any_number_of_devices():
         finish(launch(*command, devices=devices))
         config = interpret(RunFolder(out).description())[0]
         state = restore(Path(out, "checkpoints"), blank_state(config))[0]
-        return config, jax.tree.leaves((state.seats, state.replay)), jax.tree.leaves(state.params)
+        return config, jax.tree.leaves((state.actors, state.replay)), jax.tree.leaves(state.params)
 
     config, played, learned = first_iteration(1)
     assert max(len(np.unique(leaf, axis=0)) for leaf in played if leaf.ndim) > 8, (

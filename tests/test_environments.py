@@ -13,9 +13,9 @@ from helpers import ROOT, TINY, TINY_FLAGS, finish, launch, wait_for
 
 import pz_jax
 from pz_jax.agent.trainer import Trainer
-from pz_jax.budget import Budget
-from pz_jax.search import anneal
-from pz_jax.storage import exclusive
+from pz_jax.base.storage import exclusive
+from pz_jax.runtime.budget import Budget
+from pz_jax.search.anneal import by_profile as anneal
 
 
 @pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS])

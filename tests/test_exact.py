@@ -7,10 +7,10 @@ import twins
 from helpers import DATA, assert_genuine, pz, pz_json
 
 from pz_jax import default_profile
-from pz_jax.budget import Budget
 from pz_jax.kernel.host import to_matrix
-from pz_jax.search.anchors import anchors, column_orders
-from pz_jax.search.exact import exact_search
+from pz_jax.runtime.budget import Budget
+from pz_jax.search.exact.anchors import anchors, column_orders
+from pz_jax.search.exact.proof import exact_search
 from pz_jax.search.result import Found
 
 RECORDS = json.loads((DATA / "records.json").read_text())

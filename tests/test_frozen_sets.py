@@ -13,7 +13,7 @@ from helpers import DATA, pz, refusal
 
 import pz_jax
 from pz_jax import codec
-from pz_jax.codec.frozen_sets import nr_order
+from pz_jax.codec.construction.frozen_sets import nr_order
 
 OPEN = [14, 15, 21, 22, 23, *range(25, 32)]  # of the code in every file under data/frozen
 

@@ -10,15 +10,15 @@ import twins
 from helpers import finish, launch, matrix, pz, pz_json, random_kernel, refusal, wait_for
 
 import pz_jax
-from pz_jax.budget import Budget
 from pz_jax.kernel import host, sampling
 from pz_jax.kernel.profiles import profile_exponent
 from pz_jax.kernel.words import basis_of
-from pz_jax.search import goal_chains
-from pz_jax.search.climbing import climb
-from pz_jax.search.moves import random_exchange
-from pz_jax.search.starts import trimmed
-from pz_jax.search.subspaces import subspaces
+from pz_jax.runtime.budget import Budget
+from pz_jax.search.anneal import goal_chains
+from pz_jax.search.anneal.moves import random_exchange
+from pz_jax.search.starts.climbing import climb
+from pz_jax.search.starts.finding import trimmed
+from pz_jax.search.starts.subspaces import subspaces
 
 SEARCH = "search", "--ell", 11, "--model", "operations", "--max-scaling"
 

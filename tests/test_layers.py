@@ -5,22 +5,20 @@ from graphlib import TopologicalSorter
 
 from helpers import ROOT
 
-BASE = {"version", "errors", "arguments", "literals", "modes", "cores"}
-MATHEMATICS = BASE | {"kernel", "processor"}
-FILES = MATHEMATICS | {"storage", "catalog"}
-RUNNING = {"budget", "devices", "hosts"}
+MATHEMATICS = {"base", "kernel", "processor"}
+FILES = MATHEMATICS | {"catalog"}
 ALLOWED = {
-    **dict.fromkeys([*BASE, *RUNNING, "storage"], BASE),
-    "compiling": BASE | {"storage"},
-    "kernel": BASE,
+    "base": set(),
+    "runtime": {"base"},
+    "kernel": {"base"},
     "processor": MATHEMATICS,
     "catalog": FILES,
     "game": MATHEMATICS,
-    "search": FILES | RUNNING | {"game"},
-    "agent": FILES | RUNNING | {"game", "search"},
-    "codec": FILES | RUNNING,
+    "search": FILES | {"runtime", "game"},
+    "agent": FILES | {"runtime", "game", "search"},
+    "codec": FILES | {"runtime"},
     "report": FILES | {"search"},
-    "api": FILES | RUNNING | {"game", "search", "agent", "codec", "report"},
+    "api": FILES | {"runtime", "game", "search", "agent", "codec", "report"},
 }
 
 
@@ -50,6 +48,8 @@ def test_each_layer_imports_only_those_below_it():
         if layer not in ("top", "cli", "__main__"):
             layers = {[*other.split("."), "top"][1] for other in imported}
             assert layers <= ALLOWED[layer] | {layer}, module
+        if layer in ("kernel", "processor", "game"):
+            assert "pz_jax.base.storage" not in imported, module
 
 
 def test_no_imports_go_round():

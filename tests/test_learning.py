@@ -56,8 +56,8 @@ def test_every_game_of_the_paper_preset_counts_in_the_iteration_that_began_it():
     state = jax.jit(partial(initial_state, config))()
     play = jax.jit(partial(self_play, config))
     keys = jax.random.split(jax.random.key(0), config.boards)
-    seats, examples, endings = jax.device_get(play(state.params, keys, state.seats))
-    assert (seats.board.moves == state.seats.board.moves).all()  # only openings are left
+    actors, examples, endings = jax.device_get(play(state.params, keys, state.actors))
+    assert (actors.board.moves == state.actors.board.moves).all()  # only openings are left
     assert (endings.ended & ~endings.completed).any() and endings.completed.any()
     for ended, policy in zip(endings.ended, examples.policy, strict=True):
         last = np.flatnonzero(ended)[-1]
@@ -85,7 +85,7 @@ def test_a_stuck_agent_starts_over_and_keeps_its_record(monkeypatch):
     assert restarts.call_count >= 2 and costs == sorted(costs, reverse=True)
     config = runs.interpret(runs.RunFolder("whole").description())[0]
     state = checkpoints.restore(Path("whole/checkpoints"), blank_state(config))[0]
-    assert (state.seats.best_cost == whole.agent.complexity).all()
+    assert (state.actors.best_cost == whole.agent.complexity).all()
 
     def interrupted(*args):
         signal.raise_signal(signal.SIGINT)

@@ -13,9 +13,9 @@ from scalar_decoder import ScalarDecoder
 import pz_jax
 from pz_jax import codec
 from pz_jax.codec import PolarCode
-from pz_jax.codec.cancellation import run_schedule
-from pz_jax.codec.schedule import PARITY, RATE_ONE, REPETITION, schedule_of
-from pz_jax.codec.work import fixed_work
+from pz_jax.codec.decoding.cancellation import run_schedule
+from pz_jax.codec.decoding.schedule import PARITY, RATE_ONE, REPETITION, schedule_of
+from pz_jax.codec.decoding.work import fixed_work
 
 
 def subcode(kernels, n, k):

@@ -9,8 +9,8 @@ import pytest
 from helpers import DATA, pz, pz_json, refusal
 
 from pz_jax import codec
-from pz_jax.codec import nr
-from pz_jax.codec.frozen_sets import nr_order
+from pz_jax.codec.codes import nr
+from pz_jax.codec.construction.frozen_sets import nr_order
 
 GENERATORS = {
     6: [6, 5, 0],

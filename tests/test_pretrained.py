@@ -12,12 +12,12 @@ from helpers import TINY, TINY_FLAGS, assert_genuine, pz, pz_json, random_kernel
 import pz_jax
 from pz_jax.agent.pretrained import designer, fitting, play, proposals, teacher, weights
 from pz_jax.agent.pretrained.codes import Code
+from pz_jax.agent.pretrained.far_words import cosets_needed, far_counts, levels_of
 from pz_jax.agent.pretrained.features import Task, likenesses, options, views_of
 from pz_jax.agent.pretrained.network import TRAITS, judge
-from pz_jax.agent.pretrained.room import cosets_needed, far_counts, levels_of
-from pz_jax.budget import Budget
 from pz_jax.kernel.host import to_matrix, to_rows
 from pz_jax.kernel.sections import all_sections, split_sections
+from pz_jax.runtime.budget import Budget
 from pz_jax.search.result import Found
 
 
@@ -110,14 +110,14 @@ def test_fitting_learns_the_teachers_rows():
     for profile, model, cost, rows in solved:
         assert_genuine(to_matrix(rows), cost, profile, model)
         assert sorted(profile) != list(pz_jax.default_profile(6))
-    pupil = fitting.Pupil(play.untrained(), np.random.default_rng(0))
+    student = fitting.Student(play.untrained(), np.random.default_rng(0))
     for example in solved:
-        pupil.watch(example)
-    lessons = pupil.batch()
-    before = fitting.losses(pupil.params, lessons)
+        student.watch(example)
+    lessons = student.batch()
+    before = fitting.losses(student.params, lessons)
     for _ in range(80):
-        pupil.step(3e-3)
-    assert (fitting.losses(pupil.params, lessons) < 0.8 * before).all()
+        student.step(3e-3)
+    assert (fitting.losses(student.params, lessons) < 0.8 * before).all()
 
 
 def test_the_weights_are_small_and_never_saw_the_held_out_profiles():

@@ -11,8 +11,9 @@ import pz_jax
 from pz_jax.catalog import plans
 from pz_jax.codec import kernel_llrs
 from pz_jax.kernel.host import to_matrix, to_rows
-from pz_jax.processor import planner, program
+from pz_jax.processor import program
 from pz_jax.processor.counting import count_operations
+from pz_jax.processor.planning import planner
 
 STRICT = ["-Wall", "-Wextra", "-Werror", "-pedantic"]
 

@@ -19,12 +19,12 @@ from helpers import (
 )
 
 import pz_jax
-from pz_jax.budget import Budget
 from pz_jax.kernel import host
 from pz_jax.kernel.host import to_matrix, to_rows
 from pz_jax.kernel.profiles import impossibility
-from pz_jax.search import constructions, cosets
-from pz_jax.search.starts import find_starts
+from pz_jax.runtime.budget import Budget
+from pz_jax.search.starts import constructions, cosets
+from pz_jax.search.starts.finding import find_starts
 
 RECORDS = json.loads((DATA / "records.json").read_text())
 INFEASIBLE = "1,2,2,3,3,4"  # passes the simple bounds

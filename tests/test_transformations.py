@@ -17,7 +17,8 @@ from helpers import TINY
 from jax import export
 
 import pz_jax
-from pz_jax import codec, game, modes
+from pz_jax import codec, game
+from pz_jax.base import modes
 from pz_jax.codec import Channel
 
 # Public names that take no traced array: they work on the host, or are data.

@@ -17,7 +17,8 @@ from jax.sharding import AxisType, Mesh, NamedSharding
 from jax.sharding import PartitionSpec as P
 
 import pz_jax
-from pz_jax import codec, game, modes
+from pz_jax import codec, game
+from pz_jax.base import modes
 
 COUNT = 1100  # more than a chunk on each device, and no multiple of one
 RULES = game.Game((1, 2, 2, 2, 4, 4), game.DenseRewards.for_size(6), masked=True)

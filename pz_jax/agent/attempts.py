@@ -37,12 +37,12 @@ class Attempts(NamedTuple):
 @partial(jax.jit, static_argnums=(0, 1))
 def restarted(config: Config, mesh: Mesh, state: TrainState) -> TrainState:
     """A new network on new boards. The learner skips the empty replay."""
-    state = replace(state, **untrained(config, stream(state, 2), state.founder))
+    state = replace(state, **untrained(config, stream(state, 2), state.first_parent))
     return lax.with_sharding_constraint(state, state_shardings(mesh))
 
 
 @partial(jax.jit, static_argnums=0)
 def with_record(mesh: Mesh, state: TrainState, cost: int, rows: Array) -> TrainState:
     """With the kernel `rows` [ℓ] as the one to be taught."""
-    state = replace(state, seats=state.seats.with_record(rows, cost))
+    state = replace(state, actors=state.actors.with_record(rows, cost))
     return lax.with_sharding_constraint(state, state_shardings(mesh))

@@ -26,11 +26,12 @@ import jax
 import numpy as np
 import orbax.checkpoint as ocp
 
-from pz_jax.errors import NewerFormat, RunFolderError
-from pz_jax.storage import read_versioned, write_json
+from pz_jax.base.errors import NewerFormat, RunFolderError
+from pz_jax.base.storage import read_versioned, write_json
 
 FORMAT_VERSION = 1
 KEPT = 3
+_STORED_AS = {"actors": "seats", "first_parent": "founder"}  # the format's names for these fields
 
 
 def _is_news(record: logging.LogRecord) -> bool:
@@ -100,8 +101,11 @@ def _copy(source: Path, target: Path) -> None:
 
 
 def _by_name(state: Any) -> dict[str, Any]:
-    leaves = jax.tree.leaves_with_path(state)
-    return {jax.tree_util.keystr(path, simple=True, separator="-"): x for path, x in leaves}
+    arrays = {}
+    for path, leaf in jax.tree.leaves_with_path(state):
+        field, *rest = jax.tree_util.keystr(path, simple=True, separator="-").split("-")
+        arrays["-".join([_STORED_AS.get(field, field), *rest])] = leaf
+    return arrays
 
 
 def _digest(arrays: dict[str, np.ndarray], progress: dict[str, Any]) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from pz_jax import arguments
+from pz_jax.base import arguments
 from pz_jax.game import DenseRewards, Game, PaperRewards
 from pz_jax.kernel.cost import check_model
 from pz_jax.kernel.profiles import Profile, check_profile

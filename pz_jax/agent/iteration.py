@@ -23,11 +23,11 @@ from pz_jax.agent import lineages
 from pz_jax.agent.config import Config
 from pz_jax.agent.learner import AXIS, learn, optimizer, shard_count
 from pz_jax.agent.network import Params, init_params, observation_size
-from pz_jax.agent.selfplay import Endings, Examples, Seats, self_play, take_seats
-from pz_jax.devices import on_cpu
+from pz_jax.agent.selfplay import Actors, Endings, Examples, new_actors, self_play
 from pz_jax.game.board import position
 from pz_jax.kernel.cost import SINGULAR
 from pz_jax.kernel.words import basis_of
+from pz_jax.runtime.devices import on_cpu
 
 _BLOCK = 128
 
@@ -40,8 +40,8 @@ class TrainState:
     opt_state: optax.OptState
     key: Array  # uint32[2]
     iteration: Array  # int32: iterations finished
-    founder: lineages.Lineage  # the parent of a new island
-    seats: Seats  # [B]
+    first_parent: lineages.Lineage  # the parent of a new island
+    actors: Actors  # [B]
     replay: Examples  # [B, replay × moves]
 
 
@@ -50,14 +50,14 @@ def stream(state: TrainState, purpose: int) -> Array:
     return jax.random.fold_in(jax.random.fold_in(key, state.iteration), purpose)
 
 
-def untrained(config: Config, key: Array, founder: lineages.Lineage) -> dict[str, Any]:
+def untrained(config: Config, key: Array, first_parent: lineages.Lineage) -> dict[str, Any]:
     """The fields of `TrainState` for a new network on new boards, with an empty replay."""
-    net_key, seat_key = jax.random.split(key)
+    net_key, actor_key = jax.random.split(key)
     params, shape = init_params(config, net_key), (config.boards, config.replay * config.moves)
     return {
         "params": params,
         "opt_state": optimizer(config).init(params),
-        "seats": take_seats(config, seat_key, founder),
+        "actors": new_actors(config, actor_key, first_parent),
         "replay": Examples(
             jnp.zeros((*shape, observation_size(config.ell)), jnp.uint32),
             jnp.zeros((*shape, config.ell), jnp.float32),
@@ -71,12 +71,12 @@ def initial_state(config: Config, start: Sequence[int] | None = None) -> TrainSt
     key, first_key = jax.random.split(jax.random.key(config.seed, impl="threefry2x32"))
     rows = np.array(start or [1 << j for j in range(config.ell)], np.uint32)
     board = position(config.game, basis_of(rows), jnp.int32(len(start or ())))
-    founder = lineages.founded_on(config, board)
+    first_parent = lineages.lineage_of(config, board)
     return TrainState(
         key=jax.random.key_data(key),
         iteration=jnp.int32(0),
-        founder=founder,
-        **untrained(config, first_key, founder),
+        first_parent=first_parent,
+        **untrained(config, first_key, first_parent),
     )
 
 
@@ -91,8 +91,8 @@ _SPECS = TrainState(
     opt_state=_WHOLE,
     key=_WHOLE,
     iteration=_WHOLE,
-    founder=_WHOLE,
-    seats=_SPLIT,
+    first_parent=_WHOLE,
+    actors=_SPLIT,
     replay=_SPLIT,
 )
 
@@ -109,12 +109,14 @@ def _own_keys(state: TrainState, purpose: int, total: int) -> Array:
     return jax.vmap(partial(jax.random.fold_in, stream(state, purpose)))(numbers)
 
 
-def _in_blocks(mesh: Mesh, play: Callable[[Array, Seats], Any], keys: Array, seats: Seats) -> Any:
+def _in_blocks(
+    mesh: Mesh, play: Callable[[Array, Actors], Any], keys: Array, actors: Actors
+) -> Any:
     """A CPU plays `_BLOCK` boards at a time. XLA would sum larger arrays in another order, so that
     one device would round otherwise than two."""
     if not on_cpu(mesh) or len(keys) == _BLOCK or len(keys) % _BLOCK:
-        return play(keys, seats)
-    blocks = jax.tree.map(lambda x: x.reshape(-1, _BLOCK, *x.shape[1:]), (keys, seats))
+        return play(keys, actors)
+    blocks = jax.tree.map(lambda x: x.reshape(-1, _BLOCK, *x.shape[1:]), (keys, actors))
     results = lax.map(lambda block: play(*block), blocks)
     return jax.tree.map(lambda x: x.reshape(len(keys), *x.shape[2:]), results)
 
@@ -128,14 +130,14 @@ def self_play_step(config: Config, mesh: Mesh, state: TrainState) -> tuple[Train
     )
     def on_device(state: TrainState) -> tuple[TrainState, Endings]:
         keys, play = _own_keys(state, 0, config.boards), partial(self_play, config, state.params)
-        seats, examples, endings = _in_blocks(mesh, play, keys, state.seats)
+        actors, examples, endings = _in_blocks(mesh, play, keys, state.actors)
         write = partial(
             lax.dynamic_update_slice_in_dim,
             start_index=state.iteration % config.replay * config.moves,
             axis=1,
         )
         return replace(
-            state, seats=seats, replay=jax.tree.map(write, state.replay, examples)
+            state, actors=actors, replay=jax.tree.map(write, state.replay, examples)
         ), endings
 
     return on_device(state)
@@ -159,9 +161,9 @@ def learner_step(
 ) -> tuple[TrainState, dict[str, Array]]:
     """Updates the network and the lineages; also returns the iteration's figures and best rows."""
     whole = NamedSharding(mesh, P())
-    seats, figures = state.seats, _statistics(lax.with_sharding_constraint(endings, whole))
-    leader = jnp.argmin(seats.best_cost)
-    rows, cost = seats.best_rows[leader], seats.best_cost[leader]
+    actors, figures = state.actors, _statistics(lax.with_sharding_constraint(endings, whole))
+    leader = jnp.argmin(actors.best_cost)
+    rows, cost = actors.best_rows[leader], actors.best_cost[leader]
 
     @partial(jax.shard_map, mesh=mesh, in_specs=(_SPECS, P()), out_specs=P(), check_vma=False)
     def on_device(state: TrainState, champion: tuple[Array, Array, Array]) -> Any:
@@ -174,10 +176,12 @@ def learner_step(
         state = replace(state, params=params, opt_state=opt_state)
         figures |= {"policy_loss": losses[0], "value_loss": losses[1]}
     # Every board learns of the record, so that a later tie cannot displace the kernel being taught.
-    seats = seats.with_record(rows, cost)
+    actors = actors.with_record(rows, cost)
     if not config.paper:
-        seats = replace(seats, lineage=lineages.select(config, seats.lineage, state.founder))
-    state = replace(state, seats=seats, iteration=state.iteration + 1)
+        actors = replace(
+            actors, lineage=lineages.select(config, actors.lineage, state.first_parent)
+        )
+    state = replace(state, actors=actors, iteration=state.iteration + 1)
     learned = ravel_pytree((state.params, state.opt_state))[0]
     figures |= {"rows": rows, "cost": cost, "finite": jnp.isfinite(learned).all()}
     return lax.with_sharding_constraint((state, figures), (state_shardings(mesh), whole))

@@ -15,10 +15,10 @@ from pz_jax.agent.config import Config
 from pz_jax.agent.network import Params, evaluate, observations
 from pz_jax.agent.selfplay import Examples
 from pz_jax.agent.values import compressed
-from pz_jax.devices import on_cpu
 from pz_jax.game.board import position
 from pz_jax.kernel.words import Basis, basis_of, pack, unpack
 from pz_jax.kernel.xla import stored
+from pz_jax.runtime.devices import on_cpu
 
 AXIS = "boards"
 

@@ -2,7 +2,7 @@
 
 Each board keeps one parent, which a finished game replaces by the Metropolis rule. Boards form
 islands. Between iterations an island's worst parents give way to its best, and an island that has
-stopped improving starts afresh. Without this the agent collapses early onto one kernel.
+stopped improving restarts. Without this the agent collapses early onto one kernel.
 """
 
 from dataclasses import replace
@@ -40,7 +40,7 @@ def _energy(ell: int, board: State) -> Array:
     return jnp.where(board.k == ell, jnp.log(board.cost), _UNFINISHED + ell - board.k)
 
 
-def founded_on(config: Config, board: State) -> Lineage:
+def lineage_of(config: Config, board: State) -> Lineage:
     energy = _energy(config.ell, board)
     return Lineage(basis=board.basis, k=board.k, energy=energy, record=energy, stale=jnp.int32(0))
 
@@ -62,7 +62,7 @@ def opening(config: Config, lineage: Lineage, bits: Array) -> State:
     return opening_from(config.game, lineage.basis, jnp.minimum(k, most), bits[:2])
 
 
-def select(config: Config, lineages: Lineage, founder: Lineage) -> Lineage:
+def select(config: Config, lineages: Lineage, first_parent: Lineage) -> Lineage:
     """One round of selection on the lineages of all boards [B]."""
     culled = config.island // 8
 
@@ -73,7 +73,7 @@ def select(config: Config, lineages: Lineage, founder: Lineage) -> Lineage:
         lowest = island.energy.min()
         stale = jnp.where(lowest < island.record, 0, island.stale + 1)
         island = replace(island, record=jnp.minimum(island.record, lowest), stale=stale)
-        return choose(stale[0] > config.patience, founder, island)
+        return choose(stale[0] > config.patience, first_parent, island)
 
     islands = jax.tree.map(lambda x: x.reshape(-1, config.island, *x.shape[1:]), lineages)
     return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), jax.vmap(on_island)(islands))

@@ -10,11 +10,8 @@ from typing import Any
 import jax
 
 from pz_jax.agent.config import Config
-from pz_jax.catalog.files import save_kernel
-from pz_jax.errors import RunFolderError
-from pz_jax.kernel.host import from_strings, to_matrix, to_rows, to_strings
-from pz_jax.search.result import Found, Start
-from pz_jax.storage import (
+from pz_jax.base.errors import RunFolderError
+from pz_jax.base.storage import (
     PathLike,
     exclusive,
     read_versioned,
@@ -22,7 +19,10 @@ from pz_jax.storage import (
     write_atomically,
     write_json,
 )
-from pz_jax.version import VERSION
+from pz_jax.base.version import VERSION
+from pz_jax.catalog.files import save_kernel
+from pz_jax.kernel.host import from_strings, to_matrix, to_rows, to_strings
+from pz_jax.search.result import Found, Start
 
 FORMAT_VERSION = 1
 CONFIG_VERSION = 2  # version 1 lacks five settings, and `Config` has its values as defaults

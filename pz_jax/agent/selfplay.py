@@ -14,14 +14,14 @@ from pz_jax.agent import lineages
 from pz_jax.agent.config import Config
 from pz_jax.agent.lineages import Lineage, choose
 from pz_jax.agent.network import Params
-from pz_jax.agent.planning import plan
+from pz_jax.agent.tree_search import plan
 from pz_jax.game import State, init, random_opening
 from pz_jax.kernel.cost import SINGULAR
 from pz_jax.kernel.xla import tight_loop
 
 
 @chex.dataclass(frozen=True)
-class Seats:
+class Actors:
     """What lasts from move to move on each of B boards."""
 
     board: State
@@ -30,7 +30,7 @@ class Seats:
     best_rows: Array  # uint32[B, ℓ]: the cheapest kernel completed here
     best_cost: Array  # int32[B]
 
-    def with_record(self, rows: Array, cost: Array | int) -> "Seats":
+    def with_record(self, rows: Array, cost: Array | int) -> "Actors":
         """With the kernel `rows` [ℓ] as every board's best, which is the one that is taught."""
         return replace(
             self,
@@ -69,10 +69,10 @@ def _opening_reward(config: Config, board: State) -> Array:
     return config.game.rewards.so_far(board.k, board.moves, board.cost)
 
 
-def take_seats(config: Config, key: Array, founder: Lineage) -> Seats:
-    lineage = jax.tree.map(lambda x: jnp.broadcast_to(x, (config.boards, *x.shape)), founder)
+def new_actors(config: Config, key: Array, first_parent: Lineage) -> Actors:
+    lineage = jax.tree.map(lambda x: jnp.broadcast_to(x, (config.boards, *x.shape)), first_parent)
     board = _openings(config, jax.random.bits(key, (config.boards, 3), jnp.uint32), lineage)
-    return Seats(
+    return Actors(
         board=board,
         lineage=lineage,
         earned=_opening_reward(config, board),
@@ -109,33 +109,33 @@ def _next_games(
 
 
 def self_play(
-    config: Config, params: Params, keys: Array, seats: Seats
-) -> tuple[Seats, Examples, Endings]:
+    config: Config, params: Params, keys: Array, actors: Actors
+) -> tuple[Actors, Examples, Endings]:
     """Plays `config.moves` moves on every board. Each has its own key of `keys` [B]."""
 
     def move(
-        seats: Seats, turn: tuple[Array, Array, Array]
-    ) -> tuple[Seats, tuple[Examples, Array, Endings]]:
+        actors: Actors, turn: tuple[Array, Array, Array]
+    ) -> tuple[Actors, tuple[Examples, Array, Endings]]:
         gumbel, bits, may_restart = turn
-        playing = ~seats.board.done | (not config.whole_games)
-        policy, view, board, reward = plan(config, params, gumbel, seats.board)
-        earned = seats.earned + reward * config.game.rewards.unit
+        playing = ~actors.board.done | (not config.whole_games)
+        policy, view, board, reward = plan(config, params, gumbel, actors.board)
+        earned = actors.earned + reward * config.game.rewards.unit
         completed = playing & (board.k == config.ell)
-        record = completed & (board.cost < seats.best_cost)
+        record = completed & (board.cost < actors.best_cost)
         restart = board.done & may_restart
-        following, lineage = _next_games(config, board, seats.lineage, bits, restart)
-        seats = Seats(
+        following, lineage = _next_games(config, board, actors.lineage, bits, restart)
+        actors = Actors(
             board=following,
             lineage=lineage,
             earned=jnp.where(restart, _opening_reward(config, following), earned),
-            best_rows=jnp.where(record[:, None], board.basis.rows, seats.best_rows),
-            best_cost=jnp.where(record, board.cost, seats.best_cost),
+            best_rows=jnp.where(record[:, None], board.basis.rows, actors.best_rows),
+            best_cost=jnp.where(record, board.cost, actors.best_cost),
         )
         quality = policy.search_tree.summary().qvalues
         value = jnp.take_along_axis(quality, policy.action[:, None], axis=1)[:, 0]
         example = Examples(view, policy.action_weights * playing[:, None], value)
         endings = Endings(playing & board.done, completed, earned, board.cost)
-        return seats, (example, reward, endings)
+        return actors, (example, reward, endings)
 
     def randomness(key: Array) -> tuple[Array, Array]:
         search_key, opening_key = jax.random.split(key)
@@ -143,11 +143,11 @@ def self_play(
         return gumbel, jax.random.bits(opening_key, (config.moves, 4), jnp.uint32)
 
     turns = *jax.vmap(randomness, out_axes=1)(keys), jnp.asarray(_restarts(config))
-    seats, played = lax.scan(move, seats, turns)
+    actors, played = lax.scan(move, actors, turns)
     examples, rewards, endings = played
     returns = _returns(rewards, examples.value, endings.ended, config.return_steps)
     by_board = partial(jax.tree.map, lambda x: jnp.swapaxes(x, 0, 1))
-    return seats, by_board(examples._replace(value=returns)), by_board(endings)
+    return actors, by_board(examples._replace(value=returns)), by_board(endings)
 
 
 @partial(jax.jit, static_argnums=(0, 3))

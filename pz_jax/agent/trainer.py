@@ -11,7 +11,6 @@ from typing import Any
 import jax
 import numpy as np
 
-from pz_jax import hosts
 from pz_jax.agent import attempts, checkpoints, runs
 from pz_jax.agent.config import Config, make_config
 from pz_jax.agent.iteration import (
@@ -23,16 +22,17 @@ from pz_jax.agent.iteration import (
     state_shardings,
 )
 from pz_jax.agent.pretrained import designer
-from pz_jax.budget import Budget
+from pz_jax.base.errors import NoKernelFound, RunFolderError, TrainingDiverged
 from pz_jax.catalog.paper import REWARD_RANGES, TABLE_I
-from pz_jax.errors import NoKernelFound, RunFolderError, TrainingDiverged
 from pz_jax.game import DenseRewards
 from pz_jax.kernel.cost import SINGULAR
-from pz_jax.search.anneal import anneal
-from pz_jax.search.cosets import as_leaders
-from pz_jax.search.random_agent import random_search
+from pz_jax.runtime import hosts
+from pz_jax.runtime.budget import Budget
+from pz_jax.search.anneal.by_profile import anneal
+from pz_jax.search.baselines.random_agent import random_search
 from pz_jax.search.result import FROM_NOTHING, Found, Start
-from pz_jax.search.starts import find_starts
+from pz_jax.search.starts.cosets import as_leaders
+from pz_jax.search.starts.finding import find_starts
 
 POLISH_CYCLES = 31
 _GAMES = 32  # of the pretrained network, for a start
@@ -262,9 +262,9 @@ class Trainer:
 
     def polish(self, seconds: float) -> None:
         """Anneals from the agent's best kernel and the best parents of its boards."""
-        seats, config = hosts.gather(self._state.seats), self.config
-        kernels = [seats.best_rows[0]] if seats.best_cost[0] < SINGULAR else []
-        lineage, island = seats.lineage, math.gcd(config.island, config.boards)
+        actors, config = hosts.gather(self._state.actors), self.config
+        kernels = [actors.best_rows[0]] if actors.best_cost[0] < SINGULAR else []
+        lineage, island = actors.lineage, math.gcd(config.island, config.boards)
         leaders = lineage.energy.reshape(-1, island).argmin(axis=1) + np.arange(
             0, config.boards, island
         )

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from operator import attrgetter
 
-from pz_jax import arguments
+from pz_jax.base import arguments
 from pz_jax.catalog import named
 
 _ORDERS: dict[str, Callable[[named.CatalogueEntry], float]] = {

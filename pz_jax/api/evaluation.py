@@ -3,6 +3,7 @@
 from typing import Any
 
 from pz_jax.api.processors import operations
+from pz_jax.base.modes import usual_settings
 from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.limits import lp_bound
 from pz_jax.kernel.cost import MODELS
@@ -10,7 +11,6 @@ from pz_jax.kernel.host import to_strings
 from pz_jax.kernel.measures import breakdown, partial_distances
 from pz_jax.kernel.profiles import polarizes, profile_exponent
 from pz_jax.kernel.scaling import beats_arikan, shown_scaling
-from pz_jax.modes import usual_settings
 from pz_jax.processor.counting import relative_cost
 
 

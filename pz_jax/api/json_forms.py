@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-from pz_jax.api.curves import Curve
+from pz_jax.api.codes.curves import Curve
 from pz_jax.catalog.limits import lp_bound
 from pz_jax.catalog.named import CatalogueEntry, front
 from pz_jax.kernel.host import to_strings

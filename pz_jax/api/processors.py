@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from pz_jax.base.storage import PathLike, output_file, write_atomically
 from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.plans import plan_for
 from pz_jax.processor.counting import Operations, count_operations
 from pz_jax.processor.header import c_header, check_name
 from pz_jax.processor.plan import Plan
 from pz_jax.report.progress import move_to, progress_bar
-from pz_jax.storage import PathLike, output_file, write_atomically
 
 
 def planned(kernel: np.ndarray, effort: float = 1, progress: bool = False) -> Plan:

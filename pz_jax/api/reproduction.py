@@ -3,15 +3,15 @@
 import math
 from typing import Any
 
-from pz_jax import arguments
+from pz_jax.api.codes.sweeps import bler
 from pz_jax.api.searching import search_kernel
-from pz_jax.api.sweeps import bler
+from pz_jax.base import arguments
+from pz_jax.base.modes import usual_settings
+from pz_jax.base.storage import PathLike
 from pz_jax.catalog import paper
 from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.limits import lp_bound
 from pz_jax.kernel.measures import error_exponent, partial_distances
-from pz_jax.modes import usual_settings
-from pz_jax.storage import PathLike
 
 
 @usual_settings()

@@ -6,20 +6,20 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from pz_jax import arguments
 from pz_jax.agent import checkpoints, runs
 from pz_jax.agent.pretrained import designer
 from pz_jax.agent.selfplay import play_out
 from pz_jax.agent.trainer import blank_state
-from pz_jax.budget import Budget
+from pz_jax.base import arguments
+from pz_jax.base.errors import RunFolderError
+from pz_jax.base.modes import usual_settings
+from pz_jax.base.storage import PathLike
 from pz_jax.catalog.profiles import choose_profile
-from pz_jax.errors import RunFolderError
 from pz_jax.kernel.cost import check_model
 from pz_jax.kernel.host import to_matrix
-from pz_jax.modes import usual_settings
 from pz_jax.report.progress import move_to, progress_bar
+from pz_jax.runtime.budget import Budget
 from pz_jax.search.result import FROM_NOTHING, Found
-from pz_jax.storage import PathLike
 
 
 class Sample(NamedTuple):

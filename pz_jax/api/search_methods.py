@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from pz_jax import hosts
 from pz_jax.api.search_request import Request
-from pz_jax.budget import Budget
+from pz_jax.base.errors import NoKernelFound
 from pz_jax.catalog.limits import exponent_limit
 from pz_jax.catalog.plans import plan_for
-from pz_jax.errors import NoKernelFound
 from pz_jax.kernel import host
 from pz_jax.kernel.measures import complexity
 from pz_jax.kernel.profiles import Profile
 from pz_jax.processor.counting import count_operations
-from pz_jax.search.anneal import Adviser, anneal
-from pz_jax.search.brute_force import STEP_LIMIT, brute_force
-from pz_jax.search.exact import exact_search
-from pz_jax.search.fronts import Front, exponent_front, scaling_front
-from pz_jax.search.pursuit import pursue
-from pz_jax.search.random_agent import random_search
+from pz_jax.runtime import hosts
+from pz_jax.runtime.budget import Budget
+from pz_jax.search.anneal.by_profile import Adviser, anneal
+from pz_jax.search.anneal.fronts import Front, exponent_front, scaling_front
+from pz_jax.search.anneal.pursuit import pursue
+from pz_jax.search.baselines.brute_force import STEP_LIMIT, brute_force
+from pz_jax.search.baselines.random_agent import random_search
+from pz_jax.search.exact.proof import exact_search
 from pz_jax.search.result import FROM_NOTHING, Found, FrontPoint, OnImprove
 
 _TINY = 6  # up to this size, annealing soon has seen every chain of codes many times over

@@ -6,12 +6,12 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pz_jax.api.json_forms import search_json
-from pz_jax.budget import Budget
+from pz_jax.base.storage import write_json
 from pz_jax.catalog.files import save_kernel
 from pz_jax.kernel import host
 from pz_jax.report.progress import move_to, progress_bar
+from pz_jax.runtime.budget import Budget
 from pz_jax.search.result import Found, OnImprove, SearchResult
-from pz_jax.storage import write_json
 
 
 @contextmanager

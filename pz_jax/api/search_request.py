@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pz_jax import arguments
+from pz_jax.base import arguments
 from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.limits import exponent_limit
 from pz_jax.catalog.profiles import choose_profile
@@ -14,7 +14,7 @@ from pz_jax.kernel.cost import MODELS
 from pz_jax.kernel.measures import partial_distances
 from pz_jax.kernel.profiles import Profile, polarizes
 from pz_jax.kernel.scaling import least_scaling
-from pz_jax.search.goals import Goal
+from pz_jax.search.anneal.goals import Goal
 from pz_jax.search.result import Start
 
 # Each method, and the limits that it takes besides time.

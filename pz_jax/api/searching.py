@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-from pz_jax import arguments, hosts
 from pz_jax.api.search_methods import on_every_host
 from pz_jax.api.search_output import reporting, save_result
 from pz_jax.api.search_request import (
@@ -12,13 +11,15 @@ from pz_jax.api.search_request import (
     checked_start,
     claim_fresh_folder,
 )
-from pz_jax.budget import Budget
-from pz_jax.errors import NoKernelFound
+from pz_jax.base import arguments
+from pz_jax.base.errors import NoKernelFound
+from pz_jax.base.modes import usual_settings
+from pz_jax.base.storage import PathLike, output_path
 from pz_jax.kernel import host
 from pz_jax.kernel.scaling import shown_scaling
-from pz_jax.modes import usual_settings
+from pz_jax.runtime import hosts
+from pz_jax.runtime.budget import Budget
 from pz_jax.search.result import SearchResult
-from pz_jax.storage import PathLike, output_path
 
 
 @usual_settings()

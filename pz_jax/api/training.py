@@ -10,20 +10,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pz_jax import arguments, hosts
 from pz_jax.agent import checkpoints, runs
 from pz_jax.agent.config import checked_overrides
 from pz_jax.agent.trainer import Trainer, config_here
-from pz_jax.budget import Budget
+from pz_jax.base import arguments
+from pz_jax.base.errors import NoKernelFound
+from pz_jax.base.modes import usual_settings
+from pz_jax.base.storage import PathLike, is_on_drive, output_path
 from pz_jax.catalog.profiles import choose_profile
-from pz_jax.errors import NoKernelFound
 from pz_jax.kernel.host import from_strings, to_strings
-from pz_jax.modes import usual_settings
 from pz_jax.report import plots
 from pz_jax.report.figures import save_plot
 from pz_jax.report.progress import move_to, progress_bar
+from pz_jax.runtime import hosts
+from pz_jax.runtime.budget import Budget
 from pz_jax.search.result import FROM_NOTHING
-from pz_jax.storage import PathLike, is_on_drive, output_path
 
 _CHECKPOINT_SECONDS, _CHECKPOINT_SECONDS_ON_DRIVE = 30.0, 900.0
 _MINUTES = {8: 0.4, 12: 1.0, 16: 3.0, 32: 5.0}  # of training, up to each size

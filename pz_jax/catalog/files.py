@@ -9,14 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pz_jax.catalog.arrays import is_binary, read_array
-from pz_jax.catalog.lists import parse_numbers
-from pz_jax.catalog.named import catalogue, named_kernel
-from pz_jax.catalog.parsing import Line, matrix_of, parse_matrix
-from pz_jax.catalog.source_text import without_comments
-from pz_jax.kernel.host import as_kernel, to_strings
-from pz_jax.kernel.profiles import Profile
-from pz_jax.storage import (
+from pz_jax.base.storage import (
     PathLike,
     decode_text,
     output_file,
@@ -25,6 +18,13 @@ from pz_jax.storage import (
     write_atomically,
     write_json,
 )
+from pz_jax.catalog.arrays import is_binary, read_array
+from pz_jax.catalog.lists import parse_numbers
+from pz_jax.catalog.named import catalogue, named_kernel
+from pz_jax.catalog.parsing import Line, matrix_of, parse_matrix
+from pz_jax.catalog.source_text import without_comments
+from pz_jax.kernel.host import as_kernel, to_strings
+from pz_jax.kernel.profiles import Profile
 
 
 def _from_json(value: Any) -> list[list[int]]:

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pz_jax.base.literals import value_of
+from pz_jax.base.storage import decode_text
 from pz_jax.catalog.arrays import is_binary, read_array
 from pz_jax.catalog.lists import parse_numbers
 from pz_jax.catalog.source_text import normalized, without_comments
-from pz_jax.literals import value_of
-from pz_jax.storage import decode_text
 
 _MOST_COLUMNS = 64
 _LONGEST_RANGE = 1 << 20

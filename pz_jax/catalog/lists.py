@@ -2,8 +2,8 @@
 
 import re
 
+from pz_jax.base.literals import value_of
 from pz_jax.catalog.source_text import normalized, unwrapped
-from pz_jax.literals import value_of
 
 _TOKEN = re.compile(r"[^\s,;\[\]{}()\"']+")
 

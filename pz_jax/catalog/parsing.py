@@ -4,9 +4,9 @@ import re
 from math import isqrt
 from typing import NamedTuple
 
+from pz_jax.base.literals import value_of
 from pz_jax.catalog.consoles import plain_rows
 from pz_jax.catalog.source_text import normalized, unwrapped
-from pz_jax.literals import value_of
 
 _LONGEST = 200_000  # characters, comments aside; the largest kernel in full floats has 26,000
 

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from pz_jax.base.storage import cache_folder, write_atomically
 from pz_jax.kernel import host
-from pz_jax.processor import planner
 from pz_jax.processor.plan import Plan
-from pz_jax.storage import cache_folder, write_atomically
+from pz_jax.processor.planning import planner
 
 _recent: dict[tuple[host.Rows, float], Plan] = {}
 _RECENT = 256

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from pz_jax import arguments
+from pz_jax.base import arguments
+from pz_jax.base.storage import PathLike
 from pz_jax.catalog.files import load_profile
 from pz_jax.catalog.paper import TABLE_I
 from pz_jax.kernel.host import check_size
 from pz_jax.kernel.profiles import Profile, check_profile
-from pz_jax.storage import PathLike
 
 _SMALL = {2: (1, 2), 3: (1, 2, 2), 4: (1, 2, 2, 4)}
 

@@ -9,7 +9,7 @@ from click.core import ParameterSource
 import pz_jax
 from pz_jax.cli import common
 from pz_jax.cli.numbers import REAL, WHOLE
-from pz_jax.cores import use_all_cores
+from pz_jax.runtime.cores import use_all_cores
 
 _SHOWN = 8  # trials
 _OPTIONS = [

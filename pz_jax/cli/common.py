@@ -12,10 +12,10 @@ from typing import Any, NamedTuple, NoReturn
 
 import click
 
+from pz_jax.base.errors import HostLost, NoKernelFound, TrainingDiverged
 from pz_jax.cli.numbers import REAL, WHOLE
-from pz_jax.compiling import drop_unreadable_entry, prepare_cache
-from pz_jax.cores import use_all_cores
-from pz_jax.errors import HostLost, NoKernelFound, TrainingDiverged
+from pz_jax.runtime.compiling import drop_unreadable_entry, prepare_cache
+from pz_jax.runtime.cores import use_all_cores
 
 FAILED, BAD_INPUT, HOST_LOST, INTERRUPTED = 1, 2, 3, 130
 
@@ -132,7 +132,7 @@ def on_hosts(command: Callable[..., Report]) -> Callable[..., None]:
     )
     @functools.wraps(command)
     def run(detect_cluster: bool, **options: Any) -> None:
-        from pz_jax import hosts
+        from pz_jax.runtime import hosts
 
         cluster = [options.pop(name) for name in ("coordinator", "processes", "process_id")]
         with ExitStack() as stack:

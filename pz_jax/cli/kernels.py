@@ -5,9 +5,9 @@ from typing import Any
 import click
 
 import pz_jax
+from pz_jax.base.storage import output_file
 from pz_jax.cli.common import effort_option, emit, guarded, json_option, seed_option
 from pz_jax.cli.numbers import WHOLE
-from pz_jax.storage import output_file
 
 
 def _scaling(found: dict[str, Any]) -> str:

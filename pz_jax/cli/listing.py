@@ -54,8 +54,8 @@ def _row(entry: dict[str, Any]) -> list[Any]:
 def kernels(as_json: bool, plot: str | None, **options: Any) -> None:
     """List the built-in kernels."""
     from pz_jax.api.json_forms import catalogue_json
+    from pz_jax.base.storage import output_file
     from pz_jax.report.text import table
-    from pz_jax.storage import output_file
 
     fields = catalogue_json(pz_jax.choose_kernels(**options))
     if plot is not None:

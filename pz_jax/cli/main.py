@@ -2,8 +2,8 @@
 
 import click
 
+from pz_jax.base.version import VERSION
 from pz_jax.cli import codes, decoding, kernels, listing, reproduce, search, training
-from pz_jax.version import VERSION
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})

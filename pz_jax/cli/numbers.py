@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from pz_jax.literals import NUMBER
+from pz_jax.base.literals import NUMBER
 
 _MOST_POINTS = 1000
 

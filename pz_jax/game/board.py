@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from pz_jax import arguments
+from pz_jax.base import arguments
+from pz_jax.base.modes import usual_tracing
 from pz_jax.game.rewards import DenseRewards, Outcome, PaperRewards
 from pz_jax.kernel.batching import batch_last, varying_like
 from pz_jax.kernel.cost import Ranks, basis_ranks, check_model, row_cost, total_cost
@@ -27,7 +28,6 @@ from pz_jax.kernel.words import (
     weight,
 )
 from pz_jax.kernel.xla import fold, stored
-from pz_jax.modes import usual_tracing
 
 
 @dataclass(frozen=True)

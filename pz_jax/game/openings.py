@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from pz_jax import arguments
+from pz_jax.base import arguments
+from pz_jax.base.modes import usual_tracing
 from pz_jax.game.board import Game, State, init, legal_moves, position, step
 from pz_jax.kernel.batching import over_batch, varying_like
 from pz_jax.kernel.words import Basis, random_column_swap, swap_columns
-from pz_jax.modes import usual_tracing
 
 
 def random_move(game: Game, state: State, key: Array) -> State:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from pz_jax.modes import usual_tracing
+from pz_jax.base.modes import usual_tracing
 
 
 class Outcome(NamedTuple):

@@ -12,8 +12,8 @@ from jax.custom_batching import custom_vmap
 from jax.sharding import AxisType, NamedSharding
 from jax.sharding import PartitionSpec as P
 
+from pz_jax.base.modes import usual_tracing
 from pz_jax.kernel.xla import batch_to_first, batch_to_last, tight_loop
-from pz_jax.modes import usual_tracing
 
 _reshard = getattr(jax, "reshard", None) or jax.sharding.reshard
 

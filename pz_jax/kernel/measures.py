@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from pz_jax.base.modes import usual_tracing
 from pz_jax.kernel import cost
 from pz_jax.kernel.batching import per_kernel
 from pz_jax.kernel.distances import LOGS, any_distances
@@ -18,7 +19,6 @@ from pz_jax.kernel.host import check_size
 from pz_jax.kernel.sections import split_sections
 from pz_jax.kernel.words import Basis, checked_bits, columns_of, duals_of, pack
 from pz_jax.kernel.xla import batch_to_first, batch_to_last, selected
-from pz_jax.modes import usual_tracing
 
 _CHUNK = 256
 

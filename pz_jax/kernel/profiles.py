@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from pz_jax import arguments
+from pz_jax.base import arguments
 from pz_jax.kernel.host import check_size
 
 Profile = tuple[int, ...]

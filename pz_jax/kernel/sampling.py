@@ -70,7 +70,7 @@ def erased_shares(sample: Sample) -> Array:
 
 
 @stored
-def blurs(sample: Sample) -> Array:
+def eigenvalue_shares(sample: Sample) -> Array:
     """float32[ℓ, ...] from [ℓ, ..., N]: each row's rough share of the eigenvalue ℓ^(−1/μ).
 
     It follows the variance of the erasure probability at which the bit gets lost. The exponents

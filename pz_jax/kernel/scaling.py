@@ -14,7 +14,8 @@ import numpy as np
 from jax import Array, lax
 from scipy import sparse, special
 
-from pz_jax import arguments
+from pz_jax.base import arguments
+from pz_jax.base.modes import usual_settings, usual_tracing
 from pz_jax.kernel import host
 from pz_jax.kernel.batching import over_batch, varying_like
 from pz_jax.kernel.behaviour import exact_behaviour
@@ -22,7 +23,6 @@ from pz_jax.kernel.measures import square
 from pz_jax.kernel.sampling import erased_shares, random_orders, sample_of
 from pz_jax.kernel.words import pack
 from pz_jax.kernel.xla import stored
-from pz_jax.modes import usual_settings, usual_tracing
 
 _ARIKAN = 3.6268
 _GRID = 60 * np.sinh(np.linspace(-4, 4, 1601)) / np.sinh(4)  # log-odds of erasure

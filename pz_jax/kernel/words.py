@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from pz_jax.arguments import check_bits
+from pz_jax.base.arguments import check_bits
 from pz_jax.kernel.xla import entry, fold, stored
 
 ONE, ZERO = np.uint32(1), np.uint32(0)

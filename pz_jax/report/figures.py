@@ -5,7 +5,7 @@ import io
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from pz_jax.storage import PathLike, write_atomically
+from pz_jax.base.storage import PathLike, write_atomically
 
 
 class _Figure(Figure):

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from pz_jax.arguments import check_bits
+from pz_jax.base.arguments import check_bits
 from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.named import CatalogueEntry, catalogue, front
 from pz_jax.report.figures import labelled, new_figure

@@ -8,7 +8,7 @@ import numpy as np
 
 from pz_jax.kernel import host
 from pz_jax.kernel.sections import all_sections
-from pz_jax.search.cosets import TABLE_BITS, CosetTable, merged_indices, table_around
+from pz_jax.search.starts.cosets import TABLE_BITS, CosetTable, merged_indices, table_around
 
 _RANDOM_COSETS = 2048  # stand in for all of them, while there is no table
 

@@ -7,11 +7,11 @@ import numpy as np
 from pz_jax.agent.pretrained.features import Task
 from pz_jax.agent.pretrained.play import play
 from pz_jax.agent.pretrained.weights import shipped_params
-from pz_jax.budget import Budget
 from pz_jax.kernel.profiles import Profile
-from pz_jax.search.constructions import distances_of
-from pz_jax.search.cosets import as_leaders
+from pz_jax.runtime.budget import Budget
 from pz_jax.search.result import Found, Start
+from pz_jax.search.starts.constructions import distances_of
+from pz_jax.search.starts.cosets import as_leaders
 
 ORIGIN = "the pretrained network"
 _REBUILT = f", with upper rows by {ORIGIN}"

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pz_jax.agent.pretrained.codes import Code
-from pz_jax.agent.pretrained.room import cosets_needed, far_counts, levels_of
+from pz_jax.agent.pretrained.far_words import cosets_needed, far_counts, levels_of
 from pz_jax.kernel.profiles import Profile, profile_exponent
 from pz_jax.kernel.sections import all_sections, split_sections
 
@@ -75,10 +75,10 @@ def options(
     paid = _paid(task.model, s[:1] - halves[:1], p[1:] - s[:1], rebuilt)
     grew = np.stack([s[1:] > s[0], p[1:] > p[0], rebuilt], axis=-1)
     even = all(distance % 2 == 0 for distance in task.profile[1:])
-    room = far_counts(code, rows, task.profile[::-1][k:], even, rng)
+    far = far_counts(code, rows, task.profile[::-1][k:], even, rng)
     fours = all(row.bit_count() % 4 == 0 for row in code.rows) & (np.bitwise_count(rows) % 4 == 0)
     dimensions = s[1:], p[1:], grew, halves[1:]
-    return Options(rows, cost + paid.sum(axis=1), *dimensions, paid, *room, code.hulls(rows), fours)
+    return Options(rows, cost + paid.sum(axis=1), *dimensions, paid, *far, code.hulls(rows), fours)
 
 
 def pooled(parts: Sequence[Options]) -> Options:

@@ -38,7 +38,7 @@ class Lessons(NamedTuple):
 def _lesson(
     pool: Judged, rivals: np.ndarray, leaders: np.ndarray, rng: np.random.Generator
 ) -> Lessons:
-    """Some rivals are the network's favourites, and some are drawn from all that have room."""
+    """Some rivals are the network's favourites, and some are drawn from all that can go on."""
     favourites, others = rivals[:_FAVOURITES], rng.permutation(rivals[_FAVOURITES:])
     others = others[np.argsort(pool.shortages[others], kind="stable")]
     shown = np.resize([0, *favourites, *others], _SHOWN)
@@ -67,11 +67,11 @@ def _lessons_of(params: Params, solved: Solved, rng: np.random.Generator) -> Ite
         pool = judged(params, task, [(taught, own), *strays], rng)
 
 
-def _proposal_loss(tastes: Array, weights: Array) -> Array:
+def _proposal_loss(preferences: Array, weights: Array) -> Array:
     """Minus the log-likelihood of rows with `weights` [leaders, 2ℓ − 1], for one lesson."""
-    ell = len(tastes) + 1
+    ell = len(preferences) + 1
     tables = zip(*(traits(ell, distance) for distance in range(1, ell + 1)), strict=True)
-    logits = appeal(tastes, *(jnp.stack(table)[weights[0, 0] - 1] for table in tables))
+    logits = appeal(preferences, *(jnp.stack(table)[weights[0, 0] - 1] for table in tables))
     left = weights[:, 1::2]
     right = (left + weights[:, 2::2])[..., None] - jnp.arange(ell + 1)
     on_right = jnp.take_along_axis(logits[None, 2::2], jnp.maximum(right, 0), axis=-1)
@@ -83,11 +83,13 @@ def _proposal_loss(tastes: Array, weights: Array) -> Array:
 def losses(params: Params, lessons: Lessons) -> Array:
     """float[2]: of judging, and of proposing."""
     flat = Views(*(part.reshape(-1, *part.shape[2:]) for part in lessons.views))
-    merits, tastes = judge(params, flat)
+    merits, preferences = judge(params, flat)
     merits = merits.reshape(-1, _SHOWN)
     judging = -jax.nn.log_softmax(jnp.where(lessons.present, merits, -1e9))[:, 0]
     judging += _MODESTY * merits.var(axis=1)
-    proposing = jax.vmap(_proposal_loss)(tastes[::_SHOWN], jnp.asarray(lessons.weights, jnp.int32))
+    proposing = jax.vmap(_proposal_loss)(
+        preferences[::_SHOWN], jnp.asarray(lessons.weights, jnp.int32)
+    )
     return jnp.stack([judging.mean(), proposing.mean()])
 
 
@@ -105,7 +107,7 @@ def _update(
     return jax.tree.map(lambda x, change: x - rate * change, params, changes), state
 
 
-class Pupil:
+class Student:
     """The network and every lesson so far.
 
     Fitted long to one set of rivals, it comes to prize whatever they lack. So it takes few steps

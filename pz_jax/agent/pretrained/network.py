@@ -16,7 +16,7 @@ from pz_jax.agent.pretrained.features import Views
 from pz_jax.kernel.sections import split_sections
 
 Params = Any
-TRAITS = 12  # of a row's weight on a section, which the network has a taste for or against
+TRAITS = 12  # of a row's weight on a section, for each of which the network has a preference
 _WIDTH, _ROUNDS = 48, 3
 
 
@@ -31,7 +31,7 @@ def _parents(ell: int) -> np.ndarray:
 class SectionNetwork(nn.Module):
     @nn.compact
     def __call__(self, views: Views) -> tuple[Array, Array]:
-        """Merits [N] of the positions, and tastes [N, ℓ − 1, TRAITS] for their next row."""
+        """Merits [N] of the positions, and preferences [N, ℓ − 1, TRAITS] for their next row."""
         sections, whole = (jnp.asarray(part, jnp.float32) for part in views)
         parents = _parents(sections.shape[1] + 1)
         halves = (parents == np.arange(len(parents))[:, None]) & (np.arange(len(parents)) > 0)
@@ -46,11 +46,11 @@ class SectionNetwork(nn.Module):
         hidden = nn.relu(nn.Dense(2 * _WIDTH)(summary))
         hidden += nn.relu(nn.Dense(2 * _WIDTH)(hidden))
         merits = nn.Dense(1, kernel_init=nn.initializers.zeros)(hidden)[..., 0]
-        tastes = nn.Dense(TRAITS, kernel_init=nn.initializers.zeros)(h)
-        return merits, jnp.swapaxes(tastes, 0, 1)
+        preferences = nn.Dense(TRAITS, kernel_init=nn.initializers.zeros)(h)
+        return merits, jnp.swapaxes(preferences, 0, 1)
 
 
 @jax.jit
 def judge(params: Params, views: Views) -> tuple[Array, Array]:
-    merits, tastes = SectionNetwork().apply(params, views)
-    return jnp.asarray(merits), jnp.asarray(tastes)
+    merits, preferences = SectionNetwork().apply(params, views)
+    return jnp.asarray(merits), jnp.asarray(preferences)

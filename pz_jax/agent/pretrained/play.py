@@ -36,7 +36,7 @@ _AT_ONCE = 64  # positions in a call of the network
 class Position(NamedTuple):
     code: Code
     cost: int
-    tastes: np.ndarray  # float32[ℓ − 1, TRAITS]
+    preferences: np.ndarray  # float32[ℓ − 1, TRAITS]
 
 
 class Judged(NamedTuple):
@@ -47,12 +47,12 @@ class Judged(NamedTuple):
     views: Views
     shortages: np.ndarray  # int[N]
     merits: np.ndarray  # float32[N]
-    tastes: np.ndarray
+    preferences: np.ndarray
 
     def position(self, n: int) -> Position:
         code, row = self.parents[n], int(self.pool.rows[n])
         return Position(
-            code.with_row(row) if row else code, int(self.pool.costs[n]), self.tastes[n]
+            code.with_row(row) if row else code, int(self.pool.costs[n]), self.preferences[n]
         )
 
     def ranking(self, noise: float, rng: np.random.Generator) -> np.ndarray:
@@ -65,7 +65,7 @@ class Judged(NamedTuple):
 
 
 def _verdicts(params: Params, views: Views) -> list[np.ndarray]:
-    """Merits and tastes. Padding gives all calls at one size the same shape."""
+    """Merits and preferences. Padding gives all calls at one size the same shape."""
     count = len(views.whole)
     batches = np.resize(np.arange(count), (-(-count // _AT_ONCE), _AT_ONCE))
     results = [judge(params, Views(views.sections[n], views.whole[n])) for n in batches]
@@ -109,7 +109,7 @@ def proposed(
     """Candidate rows for each position. Those that are stuck drop out."""
     distances = task.profile[::-1]
     moves = [
-        (at, propose(at.code, distances[len(at.code.rows)], at.tastes, CANDIDATES, rng))
+        (at, propose(at.code, distances[len(at.code.rows)], at.preferences, CANDIDATES, rng))
         for at in positions
     ]
     return [(at, rows) for at, rows in moves if len(rows)]

@@ -41,11 +41,11 @@ def traits(ell: int, distance: int) -> tuple[np.ndarray, np.ndarray]:
     return (values * possible[..., None]).astype(np.float32), counts.astype(np.float32)
 
 
-def appeal(tastes: Any, values: Any, counts: Any) -> Any:
+def appeal(preferences: Any, values: Any, counts: Any) -> Any:
     """[..., 2ℓ − 1, ℓ + 1]: the logit of each weight on each section, in NumPy or JAX."""
-    ell = tastes.shape[-2] + 1
+    ell = preferences.shape[-2] + 1
     places = split_of(ell)
-    own = tastes[..., np.minimum(places, ell - 2), :] * (places < ell - 1)[:, None]
+    own = preferences[..., np.minimum(places, ell - 2), :] * (places < ell - 1)[:, None]
     return (own[..., None, :] * values).sum(axis=-1) + counts
 
 
@@ -54,9 +54,9 @@ def section_weights(words: np.ndarray, ell: int) -> np.ndarray:
     return np.bitwise_count(words[..., None] & _masks(ell)).astype(np.int32)
 
 
-def _split_odds(tastes: np.ndarray, distance: int) -> np.ndarray:
+def _split_odds(preferences: np.ndarray, distance: int) -> np.ndarray:
     """[ℓ − 1, D + 1, D + 1]: for a section of each weight, the odds of each on its left half."""
-    logits = appeal(tastes, *traits(len(tastes) + 1, distance))[:, : distance + 1]
+    logits = appeal(preferences, *traits(len(preferences) + 1, distance))[:, : distance + 1]
     right = np.subtract.outer(np.arange(distance + 1), np.arange(distance + 1))
     splits = logits[1::2, None, :] + logits[2::2][:, right]
     return softmax(np.where(right >= 0, splits, 4 * _IMPOSSIBLE), axis=-1)
@@ -76,10 +76,10 @@ def _drawn(odds: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray
 
 
 def propose(
-    code: Code, distance: int, tastes: np.ndarray, count: int, rng: np.random.Generator
+    code: Code, distance: int, preferences: np.ndarray, count: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Up to `count` rows at `distance` from the code, in different cosets. None if it is stuck."""
-    drawn = _drawn(_split_odds(tastes, distance), _DRAWS, rng)
+    drawn = _drawn(_split_odds(preferences, distance), _DRAWS, rng)
     rows = drawn[code.distances(drawn) == distance]
     if len(np.unique(code.syndromes(rows))) < count:
         indices, weights = code.cosets(rng)

@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pz_jax.budget import Budget
 from pz_jax.catalog.profiles import default_profile
 from pz_jax.kernel.cost import MODELS
 from pz_jax.kernel.host import Rows
 from pz_jax.kernel.profiles import Profile, impossibility
-from pz_jax.search.anneal import anneal
-from pz_jax.search.annealer import Annealer, cycle_length
-from pz_jax.search.constructions import distances_of
-from pz_jax.search.cosets import random_kernel
+from pz_jax.runtime.budget import Budget
+from pz_jax.search.anneal.annealer import Annealer, cycle_length
+from pz_jax.search.anneal.by_profile import anneal
+from pz_jax.search.anneal.rules import KEEP_EXPONENT, Rule
 from pz_jax.search.result import FROM_NOTHING, Start
-from pz_jax.search.rules import KEEP_EXPONENT, Rule
-from pz_jax.search.starts import constructed, trimmed
+from pz_jax.search.starts.constructions import distances_of
+from pz_jax.search.starts.cosets import random_kernel
+from pz_jax.search.starts.finding import constructed, trimmed
 
 _ATTEMPTS = 12  # of backtracking, to show that a profile is feasible
 _REPEATS = 3  # of one profile and model: there are few tight ones, and they teach the most

@@ -11,8 +11,8 @@ import numpy as np
 from flax.traverse_util import flatten_dict, unflatten_dict
 
 from pz_jax.agent.pretrained.network import Params
+from pz_jax.base.storage import write_atomically
 from pz_jax.kernel.profiles import Profile
-from pz_jax.storage import write_atomically
 
 _DATA = resources.files("pz_jax.agent.pretrained") / "data"
 

@@ -8,7 +8,7 @@ from pz_jax.codec.c.memory import Body, Layer, words_for
 from pz_jax.codec.c.parities import parity_lines
 from pz_jax.codec.c.source import Source, braced
 from pz_jax.codec.c.values import CHANNEL, FOLLOW, PARITY, ZERO, Segment
-from pz_jax.codec.layers import column_masks
+from pz_jax.codec.codes.layers import column_masks
 
 _XOR = "pzv_xor({}, {})"
 

@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
+from pz_jax.base.errors import CompilerFailed
 from pz_jax.codec.c.header import codec_header
 from pz_jax.codec.c.source import template_text
-from pz_jax.codec.code import PolarCode
-from pz_jax.errors import CompilerFailed
+from pz_jax.codec.codes.code import PolarCode
 
 _ADVICE = "--engine jax needs none, and the variable CC names another"
 

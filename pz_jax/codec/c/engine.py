@@ -11,12 +11,12 @@ import numpy as np
 
 from pz_jax.codec.c.compiler import CompiledCodec
 from pz_jax.codec.c.noise import noise_table
-from pz_jax.codec.channel import Channel
-from pz_jax.codec.code import PolarCode
-from pz_jax.codec.schedule import Schedule, adaptive_stages
-from pz_jax.codec.tally import Frames
-from pz_jax.codec.work import fork_prices
-from pz_jax.cores import usable_cores
+from pz_jax.codec.channels.channel import Channel
+from pz_jax.codec.channels.tally import Frames
+from pz_jax.codec.codes.code import PolarCode
+from pz_jax.codec.decoding.schedule import Schedule, adaptive_stages
+from pz_jax.codec.decoding.work import fork_prices
+from pz_jax.runtime.cores import usable_cores
 
 _POOL = 256  # frames, as in simulator.c
 _BATCH_LLRS = 1 << 21  # so that Python's share of the time is small

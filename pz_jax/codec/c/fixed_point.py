@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pz_jax.catalog.plans import plan_for
-from pz_jax.codec.code import PolarCode
-from pz_jax.codec.schedule import Schedule, adaptive_stages
+from pz_jax.codec.codes.code import PolarCode
+from pz_jax.codec.decoding.schedule import Schedule, adaptive_stages
 from pz_jax.processor.counting import count_operations
 from pz_jax.processor.course import LLR
 from pz_jax.processor.program import Program, lower

@@ -8,9 +8,9 @@ from pz_jax.codec.c.memory import memory_for, words_for
 from pz_jax.codec.c.parities import parity_lines
 from pz_jax.codec.c.source import Source, braced, filled, template_text
 from pz_jax.codec.c.stages import stage_text
-from pz_jax.codec.code import PolarCode
-from pz_jax.codec.layers import Layers, column_masks, inverse, length_of
-from pz_jax.codec.systematic import systematic_form
+from pz_jax.codec.codes.code import PolarCode
+from pz_jax.codec.codes.layers import Layers, column_masks, inverse, length_of
+from pz_jax.codec.codes.systematic import systematic_form
 from pz_jax.processor.counting import count_operations
 from pz_jax.processor.header import check_name, harmless
 

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 from pz_jax.codec.c.fixed_point import Stage
 from pz_jax.codec.c.values import FOLLOW, Segment, Value, assignments
-from pz_jax.codec.code import PolarCode
+from pz_jax.codec.codes.code import PolarCode
 from pz_jax.processor.program import Program
 
 _Key = TypeVar("_Key", bound=Hashable)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special, stats
 
 from pz_jax.codec.c.fixed_point import MEAN_SIZE
-from pz_jax.codec.channel import Channel
+from pz_jax.codec.channels.channel import Channel
 
 _CELLS, _ESCAPE = 1 << 14, -128  # as in simulator.c
 _VALUES = np.arange(-127, 128)

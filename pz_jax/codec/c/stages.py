@@ -6,10 +6,10 @@ from pz_jax.codec.c.blocks import BlockWriter
 from pz_jax.codec.c.fixed_point import FixedPoint, Stage
 from pz_jax.codec.c.memory import Memory, body_of, words_for
 from pz_jax.codec.c.source import Source, braced, filled, indented
-from pz_jax.codec.code import PolarCode
-from pz_jax.codec.layers import transform
-from pz_jax.codec.nodes import nodes_of
-from pz_jax.codec.schedule import FROZEN, PHASES, Schedule
+from pz_jax.codec.codes.code import PolarCode
+from pz_jax.codec.codes.layers import transform
+from pz_jax.codec.decoding.nodes import nodes_of
+from pz_jax.codec.decoding.schedule import FROZEN, PHASES, Schedule
 from pz_jax.processor.course import NOTHING
 from pz_jax.processor.ranges import growth_of
 

@@ -1,0 +1,64 @@
+"""What a plot of error rates shows beside the measured curves: references, and the limit."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from pz_jax.base import arguments
+from pz_jax.codec import normal_approximation
+from pz_jax.codec.formats.references import Reference, read_reference
+from pz_jax.report import error_plots
+from pz_jax.report.error_plots import Line
+
+
+def checked_references(sources: Any, by_snr: bool) -> list[Reference]:
+    references: list[Reference] = []
+    for source in [sources] if isinstance(sources, Reference) else arguments.listed(sources or ()):
+        references += read_reference(source) if isinstance(source, str | os.PathLike) else [source]
+    for reference in references:
+        if reference.axis and (reference.axis != "probability") != by_snr:
+            raise ValueError(
+                f"the reference {reference.label!r} goes by {reference.axis}, "
+                "which is not this channel's kind of level"
+            )
+    return references
+
+
+def _limits(curves: Sequence[Any]) -> list[Line]:
+    """The normal approximation for each size, over the range of its points."""
+    levels: dict[tuple[int, int], list[float]] = {}
+    for curve in curves:
+        if getattr(curve, "channel", "awgn") == "awgn":
+            levels.setdefault((curve.n, curve.k), []).extend(point.ebn0 for point in curve.points)
+    lines = []
+    for (n, k), own in levels.items():
+        if own:
+            grid = np.linspace(min(own) - 1, max(own), 60)
+            lines.append(Line(f"limit for ({n},{k})", grid, normal_approximation(n, k, grid)))
+    return lines
+
+
+def plot_bler(
+    curves: Sequence[Any], published: Mapping[str, Any] | None = None, reference: Any = None
+) -> Figure:
+    """The curves that `bler` returns, with 95% intervals. A point with no error shows its bound.
+
+    `published` maps a curve's name to (Eb/N0 values, block error rates) to mark beside it, and
+    `reference` names files of other curves. On AWGN the limit is the normal approximation.
+    """
+    curves = error_plots.listed(curves)
+    by_snr = all(point.ebn0 is not None for curve in curves for point in curve.points)
+    others = []
+    for label, axis, levels, blers in checked_references(reference, by_snr):
+        shift = 10 * math.log10(curves[0].n / curves[0].k) if axis == "esn0" and curves else 0
+        others.append(Line(label, np.add(levels, shift), np.array(blers)))
+    return error_plots.bler_plot(curves, by_snr, published or {}, others, _limits(curves))
+
+
+def plot_operations(curves: Sequence[Any]) -> Figure:
+    """BLER against mean operations a frame: a line over the list sizes, for each code and noise."""
+    return error_plots.operations_plot(error_plots.listed(curves), normal_approximation)

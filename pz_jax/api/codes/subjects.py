@@ -1,0 +1,229 @@
+"""The codes that a sweep measures: fixed ones, and those that it designs as it goes."""
+
+import hashlib
+import math
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pz_jax.api.codes.curves import Curve, Effort
+from pz_jax.base import arguments
+from pz_jax.base.storage import user_path
+from pz_jax.codec import Channel, CodeDesign, PolarCode, read_cde, read_mpec
+from pz_jax.codec.channels.channel import BY_SNR, check_kind
+from pz_jax.codec.codes.layers import Layers, length_of, listed_kernels
+from pz_jax.codec.codes.nr import NrCode, broken_rule, nr_code
+from pz_jax.codec.decoding.schedule import NOTHING_TO_TEST, adaptive_stages
+from pz_jax.kernel.host import to_strings
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
+
+
+def _curve(
+    name: str, code: PolarCode | CodeDesign, layers: Layers, size: int, **extras: Any
+) -> Curve:
+    curve = Curve(name, code.n, code.k, size, [])
+    polynomial = hex(code.generator.polynomial | 1 << code.crc) if code.crc else None
+    vars(curve).update(extras, layers=tuple(map(len, layers)), crc=code.crc)
+    vars(curve).update(crc_polynomial=polynomial, systematic=bool(code.systematic))
+    return curve
+
+
+def _encoding(code: PolarCode | CodeDesign) -> tuple[Any, ...]:
+    """The part of an identity for options that stored points of the first releases lack."""
+    usual = code.generator.is_usual and not code.systematic
+    return () if usual else (code.generator.polynomial, bool(code.systematic))
+
+
+class Fixed:
+    def __init__(self, source: PolarCode | str | os.PathLike[str]) -> None:
+        self._code = code = source if isinstance(source, PolarCode) else read_mpec(source)
+        self.name = "code" if isinstance(source, PolarCode) else Path(source).stem
+        self.layers: Layers = code.kernels
+        self.rate, self._design = code.k / code.n, "given"
+        # All that tells this code from another. Stored points are found by it, so only append.
+        self.identity: tuple[Any, ...] = (
+            list(map(to_strings, code.kernels)),
+            code.constraints,
+            code.crc,
+        )
+        if code.n < code.full_length:
+            self.identity += (code.shortened, code.punctured)
+        self.identity += _encoding(code)
+        if isinstance(code, NrCode):
+            self.name = "5G" if code.link == "uplink" else "5G downlink"
+            self.identity = ("TS 38.212", code.link, code.n, code.k, code.rnti)
+            self._design = f"TS 38.212, {code.link}"
+
+    def check_adaptive(self) -> None:
+        adaptive_stages(self._code, 2, True)
+
+    def design_frames(self, channel: Channel) -> int:
+        return 0
+
+    def code(self, channel: Channel, size: int, on_frames: Callable[[int], None]) -> PolarCode:
+        return self._code
+
+    def curve(self, size: int, channel: Channel) -> Curve:
+        ways = ["shorten"] * bool(self._code.shortened) + ["puncture"] * bool(self._code.punctured)
+        ways += ["repeat"] * (self._code.n > self._code.full_length)
+        extras = {
+            "channel": channel.kind,
+            "design": self._design,
+            "rate_matching": " and ".join(ways) or None,
+        }
+        return _curve(self.name, self._code, self.layers, size, **extras)
+
+
+class Designed:
+    """Ranks the bits once for each channel that it designs at, whatever the list sizes."""
+
+    def __init__(self, design: CodeDesign, effort: Effort) -> None:
+        self._design, self._effort = design, effort
+        self.name, self.layers, self.rate = design.name, design.layers, design.k / design.n
+        self._ranked: dict[Channel | None, np.ndarray] = {}
+        self._codes: dict[tuple[Channel | None, int], PolarCode] = {}
+        kernels = list(map(to_strings, design.layers))
+        # As for `Fixed`. A plain design keeps the identity that format version 1 gave it.
+        self.identity: tuple[Any, ...] = (kernels, design.k, design.crc, effort.design_frames)
+        given = design.ranking and digest(design.ranking.bits.tolist())
+        if design.method or given or design.subcode or design.design_at:
+            self.identity += (
+                design.n,
+                design.method,
+                given,
+                bool(design.subcode),
+                design.design_at,
+            )
+        self.identity += _encoding(design)
+
+    def check_adaptive(self) -> None:
+        if not self._design.crc and not self._design.subcode:
+            raise ValueError(NOTHING_TO_TEST)
+
+    def design_frames(self, channel: Channel) -> int:
+        return self._effort.design_frames * self._design.simulates(channel)
+
+    def code(self, channel: Channel, size: int, on_frames: Callable[[int], None]) -> PolarCode:
+        design, effort = self._design, self._effort
+        at = None if design.ranking else design.channel_for(channel)
+        if at not in self._ranked:
+            self._ranked[at] = design.ranked_bits(
+                channel, effort.design_frames, effort.seed, on_frames
+            )
+        if (key := (at, size * bool(design.subcode))) not in self._codes:
+            self._codes = {key: design.code_from(self._ranked[at], size, effort.seed)}
+        return self._codes[key]
+
+    def _description(self, channel: Channel) -> str:
+        design = self._design
+        if design.ranking:
+            is_file = isinstance(design.frozen, str | os.PathLike)
+            how = Path(design.frozen).name if is_file else "given"
+        else:
+            method = "simulated" if design.simulates(channel) else "exact"
+            how = f"{method} at {design.design_at or 'each point'}"
+        return how + ", subcode" * bool(design.subcode)
+
+    def curve(self, size: int, channel: Channel) -> Curve:
+        extras = {"channel": channel.kind, "design": self._description(channel)}
+        return _curve(
+            self.name, self._design, self.layers, size, rate_matching=self._design.method, **extras
+        )
+
+
+Subject = Fixed | Designed
+
+
+def _parts(source: Any) -> Any:
+    """Kernels joined by commas make a mixed code, unless a file has that name."""
+    if not isinstance(source, str) or os.path.exists(user_path(source)):
+        return source
+    parts = [part.strip() for part in source.split(",")]
+    if "" in parts:
+        raise ValueError(f"{source!r} has a comma with no kernel beside it; write K16,arikan")
+    return parts
+
+
+def named_kernels(kernels: Any) -> dict[str, Any]:
+    """The kernels of each curve, by its name."""
+    if isinstance(kernels, Mapping):
+        return {str(name): _parts(source) for name, source in kernels.items()}
+    return {
+        str(source) if isinstance(source, str | os.PathLike) else f"kernel {number}": _parts(source)
+        for number, source in enumerate(listed_kernels(kernels), 1)
+    }
+
+
+def is_5g(source: Any) -> bool:
+    """The name of the standard's code. A kernel file of that name wins, as it always has."""
+    names = arguments.listed(source) if isinstance(source, str | list) else []
+    named = len(names) == 1 and isinstance(names[0], str) and names[0].lower() == "5g"
+    return named and not os.path.isfile(names[0])
+
+
+def rival(n: int, k: int, design_at: Channel | None, effort: Effort) -> Subject:
+    """5G's uplink code. Where it has none, Arıkan's kernel with its CRC, under that name."""
+    if not (rule := broken_rule(n, k)):
+        return Fixed(nr_code(n, k))
+    design = CodeDesign("arikan", n, k, crc=11, design_at=design_at, name="arikan, CRC 11")
+    warnings.warn(f"{rule}: the last curve is Arıkan's kernel with an 11-bit CRC", stacklevel=3)
+    return Designed(design, effort)
+
+
+def channels_of(kind: str, prefix: str = "", **given: Any) -> list[Channel]:
+    """The levels that the channel takes, once each. They come from one of the arguments."""
+    check_kind(kind)
+    levels = {name: arguments.listed(x) for name, x in given.items() if x is not None}
+    names = [name for name in levels if levels[name]]
+    own = ("ebn0", "esn0") if kind in BY_SNR else ("probability",)
+    if other := [name for name in names if name not in own]:
+        raise ValueError(f"the {kind} channel takes {prefix}{own[0]}, not {prefix}{other[0]}")
+    if len(names) > 1:
+        raise ValueError("give the noise as ebn0 or as esn0, not both")
+    return list(dict.fromkeys(Channel(kind, level) for name in names for level in levels[name]))
+
+
+def at_esn0(channel: Channel, rate: float) -> Channel:
+    """The channel whose Es/N0 is this one's level."""
+    return Channel(channel.kind, channel.level - 10 * math.log10(rate))
+
+
+def _is_cde(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".cde"
+
+
+def subjects_of(
+    kernels: Any, codes: list[Any], n: int | None, k: int | None, effort: Effort, **options: Any
+) -> list[Subject]:
+    """One for each of `kernels`, then for each of `codes`: .cde files, designs, and the rest."""
+    named, files = named_kernels(kernels), [source for source in codes if _is_cde(source)]
+    shaping = options["frozen"] is not None or any(x for o, x in options.items() if o != "frozen")
+    standard = [name for name, parts in named.items() if is_5g(parts)]
+    if not named and not files and (shaping or n is not None or k is not None):
+        raise ValueError("a given code fixes n, k, the CRC and the frozen bits itself")
+    if standard and len(standard) == len(named) and not files and shaping:
+        raise ValueError("5G's code fixes its CRC, its frozen bits and its rate matching itself")
+    if (named or files) and (k is None or (named and n is None)):
+        needs = "a kernel needs the code's length n and" if named else "a .cde file needs the"
+        raise ValueError(f"{needs} dimension k")
+
+    def designed(kernels: Any, length: Any, name: str) -> Subject:
+        if is_5g(kernels):
+            return Fixed(nr_code(length, k or 0))
+        return Designed(CodeDesign(kernels, length, k or 0, name=name, **options), effort)
+
+    subjects = [designed(parts, n, name) for name, parts in named.items()]
+    for path in files:
+        layers = read_cde(path)
+        if n is not None and arguments.whole("n", n) > length_of(layers):
+            raise ValueError(f"{path} gives the length {length_of(layers)}, which is below {n}")
+        subjects.append(designed(layers, length_of(layers) if n is None else n, Path(path).stem))
+    subjects += [Designed(source, effort) for source in codes if isinstance(source, CodeDesign)]
+    return subjects + [Fixed(s) for s in codes if not isinstance(s, CodeDesign) and not _is_cde(s)]

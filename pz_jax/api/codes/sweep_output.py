@@ -1,0 +1,59 @@
+"""The folder of a sweep: its stored points, its codes, and its reports."""
+
+import csv
+import io
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pz_jax.api.codes.backdrop import plot_bler, plot_operations
+from pz_jax.api.codes.curves import Curve
+from pz_jax.api.json_forms import curves_json
+from pz_jax.base.storage import read_versioned, write_atomically, write_json
+from pz_jax.codec import Channel, PolarCode, write_mpec
+from pz_jax.report.figures import save_plot
+
+FORMAT_VERSION = 1
+
+
+def read_points(folder: Path) -> dict[str, Any]:
+    path = folder / "points.json"
+    return read_versioned(path, FORMAT_VERSION)["points"] if path.exists() else {}
+
+
+def write_points(folder: Path, stored: dict[str, Any]) -> None:
+    write_json(folder / "points.json", {"format_version": FORMAT_VERSION, "points": stored})
+
+
+def write_code(folder: Path, name: str, channel: Channel, key: str, code: PolarCode) -> None:
+    (folder / "codes").mkdir(exist_ok=True)
+    label = "".join(c if c.isalnum() else "_" for c in name[-40:])
+    unit = "dB" if channel.by_snr else channel.kind
+    write_mpec(folder / "codes" / f"{label}_{channel.level:g}{unit}_{key[:6]}.mpec", code)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return " x ".join(map(str, value))
+    # A spreadsheet would run text that starts like a formula.
+    formula = isinstance(value, str) and value.startswith(tuple("=+-@\t\r"))
+    return f"'{value}" if formula else value
+
+
+def write_table(path: Path, rows: Sequence[Mapping[str, Any]]) -> None:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]))
+    writer.writeheader()
+    writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
+    write_atomically(path, text.getvalue())
+
+
+def write_reports(folder: Path, curves: Sequence[Curve], backdrop: Mapping[str, Any]) -> None:
+    """`backdrop` has the other arguments of `plot_bler`."""
+    points = curves_json(curves)["points"]
+    write_json(folder / "bler.json", {"format_version": FORMAT_VERSION, "points": points})
+    write_table(folder / "bler.csv", points)
+    begun = [curve for curve in curves if curve.points]
+    save_plot(folder / "bler.png", plot_bler(begun, **backdrop))
+    if len({curve.list_size for curve in begun}) > 1:
+        save_plot(folder / "operations.png", plot_operations(begun))

@@ -1,0 +1,1 @@
+"""Channels, their limit, and error rates by simulation."""

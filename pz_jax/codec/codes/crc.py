@@ -1,0 +1,86 @@
+"""Cyclic redundancy checks: their generators as people write them, and the sums that they are."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pz_jax.base import arguments
+
+# Bits: generator without its leading term. 6, 11, 16 and 24 are those of 5G NR.
+_USUAL = {4: 0x3, 6: 0x21, 8: 0x07, 11: 0x621, 16: 0x1021, 24: 0xB2B117, 32: 0x04C11DB7}
+_LONGEST = 32
+
+
+class Crc(NamedTuple):
+    bits: int
+    polynomial: int  # bit i is the coefficient of x^i, and the leading term is left out
+
+    @property
+    def is_usual(self) -> bool:
+        return self.polynomial == _USUAL.get(self.bits, 0)
+
+    def remainders(self, k: int) -> np.ndarray:
+        """int64[k]: what each of k message bits leaves. Bit m stands for x^(bits + k − 1 − m)."""
+        remainders = [self.polynomial]
+        while len(remainders) < k:
+            doubled = remainders[-1] << 1
+            remainders.append(min(doubled, doubled ^ self.polynomial ^ 1 << self.bits))
+        return np.array(remainders[::-1], np.int64)
+
+
+# 3GPP TS 38.212, section 5.1
+NAMED = {f"CRC{bits}": Crc(bits, _USUAL[bits]) for bits in (6, 11, 16)} | {
+    "CRC24A": Crc(24, 0x864CFB),
+    "CRC24B": Crc(24, 0x800063),
+    "CRC24C": Crc(24, _USUAL[24]),
+}
+
+
+def _written(text: str) -> tuple[int, int]:
+    """The polynomial in a name, a sum of powers or a number, and its degree if the text tells."""
+    plain = re.sub(r"[\s_]", "", text).upper()
+    if crc := NAMED.get(plain.replace("-", "")):
+        return crc.polynomial | 1 << crc.bits, crc.bits
+    terms = [re.fullmatch(r"(1)|[XDZ](?:(?:\^|\*\*)?(\d{1,2}))?", t) for t in plain.split("+")]
+    if len(terms) > 1 and all(terms):
+        powers = [0 if term[1] else int(term[2] or 1) for term in terms if term]
+        if len(set(powers)) == len(powers):
+            return sum(1 << power for power in powers), max(powers)
+    if re.fullmatch(r"0X[\dA-F]{1,16}|0B[01]{1,64}|0O[0-7]{1,22}|[1-9]\d{0,19}", plain):
+        return int(plain, 0), 0
+    raise ValueError(
+        f"{text[:60]!r} is no CRC polynomial: write it as 0x1021 or x^16+x^12+x^5+1, "
+        f"or name one of {', '.join(NAMED)}"
+    )
+
+
+def checked_crc(crc: Any, polynomial: Any = None) -> Crc:
+    """`crc` is a number of bits or a name. A `polynomial` may have its leading term or not."""
+    if isinstance(crc, str) and polynomial is None:
+        return checked_crc(0, crc)
+    bits = checked_crc(crc).bits if isinstance(crc, str) else arguments.whole("crc", crc)
+    if polynomial is None:
+        if bits and bits not in _USUAL:
+            sizes = ", ".join(map(str, _USUAL))
+            raise ValueError(f"a CRC has {sizes} bits, not {bits}, unless you give its polynomial")
+        return Crc(bits, _USUAL.get(bits, 0))
+    if isinstance(polynomial, str):
+        value, degree = _written(polynomial)
+    else:
+        value, degree = arguments.whole("the CRC polynomial", polynomial, 1), 0
+    if not (bits := bits or degree):
+        raise ValueError(f"the polynomial {value:#x} does not show its degree: give the CRC's bits")
+    if not 1 <= bits <= _LONGEST:
+        raise ValueError(f"a CRC has 1 to {_LONGEST} bits, not {bits}")
+    if degree not in (0, bits) or value >> bits > 1:
+        raise ValueError(
+            f"the polynomial {polynomial if degree else hex(value)} has the degree "
+            f"{value.bit_length() - 1}, which does not fit a CRC of {bits} bits"
+        )
+    if not value & 1:
+        raise ValueError(
+            f"the polynomial {value:#x} has no term 1; if it is in reversed or in Koopman's "
+            "notation, write it with x^0 as its last bit"
+        )
+    return Crc(bits, value & (1 << bits) - 1)

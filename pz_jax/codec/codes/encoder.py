@@ -1,0 +1,117 @@
+"""The polar transform and its inverse. Inside the codec, frames lie on the last axis."""
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache, reduce
+from itertools import groupby
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from pz_jax.base.modes import usual_tracing
+from pz_jax.codec.codes.code import PolarCode
+from pz_jax.codec.codes.layers import column_masks, inverse
+from pz_jax.codec.codes.systematic import systematic_form
+from pz_jax.kernel.batching import over_batch
+from pz_jax.kernel.words import checked_bits
+from pz_jax.kernel.xla import stored
+
+_DENSE = 128  # sums that are taken by a matrix product
+
+
+@stored
+def _packed(digits: Array) -> Array:
+    """uint8[before, ℓ, ...] -> uint32[before, 1, ...], with digit i as bit i."""
+    terms = [digits[:, i : i + 1].astype(jnp.uint32) << i for i in range(digits.shape[1])]
+    return reduce(jnp.bitwise_or, terms)
+
+
+def _transform(kernels: Sequence[np.ndarray], bits: Array) -> Array:
+    """bits · (K₁ ⊗ K₂ ⊗ …) for uint8[n, B]."""
+    before = 1
+    for kernel in kernels:
+        after = len(bits) // (before * len(kernel))
+        words = _packed(bits.reshape(before, len(kernel), after, bits.shape[1]))
+        sums = lax.population_count(words & column_masks(kernel)[:, None, None]) & 1
+        bits, before = sums.astype(jnp.uint8).reshape(bits.shape), before * len(kernel)
+    return bits
+
+
+def _parities(matrix: np.ndarray, bits: Array) -> Array:
+    """The product over GF(2) of uint8[p, k] and uint8[k, B]."""
+    counts = jnp.asarray(matrix).astype(jnp.float32) @ bits.astype(jnp.float32)
+    return (counts.astype(jnp.int32) & 1).astype(jnp.uint8)
+
+
+def _sums(code: PolarCode, messages: Array) -> Iterator[tuple[list[int], Array]]:
+    """Groups of the bits in `code.sums`: their positions, and their values uint8[p, B]."""
+    heaviest_first = sorted(code.sums, key=lambda i: -len(code.sums[i]))
+    if dense := heaviest_first[:_DENSE]:
+        matrix = np.zeros((len(dense), code.k), np.uint8)
+        for row, i in zip(matrix, dense, strict=True):
+            row[code.sums[i]] = 1
+        yield dense, _parities(matrix, messages)
+    # Shortening can add very many light ones, for which a matrix would grow like n².
+    padded = jnp.pad(messages, ((0, 1), (0, 0)))
+    for digits, group in groupby(heaviest_first[_DENSE:], lambda i: len(code.sums[i]).bit_length()):
+        positions = list(group)
+        members = np.full((len(positions), (1 << digits) - 1), code.k, np.int32)
+        for n, i in enumerate(positions):
+            members[n, : len(code.sums[i])] = code.sums[i]
+        yield positions, lax.reduce(padded[members], np.uint8(0), lax.bitwise_xor, (1,))
+
+
+@stored
+def _inputs_of(code: PolarCode, messages: Array) -> Array:
+    """The bits u, from the messages."""
+    positions, parts = code.message_positions.tolist(), [jnp.zeros_like(messages[:1]), messages]
+    for own, values in _sums(code, messages):
+        positions += own
+        parts.append(values)
+    source = np.zeros(code.full_length, np.int32)
+    source[positions] = 1 + np.arange(len(positions))
+    return jnp.concatenate(parts)[source]
+
+
+def codewords_of(code: PolarCode, messages: Array) -> Array:
+    """The open bits of u, uint8[k, B] -> uint8[full length, B]."""
+    return _transform(code.kernels, _inputs_of(code, messages))
+
+
+def messages_of(code: PolarCode, codewords: Array) -> Array:
+    """uint8[full length, B] -> uint8[k, B]."""
+    if code.systematic:
+        return codewords[systematic_form(code).positions.astype(np.int32)]
+    inputs = _transform([inverse(kernel) for kernel in code.kernels], codewords)
+    return inputs[code.message_positions.astype(np.int32)]
+
+
+def sent_bits(code: PolarCode, codewords: Array) -> Array:
+    """uint8[full length, B] -> uint8[n, B]."""
+    if code.n == code.full_length and code.sent_in_order:
+        return codewords
+    if code.coset is not None:
+        codewords ^= code.coset[:, None]
+    return codewords[code.sent_positions.astype(np.int32)]
+
+
+@lru_cache(maxsize=8)
+def _compiled(code: PolarCode) -> Any:
+    def batched(messages: Array) -> Array:
+        open_bits = messages.T.astype(jnp.uint8)
+        if code.systematic:
+            open_bits = _parities(systematic_form(code).precoder, open_bits)
+        return sent_bits(code, codewords_of(code, open_bits)).T
+
+    return jax.jit(lambda messages: over_batch(batched, messages.ndim - 1, messages))
+
+
+@usual_tracing()
+def encode(code: PolarCode, messages: Any) -> Array:
+    """Codewords uint8[..., n] of the messages [..., k]. Works under `jax.jit`."""
+    array = checked_bits("a message", messages)
+    if array.shape[-1:] != (code.k,):
+        raise ValueError(f"expected messages of shape (..., {code.k}), not {array.shape}")
+    return _compiled(code)(array)

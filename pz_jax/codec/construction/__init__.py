@@ -1,0 +1,1 @@
+"""Chooses a code: its layers, and its frozen and dynamic bits."""

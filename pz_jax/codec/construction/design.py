@@ -1,0 +1,205 @@
+"""Designs a code: its layers, its rate matching, and which bits it freezes."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pz_jax.base import arguments
+from pz_jax.base.modes import usual_settings
+from pz_jax.codec.channels.channel import Channel, as_channel
+from pz_jax.codec.codes.code import PolarCode, check_dimension
+from pz_jax.codec.codes.crc import Crc, checked_crc
+from pz_jax.codec.codes.layers import layers_for, length_of, load_kernels
+from pz_jax.codec.codes.matching import METHODS, Matching, default_method, match_rate
+from pz_jax.codec.construction import reliability
+from pz_jax.codec.construction.frozen_sets import Ranking, Wanted, read_ranking
+from pz_jax.codec.construction.readings import checked_format
+from pz_jax.codec.construction.subcodes import subcode_constraints
+from pz_jax.codec.decoding.schedule import checked_list_size
+from pz_jax.kernel import host
+
+
+@dataclass(frozen=True, eq=False)
+class CodeDesign:
+    """A code to be designed. All of it is checked at once, before any work.
+
+    Attributes:
+        kernels: repeated in their order, up to the least length of n or more.
+        n, k: the bits sent, and those of the message.
+        crc: bits of a CRC, on top of the message.
+        rate_matching: "shorten" or "puncture". By default, rates up to 7/16 are punctured.
+        frozen: "5g", or a file or an array with an order, indices or a mask. By default the bits
+            are ranked on the channel.
+        subcode: whether to add dynamic frozen bits that suit the list size.
+        design_at: a channel or Eb/N0 to design for, whichever the code is then used on.
+        name: for tables and plots.
+        crc_polynomial, systematic: as for `PolarCode`.
+        frozen_format: what `frozen` holds, in words such as "open,from-1". By default it is read
+            by what makes a good code.
+    """
+
+    kernels: Any
+    n: int
+    k: int
+    crc: Any = 0
+    rate_matching: str | None = None
+    frozen: Any = None
+    subcode: bool = False
+    design_at: Channel | float | None = None
+    name: str = "code"
+    crc_polynomial: int | str | None = None
+    systematic: bool = False
+    frozen_format: Any = None
+
+    def __post_init__(self) -> None:
+        checked = {
+            "n": arguments.whole("n", self.n, 1),
+            "k": arguments.whole("k", self.k),
+            "crc": self.generator.bits,
+            "crc_polynomial": None if self.generator.is_usual else self.generator.polynomial,
+            "design_at": None if self.design_at is None else as_channel(self.design_at),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        check_dimension(self.n, self.k, self.crc, self.systematic)
+        if self.rate_matching not in (None, *METHODS):
+            raise ValueError(
+                f"unknown rate matching {self.rate_matching!r}: choose shorten or puncture"
+            )
+        if not all(host.polarizes(host.to_rows(kernel)) for kernel in self.layers):
+            warnings.warn(
+                "a kernel of this code does not polarize; it may be transposed, as rows multiply "
+                "the input here: c = u K",
+                stacklevel=3,
+            )
+        if self.ranking and self.design_at:
+            raise ValueError("a given frozen set leaves nothing to design at another noise level")
+        if self.ranking and self.subcode and not self.ranking.ordered:
+            raise ValueError("a subcode needs an order of the bits, not just the frozen set")
+        if self.ranking and not self.ranking.ordered:
+            self._check_given_set(self.ranking)
+
+    def _check_given_set(self, ranking: Ranking) -> None:
+        if clashes := set(ranking.bits[: self.k + self.crc].tolist()) & set(
+            self.matching.constraints
+        ):
+            raise ValueError(
+                f"the frozen set leaves bit {min(clashes)} open, which rate matching uses up"
+            )
+
+    @cached_property
+    def generator(self) -> Crc:
+        return checked_crc(self.crc, self.crc_polynomial)
+
+    @cached_property
+    def layers(self) -> list[np.ndarray]:
+        return layers_for(load_kernels(self.kernels), self.n)
+
+    @property
+    def method(self) -> str | None:
+        """The rate matching in use; None at the full length."""
+        if self.n == length_of(self.layers):
+            return None
+        return self.rate_matching or default_method(self.n, self.k + self.crc)
+
+    @cached_property
+    def matching(self) -> Matching:
+        return match_rate(self.layers, self.n, self.method or "shorten")
+
+    @cached_property
+    def ranking(self) -> Ranking | None:
+        said = checked_format(self.frozen_format)
+        if self.frozen is None:
+            if said:
+                raise ValueError("a frozen format needs a frozen set to describe")
+            return None
+        unusable = np.array(list(self.matching.constraints), int)
+        return read_ranking(self.frozen, Wanted(self.layers, self.k, self.crc, unusable), said)
+
+    def channel_for(self, channel: Channel | float) -> Channel:
+        return as_channel(self.design_at or channel)
+
+    def simulates(self, channel: Channel) -> bool:
+        """Whether the design for this channel takes frames."""
+        return not self.ranking and not reliability.is_exact(
+            self.layers, self.channel_for(channel), self.n
+        )
+
+    @usual_settings()
+    def risks(
+        self, channel: Channel, frames: int, seed: int, on_frames: Callable[[int], None] | None
+    ) -> np.ndarray:
+        """float[full length]: about the log of each bit's error rate."""
+        channel = self.channel_for(channel)
+        if not self.simulates(channel):
+            return reliability.erasure_risks(self.layers, channel.level)
+        setting = self.layers, self.matching, channel, self.k / self.n
+        return reliability.simulated_risks(*setting, frames, seed, on_frames)
+
+    def usable(self, bits: np.ndarray) -> np.ndarray:
+        """Those that rate matching leaves."""
+        return bits[~np.isin(bits, list(self.matching.constraints))]
+
+    def ranked_bits(
+        self, channel: Channel, frames: int, seed: int, on_frames: Callable[[int], None] | None
+    ) -> np.ndarray:
+        """The usable bits of u, the most reliable first."""
+        if self.ranking:
+            return self.usable(self.ranking.bits)
+        risks = self.risks(channel, frames, seed, on_frames)
+        return self.usable(np.argsort(-risks, kind="stable")[::-1])
+
+    def code_from(
+        self, ranked: np.ndarray, list_size: int, seed: int, guarded: bool = True
+    ) -> PolarCode:
+        unfrozen, (shortened, punctured, used_up) = self.k + self.crc, self.matching
+        constraints: dict[int, tuple[int, ...]] = dict.fromkeys(ranked[unfrozen:].tolist(), ())
+        if self.subcode:
+            constraints = subcode_constraints(
+                self.layers, ranked, unfrozen, list_size, seed, guarded
+            )
+        return PolarCode(
+            self.layers,
+            (),
+            constraints | used_up,
+            self.crc,
+            shortened=shortened,
+            punctured=punctured,
+            crc_polynomial=self.crc_polynomial,
+            systematic=self.systematic,
+        )
+
+
+def design_code(
+    kernels: Sequence[Any],
+    n: int,
+    k: int,
+    ebn0: Channel | float,
+    *,
+    frames: int = 100_000,
+    crc: int | str = 0,
+    seed: int = 0,
+    on_frames: Callable[[int], None] | None = None,
+    rate_matching: str | None = None,
+    frozen: Any = None,
+    subcode: bool = False,
+    list_size: int = 8,
+    crc_polynomial: int | str | None = None,
+    systematic: bool = False,
+    frozen_format: Any = None,
+) -> PolarCode:
+    """The (n, k) code that freezes the least reliable bits at `ebn0` dB, or on a `Channel`.
+
+    `CodeDesign` explains the options. At least `frames` frames are used, and their noise is
+    independent of that of `simulate`. `list_size` matters only to a subcode.
+    """
+    channel, size = as_channel(ebn0), checked_list_size(list_size)
+    frames, seed = arguments.whole("frames", frames, 1), arguments.checked_seed(seed)
+    others: dict[str, Any] = {"crc_polynomial": crc_polynomial, "systematic": systematic}
+    others["frozen_format"] = frozen_format
+    design = CodeDesign(kernels, n, k, crc, rate_matching, frozen, subcode, **others)
+    return design.code_from(design.ranked_bits(channel, frames, seed, on_frames), size, seed)

@@ -1,0 +1,108 @@
+"""Ranks the bits of u: exactly on the erasure channel, and else by genie-aided Monte Carlo."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy import special
+
+from pz_jax.catalog.plans import plan_for
+from pz_jax.codec.channels import channel as channels
+from pz_jax.codec.channels.channel import Channel
+from pz_jax.codec.codes.layers import Layers, length_of
+from pz_jax.codec.codes.matching import Matching
+from pz_jax.codec.decoding.decoder import batch_size
+from pz_jax.codec.decoding.llrs import LLR_LIMIT
+from pz_jax.kernel import host
+from pz_jax.kernel.behaviour import exact_behaviour
+from pz_jax.processor.executor import all_phases
+from pz_jax.processor.program import lower
+from pz_jax.runtime import devices
+
+_CLIP = 1e12  # keeps the square of a shortened bit's LLR finite
+
+
+def is_exact(layers: Layers, channel: Channel, n: int) -> bool:
+    """Whether `erasure_risks` serves. It needs all outputs to see the same channel."""
+    if channel.kind != "bec" or n != length_of(layers):
+        return False
+    return all(exact_behaviour(host.to_rows(kernel)) is not None for kernel in layers)
+
+
+def erasure_risks(layers: Layers, probability: float) -> np.ndarray:
+    """float[n]: the log-odds that successive cancellation finds each bit erased.
+
+    A kernel whose behaviour is unknown is taken for an ideal one, whose phase i bears i erasures.
+    """
+    odds = special.logit(np.clip([probability], 1e-12, 1 - 1e-12))
+    for kernel in layers:
+        ell, erased = len(kernel), exact_behaviour(host.to_rows(kernel))
+        w = np.arange(ell + 1)
+        if erased is None:
+            erased = np.rint(special.comb(ell, w)) * (w > np.arange(ell)[:, None])
+        kept, weighted = np.rint(special.comb(ell, w)) - erased, odds[:, None] * w
+        # A pattern of w erasures has the probability (z / (1 − z))^w, times a common factor.
+        phases = [
+            special.logsumexp(weighted, 1, b=lost) - special.logsumexp(weighted, 1, b=found)
+            for lost, found in zip(erased, kept, strict=True)
+        ]
+        odds = np.stack(phases, axis=1).ravel()
+    return odds
+
+
+@lru_cache(maxsize=8)
+def _statistics(layers: tuple[host.Rows, ...], kind: str, frames: int) -> Any:
+    """A compiled batch that gives [4, n]: errors, expected errors, LLRs and their squares."""
+    wide = devices.accelerated()
+    programs = [lower(plan_for(host.to_matrix(rows)), genie=True, wide=wide) for rows in layers]
+
+    def batch(number: Array, key: Array, noise: Array, unit: Array, given: Array) -> Array:
+        """`given` [n] has the LLRs of the outputs that are not sent, and NaN for the others."""
+        zeros = jnp.zeros((len(given), frames))
+        llrs = channels.received(kind, channels.batch_key(key, number), zeros, noise)
+        llrs = jnp.where(jnp.isnan(given)[:, None], llrs, given[:, None])
+        for rows, program in zip(layers, programs, strict=True):
+            # Take the leading digit of the index and put its phase last; in the end all are home.
+            blocks = llrs.reshape(len(rows), -1, frames)
+            bits = jnp.zeros_like(blocks[0], jnp.uint32)
+            phases = all_phases(program, blocks, bits)
+            llrs = jnp.swapaxes(phases, 0, 1)
+        llrs = llrs.reshape(zeros.shape).clip(-_CLIP, _CLIP)
+        wrong = (1 - jnp.sign(llrs)) / 2  # a tie is half an error
+        doubt = jax.nn.sigmoid(-jnp.abs(llrs) * unit)
+        return jnp.stack([x.sum(axis=1) for x in (wrong, doubt, llrs, llrs * llrs)])
+
+    return devices.numbered(batch, devices.whole_mesh())
+
+
+def simulated_risks(
+    layers: Layers,
+    matching: Matching,
+    channel: Channel,
+    rate: float,
+    frames: int,
+    seed: int,
+    on_frames: Callable[[int], None] | None,
+) -> np.ndarray:
+    """float[n]: about the log of each bit's error rate, from at least `frames` frames."""
+    given = np.full(length_of(layers), np.nan, np.float32)
+    given[list(matching.shortened)], given[list(matching.punctured)] = LLR_LIMIT, 0
+    size = batch_size(layers, 1, devices.accelerated())
+    count, totals = -(-max(frames, 2) // size), np.zeros((4, len(given)))
+    batch = _statistics(tuple(map(host.to_rows, layers)), channel.kind, size)
+    inputs = channel.key(seed, channels.DESIGNING), channel.noise(rate), channel.llr_unit(rate)
+    for figures in devices.batches(batch, count, *inputs, given):
+        totals += figures
+        if on_frames:
+            on_frames(size)
+    counted, expected, mean, square = totals / (count * size)
+    # Counts rank the bad bits. Where they are few, the errors that the LLRs expect vary far less,
+    # though max-log makes them biased. With none, a Gaussian fit decides: it weighs as one error.
+    errors = expected + (counted - expected) * totals[0] / (totals[0] + 200)
+    fit = special.log_ndtr(-mean / np.sqrt(np.maximum(square - mean**2, 1e-12 * (1 + square))))
+    prior = 1 / (count * size)
+    return np.log(errors + prior) + fit - np.logaddexp(fit, np.log(prior))

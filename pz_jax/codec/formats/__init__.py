@@ -1,0 +1,1 @@
+"""Other programs' files of codes and curves."""

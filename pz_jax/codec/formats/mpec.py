@@ -1,0 +1,163 @@
+"""The .mpec code specifications of Trofimiuk's SCLKernelDecoder (docs/codes.md)."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from pz_jax.base.storage import (
+    MIB,
+    PathLike,
+    decode_text,
+    output_file,
+    read_limited,
+    user_path,
+    write_atomically,
+)
+from pz_jax.catalog.files import load_kernel
+from pz_jax.catalog.named import catalogue, named_kernel
+from pz_jax.codec.codes.code import PolarCode
+from pz_jax.codec.codes.layers import length_of
+from pz_jax.codec.formats.lines import Line, integers, numbered_lines
+from pz_jax.kernel.host import as_kernel, to_strings
+
+
+def _sized_kernel(path: Path) -> np.ndarray:
+    """A file named with a leading "-" or "<". After its size and rows, other data may follow."""
+    try:
+        first, *words = decode_text(read_limited(path)).split()
+        size = int(first)
+        return as_kernel(np.array(words[: size * size], int).reshape(size, size))
+    except (ValueError, OverflowError):
+        return load_kernel(path)
+
+
+def _kernel(name: str, folder: Path) -> np.ndarray:
+    if (kernel := named_kernel(name)) is not None:
+        return kernel
+    if not os.path.lexists(folder / name):
+        if name == "A":
+            return load_kernel("arikan")
+        if name.startswith(("-", "<")):
+            return _sized_kernel(folder / name[1:])
+    return load_kernel(folder / name)
+
+
+def _kernels(line: Line, layers: int, length: int, folder: Path) -> list[np.ndarray]:
+    number, names = line
+    try:
+        if len(names) != layers or layers > 20:
+            raise ValueError(f"{len(names)} kernel names for {layers} layers, of 20 at most")
+        kernels = [_kernel(name, folder) for name in names]
+        if length_of(kernels) != length:
+            raise ValueError(f"these kernels make the length {length_of(kernels)}, not {length}")
+    except ValueError as error:
+        raise ValueError(f"line {number}: {error}") from None
+    return kernels
+
+
+def _omitted(lines: list[Line], count: int, length: int) -> tuple[list[int], list[Line]]:
+    """The first `count` numbers, on any number of lines, and the lines after them."""
+    positions: dict[int, None] = {}
+    for used, line in enumerate(lines):
+        if len(positions) == count:
+            return list(positions), lines[used:]
+        for position in integers(line):
+            if len(positions) == count:
+                raise ValueError(
+                    f"line {line[0]}: more than {count} shortened and punctured positions"
+                )
+            if position >= length or position in positions:
+                raise ValueError(
+                    f"line {line[0]}: position {position} is repeated, or not below {length}"
+                )
+            positions[position] = None
+    if len(positions) < count:
+        raise ValueError(
+            f"the file ends after {len(positions)} of {count} shortened and punctured positions"
+        )
+    return list(positions), []
+
+
+def _constraints(lines: list[Line], wanted: int, length: int) -> dict[int, list[int]]:
+    constraints: dict[int, list[int]] = {}
+    for line in lines:
+        count, *indices = integers(line)
+        if len(constraints) == wanted:
+            problem = f"more than the {wanted} frozen bits that the first line implies"
+        elif count != len(indices) or not count:
+            problem = f"the count is {count}, but {len(indices)} indices follow"
+        elif indices[-1] >= length:
+            problem = f"index {indices[-1]} is not below the length {length}"
+        elif max(indices[:-1], default=-1) >= indices[-1]:
+            problem = "the frozen bit comes last, and must be above the other indices"
+        elif indices[-1] in constraints:
+            problem = f"bit {indices[-1]} is frozen twice"
+        else:
+            constraints[indices[-1]] = indices[:-1]
+            continue
+        raise ValueError(f"line {line[0]}: {problem}")
+    return constraints
+
+
+def _parse(text: str, folder: Path) -> PolarCode:
+    lines = numbered_lines(text)
+    if not lines or len(header := integers(lines[0])) != 6:
+        raise ValueError(
+            f"line {lines[0][0] if lines else 1}: expected length, dimension, minimum distance, "
+            "layers, shortened count and punctured count"
+        )
+    (n, k, _, layers, shortened, punctured), first = header, lines[0][0]
+    if not 1 <= k <= n:
+        raise ValueError(f"line {first}: the dimension must be from 1 to {n}, not {k}")
+    if len(lines) < 2:
+        raise ValueError(f"line {first + 1}: the file ends before the kernel names")
+    length = n + shortened + punctured
+    kernels = _kernels(lines[1], layers, length, folder)
+    omitted, rest = _omitted(lines[2:], shortened + punctured, length)
+    constraints = _constraints(rest, length - k, length)
+    if len(constraints) < length - k:
+        raise ValueError(
+            f"line {lines[-1][0]}: the file ends "
+            f"after {len(constraints)} of {length - k} frozen bits"
+        )
+    return PolarCode(
+        kernels, (), constraints, shortened=omitted[:shortened], punctured=omitted[shortened:]
+    )
+
+
+def read_mpec(path: PathLike) -> PolarCode:
+    """Reads a specification. A kernel's name is a built-in one, or a file beside it."""
+    try:
+        return _parse(decode_text(read_limited(path, 64 * MIB)), user_path(path).parent)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def write_mpec(path: PathLike, code: PolarCode) -> None:
+    """Writes a specification, and beside it a file for each kernel that is not a published one.
+
+    The format has no CRC, so its bits are written as dynamic frozen bits of the same code. Nor
+    does it say whether a code is systematic.
+    """
+    path = output_file(path)
+    if not code.sent_in_order:
+        raise ValueError("an .mpec file cannot hold 5G's interleavers or its repetition")
+    # Only published kernels go by name, as other programs know none of ours.
+    published = [entry for entry in catalogue() if entry.command is None]
+    known = {e.kernel: next((a for a in e.aliases if a.isascii()), e.name) for e in published}
+    names: list[str] = []
+    for kernel in code.kernels:
+        if (rows := tuple(to_strings(kernel))) not in known:
+            stem = "".join(c if c.isalnum() else "_" for c in Path(path).stem)
+            file = f"{stem}.kernel{len(names)}.txt"
+            lines = [str(len(rows)), *map(" ".join, rows)]
+            write_atomically(path.with_name(file), "".join(f"{line}\n" for line in lines))
+            known[rows] = f"-{file}"
+        names.append(known[rows])
+    checks = {i: code.message_positions[members] for i, members in code.sums.items()}
+    header = code.n, code.k, 0, len(names), len(code.shortened), len(code.punctured)
+    parts = [header, names, *filter(None, (code.shortened, code.punctured)), ()]
+    for i, terms in sorted((checks | code.constraints).items()):
+        parts.append((len(terms) + 1, *sorted(terms), i))
+    write_atomically(path, "".join(" ".join(map(str, line)) + "\n" for line in parts))

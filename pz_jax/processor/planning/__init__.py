@@ -1,0 +1,1 @@
+"""Finds a cheap plan."""

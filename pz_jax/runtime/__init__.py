@@ -1,0 +1,1 @@
+"""What a job runs on: its budget, the cores, devices and hosts, and the compilation cache."""

@@ -1,0 +1,34 @@
+"""What a change of rows must do to the partial distances."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from pz_jax.kernel.distances import log_distances
+from pz_jax.kernel.xla import stored
+from pz_jax.search.anneal.moves import Exchange
+
+KEEP_ORDER, KEEP_VALUES, KEEP_EXPONENT = range(3)
+
+
+class Rule(NamedTuple):
+    keep: Array | int  # KEEP_ORDER, KEEP_VALUES or KEEP_EXPONENT
+    least: Array | float = 0.0  # the sum of log distances that a kernel needs
+    penalty: Array | float = 0.0  # energy per unit by which that sum falls short
+
+    @stored
+    def shortfall(self, distances: Array) -> Array:
+        """float32[B] for `distances` [ℓ, B]; a kernel meets the rule where it is 0 or less."""
+        return self.least - log_distances(distances).sum(axis=0)
+
+    def judge(self, exchange: Exchange, old: Array, new: Array) -> tuple[Array, Array]:
+        """Whether the new distances of each pair of rows are allowed, and the added penalty."""
+        partner = exchange.partner
+        same = (new == old) & (partner(new) == partner(old))
+        swapped = (new == partner(old)) & (partner(new) == old)
+        allowed = same | (swapped & (self.keep == KEEP_VALUES)) | (self.keep == KEEP_EXPONENT)
+        gain = exchange.both(log_distances(new) - log_distances(old))
+        shortfall = self.shortfall(old)
+        penalty = jnp.maximum(shortfall - gain, 0) - jnp.maximum(shortfall, 0)
+        return allowed, self.penalty * penalty

@@ -1,0 +1,1 @@
+"""Exact search, which proves an optimum."""

@@ -1,0 +1,1 @@
+"""Kernels to start from, at any cost."""

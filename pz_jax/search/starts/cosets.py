@@ -1,0 +1,183 @@
+"""Coset-leader weight tables, and backtracking over them toward a profile (host NumPy)."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import islice, takewhile
+from typing import NamedTuple
+
+import numpy as np
+
+from pz_jax.kernel import host
+from pz_jax.search.starts.subspaces import subspaces, survivors
+
+TABLE_BITS = 20  # no table has more than 2^20 entries, whatever the size of the kernel
+_LARGE = 1 << 14  # in a table this large, a run of equal distances is searched for as a whole
+
+
+class CosetTable(NamedTuple):
+    """The weight of every coset of a code inside a larger one."""
+
+    generators: tuple[int, ...]  # bit i of an index selects generator i
+    weights: np.ndarray  # uint8[2^len(generators)]
+
+    def word(self, index: int) -> int:
+        word = 0
+        for i, generator in enumerate(self.generators):
+            word ^= generator * (index >> i & 1)
+        return word
+
+    def merge(self, index: int) -> "CosetTable":
+        """The table of the code that also contains coset `index`."""
+        top = index.bit_length() - 1
+        halves = self.weights.reshape(-1, 2, 1 << top)
+        partners = np.arange(1 << top) ^ (index - (1 << top))
+        weights = np.minimum(halves[:, 0], halves[:, 1].take(partners, axis=1))
+        return CosetTable(self.generators[:top] + self.generators[top + 1 :], weights.ravel())
+
+
+def merged_indices(indices: np.ndarray, index: int) -> np.ndarray:
+    """Where the cosets at `indices` are after `merge(index)`."""
+    top, lesser = index.bit_length() - 1, np.minimum(indices, indices ^ index)
+    return lesser >> top + 1 << top | lesser & (1 << top) - 1
+
+
+def table_inside(space: Sequence[int]) -> CosetTable:
+    """The table of the zero code inside the span of `space`."""
+    return CosetTable(tuple(space), np.bitwise_count(host.all_sums(space)))
+
+
+def table_around(rows: Sequence[int], ell: int) -> CosetTable:
+    """The table of the span of `rows` inside the whole space, built one column at a time."""
+    generators = host.complement(rows, host.units(ell))
+    index = np.arange(1 << len(generators), dtype=np.int32)
+    weights = np.bitwise_count(index)
+    for syndrome in host.coordinates(host.units(ell), [*rows, *generators]):
+        if (syndrome := syndrome >> len(rows)).bit_count() > 1:
+            weights = np.minimum(weights, weights.take(index ^ syndrome) + 1)
+    return CosetTable(tuple(generators), weights)
+
+
+def as_leaders(rows: host.Rows) -> host.Rows:
+    """The same chain of codes, with each row a lightest word of its coset, as the game has them."""
+    ell, leaders = len(rows), []
+    syndromes = host.coordinates(host.units(ell), rows)
+    for k, row in enumerate(rows):
+        if 2 * k <= ell:
+            coset = host.all_sums(rows[:k]) ^ np.uint32(row)
+            leaders.append(int(coset[np.bitwise_count(coset).argmin()]))
+            continue
+        # Entry s is a lightest word so far in coset s, and row k is in coset 1.
+        words = host.all_sums(rows[k:])
+        for j, syndrome in enumerate(syndromes):
+            other = words[np.arange(len(words)) ^ syndrome >> k] ^ np.uint32(1 << j)
+            words = np.where(np.bitwise_count(other) < np.bitwise_count(words), other, words)
+        leaders.append(int(words[1]))
+    return tuple(leaders)
+
+
+def _far(table: CosetTable, distance: int, distances: Sequence[int]) -> np.ndarray:
+    """The cosets at `distance` or more. Rows of even distance have no use for odd ones."""
+    even = all(d % 2 == 0 or d == 1 for d in distances)
+    return (table.weights >= distance) & (table.weights % 2 == 0 if even else True)
+
+
+def _promising(
+    table: CosetTable, distances: Sequence[int], rng: np.random.Generator, greed: float
+) -> list[int]:
+    """A few cosets for the next row, of different kinds, the likeliest to extend first."""
+    options, later = np.flatnonzero(table.weights == distances[0]), list(distances[1:])
+    options, score = rng.permutation(options), np.zeros(len(options))
+    for distance in set(later) - {1, 2}:
+        far = survivors(_far(table, distance, distances))[options]
+        # The next m rows span 2^m − 1 cosets, none lighter than the least of their distances.
+        run = np.cumprod(np.array(later) >= distance).sum()
+        enough = far >= max((1 << run) - 1, 1)
+        options, score = options[enough], score[enough] + np.log(far[enough])
+    kinds, first = np.unique(score, return_index=True)
+    if len(kinds) <= 1:
+        return options[:3].tolist()
+    return options[
+        first[np.argsort(-greed * kinds / kinds.std() - rng.gumbel(size=len(kinds)))[:3]]
+    ].tolist()
+
+
+def _merged(
+    table: CosetTable, basis: list[int], distance: int
+) -> tuple[CosetTable, list[int]] | None:
+    """The table with the span of `basis` merged, and rows for it that are at exactly `distance`."""
+    span, rows = host.all_sums(basis), []
+    for _ in basis:
+        fitting = span[table.weights[span] == distance]
+        if not len(fitting):
+            return None
+        index = int(fitting[0])
+        rows.append(table.word(index))
+        table, span = table.merge(index), merged_indices(span, index)
+    return table, rows
+
+
+def extend(
+    table: CosetTable,
+    distances: Sequence[int],
+    rng: np.random.Generator,
+    stopped: Callable[[], bool],
+    effort: int = 100,
+) -> list[int] | None:
+    """Rows, bottom first, with these partial distances over the table's code; None on giving up.
+
+    Randomized backtracking over `effort` codes. A code is skipped when an earlier one had the same
+    distribution of coset weights: the two are most likely equivalent, and no proof rests on it.
+    """
+    seen, greed = set[bytes](), rng.choice([1, 3, 10])
+
+    def children(table: CosetTable, k: int) -> Iterator[tuple[CosetTable, list[int]] | None]:
+        distance, rest = distances[k], distances[k:]
+        run = len(list(takewhile(distance.__eq__, rest)))
+        if run >= 3 and distance > 4 and len(table.weights) >= _LARGE:
+            bases = subspaces(_far(table, distance, rest), run, rng, stopped, 80 * effort)
+            return (_merged(table, basis, distance) for basis in islice(bases, 6))
+        return ((table.merge(n), [table.word(n)]) for n in _promising(table, rest, rng, greed))
+
+    def descend(table: CosetTable, k: int) -> list[int] | None:
+        if k == len(distances):
+            return []
+        signature = np.bincount(table.weights).tobytes()
+        if signature in seen or len(seen) >= effort or stopped():
+            return None
+        seen.add(signature)
+        for merged, rows in filter(None, children(table, k)):
+            if (later := descend(merged, k + len(rows))) is not None:
+                return rows + later
+        return None
+
+    return descend(table, 0)
+
+
+def sample_rows(
+    distances: Sequence[int], ell: int, rng: np.random.Generator, tries: int = 2000
+) -> list[int] | None:
+    """Bottom rows by rejection sampling, for codes too small to have a table of their cosets."""
+    rows: list[int] = []
+    for distance in distances:
+        code = host.all_sums(rows)
+        columns = rng.random((tries, ell)).argsort(axis=1)[:, :distance]
+        words = (1 << columns).sum(axis=1).astype(np.uint32)
+        for part in np.array_split(code, -(-len(code) // 64)):
+            words = words[np.bitwise_count(words[:, None] ^ part).min(axis=1) >= distance]
+        if not len(words):
+            return None
+        rows.append(int(words[0]))
+    return rows
+
+
+def random_kernel(
+    profile: Sequence[int], rng: np.random.Generator, stopped: Callable[[], bool]
+) -> host.Rows | None:
+    """One attempt at a kernel with this profile (top row first), from nothing."""
+    if stopped():
+        return None
+    ell, distances = len(profile), list(profile)[::-1]
+    sampled = max(ell - TABLE_BITS, min(3, ell // 5))
+    if (bottom := sample_rows(distances[:sampled], ell, rng, 2000 if ell > 16 else 100)) is None:
+        return None
+    top = extend(table_around(bottom, ell), distances[sampled:], rng, stopped)
+    return None if top is None else (*bottom, *top)
