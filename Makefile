@@ -3,7 +3,7 @@ ELL ?= 16
 OUT ?= runs/ell$(ELL)
 BIN := .venv/bin
 
-.PHONY: train test test-slow lint bench check-tpu
+.PHONY: train test test-slow lint docs bench check-tpu
 
 train: .venv/.installed
 	$(BIN)/pz train --ell "$(ELL)" --out "$(OUT)" $(if $(MINUTES),--minutes "$(MINUTES)") $(if $(SEED),--seed "$(SEED)") $(ARGS)
@@ -18,6 +18,9 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/.installed-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
 
 bench: .venv/.installed
 	$(BIN)/python benchmarks/speed.py $(ARGS)
@@ -42,4 +45,8 @@ $(BIN)/python:
 
 .venv/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ .venv/.installed
+
+.venv/.installed-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
 	touch $@ .venv/.installed

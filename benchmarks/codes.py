@@ -1,16 +1,11 @@
 """The figures of docs/codes.md. Finished points are kept under runs/, so a part can be resumed."""
 
 import math
-import resource
-import subprocess
-import sys
-import time
 from dataclasses import replace
 
 import click
 
 import pz_jax
-from pz_jax import codec
 from pz_jax.codec import Channel, CodeDesign
 
 T3 = [[1, 1, 1], [1, 0, 1], [0, 1, 1]]
@@ -57,30 +52,6 @@ def aff3ct():
             f"({design.n},{design.k}) at {channel}: {point.bler:.4f} in {point.frames} frames, "
             f"theirs {theirs:.4f}; {(point.bler - theirs) / deviation:+.1f} standard errors"
         )
-
-
-@main.command()
-@click.argument("n", type=int)
-def one_length(n):
-    """Seconds per frame and peak memory for a shortened subcode on K16 and Arıkan's kernel."""
-    began = time.process_time()
-    code = codec.design_code(["K16", "arikan"], n, n // 2, 2.0, frames=1024, subcode=True)
-    codec.simulate(code, 2.0, 1, list_size=2)
-    ready = time.process_time()
-    point = codec.simulate(code, 2.0, 2048, list_size=2)
-    seconds, peak = time.process_time() - ready, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    click.echo(
-        f"n = {n} of {code.full_length}: designed and compiled in {ready - began:.0f} s, "
-        f"{1e9 * seconds / point.frames / (n * math.log2(n)):.1f} ns a frame per n log n, "
-        f"peak {peak >> 10} MiB"
-    )
-
-
-@main.command()
-def growth():
-    """The same at 3,000 and at ten times that, each in a process of its own."""
-    for n in (3000, 30_000):
-        subprocess.run([sys.executable, __file__, "one-length", str(n)], check=True)
 
 
 if __name__ == "__main__":

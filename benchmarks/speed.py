@@ -22,8 +22,9 @@ import pz_jax
 from pz_jax import codec
 from pz_jax.agent import iteration
 from pz_jax.agent.config import make_config
-from pz_jax.agent.network import evaluate, observations
+from pz_jax.agent.network import evaluate
 from pz_jax.agent.tree_search import gumbel_search
+from pz_jax.game.views import packed_views
 from pz_jax.kernel.host import first_dependent_row, to_rows
 from pz_jax.processor.counting import count_operations
 from pz_jax.processor.planning.planner import find_plan
@@ -101,7 +102,7 @@ def self_play_rates(config):
     state = jax.jit(
         partial(iteration.initial_state, config), out_shardings=iteration.state_shardings(mesh)
     )()
-    views = jax.vmap(partial(observations, config.game))(state.actors.board)
+    views = jax.vmap(partial(packed_views, config.game))(state.actors.board)
     params = jax.tree.map(jnp.copy, state.params)
     bare = partial(jax.jit(partial(bare_search, config)), params, views, jax.random.key(0))
 

@@ -10,14 +10,16 @@ from pz_jax import default_profile
 from pz_jax.game import (
     DenseRewards,
     Game,
+    Outcome,
     PaperRewards,
     init,
     kernel_of,
     legal_moves,
+    observation,
+    outcome,
     random_opening,
     step,
 )
-from pz_jax.game.rewards import Outcome
 from pz_jax.kernel.distances import leader_extensions
 from pz_jax.kernel.words import basis_of
 
@@ -109,3 +111,19 @@ def test_random_openings_fill_the_bottom_row_and_differ():
     boards = jax.jit(jax.vmap(lambda key: kernel_of(game, random_opening(game, key, 1))))(keys)
     assert (boards.sum(axis=2) == np.array([0, 0, 1, 4])).all()
     assert set(boards[:, 2].argmax(axis=1).tolist()) == {0, 1, 2, 3}
+
+
+def test_observations_show_the_board_and_outcomes_give_its_rewards():
+    game, endings = Game(default_profile(7), DenseRewards.for_size(7), move_limit=30), set()
+    for before, _, after, rewards in play(game, 24):
+        did = outcome(game, before, after)
+        assert np.where(before.done, 0, game.rewards(did)) == pytest.approx(rewards, abs=1e-6)
+        endings |= set(np.asarray(did.lost)[after.done].tolist())
+        board = jax.tree.map(lambda x: x[0], after)
+        seen = np.asarray(observation(game, board))
+        rows, word, legal = np.split(seen[:63].reshape(9, 7), [7, 8])
+        rows = rows + (np.arange(7) == board.k)[:, None] * word
+        assert (rows[::-1] == kernel_of(game, board)).all()
+        assert (legal == legal_moves(game, board)).all()
+        assert seen.shape == (76,) and 49 * np.expm1(seen[63]) == pytest.approx(board.cost, 1e-4)
+    assert endings == {False, True}

@@ -1,7 +1,8 @@
-"""The package outside its checkout, and the notebooks."""
+"""The package outside its checkout, the notebooks, and the manual's examples."""
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -9,7 +10,9 @@ from pathlib import Path
 
 import nbclient
 import nbformat
+import numpy as np
 import pytest
+import twins
 from helpers import ROOT, TINY_FLAGS
 
 pytestmark = pytest.mark.slow
@@ -19,8 +22,13 @@ def call(*command, **options):
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, **options).stdout
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_copy_trains(source, tmp_path):
+def examples(page):
+    """The language and the text of each block of code."""
+    return re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / "docs" / page).read_text(), re.M | re.S)
+
+
+def installed(source, tmp_path):
+    """An environment whose `pz` is a copy from a wheel or from git."""
     shutil.copytree(ROOT / "pz_jax", "source/pz_jax", ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, "source")
@@ -35,14 +43,41 @@ def test_an_installed_copy_trains(source, tmp_path):
         address = f"git+{(tmp_path / 'source').as_uri()}"
     call(*pip, "install", "--no-deps", "--target", "site", address)
     env = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    env["PATH"] = f"{tmp_path / 'site' / 'bin'}{os.pathsep}{env['PATH']}"
     assert str(tmp_path / "site") in call(
         sys.executable, "-c", "import pz_jax; print(pz_jax)", env=env
     )
+    return env
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_copy_trains(source, tmp_path):
+    env = installed(source, tmp_path)
     run = call(
         "site/bin/pz", "train", *TINY_FLAGS, "--out", "run", "--iterations", "2", "--json", env=env
     )
     assert json.loads(run)["best"]["complexity"] == 82
     assert "pz16" in call("site/bin/pz", "kernels", env=env)
+
+
+def test_the_tutorial_runs_from_a_wheel(tmp_path):
+    env, printed = installed("wheel", tmp_path), ""
+    for language, text in examples("tutorial.md"):
+        if language == "c":
+            Path("main.c").write_text(text)
+        else:
+            printed = call("sh", "-e", "-c", text, env=env)
+    assert printed == "decoded\n"
+    ours, arikans = json.loads(Path("curve/bler.json").read_text())["curves"]
+    assert all(a["high"] < b["low"] for a, b in zip(ours["points"], arikans["points"], strict=True))
+
+
+def test_the_manuals_own_agent_finds_a_kernel():
+    ((_, text),), names = examples("own-agent.md"), {}
+    exec(text, names)
+    kernel, cost = np.asarray(names["kernel"]), names["ends"].cost[names["best"]]
+    assert twins.partial_distances(kernel) == list(names["rules"].profile)
+    assert sum(twins.phase_costs(kernel, "paper")) == cost
 
 
 def test_commands_fill_the_compilation_cache(tmp_path):

@@ -68,6 +68,11 @@ FUNCTIONS = {
     "game.step": (partial(game.step, RULES), lambda: [boards(), moves(6)]),
     "game.legal_moves": (partial(game.legal_moves, RULES), lambda: [boards()]),
     "game.kernel_of": (partial(game.kernel_of, RULES), lambda: [boards()]),
+    "game.observation": (partial(game.observation, RULES), lambda: [boards()]),
+    "game.outcome": (
+        lambda board, column: game.outcome(RULES, board, game.step(RULES, board, column)[0]),
+        lambda: [boards(), moves(6)],
+    ),
     "game.random_opening": (lambda key: game.random_opening(PAPER_RULES, key, 3), lambda: [keys()]),
     "codec.encode": (partial(codec.encode, CODE), lambda: [bits(CODE.k)]),
     "codec.decode": (partial(codec.decode, CODE), lambda: [llrs(CODE.n)]),

@@ -22,9 +22,10 @@ from jax.sharding import PartitionSpec as P
 from pz_jax.agent import lineages
 from pz_jax.agent.config import Config
 from pz_jax.agent.learner import AXIS, learn, optimizer, shard_count
-from pz_jax.agent.network import Params, init_params, observation_size
+from pz_jax.agent.network import Params, init_params
 from pz_jax.agent.selfplay import Actors, Endings, Examples, new_actors, self_play
 from pz_jax.game.board import position
+from pz_jax.game.views import view_size
 from pz_jax.kernel.cost import SINGULAR
 from pz_jax.kernel.words import basis_of
 from pz_jax.runtime.devices import on_cpu
@@ -59,7 +60,7 @@ def untrained(config: Config, key: Array, first_parent: lineages.Lineage) -> dic
         "opt_state": optimizer(config).init(params),
         "actors": new_actors(config, actor_key, first_parent),
         "replay": Examples(
-            jnp.zeros((*shape, observation_size(config.ell)), jnp.uint32),
+            jnp.zeros((*shape, view_size(config.ell)), jnp.uint32),
             jnp.zeros((*shape, config.ell), jnp.float32),
             jnp.zeros(shape, jnp.float32),
         ),

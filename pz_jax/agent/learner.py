@@ -12,10 +12,11 @@ from jax.flatten_util import ravel_pytree
 from jax.sharding import Mesh
 
 from pz_jax.agent.config import Config
-from pz_jax.agent.network import Params, evaluate, observations
+from pz_jax.agent.network import Params, evaluate
 from pz_jax.agent.selfplay import Examples
 from pz_jax.agent.values import compressed
 from pz_jax.game.board import position
+from pz_jax.game.views import packed_views
 from pz_jax.kernel.words import Basis, basis_of, pack, unpack
 from pz_jax.kernel.xla import stored
 from pz_jax.runtime.devices import on_cpu
@@ -47,7 +48,7 @@ def _demonstrations(config: Config, key: Array, rows: Array, cost: Array, count:
     boards = jax.vmap(partial(position, game, basis))(k, pack(placed))
     remaining = ones & ~placed
     so_far = partial(game.rewards.so_far, 0, 0)
-    views = jax.vmap(partial(observations, game))(boards)
+    views = jax.vmap(partial(packed_views, game))(boards)
     return Examples(
         # A game from the empty board has no hints, so most positions are shown without theirs.
         views.at[count // 4 :, -1].set(0),

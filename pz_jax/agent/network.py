@@ -1,4 +1,4 @@
-"""What the agent sees of a board, and the networks that turn it into a policy and a value."""
+"""The networks that turn the view of a board into a policy and a value."""
 
 from typing import Any
 
@@ -8,52 +8,15 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from pz_jax.agent.config import Config
-from pz_jax.game.board import Game, State, legal_word
-from pz_jax.kernel.words import ZERO, index_like, leading, unpack, weight
-from pz_jax.kernel.xla import fold, joined
+from pz_jax.game.views import cost_features, view_size
+from pz_jax.kernel.words import ZERO, unpack, weight
 
 Params = Any
 ILLEGAL = -1e9  # finite, because mctx masks only the root and subtracts logits below it
 
 
-def _hint(game: Game, state: State, legal: Array) -> Array:
-    """An opening leaves the parent's upper rows in the basis. The hint is what the next of them
-    has beyond the row in progress, while that row can still become it."""
-    rows = state.basis.rows
-    is_next = index_like(rows).astype(jnp.int32) == state.k
-    fits = weight(rows) == leading(game.profile[::-1], rows)
-    row = fold(lax.bitwise_or, jnp.where(is_next & fits, rows, ZERO))
-    reachable = (row & (legal | state.word)) == row | state.word
-    return jnp.where(reachable, row ^ state.word, ZERO)
-
-
-def observations(game: Game, state: State) -> Array:
-    """uint32[3ℓ + 3, ...]: accepted rows, row in progress, legal moves, k, cost, dimensions, hint.
-
-    Any batch axes of `state` come last. The paper's game, which is not masked, has no parents: its
-    count of moves stands for the hint.
-    """
-    accepted = index_like(state.basis.rows).astype(jnp.int32) < state.k
-    legal = legal_word(game, state)
-    hint = _hint(game, state, legal) if game.masked else state.moves
-    scalars = [state.word, legal, state.k, state.cost]
-    rows = jnp.where(accepted, state.basis.rows, ZERO)
-    parts = [rows, *(x[None] for x in scalars), state.dimensions, hint[None]]
-    return joined([part.astype(jnp.uint32) for part in parts])
-
-
-def observation_size(ell: int) -> int:
-    return 3 * ell + 3
-
-
 def _bits(words: Array, ell: int) -> Array:
     return unpack(words, ell).astype(jnp.float32)
-
-
-def _cost_features(views: Array, ell: int) -> Array:
-    """The cost so far, and the dimensions that it is made of."""
-    cost, dimensions = views[:, ell + 3, None], views[:, ell + 4 : -1]
-    return jnp.concatenate([jnp.log1p(cost / ell**2), dimensions * (8 / ell) - 1], axis=1)
 
 
 class Perceptron(nn.Module):
@@ -71,7 +34,7 @@ class Perceptron(nn.Module):
         bits = _bits(jnp.concatenate([views[:, : ell + 2], counters], axis=1), ell)
         bits = bits * jnp.where(jnp.arange(ell + 5) < ell, 0.5, 2.0)[:, None]
         x = nn.Dense(self.width)(bits.reshape(len(views), -1))
-        x = nn.relu(x + nn.Dense(self.width, use_bias=False)(_cost_features(views, ell)))
+        x = nn.relu(x + nn.Dense(self.width, use_bias=False)(cost_features(views, ell)))
         for _ in range(self.depth - 1):
             x = nn.relu(nn.Dense(self.width)(x))
         outputs = nn.Dense(ell + 2, kernel_init=nn.initializers.zeros)(x)
@@ -139,7 +102,7 @@ class DenseResidual(nn.Module):
         word, k, moves = views[:, ell], views[:, ell + 2], views[:, -1:]
         current = jnp.stack([word, 1 << k, 1 << weight(word).astype(jnp.uint32)], axis=1)
         planes = jnp.concatenate([0.5 * _bits(views[:, :ell], ell), 1.5 * _bits(current, ell)], 1)
-        inputs = [planes.reshape(len(views), -1), moves * (2 / ell**2), _cost_features(views, ell)]
+        inputs = [planes.reshape(len(views), -1), moves * (2 / ell**2), cost_features(views, ell)]
         x = nn.relu(nn.Dense(self.width)(jnp.concatenate(inputs, axis=1)))
         for _ in range(self.depth - 1):
             x += nn.relu(nn.Dense(self.width)(x))
@@ -155,12 +118,12 @@ def _network(config: Config) -> nn.Module:
 
 def init_params(config: Config, key: Array) -> Params:
     """Untrained parameters: a uniform policy and a value of zero."""
-    return _network(config).init(key, jnp.zeros((1, observation_size(config.ell)), jnp.uint32))
+    return _network(config).init(key, jnp.zeros((1, view_size(config.ell)), jnp.uint32))
 
 
 def evaluate(config: Config, params: Params, views: Array) -> tuple[Array, Array]:
     """Logits [B, ℓ], with illegal moves masked, and values [B] of observations [B, 3ℓ + 3]."""
-    chex.assert_shape(views, (None, observation_size(config.ell)))
+    chex.assert_shape(views, (None, view_size(config.ell)))
     if not config.hint:
         views = views.at[:, -1].set(0)
     outputs = jnp.asarray(_network(config).apply(params, views))

@@ -9,9 +9,10 @@ import numpy as np
 from jax import Array
 
 from pz_jax.agent.config import Config
-from pz_jax.agent.network import ILLEGAL, Params, evaluate, observations
+from pz_jax.agent.network import ILLEGAL, Params, evaluate
 from pz_jax.agent.values import compressed, expanded
 from pz_jax.game.board import Game, State, init, step
+from pz_jax.game.views import packed_views
 from pz_jax.kernel.xla import batch_to_last, joined, tight_loop
 
 _VISITS = 50.0  # Gumbel MuZero's c_visit
@@ -33,7 +34,7 @@ def _restore(game: Game, flat: Array) -> State:
 
 
 def _look(game: Game, boards: State) -> Array:
-    return batch_to_last(observations(game, boards))
+    return batch_to_last(packed_views(game, boards))
 
 
 @tight_loop

@@ -42,7 +42,7 @@ def search_kernel(
     out: PathLike | None = None,
     progress: bool = False,
 ) -> SearchResult:
-    """Searches for a cheap kernel; the arguments are those of `pz search` (docs/search.md).
+    """Searches for a cheap kernel; the arguments are those of `pz search` (docs/searching.md).
 
     Raises `NoKernelFound` if there is nothing to return. Ctrl-C returns the best kernel so far.
     """

@@ -32,14 +32,19 @@ from pz_jax.kernel.xla import fold, stored
 
 @dataclass(frozen=True)
 class Game:
-    """The rules. Hashable, so it can be a static argument of `jax.jit`."""
+    """The rules. Hashable, so it can be a static argument of `jax.jit`.
+
+    `rewards` may be any hashable function of an `Outcome`. A game is lost at `move_limit` moves, or
+    when more than `reset_limit` rows have been reset. A `masked` game forbids the bits after which
+    the row cannot be accepted.
+    """
 
     profile: Profile  # top row first
     rewards: PaperRewards | DenseRewards
     model: str = "paper"
     move_limit: int = 250
-    reset_limit: int = 250  # the game is lost when more rows than this have been reset
-    masked: bool = False  # forbid bits after which the row cannot be accepted
+    reset_limit: int = 250
+    masked: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "profile", check_profile(self.profile))
@@ -180,6 +185,13 @@ def step(game: Game, state: State, column: Array) -> tuple[State, Array]:
     if not is_traced(column) and not np.isin(jax.device_get(column), range(game.ell)).all():
         raise ValueError(f"a move is a column from 0 to {game.ell - 1}, not {column}")
     return _batched_step(game, state, jnp.asarray(column))
+
+
+@usual_tracing()
+def outcome(game: Game, before: State, after: State) -> Outcome:
+    """What the moves between two boards did. A game is won when no row is `missing`."""
+    missing = game.ell - after.k
+    return Outcome(after.k > before.k, missing, after.done & (missing > 0), before.cost, after.cost)
 
 
 def legal_word(game: Game, state: State) -> Array:

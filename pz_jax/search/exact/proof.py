@@ -1,7 +1,7 @@
 """Exact search: dynamic programming over chains of codes, for every column order that differs.
 
 A row's cost depends only on the codes below and above it, so a cheapest kernel is a shortest path.
-docs/search.md gives the argument that no kernel is missed.
+docs/searching.md gives the argument that no kernel is missed.
 """
 
 import itertools
