@@ -6,9 +6,12 @@ from scipy.stats import spearmanr
 
 import pz_jax
 from pz_jax.kernel.host import to_matrix
+from pz_jax.kernel.words import basis_of
 from pz_jax.runtime.budget import Budget
+from pz_jax.search.anneal.annealer import Cycle, run_cycles
+from pz_jax.search.anneal.by_goal import TowardGoal
 from pz_jax.search.anneal.goals import Goal
-from pz_jax.search.anneal.pursuit import Pursuit, estimated_operations
+from pz_jax.search.anneal.holes import price, with_holes
 from pz_jax.search.starts.finding import trimmed
 
 
@@ -16,9 +19,20 @@ def kernels(ell, rng):
     """Short anneals toward a range of μ, under each of the two, so that neither is favoured."""
     for model in ("sections", "operations"):
         for scaling in np.linspace(3.5, 3.75, 8):
-            pursuit = Pursuit(Goal(ell, model, max_scaling=scaling), rng, None)
-            pursuit.cycle(trimmed(ell, rng), 24, Budget(), 0.02)
-            yield (pursuit.judge.finalists or [pursuit.nearest[1]])[0].rows
+            objective = TowardGoal(Goal(ell, model, max_scaling=scaling), rng, None)
+            run_cycles(objective, [Cycle(trimmed(ell, rng), 24, 0.02)], rng, Budget())
+            yield (objective.judge.finalists or [objective.nearest[1]])[0].rows
+
+
+def padded(rows):
+    """On the best tree found for them."""
+    return basis_of(
+        np.array(with_holes(rows, 1 << (len(rows) - 1).bit_length()), np.uint32)[:, None]
+    )
+
+
+def estimated_operations(rows):
+    return int(price("operations", len(rows), padded(rows)).sum())
 
 
 @click.command(help=__doc__)

@@ -130,10 +130,11 @@ def learner(mesh):
 
 def annealer(mesh):
     for ell, count in ((16, 4096), (32, 512)):
-        state = chains.begin.eval_shape(jax.ShapeDtypeStruct((ell, count), np.uint32), "paper")
+        setup = chains.Setup("paper", steps=16, swaps=2)
+        state = chains.begin.eval_shape(jax.ShapeDtypeStruct((ell, count), np.uint32), None, setup)
         inputs = state, np.zeros(2, np.uint32), np.float32(0)
         own_mesh = Mesh(mesh.devices, (devices.AXIS,))
-        advance = devices.split_chains(chains.advance, own_mesh, model="paper", swaps=2)
+        advance = devices.split_chains(chains.advance, own_mesh, setup=setup)
         lowered = advance.lower(*shaped(own_mesh, inputs), Rule(KEEP_ORDER))
         yield f"size {ell}, {count} chains", lowered
 

@@ -14,8 +14,8 @@ from pz_jax.kernel import host, sampling
 from pz_jax.kernel.profiles import profile_exponent
 from pz_jax.kernel.words import basis_of
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal import goal_chains
 from pz_jax.search.anneal.moves import random_exchange
+from pz_jax.search.anneal.scaling import exchanged_sample, new_sample
 from pz_jax.search.starts.climbing import climb
 from pz_jax.search.starts.finding import trimmed
 from pz_jax.search.starts.subspaces import subspaces
@@ -86,12 +86,12 @@ def test_bad_bounds_are_refused_at_once(arguments, message):
 def test_a_sample_follows_an_exchange_of_rows():
     rng = np.random.default_rng(0)
     basis = basis_of(np.array([host.to_rows(random_kernel(rng, 9)) for _ in range(3)], np.uint32).T)
-    sample = goal_chains._sample(basis.rows, jax.random.key(0))[0]
+    sample = new_sample(basis.rows, jax.random.key(0))[0]
     for parity in (0, 1, 0):
         exchange = random_exchange(rng.integers(2**32, size=(9, 3), dtype=np.uint32), parity)
-        sample = goal_chains._exchanged_sample(exchange, sample, basis.duals)
+        sample = exchanged_sample(exchange, sample, basis.duals)
         basis = exchange.applied(basis)
-    fresh = goal_chains._sample(basis.rows, jax.random.key(0))[0]
+    fresh = new_sample(basis.rows, jax.random.key(0))[0]
     assert np.array_equal(sampling.pivot_steps(sample), sampling.pivot_steps(fresh))
 
 

@@ -17,9 +17,9 @@ from pz_jax.kernel.profiles import Profile
 from pz_jax.processor.counting import count_operations
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
+from pz_jax.search.anneal.by_goal import anneal_toward
 from pz_jax.search.anneal.by_profile import Adviser, anneal
 from pz_jax.search.anneal.fronts import Front, exponent_front, scaling_front
-from pz_jax.search.anneal.pursuit import pursue
 from pz_jax.search.baselines.brute_force import STEP_LIMIT, brute_force
 from pz_jax.search.baselines.random_agent import random_search
 from pz_jax.search.exact.proof import exact_search
@@ -167,14 +167,16 @@ def _by_goal(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome
         planning = 0.0007 * goal.ell**3  # about the seconds that one plan takes
         finalists = int(max(min(budget.remaining / 8 / planning, 3), 1))
         budget = budget.part(max(budget.remaining - finalists * planning, budget.remaining / 2))
-    pursuit = pursue(goal, budget, request.seed, request.start, on_improve, request.target or 0)
-    if not pursuit.nearest:
+    ended = anneal_toward(
+        goal, budget, request.seed, request.start, on_improve, request.target or 0
+    )
+    if not ended.nearest:
         return Outcome(None)
-    best = pursuit.judge.finalists[: 1 if budget.interrupted else finalists] or [pursuit.nearest[1]]
+    best = ended.judge.finalists[: 1 if budget.interrupted else finalists] or [ended.nearest[1]]
     if goal.model == "operations":
         best = [_fully_planned(found) for found in best]
     details = {"exponent_bound": round(exponent_limit(goal.ell), 6)} if goal.min_exponent else {}
-    return Outcome(min(best), goal_met=bool(pursuit.judge.finalists), details=details)
+    return Outcome(min(best), goal_met=bool(ended.judge.finalists), details=details)
 
 
 def _anneal(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome:

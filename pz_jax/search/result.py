@@ -23,6 +23,10 @@ class Found(NamedTuple):
     rows: Rows
     origin: str
 
+    @property
+    def start(self) -> Start:
+        return Start(self.rows, self.origin)
+
 
 OnImprove = Callable[[Found], None]
 

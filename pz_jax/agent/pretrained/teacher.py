@@ -12,8 +12,8 @@ from pz_jax.kernel.cost import MODELS
 from pz_jax.kernel.host import Rows
 from pz_jax.kernel.profiles import Profile, impossibility
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal.annealer import Annealer, cycle_length
-from pz_jax.search.anneal.by_profile import anneal
+from pz_jax.search.anneal.annealer import Cycle, cycle_length, run_cycles
+from pz_jax.search.anneal.by_profile import Cheapest, anneal
 from pz_jax.search.anneal.rules import KEEP_EXPONENT, Rule
 from pz_jax.search.result import FROM_NOTHING, Start
 from pz_jax.search.starts.constructions import distances_of
@@ -97,9 +97,9 @@ def _wandered(starts: list[Start], model: str, rng: np.random.Generator) -> Star
     ell = len(starts[0].rows)
     least = np.log(distances_of([start.rows for start in starts])).sum(axis=1).max()
     rule = Rule(KEEP_EXPONENT, float(least) - rng.exponential(_SLACK / 2), 2.0)
-    annealer = Annealer(ell, model, rule, rng)
-    annealer.cycle(starts, cycle_length(ell, 1), Budget(), 0.04)
-    return annealer.best and Start(annealer.best.rows, FROM_NOTHING)
+    objective = Cheapest(ell, model, rule)
+    run_cycles(objective, [Cycle(starts, cycle_length(ell, 1), 0.04)], rng, Budget())
+    return objective.best and Start(objective.best.rows, FROM_NOTHING)
 
 
 def solved_profiles(

@@ -1,7 +1,7 @@
 """Annealing for a profile, from scratch or from given kernels, and over column orders alone."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -11,10 +11,11 @@ from pz_jax.base import arguments
 from pz_jax.base.modes import usual_settings
 from pz_jax.catalog.files import load_kernel
 from pz_jax.kernel import host
-from pz_jax.kernel.cost import check_model
+from pz_jax.kernel.cost import SINGULAR, check_model
 from pz_jax.kernel.profiles import Profile
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal.annealer import Annealer, cycle_length
+from pz_jax.search.anneal.annealer import Cycle, Objective, Round, cycle_length, run_cycles
+from pz_jax.search.anneal.chains import Setup
 from pz_jax.search.anneal.rules import KEEP_ORDER, KEEP_VALUES, Rule
 from pz_jax.search.result import Found, OnImprove, Start
 from pz_jax.search.starts.finding import find_starts
@@ -22,6 +23,41 @@ from pz_jax.search.starts.finding import find_starts
 _LEAST_SECONDS = 1.0  # worth spending on new starts
 
 Adviser = Callable[[list[Start], Found | None], list[Start]]
+
+
+class Cheapest(Objective):
+    """The cheapest kernel that meets a rule. A cost of `target` is good enough."""
+
+    def __init__(
+        self, ell: int, model: str, rule: Rule, on_improve: OnImprove | None = None, target: int = 0
+    ) -> None:
+        # A move of rows enumerates 2^(ℓ/2) words, so larger kernels make it more rarely.
+        self.setup = Setup(model, steps=16, swaps=2 if ell <= 20 else 4 if ell <= 26 else 8)
+        self.rule, self.population = rule, (64, 4096 if ell <= 20 else 512)
+        self._on_improve, self._target = on_improve, target
+        self.best: Found | None = None
+
+    @property
+    def satisfied(self) -> bool:
+        return self.best is not None and self.best.cost <= self._target
+
+    def harvest(self, latest: Round) -> np.ndarray:
+        chains, n = latest.after, int(latest.after.best_cost.argmin())
+        if (cost := int(chains.best_cost[n])) < (self.best.cost if self.best else SINGULAR):
+            self.best = Found(cost, tuple(chains.best_rows[:, n].tolist()), latest.origins[n])
+            if self._on_improve:
+                self._on_improve(self.best)
+        shortfall = np.maximum(self.rule.least - np.log(chains.distances).sum(axis=0), 0)
+        return np.log(chains.costs.sum(axis=0)) + self.rule.penalty * shortfall
+
+
+def reordered(cycles: list[Cycle], model: str, rng: np.random.Generator, budget: Budget) -> Found:
+    """The cheapest kernel that moves of columns alone reach."""
+    objective = Cheapest(len(cycles[0].starts[0].rows), model, Rule(KEEP_ORDER))
+    objective.setup = objective.setup._replace(swaps=4, moves_rows=False, by_distances=False)
+    run_cycles(objective, cycles, rng, budget)
+    assert objective.best
+    return objective.best
 
 
 def _shuffled(start: Start, rng: np.random.Generator) -> Start:
@@ -76,28 +112,24 @@ def anneal(
     sees the starts of every third cycle and the best kernel, and gives the starts to use.
     """
     ell, rng = len(profile), np.random.default_rng(seed)
-    annealer = Annealer(
-        ell, model, Rule(KEEP_VALUES if free_order else KEEP_ORDER), rng, on_improve
-    )
-    annealer.target = target
+    rule = Rule(KEEP_VALUES if free_order else KEEP_ORDER)
+    objective = Cheapest(ell, model, rule, on_improve, target)
     source = _Starts(profile, given, rng, budget)
     heats = [0.02, 0.04, 0.08] if given else [0.015, 0.025, 0.04] + [0.07] * (ell > 16)
-    for cycle in range(cycles) if cycles else itertools.count():
-        hot = rng.choice(heats)
-        if annealer.best and cycle % 3 == 1:
-            starts = [Start(annealer.best.rows, annealer.best.origin)]
-        else:
-            starts = source.for_cycle(cycle)
-        if adviser and starts and cycle % 3 == 2:
-            starts = adviser(starts, annealer.best)
-        began = budget.elapsed
-        if starts:
-            annealer.cycle(starts, cycle_length(ell, cycle), budget, hot)
-        if budget.timed:  # new large starts can be slow to find, and get a quarter as much time
-            source.credit += (budget.elapsed - began) / 4
-        if budget.spent() or annealer.satisfied:
-            break
-    return annealer.best
+
+    def schedule() -> Iterator[Cycle]:
+        for cycle in range(cycles) if cycles else itertools.count():
+            hot, best = rng.choice(heats), objective.best
+            starts = [best.start] if best and cycle % 3 == 1 else source.for_cycle(cycle)
+            if adviser and starts and cycle % 3 == 2:
+                starts = adviser(starts, best)
+            began = budget.elapsed
+            yield Cycle(starts, cycle_length(ell, cycle), hot)
+            if budget.timed:  # new large starts can be slow to find, and get a quarter as much time
+                source.credit += (budget.elapsed - began) / 4
+
+    run_cycles(objective, schedule(), rng, budget)
+    return objective.best
 
 
 @lru_cache(maxsize=64)
@@ -106,14 +138,10 @@ def _column_order(rows: host.Rows, model: str, cycles: int, seed: int) -> tuple[
     digits = (ell - 1).bit_length()
     bit_reversed = sorted(range(ell), key=lambda j: f"{j:0{digits}b}"[::-1])
     starts = [Start(rows, ""), Start(host.to_rows(matrix[:, bit_reversed]), "")]
-    annealer = Annealer(
-        ell, model, Rule(KEEP_ORDER), np.random.default_rng(seed), columns_only=True
-    )
-    for cycle in range(cycles):
-        annealer.cycle(starts, (ell * ell // 16 + 1) * (1 + cycle % 2), Budget(), 0.05)
-    assert annealer.best
+    schedule = [Cycle(starts, (ell * ell // 16 + 1) * (1 + n % 2), 0.05) for n in range(cycles)]
+    best = reordered(schedule, model, np.random.default_rng(seed), Budget())
     columns = matrix.T.tolist()  # distinct, as the kernel is not singular
-    return tuple(columns.index(column) for column in host.to_matrix(annealer.best.rows).T.tolist())
+    return tuple(columns.index(column) for column in host.to_matrix(best.rows).T.tolist())
 
 
 @usual_settings()

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,10 +11,9 @@ from pz_jax.kernel.host import to_matrix
 from pz_jax.kernel.profiles import Profile
 from pz_jax.kernel.scaling import scaling_exponent
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal.annealer import Annealer, cycle_length
-from pz_jax.search.anneal.by_profile import anneal
-from pz_jax.search.anneal.chains import Chains
-from pz_jax.search.anneal.rules import KEEP_EXPONENT, KEEP_ORDER, KEEP_VALUES, Rule
+from pz_jax.search.anneal.annealer import Cycle, Round, cycle_length, run_cycles
+from pz_jax.search.anneal.by_profile import Cheapest, anneal, reordered
+from pz_jax.search.anneal.rules import KEEP_EXPONENT, KEEP_ORDER, KEEP_VALUES, PENALTIES, Rule
 from pz_jax.search.result import Found, OnImprove, Start
 from pz_jax.search.starts.climbing import climb
 from pz_jax.search.starts.constructions import distances_of, nested_bch
@@ -33,8 +33,9 @@ class Front:
         self.points = sorted([*kept, (merit, found)])
 
 
-def _current(chains: Chains, origins: list[str], n: int) -> Found:
-    return Found(int(chains.costs[:, n].sum()), tuple(chains.basis.rows[:, n].tolist()), origins[n])
+def _current(latest: Round, n: int) -> Found:
+    rows, cost = latest.after.basis.rows[:, n].tolist(), latest.after.costs[:, n].sum()
+    return Found(int(cost), tuple(rows), latest.origins[n])
 
 
 def _cheap_half(model: str, budget: Budget, seed: int) -> Start | None:
@@ -73,13 +74,19 @@ def exponent_front(
 ) -> Front:
     """Anneals over profiles as well, penalizing a kernel for the error exponent that it lacks."""
     rng, front, scale = np.random.default_rng(seed), Front(), ell * math.log(ell)
-    annealer = Annealer(ell, model, Rule(KEEP_EXPONENT, exponent * scale - 1e-4), rng, on_improve)
 
-    def watch(chains: Chains, origins: list[str]) -> None:
-        for n, total in enumerate(np.log(chains.distances).sum(axis=0)):
-            front.offer(float(total / scale), _current(chains, origins, n))
+    class ByExponent(Cheapest):
+        def harvest(self, latest: Round) -> np.ndarray:
+            for n, total in enumerate(np.log(latest.after.distances).sum(axis=0)):
+                front.offer(float(total / scale), _current(latest, n))
+            return super().harvest(latest)
 
-    annealer.watch, annealer.target = watch, target
+        def end_cycle(self) -> None:
+            if self.best:
+                front.offer(float(np.log(distances_of([self.best.rows])).sum() / scale), self.best)
+
+    rule = Rule(KEEP_EXPONENT, exponent * scale - 1e-4)
+    objective = ByExponent(ell, model, rule, on_improve, target)
     families = [[given]] if given else []
     if not given:
         half = _cheap_half(model, budget, seed) if ell > 16 else None
@@ -88,23 +95,21 @@ def exponent_front(
         families += filter(None, itertools.islice(constructed(ell, rng, budget, half), 1, None))
         if ell > 16:
             families = _with_high_exponents(families, exponent, rng, budget)
-    for cycle in itertools.count():
-        turn = cycle % (len(families) + 2)
-        if turn < len(families):
-            starts = families[turn]
-        else:
-            nearest = sorted(front.points, key=lambda point: abs(point[0] - exponent))[:4]
-            founds = [annealer.best] if annealer.best and cycle % 2 else [f for _, f in nearest]
-            starts = [Start(found.rows, found.origin) for found in founds]
-        # A mild penalty lets chains cross to other profiles; a harsh one holds them to the goal.
-        annealer.rule = annealer.rule._replace(penalty=float(rng.choice([0.4, 0.8, 2.0])))
-        rounds = cycle_length(ell, cycle // (len(families) + 2))
-        annealer.cycle(starts, rounds, budget, rng.choice([0.02, 0.04, 0.08]))
-        if annealer.best:
-            distances = distances_of([annealer.best.rows])
-            front.offer(float(np.log(distances).sum() / scale), annealer.best)
-        if budget.spent() or annealer.satisfied:
-            break
+
+    def schedule() -> Iterator[Cycle]:
+        for cycle in itertools.count():
+            lap, turn = divmod(cycle, len(families) + 2)
+            if turn < len(families):
+                starts = families[turn]
+            elif objective.best and cycle % 2:
+                starts = [objective.best.start]
+            else:
+                nearest = sorted(front.points, key=lambda point: abs(point[0] - exponent))
+                starts = [found.start for _, found in nearest[:4]]
+            objective.rule = rule._replace(penalty=float(rng.choice(PENALTIES)))
+            yield Cycle(starts, cycle_length(ell, lap), rng.choice([0.02, 0.04, 0.08]))
+
+    run_cycles(objective, schedule(), rng, budget)
     return front
 
 
@@ -122,35 +127,34 @@ def scaling_front(
     The merit is minus the scaling exponent.
     """
     ell, rng, front = len(profile), np.random.default_rng(seed), Front()
-    annealer = Annealer(
-        ell, model, Rule(KEEP_VALUES if free_order else KEEP_ORDER), rng, on_improve
-    )
 
     def offer(found: Found) -> None:
         front.offer(-round(scaling_exponent(to_matrix(found.rows)), 4), found)
 
-    def watch(chains: Chains, origins: list[str]) -> None:
-        cheapest = int(chains.costs.sum(axis=0).argmin())
-        for n in (cheapest, int(rng.integers(len(origins)))):
-            offer(_current(chains, origins, n))
+    class ByScaling(Cheapest):
+        def harvest(self, latest: Round) -> np.ndarray:
+            cheapest = int(latest.after.costs.sum(axis=0).argmin())
+            for n in (cheapest, int(rng.integers(len(latest.origins)))):
+                offer(_current(latest, n))
+            return super().harvest(latest)
 
-    # Reordering columns keeps the scaling exponent, so it moves a point straight toward the front.
-    reorderer = Annealer(ell, model, Rule(KEEP_ORDER), rng, columns_only=True)
-    annealer.watch = watch
-    for cycle in itertools.count():
-        if front.points and cycle % 2:
-            found = front.points[rng.integers(len(front.points))][1]
-            starts = [Start(found.rows, found.origin)]
-            reorderer.best = None
-            reorderer.cycle(starts, 8, budget, 0.03)
-            offer(reorderer.best or found)
-        else:
-            share = budget if front.points else budget.with_grace()
-            starts = [given] if given else find_starts(profile, rng, share, 8 if ell <= 16 else 1)
-        if starts:
-            annealer.cycle(starts, 12, budget, rng.choice([0.01, 0.03, 0.1]))
-        if annealer.best:
-            offer(annealer.best)
-        if budget.spent():
-            break
+        def end_cycle(self) -> None:
+            if self.best:
+                offer(self.best)
+
+    def schedule() -> Iterator[Cycle]:
+        for cycle in itertools.count():
+            if front.points and cycle % 2:
+                starts = [front.points[rng.integers(len(front.points))][1].start]
+                # Reordering columns keeps μ, so it moves a point straight toward the front.
+                offer(reordered([Cycle(starts, 8, 0.03)], model, rng, budget))
+            else:
+                share = budget if front.points else budget.with_grace()
+                starts = (
+                    [given] if given else find_starts(profile, rng, share, 8 if ell <= 16 else 1)
+                )
+            yield Cycle(starts, 12, rng.choice([0.01, 0.03, 0.1]))
+
+    rule = Rule(KEEP_VALUES if free_order else KEEP_ORDER)
+    run_cycles(ByScaling(ell, model, rule, on_improve), schedule(), rng, budget)
     return front

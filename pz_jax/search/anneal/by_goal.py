@@ -1,0 +1,134 @@
+"""Annealing toward a `Goal`: few operations, or a bound on the scaling exponent μ."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from pz_jax.kernel import host
+from pz_jax.runtime.budget import Budget
+from pz_jax.search.anneal.annealer import Cycle, Objective, Round, run_cycles
+from pz_jax.search.anneal.chains import Setup
+from pz_jax.search.anneal.goals import Candidate, Goal, Judge, chain_of
+from pz_jax.search.anneal.holes import with_holes, without_holes
+from pz_jax.search.anneal.rules import PENALTIES
+from pz_jax.search.result import Found, OnImprove, Start
+from pz_jax.search.starts.finding import constructed, find_starts, trimmed
+
+_LENIENCE = 0.008  # a chain's μ is about this uncertain
+
+
+class TowardGoal(Objective):
+    """The chains' figures are estimates, so what they find goes to a `Judge`."""
+
+    def __init__(
+        self, goal: Goal, rng: np.random.Generator, on_improve: OnImprove | None, target: int = 0
+    ) -> None:
+        self.goal, self.judge, self._rng, self._target = goal, Judge(goal, on_improve), rng, target
+        self.nearest: tuple[float, Found] | None = None  # by how far it misses the goal
+        self._seen: dict[host.Rows, Candidate] = {}
+        by_distances, by_scaling = bool(goal.profile or goal.min_exponent), bool(goal.max_scaling)
+        self.setup = Setup(goal.model, 32, 2, by_distances=by_distances, by_scaling=by_scaling)
+        self.population = 16 if by_scaling else 64, 512
+
+    @property
+    def satisfied(self) -> bool:
+        return any(found.cost <= self._target for found in self.judge.finalists)
+
+    def begin_cycle(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        goal = self.goal
+        self.rule = goal.rule._replace(
+            penalty=float(self._rng.choice(PENALTIES)),
+            scaling=goal.max_scaling or 0.0,
+            scaling_penalty=float(self._rng.choice([6, 12, 24])),
+        )
+        width = 1 << (goal.ell - 1).bit_length() if goal.model == "operations" else goal.ell
+        padded = [with_holes(tuple(own), width) for own in rows.T.tolist()]
+        return np.array(padded, np.uint32).T, rows
+
+    def _collect(self, latest: Round, costs: np.ndarray) -> None:
+        chains, (shortfall, scaling), _, origins = latest
+        assert chains.plain
+        excess = scaling - (self.goal.max_scaling or 0)
+        misses = np.maximum(excess, 0) + np.maximum(shortfall, 0) / self.goal.ell
+
+        def rows_of(n: int) -> host.Rows:
+            return without_holes(chains.basis.rows[:, n].tolist(), self.goal.ell)
+
+        n = int(np.nanargmin(misses))
+        if not self.nearest or misses[n] < self.nearest[0]:
+            self.nearest = float(misses[n]), Found(int(costs[n]), rows_of(n), origins[n])
+        for n in np.flatnonzero((excess <= _LENIENCE) & (shortfall <= 0)).tolist():
+            key, cost = chain_of(tuple(chains.plain.rows[:, n].tolist())), int(costs[n])
+            if key not in self._seen or cost < self._seen[key].estimate:
+                self._seen[key] = Candidate(cost, float(excess[n]), rows_of(n), origins[n])
+
+    def harvest(self, latest: Round) -> np.ndarray:
+        costs, (shortfall, scaling) = np.sum(latest.before.costs, 0), latest.figures
+        self._collect(latest, costs)
+        if self._seen and not self.judge.finalists:
+            self.end_cycle()  # so that there is soon something to save
+        # The penalty is soft, so move it until the chains stand astride the goal.
+        excess = np.median(scaling) - (self.goal.max_scaling or 0)
+        rule = self.rule = self.rule._replace(
+            scaling=float(self.rule.scaling - 0.1 * np.clip(excess + 0.002, -0.02, 0.02)),
+            scaling_penalty=self.rule.scaling_penalty * (1.03 if excess > 0.03 else 1),
+        )
+        penalties = rule.penalty * np.maximum(shortfall, 0)
+        penalties += rule.scaling_penalty * np.maximum(scaling - rule.scaling, 0)
+        return np.log(costs) + penalties
+
+    def end_cycle(self) -> None:
+        """Cheap ones go first, but those that only just seem to reach μ mostly do not."""
+        seen, self._seen = self._seen.values(), {}
+        ranked = sorted(seen, key=lambda c: np.log(c.estimate) + 8 * max(c.excess, -0.02))
+        self.judge.consider(ranked)
+
+
+def _factor(goal: Goal, budget: Budget, seed: int) -> Start | None:
+    """A kernel of size 16 with about the goal's μ. Products with it are cheap from the start."""
+    assert goal.max_scaling
+    # Its product with Arıkan's kernel scales worse than it does, but rows can then be mixed.
+    small = Goal(16, goal.model, max_scaling=max(goal.max_scaling, 3.36))
+    share = Budget(max(budget.remaining / 8, 1e-9), budget, max(min(budget.steps_left / 4, 600), 1))
+    for found in anneal_toward(small, share, seed).judge.finalists[:1]:
+        return Start(found.rows, "an annealed kernel of size 16")
+    return None
+
+
+def _families(goal: Goal, rng: np.random.Generator, budget: Budget) -> list[list[Start]]:
+    if goal.profile:
+        starts = find_starts(goal.profile, rng, budget.with_grace(), 8 if goal.ell <= 16 else 1)
+        return [starts] if starts else []
+    half = None
+    if goal.ell > 16 and goal.max_scaling:
+        half = _factor(goal, budget, int(rng.integers(2**31)))
+    # Without one family there would be nothing to report, so these ignore the deadline.
+    families = [family[:4] for family in constructed(goal.ell, rng, Budget(), half) if family]
+    return [trimmed(goal.ell, rng, half), *families[::-1]]
+
+
+def anneal_toward(
+    goal: Goal,
+    budget: Budget,
+    seed: int,
+    given: Start | None = None,
+    on_improve: OnImprove | None = None,
+    target: int = 0,
+) -> TowardGoal:
+    """Anneals until the budget ends, or a kernel that meets the goal costs at most `target`."""
+    rng = np.random.default_rng(seed)
+    objective = TowardGoal(goal, rng, on_improve, target)
+    families = [[given]] if given else _families(goal, rng, budget)
+
+    def schedule() -> Iterator[Cycle]:
+        for cycle in itertools.count() if families else ():
+            lap = 1 + cycle // 4
+            if objective.nearest and cycle % 2:
+                starts = [f.start for f in objective.judge.finalists or [objective.nearest[1]]]
+            else:  # the first family is the likeliest, and the others have one turn in four
+                starts = families[0 if cycle % 4 == 0 else lap % len(families)]
+            yield Cycle(starts, 4 * goal.ell * (lap & -lap), rng.choice([0.01, 0.015, 0.02, 0.03]))
+
+    run_cycles(objective, schedule(), rng, budget)
+    return objective

@@ -1,0 +1,47 @@
+"""Kernels padded to a power of two with *holes*: columns that a unit row below all others frees.
+
+Moving the holes about gives the sections a tree of any shape, as the planner's has.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from jax import Array, lax
+
+from pz_jax.kernel import host
+from pz_jax.kernel.cost import basis_ranks, phase_table
+from pz_jax.kernel.sections import split_sections
+from pz_jax.kernel.trees import best_tree, layout
+from pz_jax.kernel.words import Basis
+from pz_jax.kernel.xla import fold, stored
+
+
+def with_holes(rows: host.Rows, width: int) -> list[int]:
+    """The rows above their holes, with the columns placed along a good tree."""
+    places = layout(best_tree(rows), width)
+    holes = [1 << place for place in range(width) if place not in places]
+    return holes + [sum((row >> j & 1) << place for j, place in enumerate(places)) for row in rows]
+
+
+def without_holes(padded: Sequence[int], ell: int) -> host.Rows:
+    holes = sum(padded[:-ell])
+    places = [place for place in range(len(padded)) if not holes >> place & 1]
+    return tuple(sum((row >> p & 1) << j for j, p in enumerate(places)) for row in padded[-ell:])
+
+
+@stored
+def _joining(hole_rows: Array, width: int) -> Array:
+    """bool[width − 1, B]: the sections with a real column in each half."""
+    real = ~fold(lax.bitwise_or, hole_rows)
+    halves = [[half.mask for half in section.halves] for section in split_sections(width)]
+    left, right = np.array(halves, np.uint32).T
+    return (real & left[:, None] != 0) & (real & right[:, None] != 0)
+
+
+def price(model: str, ell: int, padded: Basis) -> Array:
+    """The costs [ℓ, B] of the real rows. A section with a half of holes has nothing to join."""
+    holes = len(padded.rows) - ell
+    table = phase_table(basis_ranks(padded), model, holes)
+    if holes:
+        table *= _joining(padded.rows[:holes], len(padded.rows))
+    return table.sum(axis=1)
