@@ -68,8 +68,8 @@ def test_the_tutorial_runs_from_a_wheel(tmp_path):
         else:
             printed = call("sh", "-e", "-c", text, env=env)
     assert printed == "decoded\n"
-    ours, arikans = json.loads(Path("curve/bler.json").read_text())["curves"]
-    assert all(a["high"] < b["low"] for a, b in zip(ours["points"], arikans["points"], strict=True))
+    points = json.loads(Path("curve/bler.json").read_text())["points"]
+    assert all(a["high"] < b["low"] for a, b in zip(points[:3], points[3:], strict=True))
 
 
 def test_the_manuals_own_agent_finds_a_kernel():

@@ -30,7 +30,7 @@ def without_holes(padded: Sequence[int], ell: int) -> host.Rows:
 
 
 @stored
-def _joining(hole_rows: Array, width: int) -> Array:
+def joining_sections(hole_rows: Array, width: int) -> Array:
     """bool[width − 1, B]: the sections with a real column in each half."""
     real = ~fold(lax.bitwise_or, hole_rows)
     halves = [[half.mask for half in section.halves] for section in split_sections(width)]
@@ -43,5 +43,5 @@ def price(model: str, ell: int, padded: Basis) -> Array:
     holes = len(padded.rows) - ell
     table = phase_table(basis_ranks(padded), model, holes)
     if holes:
-        table *= _joining(padded.rows[:holes], len(padded.rows))
+        table *= joining_sections(padded.rows[:holes], len(padded.rows))
     return table.sum(axis=1)
