@@ -1,10 +1,13 @@
 """What an agent sees of a board: packed into words for replay, and as features for a network."""
 
+from functools import partial
+
 import jax.numpy as jnp
 from jax import Array, lax
 
 from pz_jax.base.modes import usual_tracing
 from pz_jax.game.board import Game, State, legal_word
+from pz_jax.kernel.batching import batch_last
 from pz_jax.kernel.words import ZERO, index_like, leading, unpack, weight
 from pz_jax.kernel.xla import fold, joined
 
@@ -52,6 +55,6 @@ def observation(game: Game, state: State) -> Array:
     It has the bits of the accepted rows, of the row in progress and of the legal moves, then the
     logarithm of the cost so far, and the accepted code's dimensions in each section.
     """
-    view = packed_views(game, state)
+    view = batch_last(partial(packed_views, game))(state)
     bits = unpack(view[: game.ell + 2], game.ell).ravel()
     return jnp.concatenate([bits, cost_features(view, game.ell)], dtype=jnp.float32)
