@@ -7,7 +7,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array, export, lax
 from jax.custom_batching import custom_vmap
 from jax.sharding import AxisType, NamedSharding
 from jax.sharding import PartitionSpec as P
@@ -125,7 +125,7 @@ def in_chunks(
     With `tight` that is a `tight_loop`, where a CPU splits no step among its cores.
     """
     count = items.shape[0]
-    symbolic = jax.export.is_symbolic_dim(count)
+    symbolic = export.is_symbolic_dim(count)
     parts = 1 if symbolic else math.gcd(count, _auto_devices(items))
     if not symbolic and count <= parts * chunk:
         return function(items)
@@ -149,7 +149,7 @@ def per_kernel(
     """Applies `batched` to one kernel. A CPU takes `chunk` at a time, which stay in its cache."""
 
     def chunked(kernels: Array) -> Any:
-        if not jax.export.is_symbolic_dim(kernels.shape[0]) and len(kernels) <= chunk:
+        if not export.is_symbolic_dim(kernels.shape[0]) and len(kernels) <= chunk:
             return batched(kernels)
         return lax.platform_dependent(
             kernels,

@@ -16,7 +16,7 @@ from typing import TypeVar
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array, export, lax
 
 from pz_jax.kernel.xla import entry, follow, selected, tight_loop
 from pz_jax.processor.ancestry import ancestors
@@ -32,7 +32,7 @@ def start(program: Program, llrs: Array) -> Array:
     """The memory for the LLRs [ℓ, G · W, L, B]."""
     ell, instances, paths, frames = llrs.shape
     width = instances
-    if not program.wide and not jax.export.is_symbolic_dim(frames):
+    if not program.wide and not export.is_symbolic_dim(frames):
         fitting = range(1, max(_CPU_LANES // max(paths * frames, 1), 1) + 1)
         width = max(width for width in fitting if instances % width == 0)
     inputs = jnp.swapaxes(llrs.reshape(ell, instances // width, width, paths, frames), 0, 1)

@@ -289,7 +289,7 @@ PZV_OUTLINE int ${s}_pass(pzv *m, const int8_t *llrs, const uint8_t *waiting, in
             if (penalty < lowest) best = lane, lowest = penalty;
         }
         passed[waiting[f]] = lowest <= ${cap};
-        if (passed[waiting[f]] || ${last}) ${name}_keep(slices, waiting[f], m + ${codeword} * PZV_P, PZV_P, best);
+        if (${last} ? 1 : passed[waiting[f]]) ${name}_keep(slices, waiting[f], m + ${codeword} * PZV_P, PZV_P, best);
     }
     return count;
 }
