@@ -3,7 +3,7 @@ ELL ?= 16
 OUT ?= runs/ell$(ELL)
 BIN := .venv/bin
 
-.PHONY: train test test-slow lint docs bench check-tpu
+.PHONY: train test test-slow test-oldest lint docs bench check-tpu
 
 train: .venv/.installed
 	$(BIN)/pz train --ell "$(ELL)" --out "$(OUT)" $(if $(MINUTES),--minutes "$(MINUTES)") $(if $(SEED),--seed "$(SEED)") $(ARGS)
@@ -13,6 +13,9 @@ test: .venv/.installed-dev
 
 test-slow: .venv/.installed-dev
 	$(BIN)/python -m pytest -n 2 -m slow
+
+test-oldest: .venv-oldest/.installed
+	.venv-oldest/bin/python -m pytest -n 2 --dist loadfile -m "not slow" $(ARGS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -33,6 +36,12 @@ check-tpu: .venv-tpu/.installed
 .venv-tpu/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv-tpu
 	.venv-tpu/bin/python -m pip install --quiet --editable . "jax[tpu]==0.7.2"
+	touch $@
+
+.venv-oldest/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/python -m pip install --quiet --editable ".[dev]" \
+		$$(sed -n 's/^    "\(.*\)>=\(.*\)",$$/\1==\2.*/p' pyproject.toml)
 	touch $@
 
 $(BIN)/python:

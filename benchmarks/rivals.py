@@ -102,6 +102,8 @@ def work(lengths):
         rival = codec.nr_code(n, n // 2) if n <= 1024 else rival
         curves += measured(rival, lists["arikan"], ebn0, errors)
         draw_operations(axes, curves, codec.normal_approximation)
+        axes.set_ylim(bottom=axes.get_ylim()[0] / 2)  # room for the legend
+        axes.legend(loc="lower left", fontsize="small")
     if not lengths:
         save_plot(Path(__file__).parent.parent / "docs" / "figures" / "work.png", figure)
 

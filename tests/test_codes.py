@@ -196,7 +196,7 @@ def test_a_subcode_has_fewer_lightest_words():
     def spectrum(subcode):
         code = codec.design_code("arikan", 32, 12, 2, frozen="5g", subcode=subcode, list_size=4)
         return np.bincount(
-            np.asarray(codec.encode(code, twins.all_words(12))).sum(axis=1), minlength=33
+            np.asarray(codec.encode(code, twins.all_words(12))).sum(axis=1, dtype=int), minlength=33
         )
 
     plain, subcode = spectrum(False), spectrum(True)

@@ -4,10 +4,11 @@ Each setting holds for one call in one thread, and the caller's is back afterwar
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 import jax
 import jax.experimental
+import numpy as np
 
 enable_x64 = vars(jax if hasattr(jax, "enable_x64") else jax.experimental)["enable_x64"]
 
@@ -25,6 +26,15 @@ def usual_tracing() -> Iterator[None]:
         yield
 
 
+def _without_mesh() -> AbstractContextManager[None]:
+    if jax.sharding.get_abstract_mesh().empty:
+        return nullcontext()
+    try:
+        return jax.set_mesh(None)
+    except ValueError:  # JAX 0.7 knows only the empty mesh
+        return jax.set_mesh(jax.sharding.Mesh(np.empty((), object), ()))
+
+
 @contextmanager
 def usual_settings() -> Iterator[None]:
     """For whole jobs, such as a search, whose result must depend on the seed alone."""
@@ -36,6 +46,6 @@ def usual_settings() -> Iterator[None]:
         jax.threefry_partitionable(True),
         jax.debug_nans(False),
         jax.debug_infs(False),
-        jax.set_mesh(None),
+        _without_mesh(),
     ):
         yield
