@@ -197,7 +197,6 @@ def growth():
         ("pz32-mu342", 1024),
         ("pz32-mu342,pz32-mu342,arikan", 4096),
         ("pz32-mu342,pz32-mu342,arikan", 10240),
-        ("pz32-mu342,pz32-mu342,arikan", 40960),
     ]:
         code, size = subcode(kernels, n, frames=2000), n * math.log2(n)
         began = time.perf_counter()

@@ -103,7 +103,7 @@ def work(lengths):
         curves += measured(rival, lists["arikan"], ebn0, errors)
         draw_operations(axes, curves, codec.normal_approximation)
         axes.set_ylim(bottom=axes.get_ylim()[0] / 2)  # room for the legend
-        axes.legend(loc="lower left", fontsize="small")
+        axes.get_legend().set_loc("lower left")
     if not lengths:
         save_plot(Path(__file__).parent.parent / "docs" / "figures" / "work.png", figure)
 
