@@ -122,6 +122,7 @@ title=Polar, SC
         ("# SNR [dB]   frames  BLER\n 1.5   1000  .25\n 2   1000  .01\n", "r"),
         ("\tEbN0\t=$x$\n0\t1.5\t0.25\n1\t2\t0.01\n2\t3\t\n", "=$x$"),
         ("name,list_size,ebn0,bler,low\n007,8,1.5,0.25,0.2\n007,8,2,0.01,0\n", "007, list 8"),
+        ("ebn0,bler\n\uff11\uff0e\uff15,0.25\n2,0.01", "r"),
         (AFF3CT, "Polar, SC"),
     ],
 )
@@ -140,6 +141,8 @@ def test_references_as_people_save_them(text, label):
         ("ebn0,bler\n1,5,0,25\n2,0,0,01", "line 2"),
         ("ebn0,ber\n1,0.1", "no column is a block error rate"),
         ("ebn0;bler\n1;0.1\n2;12", "line 3"),
+        ("ebn0;bler\n#REF!;0.2\n2;0.1", "line 2"),
+        ("ebn0;bler\n;0.2\n2;0.1", "line 2"),
         ("1,0.5\n" * 200_000, "over the limit"),
     ],
     ids=lambda text: text[:12],

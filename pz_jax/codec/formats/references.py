@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -37,7 +38,8 @@ class Reference(NamedTuple):
 
 
 def _number(cell: str) -> float | None:
-    text = re.sub(r"(?i)\s*db$", "", cell.replace("\N{MINUS SIGN}", "-").replace(",", "."))
+    plain = unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-")
+    text = re.sub(r"(?i)\s*db$", "", plain.replace(",", "."))
     digits = text.removesuffix("%").strip()
     return float(digits) / (100 if text != digits else 1) if re.fullmatch(NUMBER, digits) else None
 
@@ -125,6 +127,11 @@ def _layout(heading: list[_Row], rows: list[_Row]) -> _Layout:
     return _Layout(None, first, {first + 1: ""}, {}, first + 2)
 
 
+def _has_rate(cells: list[str], layout: _Layout) -> bool:
+    rates = [_number(cell) for column, cell in enumerate(cells) if column in layout.rates]
+    return any(rate is not None and 0 <= rate <= 1 for rate in rates)
+
+
 def _parse(text: str, name: str) -> list[Reference]:
     title = re.search(r"^title=(.+)", text, re.M) if "[trace]" in text else None
     rows = _rows(text.rpartition("[trace]")[2] if title else text)
@@ -132,6 +139,8 @@ def _parse(text: str, name: str) -> list[Reference]:
     if len(rows) - first > _MOST_POINTS:
         raise ValueError(f"it has more than {_MOST_POINTS:,} rows")
     layout = _layout(rows[:first], rows[first:])
+    while first and _has_rate(rows[first - 1][1], layout):
+        first -= 1  # a point whose level is unreadable is no title
     curves: dict[str, list[tuple[float, float]]] = {}
     for line, cells in rows[first:]:
         cell = dict(enumerate(cells))
