@@ -143,6 +143,7 @@ def test_references_as_people_save_them(text, label):
         ("ebn0;bler\n1;0.1\n2;12", "line 3"),
         ("ebn0;bler\n#REF!;0.2\n2;0.1", "line 2"),
         ("ebn0;bler\n;0.2\n2;0.1", "line 2"),
+        ("ebn0;bler\n1;0.1\n2;0.01\N{SUPERSCRIPT ONE}", "line 3"),
         ("1,0.5\n" * 200_000, "over the limit"),
     ],
     ids=lambda text: text[:12],

@@ -3,7 +3,6 @@
 import csv
 import math
 import re
-import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -24,6 +23,8 @@ _ERROR_RATE = (
 )
 _OTHER_FIGURE = r"(?<![a-z])(ber|bit|frames?|fra|errors?|[bf]e|time|seconds|low|high)(?![a-z])"
 _LABELS = ("name", "label", "curve", "code", "decoder", "listsize", "list", "l")
+# Not NFKC, which would read a footnote's superscript as one more digit.
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 
 _Row = tuple[int, list[str]]  # with its line number
 
@@ -38,7 +39,7 @@ class Reference(NamedTuple):
 
 
 def _number(cell: str) -> float | None:
-    plain = unicodedata.normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-")
+    plain = cell.translate(_FULL_WIDTH).replace("\N{MINUS SIGN}", "-")
     text = re.sub(r"(?i)\s*db$", "", plain.replace(",", "."))
     digits = text.removesuffix("%").strip()
     return float(digits) / (100 if text != digits else 1) if re.fullmatch(NUMBER, digits) else None
