@@ -1,0 +1,101 @@
+"""The tasks of pretraining: made-up profiles, each with a first kernel from annealing."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from functools import cache
+from importlib import resources
+from typing import NamedTuple
+
+import numpy as np
+
+from pz_jax.catalog.profiles import default_profile
+from pz_jax.catalog.variations import SLACK, entries_apart, random_profile
+from pz_jax.kernel.cost import MODELS
+from pz_jax.kernel.host import Rows
+from pz_jax.kernel.profiles import Profile
+from pz_jax.runtime.budget import Budget
+from pz_jax.search.anneal.annealer import Cycle, cycle_length, run_cycles
+from pz_jax.search.anneal.by_profile import Cheapest, anneal
+from pz_jax.search.anneal.rules import KEEP_EXPONENT, Rule
+from pz_jax.search.result import FROM_NOTHING, Start
+from pz_jax.search.starts.constructions import distances_of
+from pz_jax.search.starts.cosets import random_kernel
+from pz_jax.search.starts.finding import constructed, find_starts, trimmed
+
+_REPEATS = 3  # of one profile and model: there are few tight ones, and they teach the most
+_CYCLES, _CYCLES_FOR_DEFAULTS = 3, 7
+
+
+class Record(NamedTuple):
+    """A task, and its cheapest kernel so far."""
+
+    profile: Profile
+    model: str
+    cost: int
+    rows: Rows
+
+
+@cache
+def held_out() -> dict[str, list[tuple[Profile, str]]]:
+    """The "test", "tuning" and "small" tasks, which no run trains on."""
+    sets = json.loads((resources.files(__package__) / "data" / "held_out.json").read_bytes())
+    return {name: [(tuple(p), model) for p, model in tasks] for name, tasks in sets.items()}
+
+
+def is_held_out(profile: Profile) -> bool:
+    """Small sizes have too few profiles to spare the neighbours as well."""
+    others = [other for tasks in held_out().values() for other, _ in tasks]
+    return any(entries_apart(profile, p) < (3 if len(p) > 17 else 1) for p in others)
+
+
+def _backtracked(profile: Profile, rng: np.random.Generator) -> list[Start]:
+    """A few kernels; none if the first attempts fail, which suggests that there is none."""
+    starts: list[Start] = []
+    for attempt in range(12 if len(profile) <= 20 else 4):
+        if rows := random_kernel(profile, rng, lambda: False):
+            starts.append(Start(rows, FROM_NOTHING))
+        if len(starts) == 8 or (attempt == 2 and not starts):
+            break
+    return starts
+
+
+def _wandered(starts: list[Start], model: str, rng: np.random.Generator) -> list[Start]:
+    """Anneals over profiles as well, which ends at the unsorted ones that searches ask for."""
+    ell = len(starts[0].rows)
+    least = np.log(distances_of([start.rows for start in starts])).sum(axis=1).max()
+    rule = Rule(KEEP_EXPONENT, float(least) - rng.exponential(SLACK / 2), 2.0)
+    objective = Cheapest(ell, model, rule)
+    run_cycles(objective, [Cycle(starts, cycle_length(ell, 1), 0.04)], rng, Budget())
+    return [objective.best.start] if objective.best else []
+
+
+def _proposals(ell: int, rng: np.random.Generator) -> Iterator[tuple[list[Start], str]]:
+    """Kernels of one profile each, or none, and a cost model. The default profile comes first."""
+    for model in MODELS:
+        yield find_starts(default_profile(ell), rng, Budget(), 1), model
+    algebraic = [*filter(None, constructed(ell, rng, Budget())), trimmed(ell, rng)]
+    while True:
+        model, kind = MODELS[rng.integers(len(MODELS))], rng.random()
+        if kind < 0.08:
+            starts = algebraic[rng.integers(len(algebraic))]
+        else:
+            starts = _backtracked(random_profile(ell, rng), rng)
+        yield (_wandered(starts, model, rng) if starts and kind < 0.3 else starts), model
+
+
+def annealed_records(ell: int, tasks: int, seed: int, budget: Budget) -> Iterator[Record]:
+    """Up to so many `tasks` at size 16. Smaller sizes have fewer profiles, and larger are slow."""
+    wanted = max(int(tasks * (0.8 ** (14 - ell) if ell < 14 else 0.87 ** max(ell - 16, 0))), 2)
+    rng, taken = np.random.default_rng([seed, ell]), Counter[tuple[Profile, str]]()
+    for _, (starts, model) in zip(range(20 * wanted), _proposals(ell, rng), strict=False):
+        if budget.spent() or taken.total() == wanted:
+            return
+        profile = tuple(distances_of([starts[0].rows])[0, ::-1].tolist()) if starts else ()
+        if profile and not is_held_out(profile) and taken[profile, model] < _REPEATS:
+            cycles = _CYCLES_FOR_DEFAULTS if profile == default_profile(ell) else _CYCLES
+            own_seed = int(rng.integers(2**31))
+            found = anneal(profile, model, budget, own_seed, given=starts, cycles=cycles)
+            assert found
+            taken[profile, model] += 1
+            yield Record(profile, model, found.cost, found.rows)
