@@ -23,7 +23,7 @@ from pz_jax import codec
 from pz_jax.agent import iteration
 from pz_jax.agent.config import make_config
 from pz_jax.agent.network import evaluate
-from pz_jax.agent.tree_search import gumbel_search
+from pz_jax.agent.tree_search import search_bits
 from pz_jax.game.views import packed_views
 from pz_jax.kernel.host import first_dependent_row, to_rows
 from pz_jax.processor.counting import count_operations
@@ -91,7 +91,7 @@ def bare_search(config, params, views, key):
     def move(view, key):
         logits, value = evaluate(config, params, view)
         root = mctx.RootFnOutput(prior_logits=logits, value=value, embedding=view)
-        policy = gumbel_search(config, jax.random.gumbel(key, logits.shape), root, expand)
+        policy = search_bits(config, jax.random.gumbel(key, logits.shape), root, expand)
         return view.at[:, 0].set(policy.action.astype(jnp.uint32)), policy.action_weights
 
     return jax.lax.scan(move, views, jax.random.split(key, config.moves))

@@ -157,14 +157,16 @@ def _paper_settings(profile: Profile, accelerated: bool, devices: int) -> dict[s
     return rules | games | network | learner | (small if ell <= 12 else large)
 
 
-def checked_overrides(overrides: Mapping[str, Any]) -> dict[str, float]:
+def checked_overrides(
+    overrides: Mapping[str, Any], tunable: Mapping[str, Any] = TUNABLE
+) -> dict[str, float]:
     """The settings as plain numbers of the right kind."""
     checked = {}
     for name, value in overrides.items():
-        if name not in TUNABLE:
-            raise ValueError(f"unknown setting {name!r}; the settings are {', '.join(TUNABLE)}")
-        checked[name] = (arguments.whole if TUNABLE[name] is int else arguments.real)(name, value)
-        _check_number(name, checked[name], TUNABLE[name])
+        if name not in tunable:
+            raise ValueError(f"unknown setting {name!r}; the settings are {', '.join(tunable)}")
+        checked[name] = (arguments.whole if tunable[name] is int else arguments.real)(name, value)
+        _check_number(name, checked[name], tunable[name])
     return checked
 
 

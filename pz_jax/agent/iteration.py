@@ -103,11 +103,11 @@ def state_shardings(mesh: Mesh) -> TrainState:
     return jax.tree.map(partial(NamedSharding, mesh), _SPECS)
 
 
-def _own_keys(state: TrainState, purpose: int, total: int) -> Array:
+def own_keys(key: Array, total: int) -> Array:
     """This device's share of `total` keys, which are the same on any number of devices."""
     count = total // lax.axis_size(AXIS)
     numbers = lax.axis_index(AXIS) * count + jnp.arange(count)
-    return jax.vmap(partial(jax.random.fold_in, stream(state, purpose)))(numbers)
+    return jax.vmap(partial(jax.random.fold_in, key))(numbers)
 
 
 def _in_blocks(
@@ -130,7 +130,8 @@ def self_play_step(config: Config, mesh: Mesh, state: TrainState) -> tuple[Train
         jax.shard_map, mesh=mesh, in_specs=(_SPECS,), out_specs=(_SPECS, P(AXIS)), check_vma=False
     )
     def on_device(state: TrainState) -> tuple[TrainState, Endings]:
-        keys, play = _own_keys(state, 0, config.boards), partial(self_play, config, state.params)
+        keys = own_keys(stream(state, 0), config.boards)
+        play = partial(self_play, config, state.params)
         actors, examples, endings = _in_blocks(mesh, play, keys, state.actors)
         write = partial(
             lax.dynamic_update_slice_in_dim,
@@ -169,11 +170,11 @@ def learner_step(
     @partial(jax.shard_map, mesh=mesh, in_specs=(_SPECS, P()), out_specs=P(), check_vma=False)
     def on_device(state: TrainState, champion: tuple[Array, Array, Array]) -> Any:
         filled = jnp.minimum(state.iteration + 1, config.replay) * config.moves
-        keys = _own_keys(state, 1, shard_count(config, mesh))
-        return learn(config, state.params, state.opt_state, keys, state.replay, filled, champion)
+        keys = own_keys(stream(state, 1), shard_count(config.shards, mesh))
+        return learn(config, (state.params, state.opt_state), keys, state.replay, filled, champion)
 
     if config.learning:
-        params, opt_state, losses = on_device(state, (rows, cost, cost < SINGULAR))
+        (params, opt_state), losses = on_device(state, (rows, cost, cost < SINGULAR))
         state = replace(state, params=params, opt_state=opt_state)
         figures |= {"policy_loss": losses[0], "value_loss": losses[1]}
     # Every board learns of the record, so that a later tie cannot displace the kernel being taught.

@@ -1,6 +1,7 @@
 """The loss, the optimizer and the updates of one iteration."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -74,12 +75,12 @@ def _loss(params: Params, config: Config, batch: Examples, weights: Array) -> tu
     return losses.sum(), losses
 
 
-def shard_count(config: Config, mesh: Mesh) -> int:
+def shard_count(shards: int, mesh: Mesh) -> int:
     """Into how many parts the boards and each batch fall, each with a gradient of its own.
 
     On a CPU that does not depend on the devices, so neither do the draws nor the rounding.
     """
-    return math.lcm(config.shards, mesh.size) if on_cpu(mesh) else mesh.size
+    return math.lcm(shards, mesh.size) if on_cpu(mesh) else mesh.size
 
 
 def _pairwise_sum(terms: Array) -> Array:
@@ -100,48 +101,63 @@ def _mean_of_shards(own: Any, shards: int) -> Any:
     return unravel(total / shards)
 
 
+def descend(
+    loss: Callable[[Params, Any, Array], tuple[Array, Array]],
+    rule: optax.GradientTransformation,
+    learner: tuple[Params, optax.OptState],
+    keys: Array,
+    replay: Any,
+    filled: Array,
+    shape: tuple[int, int],
+) -> tuple[tuple[Params, optax.OptState], Array]:
+    """Updates on one device's share of `replay` [B, slots], of which `filled` slots are in use.
+
+    `keys` has one for each of the device's shards, and `shape` is (updates, examples of a shard).
+    `loss(params, batch, key)` also gives its parts, whose mean is returned. Runs under `shard_map`.
+    """
+    shards = len(keys) * lax.axis_size(AXIS)
+    shard_boards = len(jax.tree.leaves(replay)[0]) // len(keys)
+
+    def draw(shard: Array, key: Array) -> tuple[Array, Array, Array]:
+        board_key, slot_key, loss_key = jax.random.split(key, 3)
+        boards = shard * shard_boards + jax.random.randint(board_key, shape, 0, shard_boards)
+        slots = jax.random.randint(slot_key, shape, 0, filled)
+        return boards, slots, jax.random.split(loss_key, shape[0])
+
+    def update(learner: Any, draws: tuple[Array, Array, Array]) -> tuple[Any, Array]:
+        (params, opt_state), (boards, slots, loss_keys) = learner, draws
+        batches = jax.tree.map(lambda x: x[boards, slots], replay)
+        gradient_of = partial(jax.grad(loss, has_aux=True), params)
+        own = lax.map(lambda shard: gradient_of(*shard), (batches, loss_keys))
+        gradients, losses = _mean_of_shards(own, shards)
+        changes, opt_state = rule.update(gradients, opt_state, params)
+        return (optax.apply_updates(params, changes), opt_state), losses
+
+    draws = jax.vmap(draw, out_axes=1)(jnp.arange(len(keys)), keys)
+    learner, losses = lax.scan(update, learner, draws)
+    return learner, losses.mean(axis=0)
+
+
 def learn(
     config: Config,
-    params: Params,
-    opt_state: optax.OptState,
+    learner: tuple[Params, optax.OptState],
     keys: Array,
     replay: Examples,
     filled: Array,
     champion: tuple[Array, Array, Array],
-) -> tuple[Params, optax.OptState, Array]:
-    """Updates on one device's share of `replay` [B, slots], of which `filled` slots are in use.
+) -> tuple[tuple[Params, optax.OptState], Array]:
+    """`descend` on the policy and value losses, for a run's own network.
 
-    `keys` has one for each of the device's shards. `champion` is the agent's best kernel as (rows,
-    cost, whether there is one yet). Returns the mean policy and value losses as well. Runs under
-    `shard_map`.
+    `champion` is the agent's best kernel as (rows, cost, whether there is one yet).
     """
-    shards, shard_boards = len(keys) * lax.axis_size(AXIS), len(replay.value) // len(keys)
+    shards = len(keys) * lax.axis_size(AXIS)
     drawn, shown = -(-config.batch // shards), -(-config.imitation // shards)
     weights = jnp.concatenate([jnp.ones(drawn), jnp.full(shown, champion[2] * 1.0)]) / drawn
 
-    def draw(shard: Array, key: Array) -> tuple[Array, Array, Array]:
-        board_key, slot_key, show_key = jax.random.split(key, 3)
-        boards = jax.random.randint(board_key, (config.updates, drawn), 0, shard_boards)
-        slots = jax.random.randint(slot_key, (config.updates, drawn), 0, filled)
-        return shard * shard_boards + boards, slots, jax.random.split(show_key, config.updates)
-
-    def batch_of(boards: Array, slots: Array, show_key: Array) -> Examples:
-        batch: Examples = jax.tree.map(lambda x: x[boards, slots], replay)
+    def loss(params: Params, batch: Examples, key: Array) -> tuple[Array, Array]:
         if shown:
-            extra = _demonstrations(config, show_key, *champion[:2], shown)
+            extra = _demonstrations(config, key, *champion[:2], shown)
             batch = jax.tree.map(lambda *x: jnp.concatenate(x), batch, extra)
-        return batch
+        return _loss(params, config, batch, weights)
 
-    def update(
-        carry: tuple[Params, optax.OptState], draws: tuple[Array, Array, Array]
-    ) -> tuple[tuple[Params, optax.OptState], Array]:
-        params, opt_state = carry
-        gradient_of = partial(jax.grad(_loss, has_aux=True), params, config, weights=weights)
-        own = lax.map(gradient_of, jax.vmap(batch_of)(*draws))
-        gradients, losses = _mean_of_shards(own, shards)
-        changes, opt_state = optimizer(config).update(gradients, opt_state, params)
-        return (optax.apply_updates(params, changes), opt_state), losses
-
-    draws = jax.vmap(draw, out_axes=1)(jnp.arange(len(keys)), keys)
-    (params, opt_state), losses = lax.scan(update, (params, opt_state), draws)
-    return params, opt_state, losses.mean(axis=0)
+    return descend(loss, optimizer(config), learner, keys, replay, filled, (config.updates, drawn))

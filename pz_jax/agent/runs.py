@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import platform
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from importlib import metadata
 from typing import Any
@@ -36,23 +37,33 @@ _FILES = (
     "kernel.png",
     "cost.png",
     "reward.png",
+    "records.json",
+    "weights.npz",
 )
 _LIBRARIES = ("jax", "jaxlib", "flax", "optax", "mctx", "chex", "orbax-checkpoint", "numpy")
 
 
-def describe(config: Config, start: Start | None) -> dict[str, Any]:
-    """The contents of config.json."""
+def provenance() -> dict[str, Any]:
     versions = {"pz_jax": VERSION, "python": platform.python_version()}
     return {
-        "format_version": CONFIG_VERSION,
-        "config": dataclasses.asdict(config),
-        "start": start and {"origin": start.origin, "kernel": to_strings(to_matrix(start.rows))},
         "versions": versions | {name: metadata.version(name) for name in _LIBRARIES},
         "devices": {"kind": jax.devices()[0].device_kind, "count": jax.device_count()},
     }
 
 
+def describe(config: Config, start: Start | None) -> dict[str, Any]:
+    """The contents of config.json."""
+    return {
+        "format_version": CONFIG_VERSION,
+        "config": dataclasses.asdict(config),
+        "start": start and {"origin": start.origin, "kernel": to_strings(to_matrix(start.rows))},
+        **provenance(),
+    }
+
+
 def interpret(description: dict[str, Any]) -> tuple[Config, Start | None]:
+    if "pretraining" in description:
+        raise RunFolderError("this is a run of `pz pretrain`: use it by --pretrained --weights DIR")
     try:
         start = description["start"]
         return Config(**description["config"]), start and Start(
@@ -81,6 +92,16 @@ class RunFolder:
         if not self.exists:
             raise RunFolderError(f"{self.path} is not a run folder: it has no config.json")
         return read_versioned(self.path / "config.json", CONFIG_VERSION)
+
+    def check_resumable(
+        self, stored: Mapping[str, Any], chosen: Mapping[str, Any], others: Sequence[str] = ()
+    ) -> None:
+        clashes = [f"{k} {stored[k]}, not {v}" for k, v in chosen.items() if stored[k] != v]
+        if clashes or others:
+            raise RunFolderError(
+                f"the run in {self.path} has {'; '.join([*clashes, *others])}: "
+                "repeat its settings to resume it, or choose another folder"
+            )
 
     def write(self, name: str, contents: dict[str, Any]) -> None:
         write_json(self.path / name, {"format_version": FORMAT_VERSION, **contents})

@@ -1,6 +1,8 @@
 """Chooses a move on every board by Gumbel MuZero search over the true game."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -69,14 +71,19 @@ def _qtransform(config: Config, tree: mctx.Tree, node: Array) -> Array:
 
 
 def gumbel_search(
-    config: Config, gumbel: Array, root: mctx.RootFnOutput, expand: mctx.RecurrentFn
+    gumbel: Array,
+    root: mctx.RootFnOutput,
+    expand: mctx.RecurrentFn,
+    qtransform: Callable[[mctx.Tree, Array], Array],
+    simulations: int,
+    considered: int = _CONSIDERED,
+    **limits: Any,
 ) -> mctx.PolicyOutput:
-    """Gumbel MuZero's policy, on the noise `gumbel` [B, ℓ].
+    """Gumbel MuZero's policy, on the noise `gumbel` [B, moves]. `limits` go to `mctx.search`.
 
     `mctx.gumbel_muzero_policy` would draw the noise for a device's boards as a whole, so that a
     board's moves would depend on the number of devices.
     """
-    qtransform = partial(_qtransform, config)
     tree = mctx.search(
         (),
         jax.random.key(0),  # nothing below the root is random
@@ -84,16 +91,16 @@ def gumbel_search(
         recurrent_fn=expand,
         root_action_selection_fn=partial(
             mctx.gumbel_muzero_root_action_selection,
-            num_simulations=config.simulations,
-            max_num_considered_actions=_CONSIDERED,
+            num_simulations=simulations,
+            max_num_considered_actions=considered,
             qtransform=qtransform,
         ),
         interior_action_selection_fn=partial(
             mctx.gumbel_muzero_interior_action_selection, qtransform=qtransform
         ),
-        num_simulations=config.simulations,
-        invalid_actions=root.prior_logits <= ILLEGAL / 2,
+        num_simulations=simulations,
         extra_data=mctx.GumbelMuZeroExtraData(root_gumbel=gumbel),
+        **limits,
     )
     improved = root.prior_logits + jax.vmap(qtransform, (0, None))(tree, tree.ROOT_INDEX)
     visits = tree.children_visits[:, tree.ROOT_INDEX]
@@ -101,6 +108,15 @@ def gumbel_search(
     action = jnp.where(finalists, gumbel + improved, -jnp.inf).argmax(axis=1)
     return mctx.PolicyOutput(
         action=action, action_weights=jax.nn.softmax(improved), search_tree=tree
+    )
+
+
+def search_bits(
+    config: Config, gumbel: Array, root: mctx.RootFnOutput, expand: mctx.RecurrentFn
+) -> mctx.PolicyOutput:
+    illegal, qtransform = root.prior_logits <= ILLEGAL / 2, partial(_qtransform, config)
+    return gumbel_search(
+        gumbel, root, expand, qtransform, config.simulations, invalid_actions=illegal
     )
 
 
@@ -133,7 +149,7 @@ def plan(
         logits = jnp.where(logits <= ILLEGAL, ILLEGAL, logits * config.flattening)
     value = expanded(config, value)
     root = mctx.RootFnOutput(prior_logits=logits, value=value, embedding=embedding)
-    policy = gumbel_search(config, gumbel if explore else gumbel / 4, root, expand)
+    policy = search_bits(config, gumbel if explore else gumbel / 4, root, expand)
     # The chosen move was always expanded, so the tree already holds the next state.
     tree, each = policy.search_tree, jnp.arange(len(views))
     child = tree.children_index[each, 0, policy.action]

@@ -8,6 +8,7 @@ import numpy as np
 
 from pz_jax.agent import checkpoints, runs
 from pz_jax.agent.pretrained import designer
+from pz_jax.agent.pretrained.weights import chosen_network
 from pz_jax.agent.selfplay import play_out
 from pz_jax.agent.trainer import blank_state
 from pz_jax.base import arguments
@@ -17,9 +18,10 @@ from pz_jax.base.storage import PathLike
 from pz_jax.catalog.profiles import choose_profile
 from pz_jax.kernel.cost import check_model
 from pz_jax.kernel.host import to_matrix
-from pz_jax.report.progress import move_to, progress_bar
+from pz_jax.report.progress import progress_bar
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.result import FROM_NOTHING, Found
+from pz_jax.search.starts.cosets import as_leaders
 
 
 class Sample(NamedTuple):
@@ -52,17 +54,20 @@ def sample(
     ell: int | None = None,
     profile: Sequence[int] | PathLike | None = None,
     model: str | None = None,
+    weights: PathLike | None = None,
     progress: bool = False,
 ) -> Sample:
     """Lets the agent of a run's newest checkpoint play, with no training and no polishing.
 
     With `pretrained`, the shipped network plays for `ell` or `profile`, and there is no `folder`.
+    `weights`, a folder of `pretrain`, takes the place of the shipped network.
     """
     games, seed = arguments.whole("games", games, 1), arguments.checked_seed(seed)
     if bool(pretrained) == (folder is not None):
         raise ValueError(
             "give either a run folder or --pretrained" + ", not both" * bool(pretrained)
         )
+    network = chosen_network(pretrained, weights)
     if folder is not None:
         if any(option is not None for option in (ell, profile, model)):
             raise ValueError(
@@ -72,12 +77,18 @@ def sample(
     else:
         distances, model = choose_profile(ell, profile), "paper" if model is None else model
         check_model(model)
-        rng = np.random.default_rng(seed)
+        ends = designer.kernels(network, distances, model, games, seed, Budget())
         with progress_bar(f"size {len(distances)}", games, progress) as bar:
-            kernels = designer.kernels(
-                distances, model, games, rng, Budget(), lambda played: move_to(bar, played, "")
-            )
+            kernels = []
+            for end in ends:
+                kernels += [end] if end else []
+                bar.update()
     if not kernels:
         return Sample(games, 0, None, None)
     best = min(kernels, key=lambda found: found.cost)
-    return Sample(games, len(kernels), best.cost, to_matrix(best.rows))
+    return Sample(
+        games,
+        len(kernels),
+        best.cost,
+        to_matrix(as_leaders(best.rows) if pretrained else best.rows),
+    )

@@ -1,32 +1,30 @@
 """Trains the agent in a run folder, and opens a run."""
 
-import math
 import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pz_jax.agent import checkpoints, runs
+from pz_jax.agent import runs
 from pz_jax.agent.config import checked_overrides
+from pz_jax.agent.pretrained.weights import chosen_network
 from pz_jax.agent.trainer import Trainer, config_here
+from pz_jax.api.run_control import CHECKPOINT_SECONDS, claimed, folder_for, run_limits
 from pz_jax.base import arguments
 from pz_jax.base.errors import NoKernelFound
 from pz_jax.base.modes import usual_settings
-from pz_jax.base.storage import PathLike, is_on_drive, output_path
+from pz_jax.base.storage import PathLike
 from pz_jax.catalog.profiles import choose_profile
 from pz_jax.kernel.host import from_strings, to_strings
 from pz_jax.report import plots
 from pz_jax.report.figures import save_plot
 from pz_jax.report.progress import move_to, progress_bar
 from pz_jax.runtime import hosts
-from pz_jax.runtime.budget import Budget
 from pz_jax.search.result import FROM_NOTHING
 
-_CHECKPOINT_SECONDS, _CHECKPOINT_SECONDS_ON_DRIVE = 30.0, 900.0
 _MINUTES = {8: 0.4, 12: 1.0, 16: 3.0, 32: 5.0}  # of training, up to each size
 
 
@@ -104,15 +102,6 @@ def load_run(folder: PathLike) -> Run:
     return _run(store.path, _contents(store))
 
 
-def _limits(ell: int, minutes: float | None, iterations: int | None) -> tuple[float, float]:
-    """The seconds and the iterations that the run may total."""
-    iterations = arguments.optional_whole("iterations", iterations, 1)
-    if minutes is None and iterations is None:
-        minutes = next(length for size, length in _MINUTES.items() if ell <= size)
-    seconds = math.inf if minutes is None else 60 * arguments.positive("minutes", minutes)
-    return seconds, iterations or math.inf
-
-
 def _write_plots(run: Run) -> None:
     save_plot(run.folder / "reward.png", plots.reward_plot(run))
     save_plot(run.folder / "cost.png", plots.cost_plot(run))
@@ -159,8 +148,9 @@ def train(
     seed: int = 0,
     learning: bool = True,
     pretrained: bool = False,
+    weights: PathLike | None = None,
     settings: Mapping[str, float] | None = None,
-    checkpoint_seconds: float = _CHECKPOINT_SECONDS,
+    checkpoint_seconds: float = CHECKPOINT_SECONDS,
     progress: bool = True,
     on_update: Callable[[Run], None] | None = None,
 ) -> Run:
@@ -168,7 +158,8 @@ def train(
 
     `minutes` and `iterations` are totals for the folder, so larger ones extend a finished run.
     `settings` override the preset's. `on_update` gets the run every few seconds, for live plots.
-    With `pretrained`, the first openings come from the best game of the shipped network.
+    With `pretrained`, the first openings come from the best game of the shipped network, or of
+    the one in the folder `weights`.
     Ctrl-C and SIGTERM save and return a run marked `interrupted`. Raises `TrainingDiverged` if
     the loss stops being finite.
     """
@@ -183,25 +174,17 @@ def train(
     }
     if pretrained and preset == "paper":
         raise ValueError("the paper preset opens at random, so it cannot start from the network")
-    seconds, rounds = _limits(len(distances), minutes, iterations)
-    if not arguments.real("checkpoint_seconds", checkpoint_seconds) >= 0:
-        raise ValueError(f"checkpoint_seconds must be 0 or more, not {checkpoint_seconds}")
-    folder = runs.RunFolder(output_path(out))
-    if checkpoint_seconds == _CHECKPOINT_SECONDS and is_on_drive(folder.path):
-        checkpoint_seconds = _CHECKPOINT_SECONDS_ON_DRIVE
+    network = chosen_network(pretrained, weights)
+    usual = next(length for size, length in _MINUTES.items() if len(distances) <= size)
+    seconds, rounds = run_limits(minutes, iterations, usual)
+    folder, checkpoint_seconds = folder_for(out, checkpoint_seconds)
     if not folder.exists:  # refuse bad settings before any file is made
         config_here(chosen)
 
-    with ExitStack() as stack:
-        budget = stack.enter_context(Budget().catching_signals())
-        stack.enter_context(hosts.watching_hosts())
-        hosts.elect_first(
-            folder.exists + max(checkpoints.saved_iterations(folder.checkpoints), default=0)
-        )
-        hosts.decided_by_first(lambda: stack.enter_context(folder.locked()))
+    with claimed(folder) as budget:
         with progress_bar(f"size {len(distances)}", 1, progress and hosts.is_first()) as bar:
             bar.set_postfix_str("preparing and compiling")
-            trainer = Trainer(folder, chosen, budget, bool(pretrained))
+            trainer = Trainer(folder, chosen, budget, network)
             report = _reporter(trainer, bar, seconds, rounds, on_update)
             if not trainer.run(seconds, rounds, checkpoint_seconds, report):
                 bar.set_postfix_str("polishing")

@@ -1,6 +1,10 @@
-"""Makes up profiles near those that people ask for."""
+"""Makes up profiles near those that people ask for, and knows which ones no network may see."""
 
+import json
 import math
+from collections.abc import Sequence
+from functools import cache
+from importlib import resources
 
 import numpy as np
 
@@ -28,6 +32,11 @@ def _unsorted(distances: list[int], rng: np.random.Generator) -> list[int]:
     return moved
 
 
+def _ordered_like(model: Sequence[int], distances: list[int]) -> Profile:
+    """The sorted `distances` in the order of the `model`'s."""
+    return tuple(distances[rank] for rank in np.argsort(np.argsort(model, kind="stable")))
+
+
 def _product(ell: int, rng: np.random.Generator) -> list[int]:
     """The top ℓ distances of a Kronecker product of two default kernels."""
     small = int(rng.choice([2, 2, 3, 4]))
@@ -43,8 +52,7 @@ def _variation(ell: int, rng: np.random.Generator) -> Profile:
     for _ in range(rng.geometric(0.25) - 1):
         distances = _mutated(distances, rng)
     if product and rng.random() < 0.7:
-        ranks = np.argsort(np.argsort(product, kind="stable"))
-        distances = [distances[rank] for rank in ranks]
+        distances = list(_ordered_like(product, distances))
     return tuple(_unsorted(distances, rng) if rng.random() < 0.4 else distances)
 
 
@@ -66,3 +74,26 @@ def entries_apart(a: Profile, b: Profile) -> int:
     if len(a) != len(b):
         return max(len(a), len(b))
     return int(min(np.not_equal(a, b).sum(), np.not_equal(sorted(a), sorted(b)).sum()))
+
+
+def neighbour(profile: Profile, rng: np.random.Generator) -> Profile:
+    """With one distance changed, or two nearby ones exchanged. It may be impossible."""
+    distances = list(profile)
+    if rng.random() < 0.3:
+        row = int(rng.integers(len(distances) - 1))
+        distances.insert(row + int(rng.integers(1, 4)), distances.pop(row))
+        return tuple(distances)
+    return _ordered_like(profile, _mutated(sorted(distances), rng))
+
+
+@cache
+def held_out() -> dict[str, list[tuple[Profile, str]]]:
+    """The "test", "tuning" and "small" tasks, which no run trains on."""
+    sets = json.loads((resources.files(__package__) / "data" / "held_out.json").read_bytes())
+    return {name: [(tuple(p), model) for p, model in tasks] for name, tasks in sets.items()}
+
+
+def is_held_out(profile: Profile) -> bool:
+    """Small sizes have too few profiles to spare the neighbours as well."""
+    others = [other for tasks in held_out().values() for other, _ in tasks]
+    return any(entries_apart(profile, p) < (3 if len(p) > 17 else 1) for p in others)

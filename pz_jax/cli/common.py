@@ -19,6 +19,9 @@ from pz_jax.runtime.cores import use_all_cores
 
 FAILED, BAD_INPUT, HOST_LOST, INTERRUPTED = 1, 2, 3, 130
 
+weights_option = click.option(
+    "--weights", metavar="DIR", help="With --pretrained: the network of this run of pz pretrain."
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 seed_option = click.option("--seed", type=WHOLE, default=0, metavar="S", help="Random seed.")
 ell_option = click.option(

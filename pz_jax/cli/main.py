@@ -14,6 +14,7 @@ def main() -> None:
 
 for _command in (
     training.train,
+    training.pretrain,
     training.sample,
     kernels.evaluate,
     codes.export,

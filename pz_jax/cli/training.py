@@ -1,5 +1,6 @@
-"""`pz train` and `pz sample`."""
+"""`pz train`, `pz pretrain` and `pz sample`."""
 
+import re
 from typing import Any
 
 import click
@@ -7,6 +8,23 @@ import click
 import pz_jax
 from pz_jax.cli import common
 from pz_jax.cli.numbers import REAL, WHOLE
+from pz_jax.runtime.cores import use_all_cores
+
+_out_option = click.option(
+    "--out", metavar="DIR", required=True, help="Run folder; an earlier run in it resumes."
+)
+_iterations_option = click.option(
+    "--iterations", type=WHOLE, help="Total iterations of the run, for a repeatable result."
+)
+_set_option = click.option(
+    "--set", "assignments", multiple=True, metavar="NAME=VALUE", help="Override a setting."
+)
+_checkpoint_option = click.option(
+    "--checkpoint-seconds",
+    type=REAL,
+    default=30.0,
+    help="Time between checkpoints; on Drive, the default means 900.",
+)
 
 
 def _settings(assignments: tuple[str, ...]) -> dict[str, float]:
@@ -18,6 +36,14 @@ def _settings(assignments: tuple[str, ...]) -> dict[str, float]:
         except ValueError:
             raise ValueError(f"--set takes NAME=NUMBER, not {assignment!r}") from None
     return settings
+
+
+def _ending(run: Any) -> list[str]:
+    if run.interrupted:
+        return ["Interrupted and saved: the same command goes on from here."]
+    if run.resumed_from == run.iterations:
+        return ["The run was already finished: a larger --minutes or --iterations extends it."]
+    return []
 
 
 def _summary(run: Any) -> str:
@@ -35,10 +61,7 @@ def _summary(run: Any) -> str:
             f"Paper preset with {run.settings['boards']} games at once and {run.settings['width']} "
             f"{units} (the paper has 2000 games an iteration and 256 channels)."
         )
-    if run.interrupted:
-        lines.append("Interrupted and saved: the same command goes on from here.")
-    elif run.resumed_from == run.iterations:
-        lines.append("The run was already finished: a larger --minutes or --iterations extends it.")
+    lines += _ending(run)
     for label, record in (
         ("Agent alone", run.agent),
         ("After polishing", None if run.interrupted else run.best),
@@ -57,26 +80,16 @@ def _summary(run: Any) -> str:
 @click.command()
 @common.ell_option
 @common.profile_option
-@click.option(
-    "--out", metavar="DIR", required=True, help="Run folder; an earlier run in it resumes."
-)
+@_out_option
 @click.option("--minutes", type=REAL, help="Total training time of the run.  [default: by size]")
-@click.option(
-    "--iterations", type=WHOLE, help="Total iterations of the run, for a repeatable result."
-)
+@_iterations_option
 @common.model_option
 @click.option("--preset", type=click.Choice(["default", "paper"]), default="default")
 @click.option("--no-learning", is_flag=True, help="The control: never update the network.")
 @click.option("--pretrained", is_flag=True, help="Start from the shipped network's best game.")
-@click.option(
-    "--set", "assignments", multiple=True, metavar="NAME=VALUE", help="Override a setting."
-)
-@click.option(
-    "--checkpoint-seconds",
-    type=REAL,
-    default=30.0,
-    help="Time between checkpoints; on Drive, the default means 900.",
-)
+@common.weights_option
+@_set_option
+@_checkpoint_option
 @common.seed_option
 @common.json_option
 @common.guarded
@@ -89,9 +102,44 @@ def train(
     return common.Report(run.to_json(), _summary(run))
 
 
+def _sizes(text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    if not (
+        match := re.fullmatch(r"\s*([0-9]{1,9})\s*(?:(?::|-|,|\.\.)\s*([0-9]{1,9})\s*)?", text)
+    ):
+        raise ValueError(f"--sizes takes the smallest and the largest, such as 6:26, not {text!r}")
+    return int(match[1]), int(match[2] or match[1])
+
+
+@click.command()
+@_out_option
+@click.option("--sizes", metavar="A:B", help="The smallest and largest size.  [default: 6:26]")
+@click.option("--minutes", type=REAL, help="Total training time of the run.  [default: 60]")
+@_iterations_option
+@_set_option
+@_checkpoint_option
+@click.option("--seed", type=WHOLE, help="Random seed.  [default: 0]")
+@common.json_option
+@common.guarded
+@common.on_hosts
+def pretrain(
+    as_json: bool, sizes: str | None, assignments: tuple[str, ...], **options: Any
+) -> common.Report:
+    """Train one network for many profiles and sizes, by self-play."""
+    run = pz_jax.pretrain(**options, sizes=_sizes(sizes), settings=_settings(assignments))
+    counts = f"{run.games} games on {run.tasks} tasks, in {run.iterations} iterations"
+    lines = [f"{counts} and {run.seconds:.0f} s.", *_ending(run)]
+    lines += [f"To use the network, add: --pretrained --weights {run.folder}"] * (
+        run.iterations > 0
+    )
+    return common.Report(run._asdict() | {"folder": str(run.folder)}, "\n".join(lines))
+
+
 @click.command()
 @click.argument("folder", metavar="[DIR]", required=False)
 @click.option("--pretrained", is_flag=True, help="Let the shipped network play, in place of a run.")
+@common.weights_option
 @common.ell_option
 @common.profile_option
 @click.option(
@@ -105,6 +153,7 @@ def sample(games: int, as_json: bool, **options: Any) -> None:
     """Let the agent trained in DIR, or the pretrained network, play from the empty board."""
     from pz_jax.kernel.host import to_strings
 
+    use_all_cores()
     found = pz_jax.sample(games=games, progress=True, **options)
     rows = None if found.kernel is None else to_strings(found.kernel)
     line = f"{found.completed} of {games} games ended in a kernel"

@@ -27,6 +27,11 @@ def varying_like(values: Any, like: Array) -> Any:
     return jax.tree.map(lambda x: jnp.where(never, x, x), values)
 
 
+def repeated(count: Array, step: Callable[[Array, Any], Any], state: Any) -> Any:
+    """`lax.fori_loop` for a traced `count`, which varies between devices if anything does."""
+    return lax.fori_loop(jnp.zeros_like(count), count, step, varying_like(state, count))
+
+
 def _auto_devices(array: Array) -> int:
     """Over how many devices the compiler may split the array, as far as its type says."""
     mesh = jax.typeof(array).sharding.mesh

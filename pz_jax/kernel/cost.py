@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from pz_jax.kernel.sections import all_sections, split_sections
-from pz_jax.kernel.words import ONE, ZERO, Basis, mirrored, transpose, weight
+from pz_jax.kernel.words import ONE, ZERO, Basis, eliminated, mirrored, transpose, weight
 from pz_jax.kernel.xla import entry, fold, joined, picked, stored
 
 MODELS = ("paper", "sections")
@@ -43,11 +43,10 @@ def _pivots(words: Array) -> Array:
     def step(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         rest, pivots = state
         word = entry(rest, i)
-        # x ^ word is the smaller of the two exactly when x has the leading bit of word.
-        return jnp.minimum(rest, rest ^ word), pivots | _top_bit(word)
+        return eliminated(rest, word), pivots | _top_bit(word)
 
     if len(words) == 2:
-        return _top_bit(words[0]) | _top_bit(jnp.minimum(words[1], words[1] ^ words[0]))
+        return _top_bit(words[0]) | _top_bit(eliminated(words[1], words[0]))
     return lax.fori_loop(0, len(words), step, (words, jnp.zeros_like(words[0])))[1]
 
 
@@ -109,7 +108,8 @@ def _estimated_operations(w: Array, v: Array) -> Array:
     return jnp.where(w > 0, jnp.maximum(entries + (entries >> 1) - 4, 1), entries - 1)
 
 
-def _priced(w: Array, v: Array, rebuilt: Array, model: str) -> Array:
+def priced(w: Array, v: Array, rebuilt: Array, model: str) -> Array:
+    """What sections [n, ...] with these dimensions pay. The first is the whole kernel."""
     if model == "paper":
         return jnp.where(rebuilt[0], (1 << (w + v)) + (2 << w) - 2, 0)
     if model == "sections":
@@ -122,7 +122,7 @@ def section_costs(ranks: Ranks, row: Array, model: str) -> Array:
 
     Besides the `MODELS`, "operations" gives the estimate that searches anneal.
     """
-    return _priced(*dimensions(ranks, row), model)
+    return priced(*dimensions(ranks, row), model)
 
 
 def row_cost(ranks: Ranks, row: Array, model: str) -> Array:
@@ -155,7 +155,7 @@ def _all_dimensions(ranks: Ranks) -> Iterator[tuple[Array, Array, Array]]:
 
 @stored
 def _section_totals(ranks: Ranks, model: str, rows: Array | int) -> Array:
-    costs = [_priced(*phase, model) for phase in _all_dimensions(ranks)]
+    costs = [priced(*phase, model) for phase in _all_dimensions(ranks)]
     return reduce(jnp.add, [jnp.where(row < rows, cost, 0) for row, cost in enumerate(costs)])
 
 

@@ -41,3 +41,12 @@ def all_sections(ell: int) -> tuple[Section, ...]:
 def split_sections(ell: int) -> tuple[Section, ...]:
     """The ℓ − 1 sections that have halves, and so a cost, breadth first."""
     return tuple(section for section in all_sections(ell) if section.size > 1)
+
+
+@cache
+def padded_sections(ell: int) -> tuple[Section, ...]:
+    """63 sections for any ℓ, breadth first: a single column splits into nothing and itself."""
+    sections = [Section(0, ell, 0)]
+    for n in range(31):
+        sections.extend(sections[n].halves)
+    return tuple(sections)

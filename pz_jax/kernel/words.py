@@ -90,6 +90,19 @@ def columns_of(kernels: Array) -> Array:
     return reduce(jnp.bitwise_or, [jnp.where(row, ONE << i, ZERO) for i, row in enumerate(rows)])
 
 
+def eliminated(words: Array, word: Array) -> Array:
+    """A step of Gaussian elimination: adds `word` to those `words` that have its leading bit."""
+    # x ^ word is the smaller of the two exactly when x has that bit.
+    return jnp.minimum(words, words ^ word)
+
+
+@stored
+def image(columns: Array, words: Array) -> Array:
+    """`words` [...] under the linear map that takes bit j to `columns[j]`."""
+    columns = columns.reshape(-1, *[1] * words.ndim)
+    return fold(lax.bitwise_xor, ((words >> index_like(columns)) & ONE) * columns)
+
+
 def span(words: Array) -> Array:
     """All sums of `words` [k, ...] as [2^k, ...]; bit i of the index selects word i."""
     if len(words) > 4:

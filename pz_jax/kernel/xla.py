@@ -134,7 +134,7 @@ def entry(values: Array, index: Array) -> Array:
 
 
 def fold(op: Callable[[Array, Array], Array], values: Array) -> Array:
-    """Reduces the first axis of integers by `lax.add`, `lax.bitwise_or` or `lax.min`.
+    """Reduces the first axis of integers by `lax.add`, `lax.min`, or a bitwise or or xor.
 
     It goes 16 at a time, because the CPU compiler neither fuses nor vectorizes long reductions.
     """

@@ -1,101 +1,95 @@
-"""The tasks of pretraining: made-up profiles, each with a first kernel from annealing."""
+"""The tasks of a pretraining run, each with its best kernel so far, and which to play next."""
 
 import json
-from collections import Counter
-from collections.abc import Iterator
+import math
 from functools import cache
-from importlib import resources
-from typing import NamedTuple
 
 import numpy as np
 
+from pz_jax.agent.pretrained.teacher import Record, annealed_records
+from pz_jax.agent.runs import FORMAT_VERSION, RunFolder
+from pz_jax.base.storage import read_versioned, write_atomically
 from pz_jax.catalog.profiles import default_profile
-from pz_jax.catalog.variations import SLACK, entries_apart, random_profile
-from pz_jax.kernel.cost import MODELS
+from pz_jax.catalog.variations import is_held_out, neighbour, slack
+from pz_jax.kernel.cost import MODELS, SINGULAR
 from pz_jax.kernel.host import Rows
-from pz_jax.kernel.profiles import Profile
+from pz_jax.kernel.profiles import Profile, impossibility
+from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal.annealer import Cycle, cycle_length, run_cycles
-from pz_jax.search.anneal.by_profile import Cheapest, anneal
-from pz_jax.search.anneal.rules import KEEP_EXPONENT, Rule
-from pz_jax.search.result import FROM_NOTHING, Start
-from pz_jax.search.starts.constructions import distances_of
-from pz_jax.search.starts.cosets import random_kernel
-from pz_jax.search.starts.finding import constructed, find_starts, trimmed
 
-_REPEATS = 3  # of one profile and model: there are few tight ones, and they teach the most
-_CYCLES, _CYCLES_FOR_DEFAULTS = 3, 7
-
-
-class Record(NamedTuple):
-    """A task, and its cheapest kernel so far."""
-
-    profile: Profile
-    model: str
-    cost: int
-    rows: Rows
+Board = tuple[Profile, str, Rows]  # a task, and the rows that guide its game
+_NEW = 0.2  # the share of games that try a task next to a solved one
 
 
 @cache
-def held_out() -> dict[str, list[tuple[Profile, str]]]:
-    """The "test", "tuning" and "small" tasks, which no run trains on."""
-    sets = json.loads((resources.files(__package__) / "data" / "held_out.json").read_bytes())
-    return {name: [(tuple(p), model) for p, model in tasks] for name, tasks in sets.items()}
+def _appeal(profile: Profile) -> float:
+    """Tight profiles teach the most, and the default ones are asked for most."""
+    default = profile == default_profile(len(profile))
+    return 0.1 + math.exp(-max(slack(profile), 0)) + 3 * default
 
 
-def is_held_out(profile: Profile) -> bool:
-    """Small sizes have too few profiles to spare the neighbours as well."""
-    others = [other for tasks in held_out().values() for other, _ in tasks]
-    return any(entries_apart(profile, p) < (3 if len(p) > 17 else 1) for p in others)
+def _next_to(record: Record, rng: np.random.Generator) -> Board:
+    """A similar task. The record guides it as far as the profiles agree."""
+    model = MODELS[rng.integers(len(MODELS))] if rng.random() < 0.4 else record.model
+    profile = neighbour(record.profile, rng)
+    if impossibility(profile) or is_held_out(profile):
+        profile = record.profile
+    shared = np.cumprod(np.equal(profile, record.profile)[::-1]).sum()
+    return profile, model, record.rows[:shared]
 
 
-def _backtracked(profile: Profile, rng: np.random.Generator) -> list[Start]:
-    """A few kernels; none if the first attempts fail, which suggests that there is none."""
-    starts: list[Start] = []
-    for attempt in range(12 if len(profile) <= 20 else 4):
-        if rows := random_kernel(profile, rng, lambda: False):
-            starts.append(Start(rows, FROM_NOTHING))
-        if len(starts) == 8 or (attempt == 2 and not starts):
-            break
-    return starts
+class Curriculum:
+    """It is kept in records.json, apart from the checkpoints, and its costs only fall."""
 
+    def __init__(self, folder: RunFolder) -> None:
+        self._path = folder.path / "records.json"
+        self.records: dict[tuple[Profile, str], Record] = {}
+        self._take(hosts.decided_by_first(self._stored))
 
-def _wandered(starts: list[Start], model: str, rng: np.random.Generator) -> list[Start]:
-    """Anneals over profiles as well, which ends at the unsorted ones that searches ask for."""
-    ell = len(starts[0].rows)
-    least = np.log(distances_of([start.rows for start in starts])).sum(axis=1).max()
-    rule = Rule(KEEP_EXPONENT, float(least) - rng.exponential(SLACK / 2), 2.0)
-    objective = Cheapest(ell, model, rule)
-    run_cycles(objective, [Cycle(starts, cycle_length(ell, 1), 0.04)], rng, Budget())
-    return [objective.best.start] if objective.best else []
+    def _stored(self) -> list[Record]:
+        stored = read_versioned(self._path, FORMAT_VERSION) if self._path.exists() else {}
+        try:
+            return [Record(*record) for record in stored.get("records", [])]
+        except TypeError:
+            raise ValueError(f"{self._path} is damaged") from None
 
+    def _take(self, records: list[Record]) -> None:
+        for profile, model, cost, rows in records:
+            self.offer((tuple(profile), model, ()), (cost, rows))
 
-def _proposals(ell: int, rng: np.random.Generator) -> Iterator[tuple[list[Start], str]]:
-    """Kernels of one profile each, or none, and a cost model. The default profile comes first."""
-    for model in MODELS:
-        yield find_starts(default_profile(ell), rng, Budget(), 1), model
-    algebraic = [*filter(None, constructed(ell, rng, Budget())), trimmed(ell, rng)]
-    while True:
-        model, kind = MODELS[rng.integers(len(MODELS))], rng.random()
-        if kind < 0.08:
-            starts = algebraic[rng.integers(len(algebraic))]
-        else:
-            starts = _backtracked(random_profile(ell, rng), rng)
-        yield (_wandered(starts, model, rng) if starts and kind < 0.3 else starts), model
+    def offer(self, board: Board, end: tuple[int, Rows]) -> bool:
+        """Keeps a game's cost and rows unless the task has better; tells whether they beat it."""
+        (profile, model, _), (cost, rows) = board, end
+        old = self.records.get((profile, model))
+        if cost < SINGULAR and (not old or cost <= old.cost):
+            self.records[profile, model] = Record(profile, model, cost, tuple(rows[: len(profile)]))
+        return bool(old and cost < old.cost)
 
+    def save(self) -> None:
+        lines = ",\n".join(json.dumps(r, separators=(",", ":")) for r in self.records.values())
+        head = f'{{"format_version": {FORMAT_VERSION}, "records": ['
+        write_atomically(self._path, f"{head}\n{lines}\n]}}\n")
 
-def annealed_records(ell: int, tasks: int, seed: int, budget: Budget) -> Iterator[Record]:
-    """Up to so many `tasks` at size 16. Smaller sizes have fewer profiles, and larger are slow."""
-    wanted = max(int(tasks * (0.8 ** (14 - ell) if ell < 14 else 0.87 ** max(ell - 16, 0))), 2)
-    rng, taken = np.random.default_rng([seed, ell]), Counter[tuple[Profile, str]]()
-    for _, (starts, model) in zip(range(20 * wanted), _proposals(ell, rng), strict=False):
-        if budget.spent() or taken.total() == wanted:
-            return
-        profile = tuple(distances_of([starts[0].rows])[0, ::-1].tolist()) if starts else ()
-        if profile and not is_held_out(profile) and taken[profile, model] < _REPEATS:
-            cycles = _CYCLES_FOR_DEFAULTS if profile == default_profile(ell) else _CYCLES
-            own_seed = int(rng.integers(2**31))
-            found = anneal(profile, model, budget, own_seed, given=starts, cycles=cycles)
-            assert found
-            taken[profile, model] += 1
-            yield Record(profile, model, found.cost, found.rows)
+    def anneal(self, ell: int, tasks: int, seed: int, budget: Budget) -> None:
+        """Gives a size its first tasks, unless it has some. An interrupt leaves it none."""
+
+        def annealed() -> list[Record]:
+            records = list(annealed_records(ell, tasks, seed, budget))
+            return [] if budget.interrupted else records
+
+        if not any(len(profile) == ell for profile, _ in self.records):
+            self._take(hosts.decided_by_first(annealed))
+            if hosts.is_first():
+                self.save()
+
+    def draw(self, count: int, rng: np.random.Generator, exploring: bool) -> list[Board]:
+        """Of one size. Larger sizes are drawn more often."""
+        sizes = np.array(sorted({len(profile) for profile, _ in self.records}))
+        ell = rng.choice(sizes, p=sizes**1.5 / (sizes**1.5).sum())
+        records = [record for record in self.records.values() if len(record.profile) == ell]
+        odds = np.array([_appeal(record.profile) for record in records])
+        drawn = [records[n] for n in rng.choice(len(records), count, p=odds / odds.sum())]
+        return [
+            _next_to(r, rng) if exploring and rng.random() < _NEW else (r.profile, r.model, r.rows)
+            for r in drawn
+        ]

@@ -1,10 +1,10 @@
-"""The section network. Its weights are shared by all sections, so it fits every size.
+"""The section network. It has the shape of the section tree down to the eighths, for every size.
 
-A section hears from its parent and from the sum of its halves, so swapping halves changes nothing.
+A section hears from its halves by their sum and their difference in size, so that swapping them
+changes nothing.
 """
 
-from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import flax.linen as nn
 import jax
@@ -12,45 +12,95 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from pz_jax.agent.pretrained.features import Views
-from pz_jax.kernel.sections import split_sections
+from pz_jax.game.rows.views import BLANK, FLAGS, NUMBERS, Context, Traits, Views
+from pz_jax.kernel.xla import joined, stored
 
 Params = Any
-TRAITS = 12  # of a row's weight on a section, for each of which the network has a preference
-_WIDTH, _ROUNDS = 48, 3
+_WIDTHS = (160, 80, 40, 24)  # by depth
 
 
-@cache
-def _parents(ell: int) -> np.ndarray:
-    """int[ℓ − 1]: the section that each is a half of. The whole kernel is its own parent."""
-    sections = split_sections(ell)
-    above = {half: n for n, section in enumerate(sections) for half in section.halves}
-    return np.array([above.get(section, 0) for section in sections])
+class Preferences(NamedTuple):
+    """The policy for the next row: a weight for each of the `Traits` of a candidate."""
+
+    flags: Array  # float32[..., 15, FLAGS]
+    numbers: Array  # float32[..., NUMBERS]
+
+
+def _section_features(sizes: Array, counts: Array) -> Array:
+    """float32[15, N, F], from the sections' `sizes` [15] and `Views.sections`."""
+    shortened, punctured, halves, halves_punctured, unused, twins, *flags = counts.astype("f4")
+    size = sizes[:, None] + jnp.zeros_like(shortened)
+    unit = jnp.sqrt(size + 1)
+    dimensions = (
+        shortened,
+        punctured,
+        size - punctured,
+        punctured - shortened,
+        punctured - halves,
+        unused,
+    )
+    features = (
+        *(x / unit for x in dimensions),
+        (size - sizes[0] / 2 ** np.log2(np.arange(1, 16)).astype(int)[:, None].astype("f4")) * 2,
+        (shortened - halves) / 2,
+        (halves_punctured - punctured) / 2,
+        punctured == size,
+        shortened > 0,
+        jnp.exp2(punctured - halves - size / 2).clip(max=4),
+        jnp.sqrt(twins) / unit,
+        twins > 0,
+        *flags,
+    )
+    return jnp.moveaxis(joined([x.astype(jnp.float32)[None] for x in features]), 0, -1)
 
 
 class SectionNetwork(nn.Module):
     @nn.compact
-    def __call__(self, views: Views) -> tuple[Array, Array]:
-        """Merits [N] of the positions, and preferences [N, ℓ − 1, TRAITS] for their next row."""
-        sections, whole = (jnp.asarray(part, jnp.float32) for part in views)
-        parents = _parents(sections.shape[1] + 1)
-        halves = (parents == np.arange(len(parents))[:, None]) & (np.arange(len(parents)) > 0)
-        context = nn.relu(nn.Dense(2 * _WIDTH)(whole))
-        h = nn.Dense(_WIDTH)(jnp.swapaxes(sections, 0, 1)) + nn.Dense(_WIDTH)(context)
-        for _ in range(_ROUNDS):
-            below = jnp.tensordot(halves.astype(np.float32), h, 1)
-            heard = nn.Dense(_WIDTH)(jnp.concatenate([h, below, h[parents]], axis=-1))
-            heard += nn.Dense(_WIDTH)(jnp.concatenate([h[0], context], axis=-1))
-            h += 0.5 * nn.Dense(_WIDTH)(nn.relu(heard))
-        summary = jnp.concatenate([h[0], h.sum(axis=0) / 8, context], axis=-1)
-        hidden = nn.relu(nn.Dense(2 * _WIDTH)(summary))
-        hidden += nn.relu(nn.Dense(2 * _WIDTH)(hidden))
-        merits = nn.Dense(1, kernel_init=nn.initializers.zeros)(hidden)[..., 0]
-        preferences = nn.Dense(TRAITS, kernel_init=nn.initializers.zeros)(h)
-        return merits, jnp.swapaxes(preferences, 0, 1)
+    def __call__(self, context: Context, views: Views) -> tuple[Array, Preferences]:
+        """The merits [N] of positions, and their preferences [N] for the next row."""
+        sections = stored(_section_features)(context.sizes, views.sections)
+        task = nn.relu(nn.Dense(96)(context.task))
+        own = [views.whole.T[None], jnp.moveaxis(views.halves, 0, -1), None, None]
+        hidden: list[Array] = []
+        for depth, width in reversed(list(enumerate(_WIDTHS))):
+            inputs = [sections[2**depth - 1 : 2 ** (depth + 1) - 1]]
+            if hidden:
+                left, right = hidden[0][::2], hidden[0][1::2]
+                inputs += [(left + right) / 2, jnp.abs(left - right)]
+            if (extra := own[depth]) is not None:
+                inputs.append(extra.astype(jnp.float32))
+            gain, bias = jnp.split(nn.Dense(2 * width, kernel_init=_SMALL)(task), 2)
+            h = nn.relu(nn.Dense(width)(jnp.concatenate(inputs, axis=-1)) * (1 + gain) + bias)
+            for _ in range((2, 1, 1, 0)[depth]):
+                h += nn.relu(nn.Dense(width, kernel_init=_SMALL)(h))
+            hidden.insert(0, h)
+        outputs = nn.Dense(1 + NUMBERS + FLAGS * len(_WIDTHS), kernel_init=_ZERO)(hidden[0][0])
+        merits, numbers, by_depth = jnp.split(outputs, [1, 1 + NUMBERS], axis=-1)
+        flags = [
+            nn.Dense(FLAGS, kernel_init=_ZERO)(h) + shared
+            for h, shared in zip(hidden, jnp.split(by_depth, len(hidden), axis=-1), strict=True)
+        ]
+        return merits[:, 0], Preferences(jnp.concatenate(flags).swapaxes(0, 1), 2 * numbers)
 
 
-@jax.jit
-def judge(params: Params, views: Views) -> tuple[Array, Array]:
-    merits, preferences = SectionNetwork().apply(params, views)
-    return jnp.asarray(merits), jnp.asarray(preferences)
+_SMALL = nn.initializers.variance_scaling(0.25, "fan_in", "normal")
+_ZERO = nn.initializers.zeros
+
+
+def judge(params: Params, context: Context, views: Views) -> tuple[Array, Preferences]:
+    merits, preferences = SectionNetwork().apply(params, context, views)
+    return jnp.asarray(merits), Preferences(*preferences)
+
+
+def policy_logits(preferences: Preferences, traits: Traits) -> Array:
+    """float32[M], for the candidates of one position."""
+    flags = [
+        (traits.flags >> n & 1).astype("f4") * preferences.flags[:, n, None] for n in range(FLAGS)
+    ]
+    numbers = traits.numbers.astype(jnp.float32) * preferences.numbers[:, None]
+    return jnp.sum(sum(flags), axis=0) + numbers.sum(axis=0)
+
+
+def untrained(seed: int) -> Params:
+    """A network that draws and chooses rows uniformly."""
+    return SectionNetwork().init(jax.random.key(seed), *BLANK)

@@ -1,137 +1,135 @@
 """A game of the section network. A move is a row, and the search is a beam.
 
-The network proposes rows for each position in the beam, and judges all positions that follow. The
-best of them are the next beam.
+The policy draws some rows for each position of the beam, and the network judges all positions that
+follow. The best of them are the next beam.
 """
 
-from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array, lax
 
-from pz_jax.agent.pretrained.codes import Code
-from pz_jax.agent.pretrained.features import (
-    Options,
-    Task,
+from pz_jax.agent.pretrained.network import Params, Preferences, judge, policy_logits
+from pz_jax.game.rows import chance
+from pz_jax.game.rows.moves import sampled_moves
+from pz_jax.game.rows.rules import Position, Task, empty_board, with_row
+from pz_jax.game.rows.views import (
+    FLAGS,
+    NUMBERS,
+    SECTIONS,
+    Traits,
     Views,
-    likenesses,
-    options,
-    pooled,
-    shortages,
+    chosen_moves,
+    context_of,
+    kinds_of,
+    traits_of,
     views_of,
 )
-from pz_jax.agent.pretrained.network import Params, SectionNetwork, judge
-from pz_jax.agent.pretrained.proposals import propose
-from pz_jax.kernel.host import Rows
+from pz_jax.kernel.batching import repeated
+from pz_jax.kernel.cosets import Level
+from pz_jax.kernel.cost import SINGULAR
+from pz_jax.kernel.xla import entry, stored
 
-CANDIDATES = 16  # rows for a position
-_BEAM = 8
-_NOISE = 0.3
+BEAM, DRAWN = 8, 16  # positions, and rows for each
+ILLEGAL, CERTAIN = -1e4, 1e3  # as merits
+NOISE = 0.3
 _CROWDING = 2.0  # merit that a position loses for each doubling of the better ones like it
-_SHORTAGE = 100.0  # and for each level at which the rows to come cannot fit
-_AT_ONCE = 64  # positions in a call of the network
 
 
-class Position(NamedTuple):
-    code: Code
-    cost: int
-    preferences: np.ndarray  # float32[ℓ − 1, TRAITS]
+class Node(NamedTuple):
+    """A position of the beam."""
+
+    position: Position
+    preferences: Preferences
 
 
-class Judged(NamedTuple):
-    """The N positions that follow those of a beam."""
+class Children(NamedTuple):
+    """The positions that follow a node, one for each of the N rows that the policy drew."""
 
-    parents: list[Code]
-    pool: Options
+    rows: Array  # uint32[N]
+    costs: Array  # int32[N]; `SINGULAR` where there were too few rows
+    merits: Array  # float32[N]
+    kinds: Array  # uint32[N]
+    preferences: Preferences
+
+
+class Seen(NamedTuple):
+    """What the network saw to make `Children`."""
+
+    traits: Traits
+    drawn: Array  # int32[N]: which candidates they are
     views: Views
-    shortages: np.ndarray  # int[N]
-    merits: np.ndarray  # float32[N]
-    preferences: np.ndarray
-
-    def position(self, n: int) -> Position:
-        code, row = self.parents[n], int(self.pool.rows[n])
-        return Position(
-            code.with_row(row) if row else code, int(self.pool.costs[n]), self.preferences[n]
-        )
-
-    def ranking(self, noise: float, rng: np.random.Generator) -> np.ndarray:
-        """Best first. Mirror images of one position would otherwise fill the beam."""
-        scores = self.merits - _SHORTAGE * self.shortages
-        scores, kinds = scores + noise * rng.gumbel(size=len(scores)), likenesses(self.pool)
-        order = np.lexsort([-scores, kinds])
-        places = np.arange(len(order)) - np.searchsorted(kinds[order], kinds[order])
-        return order[np.argsort(_CROWDING * np.log2(1 + places) - scores[order])]
 
 
-def _verdicts(params: Params, views: Views) -> list[np.ndarray]:
-    """Merits and preferences. Padding gives all calls at one size the same shape."""
-    count = len(views.whole)
-    batches = np.resize(np.arange(count), (-(-count // _AT_ONCE), _AT_ONCE))
-    results = [judge(params, Views(views.sections[n], views.whole[n])) for n in batches]
-    return [np.concatenate(parts)[:count] for parts in zip(*results, strict=True)]
+def root(level: Level, largest: int) -> Node:
+    """The empty board, whose rows are drawn with no preference."""
+    none = Preferences(jnp.zeros((SECTIONS, FLAGS), "f4"), jnp.zeros(NUMBERS, "f4"))
+    return Node(empty_board(level, largest), none)
 
 
-def judged(
-    params: Params,
-    task: Task,
-    moves: Sequence[tuple[Position, np.ndarray]],
-    rng: np.random.Generator,
-) -> Judged:
-    """What follows positions with equally many rows, each with some candidates for the next."""
-    pool = pooled([options(task, at.code, at.cost, rows, rng) for at, rows in moves])
-    parents = [at.code for at, rows in moves for _ in rows]
-    k = len(parents[0].rows) + bool(pool.rows[0])
-    views = views_of(task, k, pool)
-    # Without a table of the cosets, the counts are too rough to rule a position out.
-    lacks = shortages(task, k, pool) * (parents[0].table is not None)
-    return Judged(parents, pool, views, lacks, *_verdicts(params, views))
+@stored
+def uncrowded(scores: Array, kinds: Array) -> Array:
+    """Lowers `scores` [n] of like `kinds`. Mirror images of one position would fill the beam."""
+    better = (kinds[:, None] == kinds) & (scores[:, None] > scores)
+    return scores - _CROWDING * jnp.log2(1 + better.sum(axis=0, dtype=jnp.float32))
 
 
-def _before_any_row(ell: int) -> tuple[Position, np.ndarray]:
-    return Position(Code.empty(ell), 0, np.zeros(0)), np.zeros(1, np.uint32)
+def expand(
+    params: Params, task: Task, level: Level, usual: Array, node: Node, seed: Array, given: Array
+) -> tuple[Children, Seen]:
+    """`usual` is the beam's mean cost. The row `given`, unless it is 0, makes the first child."""
+    position, seeds = node.position, chance.bits(seed, 3)
+    moves = sampled_moves(task, position, level, seeds[0], given)
+    moves = moves._replace(legal=moves.legal & (position.cost < SINGULAR))
+    traits, kinds = traits_of(task, position, level, moves), kinds_of(task, moves)
+    scores = stored(policy_logits)(node.preferences, traits) + chance.gumbel(seeds[1], len(kinds))
+    scores = scores.at[0].add(jnp.where(given != 0, np.float32(CERTAIN), 0))
+    drawn = lax.top_k(uncrowded(jnp.where(moves.legal, scores, ILLEGAL), kinds), DRAWN)[1]
+    moves = chosen_moves(moves, drawn)
+    views = views_of(task, position, level, moves, usual, seeds[2])
+    views = jax.tree.map(lambda x: jnp.where(moves.legal, x, 0), views)
+    merits, preferences = stored(judge)(params, context_of(task, level), views)
+    costs = jnp.where(moves.legal, moves.effects.cost, SINGULAR)
+    merits = jnp.where(moves.legal, merits, ILLEGAL)
+    children = Children(moves.rows, costs, merits, kinds[drawn], preferences)
+    return children, Seen(traits, drawn, views)
 
 
-def empty_board(params: Params, task: Task, rng: np.random.Generator) -> Judged:
-    return judged(params, task, [_before_any_row(len(task.profile))], rng)
+def child_of(level: Level, beam: Node, children: Children, n: Array) -> Node:
+    """Child `n` of all the `children` [W, N] of a `beam` [W]."""
+    child = jax.tree.map(lambda x: x[n // DRAWN, n % DRAWN], children)
+    parent = jax.tree.map(lambda x: x[n // DRAWN], beam.position)
+    return Node(with_row(parent, level, child.rows, child.costs), child.preferences)
 
 
-def untrained(seed: int = 0) -> Params:
-    """A network that draws and chooses rows uniformly."""
-    task, (at, rows) = Task((1, 2), "paper"), _before_any_row(2)
-    pool = options(task, at.code, 0, rows, np.random.default_rng(0))
-    return SectionNetwork().init(jax.random.key(seed), views_of(task, 0, pool))
+def mean_cost(costs: Array) -> Array:
+    alive = costs < SINGULAR
+    return jnp.where(alive, costs, 0).sum(dtype="f4") / jnp.maximum(alive.sum(dtype="f4"), 1)
 
 
-def proposed(
-    task: Task, positions: Sequence[Position], rng: np.random.Generator
-) -> list[tuple[Position, np.ndarray]]:
-    """Candidate rows for each position. Those that are stuck drop out."""
-    distances = task.profile[::-1]
-    moves = [
-        (at, propose(at.code, distances[len(at.code.rows)], at.preferences, CANDIDATES, rng))
-        for at in positions
-    ]
-    return [(at, rows) for at, rows in moves if len(rows)]
+def beam_game(
+    largest: int, params: Params, task: Task, first: Level, opening: Array, seed: Array
+) -> tuple[Array, Array]:
+    """The rows uint32[32] and the cost of a game's best kernel; `SINGULAR` if it got stuck.
 
+    It keeps the bottom rows `opening` [32], which end with 0s. Shapes suit sizes up to `largest`.
+    """
 
-def position_after(
-    params: Params, task: Task, at: Position, rows: Sequence[int], rng: np.random.Generator
-) -> Position:
-    for row in rows:
-        at = judged(params, task, [(at, np.array([row], np.uint32))], rng).position(0)
-    return at
+    def turn(k: Array, state: tuple[Node, Array]) -> tuple[Node, Array]:
+        (beam, seed), level, given = state, first._replace(k=k), entry(opening, k)
+        seeds, usual = chance.bits(seed, 2 + BEAM), mean_cost(beam.position.cost)
+        grow = partial(expand, params, task, level, usual)
+        children = jax.vmap(grow, (0, 0, None))(beam, seeds[2:], given)[0]
+        last = level.redundancy == 1
+        merits = jnp.where(last, -children.costs.astype("f4"), children.merits).ravel()
+        scores = merits + NOISE * chance.gumbel(seeds[1], len(merits))
+        kept = lax.top_k(uncrowded(scores, children.kinds.ravel()), BEAM)[1]
+        kept = jnp.where(given != 0, 0, kept)
+        return jax.vmap(partial(child_of, level, beam, children))(kept), seeds[0]
 
-
-def play(
-    params: Params, task: Task, rng: np.random.Generator, opening: Rows = ()
-) -> tuple[int, Rows] | None:
-    """The cost and the rows of a game's kernel, above these bottom rows. None if it gets stuck."""
-    empty = empty_board(params, task, rng).position(0)
-    beam = [position_after(params, task, empty, opening, rng)] * _BEAM
-    for _ in range(len(opening), len(task.profile)):
-        if not (moves := proposed(task, beam, rng)):
-            return None
-        following = judged(params, task, moves, rng)
-        beam = [following.position(n) for n in following.ranking(_NOISE, rng)[:_BEAM]]
-    return min((position.cost, position.code.rows) for position in beam)
+    beam = jax.tree.map(lambda x: jnp.stack([x] * BEAM), root(first, largest))
+    ends = repeated(first.ell, turn, (beam, seed))[0].position
+    return ends.rows[ends.cost.argmin()], ends.cost.min()

@@ -1,34 +1,60 @@
-"""The shipped weights: plain arrays by name, beside the list of the profiles that taught them."""
+"""The weights of the section network as a file: plain arrays by name."""
 
 import io
-import json
-from collections.abc import Sequence
 from functools import cache
 from importlib import resources
 from pathlib import Path
 
+import jax
 import numpy as np
 from flax.traverse_util import flatten_dict, unflatten_dict
 
-from pz_jax.agent.pretrained.network import Params
-from pz_jax.base.storage import write_atomically
-from pz_jax.kernel.profiles import Profile
+from pz_jax.agent.pretrained.network import Params, untrained
+from pz_jax.base.storage import MIB, PathLike, read_limited, user_path, write_atomically
 
-_DATA = resources.files("pz_jax.agent.pretrained") / "data"
+NAME = "weights.npz"
+
+
+def save_weights(folder: Path, params: Params) -> None:
+    np.savez(buffer := io.BytesIO(), **flatten_dict(params, sep="/"))
+    write_atomically(folder / NAME, buffer.getvalue())
+
+
+def _arrays(data: bytes) -> dict[str, np.ndarray]:
+    try:
+        with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
+            return dict(arrays)
+    except Exception:  # damage surfaces as many kinds of error inside zipfile and NumPy
+        raise ValueError("it is damaged, or is no file of weights") from None
+
+
+def _checked(arrays: dict[str, np.ndarray]) -> Params:
+    wanted = flatten_dict(jax.eval_shape(untrained, 0), sep="/")
+    found = {name: (np.shape(x), getattr(x, "dtype", None)) for name, x in arrays.items()}
+    if found != {name: (x.shape, x.dtype) for name, x in wanted.items()}:
+        raise ValueError("these are the weights of another network")
+    if not all(np.isfinite(x).all() for x in arrays.values()):
+        raise ValueError("it is damaged: some weights are not finite")
+    return unflatten_dict(arrays, sep="/")
 
 
 @cache
-def shipped_params() -> Params:
-    with np.load(io.BytesIO((_DATA / "weights.npz").read_bytes()), allow_pickle=False) as arrays:
-        return unflatten_dict(dict(arrays), sep="/")
+def _shipped() -> Params:
+    return load_weights(str(resources.files(__package__) / "data"))
 
 
-def taught_profiles() -> list[Profile]:
-    return [tuple(profile) for profile in json.loads((_DATA / "profiles.json").read_bytes())]
+def load_weights(place: PathLike | None = None) -> Params:
+    """From a folder of `pz pretrain` or its file of weights; by default the shipped ones."""
+    if place is None:
+        return _shipped()
+    path = user_path(place) / NAME if user_path(place).is_dir() else user_path(place)
+    try:
+        return _checked(_arrays(read_limited(path, 16 * MIB)))
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
 
 
-def save(folder: Path, params: Params, profiles: Sequence[Profile]) -> None:
-    np.savez(buffer := io.BytesIO(), **flatten_dict(params, sep="/"))
-    write_atomically(folder / "weights.npz", buffer.getvalue())
-    lines = [json.dumps(profile, separators=(",", ":")) for profile in profiles]
-    write_atomically(folder / "profiles.json", "[\n" + ",\n".join(lines) + "\n]\n")
+def chosen_network(pretrained: bool, weights: PathLike | None) -> Params | None:
+    if weights is not None and not pretrained:
+        raise ValueError("--weights goes with --pretrained")
+    return load_weights(weights) if pretrained else None

@@ -1,0 +1,143 @@
+"""One iteration of pretraining, sharded over a mesh: games of one size, then learning from all."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax import Array, lax
+from jax.flatten_util import ravel_pytree
+from jax.sharding import Mesh
+from jax.sharding import PartitionSpec as P
+
+from pz_jax.agent.iteration import own_keys
+from pz_jax.agent.learner import AXIS, descend, shard_count
+from pz_jax.agent.pretrained.network import Params, judge, policy_logits
+from pz_jax.agent.pretrained.play import ILLEGAL
+from pz_jax.agent.pretrained.selfplay import Lesson, self_play
+from pz_jax.game.rows.rules import Task
+from pz_jax.kernel.cosets import WIDTH, Level
+
+_BOOTSTRAP = 0.3  # the weight of the search's policy, beside the way to the best kernel
+_AVERAGED = 0.02  # each iteration's share in the averaged weights
+
+
+@dataclass(frozen=True)
+class Settings:
+    """docs/pretrained.md explains each."""
+
+    sizes: tuple[int, int] = (6, 26)
+    seed: int = 0
+    tasks: int = 160
+    imitation: int = 150
+    boards: int = 32
+    beam: int = 8
+    simulations: int = 8
+    replay: int = 1024
+    updates: int = 24
+    batch: int = 128
+    learning_rate: float = 0.002
+
+    @property
+    def shards(self) -> int:
+        return math.gcd(self.boards, 4)
+
+    @property
+    def optimizer(self) -> optax.GradientTransformation:
+        def rate(step: Any) -> Any:  # it knows no end, so that any run can be extended
+            return self.learning_rate * jnp.minimum(step / 200, (1 + step / 4000) ** -0.5)
+
+        adam = optax.adamw(rate, b2=0.99, weight_decay=0.05)
+        return optax.chain(optax.clip_by_global_norm(1.0), adam)
+
+
+class Learner(NamedTuple):
+    """What a checkpoint holds."""
+
+    params: Params
+    opt_state: optax.OptState
+    averaged: Params  # over recent iterations: these are the weights that play for users
+
+
+class Games(NamedTuple):
+    """What to play in one iteration."""
+
+    first: Level
+    imitating: Array  # bool
+    tasks: Task  # [B]
+    guides: Array  # uint32[B, 32]
+
+
+def _losses(params: Params, lesson: Lesson, imitating: Array) -> Array:
+    """float32[2]: of the policy, and of the merits."""
+    merits, preferences = judge(params, lesson.context, lesson.views)
+    merits = jnp.where(lesson.present, merits, ILLEGAL)
+    searched = lesson.searched * lesson.present
+    target = searched / (searched.sum() + 1e-9) * jnp.where(imitating, 0, _BOOTSTRAP)
+    target = target.at[0].add(lesson.completed * (1 - target.sum()))
+    # The search compares merits across rows, so their level is held near 0.
+    level = 0.01 * lesson.present.any() * jax.nn.logsumexp(merits) ** 2
+    logits = policy_logits(jax.tree.map(lambda x: x[0], preferences), lesson.traits)
+    logits = jnp.where(lesson.traits.legal, logits, ILLEGAL)
+    policy = optax.softmax_cross_entropy(logits, lesson.policy * lesson.completed)
+    return jnp.stack([policy, optax.softmax_cross_entropy(merits, target) + level])
+
+
+def play_games(settings: Settings, params: Params, games: Games, seeds: Array) -> Any:
+    """`self_play` on every board. A CPU takes one at a time, whose tables stay in its cache."""
+    shape = settings.sizes[1], settings.beam, settings.simulations
+    game = partial(self_play, params, shape, games.first, games.imitating)
+    return lax.platform_dependent(
+        (games.tasks, games.guides, seeds),
+        cpu=partial(lax.map, lambda board: game(*board)),
+        default=lambda boards: jax.vmap(game)(*boards),
+    )
+
+
+@partial(jax.jit, static_argnums=(0, 1), donate_argnums=(2, 3))
+def pretraining_step(
+    settings: Settings,
+    mesh: Mesh,
+    learner: Learner,
+    replay: Lesson,
+    written: Array,
+    games: Games,
+    key: Array,
+) -> tuple[Learner, Lesson, dict[str, Array]]:
+    """`replay` [B, slots] is a ring, which has been `written` so many lessons for each board."""
+
+    def loss(params: Params, batch: Lesson, _: Array) -> tuple[Array, Array]:
+        losses = jax.vmap(_losses, (None, 0, None))(params, batch, games.imitating).mean(axis=0)
+        return losses @ jnp.array([0.3, 1]), losses
+
+    def on_device(learner: Learner, replay: Lesson, games: Games) -> Any:
+        play_key, learn_key = jax.random.split(key)
+        seeds = jax.vmap(jax.random.bits)(own_keys(play_key, settings.boards))
+        rows, costs, lessons = play_games(settings, learner.params, games, seeds)
+        count, k = games.first.ell - 1, jnp.arange(WIDTH)
+        slots = jnp.where(k < count, (written + k) % settings.replay, settings.replay)
+        replay = jax.tree.map(lambda x, new: x.at[:, slots].set(new, mode="drop"), replay, lessons)
+        shards, filled = (
+            shard_count(settings.shards, mesh),
+            jnp.minimum(written + count, settings.replay),
+        )
+        draws = (
+            own_keys(learn_key, shards),
+            replay,
+            filled,
+            (settings.updates, -(-settings.batch // shards)),
+        )
+        (params, opt_state), losses = descend(loss, settings.optimizer, learner[:2], *draws)
+        step = jnp.maximum(_AVERAGED, 4 / (4 + opt_state[1][0].count / settings.updates))
+        averaged = optax.incremental_update(params, learner.averaged, step)
+        figures = {"policy_loss": losses[0], "value_loss": losses[1]}
+        figures["finite"] = jnp.isfinite(ravel_pytree(params)[0]).all()
+        figures["rows"], figures["costs"] = lax.all_gather((rows, costs), AXIS, tiled=True)
+        return Learner(params, opt_state, averaged), replay, figures
+
+    boards = Games(P(), P(), P(AXIS), P(AXIS))  # type: ignore[arg-type]
+    specs = {"in_specs": (P(), P(AXIS), boards), "out_specs": (P(), P(AXIS), P())}
+    return jax.shard_map(on_device, mesh=mesh, check_vma=False, **specs)(learner, replay, games)

@@ -1,0 +1,115 @@
+"""A run of `pz pretrain`: opens or resumes it, anneals the first records, and iterates."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import NamedSharding
+from jax.sharding import PartitionSpec as P
+
+from pz_jax.agent import runs
+from pz_jax.agent.learner import AXIS
+from pz_jax.agent.loop import Loop, mesh_for, on_one_cpu
+from pz_jax.agent.pretrained.curriculum import Curriculum
+from pz_jax.agent.pretrained.iteration import Games, Learner, Settings, play_games, pretraining_step
+from pz_jax.agent.pretrained.network import untrained
+from pz_jax.agent.pretrained.weights import save_weights
+from pz_jax.base.errors import RunFolderError
+from pz_jax.game.rows.rules import Task, first_level, padded
+from pz_jax.kernel.cost import SINGULAR
+from pz_jax.runtime import hosts
+from pz_jax.runtime.budget import Budget
+
+
+def settings_here(chosen: Mapping[str, Any]) -> Settings:
+    boards = Settings.boards if on_one_cpu() else Settings.boards * jax.device_count()
+    settings = Settings(**{"boards": boards, **chosen})
+    if not settings.beam <= settings.simulations <= 16 * settings.beam or settings.replay < 32:
+        raise ValueError("simulations must be 1 to 16 times the beam, and replay at least 32")
+    return dataclasses.replace(settings, sizes=(settings.sizes[0], settings.sizes[1]))
+
+
+def _open(folder: runs.RunFolder, chosen: Mapping[str, Any]) -> dict[str, Any]:
+    if not folder.exists:
+        stored = dataclasses.asdict(settings_here(chosen))
+        folder.write("config.json", {"pretraining": stored, **runs.provenance()})
+    try:
+        stored = dataclasses.asdict(settings_here(folder.description()["pretraining"]))
+    except (KeyError, TypeError):
+        raise RunFolderError(f"{folder.path} holds no run of `pz pretrain`") from None
+    folder.check_resumable(stored, chosen)
+    return stored
+
+
+def first_learner(settings: Settings) -> Learner:
+    params = untrained(settings.seed)
+    return Learner(params, settings.optimizer.init(params), params)
+
+
+def games_of(boards: list[Any], imitating: bool) -> Games:
+    """`boards` has a profile, a model and the guide's rows for each."""
+    tasks = jax.tree.map(lambda *x: np.stack(x), *(Task.of(*board[:2]) for board in boards))
+    guides = np.stack([padded(board[2], np.uint32) for board in boards])
+    return Games(first_level(len(boards[0][0])), np.bool_(imitating), tasks, guides)  # type: ignore[arg-type]
+
+
+def empty_replay(settings: Settings) -> Any:
+    games, seeds = games_of([((1, 2), "paper", ())], False), np.zeros(1, np.uint32)
+    lessons = jax.eval_shape(lambda: play_games(settings, untrained(0), games, seeds))[2]
+    shape = settings.boards, settings.replay
+    return jax.tree.map(lambda x: jnp.zeros((*shape, *x.shape[2:]), x.dtype), lessons)
+
+
+class Pretrainer(Loop):
+    """The replay buffer is too large for a checkpoint, so a resumed run fills it anew."""
+
+    def __init__(
+        self,
+        folder: runs.RunFolder,
+        chosen: Mapping[str, Any],
+        budget: Budget,
+        on_size: Callable[[int], None],
+    ) -> None:
+        self.settings = settings = settings_here(
+            hosts.decided_by_first(partial(_open, folder, chosen))
+        )
+        self._mesh = mesh_for(settings.boards, settings.shards)
+        learner = jax.device_get(jax.jit(partial(first_learner, settings))())
+        super().__init__(folder, budget, learner, settings.learning_rate)
+        self._state = hosts.scatter(self._state, NamedSharding(self._mesh, P()))
+        self.curriculum = Curriculum(folder)
+        for ell in range(settings.sizes[0], settings.sizes[1] + 1):
+            on_size(ell)
+            self.curriculum.anneal(ell, settings.tasks, settings.seed, budget)
+        by_board = NamedSharding(self._mesh, P(AXIS))
+        self._replay = jax.jit(partial(empty_replay, settings), out_shardings=by_board)()
+        self._written = 0
+
+    def _step(self, share: float) -> dict[str, Any]:
+        settings, iteration = self.settings, self.progress["iteration"]
+        rng = np.random.default_rng([settings.seed, 0, iteration])
+        imitating = iteration < settings.imitation
+        boards = self.curriculum.draw(settings.boards, rng, not imitating)
+        games, key = games_of(boards, imitating), jax.random.key(rng.integers(2**31))
+        self._state, self._replay, figures = pretraining_step(
+            settings, self._mesh, self._state, self._replay, self._written, games, key
+        )
+        self._written += len(boards[0][0]) - 1
+        figures = {name: np.asarray(x).tolist() for name, x in figures.items()}
+        ends = list(zip(figures.pop("costs"), figures.pop("rows"), strict=True))
+        return figures | {
+            "size": len(boards[0][0]),
+            "games": len(ends),
+            "completed": sum(cost < SINGULAR for cost, _ in ends),
+            "records": sum(map(self.curriculum.offer, boards, ends)),
+            "tasks": len(self.curriculum.records),
+        }
+
+    def _write(self, state: Learner) -> None:
+        self.curriculum.save()
+        super()._write(state)
+        save_weights(self.folder.path, state.averaged)

@@ -1,0 +1,94 @@
+"""Trains one network for many profiles, in a run folder."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pz_jax.agent.config import checked_overrides
+from pz_jax.agent.pretrained.iteration import Settings
+from pz_jax.agent.pretrained.pretrainer import Pretrainer, settings_here
+from pz_jax.api.run_control import CHECKPOINT_SECONDS, claimed, folder_for, run_limits
+from pz_jax.base import arguments
+from pz_jax.base.modes import usual_settings
+from pz_jax.base.storage import PathLike
+from pz_jax.kernel.host import check_size
+from pz_jax.report.progress import move_to, progress_bar
+from pz_jax.runtime import hosts
+
+_MINUTES = 60.0
+_TUNABLE = {f.name: f.type for f in dataclasses.fields(Settings) if f.name not in ("sizes", "seed")}
+
+
+class Pretraining(NamedTuple):
+    """Where a run of `pretrain` stands."""
+
+    folder: Path
+    sizes: tuple[int, int]
+    tasks: int  # pairs of a profile and a model, each with a kernel
+    iterations: int
+    games: int
+    seconds: float
+    resumed_from: int | None
+    interrupted: bool
+
+
+def _checked_sizes(sizes: Sequence[int]) -> tuple[int, int]:
+    if isinstance(sizes, str) or not isinstance(sizes, Sequence) or len(sizes) == 0:
+        raise ValueError(f"sizes are the smallest and the largest, such as (6, 26), not {sizes!r}")
+    if len(sizes) != 2 and not (isinstance(sizes, range) and sizes.step == 1):
+        raise ValueError(f"sizes are the smallest and the largest, such as (6, 26), not {sizes!r}")
+    smallest, largest = (arguments.whole("a size", size, 4) for size in (sizes[0], sizes[-1]))
+    check_size(largest)
+    if smallest > largest:
+        raise ValueError(f"the smallest size comes first: {largest}:{smallest}")
+    return smallest, largest
+
+
+@usual_settings()
+def pretrain(
+    out: PathLike,
+    *,
+    sizes: Sequence[int] | None = None,
+    minutes: float | None = None,
+    iterations: int | None = None,
+    seed: int | None = None,
+    settings: Mapping[str, float] | None = None,
+    checkpoint_seconds: float = CHECKPOINT_SECONDS,
+    progress: bool = True,
+) -> Pretraining:
+    """Trains the section network in the folder `out`, going on from its last checkpoint.
+
+    `sizes` are the smallest and the largest, (6, 26) for a new run. `minutes` and `iterations` are
+    totals for the folder, and leave out the annealing of the first tasks. Ctrl-C and SIGTERM save
+    and return. The folder then serves as `weights` for `designer`, `sample` and the others.
+    """
+    chosen: dict[str, Any] = checked_overrides(settings or {}, _TUNABLE)
+    if sizes is not None:
+        chosen["sizes"] = _checked_sizes(sizes)
+    if seed is not None:
+        chosen["seed"] = arguments.checked_seed(seed)
+    limits = run_limits(minutes, iterations, _MINUTES)
+    folder, checkpoint_seconds = folder_for(out, checkpoint_seconds)
+    if not folder.exists:  # refuse bad settings before any file is made
+        settings_here(chosen)
+
+    with ExitStack() as stack:
+        budget = stack.enter_context(claimed(folder))
+        bar = stack.enter_context(progress_bar("pretraining", 1, progress and hosts.is_first()))
+        run = Pretrainer(
+            folder, chosen, budget, lambda n: bar.set_postfix_str(f"tasks of size {n}")
+        )
+        bar.set_postfix_str("compiling")
+        bar.initial = bar.n = min(run.share(*limits), 1)
+
+        def report(record: dict[str, Any]) -> None:
+            move_to(
+                bar, run.share(*limits), f"{record['tasks']} tasks, {record['total_games']} games"
+            )
+
+        interrupted = run.run(*limits, checkpoint_seconds, report)
+    counts = len(run.curriculum.records), run.progress["iteration"], run.progress["games"]
+    ending = round(run.seconds, 3), run.resumed_from, interrupted
+    return Pretraining(folder.path, run.settings.sizes, *counts, *ending)

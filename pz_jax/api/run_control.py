@@ -1,0 +1,45 @@
+"""What `train` and `pretrain` do alike: their limits, their folder, and the claim on it."""
+
+import math
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from pz_jax.agent import checkpoints
+from pz_jax.agent.runs import RunFolder
+from pz_jax.base import arguments
+from pz_jax.base.storage import PathLike, is_on_drive, output_path
+from pz_jax.runtime import hosts
+from pz_jax.runtime.budget import Budget
+
+CHECKPOINT_SECONDS, _CHECKPOINT_SECONDS_ON_DRIVE = 30.0, 900.0
+
+
+def run_limits(minutes: float | None, iterations: int | None, usual: float) -> tuple[float, float]:
+    """The seconds and the iterations that a run may total; with neither, the `usual` minutes."""
+    iterations = arguments.optional_whole("iterations", iterations, 1)
+    if minutes is None and iterations is None:
+        minutes = usual
+    seconds = math.inf if minutes is None else 60 * arguments.positive("minutes", minutes)
+    return seconds, iterations or math.inf
+
+
+def folder_for(out: PathLike, checkpoint_seconds: float) -> tuple[RunFolder, float]:
+    """The run folder, and the time between checkpoints that suits it."""
+    if not arguments.real("checkpoint_seconds", checkpoint_seconds) >= 0:
+        raise ValueError(f"checkpoint_seconds must be 0 or more, not {checkpoint_seconds}")
+    folder = RunFolder(output_path(out))
+    if checkpoint_seconds == CHECKPOINT_SECONDS and is_on_drive(folder.path):
+        return folder, _CHECKPOINT_SECONDS_ON_DRIVE
+    return folder, checkpoint_seconds
+
+
+@contextmanager
+def claimed(folder: RunFolder) -> Iterator[Budget]:
+    """The host that has most of the run locks the folder. Ctrl-C spends the budget."""
+    with ExitStack() as stack:
+        budget = stack.enter_context(Budget().catching_signals())
+        stack.enter_context(hosts.watching_hosts())
+        newest = max(checkpoints.saved_iterations(folder.checkpoints), default=0)
+        hosts.elect_first(folder.exists + newest)
+        hosts.decided_by_first(lambda: stack.enter_context(folder.locked()))
+        yield budget

@@ -1,0 +1,167 @@
+"""Samples the cosets that are far from a code, among which the rows to come must lie."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from pz_jax.game.rows import chance
+from pz_jax.game.rows.rules import Task
+from pz_jax.kernel.batching import repeated
+from pz_jax.kernel.cosets import WIDTH, Cosets, Level, coset_weights, units
+from pz_jax.kernel.words import ONE, code_of, image, weight
+from pz_jax.kernel.xla import entry, fold, stored
+
+TARGETS = 3
+_LANE_BITS = 9  # a scan looks at 2^9 cosets at a time
+_PROBES, _PROBES_IN_A_HALF = 64, 32
+_PLACES = np.arange(WIDTH, dtype=np.int32)
+
+
+class Targets(NamedTuple):
+    """The distances that count after this row: the next one, and the largest two of the others."""
+
+    distance: Array  # int32[3]; 0 where there are fewer
+    even: Array  # bool[3]: odd cosets are of no use for it
+    rows: Array  # int32[3]: how many rows to come have this distance or more
+    needed: Array  # float32[3]: the far cosets that they take up
+
+
+@stored
+def targets_after(task: Task, k: Array) -> Targets:
+    ahead = jnp.where(k < _PLACES, task.distances, 0)
+    following = fold(lax.add, jnp.where(k + 1 == _PLACES, ahead, 0))
+    others = jnp.where(ahead == following, 0, ahead)
+    distance = jnp.stack(
+        [following, others.max(), jnp.where(others == others.max(), 0, others).max()]
+    )
+    reaches = (ahead[:, None] >= distance) & (distance > 0)
+    last = jnp.where(reaches, _PLACES[:, None], 0).max(axis=0)
+    odd = (task.distances[:, None] % 2 == 1) & (_PLACES[:, None] <= last)
+    # A sum of rows is at least as far from the code as the partial distance of its top row.
+    sums = jnp.exp2((_PLACES - k - 1).astype(jnp.float32))[:, None]
+    rows = fold(lax.add, reaches.astype(jnp.int32))
+    return Targets(distance, ~odd.any(axis=0), rows, jnp.where(reaches, sums, 0).sum(axis=0))
+
+
+def _is_far(weights: Array, distance: Array) -> Array:
+    """`weights` [3, ...] against each target's `distance` [3]."""
+    distance = distance.reshape(-1, *[1] * (weights.ndim - 1)).astype(weights.dtype)
+    return (weights >= distance) & (distance > 0)
+
+
+class Probes(NamedTuple):
+    """A stratified sample of cosets, which is nearly all of them while they are few."""
+
+    syndromes: Array  # uint32[..., P]
+    counts: Array  # float32[..., P]: for how many each stands; 0 for none
+
+
+@stored
+def thinned(probes: Probes, size: int, seed: Array) -> Probes:
+    """Keeps one of each group, to stand for it."""
+    syndromes, counts = (x.reshape(*x.shape[:-1], -1, size) for x in probes)
+    lots = jnp.where(counts > 0, chance.bits(seed, *counts.shape[-2:]) | ONE, 0)
+    chosen = lots == lots.max(axis=-2, keepdims=True)
+    return Probes(jnp.where(chosen, syndromes, 0).max(axis=-2), counts.sum(axis=-2))
+
+
+def _shuffled(generators: Array, dimension: Array, seed: Array) -> Array:
+    """Another basis of the same space, by a lower and an upper triangular matrix."""
+    own, (lower, upper) = units(dimension), chance.bits(seed, 2, WIDTH)
+    generators = image(generators, own | lower & (own - ONE) * (own != 0).astype(jnp.uint32))
+    return image(generators, own | upper & -own)
+
+
+def _scan(
+    cosets: Cosets,
+    level: Level,
+    wanted: Array,
+    targets: Targets,
+    generators: Array,
+    dimension: Array,
+    most: Array,
+    seed: Array,
+) -> Probes:
+    """[4, lanes]: of the span of `generators`, or 2^`most` of it, those cosets that are at exactly
+    the `wanted` distance, and those that are far by each target."""
+    basis = _shuffled(generators, dimension, seed)
+    lanes, scanned = code_of(basis[:_LANE_BITS]), jnp.maximum(most, _LANE_BITS)
+    # Bit w of a mask says whether a coset of weight w + 1 counts.
+    from_target = ~((ONE << (targets.distance - 1).astype(jnp.uint32)) - ONE)
+    far = from_target & jnp.where(targets.even, np.uint32(0xAAAAAAAA), np.uint32(0xFFFFFFFF))
+    masks = jnp.append(ONE << (wanted - 1).astype(jnp.uint32), far)[:, None]
+
+    def look(n: Array, probes: Probes) -> Probes:
+        syndromes = lanes ^ image(basis[_LANE_BITS:], n.astype(jnp.uint32))
+        weights = coset_weights(cosets, level, syndromes).astype(jnp.uint32)
+        hit = (masks >> (weights - ONE)) & ONE
+        return Probes(jnp.where(hit != 0, syndromes, probes.syndromes), probes.counts + hit)
+
+    none = jnp.zeros((1 + TARGETS, len(lanes)), jnp.uint32)
+    syndromes, counts = repeated(1 << scanned - _LANE_BITS, look, Probes(none, none))
+    scale = jnp.exp2((dimension - scanned).astype(jnp.float32))
+    return Probes(syndromes, counts.astype(jnp.float32) * scale)
+
+
+def columns_in(cosets: Cosets, mask: Array) -> Array:
+    """uint32[32]: the syndromes of a section's columns, and then 0."""
+    return image(cosets.checks, units(weight(mask)) * (mask & -mask))
+
+
+class Survey(NamedTuple):
+    """Row 0 of each sample has the cosets that may be the next row. The `Targets` follow."""
+
+    whole: Probes  # [4, P], which count cosets
+    halves: Probes  # [2, 4, P], which count the words inside each half
+
+
+def survey(task: Task, cosets: Cosets, level: Level, targets: Targets, seed: Array) -> Survey:
+    wanted, seeds = entry(task.distances, level.k), chance.bits(seed, 4)
+    # Without a table, each row doubles the price of a look.
+    most = jnp.where(level.tabled, WIDTH, jnp.clip(18 - level.k, 13, 15))
+    redundancy, half = level.redundancy, (level.ell + 1) // 2
+
+    def scan(generators: Array, dimension: Array, most: Array, seed: Array) -> Probes:
+        return _scan(cosets, level, wanted, targets, generators, dimension, most, seed)
+
+    def scan_half(mask: Array) -> Probes:
+        most = jnp.minimum(half, jnp.where(level.tabled, 13, 11))
+        return scan(columns_in(cosets, mask), weight(mask), most, seeds[1] ^ mask)
+
+    whole = scan(units(redundancy), redundancy, jnp.minimum(redundancy, most), seeds[0])
+    halves = jax.vmap(scan_half)(task.masks[1:3])
+    return Survey(thinned(whole, _PROBES, seeds[2]), thinned(halves, _PROBES_IN_A_HALF, seeds[3]))
+
+
+def _stay_far(
+    cosets: Cosets, level: Level, targets: Targets, syndromes: Array, rows: Array
+) -> Array:
+    """bool[3, P, M]: whether far `syndromes` [3, P] still are when the code gains `rows` [M]."""
+    return _is_far(coset_weights(cosets, level, syndromes[..., None] ^ rows), targets.distance)
+
+
+@stored
+def survivors(cosets: Cosets, level: Level, targets: Targets, far: Probes, rows: Array) -> Array:
+    """float32[3, M]: how many of what `far` [3, P] stands for are far with each of `rows` [M]."""
+    stays = _stay_far(cosets, level, targets, far.syndromes, rows)
+    return jnp.where(stays, far.counts[..., None], 0).sum(axis=1)
+
+
+@stored
+def surviving_pairs(
+    cosets: Cosets, level: Level, targets: Targets, far: Probes, rows: Array, seed: Array
+) -> Array:
+    """float32[3, M]: likewise for ordered pairs of far cosets whose sum is far too."""
+    first, second = (Probes(*(x[:, part::2] for x in far)) for part in range(2))
+    sums = second.syndromes[:, :, None] ^ first.syndromes[:, None, :]
+    closed = _is_far(coset_weights(cosets, level, sums), targets.distance)
+    counts = jnp.where(closed, 4 * second.counts[:, :, None] * first.counts[:, None, :], 0)
+    size = first.syndromes.shape[1]
+    pairs = thinned(Probes(sums.reshape(TARGETS, -1), counts.reshape(TARGETS, -1)), size, seed)
+    triples = [first.syndromes, pairs.syndromes, first.syndromes ^ pairs.syndromes]
+    stays = _stay_far(cosets, level, targets, jnp.concatenate(triples, axis=1), rows)
+    stays = stays.reshape(TARGETS, 3, size, -1).all(axis=1)
+    return jnp.where(stays, pairs.counts[..., None], 0).sum(axis=1)

@@ -1,0 +1,87 @@
+"""Samples the legal rows of a position, of which there may be millions."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from pz_jax.game.rows import chance
+from pz_jax.game.rows.far_words import (
+    Probes,
+    Survey,
+    Targets,
+    columns_in,
+    survey,
+    survivors,
+    targets_after,
+    thinned,
+)
+from pz_jax.game.rows.rules import Effects, Position, Task, effects
+from pz_jax.kernel.cosets import Level, coset_weights
+from pz_jax.kernel.words import code_of, image
+from pz_jax.kernel.xla import entry, joined, stored
+
+CANDIDATES = 128  # a quarter from all cosets, a quarter from the halves, and half in patterns
+_PATTERNS, _PIECES = 12, 8
+
+
+class Moves(NamedTuple):
+    """M candidates for the next row."""
+
+    rows: Array  # uint32[M]
+    syndromes: Array  # uint32[M]
+    legal: Array  # bool[M]: at the profile's distance, and the first of its coset
+    effects: Effects
+    far: Array  # float32[3, M]: the far cosets that remain, for each target
+    targets: Targets
+    survey: Survey
+
+
+@stored
+def _pieces(task: Task, position: Position, seed: Array) -> Array:
+    """uint32[pieces, patterns]: each is a codeword, all ones, or noise, cut to one section.
+
+    Sums of the first two kinds add few dimensions to the sections, and so are cheap rows. Among
+    all words they are too rare to turn up by chance.
+    """
+    section, kind, noise = chance.bits(seed, 3, _PIECES, _PATTERNS)
+    word = jnp.where(kind % 16 < 7, image(position.rows, noise), noise)
+    return jnp.where(kind % 16 < 12, word, ~np.uint32(0)) & task.masks[section % 15]
+
+
+def _in_patterns(task: Task, position: Position, level: Level, seed: Array) -> Probes:
+    """Legal rows among the sums of random pieces, and among the words of each quarter."""
+    cosets, seeds = position.cosets, chance.bits(seed, 2)
+    quarters = jax.vmap(columns_in, (None, 0), 1)(cosets, task.masks[3:7])[:_PIECES]
+    pieces = image(cosets.checks, _pieces(task, position, seeds[0]))
+    syndromes = code_of(jnp.concatenate([pieces, quarters], axis=1)).ravel()
+    legal = coset_weights(cosets, level, syndromes) == entry(task.distances, level.k).astype("u1")
+    return thinned(Probes(syndromes, legal.astype(jnp.float32)), CANDIDATES // 2, seeds[1])
+
+
+@stored
+def _first_of_each(syndromes: Array, legal: Array) -> Array:
+    earlier = np.triu(np.ones((len(legal), len(legal)), bool), 1)
+    return legal & ~(earlier & legal[:, None] & (syndromes[:, None] == syndromes)).any(axis=0)
+
+
+def sampled_moves(task: Task, position: Position, level: Level, seed: Array, given: Array) -> Moves:
+    """The row `given`, unless it is 0, is the first candidate if it is legal."""
+    cosets, seeds = position.cosets, chance.bits(seed, 4)
+    targets = targets_after(task, level.k)
+    found = survey(task, cosets, level, targets, seeds[0])
+    parts = (
+        thinned(Probes(*(x[0] for x in found.whole)), CANDIDATES // 4, seeds[1]),
+        thinned(Probes(*(x[:, 0] for x in found.halves)), CANDIDATES // 8, seeds[2]),
+        _in_patterns(task, position, level, seeds[3]),
+    )
+    syndromes = joined([part.syndromes.ravel() for part in parts])
+    is_given = (np.arange(CANDIDATES) == 0) & (given != 0)
+    syndromes = jnp.where(is_given, image(cosets.checks, given), syndromes)
+    legal = coset_weights(cosets, level, syndromes) == entry(task.distances, level.k).astype("u1")
+    rows = image(cosets.free, syndromes)
+    far = survivors(cosets, level, targets, Probes(*(x[1:] for x in found.whole)), syndromes)
+    outcome = effects(task, position, level, rows)
+    return Moves(rows, syndromes, _first_of_each(syndromes, legal), outcome, far, targets, found)

@@ -1,0 +1,235 @@
+"""What the network sees of the game by rows. No feature tells left from right.
+
+It sees the 15 sections down to the eighths, whatever the size.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from pz_jax.game.rows.far_words import Probes, Targets, surviving_pairs, survivors, targets_after
+from pz_jax.game.rows.moves import Moves
+from pz_jax.game.rows.rules import Position, Task
+from pz_jax.kernel.cosets import WIDTH, Level
+from pz_jax.kernel.words import ONE, ZERO, index_like, transpose, weight
+from pz_jax.kernel.xla import fold, joined, stored
+
+SECTIONS = 15
+FLAGS, NUMBERS = 6, 12  # of a candidate: in each section, and as a whole
+_AHEAD = 6  # distances that are told one by one
+_PLACES = np.arange(WIDTH, dtype=np.int32)
+
+
+class Context(NamedTuple):
+    """What all candidates for one row of a task have in common."""
+
+    sizes: Array  # float32[15]
+    task: Array  # float32[C]
+
+
+class Traits(NamedTuple):
+    """The little that the policy sees of each of M candidates."""
+
+    flags: Array  # uint8[15, M]
+    numbers: Array  # float16[T, M]
+    legal: Array  # bool[M]
+
+
+class Views(NamedTuple):
+    """All that the network sees of the N positions after some of those candidates."""
+
+    sections: Array  # int8[S, 15, N]: counts, see `views_of`
+    halves: Array  # float16[H, 2, N]
+    whole: Array  # float16[W, N]
+
+
+_zeros: Any = np.zeros
+BLANK = (  # the shapes of the network's input, for one position
+    Context(_zeros(SECTIONS, "f4"), _zeros(41, "f4")),
+    Views(_zeros((10, SECTIONS, 1), "i1"), _zeros((12, 2, 1), "f2"), _zeros((34, 1), "f2")),
+)
+
+
+def _real(values: Array) -> Array:
+    return values.astype(jnp.float32)
+
+
+def _listed(*features: Array) -> Array:
+    """Features [...] or [n, ...] as one float32[F, ...]. The first must be of the former kind."""
+    return joined([_real(x).reshape(-1, *features[0].shape) for x in features])
+
+
+@stored
+def context_of(task: Task, level: Level) -> Context:
+    ell, k, targets = _real(level.ell), _real(level.k), targets_after(task, level.k)
+    padded = jnp.pad(task.distances, (0, _AHEAD + 1))
+    coming = _real(lax.dynamic_slice(padded, (level.k,), (_AHEAD + 1,)))
+    logs = jnp.log(_real(jnp.maximum(task.distances, 1)))
+    exponent = logs.sum() / (ell * jnp.log(ell))
+    logs_ahead = jnp.where(level.k < _PLACES, logs, 0).sum()
+    distance = _real(targets.distance)
+    numbers = _listed(
+        3 * k / ell - 1.5,
+        (ell - 18) / 5,
+        (ell - k) / 8 - 1,
+        jnp.minimum(k, 4) / 2,
+        task.paper,
+        level.tabled,
+        30 * (exponent - 0.48).clip(-0.1),
+        logs_ahead / 10,
+        logs_ahead / (ell - k),
+        coming / 6,
+        jnp.sign(coming[1:] - coming[:-1]),
+        coming[0] % 4 == 0,
+        distance / 6,
+        3 * distance / ell,
+        distance % 4 == 2,
+        targets.even,
+        _real(targets.rows) / 4,
+        jnp.log2(1 + targets.needed) / 4,
+    )
+    return Context(_real(weight(task.masks[:SECTIONS])), numbers)
+
+
+def _against_need(counts: Array, needed: Array) -> tuple[Array, Array, Array]:
+    """`counts` [3, M] of cosets: their logarithm, whether there are any, and whether enough."""
+    logs = jnp.log2(1 + counts)
+    return logs / 4, counts > 0, jnp.tanh((logs - jnp.log2(1 + needed)[:, None]) / 2)
+
+
+def _share_left(after: Array, before: Array) -> Array:
+    return jnp.log2((after + 0.25) / (before + 0.25)).clip(-8) / 2
+
+
+def _odd_sections(task: Task, rows: Array) -> Array:
+    """bool[15, n]"""
+    return weight(task.masks[:SECTIONS, None] & rows) % 2 == 1
+
+
+def _doubly_even(position: Position, level: Level, moves: Moves) -> Array:
+    """bool[M]: whether the weight of every codeword is a multiple of 4."""
+    fours = (weight(position.rows) % 4 == 0).all() & (weight(moves.rows) % 4 == 0)
+    return fours & (moves.effects.hull == level.k + 1)
+
+
+@stored
+def traits_of(task: Task, position: Position, level: Level, moves: Moves) -> Traits:
+    effects, masks = moves.effects, task.masks[:SECTIONS, None]
+    was_odd = _odd_sections(task, position.rows).any(axis=1, keepdims=True)
+    support = fold(lax.bitwise_or, position.rows)
+    unused = masks & ~support
+    flags = (
+        effects.punctured_grew[:SECTIONS],
+        effects.shortened_grew[:SECTIONS],
+        effects.rebuilt[:SECTIONS],
+        _odd_sections(task, moves.rows) & ~was_odd,
+        unused & moves.rows != 0,
+        (unused & ~moves.rows == 0) & (unused != 0),
+    )
+    paid = _real(effects.cost - position.cost)
+    numbers = _listed(
+        4 * jnp.log1p(paid / _real(position.cost + 16 * level.ell)),
+        effects.hull_grew,
+        _doubly_even(position, level, moves),
+        *_against_need(moves.far, moves.targets.needed),
+    )
+    packed = sum(flag.astype(jnp.uint8) << n for n, flag in enumerate(flags))
+    return Traits(jnp.asarray(packed), numbers.astype(jnp.float16), moves.legal)
+
+
+@stored
+def kinds_of(task: Task, moves: Moves) -> Array:
+    """uint32[M], which is equal for positions that differ only by swaps of halves."""
+    effects, sizes = moves.effects, weight(task.masks[:SECTIONS, None])
+    each = (sizes * 37 + effects.shortened[:SECTIONS]) * 37 + effects.punctured[:SECTIONS]
+    mixed = fold(lax.add, (each * each * each * 0x2C1B3C6D) >> 7)
+    return ((mixed * 37 + effects.hull) * 1_000_003 + effects.cost).astype(jnp.uint32)
+
+
+@stored
+def _equal_columns(task: Task, position: Position, rows: Array) -> Array:
+    """int32[15, N]: the pairs of equal columns in each section, with each of `rows` [N]."""
+    columns = transpose(position.rows)
+    places = index_like(columns[:, None])
+    # Bit i of twins[j] says that columns i and j are equal, and i < j.
+    equal = (columns[:, None] == columns) & (places < places.T)
+    twins = fold(lax.bitwise_or, jnp.where(equal, ONE << places, ZERO))[:, None]
+    twins &= jnp.where((rows >> places) & ONE != 0, rows, ~rows)
+    masks = task.masks[:SECTIONS]
+    own = jnp.where((masks >> places) & ONE != 0, masks, ZERO)
+    return fold(lax.add, weight(twins[:, None] & own[..., None]))
+
+
+def chosen_moves(moves: Moves, chosen: Array) -> Moves:
+    own = moves.rows, moves.syndromes, moves.legal, moves.effects, moves.far
+    return Moves(*stored(jax.tree.map)(lambda x: x[..., chosen], own), moves.targets, moves.survey)
+
+
+def _far_views(
+    position: Position, level: Level, moves: Moves, seed: Array
+) -> tuple[Array, list[Array]]:
+    """Features of the halves [H, 2, N] and of the whole, from the cosets that stay far."""
+    targets: Targets = moves.targets
+    state = position.cosets, level, targets
+
+    def of_half(found: Probes, shortened: Array) -> Array:
+        far = Probes(*(x[1:] for x in found))
+        words = survivors(*state, far, moves.syndromes)
+        cosets = words * jnp.exp2(-_real(shortened))
+        left = _share_left(words, far.counts.sum(axis=1, keepdims=True))
+        return jnp.concatenate([_real(x) for x in (*_against_need(cosets, targets.needed), left)])
+
+    halves = jax.vmap(of_half, out_axes=1)(moves.survey.halves, moves.effects.shortened[1:3])
+    far = Probes(*(x[1:] for x in moves.survey.whole))
+    pairs = surviving_pairs(*state, far, moves.syndromes, seed) / 4
+    cosets = moves.far / 2
+    density = jnp.log2(1 + cosets) - _real(level.redundancy - 1)
+    return halves, [
+        *_against_need(cosets, targets.needed),
+        *_against_need(jnp.sqrt(pairs), targets.needed - 1 + (targets.needed == 0)),
+        _share_left(moves.far, far.counts.sum(axis=1, keepdims=True)),
+        density / 4 + 1,
+    ]
+
+
+@stored
+def views_of(
+    task: Task, position: Position, level: Level, moves: Moves, usual: Array, seed: Array
+) -> Views:
+    """After each of the `moves`. Costs are also given against the `usual` cost before this row."""
+    effects, k = moves.effects, _real(level.k + 1)
+    support = fold(lax.bitwise_or, position.rows) | moves.rows
+    was_odd = _odd_sections(task, position.rows).any(axis=1, keepdims=True)
+    counts = (
+        effects.shortened[:SECTIONS],
+        effects.punctured[:SECTIONS],
+        effects.halves[:SECTIONS],
+        effects.punctured[1::2] + effects.punctured[2::2],
+        weight(task.masks[:SECTIONS, None] & ~support),
+        jnp.minimum(_equal_columns(task, position, moves.rows), 127),
+        was_odd | _odd_sections(task, moves.rows),
+        effects.punctured_grew[:SECTIONS],
+        effects.shortened_grew[:SECTIONS],
+        effects.rebuilt[:SECTIONS],
+    )
+    halves, far = _far_views(position, level, moves, seed)
+    cost, hull, ell = _real(effects.cost), _real(effects.hull), _real(level.ell)
+    dearer = jnp.log((cost + 4 * ell) / (usual + 4 * ell))
+    whole = _listed(
+        jnp.log2(1 + cost) / 4 - 2,
+        (3 * dearer).clip(-4, 4),
+        jnp.tanh(10 * dearer),
+        jnp.log2(1 + cost * jnp.exp2(4 - ell / 3) / 400),
+        (cost * jnp.exp2(4 - ell / 3) / 400).clip(max=8),
+        hull / 4,
+        (k - hull) / 3,
+        hull == k,
+        effects.hull_grew,
+        _doubly_even(position, level, moves),
+        *far,
+    )
+    sections = joined([x.astype(jnp.int8)[None] for x in counts])
+    return Views(sections, halves.astype(jnp.float16), whole.astype(jnp.float16))
