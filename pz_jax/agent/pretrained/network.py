@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from pz_jax.game.rows.views import BLANK, FLAGS, NUMBERS, Context, Traits, Views
-from pz_jax.kernel.xla import joined, stored
+from pz_jax.kernel.xla import stored
 
 Params = Any
 _WIDTHS = (160, 80, 40, 24)  # by depth
@@ -51,7 +51,7 @@ def _section_features(sizes: Array, counts: Array) -> Array:
         twins > 0,
         *flags,
     )
-    return jnp.moveaxis(joined([x.astype(jnp.float32)[None] for x in features]), 0, -1)
+    return jnp.stack([x.astype(jnp.float32) for x in features], axis=-1)
 
 
 class SectionNetwork(nn.Module):
@@ -94,11 +94,9 @@ def judge(params: Params, context: Context, views: Views) -> tuple[Array, Prefer
 
 def policy_logits(preferences: Preferences, traits: Traits) -> Array:
     """float32[M], for the candidates of one position."""
-    flags = [
-        (traits.flags >> n & 1).astype("f4") * preferences.flags[:, n, None] for n in range(FLAGS)
-    ]
-    numbers = traits.numbers.astype(jnp.float32) * preferences.numbers[:, None]
-    return jnp.sum(sum(flags), axis=0) + numbers.sum(axis=0)
+    flags = traits.flags[:, None] >> np.arange(FLAGS, dtype=np.uint8)[:, None] & 1
+    by_flags = jnp.tensordot(preferences.flags, stored(jnp.asarray)(flags, jnp.float32))
+    return by_flags + preferences.numbers @ traits.numbers.astype(jnp.float32)
 
 
 def untrained(seed: int) -> Params:

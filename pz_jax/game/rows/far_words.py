@@ -15,7 +15,7 @@ from pz_jax.kernel.words import ONE, code_of, image, weight
 from pz_jax.kernel.xla import entry, fold, stored
 
 TARGETS = 3
-_LANE_BITS = 9  # a scan looks at 2^9 cosets at a time
+_LANE_BITS = 10  # a scan looks at 2^10 cosets at a time
 _PROBES, _PROBES_IN_A_HALF = 64, 32
 _PLACES = np.arange(WIDTH, dtype=np.int32)
 
@@ -98,7 +98,8 @@ def _scan(
         syndromes = lanes ^ image(basis[_LANE_BITS:], n.astype(jnp.uint32))
         weights = coset_weights(cosets, level, syndromes).astype(jnp.uint32)
         hit = (masks >> (weights - ONE)) & ONE
-        return Probes(jnp.where(hit != 0, syndromes, probes.syndromes), probes.counts + hit)
+        # A product, as the CPU compiler makes a branch of a select here.
+        return Probes(probes.syndromes ^ (probes.syndromes ^ syndromes) * hit, probes.counts + hit)
 
     none = jnp.zeros((1 + TARGETS, len(lanes)), jnp.uint32)
     syndromes, counts = repeated(1 << scanned - _LANE_BITS, look, Probes(none, none))

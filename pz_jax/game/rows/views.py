@@ -15,7 +15,7 @@ from pz_jax.game.rows.moves import Moves
 from pz_jax.game.rows.rules import Position, Task
 from pz_jax.kernel.cosets import WIDTH, Level
 from pz_jax.kernel.words import ONE, ZERO, index_like, transpose, weight
-from pz_jax.kernel.xla import fold, joined, stored
+from pz_jax.kernel.xla import fold, stored
 
 SECTIONS = 15
 FLAGS, NUMBERS = 6, 12  # of a candidate: in each section, and as a whole
@@ -59,7 +59,7 @@ def _real(values: Array) -> Array:
 
 def _listed(*features: Array) -> Array:
     """Features [...] or [n, ...] as one float32[F, ...]. The first must be of the former kind."""
-    return joined([_real(x).reshape(-1, *features[0].shape) for x in features])
+    return jnp.concatenate([_real(x).reshape(-1, *features[0].shape) for x in features])
 
 
 @stored
@@ -231,5 +231,5 @@ def views_of(
         _doubly_even(position, level, moves),
         *far,
     )
-    sections = joined([x.astype(jnp.int8)[None] for x in counts])
+    sections = jnp.stack([x.astype(jnp.int8) for x in counts])
     return Views(sections, halves.astype(jnp.float16), whole.astype(jnp.float16))
