@@ -1,5 +1,6 @@
 """Samples the cosets that are far from a code, among which the rows to come must lie."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -8,15 +9,15 @@ import numpy as np
 from jax import Array, lax
 
 from pz_jax.game.rows import chance
-from pz_jax.game.rows.rules import Task
+from pz_jax.game.rows.rules import Position, Task
 from pz_jax.kernel.batching import repeated
 from pz_jax.kernel.cosets import WIDTH, Cosets, Level, coset_weights, units
-from pz_jax.kernel.words import ONE, code_of, image, weight
+from pz_jax.kernel.words import ONE, ZERO, code_of, image, leading, weight
 from pz_jax.kernel.xla import entry, fold, stored
 
 TARGETS = 3
 _LANE_BITS = 10  # a scan looks at 2^10 cosets at a time
-_PROBES, _PROBES_IN_A_HALF = 64, 32
+_PROBES, _PROBES_IN_A_REGION, _PAIRED = 512, 64, 128
 _PLACES = np.arange(WIDTH, dtype=np.int32)
 
 
@@ -47,8 +48,8 @@ def targets_after(task: Task, k: Array) -> Targets:
 
 
 def _is_far(weights: Array, distance: Array) -> Array:
-    """`weights` [3, ...] against each target's `distance` [3]."""
-    distance = distance.reshape(-1, *[1] * (weights.ndim - 1)).astype(weights.dtype)
+    """`weights` [n, ...] against the `distance` of the first n targets."""
+    distance = leading(distance[: len(weights)], weights).astype(weights.dtype)
     return (weights >= distance) & (distance > 0)
 
 
@@ -89,20 +90,22 @@ def _scan(
     the `wanted` distance, and those that are far by each target."""
     basis = _shuffled(generators, dimension, seed)
     lanes, scanned = code_of(basis[:_LANE_BITS]), jnp.maximum(most, _LANE_BITS)
+    looks = ONE << (scanned - _LANE_BITS).astype(jnp.uint32)
     # Bit w of a mask says whether a coset of weight w + 1 counts.
     from_target = ~((ONE << (targets.distance - 1).astype(jnp.uint32)) - ONE)
     far = from_target & jnp.where(targets.even, np.uint32(0xAAAAAAAA), np.uint32(0xFFFFFFFF))
     masks = jnp.append(ONE << (wanted - 1).astype(jnp.uint32), far)[:, None]
 
     def look(n: Array, probes: Probes) -> Probes:
-        syndromes = lanes ^ image(basis[_LANE_BITS:], n.astype(jnp.uint32))
+        # Far cosets lie in a few flats, and a part of the span that was linear might miss them all.
+        syndromes = lanes ^ image(basis[_LANE_BITS:], n | chance.bits(seed + n) * looks)
         weights = coset_weights(cosets, level, syndromes).astype(jnp.uint32)
         hit = (masks >> (weights - ONE)) & ONE
         # A product, as the CPU compiler makes a branch of a select here.
         return Probes(probes.syndromes ^ (probes.syndromes ^ syndromes) * hit, probes.counts + hit)
 
     none = jnp.zeros((1 + TARGETS, len(lanes)), jnp.uint32)
-    syndromes, counts = repeated(1 << scanned - _LANE_BITS, look, Probes(none, none))
+    syndromes, counts = repeated(looks, look, Probes(none, none))
     scale = jnp.exp2((dimension - scanned).astype(jnp.float32))
     return Probes(syndromes, counts.astype(jnp.float32) * scale)
 
@@ -112,29 +115,45 @@ def columns_in(cosets: Cosets, mask: Array) -> Array:
     return image(cosets.checks, units(weight(mask)) * (mask & -mask))
 
 
+def _orthogonal_words(rows: Array, level: Level, seed: Array) -> Array:
+    """uint32[32]: random even words of the dual code."""
+
+    def constrain(n: Array, words: Array) -> Array:
+        row = jnp.where(n == level.k, ~ZERO, entry(rows, n))
+        odd = weight(words & row) % 2 == 1
+        return jnp.where(odd, words ^ stored(jnp.max)(jnp.where(odd, words, ZERO)), words)
+
+    return image(repeated(level.k + 1, constrain, units(level.ell)), chance.bits(seed, WIDTH))
+
+
 class Survey(NamedTuple):
-    """Row 0 of each sample has the cosets that may be the next row. The `Targets` follow."""
+    """Row 0 of each sample has the cosets that may be the next row. The `Targets` follow.
+
+    Cheap rows lie in a half. The rows of a tight profile mostly lie in the dual code, and are too
+    rare to turn up elsewhere.
+    """
 
     whole: Probes  # [4, P], which count cosets
-    halves: Probes  # [2, 4, P], which count the words inside each half
+    regions: Probes  # [3, 4, P], which count the words of each half, and roughly those of the dual
 
 
-def survey(task: Task, cosets: Cosets, level: Level, targets: Targets, seed: Array) -> Survey:
-    wanted, seeds = entry(task.distances, level.k), chance.bits(seed, 4)
+def survey(task: Task, position: Position, level: Level, targets: Targets, seed: Array) -> Survey:
+    cosets, seeds, redundancy = position.cosets, chance.bits(seed, 7), level.redundancy
+    scan = partial(_scan, cosets, level, entry(task.distances, level.k), targets)
     # Without a table, each row doubles the price of a look.
-    most = jnp.where(level.tabled, WIDTH, jnp.clip(18 - level.k, 13, 15))
-    redundancy, half = level.redundancy, (level.ell + 1) // 2
-
-    def scan(generators: Array, dimension: Array, most: Array, seed: Array) -> Probes:
-        return _scan(cosets, level, wanted, targets, generators, dimension, most, seed)
-
-    def scan_half(mask: Array) -> Probes:
-        most = jnp.minimum(half, jnp.where(level.tabled, 13, 11))
-        return scan(columns_in(cosets, mask), weight(mask), most, seeds[1] ^ mask)
-
+    most = jnp.where(level.tabled, redundancy, jnp.clip(19 - level.k, 14, 16))
     whole = scan(units(redundancy), redundancy, jnp.minimum(redundancy, most), seeds[0])
-    halves = jax.vmap(scan_half)(task.masks[1:3])
-    return Survey(thinned(whole, _PROBES, seeds[2]), thinned(halves, _PROBES_IN_A_HALF, seeds[3]))
+    halves = jax.vmap(columns_in, (None, 0))(cosets, task.masks[1:3])
+    dual = image(cosets.checks, _orthogonal_words(position.rows, level, seeds[1]))
+    regions = jax.vmap(scan, (0, 0, None, 0))(
+        jnp.vstack([halves, dual]),
+        jnp.append(weight(task.masks[1:3]), redundancy),
+        jnp.minimum((level.ell + 1) // 2, jnp.where(level.tabled, 13, 12)),
+        seeds[2:5],
+    )
+    return Survey(
+        thinned(whole, _PROBES, seeds[5]), thinned(regions, _PROBES_IN_A_REGION, seeds[6])
+    )
 
 
 def _stay_far(
@@ -156,7 +175,8 @@ def surviving_pairs(
     cosets: Cosets, level: Level, targets: Targets, far: Probes, rows: Array, seed: Array
 ) -> Array:
     """float32[3, M]: likewise for ordered pairs of far cosets whose sum is far too."""
-    first, second = (Probes(*(x[:, part::2] for x in far)) for part in range(2))
+    some = thinned(far, _PAIRED, seed + ONE)
+    first, second = (Probes(*(x[:, part::2] for x in some)) for part in range(2))
     sums = second.syndromes[:, :, None] ^ first.syndromes[:, None, :]
     closed = _is_far(coset_weights(cosets, level, sums), targets.distance)
     counts = jnp.where(closed, 4 * second.counts[:, :, None] * first.counts[:, None, :], 0)

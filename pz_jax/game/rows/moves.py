@@ -23,7 +23,8 @@ from pz_jax.kernel.cosets import Level, coset_weights
 from pz_jax.kernel.words import code_of, image
 from pz_jax.kernel.xla import entry, joined, stored
 
-CANDIDATES = 128  # a quarter from all cosets, a quarter from the halves, and half in patterns
+_ANYWHERE, _IN_A_REGION, _IN_PATTERNS = 64, 16, 32  # candidates
+_QUICK_PROBES = 128
 _PATTERNS, _PIECES = 12, 8
 
 
@@ -34,7 +35,7 @@ class Moves(NamedTuple):
     syndromes: Array  # uint32[M]
     legal: Array  # bool[M]: at the profile's distance, and the first of its coset
     effects: Effects
-    far: Array  # float32[3, M]: the far cosets that remain, for each target
+    far: Array  # float32[2, M]: roughly, the cosets that stay far by the first two targets
     targets: Targets
     survey: Survey
 
@@ -58,7 +59,7 @@ def _in_patterns(task: Task, position: Position, level: Level, seed: Array) -> P
     pieces = image(cosets.checks, _pieces(task, position, seeds[0]))
     syndromes = code_of(jnp.concatenate([pieces, quarters], axis=1)).ravel()
     legal = coset_weights(cosets, level, syndromes) == entry(task.distances, level.k).astype("u1")
-    return thinned(Probes(syndromes, legal.astype(jnp.float32)), CANDIDATES // 2, seeds[1])
+    return thinned(Probes(syndromes, legal.astype(jnp.float32)), _IN_PATTERNS, seeds[1])
 
 
 @stored
@@ -69,19 +70,20 @@ def _first_of_each(syndromes: Array, legal: Array) -> Array:
 
 def sampled_moves(task: Task, position: Position, level: Level, seed: Array, given: Array) -> Moves:
     """The row `given`, unless it is 0, is the first candidate if it is legal."""
-    cosets, seeds = position.cosets, chance.bits(seed, 4)
+    cosets, seeds = position.cosets, chance.bits(seed, 5)
     targets = targets_after(task, level.k)
-    found = survey(task, cosets, level, targets, seeds[0])
+    found = survey(task, position, level, targets, seeds[0])
     parts = (
-        thinned(Probes(*(x[0] for x in found.whole)), CANDIDATES // 4, seeds[1]),
-        thinned(Probes(*(x[:, 0] for x in found.halves)), CANDIDATES // 8, seeds[2]),
+        thinned(Probes(*(x[0] for x in found.whole)), _ANYWHERE, seeds[1]),
+        thinned(Probes(*(x[:, 0] for x in found.regions)), _IN_A_REGION, seeds[2]),
         _in_patterns(task, position, level, seeds[3]),
     )
     syndromes = joined([part.syndromes.ravel() for part in parts])
-    is_given = (np.arange(CANDIDATES) == 0) & (given != 0)
+    is_given = (np.arange(len(syndromes)) == 0) & (given != 0)
     syndromes = jnp.where(is_given, image(cosets.checks, given), syndromes)
     legal = coset_weights(cosets, level, syndromes) == entry(task.distances, level.k).astype("u1")
     rows = image(cosets.free, syndromes)
-    far = survivors(cosets, level, targets, Probes(*(x[1:] for x in found.whole)), syndromes)
+    probes = thinned(Probes(*(x[1:3] for x in found.whole)), _QUICK_PROBES, seeds[4])
+    far = survivors(cosets, level, targets, probes, syndromes)
     outcome = effects(task, position, level, rows)
     return Moves(rows, syndromes, _first_of_each(syndromes, legal), outcome, far, targets, found)

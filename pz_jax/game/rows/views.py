@@ -10,7 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from pz_jax.game.rows.far_words import Probes, Targets, surviving_pairs, survivors, targets_after
+from pz_jax.game.rows.far_words import (
+    TARGETS,
+    Probes,
+    Targets,
+    surviving_pairs,
+    survivors,
+    targets_after,
+)
 from pz_jax.game.rows.moves import Moves
 from pz_jax.game.rows.rules import Position, Task
 from pz_jax.kernel.cosets import WIDTH, Level
@@ -18,7 +25,7 @@ from pz_jax.kernel.words import ONE, ZERO, index_like, transpose, weight
 from pz_jax.kernel.xla import fold, stored
 
 SECTIONS = 15
-FLAGS, NUMBERS = 6, 12  # of a candidate: in each section, and as a whole
+FLAGS, NUMBERS = 6, 9  # of a candidate: in each section, and as a whole
 _AHEAD = 6  # distances that are told one by one
 _PLACES = np.arange(WIDTH, dtype=np.int32)
 
@@ -49,7 +56,7 @@ class Views(NamedTuple):
 _zeros: Any = np.zeros
 BLANK = (  # the shapes of the network's input, for one position
     Context(_zeros(SECTIONS, "f4"), _zeros(41, "f4")),
-    Views(_zeros((10, SECTIONS, 1), "i1"), _zeros((12, 2, 1), "f2"), _zeros((34, 1), "f2")),
+    Views(_zeros((10, SECTIONS, 1), "i1"), _zeros((12, 2, 1), "f2"), _zeros((46, 1), "f2")),
 )
 
 
@@ -134,7 +141,7 @@ def traits_of(task: Task, position: Position, level: Level, moves: Moves) -> Tra
         4 * jnp.log1p(paid / _real(position.cost + 16 * level.ell)),
         effects.hull_grew,
         _doubly_even(position, level, moves),
-        *_against_need(moves.far, moves.targets.needed),
+        *_against_need(moves.far / 2, moves.targets.needed[:2]),
     )
     packed = sum(flag.astype(jnp.uint8) << n for n, flag in enumerate(flags))
     return Traits(jnp.asarray(packed), numbers.astype(jnp.float16), moves.legal)
@@ -175,24 +182,22 @@ def _far_views(
     targets: Targets = moves.targets
     state = position.cosets, level, targets
 
-    def of_half(found: Probes, shortened: Array) -> Array:
+    def counted(found: Probes, words_in_a_coset: Array) -> Array:
         far = Probes(*(x[1:] for x in found))
-        words = survivors(*state, far, moves.syndromes)
-        cosets = words * jnp.exp2(-_real(shortened))
-        left = _share_left(words, far.counts.sum(axis=1, keepdims=True))
-        return jnp.concatenate([_real(x) for x in (*_against_need(cosets, targets.needed), left)])
+        after = survivors(*state, far, moves.syndromes)
+        left = _share_left(after, far.counts.sum(axis=1, keepdims=True))
+        features = *_against_need(after / words_in_a_coset, targets.needed), left
+        return jnp.concatenate([_real(x) for x in features])
 
-    halves = jax.vmap(of_half, out_axes=1)(moves.survey.halves, moves.effects.shortened[1:3])
+    in_halves = jnp.exp2(_real(moves.effects.shortened[1:3]))
+    sizes = jnp.vstack([in_halves, jnp.full_like(in_halves[0], 2)])
+    regions = jax.vmap(counted, out_axes=1)(moves.survey.regions, sizes)
+    whole = counted(moves.survey.whole, sizes[2])
     far = Probes(*(x[1:] for x in moves.survey.whole))
     pairs = surviving_pairs(*state, far, moves.syndromes, seed) / 4
-    cosets = moves.far / 2
-    density = jnp.log2(1 + cosets) - _real(level.redundancy - 1)
-    return halves, [
-        *_against_need(cosets, targets.needed),
-        *_against_need(jnp.sqrt(pairs), targets.needed - 1 + (targets.needed == 0)),
-        _share_left(moves.far, far.counts.sum(axis=1, keepdims=True)),
-        density / 4 + 1,
-    ]
+    density = whole[:TARGETS] - _real(level.redundancy - 5) / 4
+    closed = _against_need(jnp.sqrt(pairs), jnp.maximum(targets.needed - 1, 0))
+    return regions[:, :2], [whole, regions[:, 2], density, *closed]
 
 
 @stored
