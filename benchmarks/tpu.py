@@ -33,6 +33,8 @@ import pz_jax
 from pz_jax import codec
 from pz_jax.agent import iteration
 from pz_jax.agent.config import make_config
+from pz_jax.agent.pretrained import pretrainer
+from pz_jax.agent.pretrained.iteration import Settings, pretraining_step
 from pz_jax.codec.decoding import decoder
 from pz_jax.runtime import devices
 from pz_jax.search.anneal import chains
@@ -128,6 +130,26 @@ def learner(mesh):
         yield label, iteration.learner_step.lower(config, mesh, state, endings)
 
 
+def designer(mesh):
+    for ell, games in ((16, 1024), (24, 1024), (32, 256)):
+        play = jax.jit(jax.vmap(pz_jax.designer(pz_jax.default_profile(ell))))
+        yield (
+            f"size {ell}, {games} games",
+            play.lower(shaped(mesh, np.zeros((games, 2), np.uint32))),
+        )
+
+
+def pretraining(mesh):
+    settings = Settings()
+    learner = jax.eval_shape(partial(pretrainer.first_learner, settings))
+    replay = jax.eval_shape(partial(pretrainer.empty_replay, settings))
+    games = pretrainer.games_of(
+        [(pz_jax.default_profile(24), "paper", ())] * settings.boards, False
+    )
+    arguments = shaped(mesh, (learner, replay, np.int32(0), games, np.zeros(2, np.uint32)))
+    yield f"{settings.boards} boards", pretraining_step.lower(settings, mesh, *arguments)
+
+
 def annealer(mesh):
     for ell, count in ((16, 4096), (32, 512)):
         setup = chains.Setup("paper", steps=16, swaps=2)
@@ -148,7 +170,10 @@ def decoders(mesh):
         yield f"K32 (1024,512), list {size}, {frames} frames", lowered
 
 
-PARTS = {part.__name__: part for part in (complexity, self_play, learner, annealer, decoders)}
+PARTS = {
+    part.__name__: part
+    for part in (complexity, self_play, learner, designer, pretraining, annealer, decoders)
+}
 
 
 @click.command(help=__doc__)

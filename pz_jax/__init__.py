@@ -13,7 +13,6 @@ from pz_jax.base.version import VERSION as _VERSION
 __version__ = _VERSION
 
 if _TYPE_CHECKING:
-    from pz_jax.agent.pretrained.designer import designer as designer
     from pz_jax.api.choosing import choose_kernels as choose_kernels
     from pz_jax.api.codes.backdrop import plot_bler as plot_bler
     from pz_jax.api.codes.backdrop import plot_operations as plot_operations
@@ -21,6 +20,7 @@ if _TYPE_CHECKING:
     from pz_jax.api.codes.designing import design as design
     from pz_jax.api.codes.sweeps import bler as bler
     from pz_jax.api.evaluation import evaluate as evaluate
+    from pz_jax.api.network import designer as designer
     from pz_jax.api.pretraining import pretrain as pretrain
     from pz_jax.api.processors import export_processor as export_processor
     from pz_jax.api.processors import operations as operations
@@ -60,7 +60,7 @@ _EXPORTS = {
     "api.codes.codecs": ["export_codec"],
     "api.codes.designing": ["design"],
     "api.evaluation": ["evaluate"],
-    "agent.pretrained.designer": ["designer"],
+    "api.network": ["designer"],
     "api.pretraining": ["pretrain"],
     "api.processors": ["export_processor", "operations"],
     "api.sampling": ["sample"],

@@ -92,9 +92,7 @@ def test_a_seed_plays_the_same_games_on_any_number_of_devices():
         jax.tree.map(partial(np.testing.assert_allclose, atol=1e-5), other[1:], (played, learned))
 
 
-@pytest.mark.parametrize(
-    "goal", ["--ell 12", pytest.param("--ell 10 --max-scaling 3.9", marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("goal", ["--ell 12", "--ell 10 --max-scaling 3.9"])
 @pytest.mark.slow
 def test_a_search_does_not_depend_on_the_devices(goal):
     command = "search", *goal.split(), "--steps", 4, "--json"

@@ -98,6 +98,15 @@ def test_doubtful_files(text, k, message):
         opens(saved(text), 8, k)
 
 
+def test_a_table_with_bad_or_no_values_is_refused_with_the_cause():
+    rows = [f"{n},{bit}" for n, bit in enumerate(MASK)]
+    for cell in ("#REF!", "", "O"):
+        with pytest.raises(ValueError, match="line 7: '5,"):
+            opens(saved("\n".join(["index,frozen", *rows[:5], f"5,{cell}", *rows[6:]])))
+    with pytest.raises(ValueError, match="column of values is empty"):
+        opens(saved("index,rank\n" + "".join(f"{n},\n" for n in range(32))))
+
+
 def test_a_poor_set_is_taken_with_a_warning_or_at_its_word():
     chosen = sorted([0, *np.random.default_rng(0).permutation(31)[:11] + 1])
     found, said = opens(chosen)

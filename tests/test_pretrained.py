@@ -1,5 +1,5 @@
-from functools import reduce
-from itertools import combinations
+import io
+import json
 from pathlib import Path
 from unittest import mock
 
@@ -7,136 +7,42 @@ import jax
 import numpy as np
 import pytest
 import twins
-from helpers import TINY, TINY_FLAGS, assert_genuine, pz, pz_json, random_kernel, refusal
+from helpers import (
+    ROOT,
+    TINY,
+    TINY_FLAGS,
+    assert_genuine,
+    finish,
+    launch,
+    pz,
+    pz_json,
+    refusal,
+    wait_for,
+)
 
 import pz_jax
-from pz_jax.agent.pretrained import designer, fitting, play, proposals, teacher, weights
-from pz_jax.agent.pretrained.codes import Code
-from pz_jax.agent.pretrained.far_words import cosets_needed, far_counts, levels_of
-from pz_jax.agent.pretrained.features import Task, likenesses, options, views_of
-from pz_jax.agent.pretrained.network import TRAITS, judge
+from pz_jax.agent.pretrained import games, network, weights
+from pz_jax.agent.pretrained.curriculum import Curriculum
+from pz_jax.agent.runs import RunFolder
+from pz_jax.api import network as api
+from pz_jax.catalog.variations import entries_apart, held_out, is_held_out
+from pz_jax.game.rows.views import BLANK
 from pz_jax.kernel.host import to_matrix, to_rows
-from pz_jax.kernel.sections import all_sections, split_sections
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.result import Found
 
-
-def span(rows):
-    words = [0]
-    for row in rows:
-        words += [word ^ row for word in words]
-    return words
+DATA = ROOT / "pz_jax" / "agent" / "pretrained" / "data"
+SETTINGS = {"tasks": 40, "imitation": 3, "boards": 4, "replay": 64, "batch": 16, "updates": 20}
+PRETRAIN = ["pretrain", "--sizes", "8:8", *(f"--set={k}={v}" for k, v in SETTINGS.items())]
 
 
-def distance(word, rows):
-    return min((word ^ other).bit_count() for other in span(rows))
-
-
-def code_of(ell, rows):
-    return reduce(Code.with_row, rows, Code.empty(ell))
-
-
-@pytest.mark.parametrize(("ell", "k"), [(7, 0), (9, 4), (19, 2), (19, 4), (32, 6)])
-def test_a_code_knows_its_distances_leaders_and_dimensions(ell, k):
-    rng = np.random.default_rng(ell + k)
-    *rows, word = to_rows(random_kernel(rng, ell))[: k + 1]
-    code, words = code_of(ell, rows), np.array([word], np.uint32)
-    far = distance(word, rows)
-    assert code.distances(words).tolist() == [far]
-    (leader,) = code.leaders(words, far, rng).tolist()
-    assert leader.bit_count() == far and leader ^ word in span(rows)
-    shortened, punctured = code.dimensions(words)
-    grown = span([*rows, word])
-    hull = [x for x in grown if all((x & y).bit_count() % 2 == 0 for y in (*rows, word))]
-    assert 2 ** code.hulls(words)[0] == len(hull)
-    for n, section in enumerate(all_sections(ell)):
-        assert 2 ** shortened[0, n] == sum(x & ~section.mask == 0 for x in grown)
-        assert 2 ** punctured[0, n] == len({x & section.mask for x in grown})
-
-
-def test_far_words_are_counted_exactly_while_few_and_their_pairs_without_bias():
-    rows, row = (0b01000101, 0b01001111), 0b00001011
-    code, words = code_of(8, rows), np.array([row], np.uint32)
-    rng = np.random.default_rng(0)
-    draws = [far_counts(code, words, (2, 3, 3), False, rng) for _ in range(20)]
-    counts, pairs = draws[0][0][0], np.mean([pairs[0, 1] for _, pairs in draws])
-    away = [distance(x, [*rows, row]) for x in range(256)]
-    for section, own in zip(split_sections(8), counts, strict=True):
-        inside = [away[x] for x in range(256) if x & ~section.mask == 0]
-        assert own.tolist() == [inside.count(2), *(sum(d >= n for d in inside) for n in (3, 2)), 0]
-    far = [x for x in range(256) if away[x] >= 3]
-    true_pairs = sum(away[x ^ y] >= 3 for x, y in combinations(far, 2))
-    assert pairs == pytest.approx(true_pairs, rel=0.05) and true_pairs > 0
-
-
-@pytest.mark.parametrize("name", ["pz8", "pz12-free", "K16"])
-def test_no_kernel_has_fewer_far_cosets_than_are_said_to_be_needed(name):
-    kernel = pz_jax.load_kernel(name)
-    rows, distances = to_rows(kernel), tuple(pz_jax.partial_distances(kernel).tolist())[::-1]
-    for k in range(1, len(rows)):
-        ahead, cosets = distances[k:], code_of(len(rows), rows[:k]).table.weights
-        for level, needed in zip(levels_of(ahead), cosets_needed(ahead), strict=True):
-            assert (cosets >= level).sum() >= needed >= (level > 0)
-
-
-def test_with_no_tastes_every_row_is_as_likely():
-    odds = proposals._split_odds(np.zeros((6, TRAITS)), 3)
-    rows, counts = np.unique(
-        proposals._drawn(odds, 35_000, np.random.default_rng(0)), return_counts=True
-    )
-    assert rows.tolist() == [x for x in range(128) if x.bit_count() == 3]
-    assert abs(counts - 1000).max() < 130
-
-
-def test_swapping_halves_changes_no_merit():
-    profile, rows = pz_jax.default_profile(8), (0b11111111, 0b00101110)
-    words = np.array([0b01001011, 0b10010110, 0b00111001], np.uint32)
-
-    def merits(swap):
-        task, code = Task(profile, "sections"), code_of(8, map(swap, rows))
-        pool = options(task, code, 20, swap(words), np.random.default_rng(0))
-        merits = judge(weights.shipped_params(), views_of(task, 3, pool))[0]
-        return [*merits.tolist(), *(likenesses(pool) % 1000).tolist()]
-
-    plain = merits(lambda x: x)
-    assert np.ptp(plain[:3]) > 0.1
-    assert merits(lambda x: x >> 4 | (x & 15) << 4) == pytest.approx(plain, abs=1e-2)
-    assert merits(lambda x: x & 0xF0 | x >> 2 & 3 | (x & 3) << 2) == pytest.approx(plain, abs=1e-2)
-
-
-@pytest.mark.slow
-def test_fitting_learns_the_teachers_rows():
-    solved = list(teacher.solved_profiles(6, 6, [pz_jax.default_profile(6)], 0))
-    for profile, model, cost, rows in solved:
-        assert_genuine(to_matrix(rows), cost, profile, model)
-        assert sorted(profile) != list(pz_jax.default_profile(6))
-    student = fitting.Student(play.untrained(), np.random.default_rng(0))
-    for example in solved:
-        student.watch(example)
-    lessons = student.batch()
-    before = fitting.losses(student.params, lessons)
-    for _ in range(80):
-        student.step(3e-3)
-    assert (fitting.losses(student.params, lessons) < 0.8 * before).all()
-
-
-def test_the_weights_are_small_and_never_saw_the_held_out_profiles():
-    assert sum(x.nbytes for x in jax.tree.leaves(weights.shipped_params())) < 2e6
-    seen = {tuple(sorted(profile)) for profile in weights.taught_profiles()}
-    assert len(seen) > 100 and not any(len(profile) == 18 for profile in seen)
-    assert seen.isdisjoint(pz_jax.default_profile(ell) for ell in (*range(10, 17), 20, 24))
-
-
-@pytest.mark.slow
-def test_the_network_nears_an_optimum_that_the_untrained_one_misses():
-    found = pz_json("sample", "--pretrained", "--ell", 12, "--games", 8)
-    profile = pz_jax.default_profile(12)
-    assert_genuine(found["kernel"], found["complexity"], profile)
-    params, rng = play.untrained(), np.random.default_rng(0)
-    blind = list(filter(None, (play.play(params, Task(profile, "paper"), rng) for _ in range(8))))
-    for cost, rows in blind[:3]:
-        assert cost == sum(twins.phase_costs(to_matrix(rows), "paper"))
-    assert found["complexity"] <= 1.05 * 662 < min(blind)[0]
+def test_the_network_reaches_an_optimum_that_the_untrained_one_misses():
+    found = pz_json("sample", "--pretrained", "--ell", 16, "--games", 32)
+    assert_genuine(found["kernel"], found["complexity"], pz_jax.default_profile(16))
+    assert [row.count("1") for row in found["kernel"]] == list(pz_jax.default_profile(16))
+    weights.save_weights(Path(), network.untrained(0))
+    blind = pz_json("sample", "--pretrained", "--ell", 16, "--games", 32, "--weights", ".")
+    assert found["complexity"] == 1140 and blind["complexity"] > 1500
 
 
 @pytest.mark.parametrize("profile", [(1, 2), (1, 1, 1), (1, 2, 2, 4, 2, 4, 4, 8)])
@@ -146,27 +52,78 @@ def test_any_feasible_profile_is_played(profile):
     assert_genuine(found.kernel, found.complexity, profile, "sections")
 
 
-def test_rebuilding_keeps_the_bottom_rows_and_the_order_of_the_profile():
+def test_no_complete_game_is_a_failure():
+    result = pz("sample", "--pretrained", "--profile", "1,2,3", "--games", 4, "--json")
+    assert result.exit_code == 1 and "completed no game" in result.stderr
+    assert json.loads(result.stdout)["kernel"] is None
+
+
+@pytest.mark.slow
+def test_a_designer_gives_genuine_kernels_or_plainly_none():
+    profile, keys = pz_jax.default_profile(11), jax.random.split(jax.random.key(0), 6)
+    for model in ("paper", "sections"):
+        kernels, costs = jax.jit(jax.vmap(pz_jax.designer(profile, model)))(keys)
+        assert kernels.dtype == np.uint8 and len(np.unique(kernels, axis=0)) > 1
+        for kernel, cost in zip(np.asarray(kernels), costs.tolist(), strict=True):
+            assert_genuine(kernel, cost, profile, model)
+    infeasible = pz_jax.designer((1, 2, 3, 1, 1, 1, 1, 1, 1, 1, 11))
+    kernels, costs = jax.vmap(infeasible)(keys)
+    assert not kernels.any() and set(costs.tolist()) == {2**31 - 1}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ell", [24, 28])
+def test_large_sizes_complete(ell):
+    found = pz_jax.sample(pretrained=True, ell=ell, games=16)
+    assert found.completed >= (4 if ell == 24 else 1)
+    assert tuple(pz_jax.partial_distances(found.kernel).tolist()) == pz_jax.default_profile(ell)
+    assert found.complexity == sum(twins.phase_costs(found.kernel, "paper"))
+
+
+def test_swapping_halves_changes_no_merit():
+    rng = np.random.default_rng(0)
+    context, views = jax.tree.map(lambda x: rng.integers(1, 4, x.shape).astype(x.dtype), BLANK)
+
+    def merit(order, halves):
+        swapped = views._replace(sections=views.sections[:, order], halves=views.halves[:, halves])
+        own = context._replace(sizes=context.sizes[order])
+        return float(jax.jit(network.judge)(weights.load_weights(), own, swapped)[0][0])
+
+    plain = merit(list(range(15)), [0, 1])
+    assert merit([0, 2, 1, 5, 6, 3, 4, 11, 12, 13, 14, 7, 8, 9, 10], [1, 0]) == pytest.approx(plain)
+    assert merit([*range(7), 8, 7, *range(9, 15)], [0, 1]) == pytest.approx(plain, rel=1e-4)
+    assert merit([0, 2, 1, *range(3, 15)], [0, 1]) != pytest.approx(plain, rel=1e-4)
+
+
+def test_the_shipped_network_saw_nothing_near_the_test_profiles():
+    seen = [tuple(profile) for profile in json.loads((DATA / "profiles.json").read_text())]
+    tests = [profile for profile, _ in held_out()["test"]]
+    assert len(seen) > 1000 and len(tests) == 10 and not any(map(is_held_out, seen))
+    for profile in tests:
+        differences = [np.not_equal(profile, p).sum() for p in seen if len(p) == len(profile)]
+        assert min(differences) >= 3
+    assert entries_apart((1, 2, 4, 2), (1, 2, 2, 4)) == 0 and is_held_out((*tests[0][:-1], 14))
+
+
+def test_advice_keeps_the_bottom_rows_and_the_order_of_the_profile():
     kernel = pz_jax.load_kernel("pz12-free")
-    best, profile = (
-        Found(592, to_rows(kernel), "scratch"),
-        pz_jax.partial_distances(kernel).tolist(),
-    )
-    starts = designer.rebuilt_starts("paper", np.random.default_rng(0), Budget(), [], best)
+    best, profile = Found(592, to_rows(kernel), "scratch"), pz_jax.partial_distances(kernel)
+    task = weights.load_weights(), pz_jax.default_profile(12), "paper"
+    starts = api.advised_starts(*task, np.random.default_rng(0), Budget(), best)
     assert len({start.rows for start in starts}) > 1
     for rows, origin in starts:
-        assert set(span(rows[:3])) == set(span(best.rows[:3]))
-        assert pz_jax.partial_distances(to_matrix(rows)).tolist() == profile
+        assert set(twins.span(rows[:2])) == set(twins.span(best.rows[:2]))
+        assert twins.partial_distances(to_matrix(rows)) == profile.tolist()
         assert origin == "scratch, with upper rows by the pretrained network"
 
 
 def test_a_search_asks_the_network_only_when_told_to(monkeypatch):
-    asked = mock.Mock(wraps=designer.rebuilt_starts)
-    monkeypatch.setattr(designer, "rebuilt_starts", asked)
-    for flags, calls in (((), 0), (("--pretrained",), 1)):
+    asked = mock.Mock(wraps=api.advised_starts)
+    monkeypatch.setattr(api, "advised_starts", asked)
+    for flags, calls, start in (((), 0, "scratch"), (("--pretrained",), 2, games.ORIGIN)):
         found = pz_json("search", "--ell", 12, "--steps", 60, *flags)
         assert_genuine(found["kernel"], found["complexity"], pz_jax.default_profile(12))
-        assert asked.call_count == calls
+        assert (asked.call_count, found["start"]) == (calls, start)
 
 
 def test_refusals():
@@ -179,12 +136,86 @@ def test_refusals():
         assert "helps annealing" in refusal("search", "--ell", 8, "--pretrained", *flags)
     paper = "--ell", 6, "--preset", "paper", "--out", "run"
     assert "opens at random" in refusal("train", "--pretrained", *paper)
+    assert "goes with --pretrained" in refusal("search", "--ell", 8, "--weights", DATA)
+    for flags, message in {
+        "--sizes 9:8": "smallest size comes first",
+        "--sizes 8:33": "from 2 to 32",
+        "--sizes 2:8": "4",
+        "--sizes eight": "such as 6:26",
+        "--minutes 0": "minutes",
+        "--set moves=3": "unknown setting",
+        "--set beam=9": "simulations",
+    }.items():
+        assert message in refusal("pretrain", "--out", "run", *flags.split())
     assert not Path("run").exists()
+    for arguments, message in ((((1, 2, 4, 4),), "impossible"), (((1, 2), "x"), "cost model")):
+        with pytest.raises(ValueError, match=message):
+            pz_jax.designer(*arguments)
 
 
-def test_no_complete_game_is_a_failure():
-    result = pz("sample", "--pretrained", "--profile", "1,2,3", "--games", 4)
-    assert result.exit_code == 1 and "completed no game" in result.stderr
+def stored(**arrays):
+    np.savez(buffer := io.BytesIO(), **arrays)
+    return buffer.getvalue()
+
+
+def test_bad_weights_are_refused_by_name():
+    whole, arrays = (DATA / "weights.npz").read_bytes(), dict(np.load(DATA / "weights.npz"))
+    name, first = next(iter(arrays.items()))
+    Path("run").mkdir()
+    command = "sample", "--pretrained", "--ell", 8, "--weights", "run"
+    assert "run/weights.npz: cannot read" in refusal(*command)
+    for data, message in (
+        (b"", "it is damaged"),
+        (whole[:5000], "it is damaged"),
+        (whole[:5000] + bytes([whole[5000] ^ 1]) + whole[5001:], "it is damaged"),
+        (stored(**arrays | {name: first * np.nan}), "it is damaged"),
+        (stored(**arrays | {name: np.array([print])}), "it is damaged"),
+        (stored(**arrays | {name: first[:-1]}), "these are the weights of another network"),
+        (stored(w=first), "these are the weights of another network"),
+    ):
+        Path("run/weights.npz").write_bytes(data)
+        assert f"run/weights.npz: {message}" in refusal(*command)
+
+
+def test_a_record_only_falls_and_new_tasks_keep_clear_of_the_held_out():
+    (profile, _), curriculum = held_out()["small"][3], Curriculum(RunFolder("."))
+    near, rows = (*profile[:-1], 14), tuple(range(1, 17))
+    offers = [(900, rows), (950, rows[::-1]), (2**31 - 1, rows), (800, rows)]
+    assert [curriculum.offer((near, "paper", ()), end) for end in offers] == [0, 0, 0, 1]
+    curriculum.save()
+    assert list(Curriculum(RunFolder(".")).records.values()) == [(near, "paper", 800, rows)]
+    boards = curriculum.draw(3000, np.random.default_rng(0), exploring=True)
+    assert len({board[0] for board in boards}) > 20
+    for other, _, guide in boards:
+        assert sorted(other) != list(profile) and guide == rows[: len(guide)]
+        assert other[::-1][: len(guide)] == near[::-1][: len(guide)]
+
+
+@pytest.mark.slow
+def test_pretraining_is_killed_resumes_learns_and_serves_as_weights():
+    command = *PRETRAIN, "--out", "run", "--checkpoint-seconds", 0, "--json"
+    process = launch(*command, "--iterations", 10**6, devices=2)
+    wait_for(lambda: len(list(Path("run/checkpoints").glob("0*"))) > 1, process)
+    process.kill()
+    process.communicate()
+    fields = finish(launch("pretrain", "--out", "run", "--iterations", 60, "--json", devices=2))
+    assert 2 <= fields["resumed_from"] < fields["iterations"] == 60 and fields["games"] == 240
+    metrics = RunFolder("run").metrics()
+    assert [record["iteration"] for record in metrics] == list(range(1, 61))
+    assert metrics[-1]["tasks"] > metrics[0]["tasks"]
+    assert np.mean([r["policy_loss"] for r in metrics[-10:]]) < 0.9 * metrics[0]["policy_loss"]
+    for profile, model, cost, rows in Curriculum(RunFolder("run")).records.values():
+        assert_genuine(to_matrix(rows), cost, profile, model)
+    weights.save_weights(Path(), network.untrained(0))
+    task = weights.load_weights, pz_jax.default_profile(9), "paper", 32, 0, Budget()
+    trained, blind = (
+        np.mean([end.cost for end in games.kernels(task[0](place), *task[1:]) if end])
+        for place in ("run", ".")
+    )
+    assert trained < 0.9 * blind
+    assert "has sizes (8, 8), not (8, 9)" in refusal("pretrain", "--out", "run", "--sizes", "8:9")
+    assert "pz pretrain" in refusal("train", "--ell", 8, "--out", "run")
+    assert "--weights" in refusal("sample", "run")
 
 
 @pytest.mark.slow
@@ -193,3 +224,4 @@ def test_training_says_that_it_started_from_the_network():
     assert run["start"] == "the pretrained network" and run["best"]["complexity"] == 82
     pz_jax.train(6, out="other", iterations=4, settings=TINY, progress=False)
     assert "another start" in refusal("train", *TINY_FLAGS, "--pretrained", "--out", "other")
+    assert "holds no run of `pz pretrain`" in refusal("pretrain", "--out", "other")

@@ -123,6 +123,9 @@ title=Polar, SC
         ("\tEbN0\t=$x$\n0\t1.5\t0.25\n1\t2\t0.01\n2\t3\t\n", "=$x$"),
         ("name,list_size,ebn0,bler,low\n007,8,1.5,0.25,0.2\n007,8,2,0.01,0\n", "007, list 8"),
         ("ebn0,bler\n\uff11\uff0e\uff15,0.25\n2,0.01", "r"),
+        ("# rate 0.5\n1.5 0.25\n# list 8\n2 0.01", "r"),
+        ("Rate,0.5\n1.5,0.25\n2,0.01", "r"),
+        ("ebn0,1\n1.5,0.25\n2,0.01", "1"),
         (AFF3CT, "Polar, SC"),
     ],
 )
@@ -142,6 +145,8 @@ def test_references_as_people_save_them(text, label):
         ("ebn0,ber\n1,0.1", "no column is a block error rate"),
         ("ebn0;bler\n1;0.1\n2;12", "line 3"),
         ("ebn0;bler\n#REF!;0.2\n2;0.1", "line 2"),
+        ("ebn0;bler\n1*;0.2\nrerun\n2;0.1", "line 2"),
+        ("1*;0.2\nrerun\n2;0.1", "line 1"),
         ("ebn0;bler\n;0.2\n2;0.1", "line 2"),
         ("ebn0;bler\n1;0.1\n2;0.01\N{SUPERSCRIPT ONE}", "line 3"),
         ("1,0.5\n" * 200_000, "over the limit"),

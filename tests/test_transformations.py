@@ -23,7 +23,7 @@ from pz_jax.codec import Channel
 
 # Public names that take no traced array: they work on the host, or are data.
 NOT_JITTABLE = """
-design export_codec
+design export_codec pretrain
 HostLost NoKernelFound RunFolderError TrainingDiverged bler catalogue choose_kernels default_profile
 evaluate export_processor join_hosts load_kernel load_profile load_run operations plot_bler
 plot_front plot_kernel plot_operations plot_training polarization_behaviour reorder_columns sample
@@ -111,15 +111,7 @@ def rarer_searches():
     return [result.kernel.tolist() for result in found], order
 
 
-@pytest.mark.parametrize(
-    "job",
-    [
-        error_counts,
-        searches,
-        pytest.param(first_iterations, marks=pytest.mark.slow),
-        pytest.param(rarer_searches, marks=pytest.mark.slow),
-    ],
-)
+@pytest.mark.parametrize("job", [error_counts, searches, first_iterations, rarer_searches])
 @pytest.mark.slow
 def test_a_seed_gives_the_same_result_under_any_settings(job):
     with unusual_settings():

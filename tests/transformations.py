@@ -61,6 +61,7 @@ FUNCTIONS = {
         partial(pz_jax.sample_scaling_exponent, orders=32),
         lambda: [kernels(), keys()],
     ),
+    "designer": (pz_jax.designer(pz_jax.default_profile(7)), lambda: [keys()[:12]]),
     "game.init": (
         lambda column: game.step(PAPER_RULES, game.init(PAPER_RULES), column),
         lambda: [moves(4)],

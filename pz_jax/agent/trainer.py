@@ -20,7 +20,7 @@ from pz_jax.agent.iteration import (
 )
 from pz_jax.agent.loop import Loop, mesh_for, on_one_cpu
 from pz_jax.agent.network import Params
-from pz_jax.agent.pretrained import designer
+from pz_jax.agent.pretrained import games as pretrained_games
 from pz_jax.base.errors import NoKernelFound
 from pz_jax.catalog.paper import REWARD_RANGES, TABLE_I
 from pz_jax.game import DenseRewards
@@ -56,7 +56,9 @@ def _with_reward_range(config: Config, budget: Budget) -> Config:
 def _first_parent(config: Config, network: Params | None, budget: Budget) -> Start | None:
     rng = np.random.default_rng(config.seed)
     if network is not None:
-        games = designer.kernels(network, config.profile, config.model, _GAMES, config.seed, budget)
+        games = pretrained_games.kernels(
+            network, config.profile, config.model, _GAMES, config.seed, budget
+        )
         best = min(filter(None, games), default=None)
         if not best and not budget.interrupted:
             raise NoKernelFound(
@@ -73,7 +75,7 @@ def _check_resumable(
     folder: runs.RunFolder, chosen: Mapping[str, Any], network: Params | None
 ) -> None:
     config, start = runs.interpret(folder.description())
-    foreign = network is not None and not (start and start.origin == designer.ORIGIN)
+    foreign = network is not None and not (start and start.origin == pretrained_games.ORIGIN)
     others = ["another start than the pretrained network"] * foreign
     folder.check_resumable(dataclasses.asdict(config), chosen, others)
 

@@ -7,10 +7,10 @@ import jax
 import numpy as np
 
 from pz_jax.agent import checkpoints, runs
-from pz_jax.agent.pretrained import designer
-from pz_jax.agent.pretrained.weights import chosen_network
+from pz_jax.agent.pretrained import games as pretrained_games
 from pz_jax.agent.selfplay import play_out
 from pz_jax.agent.trainer import blank_state
+from pz_jax.api.network import chosen_network
 from pz_jax.base import arguments
 from pz_jax.base.errors import RunFolderError
 from pz_jax.base.modes import usual_settings
@@ -77,7 +77,7 @@ def sample(
     else:
         distances, model = choose_profile(ell, profile), "paper" if model is None else model
         check_model(model)
-        ends = designer.kernels(network, distances, model, games, seed, Budget())
+        ends = pretrained_games.kernels(network, distances, model, games, seed, Budget())
         with progress_bar(f"size {len(distances)}", games, progress) as bar:
             kernels = []
             for end in ends:

@@ -48,10 +48,12 @@ def _profile(request: Request) -> Profile:
 
 def _adviser(request: Request, budget: Budget) -> Adviser:
     # Flax is slow to import, and other searches have no use for it.
-    from pz_jax.agent.pretrained.designer import rebuilt_starts
+    from pz_jax.api.network import advised_starts
 
     rng = np.random.default_rng([request.seed, 1])
-    return partial(rebuilt_starts, request.goal.model, rng, budget)
+    return partial(
+        advised_starts, request.network, _profile(request), request.goal.model, rng, budget
+    )
 
 
 def _annealed(
@@ -67,7 +69,7 @@ def _annealed(
         cycles=cycles,
         target=request.target or 0,
         on_improve=on_improve,
-        adviser=_adviser(request, budget) if request.pretrained else None,
+        adviser=_adviser(request, budget) if request.network else None,
     )
 
 

@@ -38,7 +38,7 @@ class Request:
     target: int | None
     kernels: int | None
     steps: int | None
-    pretrained: bool
+    network: Any  # the weights of the pretrained network, if it is to help
 
 
 def _choice(name: str, value: Any, choices: Any) -> None:
@@ -148,11 +148,11 @@ def checked_request(
     seconds: Any,
     seed: Any,
     start: Start | None,
-    pretrained: bool,
+    network: Any,
     **given: Any,
 ) -> Request:
     """`given` has the limits `target`, `kernels` and `steps`."""
-    _check_method(method, goal, start, pretrained)
+    _check_method(method, goal, start, network is not None)
     limits = {name: arguments.optional_whole(name, value, 1) for name, value in given.items()}
     for name, limit in limits.items():
         if limit is not None and name not in LIMITS[method]:
@@ -162,7 +162,7 @@ def checked_request(
     elif not (method == "anneal" and limits["steps"]):
         seconds = 600 if method == "exact" else 300 if goal.ell > 16 else 30
     seed = arguments.checked_seed(seed)
-    return Request(goal, method, seconds, seed, start, pretrained=pretrained, **limits)
+    return Request(goal, method, seconds, seed, start, network=network, **limits)
 
 
 def claim_fresh_folder(folder: Path) -> None:

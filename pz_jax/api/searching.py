@@ -39,6 +39,7 @@ def search_kernel(
     kernels: int | None = None,
     steps: int | None = None,
     pretrained: bool = False,
+    weights: PathLike | None = None,
     out: PathLike | None = None,
     progress: bool = False,
 ) -> SearchResult:
@@ -50,7 +51,12 @@ def search_kernel(
     given = None if start is None else checked_start(start, ell)
     goal = checked_goal(ell, profile, model, order, given, min_exponent, max_scaling)
     limits = {"target": target, "kernels": kernels, "steps": steps}
-    request = checked_request(goal, method, seconds, seed, given, bool(pretrained), **limits)
+    network = None
+    if pretrained or weights is not None:  # Flax is slow to import
+        from pz_jax.api.network import chosen_network
+
+        network = chosen_network(pretrained, weights)
+    request = checked_request(goal, method, seconds, seed, given, network, **limits)
     path = None if out is None else output_path(out)
     hosts.decided_by_first(lambda: claim_fresh_folder(path) if path else None)
     folder, progress = (path, progress) if hosts.is_first() else (None, False)

@@ -10,8 +10,8 @@ import numpy as np
 
 from pz_jax.agent import runs
 from pz_jax.agent.config import checked_overrides
-from pz_jax.agent.pretrained.weights import chosen_network
 from pz_jax.agent.trainer import Trainer, config_here
+from pz_jax.api.network import chosen_network
 from pz_jax.api.run_control import CHECKPOINT_SECONDS, claimed, folder_for, run_limits
 from pz_jax.base import arguments
 from pz_jax.base.errors import NoKernelFound

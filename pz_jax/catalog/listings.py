@@ -5,6 +5,7 @@ A file can be taken apart in more than one way. Whoever asks knows which result 
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -101,11 +102,37 @@ def _cells(column: tuple[str, ...]) -> list[float] | None:
     return values if len(values) == len(column) else None
 
 
+def _cells_in(line: str) -> list[str]:
+    return re.findall(r"[^\s,;|&:\"'\[\]()]+", line)
+
+
+def _check_rows(text: str) -> None:
+    """Names a line inside a titled table that is unlike most others."""
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if _cells_in(line)]
+    kinds = [tuple(value_of(cell) is None for cell in _cells_in(line)) for _, line in lines]
+    usual, count = (Counter(kinds).most_common(1) or [((), 0)])[0]
+    if len(usual) < 2 or all(usual) or count <= max(len(lines) / 2, 2):
+        return
+    first = kinds.index(usual)
+    if first and kinds[first - 1] == (True,) * len(usual) and "=" not in lines[first - 1][1]:
+        for (n, line), kind in zip(lines[first:-1], kinds[first:], strict=False):
+            if kind != usual:
+                raise ValueError(
+                    f"line {n}: {line.strip()[:40]!r} is unlike the table's other rows"
+                )
+
+
+def _is_bare_index(text: str) -> bool:
+    """Whether it is a table under two titles or more, in which only the rows' numbers are left."""
+    head, *rest = text.strip().split("\n")
+    numbers = [re.fullmatch(r"[ |]*(\d{1,9})[\s,;|\"]*", line) for line in rest]
+    titled = re.search(r"[,;|\t]", head.strip(" |")) and re.search(r"[A-Za-z]", head)
+    return bool(titled and all(numbers)) and _counts(np.array([int(n[1]) for n in numbers if n]))
+
+
 def _table(text: str) -> Iterator[Listing]:
     """The last lines, as far as they have the same number of cells, without a header."""
-    rows = [
-        cells for line in text.split("\n") if (cells := re.findall(r"[^\s,;|&:\"'\[\]()]+", line))
-    ]
+    rows = list(filter(None, map(_cells_in, text.split("\n"))))
     if len(rows) < 3 or len(rows[-1]) > _MOST_COLUMNS:
         return
     kinds = [[value_of(cell) is None for cell in row] for row in rows]
@@ -174,7 +201,11 @@ def _text_listings(text: str, length: int) -> list[Listing]:
         text = re.sub(pattern, replacement, text, flags=re.M)
     if re.search(r"\.\.\.|[⋮⋯]", text):
         raise ValueError("dots stand for entries that were left out; print all of the list")
+    if _is_bare_index(without_comments(text)):
+        raise ValueError("the table has an index, but its column of values is empty")
     found = [*_literal_bits(text, length), *_table(pointed := _with_points(text))]
+    if not found:
+        _check_rows(text)
     if pointed != text:
         with suppress(ValueError):
             found += _flat(pointed, length)

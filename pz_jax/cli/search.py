@@ -63,7 +63,8 @@ def _summary(fields: dict[str, Any]) -> str:
     help="Reach this scaling exponent or a lower one, by any profile unless one is given.",
 )
 @click.option("--start", metavar="KERNEL", help="Improve this kernel.")
-@click.option("--pretrained", is_flag=True, help="anneal: let the shipped network rebuild rows.")
+@click.option("--pretrained", is_flag=True, help="anneal: let the shipped network give starts.")
+@common.weights_option
 @click.option(
     "--seconds", type=REAL, help="Time limit.  [default: 30; 300 above size 16; 600 if exact]"
 )

@@ -26,7 +26,9 @@ def to_matrix(rows: Iterable[Any]) -> np.ndarray:
 def reduce_word(word: int, echelon: Iterable[int]) -> int:
     """The least word of the coset of `word`; `echelon` comes from `echelon_form`."""
     for row in echelon:
-        word = min(word, word ^ row)
+        # x ^ row is the smaller of the two exactly when x has the leading bit of row.
+        if word ^ row < word:
+            word ^= row
     return word
 
 
@@ -43,11 +45,7 @@ def reduced(words: Iterable[int], basis: Rows = ()) -> Rows:
     """The reduced echelon basis of the span of `words` and `basis`, highest leading bit first."""
     rows = list(basis)
     for word in words:
-        for row in rows:
-            # x ^ row is the smaller of the two exactly when x has the leading bit of row.
-            if word ^ row < word:
-                word ^= row
-        if word:
+        if word := reduce_word(word, rows):
             rows = [row ^ word if row ^ word < row else row for row in rows]
             rows.append(word)
     rows.sort(reverse=True)

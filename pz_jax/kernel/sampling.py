@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from pz_jax.kernel.words import ONE
+from pz_jax.kernel.words import ONE, has_pivot
 from pz_jax.kernel.xla import stored
 
 
@@ -45,8 +45,7 @@ def sample_of(rows: Array, orders: Array) -> Sample:
     ordered, index = reduce(jnp.bitwise_or, terms), jnp.arange(len(rows))[:, None]
 
     def clear(k: Array, sample: Sample) -> Sample:
-        # x ^ row is the smaller of the two exactly when x has the leading bit of row.
-        clears = (index > k) & (sample.ordered ^ sample.ordered[k] < sample.ordered)
+        clears = (index > k) & has_pivot(sample.ordered, sample.ordered[k])
         return Sample(*(jnp.where(clears, x ^ x[k], x) for x in sample))
 
     start = Sample(ordered, jnp.broadcast_to(rows[:, None], ordered.shape))

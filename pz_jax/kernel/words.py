@@ -90,9 +90,13 @@ def columns_of(kernels: Array) -> Array:
     return reduce(jnp.bitwise_or, [jnp.where(row, ONE << i, ZERO) for i, row in enumerate(rows)])
 
 
+def has_pivot(words: Array, word: Array) -> Array:
+    """Which `words` have the leading bit of `word`: exactly those that adding it makes smaller."""
+    return words ^ word < words
+
+
 def eliminated(words: Array, word: Array) -> Array:
-    """A step of Gaussian elimination: adds `word` to those `words` that have its leading bit."""
-    # x ^ word is the smaller of the two exactly when x has that bit.
+    """A step of Gaussian elimination: adds `word` wherever `has_pivot`."""
     return jnp.minimum(words, words ^ word)
 
 

@@ -52,8 +52,8 @@ def address(forms: tuple[int, ...], axes: tuple[int, ...], phase: int) -> Addres
 def _add_shift(shifts: dict[int, int], mask: int, step: int) -> None:
     """Keeps the masks independent, since each costs the JAX executor a round of selects."""
     for known in shifts:
-        if mask ^ known < mask:
-            mask ^= known
+        if (rest := reduce_word(mask, [known])) != mask:
+            mask = rest
             shifts[known] ^= step
     if mask:
         shifts[mask] = step

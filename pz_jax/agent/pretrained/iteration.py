@@ -86,7 +86,7 @@ def _losses(params: Params, lesson: Lesson, imitating: Array) -> Array:
     return jnp.stack([policy, optax.softmax_cross_entropy(merits, target) + level])
 
 
-def play_games(settings: Settings, params: Params, games: Games, seeds: Array) -> Any:
+def play_games(settings: Settings, params: Params, games: Games, seeds: Any) -> Any:
     """`self_play` on every board. A CPU takes one at a time, whose tables stay in its cache."""
     shape = settings.sizes[1], settings.beam, settings.simulations
     game = partial(self_play, params, shape, games.first, games.imitating)
@@ -138,6 +138,8 @@ def pretraining_step(
         figures["rows"], figures["costs"] = lax.all_gather((rows, costs), AXIS, tiled=True)
         return Learner(params, opt_state, averaged), replay, figures
 
-    boards = Games(P(), P(), P(AXIS), P(AXIS))  # type: ignore[arg-type]
-    specs = {"in_specs": (P(), P(AXIS), boards), "out_specs": (P(), P(AXIS), P())}
-    return jax.shard_map(on_device, mesh=mesh, check_vma=False, **specs)(learner, replay, games)
+    whole: Any = P()
+    split: Any = P(AXIS)
+    given, made = (whole, split, Games(whole, whole, split, split)), (whole, split, whole)
+    step = jax.shard_map(on_device, mesh=mesh, in_specs=given, out_specs=made, check_vma=False)
+    return step(learner, replay, games)

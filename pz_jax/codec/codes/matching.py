@@ -30,7 +30,7 @@ def _greedy_order(forms: list[int]) -> list[tuple[int, int]]:
     while rest:
         column = max(rest, key=lambda j: (rest[j].bit_length(), -rest[j].bit_count(), j))
         form = rest.pop(column)
-        rest = {j: min(other, other ^ form) for j, other in rest.items()}
+        rest = {j: host.reduce_word(other, [form]) for j, other in rest.items()}
         order.append((column, form))
     return order
 

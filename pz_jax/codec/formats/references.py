@@ -26,7 +26,11 @@ _LABELS = ("name", "label", "curve", "code", "decoder", "listsize", "list", "l")
 # Not NFKC, which would read a footnote's superscript as one more digit.
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 
-_Row = tuple[int, list[str]]  # with its line number
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+    comment: bool = False  # it may hold the titles, but never a point
 
 
 class Reference(NamedTuple):
@@ -58,8 +62,8 @@ def _split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _is_data(cells: list[str]) -> bool:
-    return sum(_number(cell) is not None for cell in cells) >= 2
+def _is_data(row: _Row) -> bool:
+    return not row.comment and sum(_number(cell) is not None for cell in row.cells) >= 2
 
 
 def _rows(text: str) -> list[_Row]:
@@ -68,21 +72,23 @@ def _rows(text: str) -> list[_Row]:
     comments = {n for n, line in lines if line.lstrip().startswith(("#", "%", "//"))}
     for separator in "|;\t ,":
         rows = [
-            (n, _split(line.lstrip(" #%/") if n in comments else line, separator))
+            _Row(
+                n, _split(line.lstrip(" #%/") if n in comments else line, separator), n in comments
+            )
             for n, line in lines
         ]
-        data = [cells for n, cells in rows if n not in comments and _is_data(cells)]
+        data = [row.cells for row in rows if _is_data(row)]
         if separator == " " and not (data and all(_number(c) is not None for c in data[-1])):
             continue
         if data:
-            return [(n, cells) for n, cells in rows if n not in comments or not _is_data(cells)]
+            return [row for row in rows if not (row.comment and _is_data(_Row(0, row.cells)))]
     raise ValueError("no line has both a noise level and an error rate")
 
 
 def _level_column(titles: list[str], rows: Sequence[_Row]) -> tuple[str, int] | None:
     for axis, pattern in _LEVELS.items():
         for column, title in enumerate(titles):
-            filled = any(cells[column : column + 1] not in ([], [""]) for _, cells in rows)
+            filled = any(row.cells[column : column + 1] not in ([], [""]) for row in rows)
             if re.fullmatch(pattern, _plain(title)) and filled:
                 return axis, column
     return None
@@ -94,10 +100,11 @@ class _Layout(NamedTuple):
     rates: dict[int, str]  # the columns of error rates, with their titles where there are several
     labels: dict[int, str]  # the columns that tell curves apart, with what to put before a value
     width: int
+    first_line: int  # of the points, readable or not
 
 
 def _layout(heading: list[_Row], rows: list[_Row]) -> _Layout:
-    for _, titles in reversed(heading):
+    for line, titles, _ in reversed(heading):
         if len(titles) < 2 or not (found := _level_column(titles, rows)):
             continue
         labels = {
@@ -108,7 +115,7 @@ def _layout(heading: list[_Row], rows: list[_Row]) -> _Layout:
         rest = {
             column: title
             for column, title in enumerate(titles)
-            if title and column not in labels and not _level_column([title], [(0, ["0"])])
+            if title and column not in labels and not _level_column([title], [_Row(0, ["0"])])
         }
         named = {c: title for c, title in rest.items() if re.search(_ERROR_RATE, title.lower())}
         others = {
@@ -118,34 +125,28 @@ def _layout(heading: list[_Row], rows: list[_Row]) -> _Layout:
             raise ValueError(f"no column is a block error rate: {', '.join(titles)[:200]}")
         rates = dict.fromkeys(named, "") if len(named) == 1 else rates
         return _Layout(
-            None if found[0] == "snr" else found[0], found[1], rates, labels, len(titles)
+            None if found[0] == "snr" else found[0], found[1], rates, labels, len(titles), line + 1
         )
-    if any(len(list(filter(None, cells))) > 2 for _, cells in rows):
+    if any(len(list(filter(None, row.cells))) > 2 for row in rows):
         raise ValueError("there are more than two columns, and no titles such as Eb/N0 and BLER")
-    if heading and any(re.search(_OTHER_FIGURE, title.lower()) for title in heading[-1][1][1:2]):
-        raise ValueError(f"no column is a block error rate: {heading[-1][1][1][:60]}")
-    first = next(column for column, cell in enumerate(rows[0][1]) if cell)
-    return _Layout(None, first, {first + 1: ""}, {}, first + 2)
-
-
-def _has_rate(cells: list[str], layout: _Layout) -> bool:
-    rates = [_number(cell) for column, cell in enumerate(cells) if column in layout.rates]
-    return any(rate is not None and 0 <= rate <= 1 for rate in rates)
+    if heading and any(re.search(_OTHER_FIGURE, title.lower()) for title in heading[-1].cells[1:2]):
+        raise ValueError(f"no column is a block error rate: {heading[-1].cells[1][:60]}")
+    first = next(column for column, cell in enumerate(rows[0].cells) if cell)
+    numeric = (row for row in heading if re.match(r"\W*\d", "".join(row.cells[first : first + 1])))
+    return _Layout(None, first, {first + 1: ""}, {}, first + 2, next(numeric, rows[0]).line)
 
 
 def _parse(text: str, name: str) -> list[Reference]:
     title = re.search(r"^title=(.+)", text, re.M) if "[trace]" in text else None
     rows = _rows(text.rpartition("[trace]")[2] if title else text)
-    first = next(place for place, (_, cells) in enumerate(rows) if _is_data(cells))
+    first = next(place for place, row in enumerate(rows) if _is_data(row))
     if len(rows) - first > _MOST_POINTS:
         raise ValueError(f"it has more than {_MOST_POINTS:,} rows")
-    layout = _layout(rows[:first], rows[first:])
-    while first and _has_rate(rows[first - 1][1], layout):
-        first -= 1  # a point whose level is unreadable is no title
+    layout = _layout(rows[:first], [row for row in rows[first:] if not row.comment])
     curves: dict[str, list[tuple[float, float]]] = {}
-    for line, cells in rows[first:]:
+    for line, cells, comment in rows:
         cell = dict(enumerate(cells))
-        if all(_number(value) is None for value in cells):
+        if line < layout.first_line or comment or all(_number(value) is None for value in cells):
             continue  # a remark, or the titles again
         if any(cells[layout.width :]):
             raise ValueError(f"line {line} has more cells than titles; has it decimal commas?")

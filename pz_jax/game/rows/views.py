@@ -171,8 +171,8 @@ def _equal_columns(task: Task, position: Position, rows: Array) -> Array:
 
 
 def chosen_moves(moves: Moves, chosen: Array) -> Moves:
-    own = moves.rows, moves.syndromes, moves.legal, moves.effects, moves.far
-    return Moves(*stored(jax.tree.map)(lambda x: x[..., chosen], own), moves.targets, moves.survey)
+    own = {name: getattr(moves, name) for name in ("rows", "syndromes", "legal", "effects", "far")}
+    return moves._replace(**stored(jax.tree.map)(lambda x: x[..., chosen], own))
 
 
 def _far_views(

@@ -22,7 +22,7 @@ from pz_jax.search.starts.finding import find_starts
 
 _LEAST_SECONDS = 1.0  # worth spending on new starts
 
-Adviser = Callable[[list[Start], Found | None], list[Start]]
+Adviser = Callable[[Found | None], list[Start]]
 
 
 class Cheapest(Objective):
@@ -109,7 +109,7 @@ def anneal(
     """Anneals until the budget or the `cycles` run out, or the cost is at most `target`.
 
     With `given` kernels, every cycle starts from those or from the best so far. An `adviser`
-    sees the starts of every third cycle and the best kernel, and gives the starts to use.
+    is asked first for the other starts: in turn for variations on the best kernel and new ones.
     """
     ell, rng = len(profile), np.random.default_rng(seed)
     rule = Rule(KEEP_VALUES if free_order else KEEP_ORDER)
@@ -120,9 +120,10 @@ def anneal(
     def schedule() -> Iterator[Cycle]:
         for cycle in range(cycles) if cycles else itertools.count():
             hot, best = rng.choice(heats), objective.best
-            starts = [best.start] if best and cycle % 3 == 1 else source.for_cycle(cycle)
-            if adviser and starts and cycle % 3 == 2:
-                starts = adviser(starts, best)
+            starts = [best.start] if best and cycle % 3 == 1 else []
+            if adviser and not starts and (cycle % 3 == 2 or not given):
+                starts = adviser(best if cycle % 3 else None)
+            starts = starts or source.for_cycle(cycle)
             began = budget.elapsed
             yield Cycle(starts, cycle_length(ell, cycle), hot)
             if budget.timed:  # new large starts can be slow to find, and get a quarter as much time

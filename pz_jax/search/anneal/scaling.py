@@ -9,7 +9,7 @@ from jax import Array, lax
 from pz_jax.kernel import sampling
 from pz_jax.kernel.sampling import Sample
 from pz_jax.kernel.scaling import traced_exponent_of
-from pz_jax.kernel.words import weight
+from pz_jax.kernel.words import has_pivot, weight
 from pz_jax.kernel.xla import stored
 from pz_jax.search.anneal.moves import Exchange
 
@@ -39,7 +39,7 @@ def exchanged_sample(exchange: Exchange, sample: Sample, duals: Array) -> Sample
     dual_of_a = jnp.where(exchange.lower, duals, exchange.partner(duals))[..., None]
     adds = (weight(b.words & dual_of_a) & 1 != 0) != exchange.adds[..., None]
     first = Sample(*(jnp.where(adds, x ^ y, y) for x, y in zip(a, b, strict=True)))
-    clears = a.ordered ^ first.ordered < a.ordered
+    clears = has_pivot(a.ordered, first.ordered)
     return Sample(
         *(
             jnp.where(lower, new, jnp.where(upper, jnp.where(clears, x ^ new, x), old))

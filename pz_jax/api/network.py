@@ -1,0 +1,80 @@
+"""The pretrained network as a pure function, and as an adviser to annealing."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from pz_jax.agent.pretrained.games import ORIGIN, inputs_for, kernels, play_many
+from pz_jax.agent.pretrained.network import Params
+from pz_jax.agent.pretrained.weights import load_weights
+from pz_jax.base.modes import usual_tracing
+from pz_jax.base.storage import PathLike
+from pz_jax.catalog.profiles import choose_profile
+from pz_jax.kernel.batching import over_batch
+from pz_jax.kernel.cost import SINGULAR, check_model
+from pz_jax.kernel.host import Rows
+from pz_jax.kernel.profiles import Profile
+from pz_jax.kernel.words import unpack
+from pz_jax.runtime.budget import Budget
+from pz_jax.search.result import Found, Start
+from pz_jax.search.starts.constructions import distances_of
+
+_REBUILT = f", with upper rows by {ORIGIN}"
+_OPENINGS, _GAMES_AN_OPENING = 4, 4  # for one cycle of annealing
+
+
+def chosen_network(pretrained: bool, weights: PathLike | None) -> Params | None:
+    if weights is not None and not pretrained:
+        raise ValueError("--weights goes with --pretrained")
+    return load_weights(weights) if pretrained else None
+
+
+@partial(jax.jit, static_argnums=0)
+def _play(ell: int, inputs: tuple[Any, ...], key: Array) -> tuple[Array, Array]:
+    rows, cost = over_batch(
+        partial(play_many, ell, inputs), 0, jax.random.bits(key, (), jnp.uint32)
+    )
+    kernel = unpack(rows[ell - 1 :: -1], ell).astype(jnp.uint8)
+    return jnp.where(cost < SINGULAR, kernel, 0), cost
+
+
+def designer(
+    profile: Sequence[int] | PathLike, model: str = "paper", *, weights: PathLike | None = None
+) -> Callable[[Array], tuple[Array, Array]]:
+    """A pure function `play(key) -> (kernel, cost)`: one game of the network from the empty board.
+
+    It works under `jax.jit` and `jax.vmap`. The kernel is uint8[ℓ, ℓ] and the cost int32. A lost
+    game gives zeros and the largest int32. `weights` is a folder of `pretrain`.
+    """
+    distances = choose_profile(None, profile)
+    check_model(model)
+    inputs = inputs_for(load_weights(weights), distances, model)
+    return usual_tracing()(lambda key: _play(len(distances), inputs, key))
+
+
+def advised_starts(
+    params: Params,
+    profile: Profile,
+    model: str,
+    rng: np.random.Generator,
+    budget: Budget,
+    best: Found | None,
+) -> list[Start]:
+    """For a cycle of annealing: new upper rows for the `best` kernel, or else whole new kernels.
+
+    Annealing finds good columns for the bottom rows, but rarely leaves the codes above them.
+    """
+    ell, origin = len(profile), ORIGIN
+    openings: list[Rows] = [()] * _OPENINGS
+    if best:
+        profile = tuple(distances_of([best.rows])[0, ::-1].tolist())
+        openings = [best.rows[:k] for k in rng.integers(ell // 6, ell // 2, size=_OPENINGS)]
+        origin = best.origin.removesuffix(_REBUILT) + _REBUILT * (best.origin != ORIGIN)
+    play = partial(kernels, params, profile, model, _GAMES_AN_OPENING)
+    ends = [end for rows in openings for end in play(int(rng.integers(2**31)), budget, rows) if end]
+    return [Start(end.rows, origin) for end in sorted(ends)[:8]]

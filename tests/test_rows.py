@@ -1,0 +1,119 @@
+"""The game by rows, against the plain twins."""
+
+from collections import Counter
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+import twins
+from helpers import random_kernel
+
+import pz_jax
+from pz_jax.game.rows import chance, far_words, moves, rules
+from pz_jax.kernel.cosets import coset_weights
+from pz_jax.kernel.host import to_rows
+from pz_jax.kernel.sections import padded_sections, split_sections
+from pz_jax.kernel.words import image
+
+LARGEST = 20
+
+
+@jax.jit
+def step(task, level, position, words):
+    """The distances and effects of `words`, and the position with the first of them."""
+    distances = coset_weights(position.cosets, level, image(position.cosets.checks, words))
+    effects = rules.effects(task, position, level, words)
+    return distances, effects, rules.with_row(position, level, words[0], effects.cost[0])
+
+
+@jax.jit
+def look(task, level, position, given, seed):
+    found = moves.sampled_moves(task, position, level, seed, given)
+    far = far_words.Probes(*(x[1:] for x in found.survey.whole))
+    state = position.cosets, level, found.targets, far, found.syndromes[:1]
+    return found, far_words.survivors(*state), far_words.surviving_pairs(*state, seed)
+
+
+def walk(kernel, model, rng):
+    """At each row of the kernel: the rows below, the game's state, and `step` on some words."""
+    rows, ell = to_rows(kernel), len(kernel)
+    task = rules.Task.of(pz_jax.partial_distances(kernel).tolist(), model)
+    first = rules.first_level(ell)
+    position = rules.empty_board(jax.tree.map(jnp.asarray, first), LARGEST)
+    for k, row in enumerate(rows):
+        words = np.array([row, *rng.integers(2**ell, size=3)], np.uint32)
+        state = task, first._replace(k=np.int32(k)), position
+        distances, effects, position = step(*state, words)
+        yield rows[:k], state, words.tolist(), distances, jax.device_get(effects)
+
+
+@pytest.mark.parametrize("model", ["paper", "sections"])
+@pytest.mark.parametrize("ell", [2, 3, 7, 12, 13])
+def test_distances_dimensions_and_costs(ell, model):
+    rng = np.random.default_rng(ell)
+    kernel = random_kernel(rng, ell, 0.35)
+    costs = np.cumsum(twins.phase_costs(kernel, model)[::-1])
+    for below, _, words, distances, effects in walk(kernel, model, rng):
+        assert distances.tolist() == [twins.distance(word, below) for word in words]
+        assert effects.cost[0] == costs[len(below)]
+        rows = [*below, words[0]]
+        for n, (start, stop, _) in enumerate(padded_sections(ell)[: rules.SPLIT]):
+            assert effects.punctured[n, 0] == twins.punctured(rows, start, stop)
+            assert effects.shortened[n, 0] == twins.shortened(rows, start, stop)
+
+
+def test_distances_before_and_after_there_is_a_table():
+    rng, tabled = np.random.default_rng(0), set()
+    for below, (_, level, _), words, distances, _ in walk(random_kernel(rng, 20), "paper", rng):
+        if len(below) < 10:
+            assert distances.tolist() == [twins.distance(word, below) for word in words]
+            tabled.add(bool(level.tabled))
+    assert tabled == {False, True}
+
+
+def test_the_padded_tree_splits_the_same_sections():
+    for ell in range(2, 33):
+        assert tuple(s for s in padded_sections(ell) if s.size > 1) == split_sections(ell)
+
+
+def test_the_hull_of_an_even_code():
+    rng = np.random.default_rng(0)
+    for below, _, words, _, effects in list(walk(pz_jax.load_kernel("pz12"), "paper", rng))[:-1]:
+        rows = [*below, words[0]]
+        hull = [x for x in twins.span(rows) if all((x & y).bit_count() % 2 == 0 for y in rows)]
+        assert 2 ** effects.hull[0] == len(hull)
+
+
+@pytest.mark.parametrize("name", ["pz9", "pz12-free", "pz20"])
+def test_sampled_moves_are_legal_distinct_and_begin_with_the_given_row(name):
+    kernel = pz_jax.load_kernel(name)
+    wanted = pz_jax.partial_distances(kernel).tolist()[::-1]
+    for below, state, words, *_ in list(walk(kernel, "paper", np.random.default_rng(0)))[:8]:
+        found = jax.device_get(look(*state, np.uint32(words[0]), np.uint32(1))[0])
+        rows, code = found.rows[found.legal].tolist(), twins.span(below)
+        assert found.legal[0] and rows[0] ^ words[0] in code
+        assert {twins.distance(row, below) for row in rows} == {wanted[len(below)]}
+        assert len({min(row ^ x for x in code) for row in rows}) == len(rows)
+        assert look(*state, np.uint32(0), np.uint32(2))[0].legal.any()
+
+
+def test_far_cosets_are_counted_exactly_while_few_and_their_pairs_without_bias():
+    kernel = pz_jax.load_kernel("pz10")
+    below, state, words, *_ = list(walk(kernel, "paper", np.random.default_rng(0)))[1]
+    away = [twins.distance(x, [*below, words[0]]) for x in range(1024)]
+    draws = [look(*state, np.uint32(words[0]), np.uint32(seed)) for seed in range(200)]
+    targets = draws[0][0].targets
+    assert targets.distance.tolist() == [4, 2, 1] and targets.needed.tolist() == [7, 127, 255]
+    far = [x for x in range(1024) if away[x] >= 4 and away[x] % 2 == 0]
+    assert all(draw[1][0, 0] == len(far) / 2 for draw in draws)
+    pairs = sum(away[x ^ y] >= 4 for x in far for y in far) / 4
+    assert np.mean([draw[2][0, 0] for draw in draws]) == pytest.approx(pairs, rel=0.15)
+    assert pairs > 0
+
+
+def test_gumbel_noise_draws_by_the_softmax():
+    odds = np.array([0.1, 0.2, 0.7])
+    noise = np.asarray(chance.gumbel(jnp.uint32(0), 20_000, 3))
+    counts = Counter((np.log(odds) + noise).argmax(axis=1).tolist())
+    assert [counts[n] / 20_000 for n in range(3)] == pytest.approx(odds, abs=0.012)
