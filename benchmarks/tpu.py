@@ -144,7 +144,7 @@ def pretraining(mesh):
     learner = jax.eval_shape(partial(pretrainer.first_learner, settings))
     replay = jax.eval_shape(partial(pretrainer.empty_replay, settings))
     games = pretrainer.games_of(
-        [(pz_jax.default_profile(24), "paper", ())] * settings.boards, False
+        [pretrainer.Board(pz_jax.default_profile(24), "paper", ())] * settings.boards, False
     )
     arguments = shaped(mesh, (learner, replay, np.int32(0), games, np.zeros(2, np.uint32)))
     yield f"{settings.boards} boards", pretraining_step.lower(settings, mesh, *arguments)

@@ -181,12 +181,13 @@ def test_a_record_only_falls_and_new_tasks_keep_clear_of_the_held_out():
     (profile, _), curriculum = held_out()["small"][3], Curriculum(RunFolder("."))
     near, rows = (*profile[:-1], 14), tuple(range(1, 17))
     offers = [(900, rows), (950, rows[::-1]), (2**31 - 1, rows), (800, rows)]
-    assert [curriculum.offer((near, "paper", ()), end) for end in offers] == [0, 0, 0, 1]
+    assert [curriculum.offer(near, "paper", *end) for end in offers] == [0, 0, 0, 1]
     curriculum.save()
     assert list(Curriculum(RunFolder(".")).records.values()) == [(near, "paper", 800, rows)]
     boards = curriculum.draw(3000, np.random.default_rng(0), exploring=True)
     assert len({board[0] for board in boards}) > 20
-    for other, _, guide in boards:
+    for other, model, guide, bar in boards:
+        assert (bar == 824) == ((other, model) == (near, "paper"))
         assert sorted(other) != list(profile) and guide == rows[: len(guide)]
         assert other[::-1][: len(guide)] == near[::-1][: len(guide)]
 

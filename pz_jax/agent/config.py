@@ -17,7 +17,7 @@ _SHARDS = 8
 
 @dataclass(frozen=True)
 class Config:
-    """Everything that decides what an iteration computes. docs/training.md explains each field."""
+    """Everything that decides what an iteration computes. `pz train --help` explains each field."""
 
     profile: Profile
     model: str = "paper"

@@ -61,7 +61,19 @@ def _from_bytes(data: bytes) -> Any:
 def load_kernel(source: Any) -> np.ndarray:
     """A checked kernel, uint8[ℓ, ℓ], from a built-in name, a file, a run folder or an array.
 
-    A built-in name wins over a file of that name, which `./name` reaches.
+    A built-in name wins over a file of that name, which `./name` reaches. A file has 1 MiB at most,
+    and may hold:
+
+    - a string of bits per row, or entries apart by spaces, commas, semicolons or tabs;
+    - hexadecimal rows, with column 0 as the top bit. Those of decimal digits alone need `0x`;
+    - JSON: a list of rows, or an object with `kernel` or `best`, as `pz search --json` prints;
+    - one square matrix as `.npy`, or as `.mat` of versions 4 to 7; never a pickle;
+    - a table with a header row, row labels or decimal commas;
+    - source code of NumPy, MATLAB, R, Julia, Sage, GAP, C or LaTeX, or what their consoles print.
+
+    Byte-order marks, UTF-16, comments, and a title or a size on top are accepted, but not read for
+    meaning. Code around the brackets must be known to change nothing, as `np.array(...)` is. Any
+    other operation is refused by name, and so is a print with dots for entries left out.
     """
     if not isinstance(source, str | os.PathLike):
         spelled = isinstance(source, list | tuple) and all(isinstance(row, str) for row in source)

@@ -38,8 +38,9 @@ _OPTIONS = [
     click.option(
         "--frozen-format",
         metavar="WORD[,WORD]",
-        help="What it holds: frozen, open, best-first, worst-first, ranks, reliabilities or "
-        "error-rates, and any of from-0, from-1, last-first, bit-reversed.",
+        help="What it holds: frozen or open (indices or a mask), best-first or worst-first (all "
+        "indices), or ranks, reliabilities or error-rates (a value for each bit). "
+        "Add any of from-0, from-1, last-first, bit-reversed.",
     ),
     click.option(
         "--rate-matching",

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 import pz_jax
-from pz_jax.cli import common
+from pz_jax.cli import common, settings_help
 from pz_jax.cli.numbers import REAL, WHOLE
 from pz_jax.runtime.cores import use_all_cores
 
@@ -77,7 +77,7 @@ def _summary(run: Any) -> str:
     )
 
 
-@click.command()
+@click.command(epilog=settings_help.TRAIN)
 @common.ell_option
 @common.profile_option
 @_out_option
@@ -112,7 +112,7 @@ def _sizes(text: str | None) -> tuple[int, int] | None:
     return int(match[1]), int(match[2] or match[1])
 
 
-@click.command()
+@click.command(epilog=settings_help.PRETRAIN)
 @_out_option
 @click.option("--sizes", metavar="A:B", help="The smallest and largest size.  [default: 6:26]")
 @click.option("--minutes", type=REAL, help="Total training time of the run.  [default: 60]")

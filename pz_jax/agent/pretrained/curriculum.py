@@ -3,6 +3,7 @@
 import json
 import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +18,15 @@ from pz_jax.kernel.profiles import Profile, impossibility
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
 
-Board = tuple[Profile, str, Rows]  # a task, and the rows that guide its game
-_NEW = 0.2  # the share of games that try a task next to a solved one
+_NEW, _CUT = 0.2, 0.15  # the shares of games that try a new task, and that lose their guide early
+_NEAR = 1.03  # a game that ends so near the record is still worth following
+
+
+class Board(NamedTuple):
+    profile: Profile
+    model: str
+    guide: Rows  # bottom rows that stay in the beam
+    bar: int = SINGULAR - 1  # the most that a game may cost and count as won
 
 
 @cache
@@ -26,16 +34,6 @@ def _appeal(profile: Profile) -> float:
     """Tight profiles teach the most, and the default ones are asked for most."""
     default = profile == default_profile(len(profile))
     return 0.1 + math.exp(-max(slack(profile), 0)) + 3 * default
-
-
-def _next_to(record: Record, rng: np.random.Generator) -> Board:
-    """A similar task. The record guides it as far as the profiles agree."""
-    model = MODELS[rng.integers(len(MODELS))] if rng.random() < 0.4 else record.model
-    profile = neighbour(record.profile, rng)
-    if impossibility(profile) or is_held_out(profile):
-        profile = record.profile
-    shared = np.cumprod(np.equal(profile, record.profile)[::-1]).sum()
-    return profile, model, record.rows[:shared]
 
 
 class Curriculum:
@@ -54,13 +52,12 @@ class Curriculum:
             raise ValueError(f"{self._path} is damaged") from None
 
     def _take(self, records: list[Record]) -> None:
-        for profile, model, cost, rows in records:
-            self.offer((tuple(profile), model, ()), (cost, rows))
+        for record in records:
+            self.offer(*record)
 
-    def offer(self, board: Board, end: tuple[int, Rows]) -> bool:
-        """Keeps a game's cost and rows unless the task has better; tells whether they beat it."""
-        (profile, model, _), (cost, rows) = board, end
-        old = self.records.get((profile, model))
+    def offer(self, profile: Profile, model: str, cost: int, rows: Rows) -> bool:
+        """Keeps a kernel unless the task has a better one; tells whether it beats that."""
+        profile, old = tuple(profile), self.records.get((tuple(profile), model))
         if cost < SINGULAR and (not old or cost <= old.cost):
             self.records[profile, model] = Record(profile, model, cost, tuple(rows[: len(profile)]))
         return bool(old and cost < old.cost)
@@ -82,6 +79,21 @@ class Curriculum:
             if hosts.is_first():
                 self.save()
 
+    def _board(self, record: Record, rng: np.random.Generator, kind: float) -> Board:
+        """For a new task, a record next to it is the guide as far as their profiles agree."""
+        profile, model, depth = record.profile, record.model, len(record.rows)
+        if kind < _NEW:
+            model = MODELS[rng.integers(len(MODELS))] if rng.random() < 0.4 else model
+            if not (impossibility(near := neighbour(profile, rng)) or is_held_out(near)):
+                profile, depth = near, np.cumprod(np.equal(near, profile)[::-1]).sum()
+        elif kind < _NEW + _CUT:
+            depth = max(int(rng.integers(-depth // 3, depth // 3)), 0)
+        board, known = (
+            Board(profile, model, record.rows[:depth]),
+            self.records.get((profile, model)),
+        )
+        return board._replace(bar=int(_NEAR * known.cost)) if known else board
+
     def draw(self, count: int, rng: np.random.Generator, exploring: bool) -> list[Board]:
         """Of one size. Larger sizes are drawn more often."""
         sizes = np.array(sorted({len(profile) for profile, _ in self.records}))
@@ -89,7 +101,4 @@ class Curriculum:
         records = [record for record in self.records.values() if len(record.profile) == ell]
         odds = np.array([_appeal(record.profile) for record in records])
         drawn = [records[n] for n in rng.choice(len(records), count, p=odds / odds.sum())]
-        return [
-            _next_to(r, rng) if exploring and rng.random() < _NEW else (r.profile, r.model, r.rows)
-            for r in drawn
-        ]
+        return [self._board(record, rng, rng.random() if exploring else 1) for record in drawn]

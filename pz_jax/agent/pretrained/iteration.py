@@ -27,7 +27,7 @@ _AVERAGED = 0.02  # each iteration's share in the averaged weights
 
 @dataclass(frozen=True)
 class Settings:
-    """docs/pretrained.md explains each."""
+    """`pz pretrain --help` explains each."""
 
     sizes: tuple[int, int] = (6, 26)
     seed: int = 0
@@ -66,9 +66,8 @@ class Games(NamedTuple):
     """What to play in one iteration."""
 
     first: Level
-    imitating: Array  # bool
-    tasks: Task  # [B]
-    guides: Array  # uint32[B, 32]
+    imitating: Array | bool
+    boards: tuple[Task, Array, Array]  # [B]: the tasks, guides and bars of `self_play`
 
 
 def _losses(params: Params, lesson: Lesson, imitating: Array) -> Array:
@@ -77,12 +76,12 @@ def _losses(params: Params, lesson: Lesson, imitating: Array) -> Array:
     merits = jnp.where(lesson.present, merits, ILLEGAL)
     searched = lesson.searched * lesson.present
     target = searched / (searched.sum() + 1e-9) * jnp.where(imitating, 0, _BOOTSTRAP)
-    target = target.at[0].add(lesson.completed * (1 - target.sum()))
+    target = target.at[0].add(lesson.won * (1 - target.sum()))
     # The search compares merits across rows, so their level is held near 0.
     level = 0.01 * lesson.present.any() * jax.nn.logsumexp(merits) ** 2
     logits = policy_logits(jax.tree.map(lambda x: x[0], preferences), lesson.traits)
     logits = jnp.where(lesson.traits.legal, logits, ILLEGAL)
-    policy = optax.softmax_cross_entropy(logits, lesson.policy * lesson.completed)
+    policy = optax.softmax_cross_entropy(logits, lesson.policy * lesson.won)
     return jnp.stack([policy, optax.softmax_cross_entropy(merits, target) + level])
 
 
@@ -91,7 +90,7 @@ def play_games(settings: Settings, params: Params, games: Games, seeds: Any) -> 
     shape = settings.sizes[1], settings.beam, settings.simulations
     game = partial(self_play, params, shape, games.first, games.imitating)
     return lax.platform_dependent(
-        (games.tasks, games.guides, seeds),
+        (*games.boards, seeds),
         cpu=partial(lax.map, lambda board: game(*board)),
         default=lambda boards: jax.vmap(game)(*boards),
     )
@@ -135,11 +134,11 @@ def pretraining_step(
         averaged = optax.incremental_update(params, learner.averaged, step)
         figures = {"policy_loss": losses[0], "value_loss": losses[1]}
         figures["finite"] = jnp.isfinite(ravel_pytree(params)[0]).all()
-        figures["rows"], figures["costs"] = lax.all_gather((rows, costs), AXIS, tiled=True)
+        figures["ends"] = lax.all_gather((costs, rows), AXIS, tiled=True)
         return Learner(params, opt_state, averaged), replay, figures
 
     whole: Any = P()
     split: Any = P(AXIS)
-    given, made = (whole, split, Games(whole, whole, split, split)), (whole, split, whole)
+    given, made = (whole, split, Games(whole, whole, split)), (whole, split, whole)
     step = jax.shard_map(on_device, mesh=mesh, in_specs=given, out_specs=made, check_vma=False)
     return step(learner, replay, games)

@@ -14,7 +14,7 @@ from jax.sharding import PartitionSpec as P
 from pz_jax.agent import runs
 from pz_jax.agent.learner import AXIS
 from pz_jax.agent.loop import Loop, mesh_for, on_one_cpu
-from pz_jax.agent.pretrained.curriculum import Curriculum
+from pz_jax.agent.pretrained.curriculum import Board, Curriculum
 from pz_jax.agent.pretrained.iteration import Games, Learner, Settings, play_games, pretraining_step
 from pz_jax.agent.pretrained.network import untrained
 from pz_jax.agent.pretrained.weights import save_weights
@@ -50,15 +50,17 @@ def first_learner(settings: Settings) -> Learner:
     return Learner(params, settings.optimizer.init(params), params)
 
 
-def games_of(boards: list[Any], imitating: bool) -> Games:
-    """`boards` has a profile, a model and the guide's rows for each."""
-    tasks = jax.tree.map(lambda *x: np.stack(x), *(Task.of(*board[:2]) for board in boards))
-    guides = np.stack([padded(board[2], np.uint32) for board in boards])
-    return Games(first_level(len(boards[0][0])), np.bool_(imitating), tasks, guides)  # type: ignore[arg-type]
+def games_of(boards: list[Board], imitating: bool) -> Games:
+    each = [
+        (Task.of(p, model), padded(rows, np.uint32), np.int32(bar))
+        for p, model, rows, bar in boards
+    ]
+    columns = jax.tree.map(lambda *x: np.stack(x), *each)
+    return Games(first_level(len(boards[0].profile)), imitating, columns)
 
 
 def empty_replay(settings: Settings) -> Any:
-    games, seeds = games_of([((1, 2), "paper", ())], False), np.zeros(1, np.uint32)
+    games, seeds = games_of([Board((1, 2), "paper", ())], False), np.zeros(1, np.uint32)
     lessons = jax.eval_shape(lambda: play_games(settings, untrained(0), games, seeds))[2]
     shape = settings.boards, settings.replay
     return jax.tree.map(lambda x: jnp.zeros((*shape, *x.shape[2:]), x.dtype), lessons)
@@ -98,14 +100,14 @@ class Pretrainer(Loop):
         self._state, self._replay, figures = pretraining_step(
             settings, self._mesh, self._state, self._replay, self._written, games, key
         )
-        self._written += len(boards[0][0]) - 1
-        figures = {name: np.asarray(x).tolist() for name, x in figures.items()}
-        ends = list(zip(figures.pop("costs"), figures.pop("rows"), strict=True))
+        self._written += len(boards[0].profile) - 1
+        figures = jax.tree.map(lambda x: np.asarray(x).tolist(), figures)
+        ends = list(zip(boards, zip(*figures.pop("ends"), strict=True), strict=True))
         return figures | {
-            "size": len(boards[0][0]),
+            "size": len(boards[0].profile),
             "games": len(ends),
-            "completed": sum(cost < SINGULAR for cost, _ in ends),
-            "records": sum(map(self.curriculum.offer, boards, ends)),
+            "completed": sum(cost < SINGULAR for _, (cost, _) in ends),
+            "records": sum(self.curriculum.offer(*board[:2], *end) for board, end in ends),
             "tasks": len(self.curriculum.records),
         }
 

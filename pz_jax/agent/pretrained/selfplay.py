@@ -23,6 +23,7 @@ from pz_jax.kernel.cosets import WIDTH, Level
 from pz_jax.kernel.cost import SINGULAR
 
 _SHOWN = 16  # positions in a lesson
+_NOISE = 0.6
 _DEAD_END = -10.0  # the most merit that a look ahead can take away
 # A merit is the log-odds of leading to the best kernel, and a value corrects it one for one.
 _QTRANSFORM = partial(
@@ -39,7 +40,7 @@ class Lesson(NamedTuple):
     searched: Array  # float32[_SHOWN]: the search's improved policy
     traits: Traits  # of the candidates after the first position
     policy: Array  # float16[M], over those
-    completed: Array  # bool
+    won: Array  # bool
 
 
 class _Turn(NamedTuple):
@@ -73,22 +74,24 @@ def self_play(
     params: Params,
     shape: tuple[int, int, int],
     first: Level,
-    imitating: Array,
+    imitating: Array | bool,
     task: Task,
     guide: Array,
+    bar: Array,
     seed: Array,
 ) -> tuple[Array, Array, Lesson]:
     """One game's rows and cost, and its lessons [32], of which the first ℓ − 1 count.
 
     `shape` is (the largest size, the beam, the simulations). The beam's first position follows the
     rows `guide` [32] as far as they go. When `imitating`, their kernel wins whatever it costs.
+    A game that costs more than the `bar` teaches only what the search saw.
     """
     (largest, width, simulations), seeds = shape, chance.bits(seed, WIDTH + 1, 2)
 
     def turn(k: Array, state: tuple[Node, Any, _Turn]) -> tuple[Node, Any, _Turn]:
         (beam, (children, seen), turns), level = state, first._replace(k=k)
         merits, guided = children.merits.ravel(), (guide[k] != 0) * CERTAIN
-        scores = (merits + play.NOISE * chance.gumbel(seeds[k, 0], len(merits))).at[0].add(guided)
+        scores = (merits + _NOISE * chance.gumbel(seeds[k, 0], len(merits))).at[0].add(guided)
         noise = play.uncrowded(scores, children.kinds.ravel()) - merits
         usual = play.mean_cost(children.costs.ravel()[lax.top_k(merits + noise, width)[1]])
 
@@ -138,6 +141,6 @@ def self_play(
 
     path = lax.fori_loop(0, top, traced_back, jnp.full(WIDTH, best))
     rows = beam.position.rows[best // DRAWN].at[top].set(last.rows.ravel()[best])
-    won = costs[best] < SINGULAR
+    won = costs[best] <= bar
     lessons = jax.vmap(lambda k: _lesson(task, first._replace(k=k), turns, path, won, seeds[-1, 1]))
     return rows, costs[best], lessons(jnp.arange(WIDTH))

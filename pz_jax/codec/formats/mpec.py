@@ -127,7 +127,16 @@ def _parse(text: str, folder: Path) -> PolarCode:
 
 
 def read_mpec(path: PathLike) -> PolarCode:
-    """Reads a specification. A kernel's name is a built-in one, or a file beside it."""
+    """Reads a specification in the format of SCLKernelDecoder. Its lines hold:
+
+    1. The length sent, the dimension, the minimum distance (ignored, and written as 0), and the
+       counts of layers, of shortened and of punctured positions.
+    2. A kernel for each layer: a built-in name, `A` for Arıkan's, or a file beside this one, with
+       or without a leading `-` or `<`. `Trofimiuk16_345` and `Trofimiuk32_342` are K16 and K32.
+    3. The shortened and then the punctured positions, if any.
+    4. For each frozen bit of the full-length code, a count and that many indices whose sum is
+       zero. The last is the frozen bit.
+    """
     try:
         return _parse(decode_text(read_limited(path, 64 * MIB)), user_path(path).parent)
     except ValueError as error:

@@ -22,6 +22,7 @@ _ERROR_RATE = (
     r"(?<![a-z])(bler|fer|wer|(block|frame|word)[ _-]?error[ _-]?(rate|ratio|prob\w*))(?![a-z])"
 )
 _OTHER_FIGURE = r"(?<![a-z])(ber|bit|frames?|fra|errors?|[bf]e|time|seconds|low|high)(?![a-z])"
+_COMMENT = r"\s*(%|//|#(?!N/A|[A-Z/0]+[!?]))"  # #REF! and its like are a spreadsheet's errors
 _LABELS = ("name", "label", "curve", "code", "decoder", "listsize", "list", "l")
 # Not NFKC, which would read a footnote's superscript as one more digit.
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
@@ -69,7 +70,7 @@ def _is_data(row: _Row) -> bool:
 def _rows(text: str) -> list[_Row]:
     """By the first separator that gives numbers. A comma may be a decimal one, so it comes last."""
     lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
-    comments = {n for n, line in lines if line.lstrip().startswith(("#", "%", "//"))}
+    comments = {n for n, line in lines if re.match(_COMMENT, line)}
     for separator in "|;\t ,":
         rows = [
             _Row(
@@ -171,7 +172,16 @@ def _parse(text: str, name: str) -> list[Reference]:
 
 
 def read_reference(path: PathLike) -> list[Reference]:
-    """The curves in a CSV file or in one of AFF3CT's result files, of 1 MiB at most."""
+    """The curves in a CSV file or in one of AFF3CT's result files, of 1 MiB at most.
+
+    Two columns without titles are the level and the block error rate. With titles:
+
+    - The level is Eb/N0, Es/N0, SNR or probability. Plots take SNR for Eb/N0, and shift Es/N0 by
+      the rate of their first curve.
+    - Each column BLER, FER or WER is a curve. Without these, so is every column that is not a count
+      or a bit error rate.
+    - A column name, label or list_size gives a curve for each of its values.
+    """
     try:
         return _parse(decode_text(read_limited(path, MIB)), Path(path).stem)
     except (ValueError, csv.Error) as error:
