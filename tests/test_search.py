@@ -21,9 +21,10 @@ from helpers import (
 import pz_jax
 from pz_jax.kernel import host
 from pz_jax.kernel.host import to_matrix, to_rows
+from pz_jax.kernel.leaders import as_leaders, table_around, table_inside
 from pz_jax.kernel.profiles import impossibility
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.starts import constructions, cosets
+from pz_jax.search.starts import constructions
 from pz_jax.search.starts.finding import find_starts
 
 RECORDS = json.loads((DATA / "records.json").read_text())
@@ -165,8 +166,8 @@ def test_minimum_exponent_met_and_out_of_reach():
 
 def test_coset_tables_equal_twin():
     rows = twins.words(random_kernel(np.random.default_rng(1), 9))
-    around = cosets.table_around(rows[:3], 9)
-    inside = cosets.table_inside(rows[:6]).merge(0b101).merge(0b11)
+    around = table_around(rows[:3], 9)
+    inside = table_inside(rows[:6]).merge(0b101).merge(0b11)
     merged = [rows[0] ^ rows[2], rows[0] ^ rows[1]]
     for table, code in ((around, rows[:3]), (inside, merged)):
         assert table.weights.tolist() == [
@@ -199,7 +200,7 @@ def test_starts_for_large_default_profiles(ell):
 def test_rows_become_coset_leaders_of_the_same_chain(ell):
     kernel = random_kernel(np.random.default_rng(ell), ell)
     rows = host.to_rows(kernel)
-    leaders = cosets.as_leaders(rows)
+    leaders = as_leaders(rows)
     assert [row.bit_count() for row in leaders[::-1]] == list(
         twins.partial_distances(kernel) if ell < 32 else pz_jax.partial_distances(kernel)
     )

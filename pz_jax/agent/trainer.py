@@ -20,17 +20,17 @@ from pz_jax.agent.iteration import (
 )
 from pz_jax.agent.loop import Loop, mesh_for, on_one_cpu
 from pz_jax.agent.network import Params
-from pz_jax.agent.pretrained import games as pretrained_games
+from pz_jax.agent.pretrained import games
 from pz_jax.base.errors import NoKernelFound
 from pz_jax.catalog.paper import REWARD_RANGES, TABLE_I
 from pz_jax.game import DenseRewards
 from pz_jax.kernel.cost import SINGULAR
+from pz_jax.kernel.leaders import as_leaders
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.anneal.by_profile import anneal
 from pz_jax.search.baselines.random_agent import random_search
 from pz_jax.search.result import FROM_NOTHING, Found, Start
-from pz_jax.search.starts.cosets import as_leaders
 from pz_jax.search.starts.finding import find_starts
 
 POLISH_CYCLES = 31
@@ -56,10 +56,8 @@ def _with_reward_range(config: Config, budget: Budget) -> Config:
 def _first_parent(config: Config, network: Params | None, budget: Budget) -> Start | None:
     rng = np.random.default_rng(config.seed)
     if network is not None:
-        games = pretrained_games.kernels(
-            network, config.profile, config.model, _GAMES, config.seed, budget
-        )
-        best = min(filter(None, games), default=None)
+        ends = games.kernels(network, config.profile, config.model, _GAMES, config.seed, budget)
+        best = min(filter(None, ends), default=None)
         if not best and not budget.interrupted:
             raise NoKernelFound(
                 f"the pretrained network completed none of {_GAMES} games; train without it"
@@ -75,7 +73,7 @@ def _check_resumable(
     folder: runs.RunFolder, chosen: Mapping[str, Any], network: Params | None
 ) -> None:
     config, start = runs.interpret(folder.description())
-    foreign = network is not None and not (start and start.origin == pretrained_games.ORIGIN)
+    foreign = network is not None and not (start and start.origin == games.ORIGIN)
     others = ["another start than the pretrained network"] * foreign
     folder.check_resumable(dataclasses.asdict(config), chosen, others)
 
@@ -154,9 +152,8 @@ class Trainer(Loop):
         actors, config = hosts.gather(self._state.actors), self.config
         kernels = [actors.best_rows[0]] if actors.best_cost[0] < SINGULAR else []
         lineage, island = actors.lineage, math.gcd(config.island, config.boards)
-        leaders = lineage.energy.reshape(-1, island).argmin(axis=1) + np.arange(
-            0, config.boards, island
-        )
+        firsts = np.arange(0, config.boards, island)
+        leaders = firsts + lineage.energy.reshape(-1, island).argmin(axis=1)
         leaders = leaders[np.argsort(lineage.energy[leaders], kind="stable")][:15]
         kernels += [lineage.basis.rows[n] for n in leaders if lineage.k[n] == config.ell]
         if kernels and hosts.is_first():

@@ -7,15 +7,15 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from pz_jax.agent.pretrained.games import ORIGIN, inputs_for, kernels, play_many
+from pz_jax.agent.pretrained.games import AT_ONCE, ORIGIN, inputs_for, kernels, play_many
 from pz_jax.agent.pretrained.network import Params
 from pz_jax.agent.pretrained.weights import load_weights
 from pz_jax.base.modes import usual_tracing
 from pz_jax.base.storage import PathLike
 from pz_jax.catalog.profiles import choose_profile
-from pz_jax.kernel.batching import over_batch
+from pz_jax.kernel.batching import in_chunks, over_batch, varying_like
 from pz_jax.kernel.cost import SINGULAR, check_model
 from pz_jax.kernel.host import Rows
 from pz_jax.kernel.profiles import Profile
@@ -36,9 +36,12 @@ def chosen_network(pretrained: bool, weights: PathLike | None) -> Params | None:
 
 @partial(jax.jit, static_argnums=0)
 def _play(ell: int, inputs: tuple[Any, ...], key: Array) -> tuple[Array, Array]:
-    rows, cost = over_batch(
-        partial(play_many, ell, inputs), 0, jax.random.bits(key, (), jnp.uint32)
-    )
+    def batched(seeds: Array) -> Any:
+        play = partial(play_many, ell, varying_like(inputs, seeds))
+        cpu, default = (partial(in_chunks, play, count) for count in (1, AT_ONCE))
+        return lax.platform_dependent(seeds, cpu=cpu, default=default)
+
+    rows, cost = over_batch(batched, 0, jax.random.bits(key, (), jnp.uint32))
     kernel = unpack(rows[ell - 1 :: -1], ell).astype(jnp.uint8)
     return jnp.where(cost < SINGULAR, kernel, 0), cost
 

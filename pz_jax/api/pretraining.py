@@ -35,9 +35,8 @@ class Pretraining(NamedTuple):
 
 
 def _checked_sizes(sizes: Sequence[int]) -> tuple[int, int]:
-    if isinstance(sizes, str) or not isinstance(sizes, Sequence) or len(sizes) == 0:
-        raise ValueError(f"sizes are the smallest and the largest, such as (6, 26), not {sizes!r}")
-    if len(sizes) != 2 and not (isinstance(sizes, range) and sizes.step == 1):
+    is_pair = isinstance(sizes, tuple | list) and len(sizes) == 2
+    if not (is_pair or (isinstance(sizes, range) and sizes and sizes.step == 1)):
         raise ValueError(f"sizes are the smallest and the largest, such as (6, 26), not {sizes!r}")
     smallest, largest = (arguments.whole("a size", size, 4) for size in (sizes[0], sizes[-1]))
     check_size(largest)
@@ -77,9 +76,10 @@ def pretrain(
     with ExitStack() as stack:
         budget = stack.enter_context(claimed(folder))
         bar = stack.enter_context(progress_bar("pretraining", 1, progress and hosts.is_first()))
-        run = Pretrainer(
-            folder, chosen, budget, lambda n: bar.set_postfix_str(f"tasks of size {n}")
-        )
+        run = Pretrainer(folder, chosen, budget)
+        for ell in range(run.settings.sizes[0], run.settings.sizes[1] + 1):
+            bar.set_postfix_str(f"annealing tasks of size {ell}")
+            run.curriculum.anneal(ell, run.settings.tasks, run.settings.seed, budget)
         bar.set_postfix_str("compiling")
         bar.initial = bar.n = min(run.share(*limits), 1)
 

@@ -18,10 +18,10 @@ from pz_jax.base.storage import PathLike
 from pz_jax.catalog.profiles import choose_profile
 from pz_jax.kernel.cost import check_model
 from pz_jax.kernel.host import to_matrix
+from pz_jax.kernel.leaders import as_leaders
 from pz_jax.report.progress import progress_bar
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.result import FROM_NOTHING, Found
-from pz_jax.search.starts.cosets import as_leaders
 
 
 class Sample(NamedTuple):

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pz_jax.agent.pretrained.teacher import Record, annealed_records
 from pz_jax.agent.runs import FORMAT_VERSION, RunFolder
 from pz_jax.base.storage import read_versioned, write_atomically
 from pz_jax.catalog.profiles import default_profile
@@ -17,6 +16,7 @@ from pz_jax.kernel.host import Rows
 from pz_jax.kernel.profiles import Profile, impossibility
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
+from pz_jax.search.anneal.examples import Record, annealed_records
 
 _NEW, _CUT = 0.2, 0.15  # the shares of games that try a new task, and that lose their guide early
 _NEAR = 1.03  # a game that ends so near the record is still worth following

@@ -6,7 +6,7 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.sharding import Mesh, NamedSharding
 from jax.sharding import PartitionSpec as P
 
@@ -14,7 +14,6 @@ from pz_jax.agent.pretrained.network import Params
 from pz_jax.agent.pretrained.play import beam_game
 from pz_jax.game.rows import chance
 from pz_jax.game.rows.rules import Task, first_level, padded
-from pz_jax.kernel.batching import in_chunks, varying_like
 from pz_jax.kernel.cost import SINGULAR
 from pz_jax.kernel.host import Rows
 from pz_jax.kernel.profiles import Profile
@@ -24,31 +23,22 @@ from pz_jax.search.result import Found
 
 ORIGIN = "the pretrained network"
 _COMPILED_FOR = (26, 32)  # a program serves every size up to its own
-_AT_ONCE = 64  # games on an accelerator
+AT_ONCE = 64  # games on an accelerator; a CPU plays one, whose tables stay in its cache
 
 
 def inputs_for(params: Params, profile: Profile, model: str, opening: Rows = ()) -> tuple[Any, ...]:
     return params, Task.of(profile, model), first_level(len(profile)), padded(opening, np.uint32)
 
 
-def play_many(largest: int, inputs: tuple[Any, ...], seeds: Array) -> tuple[Array, Array]:
-    """A CPU plays one game at a time, whose tables stay in its cache."""
-    params, task, first, opening = varying_like(inputs, seeds)
-    game = partial(beam_game, largest, params, task, first, opening)
-    return lax.platform_dependent(
-        seeds,
-        cpu=partial(in_chunks, lambda one: jax.tree.map(lambda x: x[None], game(one[0])), 1),
-        default=partial(in_chunks, jax.vmap(game), _AT_ONCE),
-    )
+def play_many(largest: int, inputs: tuple[Any, ...], seeds: Array) -> Any:
+    return jax.vmap(partial(beam_game, largest, *inputs))(seeds)
 
 
 @partial(jax.jit, static_argnums=(0, 1))
 def _numbered_games(largest: int, mesh: Mesh, inputs: Any, seed: Array, numbers: Array) -> Any:
     play, split = partial(play_many, largest), P(devices.AXIS)
-    play_all = jax.shard_map(
-        play, mesh=mesh, in_specs=(P(), split), out_specs=split, check_vma=False
-    )
-    return play_all(inputs, chance.bits(chance.bits(seed) + numbers))
+    each = jax.shard_map(play, mesh=mesh, in_specs=(P(), split), out_specs=split, check_vma=False)
+    return each(inputs, chance.bits(chance.bits(seed) + numbers))
 
 
 def kernels(
@@ -63,7 +53,7 @@ def kernels(
     """The end of each game on this host's devices, or None for a lost one."""
     ell, mesh = len(profile), Mesh(np.array(jax.local_devices()), (devices.AXIS,))
     largest = next(size for size in _COMPILED_FOR if ell <= size)
-    count = mesh.size * (_AT_ONCE if devices.accelerated() else 1)
+    count = mesh.size * (AT_ONCE if devices.accelerated() else 1)
     inputs = jax.device_put(inputs_for(params, profile, model, opening), NamedSharding(mesh, P()))
     for first in range(0, games, count):
         if budget.spent():

@@ -70,7 +70,7 @@ class Games(NamedTuple):
     boards: tuple[Task, Array, Array]  # [B]: the tasks, guides and bars of `self_play`
 
 
-def _losses(params: Params, lesson: Lesson, imitating: Array) -> Array:
+def _losses(params: Params, lesson: Lesson, imitating: Array | bool) -> Array:
     """float32[2]: of the policy, and of the merits."""
     merits, preferences = judge(params, lesson.context, lesson.views)
     merits = jnp.where(lesson.present, merits, ILLEGAL)
@@ -108,6 +108,9 @@ def pretraining_step(
 ) -> tuple[Learner, Lesson, dict[str, Array]]:
     """`replay` [B, slots] is a ring, which has been `written` so many lessons for each board."""
 
+    shards = shard_count(settings.shards, mesh)
+    shape = settings.updates, -(-settings.batch // shards)
+
     def loss(params: Params, batch: Lesson, _: Array) -> tuple[Array, Array]:
         losses = jax.vmap(_losses, (None, 0, None))(params, batch, games.imitating).mean(axis=0)
         return losses @ jnp.array([0.3, 1]), losses
@@ -119,17 +122,12 @@ def pretraining_step(
         count, k = games.first.ell - 1, jnp.arange(WIDTH)
         slots = jnp.where(k < count, (written + k) % settings.replay, settings.replay)
         replay = jax.tree.map(lambda x, new: x.at[:, slots].set(new, mode="drop"), replay, lessons)
-        shards, filled = (
-            shard_count(settings.shards, mesh),
-            jnp.minimum(written + count, settings.replay),
+        keys = own_keys(learn_key, shards)
+        filled = jnp.minimum(written + count, settings.replay)
+        trained, losses = descend(
+            loss, settings.optimizer, learner[:2], keys, replay, filled, shape
         )
-        draws = (
-            own_keys(learn_key, shards),
-            replay,
-            filled,
-            (settings.updates, -(-settings.batch // shards)),
-        )
-        (params, opt_state), losses = descend(loss, settings.optimizer, learner[:2], *draws)
+        params, opt_state = trained
         step = jnp.maximum(_AVERAGED, 4 / (4 + opt_state[1][0].count / settings.updates))
         averaged = optax.incremental_update(params, learner.averaged, step)
         figures = {"policy_loss": losses[0], "value_loss": losses[1]}

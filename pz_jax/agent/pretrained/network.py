@@ -1,7 +1,6 @@
 """The section network. It has the shape of the section tree down to the eighths, for every size.
 
-A section hears from its halves by their sum and their difference in size, so that swapping them
-changes nothing.
+A section hears from its halves by their mean and their absolute difference, so they may swap.
 """
 
 from typing import Any, NamedTuple
@@ -12,11 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from pz_jax.game.rows.views import BLANK, FLAGS, NUMBERS, Context, Traits, Views
+from pz_jax.game.rows.views import BLANK, FLAGS, NUMBERS, Context, Traits, Views, section_features
 from pz_jax.kernel.xla import stored
 
 Params = Any
-_WIDTHS = (160, 80, 40, 24)  # by depth
+_WIDTHS, _BLOCKS = (160, 80, 40, 24), (2, 1, 1, 0)  # by depth
+_SMALL, _ZERO = nn.initializers.variance_scaling(0.25, "fan_in", "normal"), nn.initializers.zeros
 
 
 class Preferences(NamedTuple):
@@ -26,39 +26,11 @@ class Preferences(NamedTuple):
     numbers: Array  # float32[..., NUMBERS]
 
 
-def _section_features(sizes: Array, counts: Array) -> Array:
-    """float32[15, N, F], from the sections' `sizes` [15] and `Views.sections`."""
-    shortened, punctured, halves, halves_punctured, unused, twins, *flags = counts.astype("f4")
-    size = sizes[:, None] + jnp.zeros_like(shortened)
-    unit = jnp.sqrt(size + 1)
-    dimensions = (
-        shortened,
-        punctured,
-        size - punctured,
-        punctured - shortened,
-        punctured - halves,
-        unused,
-    )
-    features = (
-        *(x / unit for x in dimensions),
-        (size - sizes[0] / 2 ** np.log2(np.arange(1, 16)).astype(int)[:, None].astype("f4")) * 2,
-        (shortened - halves) / 2,
-        (halves_punctured - punctured) / 2,
-        punctured == size,
-        shortened > 0,
-        jnp.exp2(punctured - halves - size / 2).clip(max=4),
-        jnp.sqrt(twins) / unit,
-        twins > 0,
-        *flags,
-    )
-    return jnp.stack([x.astype(jnp.float32) for x in features], axis=-1)
-
-
 class SectionNetwork(nn.Module):
     @nn.compact
     def __call__(self, context: Context, views: Views) -> tuple[Array, Preferences]:
         """The merits [N] of positions, and their preferences [N] for the next row."""
-        sections = stored(_section_features)(context.sizes, views.sections)
+        sections = section_features(context.sizes, views.sections)
         task = nn.relu(nn.Dense(96)(context.task))
         own = [views.whole.T[None], jnp.moveaxis(views.halves, 0, -1), None, None]
         hidden: list[Array] = []
@@ -71,7 +43,7 @@ class SectionNetwork(nn.Module):
                 inputs.append(extra.astype(jnp.float32))
             gain, bias = jnp.split(nn.Dense(2 * width, kernel_init=_SMALL)(task), 2)
             h = nn.relu(nn.Dense(width)(jnp.concatenate(inputs, axis=-1)) * (1 + gain) + bias)
-            for _ in range((2, 1, 1, 0)[depth]):
+            for _ in range(_BLOCKS[depth]):
                 h += nn.relu(nn.Dense(width, kernel_init=_SMALL)(h))
             hidden.insert(0, h)
         outputs = nn.Dense(1 + NUMBERS + FLAGS * len(_WIDTHS), kernel_init=_ZERO)(hidden[0][0])
@@ -81,10 +53,6 @@ class SectionNetwork(nn.Module):
             for h, shared in zip(hidden, jnp.split(by_depth, len(hidden), axis=-1), strict=True)
         ]
         return merits[:, 0], Preferences(jnp.concatenate(flags).swapaxes(0, 1), 2 * numbers)
-
-
-_SMALL = nn.initializers.variance_scaling(0.25, "fan_in", "normal")
-_ZERO = nn.initializers.zeros
 
 
 def judge(params: Params, context: Context, views: Views) -> tuple[Array, Preferences]:

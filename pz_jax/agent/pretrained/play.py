@@ -110,6 +110,7 @@ def mean_cost(costs: Array) -> Array:
     return jnp.where(alive, costs, 0).sum(dtype="f4") / jnp.maximum(alive.sum(dtype="f4"), 1)
 
 
+@partial(jax.jit, static_argnums=0)
 def beam_game(
     largest: int, params: Params, task: Task, first: Level, opening: Array, seed: Array
 ) -> tuple[Array, Array]:

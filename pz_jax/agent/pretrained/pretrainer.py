@@ -1,7 +1,7 @@
 """A run of `pz pretrain`: opens or resumes it, anneals the first records, and iterates."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -51,10 +51,7 @@ def first_learner(settings: Settings) -> Learner:
 
 
 def games_of(boards: list[Board], imitating: bool) -> Games:
-    each = [
-        (Task.of(p, model), padded(rows, np.uint32), np.int32(bar))
-        for p, model, rows, bar in boards
-    ]
+    each = [(Task.of(*b[:2]), padded(b.guide, np.uint32), np.int32(b.bar)) for b in boards]
     columns = jax.tree.map(lambda *x: np.stack(x), *each)
     return Games(first_level(len(boards[0].profile)), imitating, columns)
 
@@ -69,24 +66,14 @@ def empty_replay(settings: Settings) -> Any:
 class Pretrainer(Loop):
     """The replay buffer is too large for a checkpoint, so a resumed run fills it anew."""
 
-    def __init__(
-        self,
-        folder: runs.RunFolder,
-        chosen: Mapping[str, Any],
-        budget: Budget,
-        on_size: Callable[[int], None],
-    ) -> None:
-        self.settings = settings = settings_here(
-            hosts.decided_by_first(partial(_open, folder, chosen))
-        )
+    def __init__(self, folder: runs.RunFolder, chosen: Mapping[str, Any], budget: Budget) -> None:
+        stored = hosts.decided_by_first(partial(_open, folder, chosen))
+        self.settings = settings = settings_here(stored)
         self._mesh = mesh_for(settings.boards, settings.shards)
         learner = jax.device_get(jax.jit(partial(first_learner, settings))())
         super().__init__(folder, budget, learner, settings.learning_rate)
         self._state = hosts.scatter(self._state, NamedSharding(self._mesh, P()))
         self.curriculum = Curriculum(folder)
-        for ell in range(settings.sizes[0], settings.sizes[1] + 1):
-            on_size(ell)
-            self.curriculum.anneal(ell, settings.tasks, settings.seed, budget)
         by_board = NamedSharding(self._mesh, P(AXIS))
         self._replay = jax.jit(partial(empty_replay, settings), out_shardings=by_board)()
         self._written = 0

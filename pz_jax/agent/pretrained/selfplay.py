@@ -50,6 +50,10 @@ class _Turn(NamedTuple):
     kept: Array  # int32[W]: the children that became the next beam
 
 
+def _with_turn(turns: _Turn, k: Array, turn: _Turn) -> Any:
+    return jax.tree.map(lambda history, now: history.at[k].set(now), turns, turn)
+
+
 def _lesson(task: Task, level: Level, turns: _Turn, path: Array, won: Array, seed: Array) -> Lesson:
     """`path` [32] has the child of each turn that led to the best kernel."""
     turn, following = (jax.tree.map(lambda x, n=n: x[level.k + n], turns) for n in range(2))
@@ -114,9 +118,7 @@ def self_play(
         tree, searched = policy.search_tree, policy.action_weights[0]
         nodes, improved = tree.children_index[0, 0], merits + tree.children_values[0, 0]
         kept = lax.top_k(jnp.where(nodes >= 0, noise + improved, -jnp.inf), width)[1]
-        turns = jax.tree.map(
-            lambda x, y: x.at[k].set(y), turns, _Turn(children, seen, searched, kept)
-        )
+        turns = _with_turn(turns, k, _Turn(children, seen, searched, kept))
         pool = jax.tree.map(lambda x: x[0, nodes[kept]], tree.embeddings)
         return jax.vmap(partial(play.child_of, level, beam, children))(kept), pool, turns
 
@@ -128,9 +130,7 @@ def self_play(
     turns = jax.tree.map(lambda x: jnp.zeros((WIDTH, *x.shape), x.dtype), blank)
     top = first.ell - 1
     beam, (last, seen), turns = lax.fori_loop(0, top, turn, (beam, pool, turns))
-    turns = jax.tree.map(
-        lambda x, y: x.at[top].set(y), turns, blank._replace(children=last, seen=seen)
-    )
+    turns = _with_turn(turns, top, blank._replace(children=last, seen=seen))
     # A tie goes against the guide, so that a task's record moves among its equals.
     costs = last.costs.ravel()
     best = jnp.where(imitating, 0, len(costs) - 1 - costs[::-1].argmin())

@@ -238,3 +238,33 @@ def views_of(
     )
     sections = jnp.stack([x.astype(jnp.int8) for x in counts])
     return Views(sections, halves.astype(jnp.float16), whole.astype(jnp.float16))
+
+
+@stored
+def section_features(sizes: Array, counts: Array) -> Array:
+    """float32[15, N, F], from the sections' `sizes` [15] and `Views.sections`."""
+    shortened, punctured, halves, halves_punctured, unused, twins, *flags = counts.astype("f4")
+    size = sizes[:, None] + jnp.zeros_like(shortened)
+    even_share = sizes[0] / np.repeat([1, 2, 4, 8], [1, 2, 4, 8]).astype(np.float32)[:, None]
+    unit = jnp.sqrt(size + 1)
+    dimensions = (
+        shortened,
+        punctured,
+        size - punctured,
+        punctured - shortened,
+        punctured - halves,
+        unused,
+    )
+    features = (
+        *(x / unit for x in dimensions),
+        2 * (size - even_share),
+        (shortened - halves) / 2,
+        (halves_punctured - punctured) / 2,
+        punctured == size,
+        shortened > 0,
+        jnp.exp2(punctured - halves - size / 2).clip(max=4),
+        jnp.sqrt(twins) / unit,
+        twins > 0,
+        *flags,
+    )
+    return jnp.stack([x.astype(jnp.float32) for x in features], axis=-1)

@@ -7,9 +7,9 @@ import numpy as np
 
 from pz_jax.base.errors import NoKernelFound
 from pz_jax.kernel import host
+from pz_jax.kernel.leaders import table_around
 from pz_jax.kernel.profiles import Profile
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.starts.cosets import table_around
 
 STEP_LIMIT = 100_000_000
 

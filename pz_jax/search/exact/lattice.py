@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pz_jax.kernel import host
+from pz_jax.kernel.leaders import CosetTable, table_around, table_inside
 from pz_jax.kernel.profiles import Profile
-from pz_jax.search.starts.cosets import CosetTable, table_around, table_inside
 
 EDGE_LIMIT = 15_000_000  # keeps the graph within a few GiB
 

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pz_jax.kernel import host
+from pz_jax.kernel.leaders import CosetTable, table_around
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.result import Start
 from pz_jax.search.starts import cosets
@@ -19,18 +20,16 @@ _TEMPERATURE = 0.07  # on the sum of log distances
 _PATIENCE = 500  # tries without a gain, before the next start
 
 
-def _slice_table(rows: host.Rows, low: int, high: int) -> cosets.CosetTable | None:
+def _slice_table(rows: host.Rows, low: int, high: int) -> CosetTable | None:
     """The cosets of the code of `low` rows inside that of `high` rows, if a table can hold them."""
     if high <= min(len(rows) - low, cosets.TABLE_BITS):
         weights = np.bitwise_count(host.all_sums(rows[:high])).reshape(-1, 1 << low).min(axis=1)
-        return cosets.CosetTable(rows[low:high], weights)
+        return CosetTable(rows[low:high], weights)
     if len(rows) - low > cosets.TABLE_BITS:
         return None
-    whole = cosets.table_around(rows[:low], len(rows))
+    whole = table_around(rows[:low], len(rows))
     indices = host.coordinates(rows[low:high], [*rows[:low], *whole.generators])
-    return cosets.CosetTable(
-        rows[low:high], whole.weights[host.all_sums(n >> low for n in indices)]
-    )
+    return CosetTable(rows[low:high], whole.weights[host.all_sums(n >> low for n in indices)])
 
 
 def _changed(distances: Sequence[int], rng: np.random.Generator) -> list[int]:

@@ -7,6 +7,7 @@ from functools import reduce
 import numpy as np
 
 from pz_jax.kernel.host import Rows
+from pz_jax.kernel.leaders import table_around, table_inside
 from pz_jax.kernel.profiles import Profile
 from pz_jax.kernel.trees import best_tree, layout
 from pz_jax.runtime.budget import Budget
@@ -73,10 +74,10 @@ def rebuild_around(
 ) -> Rows | None:
     """Keeps the code of the k bottom `rows`, and searches for the chain below and above it."""
     wanted = profile[::-1]
-    top = cosets.extend(cosets.table_around(rows[:k], len(rows)), wanted[k:], rng, budget.spent, 60)
+    top = cosets.extend(table_around(rows[:k], len(rows)), wanted[k:], rng, budget.spent, 60)
     if top is None:
         return None
-    bottom = cosets.extend(cosets.table_inside(rows[:k]), wanted[:k], rng, budget.spent)
+    bottom = cosets.extend(table_inside(rows[:k]), wanted[:k], rng, budget.spent)
     return None if bottom is None else (*bottom, *top)
 
 

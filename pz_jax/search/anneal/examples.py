@@ -1,4 +1,4 @@
-"""Makes up feasible profiles, and anneals a first kernel for each."""
+"""Makes up feasible profiles, and anneals a kernel for each: examples to learn from."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -54,10 +54,12 @@ def _wandered(starts: list[Start], model: str, rng: np.random.Generator) -> list
     return [objective.best.start] if objective.best else []
 
 
-def _proposals(ell: int, rng: np.random.Generator) -> Iterator[tuple[list[Start], str]]:
+def _proposals(
+    ell: int, rng: np.random.Generator, budget: Budget
+) -> Iterator[tuple[list[Start], str]]:
     """Kernels of one profile each, or none, and a cost model. The default profile comes first."""
     for model in MODELS:
-        yield find_starts(default_profile(ell), rng, Budget(), 1), model
+        yield find_starts(default_profile(ell), rng, budget, 1), model
     algebraic = [*filter(None, constructed(ell, rng, Budget())), trimmed(ell, rng)]
     while True:
         model, kind = MODELS[rng.integers(len(MODELS))], rng.random()
@@ -72,7 +74,7 @@ def annealed_records(ell: int, tasks: int, seed: int, budget: Budget) -> Iterato
     """Up to so many `tasks` at size 16. Smaller sizes have fewer profiles, and larger are slow."""
     wanted = max(int(tasks * (0.8 ** (14 - ell) if ell < 14 else 0.87 ** max(ell - 16, 0))), 2)
     rng, taken = np.random.default_rng([seed, ell]), Counter[tuple[Profile, str]]()
-    for _, (starts, model) in zip(range(20 * wanted), _proposals(ell, rng), strict=False):
+    for _, (starts, model) in zip(range(20 * wanted), _proposals(ell, rng, budget), strict=False):
         if budget.spent() or taken.total() == wanted:
             return
         profile = tuple(distances_of([starts[0].rows])[0, ::-1].tolist()) if starts else ()
