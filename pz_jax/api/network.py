@@ -15,7 +15,7 @@ from pz_jax.agent.pretrained.weights import load_weights
 from pz_jax.base.modes import usual_tracing
 from pz_jax.base.storage import PathLike
 from pz_jax.catalog.profiles import choose_profile
-from pz_jax.kernel.batching import in_chunks, over_batch, varying_like
+from pz_jax.kernel.batching import in_chunks, mesh_of, over_batch, varying_like
 from pz_jax.kernel.cost import SINGULAR, check_model
 from pz_jax.kernel.host import Rows
 from pz_jax.kernel.profiles import Profile
@@ -24,6 +24,7 @@ from pz_jax.runtime.budget import Budget
 from pz_jax.search.result import Found, Start
 from pz_jax.search.starts.constructions import distances_of
 
+_ON_A_CPU = 8  # games at once
 _REBUILT = f", with upper rows by {ORIGIN}"
 _OPENINGS, _GAMES_AN_OPENING = 4, 4  # for one cycle of annealing
 
@@ -34,12 +35,12 @@ def chosen_network(pretrained: bool, weights: PathLike | None) -> Params | None:
     return load_weights(weights) if pretrained else None
 
 
-@partial(jax.jit, static_argnums=0)
 def _play(ell: int, inputs: tuple[Any, ...], key: Array) -> tuple[Array, Array]:
     def batched(seeds: Array) -> Any:
-        play = partial(play_many, ell, varying_like(inputs, seeds))
-        cpu, default = (partial(in_chunks, play, count) for count in (1, AT_ONCE))
-        return lax.platform_dependent(seeds, cpu=cpu, default=default)
+        with mesh_of(seeds):
+            play = partial(play_many, ell, varying_like(inputs, seeds))
+            cpu, default = (partial(in_chunks, play, count) for count in (_ON_A_CPU, AT_ONCE))
+            return lax.platform_dependent(seeds, cpu=cpu, default=default)
 
     rows, cost = over_batch(batched, 0, jax.random.bits(key, (), jnp.uint32))
     kernel = unpack(rows[ell - 1 :: -1], ell).astype(jnp.uint8)
@@ -57,7 +58,13 @@ def designer(
     distances = choose_profile(None, profile)
     check_model(model)
     inputs = inputs_for(load_weights(weights), distances, model)
-    return usual_tracing()(lambda key: _play(len(distances), inputs, key))
+    compiled = jax.jit(partial(_play, len(distances), inputs))
+
+    @usual_tracing()
+    def play(key: Array) -> tuple[Array, Array]:
+        return compiled(key)
+
+    return play
 
 
 def advised_starts(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from typing import Any
 
@@ -30,6 +31,12 @@ def varying_like(values: Any, like: Array) -> Any:
 def repeated(count: Array, step: Callable[[Array, Any], Any], state: Any) -> Any:
     """`lax.fori_loop` for a traced `count`, which varies between devices if anything does."""
     return lax.fori_loop(jnp.zeros_like(count), count, step, varying_like(state, count))
+
+
+def mesh_of(array: Array) -> AbstractContextManager[Any]:
+    """Within it, new arrays are typed with the mesh of this one. An update in place needs that."""
+    mesh = jax.typeof(array).sharding.mesh
+    return jax.sharding.use_abstract_mesh(mesh) if mesh.explicit_axes else nullcontext()
 
 
 def _auto_devices(array: Array) -> int:

@@ -142,3 +142,15 @@ def fold(op: Callable[[Array, Array], Array], values: Array) -> Array:
     while len(values) > 32 and len(values) % 16 == 0:
         values = lax.reduce(values.reshape(16, -1, *values.shape[1:]), neutral, op, (0,))
     return lax.reduce(values, neutral, op, (0,))
+
+
+@stored
+def highest(scores: Array, count: int) -> Array:
+    """int32[count]: where the highest `scores` [n] are, in order. Of equals, the first comes first.
+
+    It counts the better ones. The compiler would gather a sharded batch for `lax.top_k`.
+    """
+    places = np.arange(len(scores), dtype=np.int32)
+    ahead = jnp.where(places[:, None] < places, scores[:, None] >= scores, scores[:, None] > scores)
+    ranks = stored(fold)(lax.add, ahead.astype(jnp.int32))
+    return jnp.where(ranks == places[:count, None], places, 0).sum(axis=1, dtype=jnp.int32)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from pz_jax.agent.pretrained.network import Params, Preferences, judge, policy_logits
 from pz_jax.game.rows import chance
@@ -31,7 +31,7 @@ from pz_jax.game.rows.views import (
 from pz_jax.kernel.batching import repeated
 from pz_jax.kernel.cosets import Level
 from pz_jax.kernel.cost import SINGULAR
-from pz_jax.kernel.xla import entry, stored
+from pz_jax.kernel.xla import entry, highest, stored
 
 BEAM, DRAWN = 8, 16  # positions, and rows for each
 ILLEGAL, CERTAIN = -1e4, 1e3  # as merits
@@ -87,7 +87,7 @@ def expand(
     traits, kinds = traits_of(task, position, level, moves), kinds_of(task, moves)
     scores = stored(policy_logits)(node.preferences, traits) + chance.gumbel(seeds[1], len(kinds))
     scores = scores.at[0].add(jnp.where(given != 0, np.float32(CERTAIN), 0))
-    drawn = lax.top_k(uncrowded(jnp.where(moves.legal, scores, ILLEGAL), kinds), DRAWN)[1]
+    drawn = highest(uncrowded(jnp.where(moves.legal, scores, ILLEGAL), kinds), DRAWN)
     moves = chosen_moves(moves, drawn)
     views = views_of(task, position, level, moves, usual, seeds[2])
     views = jax.tree.map(lambda x: jnp.where(moves.legal, x, 0), views)
@@ -127,7 +127,7 @@ def beam_game(
         last = level.redundancy == 1
         merits = jnp.where(last, -children.costs.astype("f4"), children.merits).ravel()
         scores = merits + NOISE * chance.gumbel(seeds[1], len(merits))
-        kept = lax.top_k(uncrowded(scores, children.kinds.ravel()), BEAM)[1]
+        kept = highest(uncrowded(scores, children.kinds.ravel()), BEAM)
         kept = jnp.where(given != 0, 0, kept)
         return jax.vmap(partial(child_of, level, beam, children))(kept), seeds[0]
 

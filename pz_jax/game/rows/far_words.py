@@ -159,15 +159,20 @@ def survey(task: Task, position: Position, level: Level, targets: Targets, seed:
 def _stay_far(
     cosets: Cosets, level: Level, targets: Targets, syndromes: Array, rows: Array
 ) -> Array:
-    """bool[3, P, M]: whether far `syndromes` [3, P] still are when the code gains `rows` [M]."""
-    return _is_far(coset_weights(cosets, level, syndromes[..., None] ^ rows), targets.distance)
+    """bool[3, M, P]: whether far `syndromes` [3, P] still are when the code gains `rows` [M]."""
+    sums = syndromes[:, None] ^ rows[:, None]
+    return _is_far(coset_weights(cosets, level, sums), targets.distance)
+
+
+def _total(counts: Array, stays: Array) -> Array:
+    return jnp.einsum("tp,tmp->tm", counts, stored(jnp.asarray)(stays, jnp.float32))
 
 
 @stored
 def survivors(cosets: Cosets, level: Level, targets: Targets, far: Probes, rows: Array) -> Array:
     """float32[3, M]: how many of what `far` [3, P] stands for are far with each of `rows` [M]."""
     stays = _stay_far(cosets, level, targets, far.syndromes, rows)
-    return jnp.where(stays, far.counts[..., None], 0).sum(axis=1)
+    return _total(far.counts, stays)
 
 
 @stored
@@ -184,5 +189,5 @@ def surviving_pairs(
     pairs = thinned(Probes(sums.reshape(TARGETS, -1), counts.reshape(TARGETS, -1)), size, seed)
     triples = [first.syndromes, pairs.syndromes, first.syndromes ^ pairs.syndromes]
     stays = _stay_far(cosets, level, targets, jnp.concatenate(triples, axis=1), rows)
-    stays = stays.reshape(TARGETS, 3, size, -1).all(axis=1)
-    return jnp.where(stays, pairs.counts[..., None], 0).sum(axis=1)
+    stays = stays.reshape(TARGETS, -1, 3, size).all(axis=2)
+    return _total(pairs.counts, stays)
