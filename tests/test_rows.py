@@ -31,8 +31,9 @@ def step(task, level, position, words):
 def look(task, level, position, given, seed):
     found = moves.sampled_moves(task, position, level, seed, given)
     far = far_words.Probes(*(x[1:] for x in found.survey.whole))
-    state = position.cosets, level, found.targets, far, found.syndromes[:1]
-    return found, far_words.survivors(*state), far_words.surviving_pairs(*state, seed)
+    state, row = (position.cosets, level, found.targets), found.syndromes[:1]
+    after = far_words.survivors(*state, far, row)
+    return found, after.total, far_words.partners(*state, after, row, seed)[0]
 
 
 def walk(kernel, model, rng):

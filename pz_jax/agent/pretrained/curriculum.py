@@ -18,7 +18,7 @@ from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.anneal.examples import Record, annealed_records
 
-_NEW, _CUT = 0.2, 0.15  # the shares of games that try a new task, and that lose their guide early
+_NEW, _CUT = 0.2, 0.2  # the shares of games that try a new task, and that lose their guide early
 _NEAR = 1.03  # a game that ends so near the record is still worth following
 
 
@@ -33,7 +33,7 @@ class Board(NamedTuple):
 def _appeal(profile: Profile) -> float:
     """Tight profiles teach the most, and the default ones are asked for most."""
     default = profile == default_profile(len(profile))
-    return 0.1 + math.exp(-max(slack(profile), 0)) + 3 * default
+    return 0.1 + math.exp(-max(slack(profile), 0)) + 4 * default
 
 
 class Curriculum:

@@ -32,7 +32,7 @@ class Settings:
     sizes: tuple[int, int] = (6, 26)
     seed: int = 0
     tasks: int = 160
-    imitation: int = 150
+    imitation: int = 100
     boards: int = 32
     beam: int = 8
     simulations: int = 8

@@ -17,7 +17,7 @@ from pz_jax.kernel.xla import entry, fold, stored
 
 TARGETS = 3
 _LANE_BITS = 10  # a scan looks at 2^10 cosets at a time
-_PROBES, _PROBES_IN_A_REGION, _PAIRED = 512, 64, 128
+_PROBES_IN_A_REGION, _PAIRED = 64, 32
 _PLACES = np.arange(WIDTH, dtype=np.int32)
 
 
@@ -58,6 +58,10 @@ class Probes(NamedTuple):
 
     syndromes: Array  # uint32[..., P]
     counts: Array  # float32[..., P]: for how many each stands; 0 for none
+
+    @property
+    def total(self) -> Array:
+        return self.counts @ jnp.ones(self.counts.shape[-1], jnp.float32)
 
 
 @stored
@@ -138,7 +142,7 @@ class Survey(NamedTuple):
 
 
 def survey(task: Task, position: Position, level: Level, targets: Targets, seed: Array) -> Survey:
-    cosets, seeds, redundancy = position.cosets, chance.bits(seed, 7), level.redundancy
+    cosets, seeds, redundancy = position.cosets, chance.bits(seed, 6), level.redundancy
     scan = partial(_scan, cosets, level, entry(task.distances, level.k), targets)
     # Without a table, each row doubles the price of a look.
     most = jnp.where(level.tabled, redundancy, jnp.clip(19 - level.k, 14, 16))
@@ -151,43 +155,29 @@ def survey(task: Task, position: Position, level: Level, targets: Targets, seed:
         jnp.minimum((level.ell + 1) // 2, jnp.where(level.tabled, 13, 12)),
         seeds[2:5],
     )
-    return Survey(
-        thinned(whole, _PROBES, seeds[5]), thinned(regions, _PROBES_IN_A_REGION, seeds[6])
-    )
-
-
-def _stay_far(
-    cosets: Cosets, level: Level, targets: Targets, syndromes: Array, rows: Array
-) -> Array:
-    """bool[3, M, P]: whether far `syndromes` [3, P] still are when the code gains `rows` [M]."""
-    sums = syndromes[:, None] ^ rows[:, None]
-    return _is_far(coset_weights(cosets, level, sums), targets.distance)
-
-
-def _total(counts: Array, stays: Array) -> Array:
-    return jnp.einsum("tp,tmp->tm", counts, stored(jnp.asarray)(stays, jnp.float32))
+    return Survey(whole, thinned(regions, _PROBES_IN_A_REGION, seeds[5]))
 
 
 @stored
-def survivors(cosets: Cosets, level: Level, targets: Targets, far: Probes, rows: Array) -> Array:
-    """float32[3, M]: how many of what `far` [3, P] stands for are far with each of `rows` [M]."""
-    stays = _stay_far(cosets, level, targets, far.syndromes, rows)
-    return _total(far.counts, stays)
+def survivors(cosets: Cosets, level: Level, targets: Targets, far: Probes, rows: Array) -> Probes:
+    """[n, M, P]: those of `far` [n, P] that still are when the code gains each of `rows` [M]."""
+    syndromes = far.syndromes[:, None] ^ rows[:, None]
+    stays = _is_far(coset_weights(cosets, level, syndromes), targets.distance)
+    return Probes(syndromes, stays.astype(jnp.float32) * far.counts[:, None])
 
 
 @stored
-def surviving_pairs(
+def partners(
     cosets: Cosets, level: Level, targets: Targets, far: Probes, rows: Array, seed: Array
-) -> Array:
-    """float32[3, M]: likewise for ordered pairs of far cosets whose sum is far too."""
-    some = thinned(far, _PAIRED, seed + ONE)
-    first, second = (Probes(*(x[:, part::2] for x in some)) for part in range(2))
-    sums = second.syndromes[:, :, None] ^ first.syndromes[:, None, :]
-    closed = _is_far(coset_weights(cosets, level, sums), targets.distance)
-    counts = jnp.where(closed, 4 * second.counts[:, :, None] * first.counts[:, None, :], 0)
-    size = first.syndromes.shape[1]
-    pairs = thinned(Probes(sums.reshape(TARGETS, -1), counts.reshape(TARGETS, -1)), size, seed)
-    triples = [first.syndromes, pairs.syndromes, first.syndromes ^ pairs.syndromes]
-    stays = _stay_far(cosets, level, targets, jnp.concatenate(triples, axis=1), rows)
-    stays = stays.reshape(TARGETS, -1, 3, size).all(axis=2)
-    return _total(pairs.counts, stays)
+) -> tuple[Array, Array]:
+    """Two far cosets are partners if their sum is far too, as two rows of one distance must be.
+
+    For the `survivors` `far` [n, M, P] of `rows` [M]: float32[n, M] of the ordered pairs of
+    partners, and of the most partners that one has. They count cosets of the code before the row.
+    """
+    syndromes, counts = thinned(far, _PAIRED, seed)
+    sums = syndromes[..., None] ^ syndromes[..., None, :]
+    both = jnp.stack([sums, sums ^ rows[:, None, None]], axis=1)
+    closed = _is_far(coset_weights(cosets, level, both).min(axis=1), targets.distance)
+    each = jnp.einsum("nmpq,nmq->nmp", stored(jnp.asarray)(closed, jnp.float32), counts)
+    return (each * counts).sum(axis=-1), jnp.where(counts > 0, each, 0).max(axis=-1)

@@ -84,6 +84,6 @@ def sampled_moves(task: Task, position: Position, level: Level, seed: Array, giv
     legal = coset_weights(cosets, level, syndromes) == entry(task.distances, level.k).astype("u1")
     rows = image(cosets.free, syndromes)
     probes = thinned(Probes(*(x[1:3] for x in found.whole)), _QUICK_PROBES, seeds[4])
-    far = survivors(cosets, level, targets, probes, syndromes)
+    far = survivors(cosets, level, targets, probes, syndromes).total
     outcome = effects(task, position, level, rows)
     return Moves(rows, syndromes, _first_of_each(syndromes, legal), outcome, far, targets, found)

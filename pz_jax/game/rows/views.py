@@ -14,7 +14,7 @@ from pz_jax.game.rows.far_words import (
     TARGETS,
     Probes,
     Targets,
-    surviving_pairs,
+    partners,
     survivors,
     targets_after,
 )
@@ -56,7 +56,7 @@ class Views(NamedTuple):
 _zeros: Any = np.zeros
 BLANK = (  # the shapes of the network's input, for one position
     Context(_zeros(SECTIONS, "f4"), _zeros(41, "f4")),
-    Views(_zeros((10, SECTIONS, 1), "i1"), _zeros((12, 2, 1), "f2"), _zeros((46, 1), "f2")),
+    Views(_zeros((10, SECTIONS, 1), "i1"), _zeros((12, 2, 1), "f2"), _zeros((47, 1), "f2")),
 )
 
 
@@ -182,22 +182,26 @@ def _far_views(
     targets: Targets = moves.targets
     state = position.cosets, level, targets
 
-    def counted(found: Probes, words_in_a_coset: Array) -> Array:
+    def counted(found: Probes, words_in_a_coset: Array) -> tuple[Array, Probes]:
         far = Probes(*(x[1:] for x in found))
         after = survivors(*state, far, moves.syndromes)
-        left = _share_left(after, far.counts.sum(axis=1, keepdims=True))
-        features = *_against_need(after / words_in_a_coset, targets.needed), left
-        return jnp.concatenate([_real(x) for x in features])
+        left = _share_left(after.total, far.total[:, None])
+        features = *_against_need(after.total / words_in_a_coset, targets.needed), left
+        return jnp.concatenate([_real(x) for x in features]), after
 
     in_halves = jnp.exp2(_real(moves.effects.shortened[1:3]))
     sizes = jnp.vstack([in_halves, jnp.full_like(in_halves[0], 2)])
-    regions = jax.vmap(counted, out_axes=1)(moves.survey.regions, sizes)
-    whole = counted(moves.survey.whole, sizes[2])
-    far = Probes(*(x[1:] for x in moves.survey.whole))
-    pairs = surviving_pairs(*state, far, moves.syndromes, seed) / 4
+    regions = jax.vmap(counted, out_axes=1)(moves.survey.regions, sizes)[0]
+    whole, after = counted(moves.survey.whole, sizes[2])
     density = whole[:TARGETS] - _real(level.redundancy - 5) / 4
-    closed = _against_need(jnp.sqrt(pairs), jnp.maximum(targets.needed - 1, 0))
-    return regions[:, :2], [whole, regions[:, 2], density, *closed]
+    pairs, most = lax.cond(
+        targets.distance.max() > 2,  # rows of less are never hard to find
+        lambda: partners(*state, Probes(*(x[:2] for x in after)), moves.syndromes, seed),
+        lambda: (jnp.zeros_like(density[:2]),) * 2,
+    )
+    needed = jnp.maximum(targets.needed[:2] - 1, 0)
+    closure = *_against_need(jnp.sqrt(pairs) / 2, needed), *_against_need(most / 2, needed)[::2]
+    return regions[:, :2], [whole, regions[:, 2], density, *closure]
 
 
 @stored
