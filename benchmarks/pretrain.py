@@ -13,8 +13,6 @@ from scipy.stats import mannwhitneyu
 
 import pz_jax
 from pz_jax.agent.pretrained import weights
-from pz_jax.agent.pretrained.curriculum import Curriculum
-from pz_jax.agent.runs import RunFolder
 from pz_jax.base.storage import write_atomically
 from pz_jax.catalog.variations import held_out
 
@@ -102,11 +100,9 @@ def assisted(ell, seconds, seeds):
 @main.command()
 @click.argument("folder", type=Path)
 def ship(folder):
-    """Puts a run's weights into the package, with the profiles that it trained on."""
-    shutil.copyfile(folder / weights.NAME, DATA / weights.NAME)
-    profiles = sorted({(len(p), p) for p, _ in Curriculum(RunFolder(folder)).records})
-    lines = ",\n".join(json.dumps(profile, separators=(",", ":")) for _, profile in profiles)
-    write_atomically(DATA / "profiles.json", f"[\n{lines}\n]\n")
+    """Puts a run's weights into the package, with the tasks and kernels that it learned from."""
+    for name in (weights.NAME, "records.json"):
+        shutil.copyfile(folder / name, DATA / name)
 
 
 if __name__ == "__main__":

@@ -96,7 +96,7 @@ def test_swapping_halves_changes_no_merit():
 
 
 def test_the_shipped_network_saw_nothing_near_the_test_profiles():
-    seen = [tuple(profile) for profile in json.loads((DATA / "profiles.json").read_text())]
+    seen = [profile for profile, _ in Curriculum(RunFolder(DATA)).records]
     tests = [profile for profile, _ in held_out()["test"]]
     assert len(seen) > 1000 and len(tests) == 10 and not any(map(is_held_out, seen))
     for profile in tests:

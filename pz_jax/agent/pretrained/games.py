@@ -22,7 +22,7 @@ from pz_jax.runtime.budget import Budget
 from pz_jax.search.result import Found
 
 ORIGIN = "the pretrained network"
-_COMPILED_FOR = (26, 32)  # a program serves every size up to its own
+_COMPILED_FOR = (17, 26, 32)  # a program serves every size up to its own
 AT_ONCE = 64  # games on an accelerator; a CPU plays one, whose tables stay in its cache
 
 

@@ -33,7 +33,7 @@ from pz_jax.kernel.cosets import Level
 from pz_jax.kernel.cost import SINGULAR
 from pz_jax.kernel.xla import entry, highest, stored
 
-BEAM, DRAWN = 8, 16  # positions, and rows for each
+DRAWN = 16  # rows for each position
 ILLEGAL, CERTAIN = -1e4, 1e3  # as merits
 NOISE = 0.3
 _CROWDING = 2.0  # merit that a position loses for each doubling of the better ones like it
@@ -118,19 +118,20 @@ def beam_game(
 
     It keeps the bottom rows `opening` [32], which end with 0s. Shapes suit sizes up to `largest`.
     """
+    width = 8 if largest <= 17 else 12
 
     def turn(k: Array, state: tuple[Node, Array]) -> tuple[Node, Array]:
         (beam, seed), level, given = state, first._replace(k=k), entry(opening, k)
-        seeds, usual = chance.bits(seed, 2 + BEAM), mean_cost(beam.position.cost)
+        seeds, usual = chance.bits(seed, 2 + width), mean_cost(beam.position.cost)
         grow = partial(expand, params, task, level, usual)
         children = jax.vmap(grow, (0, 0, None))(beam, seeds[2:], given)[0]
         last = level.redundancy == 1
         merits = jnp.where(last, -children.costs.astype("f4"), children.merits).ravel()
         scores = merits + NOISE * chance.gumbel(seeds[1], len(merits))
-        kept = highest(uncrowded(scores, children.kinds.ravel()), BEAM)
+        kept = highest(uncrowded(scores, children.kinds.ravel()), width)
         kept = jnp.where(given != 0, 0, kept)
         return jax.vmap(partial(child_of, level, beam, children))(kept), seeds[0]
 
-    beam = jax.tree.map(lambda x: jnp.stack([x] * BEAM), root(first, largest))
+    beam = jax.tree.map(lambda x: jnp.stack([x] * width), root(first, largest))
     ends = repeated(first.ell, turn, (beam, seed))[0].position
     return ends.rows[ends.cost.argmin()], ends.cost.min()
