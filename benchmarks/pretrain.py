@@ -51,7 +51,9 @@ def anneal(names):
 @click.option("--seed", default=0)
 def play(names, folder, games, seed):
     """The best of GAMES games on each task, over the stored cost of annealing."""
-    annealed = json.loads(ANNEALED.read_text())
+    annealed = json.loads(ANNEALED.read_text()) if ANNEALED.exists() else {}
+    if any(label(*task) not in annealed for name in names for task in held_out()[name]):
+        raise click.UsageError(f"first run: anneal {' '.join(names)}")
     for name in names:
         ratios = []
         for profile, model in held_out()[name]:

@@ -87,4 +87,4 @@ def advised_starts(
         origin = best.origin.removesuffix(_REBUILT) + _REBUILT * (best.origin != ORIGIN)
     play = partial(kernels, params, profile, model, _GAMES_AN_OPENING)
     ends = [end for rows in openings for end in play(int(rng.integers(2**31)), budget, rows) if end]
-    return [Start(end.rows, origin) for end in sorted(ends)[:8]]
+    return [Start(end.rows, origin) for end in sorted(set(ends))[:8]]
