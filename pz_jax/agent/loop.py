@@ -69,7 +69,7 @@ class Loop(ABC):
         """How much of the nearer limit the run has used."""
         return max(self.progress["trained"] / seconds, self.progress["iteration"] / iterations)
 
-    def iterate(self, share: float = 0) -> dict[str, Any]:
+    def iterate(self, share: float) -> dict[str, Any]:
         """Runs one iteration and returns its metrics."""
         began, figures = time.monotonic(), self._step(share)
         loss = figures.get("policy_loss", 0) + figures.get("value_loss", 0)

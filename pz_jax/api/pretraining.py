@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -73,9 +72,10 @@ def pretrain(
     if not folder.exists:  # refuse bad settings before any file is made
         settings_here(chosen)
 
-    with ExitStack() as stack:
-        budget = stack.enter_context(claimed(folder))
-        bar = stack.enter_context(progress_bar("pretraining", 1, progress and hosts.is_first()))
+    with (
+        claimed(folder) as budget,
+        progress_bar("pretraining", 1, progress and hosts.is_first()) as bar,
+    ):
         run = Pretrainer(folder, chosen, budget)
         for ell in range(run.settings.sizes[0], run.settings.sizes[1] + 1):
             bar.set_postfix_str(f"annealing tasks of size {ell}")

@@ -17,6 +17,7 @@ from pz_jax.agent.loop import Loop, mesh_for, on_one_cpu
 from pz_jax.agent.pretrained.curriculum import Board, Curriculum
 from pz_jax.agent.pretrained.iteration import Games, Learner, Settings, play_games, pretraining_step
 from pz_jax.agent.pretrained.network import untrained
+from pz_jax.agent.pretrained.play import DRAWN
 from pz_jax.agent.pretrained.weights import save_weights
 from pz_jax.base.errors import RunFolderError
 from pz_jax.game.rows.rules import Task, first_level, padded
@@ -28,7 +29,7 @@ from pz_jax.runtime.budget import Budget
 def settings_here(chosen: Mapping[str, Any]) -> Settings:
     boards = Settings.boards if on_one_cpu() else Settings.boards * jax.device_count()
     settings = Settings(**{"boards": boards, **chosen})
-    if not settings.beam <= settings.simulations <= 16 * settings.beam or settings.replay < 32:
+    if not settings.beam <= settings.simulations <= DRAWN * settings.beam or settings.replay < 32:
         raise ValueError("simulations must be 1 to 16 times the beam, and replay at least 32")
     return dataclasses.replace(settings, sizes=(settings.sizes[0], settings.sizes[1]))
 

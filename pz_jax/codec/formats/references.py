@@ -63,8 +63,12 @@ def _split(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def _has_numbers(cells: list[str]) -> bool:
+    return sum(_number(cell) is not None for cell in cells) >= 2
+
+
 def _is_data(row: _Row) -> bool:
-    return not row.comment and sum(_number(cell) is not None for cell in row.cells) >= 2
+    return not row.comment and _has_numbers(row.cells)
 
 
 def _rows(text: str) -> list[_Row]:
@@ -82,7 +86,7 @@ def _rows(text: str) -> list[_Row]:
         if separator == " " and not (data and all(_number(c) is not None for c in data[-1])):
             continue
         if data:
-            return [row for row in rows if not (row.comment and _is_data(_Row(0, row.cells)))]
+            return [row for row in rows if not (row.comment and _has_numbers(row.cells))]
     raise ValueError("no line has both a noise level and an error rate")
 
 

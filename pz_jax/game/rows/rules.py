@@ -62,7 +62,6 @@ class Effects(NamedTuple):
     """What each of M candidates does as the next row. Dimensions are those with it."""
 
     cost: Array  # int32[M], of all rows
-    paid: Array  # int32[31, M], by each section for this row
     punctured: Array  # int32[31, M]
     shortened: Array  # int32[31, M]
     halves: Array  # int32[31, M]: the shortened dimensions of both
@@ -107,7 +106,6 @@ def effects(task: Task, position: Position, level: Level, words: Array) -> Effec
     paid = jnp.where(weight(inside)[:, None] > 1, paid, 0)
     return Effects(
         cost=position.cost + fold(lax.add, paid),
-        paid=paid,
         punctured=punctured,
         shortened=(before + gains)[:SPLIT],
         halves=halves + halves_gain,
