@@ -8,16 +8,19 @@ from typing import Any, NamedTuple
 from pz_jax.agent.config import checked_overrides
 from pz_jax.agent.pretrained.iteration import Settings
 from pz_jax.agent.pretrained.pretrainer import Pretrainer, settings_here
+from pz_jax.agent.pretrained.weights import SHIPPED
+from pz_jax.api.network import chosen_network
 from pz_jax.api.run_control import CHECKPOINT_SECONDS, claimed, folder_for, run_limits
 from pz_jax.base import arguments
 from pz_jax.base.modes import usual_settings
-from pz_jax.base.storage import PathLike
+from pz_jax.base.storage import PathLike, user_path
 from pz_jax.kernel.host import check_size
 from pz_jax.report.progress import move_to, progress_bar
 from pz_jax.runtime import hosts
 
 _MINUTES = 60.0
-_TUNABLE = {f.name: f.type for f in dataclasses.fields(Settings) if f.name not in ("sizes", "seed")}
+_OWN_ARGUMENTS = ("sizes", "seed", "start")
+_TUNABLE = {f.name: f.type for f in dataclasses.fields(Settings) if f.name not in _OWN_ARGUMENTS}
 
 
 class Pretraining(NamedTuple):
@@ -52,6 +55,8 @@ def pretrain(
     minutes: float | None = None,
     iterations: int | None = None,
     seed: int | None = None,
+    pretrained: bool = False,
+    weights: PathLike | None = None,
     settings: Mapping[str, float] | None = None,
     checkpoint_seconds: float = CHECKPOINT_SECONDS,
     progress: bool = True,
@@ -61,12 +66,18 @@ def pretrain(
     `sizes` are the smallest and the largest, (6, 26) for a new run. `minutes` and `iterations` are
     totals for the folder, and leave out the annealing of the first tasks. Ctrl-C and SIGTERM save
     and return. The folder then serves as `weights` for `designer`, `sample` and the others.
+
+    If `pretrained`, a new run goes on from the shipped network and its tasks, or from those of the
+    run `weights`, and skips imitation.
     """
     chosen: dict[str, Any] = checked_overrides(settings or {}, _TUNABLE)
     if sizes is not None:
         chosen["sizes"] = _checked_sizes(sizes)
     if seed is not None:
         chosen["seed"] = arguments.checked_seed(seed)
+    if chosen_network(pretrained, weights) is not None:
+        start = SHIPPED if weights is None else str(user_path(weights).resolve())
+        chosen = {"imitation": 0, "start": start} | chosen
     limits = run_limits(minutes, iterations, _MINUTES)
     folder, checkpoint_seconds = folder_for(out, checkpoint_seconds)
     if not folder.exists:  # refuse bad settings before any file is made

@@ -61,8 +61,8 @@ imitation      Iterations that only follow those kernels: 100
 boards         Games per iteration: 32, on each accelerator
 beam           Positions that go on from each row: 8
 simulations    Of the search that chooses them, and no fewer: 8
-replay         Rows that the buffer holds for each board: 1024
-updates        Gradient steps per iteration: 24
+replay         Rows that the buffer holds for each board: 2048
+updates        Gradient steps per iteration: 40
 batch          Rows per step: 128
 learning_rate  At first; it then falls like one over the root: 0.002
 """

@@ -116,7 +116,9 @@ def _sizes(text: str | None) -> tuple[int, int] | None:
 @_out_option
 @click.option("--sizes", metavar="A:B", help="The smallest and largest size.  [default: 6:26]")
 @click.option("--minutes", type=REAL, help="Total training time of the run.  [default: 60]")
-@_iterations_option
+@click.option("--iterations", type=WHOLE, help="Total iterations of the run.")
+@click.option("--pretrained", is_flag=True, help="Go on from the shipped network and its tasks.")
+@common.weights_option
 @_set_option
 @_checkpoint_option
 @click.option("--seed", type=WHOLE, help="Random seed.  [default: 0]")

@@ -2,7 +2,9 @@
 
 import json
 import math
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,47 +14,51 @@ from pz_jax.base.storage import read_versioned, write_atomically
 from pz_jax.catalog.profiles import default_profile
 from pz_jax.catalog.variations import is_held_out, neighbour, slack
 from pz_jax.kernel.cost import MODELS, SINGULAR
-from pz_jax.kernel.host import Rows
+from pz_jax.kernel.host import Rows, to_matrix, to_rows
 from pz_jax.kernel.profiles import Profile, impossibility
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.anneal.examples import Record, annealed_records
 
-_NEW, _CUT = 0.2, 0.2  # the shares of games that try a new task, and that lose their guide early
-_NEAR = 1.03  # a game that ends so near the record is still worth following
+RECORDS = "records.json"
+# Shares of the games: on a new task, with a guide that ends early, and with a dearer guide.
+_NEW, _CUT, _SHUFFLED = 0.2, 0.3, 0.2
 
 
 class Board(NamedTuple):
     profile: Profile
     model: str
     guide: Rows  # bottom rows that stay in the beam
-    bar: int = SINGULAR - 1  # the most that a game may cost and count as won
+    record: int = SINGULAR
 
 
 @cache
 def _appeal(profile: Profile) -> float:
     """Tight profiles teach the most, and the default ones are asked for most."""
     default = profile == default_profile(len(profile))
-    return 0.1 + math.exp(-max(slack(profile), 0)) + 4 * default
+    return 0.1 + math.exp(-max(slack(profile), 0)) + 8 * default
+
+
+def stored_records(folder: Path, sizes: range = range(33)) -> list[Record]:
+    path = folder / RECORDS
+    stored = read_versioned(path, FORMAT_VERSION) if path.exists() else {}
+    try:
+        return [Record(*entry) for entry in stored.get("records", []) if len(entry[0]) in sizes]
+    except (TypeError, LookupError):
+        raise ValueError(f"{path} is damaged") from None
 
 
 class Curriculum:
     """It is kept in records.json, apart from the checkpoints, and its costs only fall."""
 
     def __init__(self, folder: RunFolder) -> None:
-        self._path = folder.path / "records.json"
+        self._path = folder.path / RECORDS
         self.records: dict[tuple[Profile, str], Record] = {}
-        self._take(hosts.decided_by_first(self._stored))
+        self.take(partial(stored_records, folder.path))
 
-    def _stored(self) -> list[Record]:
-        stored = read_versioned(self._path, FORMAT_VERSION) if self._path.exists() else {}
-        try:
-            return [Record(*record) for record in stored.get("records", [])]
-        except TypeError:
-            raise ValueError(f"{self._path} is damaged") from None
-
-    def _take(self, records: list[Record]) -> None:
-        for record in records:
+    def take(self, find: Callable[[], list[Record]]) -> None:
+        """Offers what the first host finds."""
+        for record in hosts.decided_by_first(find):
             self.offer(*record)
 
     def offer(self, profile: Profile, model: str, cost: int, rows: Rows) -> bool:
@@ -75,29 +81,32 @@ class Curriculum:
             return [] if budget.interrupted else records
 
         if not any(len(profile) == ell for profile, _ in self.records):
-            self._take(hosts.decided_by_first(annealed))
+            self.take(annealed)
             if hosts.is_first():
                 self.save()
 
     def _board(self, record: Record, rng: np.random.Generator, kind: float) -> Board:
         """For a new task, a record next to it is the guide as far as their profiles agree."""
-        profile, model, depth = record.profile, record.model, len(record.rows)
+        profile, model, _, guide = record
         if kind < _NEW:
             model = MODELS[rng.integers(len(MODELS))] if rng.random() < 0.4 else model
             if not (impossibility(near := neighbour(profile, rng)) or is_held_out(near)):
-                profile, depth = near, np.cumprod(np.equal(near, profile)[::-1]).sum()
+                profile, guide = near, guide[: np.cumprod(np.equal(near, profile)[::-1]).sum()]
         elif kind < _NEW + _CUT:
-            depth = max(int(rng.integers(-depth // 3, depth // 3)), 0)
-        board, known = (
-            Board(profile, model, record.rows[:depth]),
-            self.records.get((profile, model)),
-        )
-        return board._replace(bar=int(_NEAR * known.cost)) if known else board
+            guide = guide[: max(rng.integers(-len(guide) // 4, len(guide) // 3), 0)]
+        elif kind < _NEW + _CUT + _SHUFFLED:
+            # Else the guide is always cheapest too, and no game shows that dear beats dead.
+            kernel = to_matrix(guide)
+            for pair in rng.integers(len(guide), size=(rng.geometric(0.5), 2)):
+                kernel[:, pair] = kernel[:, pair[::-1]]
+            guide = to_rows(kernel)
+        known = self.records.get((profile, model))
+        return Board(profile, model, guide, known.cost if known else SINGULAR)
 
     def draw(self, count: int, rng: np.random.Generator, exploring: bool) -> list[Board]:
         """Of one size. Larger sizes are drawn more often."""
         sizes = np.array(sorted({len(profile) for profile, _ in self.records}))
-        ell = rng.choice(sizes, p=sizes**1.5 / (sizes**1.5).sum())
+        ell = rng.choice(sizes, p=sizes**2 / (sizes**2).sum())
         records = [record for record in self.records.values() if len(record.profile) == ell]
         odds = np.array([_appeal(record.profile) for record in records])
         drawn = [records[n] for n in rng.choice(len(records), count, p=odds / odds.sum())]

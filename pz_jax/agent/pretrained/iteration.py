@@ -31,13 +31,14 @@ class Settings:
 
     sizes: tuple[int, int] = (6, 26)
     seed: int = 0
+    start: str = ""  # the weights that the run began with, if any
     tasks: int = 160
     imitation: int = 100
     boards: int = 32
     beam: int = 8
     simulations: int = 8
-    replay: int = 1024
-    updates: int = 24
+    replay: int = 2048
+    updates: int = 40
     batch: int = 128
     learning_rate: float = 0.002
 
@@ -67,7 +68,7 @@ class Games(NamedTuple):
 
     first: Level
     imitating: Array | bool
-    boards: tuple[Task, Array, Array]  # [B]: the tasks, guides and bars of `self_play`
+    boards: tuple[Task, Array, Array]  # [B]: the tasks, guides and records of `self_play`
 
 
 def _losses(params: Params, lesson: Lesson, imitating: Array | bool) -> Array:
@@ -81,7 +82,7 @@ def _losses(params: Params, lesson: Lesson, imitating: Array | bool) -> Array:
     level = 0.01 * lesson.present.any() * jax.nn.logsumexp(merits) ** 2
     logits = policy_logits(jax.tree.map(lambda x: x[0], preferences), lesson.traits)
     logits = jnp.where(lesson.traits.legal, logits, ILLEGAL)
-    policy = optax.softmax_cross_entropy(logits, lesson.policy * lesson.won)
+    policy = lesson.won * optax.softmax_cross_entropy(logits, lesson.policy)
     return jnp.stack([policy, optax.softmax_cross_entropy(merits, target) + level])
 
 

@@ -64,10 +64,10 @@ class Seen(NamedTuple):
     views: Views
 
 
-def root(level: Level, largest: int) -> Node:
-    """The empty board, whose rows are drawn with no preference."""
+def first_beam(level: Level, largest: int, width: int) -> Node:
+    """Empty boards, whose rows are drawn with no preference."""
     none = Preferences(jnp.zeros((SECTIONS, FLAGS), "f4"), jnp.zeros(NUMBERS, "f4"))
-    return Node(empty_board(level, largest), none)
+    return jax.tree.map(lambda x: jnp.stack([x] * width), Node(empty_board(level, largest), none))
 
 
 @stored
@@ -132,6 +132,5 @@ def beam_game(
         kept = jnp.where(given != 0, 0, kept)
         return jax.vmap(partial(child_of, level, beam, children))(kept), seeds[0]
 
-    beam = jax.tree.map(lambda x: jnp.stack([x] * width), root(first, largest))
-    ends = repeated(first.ell, turn, (beam, seed))[0].position
+    ends = repeated(first.ell, turn, (first_beam(first, largest, width), seed))[0].position
     return ends.rows[ends.cost.argmin()], ends.cost.min()

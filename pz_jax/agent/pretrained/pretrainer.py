@@ -14,11 +14,11 @@ from jax.sharding import PartitionSpec as P
 from pz_jax.agent import runs
 from pz_jax.agent.learner import AXIS
 from pz_jax.agent.loop import Loop, mesh_for, on_one_cpu
-from pz_jax.agent.pretrained.curriculum import Board, Curriculum
+from pz_jax.agent.pretrained.curriculum import Board, Curriculum, stored_records
 from pz_jax.agent.pretrained.iteration import Games, Learner, Settings, play_games, pretraining_step
 from pz_jax.agent.pretrained.network import untrained
 from pz_jax.agent.pretrained.play import DRAWN
-from pz_jax.agent.pretrained.weights import save_weights
+from pz_jax.agent.pretrained.weights import load_weights, save_weights, weights_file
 from pz_jax.base.errors import RunFolderError
 from pz_jax.game.rows.rules import Task, first_level, padded
 from pz_jax.kernel.cost import SINGULAR
@@ -52,7 +52,7 @@ def first_learner(settings: Settings) -> Learner:
 
 
 def games_of(boards: list[Board], imitating: bool) -> Games:
-    each = [(Task.of(*b[:2]), padded(b.guide, np.uint32), np.int32(b.bar)) for b in boards]
+    each = [(Task.of(*b[:2]), padded(b.guide, np.uint32), np.int32(b.record)) for b in boards]
     columns = jax.tree.map(lambda *x: np.stack(x), *each)
     return Games(first_level(len(boards[0].profile)), imitating, columns)
 
@@ -73,8 +73,12 @@ class Pretrainer(Loop):
         self._mesh = mesh_for(settings.boards, settings.shards)
         learner = jax.device_get(jax.jit(partial(first_learner, settings))())
         super().__init__(folder, budget, learner, settings.learning_rate)
-        self._state = hosts.scatter(self._state, NamedSharding(self._mesh, P()))
         self.curriculum = Curriculum(folder)
+        if settings.start and self.resumed_from is None:
+            file, (smallest, largest) = weights_file(settings.start), settings.sizes
+            self._state = Learner(params := load_weights(file), learner.opt_state, params)
+            self.curriculum.take(partial(stored_records, file.parent, range(smallest, largest + 1)))
+        self._state = hosts.scatter(self._state, NamedSharding(self._mesh, P()))
         by_board = NamedSharding(self._mesh, P(AXIS))
         self._replay = jax.jit(partial(empty_replay, settings), out_shardings=by_board)()
         self._written = 0

@@ -40,7 +40,7 @@ class Lesson(NamedTuple):
     searched: Array  # float32[_SHOWN]: the search's improved policy
     traits: Traits  # of the candidates after the first position
     policy: Array  # float16[M], over those
-    won: Array  # bool
+    won: Array  # float32: 1 for a kernel as cheap as the record, less for a dearer, 0 for none
 
 
 class _Turn(NamedTuple):
@@ -81,14 +81,13 @@ def self_play(
     imitating: Array | bool,
     task: Task,
     guide: Array,
-    bar: Array,
+    record: Array,
     seed: Array,
 ) -> tuple[Array, Array, Lesson]:
     """One game's rows and cost, and its lessons [32], of which the first ℓ − 1 count.
 
     `shape` is (the largest size, the beam, the simulations). The beam's first position follows the
     rows `guide` [32] as far as they go. When `imitating`, their kernel wins whatever it costs.
-    A game that costs more than the `bar` teaches only what the search saw.
     """
     (largest, width, simulations), seeds = shape, chance.bits(seed, WIDTH + 1, 2)
 
@@ -122,7 +121,7 @@ def self_play(
         pool = jax.tree.map(lambda x: x[0, nodes[kept]], tree.embeddings)
         return jax.vmap(partial(play.child_of, level, beam, children))(kept), pool, turns
 
-    beam = jax.tree.map(lambda x: jnp.stack([x] * width), play.root(first, largest))
+    beam = play.first_beam(first, largest, width)
     given = jnp.zeros(width, jnp.uint32).at[0].set(guide[0])
     grow = jax.vmap(partial(play.expand, params, task, first, jnp.float32(0)))
     pool = grow(beam, chance.bits(seeds[-1, 0], width), given)
@@ -141,6 +140,6 @@ def self_play(
 
     path = lax.fori_loop(0, top, traced_back, jnp.full(WIDTH, best))
     rows = beam.position.rows[best // DRAWN].at[top].set(last.rows.ravel()[best])
-    won = costs[best] <= bar
+    won = (costs[best] < SINGULAR) * jnp.minimum(record / jnp.maximum(costs[best], 1), 1) ** 4
     lessons = jax.vmap(lambda k: _lesson(task, first._replace(k=k), turns, path, won, seeds[-1, 1]))
     return rows, costs[best], lessons(jnp.arange(WIDTH))

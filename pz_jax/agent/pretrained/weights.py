@@ -2,7 +2,6 @@
 
 import io
 from functools import cache
-from importlib import resources
 from pathlib import Path
 
 import jax
@@ -12,7 +11,7 @@ from flax.traverse_util import flatten_dict, unflatten_dict
 from pz_jax.agent.pretrained.network import Params, untrained
 from pz_jax.base.storage import MIB, PathLike, read_limited, user_path, write_atomically
 
-NAME = "weights.npz"
+NAME, SHIPPED = "weights.npz", "the shipped network"
 
 
 def save_weights(folder: Path, params: Params) -> None:
@@ -28,26 +27,28 @@ def _arrays(data: bytes) -> dict[str, np.ndarray]:
         raise ValueError("it is damaged, or is no file of weights") from None
 
 
+@cache
+def _blank() -> dict[str, jax.ShapeDtypeStruct]:
+    return flatten_dict(jax.eval_shape(untrained, 0), sep="/")
+
+
 def _checked(arrays: dict[str, np.ndarray]) -> Params:
-    wanted = flatten_dict(jax.eval_shape(untrained, 0), sep="/")
     found = {name: (np.shape(x), getattr(x, "dtype", None)) for name, x in arrays.items()}
-    if found != {name: (x.shape, x.dtype) for name, x in wanted.items()}:
+    if found != {name: (x.shape, x.dtype) for name, x in _blank().items()}:
         raise ValueError("these are the weights of another network")
     if not all(np.isfinite(x).all() for x in arrays.values()):
         raise ValueError("it is damaged: some weights are not finite")
     return unflatten_dict(arrays, sep="/")
 
 
-@cache
-def _shipped() -> Params:
-    return load_weights(str(resources.files(__package__) / "data"))
+def weights_file(place: PathLike) -> Path:
+    """Of a folder of `pz pretrain`, of the `SHIPPED` network, or the file itself."""
+    path = Path(__file__).with_name("data") if place == SHIPPED else user_path(place)
+    return path / NAME if path.is_dir() else path
 
 
 def load_weights(place: PathLike | None = None) -> Params:
-    """From a folder of `pz pretrain` or its file of weights; by default the shipped ones."""
-    if place is None:
-        return _shipped()
-    path = user_path(place) / NAME if user_path(place).is_dir() else user_path(place)
+    path = weights_file(SHIPPED if place is None else place)
     try:
         return _checked(_arrays(read_limited(path, 16 * MIB)))
     except ValueError as error:

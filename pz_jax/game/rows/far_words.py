@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from pz_jax.game.rows import chance
-from pz_jax.game.rows.rules import Position, Task
+from pz_jax.game.rows.rules import PLACES, Position, Task
 from pz_jax.kernel.batching import repeated
 from pz_jax.kernel.cosets import WIDTH, Cosets, Level, coset_weights, units
 from pz_jax.kernel.words import ONE, ZERO, code_of, image, leading, weight
@@ -18,7 +18,6 @@ from pz_jax.kernel.xla import entry, fold, stored
 TARGETS = 3
 _LANE_BITS = 10  # a scan looks at 2^10 cosets at a time
 _PROBES_IN_A_REGION, _PAIRED = 64, 32
-_PLACES = np.arange(WIDTH, dtype=np.int32)
 
 
 class Targets(NamedTuple):
@@ -32,17 +31,17 @@ class Targets(NamedTuple):
 
 @stored
 def targets_after(task: Task, k: Array) -> Targets:
-    ahead = jnp.where(k < _PLACES, task.distances, 0)
-    following = fold(lax.add, jnp.where(k + 1 == _PLACES, ahead, 0))
+    ahead = jnp.where(k < PLACES, task.distances, 0)
+    following = fold(lax.add, jnp.where(k + 1 == PLACES, ahead, 0))
     others = jnp.where(ahead == following, 0, ahead)
     distance = jnp.stack(
         [following, others.max(), jnp.where(others == others.max(), 0, others).max()]
     )
     reaches = (ahead[:, None] >= distance) & (distance > 0)
-    last = jnp.where(reaches, _PLACES[:, None], 0).max(axis=0)
-    odd = (task.distances[:, None] % 2 == 1) & (_PLACES[:, None] <= last)
+    last = jnp.where(reaches, PLACES[:, None], 0).max(axis=0)
+    odd = (task.distances[:, None] % 2 == 1) & (PLACES[:, None] <= last)
     # A sum of rows is at least as far from the code as the partial distance of its top row.
-    sums = jnp.exp2((_PLACES - k - 1).astype(jnp.float32))[:, None]
+    sums = jnp.exp2((PLACES - k - 1).astype(jnp.float32))[:, None]
     rows = fold(lax.add, reaches.astype(jnp.int32))
     return Targets(distance, ~odd.any(axis=0), rows, jnp.where(reaches, sums, 0).sum(axis=0))
 

@@ -19,7 +19,7 @@ from pz_jax.game.rows.far_words import (
     thinned,
 )
 from pz_jax.game.rows.rules import Effects, Position, Task, effects
-from pz_jax.kernel.cosets import Level, coset_weights
+from pz_jax.kernel.cosets import Cosets, Level, coset_weights
 from pz_jax.kernel.words import code_of, image
 from pz_jax.kernel.xla import entry, joined, stored
 
@@ -52,13 +52,17 @@ def _pieces(task: Task, position: Position, seed: Array) -> Array:
     return jnp.where(kind % 16 < 12, word, ~np.uint32(0)) & task.masks[section % 15]
 
 
+def _is_legal(task: Task, cosets: Cosets, level: Level, syndromes: Array) -> Array:
+    return coset_weights(cosets, level, syndromes) == entry(task.distances, level.k).astype("u1")
+
+
 def _in_patterns(task: Task, position: Position, level: Level, seed: Array) -> Probes:
     """Legal rows among the sums of random pieces, and among the words of each quarter."""
     cosets, seeds = position.cosets, chance.bits(seed, 2)
     quarters = jax.vmap(columns_in, (None, 0), 1)(cosets, task.masks[3:7])[:_PIECES]
     pieces = image(cosets.checks, _pieces(task, position, seeds[0]))
     syndromes = code_of(jnp.concatenate([pieces, quarters], axis=1)).ravel()
-    legal = coset_weights(cosets, level, syndromes) == entry(task.distances, level.k).astype("u1")
+    legal = _is_legal(task, cosets, level, syndromes)
     return thinned(Probes(syndromes, legal.astype(jnp.float32)), _IN_PATTERNS, seeds[1])
 
 
@@ -81,7 +85,7 @@ def sampled_moves(task: Task, position: Position, level: Level, seed: Array, giv
     syndromes = joined([part.syndromes.ravel() for part in parts])
     is_given = (np.arange(len(syndromes)) == 0) & (given != 0)
     syndromes = jnp.where(is_given, image(cosets.checks, given), syndromes)
-    legal = coset_weights(cosets, level, syndromes) == entry(task.distances, level.k).astype("u1")
+    legal = _is_legal(task, cosets, level, syndromes)
     rows = image(cosets.free, syndromes)
     probes = thinned(Probes(*(x[1:3] for x in found.whole)), _QUICK_PROBES, seeds[4])
     far = survivors(cosets, level, targets, probes, syndromes).total

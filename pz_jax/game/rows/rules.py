@@ -15,6 +15,7 @@ from pz_jax.kernel.sections import padded_sections
 from pz_jax.kernel.words import eliminated, image, transpose, weight
 from pz_jax.kernel.xla import entry, fold, joined, stored
 
+PLACES = np.arange(WIDTH, dtype=np.int32)  # of rows
 SPLIT = 31  # the sections that may have halves
 
 
@@ -54,7 +55,7 @@ def empty_board(level: Level, largest: int) -> Position:
 def with_row(position: Position, level: Level, row: Array, cost: Array) -> Position:
     """`cost` is the row's in `Effects`."""
     cosets = with_coset(position.cosets, level, image(position.cosets.checks, row))
-    rows = jnp.where(np.arange(WIDTH, dtype=np.int32) == level.k, row, position.rows)
+    rows = jnp.where(level.k == PLACES, row, position.rows)
     return Position(rows, cost, cosets)
 
 

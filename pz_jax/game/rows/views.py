@@ -19,15 +19,14 @@ from pz_jax.game.rows.far_words import (
     targets_after,
 )
 from pz_jax.game.rows.moves import Moves
-from pz_jax.game.rows.rules import Position, Task
-from pz_jax.kernel.cosets import WIDTH, Level
+from pz_jax.game.rows.rules import PLACES, Position, Task
+from pz_jax.kernel.cosets import Level
 from pz_jax.kernel.words import ONE, ZERO, index_like, transpose, weight
 from pz_jax.kernel.xla import fold, stored
 
 SECTIONS = 15
 FLAGS, NUMBERS = 6, 9  # of a candidate: in each section, and as a whole
 _AHEAD = 6  # distances that are told one by one
-_PLACES = np.arange(WIDTH, dtype=np.int32)
 
 
 class Context(NamedTuple):
@@ -76,7 +75,7 @@ def context_of(task: Task, level: Level) -> Context:
     coming = _real(lax.dynamic_slice(padded, (level.k,), (_AHEAD + 1,)))
     logs = jnp.log(_real(jnp.maximum(task.distances, 1)))
     exponent = logs.sum() / (ell * jnp.log(ell))
-    logs_ahead = jnp.where(level.k < _PLACES, logs, 0).sum()
+    logs_ahead = jnp.where(level.k < PLACES, logs, 0).sum()
     distance = _real(targets.distance)
     numbers = _listed(
         3 * k / ell - 1.5,
