@@ -9,6 +9,7 @@ from importlib import resources
 import numpy as np
 
 from pz_jax.catalog.profiles import default_profile
+from pz_jax.kernel.host import Rows, to_matrix, to_rows
 from pz_jax.kernel.profiles import Profile, impossibility
 
 SLACK = 0.8  # the typical `slack` of a profile
@@ -84,6 +85,22 @@ def neighbour(profile: Profile, rng: np.random.Generator) -> Profile:
         distances.insert(row + int(rng.integers(1, 4)), distances.pop(row))
         return tuple(distances)
     return _ordered_like(profile, _mutated(sorted(distances), rng))
+
+
+def disguised(rows: Rows, profile: Profile, rng: np.random.Generator) -> Rows:
+    """A kernel with some columns swapped, and another basis for each run of one large distance.
+
+    The codes between runs stay the same. Rarely, a row within a run gets a greater distance.
+    """
+    kernel, ell = to_matrix(rows), len(rows)
+    for pair in rng.integers(ell, size=(rng.geometric(0.25) - 1, 2)):
+        kernel[:, pair] = kernel[:, pair[::-1]]
+    for row, other in rng.permuted(
+        [[n, n + 1] for n in rng.integers(ell - 1, size=12 * ell)], axis=1
+    ):
+        if profile[row] == profile[other] > 4:
+            kernel[row] ^= kernel[other]
+    return to_rows(kernel)
 
 
 @cache

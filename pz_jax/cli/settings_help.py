@@ -62,7 +62,7 @@ boards         Games per iteration: 32, on each accelerator
 beam           Positions that go on from each row: 8
 simulations    Of the search that chooses them, and no fewer: 8
 replay         Rows that the buffer holds for each board: 2048
-updates        Gradient steps per iteration: 40
+updates        Gradient steps per iteration: 32
 batch          Rows per step: 128
 learning_rate  At first; it then falls like one over the root: 0.002
 """

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
@@ -12,9 +13,9 @@ import numpy as np
 from pz_jax.agent.runs import FORMAT_VERSION, RunFolder
 from pz_jax.base.storage import read_versioned, write_atomically
 from pz_jax.catalog.profiles import default_profile
-from pz_jax.catalog.variations import is_held_out, neighbour, slack
+from pz_jax.catalog.variations import disguised, is_held_out, neighbour, slack
 from pz_jax.kernel.cost import MODELS, SINGULAR
-from pz_jax.kernel.host import Rows, to_matrix, to_rows
+from pz_jax.kernel.host import Rows
 from pz_jax.kernel.profiles import Profile, impossibility
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
@@ -22,7 +23,7 @@ from pz_jax.search.anneal.examples import Record, annealed_records
 
 RECORDS = "records.json"
 # Shares of the games: on a new task, with a guide that ends early, and with a dearer guide.
-_NEW, _CUT, _SHUFFLED = 0.2, 0.3, 0.2
+_NEW, _CUT, _SHUFFLED = 0.2, 0.25, 0.3
 
 
 class Board(NamedTuple):
@@ -34,9 +35,9 @@ class Board(NamedTuple):
 
 @cache
 def _appeal(profile: Profile) -> float:
-    """Tight profiles teach the most, and the default ones are asked for most."""
+    """Large and tight profiles teach the most, and the default ones are asked for most."""
     default = profile == default_profile(len(profile))
-    return 0.1 + math.exp(-max(slack(profile), 0)) + 8 * default
+    return len(profile) ** 2 * (0.1 + math.exp(-max(slack(profile), 0)) + 12 * default)
 
 
 def stored_records(folder: Path, sizes: range = range(33)) -> list[Record]:
@@ -54,6 +55,7 @@ class Curriculum:
     def __init__(self, folder: RunFolder) -> None:
         self._path = folder.path / RECORDS
         self.records: dict[tuple[Profile, str], Record] = {}
+        self._regrets = defaultdict[tuple[Profile, str], float](lambda: 0.3)
         self.take(partial(stored_records, folder.path))
 
     def take(self, find: Callable[[], list[Record]]) -> None:
@@ -96,18 +98,22 @@ class Curriculum:
             guide = guide[: max(rng.integers(-len(guide) // 4, len(guide) // 3), 0)]
         elif kind < _NEW + _CUT + _SHUFFLED:
             # Else the guide is always cheapest too, and no game shows that dear beats dead.
-            kernel = to_matrix(guide)
-            for pair in rng.integers(len(guide), size=(rng.geometric(0.5), 2)):
-                kernel[:, pair] = kernel[:, pair[::-1]]
-            guide = to_rows(kernel)
+            guide = disguised(guide, profile, rng)
         known = self.records.get((profile, model))
         return Board(profile, model, guide, known.cost if known else SINGULAR)
 
+    def played(self, board: Board, cost: int, rows: Rows) -> bool:
+        """`offer`s the end of a game. One with little guidance also shows how hard its task is."""
+        if len(board.guide) < len(board.profile) // 4:
+            regret = 1 - min(board.record / cost, 1) ** 2 * (cost < SINGULAR)
+            self._regrets[board[:2]] += (regret - self._regrets[board[:2]]) / 4
+        return self.offer(*board[:2], cost, rows)
+
     def draw(self, count: int, rng: np.random.Generator, exploring: bool) -> list[Board]:
-        """Of one size. Larger sizes are drawn more often."""
-        sizes = np.array(sorted({len(profile) for profile, _ in self.records}))
-        ell = rng.choice(sizes, p=sizes**2 / (sizes**2).sum())
-        records = [record for record in self.records.values() if len(record.profile) == ell]
-        odds = np.array([_appeal(record.profile) for record in records])
+        """Of one size. Tasks on which the network does badly are drawn more often."""
+        records = list(self.records.values())
+        sizes = np.array([len(record.profile) for record in records])
+        odds = np.array([_appeal(task[0]) * (0.1 + self._regrets[task]) for task in self.records])
+        odds *= sizes == rng.choice(sizes, p=odds / odds.sum())
         drawn = [records[n] for n in rng.choice(len(records), count, p=odds / odds.sum())]
         return [self._board(record, rng, rng.random() if exploring else 1) for record in drawn]

@@ -38,7 +38,7 @@ class Settings:
     beam: int = 8
     simulations: int = 8
     replay: int = 2048
-    updates: int = 40
+    updates: int = 32
     batch: int = 128
     learning_rate: float = 0.002
 

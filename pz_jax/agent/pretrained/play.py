@@ -36,7 +36,7 @@ from pz_jax.kernel.xla import entry, highest, stored
 DRAWN = 16  # rows for each position
 ILLEGAL, CERTAIN = -1e4, 1e3  # as merits
 NOISE = 0.3
-_CROWDING = 2.0  # merit that a position loses for each doubling of the better ones like it
+_CROWDING = (2.0, 1.0)  # merit lost for each doubling of the better positions of each kind
 
 
 class Node(NamedTuple):
@@ -52,7 +52,7 @@ class Children(NamedTuple):
     rows: Array  # uint32[N]
     costs: Array  # int32[N]; `SINGULAR` where there were too few rows
     merits: Array  # float32[N]
-    kinds: Array  # uint32[N]
+    kinds: Array  # uint32[2, N]
     preferences: Preferences
 
 
@@ -72,9 +72,13 @@ def first_beam(level: Level, largest: int, width: int) -> Node:
 
 @stored
 def uncrowded(scores: Array, kinds: Array) -> Array:
-    """Lowers `scores` [n] of like `kinds`. Mirror images of one position would fill the beam."""
-    better = (kinds[:, None] == kinds) & (scores[:, None] > scores)
-    return scores - _CROWDING * jnp.log2(1 + better.sum(axis=0, dtype=jnp.float32))
+    """Lowers `scores` [n] of like `kinds` [..., 2, N], where n is all but the 2.
+
+    Mirror images of one position would fill the beam, or orders of one code that leads nowhere.
+    """
+    better, each = scores[:, None] > scores, jnp.moveaxis(kinds, -2, 0).reshape(2, -1)
+    ahead = ((each[:, :, None] == each[:, None]) & better).sum(axis=1, dtype=jnp.float32)
+    return scores - np.array(_CROWDING, np.float32) @ jnp.log2(1 + ahead)
 
 
 def expand(
@@ -85,7 +89,9 @@ def expand(
     moves = sampled_moves(task, position, level, seeds[0], given)
     moves = moves._replace(legal=moves.legal & (position.cost < SINGULAR))
     traits, kinds = traits_of(task, position, level, moves), kinds_of(task, moves)
-    scores = stored(policy_logits)(node.preferences, traits) + chance.gumbel(seeds[1], len(kinds))
+    scores = stored(policy_logits)(node.preferences, traits) + chance.gumbel(
+        seeds[1], len(moves.rows)
+    )
     scores = scores.at[0].add(jnp.where(given != 0, np.float32(CERTAIN), 0))
     drawn = highest(uncrowded(jnp.where(moves.legal, scores, ILLEGAL), kinds), DRAWN)
     moves = chosen_moves(moves, drawn)
@@ -94,7 +100,7 @@ def expand(
     merits, preferences = stored(judge)(params, context_of(task, level), views)
     costs = jnp.where(moves.legal, moves.effects.cost, SINGULAR)
     merits = jnp.where(moves.legal, merits, ILLEGAL)
-    children = Children(moves.rows, costs, merits, kinds[drawn], preferences)
+    children = Children(moves.rows, costs, merits, kinds[:, drawn], preferences)
     return children, Seen(traits, drawn, views)
 
 
@@ -128,7 +134,7 @@ def beam_game(
         last = level.redundancy == 1
         merits = jnp.where(last, -children.costs.astype("f4"), children.merits).ravel()
         scores = merits + NOISE * chance.gumbel(seeds[1], len(merits))
-        kept = highest(uncrowded(scores, children.kinds.ravel()), width)
+        kept = highest(uncrowded(scores, children.kinds), width)
         kept = jnp.where(given != 0, 0, kept)
         return jax.vmap(partial(child_of, level, beam, children))(kept), seeds[0]
 

@@ -95,7 +95,7 @@ def self_play(
         (beam, (children, seen), turns), level = state, first._replace(k=k)
         merits, guided = children.merits.ravel(), (guide[k] != 0) * CERTAIN
         scores = (merits + _NOISE * chance.gumbel(seeds[k, 0], len(merits))).at[0].add(guided)
-        noise = play.uncrowded(scores, children.kinds.ravel()) - merits
+        noise = play.uncrowded(scores, children.kinds) - merits
         usual = play.mean_cost(children.costs.ravel()[lax.top_k(merits + noise, width)[1]])
 
         def simulate(_: Any, _key: Array, move: Array, _embedding: Any) -> tuple[Any, Any]:
@@ -140,6 +140,6 @@ def self_play(
 
     path = lax.fori_loop(0, top, traced_back, jnp.full(WIDTH, best))
     rows = beam.position.rows[best // DRAWN].at[top].set(last.rows.ravel()[best])
-    won = (costs[best] < SINGULAR) * jnp.minimum(record / jnp.maximum(costs[best], 1), 1) ** 4
+    won = (costs[best] < SINGULAR) * jnp.minimum(record / jnp.maximum(costs[best], 1), 1) ** 2
     lessons = jax.vmap(lambda k: _lesson(task, first._replace(k=k), turns, path, won, seeds[-1, 1]))
     return rows, costs[best], lessons(jnp.arange(WIDTH))

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from pz_jax.game.rows import chance
+from pz_jax.game.rows.enumerators import enumerators
 from pz_jax.game.rows.far_words import (
     Probes,
     Survey,
@@ -35,6 +36,7 @@ class Moves(NamedTuple):
     syndromes: Array  # uint32[M]
     legal: Array  # bool[M]: at the profile's distance, and the first of its coset
     effects: Effects
+    enumerator: Array  # float32[BINS, M]
     far: Array  # float32[2, M]: roughly, the cosets that stay far by the first two targets
     targets: Targets
     survey: Survey
@@ -89,5 +91,5 @@ def sampled_moves(task: Task, position: Position, level: Level, seed: Array, giv
     rows = image(cosets.free, syndromes)
     probes = thinned(Probes(*(x[1:3] for x in found.whole)), _QUICK_PROBES, seeds[4])
     far = survivors(cosets, level, targets, probes, syndromes).total
-    outcome = effects(task, position, level, rows)
-    return Moves(rows, syndromes, _first_of_each(syndromes, legal), outcome, far, targets, found)
+    outcome = effects(task, position, level, rows), enumerators(position.rows, level, rows), far
+    return Moves(rows, syndromes, _first_of_each(syndromes, legal), *outcome, targets, found)

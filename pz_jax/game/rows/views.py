@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from pz_jax.game.rows.enumerators import BINS
 from pz_jax.game.rows.far_words import (
     TARGETS,
     Probes,
@@ -25,7 +26,7 @@ from pz_jax.kernel.words import ONE, ZERO, index_like, transpose, weight
 from pz_jax.kernel.xla import fold, stored
 
 SECTIONS = 15
-FLAGS, NUMBERS = 6, 9  # of a candidate: in each section, and as a whole
+FLAGS, NUMBERS = 6, 10 + BINS  # of a candidate: in each section, and as a whole
 _AHEAD = 6  # distances that are told one by one
 
 
@@ -55,7 +56,7 @@ class Views(NamedTuple):
 _zeros: Any = np.zeros
 BLANK = (  # the shapes of the network's input, for one position
     Context(_zeros(SECTIONS, "f4"), _zeros(41, "f4")),
-    Views(_zeros((10, SECTIONS, 1), "i1"), _zeros((12, 2, 1), "f2"), _zeros((47, 1), "f2")),
+    Views(_zeros((10, SECTIONS, 1), "i1"), _zeros((12, 2, 1), "f2"), _zeros((58, 1), "f2")),
 )
 
 
@@ -141,6 +142,8 @@ def traits_of(task: Task, position: Position, level: Level, moves: Moves) -> Tra
         effects.hull_grew,
         _doubly_even(position, level, moves),
         *_against_need(moves.far / 2, moves.targets.needed[:2]),
+        moves.enumerator / 2,
+        jnp.square(moves.enumerator / 4).sum(axis=0),  # so that a linear policy can have a peak
     )
     packed = sum(flag.astype(jnp.uint8) << n for n, flag in enumerate(flags))
     return Traits(jnp.asarray(packed), numbers.astype(jnp.float16), moves.legal)
@@ -148,11 +151,14 @@ def traits_of(task: Task, position: Position, level: Level, moves: Moves) -> Tra
 
 @stored
 def kinds_of(task: Task, moves: Moves) -> Array:
-    """uint32[M], which is equal for positions that differ only by swaps of halves."""
+    """uint32[2, M]: equal for positions that differ by swaps of halves, and by order of columns."""
     effects, sizes = moves.effects, weight(task.masks[:SECTIONS, None])
     each = (sizes * 37 + effects.shortened[:SECTIONS]) * 37 + effects.punctured[:SECTIONS]
     mixed = fold(lax.add, (each * each * each * 0x2C1B3C6D) >> 7)
-    return ((mixed * 37 + effects.hull) * 1_000_003 + effects.cost).astype(jnp.uint32)
+    shape = (mixed * 37 + effects.hull) * 1_000_003 + effects.cost
+    steps = (256 * moves.enumerator).astype(jnp.int32)
+    code = fold(lax.add, (steps * steps * steps * 0x2C1B3C6D) >> 7) + effects.hull * steps.any()
+    return jnp.stack([shape, code]).astype(jnp.uint32)
 
 
 @stored
@@ -170,7 +176,7 @@ def _equal_columns(task: Task, position: Position, rows: Array) -> Array:
 
 
 def chosen_moves(moves: Moves, chosen: Array) -> Moves:
-    own = {name: getattr(moves, name) for name in ("rows", "syndromes", "legal", "effects", "far")}
+    own = {name: x for name, x in moves._asdict().items() if name not in ("targets", "survey")}
     return moves._replace(**stored(jax.tree.map)(lambda x: x[..., chosen], own))
 
 
@@ -238,6 +244,7 @@ def views_of(
         effects.hull_grew,
         _doubly_even(position, level, moves),
         *far,
+        moves.enumerator,
     )
     sections = jnp.stack([x.astype(jnp.int8) for x in counts])
     return Views(sections, halves.astype(jnp.float16), whole.astype(jnp.float16))
