@@ -1,3 +1,4 @@
+import itertools
 import json
 import math
 import shlex
@@ -67,23 +68,38 @@ def test_every_large_default_profile_is_feasible_and_good():
 
 
 def test_listing():
-    assert [entry["name"] for entry in pz_json("kernels")["kernels"]] == list(ENTRIES)
+    listed = pz_json("kernels")["kernels"]
+    assert [entry["name"] for entry in listed] == list(ENTRIES)
+    for fields, entry in zip(listed, ENTRIES.values(), strict=True):
+        assert (fields["operations"], tuple(fields["kernel"])) == (entry.operations, entry.kernel)
+        assert entry.ell > 16 or fields["lp_bound"] >= entry.error_exponent - 1e-4
     assert "pz search --ell 16" in pz("kernels").stdout
 
 
-def test_choosing_among_the_kernels():
-    listed = pz_json("kernels", "--max-scaling", 3.45, "--max-cost", 3, "--sort", "operations")[
-        "kernels"
-    ]
-    fitting = [e for e in ENTRIES.values() if e.scaling_exponent <= 3.45 and e.relative_cost <= 3]
-    assert [entry["operations"] for entry in listed] == sorted(e.operations for e in fitting)
-    assert listed[0]["relative_cost"] == round(listed[0]["operations"] / 64, 3)
-    assert "No built-in" in pz("kernels", "--max-scaling", 2).stdout
+@pytest.mark.parametrize(
+    ("flags", "fits"),
+    [
+        ("--ell 12", lambda e: e.ell == 12),
+        ("--max-scaling 3.45", lambda e: e.scaling_exponent <= 3.45),
+        ("--max-cost 3", lambda e: e.operations <= 3 * e.ell * math.log2(e.ell)),
+        ("--max-operations 200", lambda e: e.operations <= 200),
+        ("--min-exponent 0.51 --ell 16", lambda e: e.error_exponent >= 0.51 and e.ell == 16),
+    ],
+)
+def test_choosing_among_the_kernels(flags, fits):
+    listed = pz_json("kernels", *flags.split(), "--sort", "operations")["kernels"]
+    fitting = sorted(filter(fits, ENTRIES.values()), key=lambda entry: entry.operations)
+    assert listed and [fields["name"] for fields in listed] == [entry.name for entry in fitting]
+    assert "No built-in" in pz("kernels", *flags.split(), "--max-scaling", 2).stdout
 
 
 def test_the_front():
     front = pz_json("kernels", "--front", "--plot", "front.png")["kernels"]
-    assert Path("front.png").exists() and all(entry["on_front"] for entry in front)
+    marked = {entry["name"] for entry in pz_json("kernels")["kernels"] if entry["on_front"]}
+    assert Path("front.png").exists() and marked == {entry["name"] for entry in front}
+    for cheaper, dearer in itertools.pairwise(front):
+        assert cheaper["relative_cost"] < dearer["relative_cost"]
+        assert cheaper["scaling_exponent"] > dearer["scaling_exponent"]
     for entry in ENTRIES.values():
         assert entry.scaling_exponent > 3.627 or any(
             best["scaling_exponent"] <= entry.scaling_exponent + 0.002
@@ -107,6 +123,7 @@ def test_reproduce_shows_both_tables():
     assert [row["ell"] for row in tables["table_1"] if row["profile_met"]] == list(range(5, 17))
     assert all(abs(row["exponent"] - row["paper_exponent"]) < 2e-4 for row in tables["table_1"])
     (row,) = tables["table_2"]
-    assert (row["paper_minimum"], row["minimum"], row["maximum"]) == (32, 28, 40)
+    assert (row["paper_minimum"], row["paper_maximum"]) == (32, 40)
+    assert (row["minimum"], row["maximum"]) == (28, 40)
     assert all(abs(row["lp_bound"] - row["paper_lp_bound"]) < 1e-4 for row in tables["table_1"])
     assert "LP bound" in pz(*arguments).stdout

@@ -58,7 +58,9 @@ def test_a_run_moves_between_device_counts():
         fields = finish(launch(*command, devices=devices))
         assert fields["resumed_from"] == (iteration - 2 or None) and fields["games"] > games
         assert_genuine(fields["agent"]["kernel"], fields["agent"]["complexity"], fields["profile"])
-        games = fields["games"]
+        games, config = fields["games"], interpret(RunFolder("run").description())[0]
+        state = restore(Path("run/checkpoints"), blank_state(config))[0]
+        assert state.iteration == iteration, "it goes on from the stored state"
 
 
 @pytest.mark.slow

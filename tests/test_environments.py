@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import jax
 import pytest
@@ -26,6 +27,12 @@ def test_a_file_system_without_locks_gets_a_warning(code, monkeypatch):
     monkeypatch.setattr(fcntl, "flock", refuse)
     with pytest.warns(UserWarning, match="no locks"), exclusive(Path("run")):
         assert Path("run").is_dir()
+
+
+def test_another_failure_to_lock_is_no_mere_warning(monkeypatch):
+    monkeypatch.setattr(fcntl, "flock", mock.Mock(side_effect=OSError(errno.EIO, "broken")))
+    with pytest.raises(OSError, match="broken"), exclusive(Path("run")):
+        pass
 
 
 @pytest.mark.slow
@@ -66,7 +73,7 @@ def test_checkpoints_on_drive_are_rare(folder, given, used, monkeypatch):
         raise InterruptedError(checkpoint_seconds)
 
     monkeypatch.setattr(Trainer, "run", run)
-    with pytest.raises(InterruptedError, match=f"^{used}"):
+    with pytest.raises(InterruptedError, match=f"^{used}(.0)?$"):
         pz_jax.train(6, out=folder, settings=TINY, checkpoint_seconds=given, progress=False)
 
 

@@ -22,10 +22,11 @@ from helpers import (
 
 import pz_jax
 from pz_jax.agent.pretrained import games, network, weights
-from pz_jax.agent.pretrained.curriculum import Curriculum
+from pz_jax.agent.pretrained.curriculum import Board, Curriculum
 from pz_jax.agent.runs import RunFolder
 from pz_jax.api import network as api
-from pz_jax.catalog.variations import entries_apart, held_out, is_held_out
+from pz_jax.catalog.records import load_records, save_records
+from pz_jax.catalog.variations import disguised, entries_apart, held_out, is_held_out
 from pz_jax.game.rows.views import BLANK
 from pz_jax.kernel.host import to_matrix, to_rows
 from pz_jax.runtime.budget import Budget
@@ -96,7 +97,7 @@ def test_swapping_halves_changes_no_merit():
 
 
 def test_the_shipped_network_saw_nothing_near_the_test_profiles():
-    seen = [profile for profile, _ in Curriculum(RunFolder(DATA)).records]
+    seen = [record.profile for record in load_records(DATA)]
     tests = [profile for profile, _ in held_out()["test"]]
     assert len(seen) > 1000 and len(tests) == 10 and not any(map(is_held_out, seen))
     for profile in tests:
@@ -143,6 +144,8 @@ def test_refusals():
         "--sizes 2:8": "4",
         "--sizes eight": "such as 6:26",
         "--minutes 0": "minutes",
+        "--weights run": "goes with --pretrained",
+        "--pretrained --weights nowhere": "nowhere: cannot read",
         "--set moves=3": "unknown setting",
         "--set beam=9": "simulations",
     }.items():
@@ -178,18 +181,52 @@ def test_bad_weights_are_refused_by_name():
 
 
 def test_a_record_only_falls_and_new_tasks_keep_clear_of_the_held_out():
-    (profile, _), curriculum = held_out()["small"][3], Curriculum(RunFolder("."))
+    (profile, _), curriculum = held_out()["small"][3], Curriculum(Path())
     near, rows = (*profile[:-1], 14), tuple(range(1, 17))
     offers = [(900, rows), (950, rows[::-1]), (2**31 - 1, rows), (800, rows)]
     assert [curriculum.offer(near, "paper", *end) for end in offers] == [0, 0, 0, 1]
-    curriculum.save()
-    assert list(Curriculum(RunFolder(".")).records.values()) == [(near, "paper", 800, rows)]
+    save_records(Path(), curriculum.records.values())
+    assert list(Curriculum(Path()).records.values()) == [(near, "paper", 800, rows)]
     boards = curriculum.draw(3000, np.random.default_rng(0), exploring=True)
     assert len({board[0] for board in boards}) > 20
-    for other, model, guide, bar in boards:
-        assert (bar == 824) == ((other, model) == (near, "paper"))
-        assert sorted(other) != list(profile) and guide == rows[: len(guide)]
+    for other, model, guide, record in boards:
+        assert (record == 800) == ((other, model) == (near, "paper"))
+        assert sorted(other) != list(profile)
+        assert guide == rows[: len(guide)] or (other, len(guide)) == (near, 16)
         assert other[::-1][: len(guide)] == near[::-1][: len(guide)]
+
+
+def test_tasks_that_are_lost_without_a_guide_come_up_more_often():
+    curriculum, profile, rows = Curriculum(Path()), pz_jax.default_profile(8), tuple(range(1, 9))
+    for _ in range(9):
+        curriculum.played(Board(profile, "paper", (), 144), 144, rows)
+        curriculum.played(Board(profile, "sections", rows, 92), 92, rows)
+        curriculum.played(Board(profile, "sections", (), 92), 2**31 - 1, rows)
+    boards = curriculum.draw(1000, np.random.default_rng(0), exploring=False)
+    assert 50 < sum(board.model == "paper" for board in boards) < 150
+
+
+def test_a_disguised_guide_has_the_same_codes_between_its_runs():
+    kernel, rng = pz_jax.load_kernel("pz16"), np.random.default_rng(0)
+    profile, rows = pz_jax.default_profile(16), to_rows(kernel)
+
+    def enumerator(rows):
+        return tuple(sorted(word.bit_count() for word in twins.span(rows)))
+
+    guides = [disguised(rows, profile, rng) for _ in range(20)]
+    for k in (1, 5, 7, 11):
+        assert {enumerator(guide[:k]) for guide in guides} == {enumerator(rows[:k])}
+    assert any(guide[11:] != rows[11:] for guide in guides), "columns move"
+    assert any(guide[11:] == rows[11:] and guide[1] != rows[1] for guide in guides), "bases change"
+
+
+def test_damaged_records_are_refused_by_name():
+    good = [[1, 2], "paper", 6, [3, 1]]
+    for place, bad in ((0, [1, 3]), (0, "12"), (1, "other"), (2, 6.5), (3, [3]), (3, [4, 1])):
+        entry = [*good[:place], bad, *good[place + 1 :]]
+        Path("records.json").write_text(json.dumps({"format_version": 1, "records": [entry]}))
+        with pytest.raises(ValueError, match=r"records\.json is damaged"):
+            load_records(Path())
 
 
 @pytest.mark.slow
@@ -205,7 +242,7 @@ def test_pretraining_is_killed_resumes_learns_and_serves_as_weights():
     assert [record["iteration"] for record in metrics] == list(range(1, 61))
     assert metrics[-1]["tasks"] > metrics[0]["tasks"]
     assert np.mean([r["policy_loss"] for r in metrics[-10:]]) < 0.9 * metrics[0]["policy_loss"]
-    for profile, model, cost, rows in Curriculum(RunFolder("run")).records.values():
+    for profile, model, cost, rows in load_records(Path("run")):
         assert_genuine(to_matrix(rows), cost, profile, model)
     weights.save_weights(Path(), network.untrained(0))
     task = weights.load_weights, pz_jax.default_profile(9), "paper", 32, 0, Budget()
@@ -217,6 +254,10 @@ def test_pretraining_is_killed_resumes_learns_and_serves_as_weights():
     assert "has sizes (8, 8), not (8, 9)" in refusal("pretrain", "--out", "run", "--sizes", "8:9")
     assert "pz pretrain" in refusal("train", "--ell", 8, "--out", "run")
     assert "--weights" in refusal("sample", "run")
+    onward = *PRETRAIN, "--pretrained", "--weights", "run", "--out", "next", "--iterations", 1
+    assert finish(launch(*onward, "--json", devices=2))["tasks"] >= fields["tasks"]
+    assert RunFolder("next").metrics()[0]["policy_loss"] < 0.9 * metrics[0]["policy_loss"]
+    assert "has start" in refusal("pretrain", "--out", "next", "--pretrained")
 
 
 @pytest.mark.slow

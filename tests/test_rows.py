@@ -1,5 +1,6 @@
 """The game by rows, against the plain twins."""
 
+import math
 from collections import Counter
 
 import jax
@@ -11,6 +12,7 @@ from helpers import random_kernel
 
 import pz_jax
 from pz_jax.game.rows import chance, far_words, moves, rules
+from pz_jax.game.rows.enumerators import enumerators
 from pz_jax.kernel.cosets import coset_weights
 from pz_jax.kernel.host import to_rows
 from pz_jax.kernel.sections import padded_sections, split_sections
@@ -111,6 +113,21 @@ def test_far_cosets_are_counted_exactly_while_few_and_their_pairs_without_bias()
     pairs = sum(away[x ^ y] >= 4 for x in far for y in far) / 4
     assert np.mean([draw[2][0, 0] for draw in draws]) == pytest.approx(pairs, rel=0.15)
     assert pairs > 0
+
+
+def test_enumerators_count_the_words_of_each_weight():
+    kernel = random_kernel(np.random.default_rng(0), 13)
+    rows, count = to_rows(kernel), jax.jit(enumerators)
+    even = np.arange(0, 14, 2)
+    usual = np.bincount((2 * even + 9) // 4, [math.comb(13, w) / 2**12 for w in even], 11)
+    for k in (0, 3, 8, 9):
+        level, words = rules.first_level(13)._replace(k=np.int32(k)), np.uint32(rows[k : k + 2])
+        found = count(rules.padded(rows[:k], np.uint32), level, words).T
+        for word, own in zip(words.tolist(), found, strict=True):
+            bins = [(2 * x.bit_count() + 9) // 4 for x in twins.span([*rows[:k], word])]
+            gaps = np.sqrt(np.bincount(bins, minlength=11)) - np.sqrt(usual * 2 ** (k + 1))
+            # It takes a normal curve for the binomial one.
+            np.testing.assert_allclose(own, 2 * gaps * (k <= 8), atol=0.03 * 2 ** (k / 2 + 1))
 
 
 def test_gumbel_noise_draws_by_the_softmax():

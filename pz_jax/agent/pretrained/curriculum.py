@@ -1,6 +1,5 @@
 """The tasks of a pretraining run, each with its best kernel so far, and which to play next."""
 
-import json
 import math
 from collections import defaultdict
 from collections.abc import Callable
@@ -10,20 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pz_jax.agent.runs import FORMAT_VERSION, RunFolder
-from pz_jax.base.storage import read_versioned, write_atomically
 from pz_jax.catalog.profiles import default_profile
+from pz_jax.catalog.records import Record, load_records, save_records
 from pz_jax.catalog.variations import disguised, is_held_out, neighbour, slack
 from pz_jax.kernel.cost import MODELS, SINGULAR
 from pz_jax.kernel.host import Rows
 from pz_jax.kernel.profiles import Profile, impossibility
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal.examples import Record, annealed_records
+from pz_jax.search.anneal.examples import annealed_records
 
-RECORDS = "records.json"
-# Shares of the games: on a new task, with a guide that ends early, and with a dearer guide.
-_NEW, _CUT, _SHUFFLED = 0.2, 0.25, 0.3
+# Shares of the games: on a new task, with a guide that ends early, and with a disguised guide.
+_NEW, _CUT, _DISGUISED = 0.2, 0.25, 0.3
 
 
 class Board(NamedTuple):
@@ -40,23 +37,14 @@ def _appeal(profile: Profile) -> float:
     return len(profile) ** 2 * (0.1 + math.exp(-max(slack(profile), 0)) + 12 * default)
 
 
-def stored_records(folder: Path, sizes: range = range(33)) -> list[Record]:
-    path = folder / RECORDS
-    stored = read_versioned(path, FORMAT_VERSION) if path.exists() else {}
-    try:
-        return [Record(*entry) for entry in stored.get("records", []) if len(entry[0]) in sizes]
-    except (TypeError, LookupError):
-        raise ValueError(f"{path} is damaged") from None
-
-
 class Curriculum:
     """It is kept in records.json, apart from the checkpoints, and its costs only fall."""
 
-    def __init__(self, folder: RunFolder) -> None:
-        self._path = folder.path / RECORDS
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
         self.records: dict[tuple[Profile, str], Record] = {}
         self._regrets = defaultdict[tuple[Profile, str], float](lambda: 0.3)
-        self.take(partial(stored_records, folder.path))
+        self.take(partial(load_records, folder))
 
     def take(self, find: Callable[[], list[Record]]) -> None:
         """Offers what the first host finds."""
@@ -70,22 +58,12 @@ class Curriculum:
             self.records[profile, model] = Record(profile, model, cost, tuple(rows[: len(profile)]))
         return bool(old and cost < old.cost)
 
-    def save(self) -> None:
-        lines = ",\n".join(json.dumps(r, separators=(",", ":")) for r in self.records.values())
-        head = f'{{"format_version": {FORMAT_VERSION}, "records": ['
-        write_atomically(self._path, f"{head}\n{lines}\n]}}\n")
-
     def anneal(self, ell: int, tasks: int, seed: int, budget: Budget) -> None:
-        """Gives a size its first tasks, unless it has some. An interrupt leaves it none."""
-
-        def annealed() -> list[Record]:
-            records = list(annealed_records(ell, tasks, seed, budget))
-            return [] if budget.interrupted else records
-
+        """Gives a size its first tasks, unless it has some."""
         if not any(len(profile) == ell for profile, _ in self.records):
-            self.take(annealed)
+            self.take(partial(annealed_records, ell, tasks, seed, budget))
             if hosts.is_first():
-                self.save()
+                save_records(self._folder, self.records.values())
 
     def _board(self, record: Record, rng: np.random.Generator, kind: float) -> Board:
         """For a new task, a record next to it is the guide as far as their profiles agree."""
@@ -96,7 +74,7 @@ class Curriculum:
                 profile, guide = near, guide[: np.cumprod(np.equal(near, profile)[::-1]).sum()]
         elif kind < _NEW + _CUT:
             guide = guide[: max(rng.integers(-len(guide) // 4, len(guide) // 3), 0)]
-        elif kind < _NEW + _CUT + _SHUFFLED:
+        elif kind < _NEW + _CUT + _DISGUISED:
             # Else the guide is always cheapest too, and no game shows that dear beats dead.
             guide = disguised(guide, profile, rng)
         known = self.records.get((profile, model))

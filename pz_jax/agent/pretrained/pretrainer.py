@@ -14,12 +14,13 @@ from jax.sharding import PartitionSpec as P
 from pz_jax.agent import runs
 from pz_jax.agent.learner import AXIS
 from pz_jax.agent.loop import Loop, mesh_for, on_one_cpu
-from pz_jax.agent.pretrained.curriculum import Board, Curriculum, stored_records
+from pz_jax.agent.pretrained.curriculum import Board, Curriculum
 from pz_jax.agent.pretrained.iteration import Games, Learner, Settings, play_games, pretraining_step
 from pz_jax.agent.pretrained.network import untrained
 from pz_jax.agent.pretrained.play import DRAWN
 from pz_jax.agent.pretrained.weights import load_weights, save_weights, weights_file
 from pz_jax.base.errors import RunFolderError
+from pz_jax.catalog.records import load_records, save_records
 from pz_jax.game.rows.rules import Task, first_level, padded
 from pz_jax.kernel.cost import SINGULAR
 from pz_jax.runtime import hosts
@@ -73,11 +74,11 @@ class Pretrainer(Loop):
         self._mesh = mesh_for(settings.boards, settings.shards)
         learner = jax.device_get(jax.jit(partial(first_learner, settings))())
         super().__init__(folder, budget, learner, settings.learning_rate)
-        self.curriculum = Curriculum(folder)
+        self.curriculum = Curriculum(folder.path)
         if settings.start and self.resumed_from is None:
             file, (smallest, largest) = weights_file(settings.start), settings.sizes
             self._state = Learner(params := load_weights(file), learner.opt_state, params)
-            self.curriculum.take(partial(stored_records, file.parent, range(smallest, largest + 1)))
+            self.curriculum.take(partial(load_records, file.parent, range(smallest, largest + 1)))
         self._state = hosts.scatter(self._state, NamedSharding(self._mesh, P()))
         by_board = NamedSharding(self._mesh, P(AXIS))
         self._replay = jax.jit(partial(empty_replay, settings), out_shardings=by_board)()
@@ -104,6 +105,6 @@ class Pretrainer(Loop):
         }
 
     def _write(self, state: Learner) -> None:
-        self.curriculum.save()
+        save_records(self.folder.path, self.curriculum.records.values())
         super()._write(state)
         save_weights(self.folder.path, state.averaged)

@@ -1,7 +1,6 @@
 """The weights of the section network as a file: plain arrays by name."""
 
 import io
-from functools import cache
 from pathlib import Path
 
 import jax
@@ -27,14 +26,10 @@ def _arrays(data: bytes) -> dict[str, np.ndarray]:
         raise ValueError("it is damaged, or is no file of weights") from None
 
 
-@cache
-def _blank() -> dict[str, jax.ShapeDtypeStruct]:
-    return flatten_dict(jax.eval_shape(untrained, 0), sep="/")
-
-
 def _checked(arrays: dict[str, np.ndarray]) -> Params:
+    wanted = flatten_dict(jax.eval_shape(untrained, 0), sep="/")
     found = {name: (np.shape(x), getattr(x, "dtype", None)) for name, x in arrays.items()}
-    if found != {name: (x.shape, x.dtype) for name, x in _blank().items()}:
+    if found != {name: (x.shape, x.dtype) for name, x in wanted.items()}:
         raise ValueError("these are the weights of another network")
     if not all(np.isfinite(x).all() for x in arrays.values()):
         raise ValueError("it is damaged: some weights are not finite")

@@ -1,15 +1,13 @@
 """Makes up feasible profiles, and anneals a kernel for each: examples to learn from."""
 
-from collections import Counter
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from pz_jax.catalog.profiles import default_profile
+from pz_jax.catalog.records import Record
 from pz_jax.catalog.variations import SLACK, is_held_out, random_profile
 from pz_jax.kernel.cost import MODELS
-from pz_jax.kernel.host import Rows
 from pz_jax.kernel.profiles import Profile
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.anneal.annealer import Cycle, cycle_length, run_cycles
@@ -22,15 +20,6 @@ from pz_jax.search.starts.finding import constructed, find_starts, trimmed
 
 _REPEATS = 3  # of one profile and model: there are few tight ones, and they teach the most
 _CYCLES, _CYCLES_FOR_DEFAULTS = 3, 7
-
-
-class Record(NamedTuple):
-    """A task, and its cheapest kernel so far."""
-
-    profile: Profile
-    model: str
-    cost: int
-    rows: Rows
 
 
 def _backtracked(profile: Profile, rng: np.random.Generator) -> list[Start]:
@@ -70,18 +59,22 @@ def _proposals(
         yield (_wandered(starts, model, rng) if starts and kind < 0.3 else starts), model
 
 
-def annealed_records(ell: int, tasks: int, seed: int, budget: Budget) -> Iterator[Record]:
-    """Up to so many `tasks` at size 16. Smaller sizes have fewer profiles, and larger are slow."""
+def annealed_records(ell: int, tasks: int, seed: int, budget: Budget) -> list[Record]:
+    """Up to so many `tasks` at size 16. Smaller sizes have fewer profiles, and larger are slow.
+
+    An interrupt leaves none, so that a resumed run does not take some for all.
+    """
     wanted = max(int(tasks * (0.8 ** (14 - ell) if ell < 14 else 0.87 ** max(ell - 16, 0))), 2)
-    rng, taken = np.random.default_rng([seed, ell]), Counter[tuple[Profile, str]]()
+    rng, records = np.random.default_rng([seed, ell]), list[Record]()
     for _, (starts, model) in zip(range(20 * wanted), _proposals(ell, rng, budget), strict=False):
-        if budget.spent() or taken.total() == wanted:
-            return
+        if budget.spent() or len(records) == wanted:
+            break
         profile = tuple(distances_of([starts[0].rows])[0, ::-1].tolist()) if starts else ()
-        if profile and not is_held_out(profile) and taken[profile, model] < _REPEATS:
+        repeats = sum(record[:2] == (profile, model) for record in records)
+        if profile and not is_held_out(profile) and repeats < _REPEATS:
             cycles = _CYCLES_FOR_DEFAULTS if profile == default_profile(ell) else _CYCLES
             own_seed = int(rng.integers(2**31))
             found = anneal(profile, model, budget, own_seed, given=starts, cycles=cycles)
             assert found
-            taken[profile, model] += 1
-            yield Record(profile, model, found.cost, found.rows)
+            records.append(Record(profile, model, found.cost, found.rows))
+    return [] if budget.interrupted else records
