@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +14,7 @@ from helpers import random_kernel
 import pz_jax
 from pz_jax.game.rows import chance, far_words, moves, rules
 from pz_jax.game.rows.enumerators import enumerators
+from pz_jax.game.rows.take_backs import TRIES, with_take_backs
 from pz_jax.kernel.cosets import coset_weights
 from pz_jax.kernel.host import to_rows
 from pz_jax.kernel.sections import padded_sections, split_sections
@@ -128,6 +130,23 @@ def test_enumerators_count_the_words_of_each_weight():
             gaps = np.sqrt(np.bincount(bins, minlength=11)) - np.sqrt(usual * 2 ** (k + 1))
             # It takes a normal curve for the binomial one.
             np.testing.assert_allclose(own, 2 * gaps * (k <= 8), atol=0.03 * 2 ** (k / 2 + 1))
+
+
+def test_a_stuck_game_takes_back_its_run_whatever_the_other_games_do():
+    def turn(k, game, seed):
+        """Rows 2 and 5 each end three games in four."""
+        rows, alive = game
+        return rows.at[k].add(1 + seed % 999), alive & ((k % 3 != 2) | (seed >> 30 == 0))
+
+    task, start = rules.Task.of((1, 2, 2, 2, 4, 4, 8), "paper"), (jnp.zeros(7, "u4"), True)
+    play = jax.jit(partial(with_take_backs, task, np.int32(7), turn, lambda game: game[1], start))
+    seeds = chance.bits(np.uint32(0), 4000)
+    rows, alive = play(seeds)
+    assert alive.mean() == pytest.approx((1 - 0.75**TRIES) ** 2, abs=0.025)
+    assert rows[alive].min() > 0 and rows[alive].max() <= 999, "each row is played once"
+    for n in range(12):
+        alone = play(seeds[n : n + 1])
+        assert alone[1][0] == alive[n] and (alone[0][0] == rows[n]).all()
 
 
 def test_gumbel_noise_draws_by_the_softmax():

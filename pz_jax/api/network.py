@@ -9,8 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from pz_jax.agent.pretrained.games import AT_ONCE, ORIGIN, inputs_for, kernels, play_many
+from pz_jax.agent.pretrained.games import AT_ONCE, ORIGIN, inputs_for, kernels
 from pz_jax.agent.pretrained.network import Params
+from pz_jax.agent.pretrained.play import Inputs, beam_games
 from pz_jax.agent.pretrained.weights import load_weights
 from pz_jax.base.modes import usual_tracing
 from pz_jax.base.storage import PathLike
@@ -35,10 +36,10 @@ def chosen_network(pretrained: bool, weights: PathLike | None) -> Params | None:
     return load_weights(weights) if pretrained else None
 
 
-def _play(ell: int, inputs: tuple[Any, ...], key: Array) -> tuple[Array, Array]:
+def _play(ell: int, inputs: Inputs, key: Array) -> tuple[Array, Array]:
     def batched(seeds: Array) -> Any:
         with mesh_of(seeds):
-            play = partial(play_many, ell, varying_like(inputs, seeds))
+            play = partial(beam_games, ell, varying_like(inputs, seeds))
             cpu, default = (partial(in_chunks, play, count) for count in (_ON_A_CPU, AT_ONCE))
             return lax.platform_dependent(seeds, cpu=cpu, default=default)
 

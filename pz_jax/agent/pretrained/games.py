@@ -1,4 +1,4 @@
-"""Many games of the network: inside a program, and spread over the devices of a host."""
+"""Many games of the network, spread over the devices of a host."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -11,7 +11,7 @@ from jax.sharding import Mesh, NamedSharding
 from jax.sharding import PartitionSpec as P
 
 from pz_jax.agent.pretrained.network import Params
-from pz_jax.agent.pretrained.play import beam_game
+from pz_jax.agent.pretrained.play import Inputs, beam_games
 from pz_jax.game.rows import chance
 from pz_jax.game.rows.rules import Task, first_level, padded
 from pz_jax.kernel.cost import SINGULAR
@@ -26,17 +26,13 @@ _COMPILED_FOR = (17, 26, 32)  # a program serves every size up to its own
 AT_ONCE = 64  # games on an accelerator; a CPU plays one, whose tables stay in its cache
 
 
-def inputs_for(params: Params, profile: Profile, model: str, opening: Rows = ()) -> tuple[Any, ...]:
+def inputs_for(params: Params, profile: Profile, model: str, opening: Rows = ()) -> Inputs:
     return params, Task.of(profile, model), first_level(len(profile)), padded(opening, np.uint32)
-
-
-def play_many(largest: int, inputs: tuple[Any, ...], seeds: Array) -> Any:
-    return jax.vmap(partial(beam_game, largest, *inputs))(seeds)
 
 
 @partial(jax.jit, static_argnums=(0, 1))
 def _numbered_games(largest: int, mesh: Mesh, inputs: Any, seed: Array, numbers: Array) -> Any:
-    play, split = partial(play_many, largest), P(devices.AXIS)
+    play, split = partial(beam_games, largest), P(devices.AXIS)
     each = jax.shard_map(play, mesh=mesh, in_specs=(P(), split), out_specs=split, check_vma=False)
     return each(inputs, chance.bits(chance.bits(seed) + numbers))
 

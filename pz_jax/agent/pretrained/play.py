@@ -16,6 +16,7 @@ from pz_jax.agent.pretrained.network import Params, Preferences, judge, policy_l
 from pz_jax.game.rows import chance
 from pz_jax.game.rows.moves import sampled_moves
 from pz_jax.game.rows.rules import Position, Task, empty_board, with_row
+from pz_jax.game.rows.take_backs import with_take_backs
 from pz_jax.game.rows.views import (
     FLAGS,
     NUMBERS,
@@ -28,7 +29,6 @@ from pz_jax.game.rows.views import (
     traits_of,
     views_of,
 )
-from pz_jax.kernel.batching import repeated
 from pz_jax.kernel.cosets import Level
 from pz_jax.kernel.cost import SINGULAR
 from pz_jax.kernel.xla import entry, highest, stored
@@ -37,6 +37,7 @@ DRAWN = 16  # rows for each position
 ILLEGAL, CERTAIN = -1e4, 1e3  # as merits
 NOISE = 0.3
 _CROWDING = (2.0, 1.0)  # merit lost for each doubling of the better positions of each kind
+Inputs = tuple[Params, Task, Level, Array]  # the last is bottom rows to keep, and then 0s
 
 
 class Node(NamedTuple):
@@ -117,26 +118,26 @@ def mean_cost(costs: Array) -> Array:
 
 
 @partial(jax.jit, static_argnums=0)
-def beam_game(
-    largest: int, params: Params, task: Task, first: Level, opening: Array, seed: Array
-) -> tuple[Array, Array]:
-    """The rows uint32[32] and the cost of a game's best kernel; `SINGULAR` if it got stuck.
+def beam_games(largest: int, inputs: Inputs, seeds: Array) -> tuple[Array, Array]:
+    """The rows uint32[B, 32] and the cost of each game's best kernel; `SINGULAR` if it got stuck.
 
-    It keeps the bottom rows `opening` [32], which end with 0s. Shapes suit sizes up to `largest`.
+    Shapes suit sizes up to `largest`.
     """
-    width = 8 if largest <= 17 else 12
+    (params, task, first, opening), width = inputs, 8 if largest <= 17 else 12
 
-    def turn(k: Array, state: tuple[Node, Array]) -> tuple[Node, Array]:
-        (beam, seed), level, given = state, first._replace(k=k), entry(opening, k)
-        seeds, usual = chance.bits(seed, 2 + width), mean_cost(beam.position.cost)
-        grow = partial(expand, params, task, level, usual)
-        children = jax.vmap(grow, (0, 0, None))(beam, seeds[2:], given)[0]
+    def turn(k: Array, beam: Node, seed: Array) -> Node:
+        level, given, seeds = first._replace(k=k), entry(opening, k), chance.bits(seed, 1 + width)
+        grow = partial(expand, params, task, level, mean_cost(beam.position.cost))
+        children = jax.vmap(grow, (0, 0, None))(beam, seeds[1:], given)[0]
         last = level.redundancy == 1
         merits = jnp.where(last, -children.costs.astype("f4"), children.merits).ravel()
-        scores = merits + NOISE * chance.gumbel(seeds[1], len(merits))
-        kept = highest(uncrowded(scores, children.kinds), width)
-        kept = jnp.where(given != 0, 0, kept)
-        return jax.vmap(partial(child_of, level, beam, children))(kept), seeds[0]
+        scores = merits + NOISE * chance.gumbel(seeds[0], len(merits))
+        kept = jnp.where(given != 0, 0, highest(uncrowded(scores, children.kinds), width))
+        return jax.vmap(partial(child_of, level, beam, children))(kept)
 
-    ends = repeated(first.ell, turn, (first_beam(first, largest, width), seed))[0].position
-    return ends.rows[ends.cost.argmin()], ends.cost.min()
+    def is_alive(beam: Node) -> Array:
+        return beam.position.cost.min() < SINGULAR
+
+    start = first_beam(first, largest, width)
+    ends = with_take_backs(task, first.ell, turn, is_alive, start, seeds).position
+    return jax.vmap(lambda rows, costs: (rows[costs.argmin()], costs.min()))(ends.rows, ends.cost)

@@ -1,0 +1,60 @@
+"""Lets a game that is stuck take back its last run of rows of one distance.
+
+Such rows must span a subspace of far cosets, and the first of them mostly decides whether they can.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from pz_jax.game.rows import chance
+from pz_jax.game.rows.rules import PLACES, Task
+from pz_jax.kernel.batching import repeated, varying_like
+from pz_jax.kernel.cosets import WIDTH
+from pz_jax.kernel.words import leading
+from pz_jax.kernel.xla import entry
+
+TRIES = 4  # of each run
+
+
+def with_take_backs(
+    task: Task,
+    ell: Array,
+    turn: Callable[[Array, Any, Array], Any],
+    is_alive: Callable[[Any], Array],
+    start: Any,
+    seeds: Array,
+) -> Any:
+    """The ends of games [B], one for each of `seeds`, in which `turn(k, state, seed)` plays row k.
+
+    All games are at the same row, so a run is played again as long as any of them needs that.
+    No game's end depends on the others.
+    """
+
+    def play_run(first: Array, stop: Array, before: Any) -> Any:
+        def attempt(state: tuple[Array, Array, Any]) -> tuple[Array, Array, Any]:
+            tries, settled, after = state
+
+            def row(n: Array, games: Any) -> Any:
+                own = chance.bits(seeds + (WIDTH * tries + first + n).astype(jnp.uint32))
+                return jax.vmap(turn, (None, 0, 0))(first + n, games, own)
+
+            tried = repeated(stop - first, row, before)
+            after = jax.tree.map(lambda a, b: jnp.where(leading(settled, a), a, b), after, tried)
+            return tries + 1, settled | jax.vmap(is_alive)(tried), after
+
+        untried = jnp.zeros_like(ell), ~jax.vmap(is_alive)(before), before
+        return lax.while_loop(lambda s: (s[0] < TRIES) & ~s[1].all(), attempt, untried)[2]
+
+    def next_run(state: tuple[Array, Any]) -> tuple[Array, Any]:
+        k, games = state
+        differs = (k < PLACES) & (task.distances != entry(task.distances, k))
+        stop = jnp.where(differs, PLACES, ell).min()
+        return stop, play_run(k, stop, games)
+
+    games = jax.vmap(lambda _: start)(seeds)
+    begun = jnp.zeros_like(ell), varying_like(games, ell)
+    return lax.while_loop(lambda state: state[0] < ell, next_run, begun)[1]
