@@ -103,8 +103,12 @@ def test_a_table_with_bad_or_no_values_is_refused_with_the_cause():
     for cell in ("#REF!", "", "O"):
         with pytest.raises(ValueError, match="line 7: '5,"):
             opens(saved("\n".join(["index,frozen", *rows[:5], f"5,{cell}", *rows[6:]])))
-    with pytest.raises(ValueError, match="column of values is empty"):
-        opens(saved("index,rank\n" + "".join(f"{n},\n" for n in range(32))))
+        with pytest.raises(ValueError, match=f"line 1: '{cell},1' is unlike"):
+            opens(saved("\n".join([f"{cell},1", *rows[1:]])))
+    for title, end in (("index,rank\n", ","), ("", ";")):
+        with pytest.raises(ValueError, match="column of values is empty"):
+            opens(saved(title + "".join(f"{n}{end}\n" for n in range(32))))
+    assert opens(saved(json.dumps({"open": list(map(str, OPEN))})))[0] == OPEN
 
 
 def test_a_poor_set_is_taken_with_a_warning_or_at_its_word():

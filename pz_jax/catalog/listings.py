@@ -20,6 +20,8 @@ from pz_jax.catalog.source_text import normalized, without_comments
 
 _MOST_COLUMNS = 64
 _LONGEST_RANGE = 1 << 20
+_UNLIKE = "is unlike the table's other rows"
+_NO_VALUES = "the table has an index, but its column of values is empty"
 _REWRITES = (
     (r"^[ \t]*Columns? \d+(?: (?:through|and) \d+)?:?[ \t]*$", ""),  # MATLAB and Octave
     (r"^[ \t]*\d+[×x]\d+ [a-z][\w {}]{0,40}:?[ \t]*$|^[ \t]*1\.0+e[-+]\d+ \*[ \t]*$", ""),
@@ -84,6 +86,8 @@ def _json_lists(value: Any, length: int) -> Iterator[Listing]:
         value = [[int(key), entry] for key, entry in value.items()]
     if isinstance(value, list) and value and all(isinstance(row, dict) for row in value):
         value = [list(row.values()) for row in value]
+    if isinstance(value, list) and all(isinstance(entry, str) for entry in value):
+        value = list(map(value_of, value))
     if isinstance(value, dict):
         for inner in value.values():
             yield from _json_lists(inner, length)
@@ -117,9 +121,21 @@ def _check_rows(text: str) -> None:
     if first and kinds[first - 1] == (True,) * len(usual) and "=" not in lines[first - 1][1]:
         for (n, line), kind in zip(lines[first:-1], kinds[first:], strict=False):
             if kind != usual:
-                raise ValueError(
-                    f"line {n}: {line.strip()[:40]!r} is unlike the table's other rows"
-                )
+                raise ValueError(f"line {n}: {line.strip()[:40]!r} {_UNLIKE}")
+
+
+def _check_untitled(text: str, length: int) -> None:
+    """Names the fault of a table with no title, two columns, and a line for each bit."""
+    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if _cells_in(line)]
+    if len(lines) != length or length <= 4:
+        return
+    if all(re.fullmatch(rf"\s*{n} *[;\t]\s*", line) for n, (_, line) in enumerate(lines)):
+        raise ValueError(_NO_VALUES)
+    rows = [list(map(value_of, _cells_in(line))) for _, line in lines]
+    odd = [n for n, row in enumerate(rows) if len(row) != 2 or row[0] != n or row[1] is None]
+    if len(odd) == 1 and set(rows[odd[0]]) != {None}:
+        n, line = lines[odd[0]]
+        raise ValueError(f"line {n}: {line.strip()[:40]!r} {_UNLIKE}")
 
 
 def _is_bare_index(text: str) -> bool:
@@ -202,7 +218,8 @@ def _text_listings(text: str, length: int) -> list[Listing]:
     if re.search(r"\.\.\.|[⋮⋯]", text):
         raise ValueError("dots stand for entries that were left out; print all of the list")
     if _is_bare_index(without_comments(text)):
-        raise ValueError("the table has an index, but its column of values is empty")
+        raise ValueError(_NO_VALUES)
+    _check_untitled(text, length)
     found = [*_literal_bits(text, length), *_table(pointed := _with_points(text))]
     if not found:
         _check_rows(text)
