@@ -103,8 +103,9 @@ def test_a_table_with_bad_or_no_values_is_refused_with_the_cause():
     for cell in ("#REF!", "", "O"):
         with pytest.raises(ValueError, match="line 7: '5,"):
             opens(saved("\n".join(["index,frozen", *rows[:5], f"5,{cell}", *rows[6:]])))
-        with pytest.raises(ValueError, match=f"line 1: '{cell},1' is unlike"):
-            opens(saved("\n".join([f"{cell},1", *rows[1:]])))
+    for titles in ([], ["index,frozen"], [",0"]):
+        with pytest.raises(ValueError, match=f"line {len(titles) + 1}: 'NaN,1' is unlike"):
+            opens(saved("\n".join([*titles, "NaN,1", *rows[1:]])))
     for title, end in (("index,rank\n", ","), ("", ";")):
         with pytest.raises(ValueError, match="column of values is empty"):
             opens(saved(title + "".join(f"{n}{end}\n" for n in range(32))))

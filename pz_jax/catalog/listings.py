@@ -110,9 +110,13 @@ def _cells_in(line: str) -> list[str]:
     return re.findall(r"[^\s,;|&:\"'\[\]()]+", line)
 
 
+def _filled_lines(text: str) -> list[tuple[int, str]]:
+    return [(n, line) for n, line in enumerate(text.split("\n"), 1) if _cells_in(line)]
+
+
 def _check_rows(text: str) -> None:
     """Names a line inside a titled table that is unlike most others."""
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if _cells_in(line)]
+    lines = _filled_lines(text)
     kinds = [tuple(value_of(cell) is None for cell in _cells_in(line)) for _, line in lines]
     usual, count = (Counter(kinds).most_common(1) or [((), 0)])[0]
     if len(usual) < 2 or all(usual) or count <= max(len(lines) / 2, 2):
@@ -124,9 +128,9 @@ def _check_rows(text: str) -> None:
                 raise ValueError(f"line {n}: {line.strip()[:40]!r} {_UNLIKE}")
 
 
-def _check_untitled(text: str, length: int) -> None:
-    """Names the fault of a table with no title, two columns, and a line for each bit."""
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if _cells_in(line)]
+def _check_pairs(text: str, length: int) -> None:
+    """Names the fault of a table of an index and a value. A bad first row could pass as a title."""
+    lines = _filled_lines(text)[-length:]
     if len(lines) != length or length <= 4:
         return
     if all(re.fullmatch(rf"\s*{n} *[;\t]\s*", line) for n, (_, line) in enumerate(lines)):
@@ -219,7 +223,7 @@ def _text_listings(text: str, length: int) -> list[Listing]:
         raise ValueError("dots stand for entries that were left out; print all of the list")
     if _is_bare_index(without_comments(text)):
         raise ValueError(_NO_VALUES)
-    _check_untitled(text, length)
+    _check_pairs(text, length)
     found = [*_literal_bits(text, length), *_table(pointed := _with_points(text))]
     if not found:
         _check_rows(text)
