@@ -73,7 +73,7 @@ class Curriculum:
             if not (impossibility(near := neighbour(profile, rng)) or is_held_out(near)):
                 profile, guide = near, guide[: np.cumprod(np.equal(near, profile)[::-1]).sum()]
         elif kind < _NEW + _CUT:
-            guide = guide[: max(rng.integers(-len(guide) // 4, len(guide) // 3), 0)]
+            guide = guide[: max(int(rng.integers(-len(guide) // 4, len(guide) // 3)), 0)]
         elif kind < _NEW + _CUT + _DISGUISED:
             # Else the guide is always cheapest too, and no game shows that dear beats dead.
             guide = disguised(guide, profile, rng)
