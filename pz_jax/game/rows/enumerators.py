@@ -40,4 +40,5 @@ def enumerators(rows: Array, level: Level, words: Array) -> Array:
         shares = counts.astype(jnp.float32) / (2 << _LISTED)
         return (jnp.sqrt(shares) - jnp.sqrt(usual)[:, None]) * jnp.exp2(k / 2 + 1.5)
 
-    return lax.cond(level.k <= _LISTED, listed, lambda: jnp.zeros((BINS, len(words)), jnp.float32))
+    none = jnp.zeros_like(words, jnp.float32, shape=(BINS, len(words)))
+    return lax.cond(level.k <= _LISTED, listed, lambda: none)
