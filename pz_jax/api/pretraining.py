@@ -76,12 +76,13 @@ def pretrain(
     if seed is not None:
         chosen["seed"] = arguments.checked_seed(seed)
     if chosen_network(pretrained, weights) is not None:
-        start = SHIPPED if weights is None else str(user_path(weights).resolve())
-        chosen = {"imitation": 0, "start": start} | chosen
+        chosen["start"] = SHIPPED if weights is None else str(user_path(weights).resolve())
     limits = run_limits(minutes, iterations, _MINUTES)
     folder, checkpoint_seconds = folder_for(out, checkpoint_seconds)
-    if not folder.exists:  # refuse bad settings before any file is made
-        settings_here(chosen)
+    if not folder.exists:
+        if pretrained:
+            chosen.setdefault("imitation", 0)
+        settings_here(chosen)  # refuses bad settings before any file is made
 
     with (
         claimed(folder) as budget,
