@@ -40,7 +40,7 @@ def test_every_figure(entry):
             ENTRIES[asked["start"]].command and asked["start"] in entry.source
         )
         assert asked["method"] == "exact" or not entry.proven_optimal
-        assert entry.repeatable == bool(asked["steps"] and not asked["seconds"])
+        assert not entry.repeatable or (asked["steps"] and not asked["seconds"])
         if asked["min_exponent"] or asked["max_scaling"]:
             assert entry.error_exponent >= (asked["min_exponent"] or 0)
             assert entry.scaling_exponent <= (asked["max_scaling"] or math.inf)

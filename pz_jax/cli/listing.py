@@ -13,7 +13,7 @@ _LEGEND = """
 μ is the scaling exponent, and lower is better. cost is operations / (ℓ log₂ ℓ). bound is the
 linear-programming bound on the error exponent.
 * on the front: no other kernel is as good in both μ and cost.   ! no better than Arıkan's in μ.
-~ the command stops by the clock or predates this release, and may end at another kernel."""
+~ the command may end at another kernel, or short of its goal."""
 
 
 def _row(entry: dict[str, Any]) -> list[Any]:
