@@ -15,6 +15,7 @@ from pz_jax.kernel.scaling import least_scaling, quick_scaling
 
 RECORDS = json.loads((DATA / "records.json").read_text())
 ENTRIES = {entry.name: entry for entry in pz_jax.catalogue()}
+FAIL_TO_REPEAT = "pz32-mu335", "pz32-mu320", "pz25-high", "pz26-high"  # though limited by steps
 
 
 def options(entry):
@@ -40,7 +41,8 @@ def test_every_figure(entry):
             ENTRIES[asked["start"]].command and asked["start"] in entry.source
         )
         assert asked["method"] == "exact" or not entry.proven_optimal
-        assert not entry.repeatable or (asked["steps"] and not asked["seconds"])
+        by_steps = bool(asked["steps"] and not asked["seconds"])
+        assert entry.repeatable == (by_steps and entry.name not in FAIL_TO_REPEAT)
         if asked["min_exponent"] or asked["max_scaling"]:
             assert entry.error_exponent >= (asked["min_exponent"] or 0)
             assert entry.scaling_exponent <= (asked["max_scaling"] or math.inf)
@@ -91,6 +93,14 @@ def test_choosing_among_the_kernels(flags, fits):
     fitting = sorted(filter(fits, ENTRIES.values()), key=lambda entry: entry.operations)
     assert listed and [fields["name"] for fields in listed] == [entry.name for entry in fitting]
     assert "No built-in" in pz("kernels", *flags.split(), "--max-scaling", 2).stdout
+
+
+def test_limits_combine_and_costs_are_relative():
+    flags = "--max-scaling", 3.45, "--max-cost", 3, "--sort", "operations"
+    listed = pz_json("kernels", *flags)["kernels"]
+    fitting = [e for e in ENTRIES.values() if e.scaling_exponent <= 3.45 and e.relative_cost <= 3]
+    assert [entry["operations"] for entry in listed] == sorted(e.operations for e in fitting)
+    assert listed[0]["relative_cost"] == round(listed[0]["operations"] / 64, 3)
 
 
 def test_the_front():
