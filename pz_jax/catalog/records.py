@@ -36,7 +36,7 @@ def _checked(entry: Any) -> Record:
 
 
 def load_records(folder: Path, sizes: range = range(33)) -> list[Record]:
-    """None if the folder has no such file."""
+    """An empty list if the folder has no such file."""
     if not (path := folder / NAME).exists():
         return []
     stored = read_versioned(path, _FORMAT_VERSION)

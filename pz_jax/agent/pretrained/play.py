@@ -90,9 +90,8 @@ def expand(
     moves = sampled_moves(task, position, level, seeds[0], given)
     moves = moves._replace(legal=moves.legal & (position.cost < SINGULAR))
     traits, kinds = traits_of(task, position, level, moves), kinds_of(task, moves)
-    scores = stored(policy_logits)(node.preferences, traits) + chance.gumbel(
-        seeds[1], len(moves.rows)
-    )
+    logits = stored(policy_logits)(node.preferences, traits)
+    scores = logits + chance.gumbel(seeds[1], len(logits))
     scores = scores.at[0].add(jnp.where(given != 0, np.float32(CERTAIN), 0))
     drawn = highest(uncrowded(jnp.where(moves.legal, scores, ILLEGAL), kinds), DRAWN)
     moves = chosen_moves(moves, drawn)

@@ -1,6 +1,7 @@
 """The weights of the section network as a file: plain arrays by name."""
 
 import io
+from functools import cache
 from pathlib import Path
 
 import jax
@@ -43,8 +44,13 @@ def weights_file(place: PathLike) -> Path:
 
 
 def load_weights(place: PathLike | None = None) -> Params:
-    path = weights_file(SHIPPED if place is None else place)
+    if place is None:
+        return _shipped()
+    path = weights_file(place)
     try:
         return _checked(_arrays(read_limited(path, 16 * MIB)))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
+
+
+_shipped = cache(lambda: load_weights(SHIPPED))

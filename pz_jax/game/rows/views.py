@@ -149,15 +149,19 @@ def traits_of(task: Task, position: Position, level: Level, moves: Moves) -> Tra
     return Traits(jnp.asarray(packed), numbers.astype(jnp.float16), moves.legal)
 
 
+def _unordered_hash(values: Array) -> Array:
+    """int32[M] of `values` [n, M], whatever their order."""
+    return fold(lax.add, (values * values * values * 0x2C1B3C6D) >> 7)
+
+
 @stored
 def kinds_of(task: Task, moves: Moves) -> Array:
     """uint32[2, M]: equal for positions that differ by swaps of halves, and by order of columns."""
     effects, sizes = moves.effects, weight(task.masks[:SECTIONS, None])
     each = (sizes * 37 + effects.shortened[:SECTIONS]) * 37 + effects.punctured[:SECTIONS]
-    mixed = fold(lax.add, (each * each * each * 0x2C1B3C6D) >> 7)
-    shape = (mixed * 37 + effects.hull) * 1_000_003 + effects.cost
+    shape = (_unordered_hash(each) * 37 + effects.hull) * 1_000_003 + effects.cost
     steps = (256 * moves.enumerator).astype(jnp.int32)
-    code = fold(lax.add, (steps * steps * steps * 0x2C1B3C6D) >> 7) + effects.hull * steps.any()
+    code = _unordered_hash(steps) + effects.hull * steps.any()
     return jnp.stack([shape, code]).astype(jnp.uint32)
 
 
