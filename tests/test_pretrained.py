@@ -199,9 +199,9 @@ def test_a_record_only_falls_and_new_tasks_keep_clear_of_the_held_out():
 def test_tasks_that_are_lost_without_a_guide_come_up_more_often():
     curriculum, profile, rows = Curriculum(Path()), pz_jax.default_profile(8), tuple(range(1, 9))
     for _ in range(9):
-        curriculum.played(Board(profile, "paper", (), 144), 144, rows)
-        curriculum.played(Board(profile, "sections", rows, 92), 92, rows)
-        curriculum.played(Board(profile, "sections", (), 92), 2**31 - 1, rows)
+        curriculum.played(Board(profile, "paper", (), 144), 144, rows, 1)
+        curriculum.played(Board(profile, "sections", rows, 92), 92, rows, 1)
+        curriculum.played(Board(profile, "sections", (), 92), 2**31 - 1, rows, 0)
     boards = curriculum.draw(1000, np.random.default_rng(0), exploring=False)
     assert 50 < sum(board.model == "paper" for board in boards) < 150
 

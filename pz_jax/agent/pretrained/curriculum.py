@@ -21,6 +21,7 @@ from pz_jax.search.anneal.examples import annealed_records
 
 # Shares of the games: on a new task, with a guide that ends early, and with a disguised guide.
 _NEW, _CUT, _DISGUISED = 0.2, 0.25, 0.3
+_ANY_SIZE = 0.3  # of the iterations draw their size uniformly, lest the easy ones be forgotten
 
 
 class Board(NamedTuple):
@@ -34,7 +35,7 @@ class Board(NamedTuple):
 def _appeal(profile: Profile) -> float:
     """Large and tight profiles teach the most, and the default ones are asked for most."""
     default = profile == default_profile(len(profile))
-    return len(profile) ** 2 * (0.1 + math.exp(-max(slack(profile), 0)) + 12 * default)
+    return len(profile) ** 2 * (0.1 + math.exp(-max(slack(profile), 0)) + 30 * default)
 
 
 class Curriculum:
@@ -80,11 +81,10 @@ class Curriculum:
         known = self.records.get((profile, model))
         return Board(profile, model, guide, known.cost if known else SINGULAR)
 
-    def played(self, board: Board, cost: int, rows: Rows) -> bool:
+    def played(self, board: Board, cost: int, rows: Rows, won: float) -> bool:
         """`offer`s the end of a game. One with little guidance also shows how hard its task is."""
         if len(board.guide) < len(board.profile) // 4:
-            regret = 1 - min(board.record / cost, 1) ** 2 * (cost < SINGULAR)
-            self._regrets[board[:2]] += (regret - self._regrets[board[:2]]) / 4
+            self._regrets[board[:2]] += (1 - won - self._regrets[board[:2]]) / 4
         return self.offer(*board[:2], cost, rows)
 
     def draw(self, count: int, rng: np.random.Generator, exploring: bool) -> list[Board]:
@@ -92,6 +92,7 @@ class Curriculum:
         records = list(self.records.values())
         sizes = np.array([len(record.profile) for record in records])
         odds = np.array([_appeal(task[0]) * (0.1 + self._regrets[task]) for task in self.records])
-        odds *= sizes == rng.choice(sizes, p=odds / odds.sum())
+        uniform, wanted = rng.choice(np.unique(sizes)), rng.choice(sizes, p=odds / odds.sum())
+        odds *= sizes == (uniform if rng.random() < _ANY_SIZE else wanted)
         drawn = [records[n] for n in rng.choice(len(records), count, p=odds / odds.sum())]
         return [self._board(record, rng, rng.random() if exploring else 1) for record in drawn]

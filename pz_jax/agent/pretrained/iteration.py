@@ -133,7 +133,7 @@ def pretraining_step(
         averaged = optax.incremental_update(params, learner.averaged, step)
         figures = {"policy_loss": losses[0], "value_loss": losses[1]}
         figures["finite"] = jnp.isfinite(ravel_pytree(params)[0]).all()
-        figures["ends"] = lax.all_gather((costs, rows), AXIS, tiled=True)
+        figures["ends"] = lax.all_gather((costs, rows, lessons.won[:, 0]), AXIS, tiled=True)
         return Learner(params, opt_state, averaged), replay, figures
 
     whole: Any = P()

@@ -99,7 +99,7 @@ class Pretrainer(Loop):
         return figures | {
             "size": len(boards[0].profile),
             "games": len(ends),
-            "completed": sum(cost < SINGULAR for _, (cost, _) in ends),
+            "completed": sum(cost < SINGULAR for _, (cost, *_) in ends),
             "records": sum(self.curriculum.played(board, *end) for board, end in ends),
             "tasks": len(self.curriculum.records),
         }
