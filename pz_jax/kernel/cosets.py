@@ -5,7 +5,7 @@ serves many sizes. They decide how long the loops run, so they must not be mappe
 """
 
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -20,6 +20,7 @@ WIDTH = 32  # of every list of rows or columns
 _PLACES = np.arange(WIDTH, dtype=np.uint32)
 _CHUNK_BITS = 10  # a table is rewritten 2^10 entries at a time, as far as it is in use
 _UNROLLED = 3
+_LISTED = 4  # the sums of so many columns are quicker to list than to find by passes over a table
 
 
 def table_bits(ell: int) -> int:
@@ -104,18 +105,20 @@ def _rewritten(table: Array, chunks: Array, weights_at: Callable[[Array], Array]
 
 
 def _first_table(cosets: Cosets, k: Array, chunks: Array) -> Array:
-    """The weights by the free columns alone, and then with each pivot column allowed in turn."""
+    """The weights by the first pivot columns, and then with each other one allowed in turn."""
+    listed = jnp.minimum(k, _LISTED)
 
     def allow(n: Array, table: Array) -> Array:
-        column = entry(cosets.pivots, n)
+        column = entry(cosets.pivots, listed + n)
 
         def lighter(x: Array) -> Array:
-            return jnp.minimum(_looked_up(table, x), _looked_up(table, x ^ column) + 1)
+            own = lax.dynamic_slice(table, (x[0],), x.shape)
+            return jnp.minimum(own, _looked_up(table, x ^ column) + 1)
 
         return _rewritten(table, chunks, lighter)
 
-    plain = _rewritten(cosets.table, chunks, lambda x: lax.population_count(x).astype(jnp.uint8))
-    return repeated(k, allow, plain)
+    first = _rewritten(cosets.table, chunks, partial(_enumerated, cosets.pivots, listed))
+    return repeated(k - listed, allow, first)
 
 
 def with_coset(cosets: Cosets, level: Level, syndrome: Array) -> Cosets:

@@ -12,7 +12,7 @@ from jax import Array, lax
 
 from pz_jax.game.rows import chance
 from pz_jax.game.rows.rules import PLACES, Task
-from pz_jax.kernel.batching import repeated, varying_like
+from pz_jax.kernel.batching import varying_like
 from pz_jax.kernel.cosets import WIDTH
 from pz_jax.kernel.words import leading
 from pz_jax.kernel.xla import entry
@@ -38,11 +38,15 @@ def with_take_backs(
         def attempt(state: tuple[Array, Array, Any]) -> tuple[Array, Array, Any]:
             tries, settled, after = state
 
-            def row(n: Array, games: Any) -> Any:
-                own = chance.bits(seeds + (WIDTH * tries + first + n).astype(jnp.uint32))
-                return jax.vmap(turn, (None, 0, 0))(first + n, games, own)
+            def row(now: tuple[Array, Any]) -> tuple[Array, Any]:
+                k, games = now
+                own = chance.bits(seeds + (WIDTH * tries + k).astype(jnp.uint32))
+                return k + 1, jax.vmap(turn, (None, 0, 0))(k, games, own)
 
-            tried = repeated(stop - first, row, before)
+            def goes_on(now: tuple[Array, Any]) -> Array:
+                return (now[0] < stop) & (jax.vmap(is_alive)(now[1]) & ~settled).any()
+
+            tried = lax.while_loop(goes_on, row, (first, before))[1]
             after = jax.tree.map(lambda a, b: jnp.where(leading(settled, a), a, b), after, tried)
             return tries + 1, settled | jax.vmap(is_alive)(tried), after
 
