@@ -35,15 +35,16 @@ def _checked(entry: Any) -> Record:
     return Record(tuple(profile), model, cost, tuple(rows))
 
 
-def load_records(folder: Path, sizes: range = range(33)) -> list[Record]:
-    """An empty list if the folder has no such file."""
+def load_records(folder: Path, smallest: int = 2, largest: int = 32) -> list[Record]:
+    """Those of these sizes; none if the folder has no such file."""
     if not (path := folder / NAME).exists():
         return []
     stored = read_versioned(path, _FORMAT_VERSION)
     try:
-        return [record for record in map(_checked, stored["records"]) if len(record.rows) in sizes]
+        records = list(map(_checked, stored["records"]))
     except (TypeError, KeyError, ValueError):
         raise ValueError(f"{path} is damaged") from None
+    return [record for record in records if smallest <= len(record.rows) <= largest]
 
 
 def save_records(folder: Path, records: Iterable[Record]) -> None:

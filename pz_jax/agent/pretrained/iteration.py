@@ -108,7 +108,6 @@ def pretraining_step(
     key: Array,
 ) -> tuple[Learner, Lesson, dict[str, Array]]:
     """`replay` [B, slots] is a ring, which has been `written` so many lessons for each board."""
-
     shards = shard_count(settings.shards, mesh)
     shape = settings.updates, -(-settings.batch // shards)
 

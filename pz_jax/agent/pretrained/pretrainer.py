@@ -18,7 +18,7 @@ from pz_jax.agent.pretrained.curriculum import Board, Curriculum
 from pz_jax.agent.pretrained.iteration import Games, Learner, Settings, play_games, pretraining_step
 from pz_jax.agent.pretrained.network import untrained
 from pz_jax.agent.pretrained.play import DRAWN
-from pz_jax.agent.pretrained.weights import load_weights, save_weights, weights_file
+from pz_jax.agent.pretrained.weights import SHIPPED, load_weights, save_weights, weights_file
 from pz_jax.base.errors import RunFolderError
 from pz_jax.catalog.records import load_records, save_records
 from pz_jax.game.rows.rules import Task, first_level, padded
@@ -76,9 +76,9 @@ class Pretrainer(Loop):
         super().__init__(folder, budget, learner, settings.learning_rate)
         self.curriculum = Curriculum(folder.path)
         if settings.start and self.resumed_from is None:
-            file, (smallest, largest) = weights_file(settings.start), settings.sizes
+            file = weights_file(None if settings.start == SHIPPED else settings.start)
             self._state = Learner(params := load_weights(file), learner.opt_state, params)
-            self.curriculum.take(partial(load_records, file.parent, range(smallest, largest + 1)))
+            self.curriculum.take(partial(load_records, file.parent, *settings.sizes))
         self._state = hosts.scatter(self._state, NamedSharding(self._mesh, P()))
         by_board = NamedSharding(self._mesh, P(AXIS))
         self._replay = jax.jit(partial(empty_replay, settings), out_shardings=by_board)()

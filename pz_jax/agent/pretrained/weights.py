@@ -11,7 +11,7 @@ from flax.traverse_util import flatten_dict, unflatten_dict
 from pz_jax.agent.pretrained.network import Params, untrained
 from pz_jax.base.storage import MIB, PathLike, read_limited, user_path, write_atomically
 
-NAME, SHIPPED = "weights.npz", "the shipped network"
+NAME, SHIPPED = "weights.npz", "the shipped network"  # the latter as the `start` of a run
 
 
 def save_weights(folder: Path, params: Params) -> None:
@@ -37,9 +37,9 @@ def _checked(arrays: dict[str, np.ndarray]) -> Params:
     return unflatten_dict(arrays, sep="/")
 
 
-def weights_file(place: PathLike) -> Path:
-    """Of a folder of `pz pretrain`, of the `SHIPPED` network, or the file itself."""
-    path = Path(__file__).with_name("data") if place == SHIPPED else user_path(place)
+def weights_file(place: PathLike | None) -> Path:
+    """Of a folder of `pz pretrain`, or the file itself. By default that of the shipped network."""
+    path = Path(__file__).with_name("data") if place is None else user_path(place)
     return path / NAME if path.is_dir() else path
 
 
@@ -53,4 +53,4 @@ def load_weights(place: PathLike | None = None) -> Params:
         raise ValueError(f"{path}: {error}") from None
 
 
-_shipped = cache(lambda: load_weights(SHIPPED))
+_shipped = cache(lambda: load_weights(weights_file(None)))

@@ -116,6 +116,12 @@ def _odd_sections(task: Task, rows: Array) -> Array:
     return weight(task.masks[:SECTIONS, None] & rows) % 2 == 1
 
 
+def _used(task: Task, position: Position) -> tuple[Array, Array]:
+    """The columns that the code uses, and bool[15, 1]: the sections where it has odd words."""
+    odd = _odd_sections(task, position.rows).any(axis=1, keepdims=True)
+    return fold(lax.bitwise_or, position.rows), odd
+
+
 def _doubly_even(position: Position, level: Level, moves: Moves) -> Array:
     """bool[M]: whether the weight of every codeword is a multiple of 4."""
     fours = (weight(position.rows) % 4 == 0).all() & (weight(moves.rows) % 4 == 0)
@@ -125,8 +131,7 @@ def _doubly_even(position: Position, level: Level, moves: Moves) -> Array:
 @stored
 def traits_of(task: Task, position: Position, level: Level, moves: Moves) -> Traits:
     effects, masks = moves.effects, task.masks[:SECTIONS, None]
-    was_odd = _odd_sections(task, position.rows).any(axis=1, keepdims=True)
-    support = fold(lax.bitwise_or, position.rows)
+    support, was_odd = _used(task, position)
     unused = masks & ~support
     flags = (
         effects.punctured_grew[:SECTIONS],
@@ -219,14 +224,13 @@ def views_of(
 ) -> Views:
     """After each of the `moves`. Costs are also given against the `usual` cost before this row."""
     effects, k = moves.effects, _real(level.k + 1)
-    support = fold(lax.bitwise_or, position.rows) | moves.rows
-    was_odd = _odd_sections(task, position.rows).any(axis=1, keepdims=True)
+    support, was_odd = _used(task, position)
     counts = (
         effects.shortened[:SECTIONS],
         effects.punctured[:SECTIONS],
         effects.halves[:SECTIONS],
         effects.punctured[1::2] + effects.punctured[2::2],
-        weight(task.masks[:SECTIONS, None] & ~support),
+        weight(task.masks[:SECTIONS, None] & ~(support | moves.rows)),
         jnp.minimum(_equal_columns(task, position, moves.rows), 127),
         was_odd | _odd_sections(task, moves.rows),
         effects.punctured_grew[:SECTIONS],
