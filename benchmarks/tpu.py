@@ -42,6 +42,7 @@ from pz_jax.search.anneal.rules import KEEP_ORDER, Rule
 
 CYCLES_PER_SECOND = 1.5e9
 SMALLEST_MEMORY = 15e9  # of a T4; a v5e has 16 GB
+UNTIMED = "designer", "pretraining"  # the compiler cannot know how long their loops run
 
 
 def total_of(text, of_line):
@@ -144,7 +145,7 @@ def pretraining(mesh):
     learner = jax.eval_shape(partial(pretrainer.first_learner, settings))
     replay = jax.eval_shape(partial(pretrainer.empty_replay, settings))
     games = pretrainer.games_of(
-        [pretrainer.Board(pz_jax.default_profile(24), "paper", ())] * settings.boards, False
+        [pretrainer.Board(pz_jax.default_profile(24), "paper", ())] * settings.boards, np.False_
     )
     arguments = shaped(mesh, (learner, replay, np.int32(0), games, np.zeros(2, np.uint32)))
     yield f"{settings.boards} boards", pretraining_step.lower(settings, mesh, *arguments)
@@ -190,7 +191,7 @@ def main(parts):
             memory = use.argument_size_in_bytes + use.temp_size_in_bytes
             memory += use.output_size_in_bytes - use.alias_size_in_bytes
             too_large += [f"{name}, {label}"] * (memory > SMALLEST_MEMORY)
-            estimate = estimate_of(text, index_seconds)
+            estimate = "no estimate" if name in UNTIMED else estimate_of(text, index_seconds)
             click.echo(
                 f"{name:11}{label}: {estimate}, {text.count(' gather(')} gathers, "
                 f"{memory / 1e9:.2f} GB, compiled in {compiling:.0f} s of CPU"

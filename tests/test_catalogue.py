@@ -15,7 +15,8 @@ from pz_jax.kernel.scaling import least_scaling, quick_scaling
 
 RECORDS = json.loads((DATA / "records.json").read_text())
 ENTRIES = {entry.name: entry for entry in pz_jax.catalogue()}
-FAIL_TO_REPEAT = "pz32-mu335", "pz32-mu320", "pz25-high", "pz26-high"  # though limited by steps
+# Limited by steps, but they gave other kernels on a second machine.
+FAIL_TO_REPEAT = "pz32-mu335", "pz32-mu330", "pz32-mu325", "pz32-mu320", "pz25-high", "pz26-high"
 
 
 def options(entry):

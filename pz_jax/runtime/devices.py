@@ -77,7 +77,7 @@ def batches(compiled: Any, count: int, *args: Any) -> Iterator[Any]:
 def chain_mesh(on_a_cpu: int, on_each_accelerator: int) -> tuple[Mesh, int]:
     """This host's devices for annealing, and the number of chains.
 
-    A CPU's cores share a fixed number, so that a search gives the same kernel on all CPUs.
+    A CPU's cores share a fixed number, so that a search's kernel does not depend on their count.
     """
     local = jax.local_devices()
     if accelerated():
