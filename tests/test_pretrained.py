@@ -147,6 +147,8 @@ def test_refusals():
         "--weights run": "goes with --pretrained",
         "--pretrained --weights nowhere": "nowhere: cannot read",
         "--set moves=3": "unknown setting",
+        "--sizes 6:9 --set focus=11": "one of the sizes 6 to 9",
+        "--set focus=16": "held out",
         "--set beam=9": "simulations",
     }.items():
         assert message in refusal("pretrain", "--out", "run", *flags.split())
@@ -204,6 +206,13 @@ def test_tasks_that_are_lost_without_a_guide_come_up_more_often():
         curriculum.played(Board(profile, "sections", (), 92), 2**31 - 1, rows, 0)
     boards = curriculum.draw(1000, np.random.default_rng(0), exploring=False)
     assert 50 < sum(board.model == "paper" for board in boards) < 150
+
+
+def test_a_focus_gets_a_quarter_of_the_iterations():
+    curriculum, rng = Curriculum(DATA, focus=9), np.random.default_rng(0)
+    drawn = [curriculum.draw(1, rng, exploring=False)[0].profile for _ in range(200)]
+    assert 30 < drawn.count(pz_jax.default_profile(9)) < 75
+    assert len(set(map(len, drawn))) > 18, "small sizes are played too"
 
 
 def test_a_disguised_guide_has_the_same_codes_between_its_runs():

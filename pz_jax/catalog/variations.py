@@ -88,12 +88,12 @@ def neighbour(profile: Profile, rng: np.random.Generator) -> Profile:
 
 
 def disguised(rows: Rows, profile: Profile, rng: np.random.Generator) -> Rows:
-    """A kernel with some columns swapped, and another basis for each run of one large distance.
+    """A kernel with another basis for each run of one large distance, and perhaps swapped columns.
 
     The codes between runs stay the same. Rarely, a row within a run gets a greater distance.
     """
     kernel, ell = to_matrix(rows), len(rows)
-    for pair in rng.integers(ell, size=(rng.geometric(0.25) - 1, 2)):
+    for pair in rng.integers(ell, size=(rng.choice([0, rng.geometric(0.3), 2 * ell]), 2)):
         kernel[:, pair] = kernel[:, pair[::-1]]
     for row, other in rng.permuted(
         [[n, n + 1] for n in rng.integers(ell - 1, size=12 * ell)], axis=1

@@ -14,7 +14,7 @@ _out_option = click.option(
     "--out", metavar="DIR", required=True, help="Run folder; an earlier run in it resumes."
 )
 _iterations_option = click.option(
-    "--iterations", type=WHOLE, help="Total iterations of the run, in place of a time."
+    "--iterations", type=WHOLE, help="Total iterations of the run, for a repeatable result."
 )
 _set_option = click.option(
     "--set", "assignments", multiple=True, metavar="NAME=VALUE", help="Override a setting."

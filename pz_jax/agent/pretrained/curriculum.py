@@ -20,8 +20,8 @@ from pz_jax.runtime.budget import Budget
 from pz_jax.search.anneal.examples import annealed_records
 
 # Shares of the games: on a new task, with a guide that ends early, and with a disguised guide.
-_NEW, _CUT, _DISGUISED = 0.2, 0.25, 0.3
-_ANY_SIZE = 0.3  # of the iterations draw their size uniformly, lest the easy ones be forgotten
+_NEW, _CUT, _DISGUISED = 0.2, 0.2, 0.45
+_FOCUS, _ANY_SIZE = 0.25, 0.3  # of the iterations. The latter keeps easy sizes in mind.
 
 
 class Board(NamedTuple):
@@ -35,14 +35,14 @@ class Board(NamedTuple):
 def _appeal(profile: Profile) -> float:
     """Large and tight profiles teach the most, and the default ones are asked for most."""
     default = profile == default_profile(len(profile))
-    return len(profile) ** 2 * (0.1 + math.exp(-max(slack(profile), 0)) + 30 * default)
+    return len(profile) ** 2 * (0.1 + math.exp(-max(slack(profile), 0)) + 12 * default)
 
 
 class Curriculum:
     """It is kept in records.json, apart from the checkpoints, and its costs only fall."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, focus: int = 0) -> None:
+        self._folder, self._focus = folder, default_profile(focus) if focus else ()
         self.records: dict[tuple[Profile, str], Record] = {}
         self._regrets = defaultdict[tuple[Profile, str], float](lambda: 0.3)
         self.take(partial(load_records, folder))
@@ -89,9 +89,10 @@ class Curriculum:
 
     def draw(self, count: int, rng: np.random.Generator, exploring: bool) -> list[Board]:
         """Of one size. Tasks on which the network does badly are drawn more often."""
-        records = list(self.records.values())
+        focused = [record for record in self.records.values() if record.profile == self._focus]
+        records = focused if rng.random() < _FOCUS and focused else list(self.records.values())
         sizes = np.array([len(record.profile) for record in records])
-        odds = np.array([_appeal(task[0]) * (0.1 + self._regrets[task]) for task in self.records])
+        odds = np.array([_appeal(r.profile) * (0.1 + self._regrets[r[:2]]) for r in records])
         uniform, wanted = rng.choice(np.unique(sizes)), rng.choice(sizes, p=odds / odds.sum())
         odds *= sizes == (uniform if rng.random() < _ANY_SIZE else wanted)
         drawn = [records[n] for n in rng.choice(len(records), count, p=odds / odds.sum())]

@@ -34,6 +34,7 @@ class Settings:
     start: str = ""  # the weights that the run began with, if any
     tasks: int = 160
     imitation: int = 100
+    focus: int = 0
     boards: int = 32
     beam: int = 8
     simulations: int = 8
@@ -124,15 +125,14 @@ def pretraining_step(
         replay = jax.tree.map(lambda x, new: x.at[:, slots].set(new, mode="drop"), replay, lessons)
         keys = own_keys(learn_key, shards)
         filled = jnp.minimum(written + count, settings.replay)
-        trained, losses = descend(
+        (params, opt_state), losses = descend(
             loss, settings.optimizer, learner[:2], keys, replay, filled, shape
         )
-        params, opt_state = trained
         step = jnp.maximum(_AVERAGED, 4 / (4 + opt_state[1][0].count / settings.updates))
         averaged = optax.incremental_update(params, learner.averaged, step)
         figures = {"policy_loss": losses[0], "value_loss": losses[1]}
         figures["finite"] = jnp.isfinite(ravel_pytree(params)[0]).all()
-        figures["ends"] = lax.all_gather((costs, rows, lessons.won[:, 0]), AXIS, tiled=True)
+        figures["ends"] = lax.all_gather((costs, rows, lessons.won.min(axis=1)), AXIS, tiled=True)
         return Learner(params, opt_state, averaged), replay, figures
 
     whole: Any = P()

@@ -54,8 +54,8 @@ def first_learner(settings: Settings) -> Learner:
 
 def games_of(boards: list[Board], imitating: bool) -> Games:
     each = [(Task.of(*b[:2]), padded(b.guide, np.uint32), np.int32(b.record)) for b in boards]
-    columns = jax.tree.map(lambda *x: np.stack(x), *each)
-    return Games(first_level(len(boards[0].profile)), imitating, columns)
+    first = first_level(len(boards[0].profile))
+    return Games(first, imitating, jax.tree.map(lambda *x: np.stack(x), *each))
 
 
 def empty_replay(settings: Settings) -> Any:
@@ -74,7 +74,7 @@ class Pretrainer(Loop):
         self._mesh = mesh_for(settings.boards, settings.shards)
         learner = jax.device_get(jax.jit(partial(first_learner, settings))())
         super().__init__(folder, budget, learner, settings.learning_rate)
-        self.curriculum = Curriculum(folder.path)
+        self.curriculum = Curriculum(folder.path, settings.focus)
         if settings.start and self.resumed_from is None:
             file = weights_file(None if settings.start == SHIPPED else settings.start)
             self._state = Learner(params := load_weights(file), learner.opt_state, params)

@@ -17,12 +17,12 @@ from pz_jax.agent.pretrained.network import Params
 from pz_jax.agent.pretrained.play import CERTAIN, DRAWN, ILLEGAL, Children, Node, Seen
 from pz_jax.agent.tree_search import gumbel_search
 from pz_jax.game.rows import chance
-from pz_jax.game.rows.rules import Task
+from pz_jax.game.rows.rules import PLACES, Task
 from pz_jax.game.rows.views import Context, Traits, Views, context_of
 from pz_jax.kernel.cosets import WIDTH, Level
 from pz_jax.kernel.cost import SINGULAR
 
-_SHOWN = 16  # positions in a lesson
+_SHOWN, _SIBLINGS = 16, 2.0  # positions in a lesson; log-odds for those that differ by one row
 _NOISE = 0.6
 _DEAD_END = -10.0  # the most merit that a look ahead can take away
 # A merit is the log-odds of leading to the best kernel, and a value corrects it one for one.
@@ -54,11 +54,12 @@ def _with_turn(turns: _Turn, k: Array, turn: _Turn) -> Any:
     return jax.tree.map(lambda history, now: history.at[k].set(now), turns, turn)
 
 
-def _lesson(task: Task, level: Level, turns: _Turn, path: Array, won: Array, seed: Array) -> Lesson:
+def _lesson(task: Task, turns: _Turn, path: Array, seed: Array, level: Level, won: Array) -> Lesson:
     """`path` [32] has the child of each turn that led to the best kernel."""
     turn, following = (jax.tree.map(lambda x, n=n: x[level.k + n], turns) for n in range(2))
     legal, (slot, child) = turn.children.costs.ravel() < SINGULAR, divmod(path[level.k + 1], DRAWN)
     claims = chance.gumbel(seed + level.k.astype(jnp.uint32), len(legal)).at[turn.kept].add(100)
+    claims += _SIBLINGS * (jnp.arange(len(legal)) // DRAWN == path[level.k] // DRAWN)
     shown = lax.top_k(jnp.where(legal, claims.at[path[level.k]].add(CERTAIN), ILLEGAL), _SHOWN)[1]
     views = jax.tree.map(lambda x: x[shown // DRAWN, ..., shown % DRAWN], turn.seen.views)
     traits, drawn, _ = jax.tree.map(lambda x: x[slot], following.seen)
@@ -141,5 +142,8 @@ def self_play(
     path = lax.fori_loop(0, top, traced_back, jnp.full(WIDTH, best))
     rows = beam.position.rows[best // DRAWN].at[top].set(last.rows.ravel()[best])
     won = (costs[best] < SINGULAR) * jnp.minimum(record / jnp.maximum(costs[best], 1), 1) ** 2
-    lessons = jax.vmap(lambda k: _lesson(task, first._replace(k=k), turns, path, won, seeds[-1, 1]))
-    return rows, costs[best], lessons(jnp.arange(WIDTH))
+    # However dear the guide is, the search could not do without the last row that it took from it.
+    needed = jnp.cumprod((path == 0) & (guide != 0)).sum() - 1
+    won = jnp.where((won > 0) & ((needed == PLACES) | (needed - 1 == PLACES)), 1, won)
+    lesson = partial(_lesson, task, turns, path, seeds[-1, 1])
+    return rows, costs[best], jax.vmap(lambda k, won: lesson(first._replace(k=k), won))(PLACES, won)

@@ -12,6 +12,7 @@ from pz_jax.agent.pretrained.network import Params, untrained
 from pz_jax.base.storage import MIB, PathLike, read_limited, user_path, write_atomically
 
 NAME, SHIPPED = "weights.npz", "the shipped network"  # the latter as the `start` of a run
+_blank = cache(lambda: flatten_dict(jax.eval_shape(untrained, 0), sep="/"))
 
 
 def save_weights(folder: Path, params: Params) -> None:
@@ -28,9 +29,8 @@ def _arrays(data: bytes) -> dict[str, np.ndarray]:
 
 
 def _checked(arrays: dict[str, np.ndarray]) -> Params:
-    wanted = flatten_dict(jax.eval_shape(untrained, 0), sep="/")
     found = {name: (np.shape(x), getattr(x, "dtype", None)) for name, x in arrays.items()}
-    if found != {name: (x.shape, x.dtype) for name, x in wanted.items()}:
+    if found != {name: (x.shape, x.dtype) for name, x in _blank().items()}:
         raise ValueError("these are the weights of another network")
     if not all(np.isfinite(x).all() for x in arrays.values()):
         raise ValueError("it is damaged: some weights are not finite")
@@ -44,13 +44,8 @@ def weights_file(place: PathLike | None) -> Path:
 
 
 def load_weights(place: PathLike | None = None) -> Params:
-    if place is None:
-        return _shipped()
     path = weights_file(place)
     try:
         return _checked(_arrays(read_limited(path, 16 * MIB)))
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
-
-
-_shipped = cache(lambda: load_weights(weights_file(None)))

@@ -5,12 +5,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from pz_jax.kernel.batching import repeated
 from pz_jax.kernel.cosets import WIDTH, Level
-from pz_jax.kernel.words import code_of, weight
+from pz_jax.kernel.words import ZERO, code_of, image, weight
 from pz_jax.kernel.xla import fold, stored
 
 BINS = 11  # of two weights each, around ℓ/2
-_LISTED = 8  # rows
+_LISTED, _AT_ONCE = 8, 5  # rows
 
 
 def _bins(weights: Array, ell: Array) -> Array:
@@ -18,7 +19,7 @@ def _bins(weights: Array, ell: Array) -> Array:
 
 
 def _histogram(words: Array, ell: Array) -> Array:
-    """int32[BINS, M] for `words` [256, M]. Three counts share an integer while they are summed."""
+    """int32[BINS, M] for `words` [n, M]. Three counts share an integer while they are summed."""
     bins = stored(_bins)(weight(words), ell)
     shifts = 10 * bins[:, None] - np.arange(0, 10 * BINS, 30, dtype=np.int32)[:, None]
     ones = jnp.where((shifts >= 0) & (shifts < 30), 1 << (shifts & 31), 0)
@@ -34,16 +35,24 @@ def enumerators(rows: Array, level: Level, words: Array) -> Array:
     A count is given in standard deviations from that of a random even code. All are 0 once the
     code is too large to list.
     """
-    code, k = code_of(rows[:_LISTED]), level.k.astype(jnp.float32)
+    low, k = code_of(rows[:_AT_ONCE]), level.k.astype(jnp.float32)
+    blocks, shifts = 1 << jnp.maximum(level.k - _AT_ONCE, 0), jnp.append(words, ZERO)
+
+    def count(n: Array, counts: Array) -> Array:
+        block = low ^ image(rows[_AT_ONCE:_LISTED], n.astype(jnp.uint32))
+        return counts + _histogram(block[:, None] ^ shifts, level.ell)
 
     def listed() -> Array:
-        counts = _histogram(code[:, None] ^ words, level.ell) + _histogram(code[:, None], level.ell)
+        cosets = repeated(
+            blocks, count, jnp.zeros_like(shifts, jnp.int32, shape=(BINS, len(shifts)))
+        )
+        counts = cosets[:, :-1] + cosets[:, -1:]
         even = jnp.arange(0, WIDTH + 1, 2, dtype=jnp.int32)
         bell = jnp.exp(
             -jnp.square(2 * even - level.ell).astype("f4") / (2 * level.ell).astype("f4")
         )
         usual = bell @ jax.nn.one_hot(_bins(even, level.ell), BINS, dtype=jnp.float32) / bell.sum()
-        shares = counts.astype(jnp.float32) / (2 << _LISTED)
+        shares = counts.astype(jnp.float32) / (blocks << _AT_ONCE + 1).astype(jnp.float32)
         return (jnp.sqrt(shares) - jnp.sqrt(usual)[:, None]) * jnp.exp2(k / 2 + 1.5)
 
     none = jnp.zeros_like(words, jnp.float32, shape=(BINS, len(words)))
