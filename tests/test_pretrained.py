@@ -73,6 +73,13 @@ def test_a_designer_gives_genuine_kernels_or_plainly_none():
 
 
 @pytest.mark.slow
+def test_most_games_complete_the_default_profile_of_size_24():
+    found = pz_jax.sample(pretrained=True, ell=24, games=64)
+    assert found.completed >= 32 and found.complexity < 13058
+    assert tuple(pz_jax.partial_distances(found.kernel).tolist()) == pz_jax.default_profile(24)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("ell", [24, 28])
 def test_large_sizes_give_genuine_kernels(ell):
     loose = (1, *[2] * 7, *[4] * (ell - 17), *[6] * 3, *[8] * 4, 12, 16)

@@ -139,14 +139,18 @@ def test_a_stuck_game_takes_back_its_run_whatever_the_other_games_do():
         return rows.at[k].add(1 + seed % 999), alive & ((k % 3 != 2) | (seed >> 30 == 0))
 
     task, start = rules.Task.of((1, 2, 2, 2, 4, 4, 8), "paper"), (jnp.zeros(7, "u4"), True)
-    play = jax.jit(partial(with_take_backs, task, np.int32(7), turn, lambda game: game[1], start))
+
+    def cost(game):
+        return jnp.where(game[1], 0, 2**31 - 1)
+
+    play = jax.jit(partial(with_take_backs, task, np.int32(7), turn, cost, start))
     seeds = chance.bits(np.uint32(0), 4000)
     rows, alive = play(seeds)
     assert alive.mean() == pytest.approx((1 - 0.75**TRIES) ** 2, abs=0.025)
     assert rows[alive].min() > 0 and rows[alive].max() <= 999, "each row is played once"
     for n in range(12):
         alone = play(seeds[n : n + 1])
-        assert alone[1][0] == alive[n] and (alone[0][0] == rows[n]).all()
+        assert alone[1][0] == alive[n] and ((alone[0][0] == rows[n]).all() or not alive[n])
 
 
 def test_gumbel_noise_draws_by_the_softmax():

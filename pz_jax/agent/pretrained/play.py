@@ -1,7 +1,7 @@
 """A game of the section network. A move is a row, and the search is a beam.
 
 The policy draws some rows for each position of the beam, and the network judges all positions that
-follow. The best of them are the next beam.
+follow. The best are the next beam, and one that is far ahead takes several places.
 """
 
 from functools import partial
@@ -35,8 +35,8 @@ from pz_jax.kernel.xla import entry, highest, stored
 
 DRAWN = 16  # rows for each position
 ILLEGAL, CERTAIN = -1e4, 1e3  # as merits
-NOISE = 0.3
-_CROWDING = (2.0, 1.0)  # merit lost for each doubling of the better positions of each kind
+_NOISE, _SHARPNESS = 0.3, 2.0  # of the merits and the policy, outside self-play
+_CROWDING, _COPYING = (2.0, 0.5), 3.0  # merit lost as the better ones of a kind, or copies, double
 Inputs = tuple[Params, Task, Level, Array]  # the last is bottom rows to keep, and then 0s
 
 
@@ -127,16 +127,15 @@ def beam_games(largest: int, inputs: Inputs, seeds: Array) -> tuple[Array, Array
     def turn(k: Array, beam: Node, seed: Array) -> Node:
         level, given, seeds = first._replace(k=k), entry(opening, k), chance.bits(seed, 1 + width)
         grow = partial(expand, params, task, level, mean_cost(beam.position.cost))
-        children = jax.vmap(grow, (0, 0, None))(beam, seeds[1:], given)[0]
-        last = level.redundancy == 1
-        merits = jnp.where(last, -children.costs.astype("f4"), children.merits).ravel()
-        scores = merits + NOISE * chance.gumbel(seeds[0], len(merits))
-        kept = jnp.where(given != 0, 0, highest(uncrowded(scores, children.kinds), width))
+        sharp = beam._replace(preferences=jax.tree.map(lambda x: _SHARPNESS * x, beam.preferences))
+        children = jax.vmap(grow, (0, 0, None))(sharp, seeds[1:], given)[0]
+        merits = jnp.where(level.redundancy == 1, -children.costs.astype("f4"), children.merits)
+        noise = _NOISE * chance.gumbel(seeds[0], merits.size)
+        best = highest(scores := uncrowded(merits.ravel() + noise, children.kinds), width)
+        copies = scores[best, None] - _COPYING * np.log2(np.arange(1, width + 1, dtype="f4"))
+        kept = jnp.where(given != 0, 0, best[highest(copies.ravel(), width) // width])
         return jax.vmap(partial(child_of, level, beam, children))(kept)
 
-    def is_alive(beam: Node) -> Array:
-        return beam.position.cost.min() < SINGULAR
-
     start = first_beam(first, largest, width)
-    ends = with_take_backs(task, first.ell, turn, is_alive, start, seeds).position
+    ends = with_take_backs(task, first.ell, turn, lambda b: b.position.cost, start, seeds).position
     return jax.vmap(lambda rows, costs: (rows[costs.argmin()], costs.min()))(ends.rows, ends.cost)

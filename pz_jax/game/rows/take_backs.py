@@ -14,6 +14,7 @@ from pz_jax.game.rows import chance
 from pz_jax.game.rows.rules import PLACES, Task
 from pz_jax.kernel.batching import varying_like
 from pz_jax.kernel.cosets import WIDTH
+from pz_jax.kernel.cost import SINGULAR
 from pz_jax.kernel.words import leading
 from pz_jax.kernel.xla import entry
 
@@ -24,15 +25,19 @@ def with_take_backs(
     task: Task,
     ell: Array,
     turn: Callable[[Array, Any, Array], Any],
-    is_alive: Callable[[Any], Array],
+    costs_of: Callable[[Any], Array],
     start: Any,
     seeds: Array,
 ) -> Any:
     """The ends of games [B], one for each of `seeds`, in which `turn(k, state, seed)` plays row k.
 
-    All games are at the same row, so a run is played again as long as any of them needs that.
-    No game's end depends on the others.
+    A game is stuck when all `costs_of(state)` are `SINGULAR`. All games are at the same row, so a
+    run is played again as long as any needs that. The others only change what a lost game leaves.
     """
+
+    @jax.vmap
+    def are_alive(game: Any) -> Array:
+        return costs_of(game).min() < SINGULAR
 
     def play_run(first: Array, stop: Array, before: Any) -> Any:
         def attempt(state: tuple[Array, Array, Any]) -> tuple[Array, Array, Any]:
@@ -44,13 +49,13 @@ def with_take_backs(
                 return k + 1, jax.vmap(turn, (None, 0, 0))(k, games, own)
 
             def goes_on(now: tuple[Array, Any]) -> Array:
-                return (now[0] < stop) & (jax.vmap(is_alive)(now[1]) & ~settled).any()
+                return (now[0] < stop) & (are_alive(now[1]) & ~settled).any()
 
             tried = lax.while_loop(goes_on, row, (first, before))[1]
             after = jax.tree.map(lambda a, b: jnp.where(leading(settled, a), a, b), after, tried)
-            return tries + 1, settled | jax.vmap(is_alive)(tried), after
+            return tries + 1, settled | are_alive(tried), after
 
-        untried = jnp.zeros_like(ell), ~jax.vmap(is_alive)(before), before
+        untried = jnp.zeros_like(ell), ~are_alive(before), before
         return lax.while_loop(lambda s: (s[0] < TRIES) & ~s[1].all(), attempt, untried)[2]
 
     def next_run(state: tuple[Array, Any]) -> tuple[Array, Any]:
