@@ -186,15 +186,19 @@ def main(parts):
         for label, lowered in PARTS[name](mesh):
             began = time.process_time()
             compiled = lowered.compile()
-            compiling, text = time.process_time() - began, compiled.as_text()
+            compiling = time.process_time() - began
             use = compiled.memory_analysis()
             memory = use.argument_size_in_bytes + use.temp_size_in_bytes
             memory += use.output_size_in_bytes - use.alias_size_in_bytes
             too_large += [f"{name}, {label}"] * (memory > SMALLEST_MEMORY)
-            estimate = "no estimate" if name in UNTIMED else estimate_of(text, index_seconds)
+            estimate = "no estimate"
+            if name not in UNTIMED:  # the text of pretraining would not even fit in 20 GB
+                text = compiled.as_text()
+                estimate = f"{estimate_of(text, index_seconds)}, {text.count(' gather(')} gathers"
             click.echo(
-                f"{name:11}{label}: {estimate}, {text.count(' gather(')} gathers, "
-                f"{memory / 1e9:.2f} GB, compiled in {compiling:.0f} s of CPU"
+                f"{name:12}{label}: {estimate}, {memory / 1e9:.2f} GB and "
+                f"{use.generated_code_size_in_bytes / 1e9:.2f} of code, "
+                f"compiled in {compiling:.0f} s of CPU"
             )
     if too_large:
         raise click.ClickException(f"over {SMALLEST_MEMORY / 1e9:.0f} GB: {'; '.join(too_large)}")

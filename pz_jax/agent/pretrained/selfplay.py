@@ -146,4 +146,4 @@ def self_play(
     needed = jnp.cumprod((path == 0) & (guide != 0)).sum() - 1
     won = jnp.where((won > 0) & ((needed == PLACES) | (needed - 1 == PLACES)), 1, won)
     lesson = partial(_lesson, task, turns, path, seeds[-1, 1])
-    return rows, costs[best], lax.map(lambda k: lesson(first._replace(k=k), won[k]), PLACES)
+    return rows, costs[best], jax.vmap(lambda k, won: lesson(first._replace(k=k), won))(PLACES, won)
