@@ -262,12 +262,12 @@ def test_pretraining_is_killed_resumes_learns_and_serves_as_weights():
     for profile, model, cost, rows in load_records(Path("run")):
         assert_genuine(to_matrix(rows), cost, profile, model)
     weights.save_weights(Path(), network.untrained(0))
-    task = weights.load_weights, pz_jax.default_profile(9), "paper", 32, 0, Budget()
-    trained, blind = (
-        np.mean([end.cost for end in games.kernels(task[0](place), *task[1:]) if end])
-        for place in ("run", ".")
-    )
-    assert trained < 0.9 * blind
+
+    def mean_cost(place, ell):
+        task = weights.load_weights(place), pz_jax.default_profile(ell), "paper"
+        return np.mean([end.cost for end in games.kernels(*task, 32, 0, Budget()) if end])
+
+    assert np.mean([mean_cost("run", ell) / mean_cost(".", ell) for ell in (7, 9, 10)]) < 0.9
     assert "has sizes (8, 8), not (8, 9)" in refusal("pretrain", "--out", "run", "--sizes", "8:9")
     assert "pz pretrain" in refusal("train", "--ell", 8, "--out", "run")
     assert "--weights" in refusal("sample", "run")
