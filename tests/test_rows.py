@@ -150,7 +150,7 @@ def test_a_stuck_game_takes_back_its_run_whatever_the_other_games_do():
     assert rows[alive].min() > 0 and rows[alive].max() <= 999, "each row is played once"
     for n in range(12):
         alone = play(seeds[n : n + 1])
-        assert alone[1][0] == alive[n] and ((alone[0][0] == rows[n]).all() or not alive[n])
+        assert alone[1][0] == alive[n] and (alone[0][0] == rows[n]).all()
 
 
 def test_gumbel_noise_draws_by_the_softmax():
