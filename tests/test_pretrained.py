@@ -30,7 +30,8 @@ from pz_jax.catalog.variations import disguised, entries_apart, held_out, is_hel
 from pz_jax.game.rows.views import BLANK
 from pz_jax.kernel.host import to_matrix, to_rows
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.result import Found
+from pz_jax.search.anneal import by_profile
+from pz_jax.search.result import Found, Start
 
 DATA = ROOT / "pz_jax" / "agent" / "pretrained" / "data"
 SETTINGS = {"tasks": 40, "imitation": 3, "boards": 4, "replay": 64, "batch": 16, "updates": 20}
@@ -133,6 +134,16 @@ def test_a_search_asks_the_network_only_when_told_to(monkeypatch):
         found = pz_json("search", "--ell", 12, "--steps", 60, *flags)
         assert_genuine(found["kernel"], found["complexity"], pz_jax.default_profile(12))
         assert (asked.call_count, found["start"]) == (calls, start)
+
+
+def test_an_advised_search_still_tries_starts_of_its_own(monkeypatch):
+    profile, rows = pz_jax.default_profile(8), to_rows(pz_jax.load_kernel("pz8"))
+    cycles = []
+    monkeypatch.setattr(by_profile, "run_cycles", lambda _, planned, *__: cycles.extend(planned))
+    by_profile.anneal(
+        profile, "paper", Budget(), 0, cycles=12, adviser=lambda _: [Start(rows, "advice")]
+    )
+    assert [cycle.starts[0].origin for cycle in cycles[::3]] == ["advice", "scratch"] * 2
 
 
 def test_refusals():

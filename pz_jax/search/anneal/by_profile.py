@@ -121,7 +121,8 @@ def anneal(
         for cycle in range(cycles) if cycles else itertools.count():
             hot, best = rng.choice(heats), objective.best
             starts = [best.start] if best and cycle % 3 == 1 else []
-            if adviser and not starts and (cycle % 3 == 2 or not given):
+            # The adviser favours few chains of codes, so every other fresh cycle does without it.
+            if adviser and not starts and (cycle % 3 == 2 or not (given or cycle % 2)):
                 starts = adviser(best if cycle % 3 else None)
             starts = starts or source.for_cycle(cycle)
             began = budget.elapsed
