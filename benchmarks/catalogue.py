@@ -54,16 +54,14 @@ def main():
 @click.argument("name")
 @click.argument("command")
 def add(name, command):
-    """Store as NAME the kernel that COMMAND, a `pz search` with --steps, finds."""
+    """Store as NAME the kernel that COMMAND, a `pz search`, finds. Only --steps makes it repeat."""
     if any(entry.name == name for entry in pz_jax.catalogue()):
         raise click.ClickException(f"{name} is taken")
-    if "--steps" not in command or "--seconds" in command:
-        raise click.ClickException("only a search that is limited by --steps can be repeated")
     found = run(command)
     figures = pz_jax.evaluate(found["kernel"])
     entry = {"name": name, **{key: figures[key] for key in MEASURED}}
     entry |= {"operations": figures["operations"]["total"], "source": found["start"]}
-    entry |= {"command": command, "repeatable": True}
+    entry |= {"command": command, "repeatable": "--steps" in command and "--seconds" not in command}
     with LOCK:
         write("found.json", [*read("found.json"), entry])
         write_plans([*read("plans.json"), plan_for(from_strings(entry["kernel"]))])

@@ -70,6 +70,13 @@ def test_every_large_default_profile_is_feasible_and_good():
         assert entry.error_exponent > (0.5 if ell >= 24 else 0.49)
 
 
+@pytest.mark.parametrize("ell", [23, 24, 25, 26])
+def test_a_second_version_is_cheaper(ell):
+    first, second = ENTRIES[f"pz{ell}"], ENTRIES[f"pz{ell}-v2"]
+    assert second.partial_distances == first.partial_distances
+    assert second.complexity["paper"] < first.complexity["paper"]
+
+
 def test_listing():
     listed = pz_json("kernels")["kernels"]
     assert [entry["name"] for entry in listed] == list(ENTRIES)
