@@ -9,10 +9,10 @@ import time
 from pathlib import Path
 
 import click
-from scipy.stats import mannwhitneyu
+from scipy.stats import mannwhitneyu, ttest_ind
 
 import pz_jax
-from pz_jax.agent.pretrained import network, weights
+from pz_jax.agent.pretrained import weights
 from pz_jax.base.storage import write_atomically
 from pz_jax.catalog.variations import held_out
 
@@ -95,20 +95,10 @@ def assisted(ell, seconds, seeds):
             )
             own.append(json.loads(run.stdout)["complexity"])
     for flags, own in costs.items():
-        click.echo(f"{' '.join(flags) or 'alone'}: {own}, median {statistics.median(own)}")
-    click.echo(f"Mann-Whitney, two-sided: p = {mannwhitneyu(*costs.values()).pvalue:.2g}")
-
-
-@main.command()
-@click.argument("folder", type=Path)
-@click.option("--minutes", default=30.0)
-def imitate(folder, minutes):
-    """The control for self-play: a new network only imitates the shipped tasks' kernels."""
-    (start := folder.with_name(f"{folder.name}-start")).mkdir(parents=True, exist_ok=True)
-    weights.save_weights(start, network.untrained(0))
-    shutil.copyfile(DATA / "records.json", start / "records.json")
-    settings = {"imitation": 10**9}
-    pz_jax.pretrain(folder, minutes=minutes, pretrained=True, weights=start, settings=settings)
+        middle = f"median {statistics.median(own)}, mean {statistics.mean(own)}"
+        click.echo(f"{' '.join(flags) or 'alone'}: {own}, {middle}")
+    by_rank, by_mean = mannwhitneyu(*costs.values()), ttest_ind(*costs.values(), equal_var=False)
+    click.echo(f"two-sided p: {by_rank.pvalue:.2g} (Mann-Whitney), {by_mean.pvalue:.2g} (Welch)")
 
 
 @main.command()
