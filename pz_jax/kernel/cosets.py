@@ -6,7 +6,7 @@ serves many sizes. They decide how long the loops run, so they must not be mappe
 
 from collections.abc import Callable
 from functools import partial, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -80,18 +80,22 @@ def _enumerated(pivots: Array, k: Array, syndromes: Array) -> Array:
         chosen = n.astype(jnp.uint32) << _UNROLLED
         rest = syndromes ^ image(pivots, chosen)
         weights = [lax.population_count(rest ^ x) + i.bit_count() for i, x in enumerate(low)]
-        return jnp.minimum(least, reduce(jnp.minimum, weights) + lax.population_count(chosen))
+        lightest = reduce(jnp.minimum, weights) + lax.population_count(chosen)
+        return jnp.minimum(least, lightest.astype(jnp.uint8))
 
-    start = jnp.full_like(syndromes, WIDTH)
-    return repeated(1 << jnp.maximum(k - _UNROLLED, 0), block, start).astype(jnp.uint8)
+    start = jnp.full_like(syndromes, WIDTH, jnp.uint8)
+    return repeated(1 << jnp.maximum(k - _UNROLLED, 0), block, start)
 
 
-def coset_weights(cosets: Cosets, level: Level, syndromes: Array) -> Array:
-    """uint8[...]: how far the words of each coset are from the code."""
+def coset_weights(cosets: Cosets, level: Level, syndromes: Array, added: Any = ZERO) -> Array:
+    """uint8[...]: how far the words of each coset `syndromes ^ added` are from the code.
+
+    The two broadcast within the branches, so that their sums are never stored.
+    """
     return lax.cond(
         level.tabled,
-        lambda: _looked_up(cosets.table, syndromes),
-        lambda: _enumerated(cosets.pivots, level.k, syndromes),
+        lambda: _looked_up(cosets.table, syndromes ^ added),
+        lambda: _enumerated(cosets.pivots, level.k, syndromes ^ added),
     )
 
 

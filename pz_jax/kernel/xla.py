@@ -48,6 +48,11 @@ def joined(parts: list[Array]) -> Array:
     return _materialize(jnp.concatenate(_materialize(parts)))
 
 
+def summed(terms: Array, axis: int) -> Array:
+    """Sums floats. A CPU takes far longer if the making of `terms` is fused into that."""
+    return jnp.sum(_materialize(terms), axis)
+
+
 def batch_to_last(values: Any) -> Any:
     """Moves the first axis of each array last, in a pass of its own."""
     return _materialize(jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), _materialize(values)))

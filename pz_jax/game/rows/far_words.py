@@ -1,6 +1,6 @@
 """Samples the cosets that are far from a code, among which the rows to come must lie."""
 
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax
@@ -13,7 +13,7 @@ from pz_jax.game.rows.rules import PLACES, Position, Task
 from pz_jax.kernel.batching import repeated
 from pz_jax.kernel.cosets import WIDTH, Cosets, Level, coset_weights, units
 from pz_jax.kernel.words import ONE, ZERO, code_of, image, leading, weight
-from pz_jax.kernel.xla import entry, fold, stored
+from pz_jax.kernel.xla import entry, fold, stored, summed
 
 TARGETS = 3
 _LANE_BITS = 10  # a scan looks at 2^10 cosets at a time
@@ -67,9 +67,9 @@ class Probes(NamedTuple):
 def thinned(probes: Probes, size: int, seed: Array) -> Probes:
     """Keeps one of each group, to stand for it."""
     syndromes, counts = (x.reshape(*x.shape[:-1], -1, size) for x in probes)
-    lots = jnp.where(counts > 0, chance.bits(seed, *counts.shape[-2:]) | ONE, 0)
-    chosen = lots == lots.max(axis=-2, keepdims=True)
-    return Probes(jnp.where(chosen, syndromes, 0).max(axis=-2), counts.sum(axis=-2))
+    lots = stored(chance.bits)(seed, *counts.shape[-2:]) | ONE
+    winning = stored(jnp.max)(jnp.where(counts > 0, lots, 0), axis=-2, keepdims=True)
+    return Probes(jnp.where(lots == winning, syndromes, 0).max(axis=-2), counts.sum(axis=-2))
 
 
 def _shuffled(generators: Array, dimension: Array, seed: Array) -> Array:
@@ -159,9 +159,12 @@ def survey(task: Task, position: Position, level: Level, targets: Targets, seed:
 
 @stored
 def survivors(cosets: Cosets, level: Level, targets: Targets, far: Probes, rows: Array) -> Probes:
-    """[n, M, P]: those of `far` [n, P] that still are when the code gains each of `rows` [M]."""
-    syndromes = far.syndromes[:, None] ^ rows[:, None]
-    stays = _is_far(coset_weights(cosets, level, syndromes), targets.distance)
+    """Those of `far` [n, P] that still are when the code gains each of `rows` [M].
+
+    The counts are [n, M, P], and share the syndromes [n, 1, P].
+    """
+    syndromes = far.syndromes[:, None]
+    stays = _is_far(coset_weights(cosets, level, syndromes, rows[:, None]), targets.distance)
     return Probes(syndromes, stays.astype(jnp.float32) * far.counts[:, None])
 
 
@@ -175,8 +178,13 @@ def partners(
     partners, and of the most partners that one has. They count cosets of the code before the row.
     """
     syndromes, counts = thinned(far, _PAIRED, seed)
-    sums = syndromes[..., None] ^ syndromes[..., None, :]
-    both = jnp.stack([sums, sums ^ rows[:, None, None]], axis=1)
-    closed = _is_far(coset_weights(cosets, level, both).min(axis=1), targets.distance)
-    each = jnp.einsum("nmpq,nmq->nmp", stored(jnp.asarray)(closed, jnp.float32), counts)
-    return (each * counts).sum(axis=-1), jnp.where(counts > 0, each, 0).max(axis=-1)
+    both = stored(jnp.stack)([syndromes, syndromes ^ rows[:, None]])
+    weights = coset_weights(cosets, level, both[..., None], syndromes[..., None, :])
+
+    def counted(other: int) -> Array:
+        closed = _is_far(jnp.minimum(*weights[..., other, :]), targets.distance)
+        return jnp.where(closed, counts[..., other, None], 0)
+
+    # Term by term, since the CPU compiler is slow at many small products of matrices.
+    each = stored(reduce)(jnp.add, map(counted, range(_PAIRED)))
+    return summed(each * counts, axis=-1), jnp.where(counts > 0, each, 0).max(axis=-1)

@@ -86,7 +86,7 @@ def sampled_moves(task: Task, position: Position, level: Level, seed: Array, giv
     )
     syndromes = joined([part.syndromes.ravel() for part in parts])
     is_given = (np.arange(len(syndromes)) == 0) & (given != 0)
-    syndromes = jnp.where(is_given, image(cosets.checks, given), syndromes)
+    syndromes = stored(jnp.where)(is_given, image(cosets.checks, given), syndromes)
     legal = _is_legal(task, cosets, level, syndromes)
     rows = image(cosets.free, syndromes)
     probes = thinned(Probes(*(x[1:3] for x in found.whole)), _QUICK_PROBES, seeds[4])

@@ -23,7 +23,7 @@ from pz_jax.game.rows.moves import Moves
 from pz_jax.game.rows.rules import PLACES, Position, Task
 from pz_jax.kernel.cosets import Level
 from pz_jax.kernel.words import ONE, ZERO, index_like, transpose, weight
-from pz_jax.kernel.xla import fold, stored
+from pz_jax.kernel.xla import fold, stored, summed
 
 SECTIONS = 15
 FLAGS, NUMBERS = 6, 10 + BINS  # of a candidate: in each section, and as a whole
@@ -148,7 +148,7 @@ def traits_of(task: Task, position: Position, level: Level, moves: Moves) -> Tra
         _doubly_even(position, level, moves),
         *_against_need(moves.far / 2, moves.targets.needed[:2]),
         moves.enumerator / 2,
-        jnp.square(moves.enumerator / 4).sum(axis=0),  # so that a linear policy can have a peak
+        summed(jnp.square(moves.enumerator / 4), axis=0),  # so that a linear policy has a peak
     )
     packed = sum(flag.astype(jnp.uint8) << n for n, flag in enumerate(flags))
     return Traits(jnp.asarray(packed), numbers.astype(jnp.float16), moves.legal)
