@@ -16,7 +16,7 @@ from pz_jax.agent.pretrained.weights import load_weights
 from pz_jax.base.modes import usual_tracing
 from pz_jax.base.storage import PathLike
 from pz_jax.catalog.profiles import choose_profile
-from pz_jax.kernel.batching import in_chunks, mesh_of, over_batch, varying_like
+from pz_jax.kernel.batching import in_chunks, mesh_of, over_batch, untyped_devices, varying_like
 from pz_jax.kernel.cost import SINGULAR, check_model
 from pz_jax.kernel.host import Rows
 from pz_jax.kernel.profiles import Profile
@@ -25,7 +25,7 @@ from pz_jax.runtime.budget import Budget
 from pz_jax.search.result import Found, Start
 from pz_jax.search.starts.constructions import distances_of
 
-_ON_A_CPU = 8  # games at once
+_MOST_ON_A_CPU = 8  # games at once
 _REBUILT = f", with upper rows by {ORIGIN}"
 _OPENINGS, _GAMES_AN_OPENING = 4, 4  # for one cycle of annealing
 
@@ -40,7 +40,9 @@ def _play(ell: int, inputs: Inputs, key: Array) -> tuple[Array, Array]:
     def batched(seeds: Array) -> Any:
         with mesh_of(seeds):
             play = partial(beam_games, ell, varying_like(inputs, seeds))
-            cpu, default = (partial(in_chunks, play, count) for count in (_ON_A_CPU, AT_ONCE))
+            # The games of a chunk wait for each other's take-backs, so a CPU plays one if it can.
+            on_a_cpu = min(untyped_devices(seeds), _MOST_ON_A_CPU)
+            cpu, default = (partial(in_chunks, play, count) for count in (on_a_cpu, AT_ONCE))
             return lax.platform_dependent(seeds, cpu=cpu, default=default)
 
     rows, cost = over_batch(batched, 0, jax.random.bits(key, (), jnp.uint32))

@@ -46,6 +46,11 @@ def _auto_devices(array: Array) -> int:
     return math.prod(size for size, kind in kinds if kind == AxisType.Auto)
 
 
+def untyped_devices(array: Array) -> int:
+    """Over how many devices the array may be split unseen by its type, as by `in_shardings`."""
+    return jax.device_count() if jax.typeof(array).sharding.mesh.empty else 1
+
+
 def _whole_items(rank: int, items: Array) -> Array:
     """Keeps the compiler from splitting any but the `rank` leading axes."""
     if _auto_devices(items) == 1 or items.ndim == rank:
