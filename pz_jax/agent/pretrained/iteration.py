@@ -119,7 +119,7 @@ def pretraining_step(
     def on_device(learner: Learner, replay: Lesson, games: Games) -> Any:
         play_key, learn_key = jax.random.split(key)
         seeds = jax.vmap(jax.random.bits)(own_keys(play_key, settings.boards))
-        rows, costs, lessons = play_games(settings, learner.params, games, seeds)
+        ends, lessons = play_games(settings, learner.params, games, seeds)
         count, k = games.first.ell - 1, jnp.arange(WIDTH)
         slots = jnp.where(k < count, (written + k) % settings.replay, settings.replay)
         replay = jax.tree.map(lambda x, new: x.at[:, slots].set(new, mode="drop"), replay, lessons)
@@ -132,7 +132,7 @@ def pretraining_step(
         averaged = optax.incremental_update(params, learner.averaged, step)
         figures = {"policy_loss": losses[0], "value_loss": losses[1]}
         figures["finite"] = jnp.isfinite(ravel_pytree(params)[0]).all()
-        figures["ends"] = lax.all_gather((costs, rows, lessons.won.min(axis=1)), AXIS, tiled=True)
+        figures["ends"] = lax.all_gather(ends, AXIS, tiled=True)
         return Learner(params, opt_state, averaged), replay, figures
 
     whole: Any = P()

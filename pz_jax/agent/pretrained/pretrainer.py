@@ -60,7 +60,7 @@ def games_of(boards: list[Board], imitating: bool) -> Games:
 
 def empty_replay(settings: Settings) -> Any:
     games, seeds = games_of([Board((1, 2), "paper", ())], False), np.zeros(1, np.uint32)
-    lessons = jax.eval_shape(lambda: play_games(settings, untrained(0), games, seeds))[2]
+    lessons = jax.eval_shape(lambda: play_games(settings, untrained(0), games, seeds))[1]
     shape = settings.boards, settings.replay
     return jax.tree.map(lambda x: jnp.zeros((*shape, *x.shape[2:]), x.dtype), lessons)
 

@@ -84,8 +84,8 @@ def self_play(
     guide: Array,
     record: Array,
     seed: Array,
-) -> tuple[Array, Array, Lesson]:
-    """One game's rows and cost, and its lessons [32], of which the first ℓ − 1 count.
+) -> tuple[tuple[Array, Array, Array], Lesson]:
+    """One game's (cost, rows, `won`), and its lessons [32], of which the first ℓ − 1 count.
 
     `shape` is (the largest size, the beam, the simulations). The beam's first position follows the
     rows `guide` [32] as far as they go. When `imitating`, their kernel wins whatever it costs.
@@ -144,6 +144,7 @@ def self_play(
     won = (costs[best] < SINGULAR) * jnp.minimum(record / jnp.maximum(costs[best], 1), 1) ** 2
     # However dear the guide is, the search could not do without the last row that it took from it.
     needed = jnp.cumprod((path == 0) & (guide != 0)).sum() - 1
-    won = jnp.where((won > 0) & ((needed == PLACES) | (needed - 1 == PLACES)), 1, won)
+    by_row = jnp.where((won > 0) & ((needed == PLACES) | (needed - 1 == PLACES)), 1, won)
     lesson = partial(_lesson, task, turns, path, seeds[-1, 1])
-    return rows, costs[best], jax.vmap(lambda k, won: lesson(first._replace(k=k), won))(PLACES, won)
+    lessons = jax.vmap(lambda k, won: lesson(first._replace(k=k), won))(PLACES, by_row)
+    return (costs[best], rows, won), lessons
