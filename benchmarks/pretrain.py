@@ -6,18 +6,26 @@ import statistics
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import click
+import jax
+import numpy as np
 from scipy.stats import mannwhitneyu, ttest_ind
 
 import pz_jax
 from pz_jax.agent.pretrained import weights
+from pz_jax.agent.pretrained.curriculum import Board
+from pz_jax.agent.pretrained.iteration import Settings, play_games
+from pz_jax.agent.pretrained.pretrainer import games_of
 from pz_jax.base.storage import write_atomically
 from pz_jax.catalog.variations import held_out
+from pz_jax.kernel.cost import SINGULAR
 
 DATA = Path(weights.__file__).parent / "data"
 ANNEALED = Path(__file__).with_name("annealed.json")
+EXPANDED = 16
 sets = click.argument("names", nargs=-1, required=True, type=click.Choice(list(held_out())))
 
 
@@ -44,6 +52,20 @@ def anneal(names):
         click.echo(f"{label(profile, model)}: {cost}")
 
 
+def against_annealing(name, play):
+    """Prints the best cost on each task of a set. `play(profile, model)` gives (complete, best)."""
+    annealed = json.loads(ANNEALED.read_text()) if ANNEALED.exists() else {}
+    if any(label(*task) not in annealed for task in held_out()[name]):
+        raise click.UsageError(f"first run: anneal {name}")
+    ratios = []
+    for task in held_out()[name]:
+        (completed, best), known = play(*task), annealed[label(*task)]
+        ratios += [best / known] if completed else []
+        click.echo(f"{label(*task)}: {completed} complete, best {best}, annealing {known}")
+    lost = len(held_out()[name]) - len(ratios)
+    click.echo(f"{name}: mean ratio {statistics.mean(ratios):.3f}; {lost} without a kernel")
+
+
 @main.command("held-out")
 @sets
 @click.option("--weights", "folder", help="A run of pz pretrain.  [default: the shipped network]")
@@ -51,19 +73,36 @@ def anneal(names):
 @click.option("--seed", default=0)
 def play(names, folder, games, seed):
     """The best of GAMES games on each task, over the stored cost of annealing."""
-    annealed = json.loads(ANNEALED.read_text()) if ANNEALED.exists() else {}
-    if any(label(*task) not in annealed for name in names for task in held_out()[name]):
-        raise click.UsageError(f"first run: anneal {' '.join(names)}")
+
+    def sampled(profile, model):
+        task = {"profile": profile, "model": model}
+        found = pz_jax.sample(None, games, seed=seed, pretrained=True, weights=folder, **task)
+        return found.completed, found.complexity
+
     for name in names:
-        ratios = []
-        for profile, model in held_out()[name]:
-            task, known = {"profile": profile, "model": model}, annealed[label(profile, model)]
-            found = pz_jax.sample(None, games, seed=seed, pretrained=True, weights=folder, **task)
-            ratios += [found.complexity / known] if found.completed else []
-            ending = f"{found.completed} complete, best {found.complexity}, annealing {known}"
-            click.echo(f"{label(profile, model)}: {ending}")
-        lost = len(held_out()[name]) - len(ratios)
-        click.echo(f"{name}: mean ratio {statistics.mean(ratios):.3f}; {lost} without a kernel")
+        against_annealing(name, sampled)
+
+
+@main.command()
+@click.argument("beams", nargs=-1, required=True, type=click.IntRange(1, EXPANDED))
+@click.option("--games", default=32)
+@click.option("--seed", default=0)
+def gumbel(beams, games, seed):
+    """Unguided self-play on the tuning tasks, in which Gumbel search keeps BEAMS of 16 positions.
+
+    All expand the same number for each row. To keep all 16 is the plain beam.
+    """
+    params, played = weights.load_weights(), jax.jit(play_games, static_argnums=0)
+    seeds = np.random.default_rng(seed).integers(2**32, size=games, dtype=np.uint32)
+
+    def searched(settings, profile, model):
+        boards = games_of([Board(profile, model, ())] * games, False)
+        (costs, *_), _ = played(settings, params, boards, seeds)
+        return int((costs < SINGULAR).sum()), int(costs.min())
+
+    for beam in beams:
+        click.echo(f"keeping {beam}")
+        against_annealing("tuning", partial(searched, Settings(beam=beam, simulations=EXPANDED)))
 
 
 @main.command()
