@@ -18,7 +18,7 @@ from pz_jax.kernel.cost import SINGULAR
 from pz_jax.kernel.words import leading
 from pz_jax.kernel.xla import entry
 
-TRIES = 4  # of each run
+TRIES = 6  # of each run
 
 
 def with_take_backs(
