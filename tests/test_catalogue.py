@@ -9,6 +9,8 @@ import twins
 from helpers import DATA, pz, pz_json
 
 import pz_jax
+from pz_jax.agent.pretrained.weights import weights_file
+from pz_jax.catalog.records import load_records
 from pz_jax.cli.search import search
 from pz_jax.kernel.host import to_rows
 from pz_jax.kernel.scaling import least_scaling, quick_scaling
@@ -17,6 +19,7 @@ RECORDS = json.loads((DATA / "records.json").read_text())
 ENTRIES = {entry.name: entry for entry in pz_jax.catalogue()}
 # Limited by steps, but they gave other kernels on a second machine.
 FAIL_TO_REPEAT = "pz32-mu335", "pz32-mu330", "pz32-mu325", "pz32-mu320", "pz25-high", "pz26-high"
+BY_SELF_PLAY = "pz26-v2"
 
 
 def options(entry):
@@ -35,7 +38,7 @@ def test_every_figure(entry):
         assert entry.scaling_exponent == round(pz_jax.scaling_exponent(kernel), 4)
     else:
         assert entry.scaling_exponent == pytest.approx(quick_scaling(to_rows(kernel), 4), abs=0.008)
-    if entry.command:
+    if entry.command and entry.name != BY_SELF_PLAY:
         asked = options(entry)
         assert asked["ell"] == entry.ell
         assert asked["start"] is None or (
@@ -75,6 +78,13 @@ def test_a_second_version_is_cheaper(ell):
     first, second = ENTRIES[f"pz{ell}"], ENTRIES[f"pz{ell}-v2"]
     assert second.partial_distances == first.partial_distances
     assert second.complexity["paper"] < first.complexity["paper"]
+
+
+def test_the_kernel_from_self_play_names_a_pretraining_that_does_not_repeat():
+    entry = ENTRIES[BY_SELF_PLAY]
+    assert entry.command.startswith("pz pretrain ") and not entry.repeatable
+    shipped = {record[:2]: record.cost for record in load_records(weights_file(None).parent)}
+    assert shipped[entry.partial_distances, "paper"] <= entry.complexity["paper"]
 
 
 def test_listing():
