@@ -122,12 +122,13 @@ def speed(sizes, games):
 @click.option("--ell", default=24)
 @click.option("--seconds", default=60.0)
 @click.option("--seeds", default=10)
-def assisted(ell, seconds, seeds):
+@click.option("--first-seed", default=10)
+def assisted(ell, seconds, seeds, first_seed):
     """`pz search` with and without the network. Each run pays for all its compiling."""
     uncached = "env", "JAX_ENABLE_COMPILATION_CACHE=false", sys.executable, "-m", "pz_jax"
     command = *uncached, "search", "--json", f"--ell={ell}", f"--seconds={seconds}"
     costs = {(): [], ("--pretrained",): []}
-    for seed in range(seeds):
+    for seed in range(first_seed, first_seed + seeds):
         for flags, own in costs.items():
             run = subprocess.run(
                 [*command, f"--seed={seed}", *flags], capture_output=True, check=True
