@@ -76,7 +76,7 @@ def test_a_designer_gives_genuine_kernels_or_plainly_none():
 @pytest.mark.slow
 def test_games_complete_the_default_profile_of_size_24():
     found = pz_jax.sample(pretrained=True, ell=24, games=64)
-    assert found.completed >= 24, "three standard errors below the 56% that complete"
+    assert found.completed >= 32
     assert found.complexity == sum(twins.phase_costs(found.kernel, "paper"))
     assert tuple(pz_jax.partial_distances(found.kernel).tolist()) == pz_jax.default_profile(24)
 
