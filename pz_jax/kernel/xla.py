@@ -1,7 +1,7 @@
 """Shapes of computation that XLA compiles well for code with its batch axis last."""
 
 from collections.abc import Callable
-from functools import partial, wraps
+from functools import partial, reduce, wraps
 from typing import Any, ParamSpec, TypeVar
 
 import jax
@@ -51,6 +51,24 @@ def joined(parts: list[Array]) -> Array:
 def summed(terms: Array, axis: int) -> Array:
     """Sums floats. A CPU takes far longer if the making of `terms` is fused into that."""
     return jnp.sum(_materialize(terms), axis)
+
+
+@stored
+def masked_sums(masks: Array, values: Array) -> Array:
+    """[..., P]: the sum of `values` [..., Q] under each column of `masks` [..., Q, P].
+
+    The CPU compiler is slow at many small products of matrices, so there it goes term by term.
+    """
+
+    def by_terms(masks: Array, values: Array) -> Array:
+        places = range(values.shape[-1])
+        terms = [jnp.where(masks[..., q, :], values[..., q, None], 0) for q in places]
+        return reduce(jnp.add, terms)
+
+    def at_once(masks: Array, values: Array) -> Array:
+        return jnp.where(masks, values[..., None], 0).sum(axis=-2)
+
+    return lax.platform_dependent(masks, values, cpu=by_terms, default=at_once)
 
 
 def batch_to_last(values: Any) -> Any:

@@ -1,6 +1,6 @@
 """Samples the cosets that are far from a code, among which the rows to come must lie."""
 
-from functools import partial, reduce
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -13,7 +13,7 @@ from pz_jax.game.rows.rules import PLACES, Position, Task
 from pz_jax.kernel.batching import repeated
 from pz_jax.kernel.cosets import WIDTH, Cosets, Level, coset_weights, units
 from pz_jax.kernel.words import ONE, ZERO, code_of, image, leading, weight
-from pz_jax.kernel.xla import entry, fold, stored, summed
+from pz_jax.kernel.xla import entry, fold, masked_sums, stored, summed
 
 TARGETS = 3
 _LANE_BITS = 10  # a scan looks at 2^10 cosets at a time
@@ -180,11 +180,5 @@ def partners(
     syndromes, counts = thinned(far, _PAIRED, seed)
     both = stored(jnp.stack)([syndromes, syndromes ^ rows[:, None]])
     weights = coset_weights(cosets, level, both[..., None], syndromes[..., None, :])
-
-    def counted(other: int) -> Array:
-        closed = _is_far(jnp.minimum(*weights[..., other, :]), targets.distance)
-        return jnp.where(closed, counts[..., other, None], 0)
-
-    # Term by term, since the CPU compiler is slow at many small products of matrices.
-    each = stored(reduce)(jnp.add, map(counted, range(_PAIRED)))
+    each = masked_sums(_is_far(jnp.minimum(*weights), targets.distance), counts)
     return summed(each * counts, axis=-1), jnp.where(counts > 0, each, 0).max(axis=-1)
