@@ -33,9 +33,9 @@ check-tpu: .venv-tpu/.installed
 	@unshare -n true || { echo "check-tpu needs the right to run 'unshare -n'" >&2; exit 1; }
 	unshare -n .venv-tpu/bin/python benchmarks/tpu.py $(ARGS)
 
-.venv-tpu/.installed: pyproject.toml
+.venv-tpu/.installed: pyproject.toml Makefile
 	$(PYTHON) -m venv .venv-tpu
-	.venv-tpu/bin/python -m pip install --quiet --editable . "jax[tpu]==0.7.2"
+	.venv-tpu/bin/python -m pip install --quiet --editable . "jax[tpu]==0.10.2"
 	touch $@
 
 .venv-oldest/.installed: pyproject.toml

@@ -192,7 +192,7 @@ def main(parts):
             memory += use.output_size_in_bytes - use.alias_size_in_bytes
             too_large += [f"{name}, {label}"] * (memory > SMALLEST_MEMORY)
             estimate = "no estimate"
-            if name not in UNTIMED:  # the text of pretraining would not even fit in 20 GB
+            if name not in UNTIMED:
                 text = compiled.as_text()
                 estimate = f"{estimate_of(text, index_seconds)}, {text.count(' gather(')} gathers"
             click.echo(
