@@ -1,11 +1,11 @@
 """Measures a section network against annealing, on profiles that it never saw, and ships it."""
 
 import json
-import shutil
 import statistics
 import subprocess
 import sys
 import time
+from collections import defaultdict
 from functools import partial
 from pathlib import Path
 
@@ -20,6 +20,7 @@ from pz_jax.agent.pretrained.curriculum import Board
 from pz_jax.agent.pretrained.iteration import Settings, play_games
 from pz_jax.agent.pretrained.pretrainer import games_of
 from pz_jax.base.storage import write_atomically
+from pz_jax.catalog.records import load_records, save_records
 from pz_jax.catalog.variations import held_out
 from pz_jax.kernel.cost import SINGULAR
 
@@ -120,22 +121,27 @@ def speed(sizes, games):
 
 @main.command()
 @click.option("--ell", default=24)
+@click.option("--profile", help="As for pz search.  [default: that of the size]")
 @click.option("--seconds", default=60.0)
 @click.option("--seeds", default=10)
-@click.option("--first-seed", default=10)
-def assisted(ell, seconds, seeds, first_seed):
+@click.option("--first-seed", default=20)
+def assisted(ell, profile, seconds, seeds, first_seed):
     """`pz search` with and without the network. Each run pays for all its compiling."""
     uncached = "env", "JAX_ENABLE_COMPILATION_CACHE=false", sys.executable, "-m", "pz_jax"
-    command = *uncached, "search", "--json", f"--ell={ell}", f"--seconds={seconds}"
-    costs = {(): [], ("--pretrained",): []}
+    task = f"--profile={profile}" if profile else f"--ell={ell}"
+    command = *uncached, "search", "--json", task, f"--seconds={seconds}"
+    costs, took = {(): [], ("--pretrained",): []}, defaultdict(list)
     for seed in range(first_seed, first_seed + seeds):
         for flags, own in costs.items():
+            began = time.perf_counter()
             run = subprocess.run(
                 [*command, f"--seed={seed}", *flags], capture_output=True, check=True
             )
             own.append(json.loads(run.stdout)["complexity"])
+            took[flags].append(time.perf_counter() - began)
     for flags, own in costs.items():
         middle = f"median {statistics.median(own)}, mean {statistics.mean(own)}"
+        middle += f", in {min(took[flags]):.1f} to {max(took[flags]):.1f} s"
         click.echo(f"{' '.join(flags) or 'alone'}: {own}, {middle}")
     by_rank, by_mean = mannwhitneyu(*costs.values()), ttest_ind(*costs.values(), equal_var=False)
     click.echo(f"two-sided p: {by_rank.pvalue:.2g} (Mann-Whitney), {by_mean.pvalue:.2g} (Welch)")
@@ -144,9 +150,12 @@ def assisted(ell, seconds, seeds, first_seed):
 @main.command()
 @click.argument("folder", type=Path)
 def ship(folder):
-    """Puts a run's weights into the package, with the tasks and kernels that it learned from."""
-    for name in (weights.NAME, "records.json"):
-        shutil.copyfile(folder / name, DATA / name)
+    """Puts a run's weights into the package, and its tasks in place of those of the same sizes."""
+    params, records = weights.load_weights(folder), load_records(folder)
+    sizes = {len(record.profile) for record in records}
+    kept = [record for record in load_records(DATA) if len(record.profile) not in sizes]
+    save_records(DATA, kept + records)
+    weights.save_weights(DATA, params)
 
 
 if __name__ == "__main__":

@@ -28,10 +28,8 @@ from pz_jax.api import network as api
 from pz_jax.catalog.records import load_records, save_records
 from pz_jax.catalog.variations import disguised, entries_apart, held_out, is_held_out
 from pz_jax.game.rows.views import BLANK
-from pz_jax.kernel.host import to_matrix, to_rows
+from pz_jax.kernel.host import shuffled, to_matrix, to_rows
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal import by_profile
-from pz_jax.search.result import Found, Start
 
 DATA = ROOT / "pz_jax" / "agent" / "pretrained" / "data"
 SETTINGS = {"tasks": 40, "imitation": 3, "boards": 4, "replay": 64, "batch": 16, "updates": 20}
@@ -115,35 +113,22 @@ def test_the_shipped_network_saw_nothing_near_the_test_profiles():
     assert entries_apart((1, 2, 4, 2), (1, 2, 2, 4)) == 0 and is_held_out((*tests[0][:-1], 14))
 
 
-def test_advice_keeps_the_bottom_rows_and_the_order_of_the_profile():
-    kernel = pz_jax.load_kernel("pz12-free")
-    best, profile = Found(592, to_rows(kernel), "scratch"), pz_jax.partial_distances(kernel)
-    task = weights.load_weights(), pz_jax.default_profile(12), "paper"
-    starts = api.advised_starts(*task, np.random.default_rng(0), Budget(), best)
-    assert len({start.rows for start in starts}) > 1
-    for rows, origin in starts:
-        assert set(twins.span(rows[:2])) == set(twins.span(best.rows[:2]))
-        assert twins.partial_distances(to_matrix(rows)) == profile.tolist()
-        assert origin == "scratch, with upper rows by the pretrained network"
+def test_each_game_keeps_its_own_opening():
+    rows, profile = to_rows(pz_jax.load_kernel("pz12")), pz_jax.default_profile(12)
+    openings = [shuffled(rows, np.random.default_rng(k))[:k] for k in (2, 5, 3)]
+    ends = games.kernels(weights.load_weights(), profile, "paper", 6, 0, Budget(), openings)
+    for opening, end in zip(openings * 2, ends, strict=True):
+        assert twins.span(end.rows[: len(opening)]) == twins.span(opening)
+        assert twins.partial_distances(to_matrix(end.rows)) == list(profile)
 
 
 def test_a_search_asks_the_network_only_when_told_to(monkeypatch):
-    asked = mock.Mock(wraps=api.advised_starts)
-    monkeypatch.setattr(api, "advised_starts", asked)
-    for flags, calls, start in (((), 0, "scratch"), (("--pretrained",), 2, games.ORIGIN)):
+    asked = mock.Mock(wraps=api.kernels)
+    monkeypatch.setattr(api, "kernels", asked)
+    for flags, calls, start in (((), 0, "scratch"), (("--pretrained",), 3, games.ORIGIN)):
         found = pz_json("search", "--ell", 12, "--steps", 60, *flags)
         assert_genuine(found["kernel"], found["complexity"], pz_jax.default_profile(12))
         assert (asked.call_count, found["start"]) == (calls, start)
-
-
-def test_an_advised_search_still_tries_starts_of_its_own(monkeypatch):
-    profile, rows = pz_jax.default_profile(8), to_rows(pz_jax.load_kernel("pz8"))
-    cycles = []
-    monkeypatch.setattr(by_profile, "run_cycles", lambda _, planned, *__: cycles.extend(planned))
-    by_profile.anneal(
-        profile, "paper", Budget(), 0, cycles=12, adviser=lambda _: [Start(rows, "advice")]
-    )
-    assert [cycle.starts[0].origin for cycle in cycles[::3]] == ["advice", "scratch"] * 2
 
 
 def test_refusals():

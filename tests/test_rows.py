@@ -19,6 +19,7 @@ from pz_jax.kernel.cosets import coset_weights
 from pz_jax.kernel.host import to_rows
 from pz_jax.kernel.sections import padded_sections, split_sections
 from pz_jax.kernel.words import image
+from pz_jax.kernel.xla import masked_sums
 
 LARGEST = 20
 
@@ -133,7 +134,7 @@ def test_enumerators_count_the_words_of_each_weight():
 
 
 def test_a_stuck_game_takes_back_its_run_whatever_the_other_games_do():
-    def turn(k, game, seed):
+    def turn(k, game, seed, _opening):
         """Rows 2 and 5 each end three games in four."""
         rows, alive = game
         return rows.at[k].add(1 + seed % 999), alive & ((k % 3 != 2) | (seed >> 30 == 0))
@@ -145,12 +146,20 @@ def test_a_stuck_game_takes_back_its_run_whatever_the_other_games_do():
 
     play = jax.jit(partial(with_take_backs, task, np.int32(7), turn, cost, start))
     seeds = chance.bits(np.uint32(0), 4000)
-    rows, alive = play(seeds)
+    rows, alive = play(seeds, seeds)
     assert alive.mean() == pytest.approx((1 - 0.75**TRIES) ** 2, abs=0.025)
     assert rows[alive].min() > 0 and rows[alive].max() <= 999, "each row is played once"
     for n in range(12):
-        alone = play(seeds[n : n + 1])
+        alone = play(seeds[n : n + 1], seeds[:1])
         assert alone[1][0] == alive[n] and (alone[0][0] == rows[n]).all()
+
+
+@pytest.mark.parametrize("platform", ["cpu", "default"])
+def test_masked_sums_in_the_form_of_each_platform(platform, monkeypatch):
+    monkeypatch.setattr(jax.lax, "platform_dependent", lambda *args, **by: by[platform](*args))
+    rng = np.random.default_rng(0)
+    masks, values = rng.random((3, 5, 4)) < 0.5, rng.integers(99, size=(3, 5)).astype("f4")
+    assert (masked_sums(masks, values) == np.einsum("bqp,bq->bp", masks, values)).all()
 
 
 def test_gumbel_noise_draws_by_the_softmax():

@@ -17,17 +17,16 @@ from pz_jax.base.modes import usual_tracing
 from pz_jax.base.storage import PathLike
 from pz_jax.catalog.profiles import choose_profile
 from pz_jax.kernel.batching import in_chunks, mesh_of, over_batch, untyped_devices, varying_like
+from pz_jax.kernel.cosets import WIDTH
 from pz_jax.kernel.cost import SINGULAR, check_model
 from pz_jax.kernel.host import Rows
 from pz_jax.kernel.profiles import Profile
 from pz_jax.kernel.words import unpack
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.result import Found, Start
-from pz_jax.search.starts.constructions import distances_of
+from pz_jax.search.anneal.advice import Adviser
+from pz_jax.search.result import Found
 
 _MOST_ON_A_CPU = 8  # games at once
-_REBUILT = f", with upper rows by {ORIGIN}"
-_OPENINGS, _GAMES_AN_OPENING = 4, 4  # for one cycle of annealing
 
 
 def chosen_network(pretrained: bool, weights: PathLike | None) -> Params | None:
@@ -37,9 +36,12 @@ def chosen_network(pretrained: bool, weights: PathLike | None) -> Params | None:
 
 
 def _play(ell: int, inputs: Inputs, key: Array) -> tuple[Array, Array]:
+    def play(seeds: Array) -> Any:
+        no_openings = jnp.zeros(WIDTH, jnp.uint32) * seeds[:, None]
+        return beam_games(ell, varying_like(inputs, seeds), seeds, no_openings)
+
     def batched(seeds: Array) -> Any:
         with mesh_of(seeds):
-            play = partial(beam_games, ell, varying_like(inputs, seeds))
             # The games of a chunk wait for each other's take-backs, so a CPU plays one if it can.
             on_a_cpu = min(untyped_devices(seeds), _MOST_ON_A_CPU)
             cpu, default = (partial(in_chunks, play, count) for count in (on_a_cpu, AT_ONCE))
@@ -70,24 +72,12 @@ def designer(
     return play
 
 
-def advised_starts(
-    params: Params,
-    profile: Profile,
-    model: str,
-    rng: np.random.Generator,
-    budget: Budget,
-    best: Found | None,
-) -> list[Start]:
-    """For a cycle of annealing: new upper rows for the `best` kernel, or else whole new kernels.
+def adviser(params: Params, profile: Profile, model: str, seed: int, budget: Budget) -> Adviser:
+    rng = np.random.default_rng([seed, 1])
 
-    Annealing finds good columns for the bottom rows, but rarely leaves the codes above them.
-    """
-    ell, origin = len(profile), ORIGIN
-    openings: list[Rows] = [()] * _OPENINGS
-    if best:
-        profile = tuple(distances_of([best.rows])[0, ::-1].tolist())
-        openings = [best.rows[:k] for k in rng.integers(ell // 6, ell // 2, size=_OPENINGS)]
-        origin = best.origin.removesuffix(_REBUILT) + _REBUILT * (best.origin != ORIGIN)
-    play = partial(kernels, params, profile, model, _GAMES_AN_OPENING)
-    ends = [end for rows in openings for end in play(int(rng.integers(2**31)), budget, rows) if end]
-    return [Start(end.rows, origin) for end in sorted(set(ends))[:8]]
+    def play(distances: Profile, openings: Sequence[Rows]) -> list[Found]:
+        games, own_seed = len(openings), int(rng.integers(2**31))
+        ends = kernels(params, distances, model, games, own_seed, budget, openings)
+        return [end for end in ends if end]
+
+    return Adviser(play, ORIGIN, profile, rng)

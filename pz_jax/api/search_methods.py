@@ -2,10 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
-
-import numpy as np
 
 from pz_jax.api.search_request import Request
 from pz_jax.base.errors import NoKernelFound
@@ -17,8 +14,9 @@ from pz_jax.kernel.profiles import Profile
 from pz_jax.processor.counting import count_operations
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
+from pz_jax.search.anneal.advice import Adviser
 from pz_jax.search.anneal.by_goal import anneal_toward
-from pz_jax.search.anneal.by_profile import Adviser, anneal
+from pz_jax.search.anneal.by_profile import anneal
 from pz_jax.search.anneal.fronts import Front, exponent_front, scaling_front
 from pz_jax.search.baselines.brute_force import STEP_LIMIT, brute_force
 from pz_jax.search.baselines.random_agent import random_search
@@ -48,12 +46,9 @@ def _profile(request: Request) -> Profile:
 
 def _adviser(request: Request, budget: Budget) -> Adviser:
     # Flax is slow to import, and other searches have no use for it.
-    from pz_jax.api.network import advised_starts
+    from pz_jax.api.network import adviser
 
-    rng = np.random.default_rng([request.seed, 1])
-    return partial(
-        advised_starts, request.network, _profile(request), request.goal.model, rng, budget
-    )
+    return adviser(request.network, _profile(request), request.goal.model, request.seed, budget)
 
 
 def _annealed(

@@ -23,6 +23,11 @@ def to_matrix(rows: Iterable[Any]) -> np.ndarray:
     return ((words[:, None] >> np.arange(len(words), dtype=np.uint32)) & 1).astype(np.uint8)
 
 
+def shuffled(rows: Rows, rng: np.random.Generator) -> Rows:
+    """The kernel with its columns in a random order."""
+    return to_rows(to_matrix(rows)[:, rng.permutation(len(rows))])
+
+
 def reduce_word(word: int, echelon: Iterable[int]) -> int:
     """The least word of the coset of `word`; `echelon` comes from `echelon_form`."""
     for row in echelon:

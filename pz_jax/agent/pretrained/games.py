@@ -1,7 +1,7 @@
 """Many games of the network, spread over the devices of a host."""
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import Any
 
 import jax
@@ -26,15 +26,18 @@ _COMPILED_FOR = (17, 26, 32)  # a program serves every size up to its own
 AT_ONCE = 64  # games on an accelerator; a CPU plays one, whose tables stay in its cache
 
 
-def inputs_for(params: Params, profile: Profile, model: str, opening: Rows = ()) -> Inputs:
-    return params, Task.of(profile, model), first_level(len(profile)), padded(opening, np.uint32)
+def inputs_for(params: Params, profile: Profile, model: str) -> Inputs:
+    return params, Task.of(profile, model), first_level(len(profile))
 
 
-@partial(jax.jit, static_argnums=(0, 1))
-def _numbered_games(largest: int, mesh: Mesh, inputs: Any, seed: Array, numbers: Array) -> Any:
-    play, split = partial(beam_games, largest), P(devices.AXIS)
-    each = jax.shard_map(play, mesh=mesh, in_specs=(P(), split), out_specs=split, check_vma=False)
-    return each(inputs, chance.bits(chance.bits(seed) + numbers))
+@cache
+def _player(largest: int, mesh: Mesh) -> Any:
+    def play(inputs: Inputs, seed: Array, numbers: Array, openings: Array) -> Any:
+        return beam_games(largest, inputs, chance.bits(chance.bits(seed) + numbers), openings)
+
+    split = P(devices.AXIS)
+    specs = P(), P(), split, split
+    return jax.jit(jax.shard_map(play, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False))
 
 
 def kernels(
@@ -44,17 +47,18 @@ def kernels(
     games: int,
     seed: int,
     budget: Budget,
-    opening: Rows = (),
+    openings: Sequence[Rows] = ((),),
 ) -> Iterator[Found | None]:
-    """The end of each game on this host's devices, or None for a lost one."""
+    """The end of each game, or None for a lost one. The games take the `openings` in turn."""
     ell, mesh = len(profile), Mesh(np.array(jax.local_devices()), (devices.AXIS,))
     largest = next(size for size in _COMPILED_FOR if ell <= size)
     count = mesh.size * (AT_ONCE if devices.accelerated() else 1)
-    inputs = jax.device_put(inputs_for(params, profile, model, opening), NamedSharding(mesh, P()))
+    inputs = jax.device_put(inputs_for(params, profile, model), NamedSharding(mesh, P()))
     for first in range(0, games, count):
         if budget.spent():
             return
         numbers = np.arange(first, first + count, dtype=np.uint32)
-        ends = jax.device_get(_numbered_games(largest, mesh, inputs, np.uint32(seed), numbers))
+        own = np.stack([padded(openings[n], np.uint32) for n in (numbers % len(openings)).tolist()])
+        ends = jax.device_get(_player(largest, mesh)(inputs, np.uint32(seed), numbers, own))
         for rows, cost in list(zip(*ends, strict=True))[: games - first]:
             yield Found(int(cost), tuple(rows[:ell].tolist()), ORIGIN) if cost < SINGULAR else None

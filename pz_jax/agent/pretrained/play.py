@@ -27,6 +27,7 @@ from pz_jax.game.rows.views import (
     context_of,
     kinds_of,
     traits_of,
+    usual_cost,
     views_of,
 )
 from pz_jax.kernel.cosets import Level
@@ -37,7 +38,7 @@ DRAWN = 16  # rows for each position
 ILLEGAL, CERTAIN = -1e4, 1e3  # as merits
 _NOISE, _SHARPNESS = 0.3, 2.0  # of the merits and the policy, outside self-play
 _CROWDING, _COPYING = (2.0, 0.5), 3.0  # merit lost as the better ones of a kind, or copies, double
-Inputs = tuple[Params, Task, Level, Array]  # the last is bottom rows to keep, and then 0s
+Inputs = tuple[Params, Task, Level]
 
 
 class Node(NamedTuple):
@@ -111,22 +112,17 @@ def child_of(level: Level, beam: Node, children: Children, n: Array) -> Node:
     return Node(with_row(parent, level, child.rows, child.costs), child.preferences)
 
 
-def mean_cost(costs: Array) -> Array:
-    alive = costs < SINGULAR
-    return jnp.where(alive, costs, 0).sum(dtype="f4") / jnp.maximum(alive.sum(dtype="f4"), 1)
-
-
 @partial(jax.jit, static_argnums=0)
-def beam_games(largest: int, inputs: Inputs, seeds: Array) -> tuple[Array, Array]:
+def beam_games(largest: int, inputs: Inputs, seeds: Array, openings: Array) -> tuple[Array, Array]:
     """The rows uint32[B, 32] and the cost of each game's best kernel; `SINGULAR` if it got stuck.
 
-    Shapes suit sizes up to `largest`.
+    `openings` [B, 32] are bottom rows to keep, and then 0s. Shapes suit sizes up to `largest`.
     """
-    (params, task, first, opening), width = inputs, 8 if largest <= 17 else 12
+    (params, task, first), width = inputs, 8 if largest <= 17 else 12
 
-    def turn(k: Array, beam: Node, seed: Array) -> Node:
+    def turn(k: Array, beam: Node, seed: Array, opening: Array) -> Node:
         level, given, seeds = first._replace(k=k), entry(opening, k), chance.bits(seed, 1 + width)
-        grow = partial(expand, params, task, level, mean_cost(beam.position.cost))
+        grow = partial(expand, params, task, level, usual_cost(beam.position.cost))
         sharp = beam._replace(preferences=jax.tree.map(lambda x: _SHARPNESS * x, beam.preferences))
         children = jax.vmap(grow, (0, 0, None))(sharp, seeds[1:], given)[0]
         merits = jnp.where(level.redundancy == 1, -children.costs.astype("f4"), children.merits)
@@ -136,6 +132,6 @@ def beam_games(largest: int, inputs: Inputs, seeds: Array) -> tuple[Array, Array
         kept = jnp.where(given != 0, 0, best[highest(copies.ravel(), width) // width])
         return jax.vmap(partial(child_of, level, beam, children))(kept)
 
-    start = first_beam(first, largest, width)
-    ends = with_take_backs(task, first.ell, turn, lambda b: b.position.cost, start, seeds).position
+    start, costs_of = first_beam(first, largest, width), lambda beam: beam.position.cost
+    ends = with_take_backs(task, first.ell, turn, costs_of, start, seeds, openings).position
     return jax.vmap(lambda rows, costs: (rows[costs.argmin()], costs.min()))(ends.rows, ends.cost)

@@ -18,7 +18,7 @@ from pz_jax.agent.pretrained.play import CERTAIN, DRAWN, ILLEGAL, Children, Node
 from pz_jax.agent.tree_search import gumbel_search
 from pz_jax.game.rows import chance
 from pz_jax.game.rows.rules import PLACES, Task
-from pz_jax.game.rows.views import Context, Traits, Views, context_of
+from pz_jax.game.rows.views import Context, Traits, Views, context_of, usual_cost
 from pz_jax.kernel.cosets import WIDTH, Level
 from pz_jax.kernel.cost import SINGULAR
 
@@ -97,7 +97,7 @@ def self_play(
         merits, guided = children.merits.ravel(), (guide[k] != 0) * CERTAIN
         scores = (merits + _NOISE * chance.gumbel(seeds[k, 0], len(merits))).at[0].add(guided)
         noise = play.uncrowded(scores, children.kinds) - merits
-        usual = play.mean_cost(children.costs.ravel()[lax.top_k(merits + noise, width)[1]])
+        usual = usual_cost(children.costs.ravel()[lax.top_k(merits + noise, width)[1]])
 
         def simulate(_: Any, _key: Array, move: Array, _embedding: Any) -> tuple[Any, Any]:
             (n,) = move

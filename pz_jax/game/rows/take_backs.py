@@ -24,12 +24,13 @@ TRIES = 6  # of each run
 def with_take_backs(
     task: Task,
     ell: Array,
-    turn: Callable[[Array, Any, Array], Any],
+    turn: Callable[[Array, Any, Array, Array], Any],
     costs_of: Callable[[Any], Array],
     start: Any,
     seeds: Array,
+    openings: Array,
 ) -> Any:
-    """The ends of games [B], one for each of `seeds`, in which `turn(k, state, seed)` plays row k.
+    """The ends of games [B], in which `turn(k, state, seed, opening)` plays row k.
 
     A game is stuck when all `costs_of(state)` are `SINGULAR`. All games are at the same row, so a
     run is played again as long as any needs that. The others only change what a lost game leaves.
@@ -46,7 +47,7 @@ def with_take_backs(
             def row(now: tuple[Array, Any]) -> tuple[Array, Any]:
                 k, games = now
                 own = chance.bits(seeds + (WIDTH * tries + k).astype(jnp.uint32))
-                return k + 1, jax.vmap(turn, (None, 0, 0))(k, games, own)
+                return k + 1, jax.vmap(turn, (None, 0, 0, 0))(k, games, own, openings)
 
             def goes_on(now: tuple[Array, Any]) -> Array:
                 return (now[0] < stop) & (are_alive(now[1]) & ~settled).any()

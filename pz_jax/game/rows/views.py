@@ -22,6 +22,7 @@ from pz_jax.game.rows.far_words import (
 from pz_jax.game.rows.moves import Moves
 from pz_jax.game.rows.rules import PLACES, Position, Task
 from pz_jax.kernel.cosets import Level
+from pz_jax.kernel.cost import SINGULAR
 from pz_jax.kernel.words import ONE, ZERO, index_like, transpose, weight
 from pz_jax.kernel.xla import fold, stored, summed
 
@@ -216,6 +217,12 @@ def _far_views(
     needed = jnp.maximum(targets.needed[:2] - 1, 0)
     closure = *_against_need(jnp.sqrt(pairs) / 2, needed), *_against_need(most / 2, needed)[::2]
     return regions[:, :2], [whole, regions[:, 2], density, *closure]
+
+
+def usual_cost(costs: Array) -> Array:
+    """The mean over the positions of a beam that are not stuck."""
+    alive = costs < SINGULAR
+    return jnp.where(alive, costs, 0).sum(dtype="f4") / jnp.maximum(alive.sum(dtype="f4"), 1)
 
 
 @stored

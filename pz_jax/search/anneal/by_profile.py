@@ -1,7 +1,7 @@
 """Annealing for a profile, from scratch or from given kernels, and over column orders alone."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -14,6 +14,7 @@ from pz_jax.kernel import host
 from pz_jax.kernel.cost import SINGULAR, check_model
 from pz_jax.kernel.profiles import Profile
 from pz_jax.runtime.budget import Budget
+from pz_jax.search.anneal.advice import Adviser
 from pz_jax.search.anneal.annealer import Cycle, Objective, Round, cycle_length, run_cycles
 from pz_jax.search.anneal.chains import Setup
 from pz_jax.search.anneal.rules import KEEP_ORDER, KEEP_VALUES, Rule
@@ -21,8 +22,6 @@ from pz_jax.search.result import Found, OnImprove, Start
 from pz_jax.search.starts.finding import find_starts
 
 _LEAST_SECONDS = 1.0  # worth spending on new starts
-
-Adviser = Callable[[Found | None], list[Start]]
 
 
 class Cheapest(Objective):
@@ -60,13 +59,8 @@ def reordered(cycles: list[Cycle], model: str, rng: np.random.Generator, budget:
     return objective.best
 
 
-def _shuffled(start: Start, rng: np.random.Generator) -> Start:
-    columns = rng.permutation(len(start.rows))
-    return Start(host.to_rows(host.to_matrix(start.rows)[:, columns]), start.origin)
-
-
 class _Starts:
-    """Where each cycle starts, unless it goes on from the best kernel so far."""
+    """Where each cycle starts. Every third goes on from the best kernel so far."""
 
     def __init__(
         self, profile: Profile, given: Sequence[Start], rng: np.random.Generator, budget: Budget
@@ -78,19 +72,21 @@ class _Starts:
     def _add(self, count: int, budget: Budget) -> None:
         self._pool = (find_starts(self._profile, self._rng, budget, count) + self._pool)[:8]
 
-    def for_cycle(self, cycle: int) -> list[Start]:
+    def for_cycle(self, cycle: int, best: Found | None) -> list[Start]:
+        if best and cycle % 3 == 1:
+            return [best.start]
         if self._given:
             return self._given
         small = len(self._profile) <= 16
         if small or not self._pool:
-            self._add(8 if small else 1, self._budget if self._pool else self._budget.with_grace())
+            self._add(8 if small else 1, self._budget if best else self._budget.with_grace())
             return self._pool
         if self.credit > _LEAST_SECONDS:
             self._add(4, self._budget.part(self.credit))
             self.credit = 0.0
-        return (
-            [_shuffled(start, self._rng) for start in self._pool * 8] if cycle % 3 else self._pool
-        )
+        if cycle % 3 == 0:
+            return self._pool
+        return [Start(host.shuffled(rows, self._rng), origin) for rows, origin in self._pool * 8]
 
 
 def anneal(
@@ -109,7 +105,7 @@ def anneal(
     """Anneals until the budget or the `cycles` run out, or the cost is at most `target`.
 
     With `given` kernels, every cycle starts from those or from the best so far. An `adviser`
-    is asked first for the other starts: in turn for variations on the best kernel and new ones.
+    gives the starts of most cycles.
     """
     ell, rng = len(profile), np.random.default_rng(seed)
     rule = Rule(KEEP_VALUES if free_order else KEEP_ORDER)
@@ -120,11 +116,8 @@ def anneal(
     def schedule() -> Iterator[Cycle]:
         for cycle in range(cycles) if cycles else itertools.count():
             hot, best = rng.choice(heats), objective.best
-            starts = [best.start] if best and cycle % 3 == 1 else []
-            # The adviser favours few chains of codes, so every other fresh cycle does without it.
-            if adviser and not starts and (cycle % 3 == 2 or not (given or cycle % 2)):
-                starts = adviser(best if cycle % 3 else None)
-            starts = starts or source.for_cycle(cycle)
+            starts = adviser.starts(cycle, best, fresh=not given) if adviser else []
+            starts = starts or source.for_cycle(cycle, best)
             began = budget.elapsed
             yield Cycle(starts, cycle_length(ell, cycle), hot)
             if budget.timed:  # new large starts can be slow to find, and get a quarter as much time
