@@ -152,7 +152,6 @@ def test_refusals():
         "--pretrained --weights nowhere": "nowhere: cannot read",
         "--set moves=3": "unknown setting",
         "--sizes 6:9 --set focus=11": "one of the sizes 6 to 9",
-        "--set focus=16": "held out",
         "--set beam=9": "simulations",
     }.items():
         assert message in refusal("pretrain", "--out", "run", *flags.split())
@@ -217,6 +216,10 @@ def test_a_focus_gets_a_quarter_of_the_iterations():
     drawn = [curriculum.draw(1, rng, exploring=False)[0].profile for _ in range(200)]
     assert 30 < drawn.count(pz_jax.default_profile(9)) < 75
     assert len(set(map(len, drawn))) > 18, "small sizes are played too"
+    curriculum = Curriculum(DATA, focus=13)
+    drawn = [curriculum.draw(1, rng, exploring=False)[0].profile for _ in range(200)]
+    assert 30 < sum(len(profile) == 13 for profile in drawn) < 85
+    assert pz_jax.default_profile(13) not in drawn, "it is held out"
 
 
 def test_a_disguised_guide_has_the_same_codes_between_its_runs():

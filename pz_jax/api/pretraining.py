@@ -14,8 +14,6 @@ from pz_jax.api.run_control import CHECKPOINT_SECONDS, claimed, folder_for, run_
 from pz_jax.base import arguments
 from pz_jax.base.modes import usual_settings
 from pz_jax.base.storage import PathLike, user_path
-from pz_jax.catalog.profiles import default_profile
-from pz_jax.catalog.variations import is_held_out
 from pz_jax.kernel.host import check_size
 from pz_jax.report.progress import move_to, progress_bar
 from pz_jax.runtime import hosts
@@ -53,8 +51,6 @@ def _check_focus(settings: Settings) -> None:
     (smallest, largest), focus = settings.sizes, settings.focus
     if focus and not smallest <= focus <= largest:
         raise ValueError(f"focus must be one of the sizes {smallest} to {largest}, not {focus}")
-    if focus and is_held_out(default_profile(focus)):
-        raise ValueError(f"focus cannot be {focus}: its default profile is held out for tests")
 
 
 @usual_settings()

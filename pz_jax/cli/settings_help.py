@@ -58,7 +58,8 @@ PRETRAIN = """Settings for --set:
 \b
 tasks          Annealed first at size 16, and fewer at other sizes: 160
 imitation      Iterations that only follow those kernels: 100
-focus          A size whose default profile gets a quarter of the rest: none
+focus          A size that gets a quarter of the rest, all on its default
+               profile unless that is held out: none
 boards         Games per iteration: 32, on each accelerator
 beam           Positions that go on from each row: 8
 simulations    Of the search that chooses them, and no fewer: 8

@@ -42,7 +42,7 @@ class Curriculum:
     """It is kept in records.json, apart from the checkpoints, and its costs only fall."""
 
     def __init__(self, folder: Path, focus: int = 0) -> None:
-        self._folder, self._focus = folder, default_profile(focus) if focus else ()
+        self._folder, self._focus = folder, focus
         self.records: dict[tuple[Profile, str], Record] = {}
         self._regrets = defaultdict[tuple[Profile, str], float](lambda: 0.3)
         self.take(partial(load_records, folder))
@@ -89,7 +89,8 @@ class Curriculum:
 
     def draw(self, count: int, rng: np.random.Generator, exploring: bool) -> list[Board]:
         """Of one size. Tasks on which the network does badly are drawn more often."""
-        focused = [record for record in self.records.values() if record.profile == self._focus]
+        focused = [r for r in self.records.values() if len(r.profile) == self._focus]
+        focused = [r for r in focused if r.profile == default_profile(self._focus)] or focused
         records = focused if rng.random() < _FOCUS and focused else list(self.records.values())
         sizes = np.array([len(record.profile) for record in records])
         odds = np.array([_appeal(r.profile) * (0.1 + self._regrets[r[:2]]) for r in records])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cache
+from itertools import takewhile
 from typing import Any
 
 import jax
@@ -54,9 +55,7 @@ def kernels(
     largest = next(size for size in _COMPILED_FOR if ell <= size)
     count = mesh.size * (AT_ONCE if devices.accelerated() else 1)
     inputs = jax.device_put(inputs_for(params, profile, model), NamedSharding(mesh, P()))
-    for first in range(0, games, count):
-        if budget.spent():
-            return
+    for first in takewhile(lambda _: not budget.spent(), range(0, games, count)):
         numbers = np.arange(first, first + count, dtype=np.uint32)
         own = np.stack([padded(openings[n], np.uint32) for n in (numbers % len(openings)).tolist()])
         ends = jax.device_get(_player(largest, mesh)(inputs, np.uint32(seed), numbers, own))
