@@ -121,15 +121,13 @@ def speed(sizes, games):
 
 @main.command()
 @click.option("--ell", default=24)
-@click.option("--profile", help="As for pz search.  [default: that of the size]")
 @click.option("--seconds", default=60.0)
 @click.option("--seeds", default=10)
 @click.option("--first-seed", default=20)
-def assisted(ell, profile, seconds, seeds, first_seed):
+def assisted(ell, seconds, seeds, first_seed):
     """`pz search` with and without the network. Each run pays for all its compiling."""
     uncached = "env", "JAX_ENABLE_COMPILATION_CACHE=false", sys.executable, "-m", "pz_jax"
-    task = f"--profile={profile}" if profile else f"--ell={ell}"
-    command = *uncached, "search", "--json", task, f"--seconds={seconds}"
+    command = *uncached, "search", "--json", f"--ell={ell}", f"--seconds={seconds}"
     costs, took = {(): [], ("--pretrained",): []}, defaultdict(list)
     for seed in range(first_seed, first_seed + seeds):
         for flags, own in costs.items():
