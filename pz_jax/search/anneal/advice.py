@@ -18,7 +18,7 @@ from pz_jax.search.starts.constructions import distances_of
 
 Player = Callable[[Profile, Sequence[host.Rows]], list[Found]]  # a game from each opening
 _GAMES, _STARTS = 24, 16  # for one cycle
-_TURNS = (
+_TURNS = (  # of the cycles; a "usual" one is left to annealing
     *("kernels", "orders", "orders", "best", "orders", "rows"),
     *("orders", "best", "kernels", "orders", "rows", "usual"),
 )
@@ -82,17 +82,17 @@ class Adviser:
         A kernel's own order suits its own upper codes, and would lead back to them.
         """
         self._remember(best)
-        ranks, turns = Counter[int](), {}
+        ranks, places = Counter[int](), {}  # among the codes of one dimension, and in the queue
         for code in sorted(self._cheapest, key=self._cheapest.__getitem__):
             ranks[code.k] += 1
-            turns[code] = ranks[code.k] + _RANKS_A_TRY * self._tries[code]
-        code = min(turns, key=turns.__getitem__)
+            places[code] = ranks[code.k] + _RANKS_A_TRY * self._tries[code]
+        code = min(places, key=places.__getitem__)
         self._tries[code] += 1
         kernel = self._cheapest[code]
         return self._rebuilt(kernel, reordered_bottoms(kernel.rows, code.k, _GAMES, self._rng))
 
     def starts(self, cycle: int, best: Found | None, *, fresh: bool) -> list[Start]:
-        """None for a cycle that is left to annealing. Unless `fresh`, all descend from `best`."""
+        """Empty where annealing is to choose. Unless `fresh`, all descend from `best`."""
         match _TURNS[cycle % len(_TURNS)], best:
             case "kernels", _ if fresh:
                 return self.new_kernels()
