@@ -14,7 +14,7 @@ from pz_jax.kernel import host
 from pz_jax.kernel.profiles import Profile
 from pz_jax.search.anneal.trellis import reordered_bottoms
 from pz_jax.search.result import Found, Start
-from pz_jax.search.starts.constructions import distances_of
+from pz_jax.search.starts.constructions import profile_of
 
 Player = Callable[[Profile, Sequence[host.Rows]], list[Found]]  # a game from each opening
 _GAMES, _STARTS = 24, 16  # for one cycle
@@ -30,10 +30,6 @@ class _Code(NamedTuple):
 
     k: int
     weights: tuple[int, ...]
-
-
-def _profile_of(kernel: Found) -> Profile:
-    return tuple(distances_of([kernel.rows])[0, ::-1].tolist())
 
 
 def _codes_of(rows: host.Rows, profile: Profile) -> list[_Code]:
@@ -65,7 +61,7 @@ class Adviser:
 
     def _rebuilt(self, kernel: Found, openings: list[host.Rows]) -> list[Start]:
         note = "" if self._name in kernel.origin else f", with upper rows by {self._name}"
-        return self._starts(_profile_of(kernel), openings, kernel.origin + note)
+        return self._starts(profile_of(kernel.rows), openings, kernel.origin + note)
 
     def new_kernels(self) -> list[Start]:
         return self._starts(self._profile, [()] * _GAMES, self._name)

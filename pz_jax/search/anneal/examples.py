@@ -14,7 +14,7 @@ from pz_jax.search.anneal.annealer import Cycle, cycle_length, run_cycles
 from pz_jax.search.anneal.by_profile import Cheapest, anneal
 from pz_jax.search.anneal.rules import KEEP_EXPONENT, Rule
 from pz_jax.search.result import FROM_NOTHING, Start
-from pz_jax.search.starts.constructions import distances_of
+from pz_jax.search.starts.constructions import distances_of, profile_of
 from pz_jax.search.starts.cosets import random_kernel
 from pz_jax.search.starts.finding import constructed, find_starts, trimmed
 
@@ -69,7 +69,7 @@ def annealed_records(ell: int, tasks: int, seed: int, budget: Budget) -> list[Re
     for _, (starts, model) in zip(range(20 * wanted), _proposals(ell, rng, budget), strict=False):
         if budget.spent() or len(records) == wanted:
             break
-        profile = tuple(distances_of([starts[0].rows])[0, ::-1].tolist()) if starts else ()
+        profile = profile_of(starts[0].rows) if starts else ()
         repeats = sum(record[:2] == (profile, model) for record in records)
         if profile and not is_held_out(profile) and repeats < _REPEATS:
             cycles = _CYCLES_FOR_DEFAULTS if profile == default_profile(ell) else _CYCLES

@@ -16,7 +16,7 @@ from pz_jax.search.anneal.by_profile import Cheapest, anneal, reordered
 from pz_jax.search.anneal.rules import KEEP_EXPONENT, KEEP_ORDER, KEEP_VALUES, PENALTIES, Rule
 from pz_jax.search.result import Found, OnImprove, Start
 from pz_jax.search.starts.climbing import climb
-from pz_jax.search.starts.constructions import distances_of, nested_bch
+from pz_jax.search.starts.constructions import distances_of, nested_bch, profile_of
 from pz_jax.search.starts.finding import constructed, find_starts
 
 
@@ -41,7 +41,7 @@ def _current(latest: Round, n: int) -> Found:
 def _cheap_half(model: str, budget: Budget, seed: int) -> Start | None:
     """The BCH kernel of size 16, annealed: products with it are cheap from the start."""
     rows = nested_bch(4)
-    profile = tuple(distances_of([rows])[0, ::-1].tolist())
+    profile = profile_of(rows)
     found = anneal(profile, model, budget, seed, free_order=True, given=[Start(rows, "")], cycles=8)
     return found and Start(found.rows, "annealed BCH codes of length 16")
 

@@ -9,6 +9,7 @@ import numpy as np
 from pz_jax.kernel import host
 from pz_jax.kernel.distances import row_distances
 from pz_jax.kernel.host import Rows
+from pz_jax.kernel.profiles import Profile
 from pz_jax.kernel.words import basis_of
 from pz_jax.runtime.budget import Budget
 
@@ -65,6 +66,10 @@ def distances_of(kernels: Sequence[Rows]) -> np.ndarray:
     padded = np.array([[*rows, *host.units(size)[ell:]] for rows in kernels], np.uint32)
     padded = np.resize(padded, (-(-len(kernels) // _BATCH), _BATCH, size))
     return np.concatenate([np.asarray(_distances(b.T)).T for b in padded])[: len(kernels), :ell]
+
+
+def profile_of(rows: Rows) -> Profile:
+    return tuple(distances_of([rows])[0, ::-1].tolist())
 
 
 def shortenings(
