@@ -1,4 +1,5 @@
 from collections import Counter
+from types import SimpleNamespace
 
 import numpy as np
 import twins
@@ -72,6 +73,14 @@ def test_a_search_from_a_given_kernel_gets_no_fresh_ones():
     for cycle in range(12):
         adviser.starts(cycle, Found(662, SORTED, "a file"), fresh=False)
     assert asked and all(all(openings) for _, openings in asked)
+
+
+def test_an_advised_search_still_anneals_starts_of_its_own(monkeypatch):
+    cycles = []
+    monkeypatch.setattr(by_profile, "run_cycles", lambda _, planned, *__: cycles.extend(planned))
+    advice = SimpleNamespace(starts=lambda cycle, *_, **__: [Start(SORTED, "advice")] * (cycle % 2))
+    by_profile.anneal(PROFILE, "paper", Budget(), 0, cycles=4, adviser=advice)
+    assert [cycle.starts[0].origin for cycle in cycles] == ["scratch", "advice"] * 2
 
 
 def test_an_advised_search_tries_starts_of_its_own_within_its_time(monkeypatch):

@@ -30,6 +30,7 @@ from pz_jax.catalog.variations import disguised, entries_apart, held_out, is_hel
 from pz_jax.game.rows.views import BLANK
 from pz_jax.kernel.host import shuffled, to_matrix, to_rows
 from pz_jax.runtime.budget import Budget
+from pz_jax.search.result import Found
 
 DATA = ROOT / "pz_jax" / "agent" / "pretrained" / "data"
 SETTINGS = {"tasks": 40, "imitation": 3, "boards": 4, "replay": 64, "batch": 16, "updates": 20}
@@ -111,6 +112,18 @@ def test_the_shipped_network_saw_nothing_near_the_test_profiles():
         differences = [np.not_equal(profile, p).sum() for p in seen if len(p) == len(profile)]
         assert min(differences) >= 3
     assert entries_apart((1, 2, 4, 2), (1, 2, 2, 4)) == 0 and is_held_out((*tests[0][:-1], 14))
+
+
+def test_advice_keeps_the_bottom_rows_and_the_order_of_the_profile():
+    kernel = pz_jax.load_kernel("pz12-free")
+    best, profile = Found(592, to_rows(kernel), "scratch"), pz_jax.partial_distances(kernel)
+    task = weights.load_weights(), pz_jax.default_profile(12), "paper"
+    starts = api.adviser(*task, 0, Budget()).new_upper_rows(best)
+    assert len({start.rows for start in starts}) > 1
+    for rows, origin in starts:
+        assert set(twins.span(rows[:2])) == set(twins.span(best.rows[:2]))
+        assert twins.partial_distances(to_matrix(rows)) == profile.tolist()
+        assert origin == "scratch, with upper rows by the pretrained network"
 
 
 def test_each_game_keeps_its_own_opening():
