@@ -21,13 +21,14 @@ from jax.sharding import PartitionSpec as P
 import pz_jax
 from pz_jax import codec
 from pz_jax.agent import iteration
-from pz_jax.agent.config import make_config
 from pz_jax.agent.network import evaluate
+from pz_jax.agent.presets import make_config
 from pz_jax.agent.tree_search import search_bits
 from pz_jax.game.views import packed_views
 from pz_jax.kernel.host import first_dependent_row, to_rows
 from pz_jax.processor.counting import count_operations
 from pz_jax.processor.planning.planner import find_plan
+from pz_jax.runtime.devices import hardware
 
 HERE = Path(__file__).parent
 PROFILE = ",".join(map(str, pz_jax.default_profile(16)))
@@ -99,9 +100,7 @@ def bare_search(config, params, views, key):
 
 def self_play_rates(config):
     mesh = iteration.make_mesh(jax.devices()[:1])
-    state = jax.jit(
-        partial(iteration.initial_state, config), out_shardings=iteration.state_shardings(mesh)
-    )()
+    state = iteration.initial_state(config, mesh, config.seed)
     views = jax.vmap(partial(packed_views, config.game))(state.actors.board)
     params = jax.tree.map(jnp.copy, state.params)
     bare = partial(jax.jit(partial(bare_search, config)), params, views, jax.random.key(0))
@@ -118,26 +117,13 @@ def self_play_rates(config):
 
 def self_play(**_):
     for settings in ({}, {"simulations": 16, "width": 256}):
-        config = make_config(
-            {"profile": pz_jax.default_profile(16), **settings}, jax.default_backend(), 1
-        )
+        chosen = {"profile": pz_jax.default_profile(16), **settings}
+        config = make_config(chosen, hardware()._replace(devices=1))
         ours, bare = self_play_rates(config)
         yield (
             f"{config.simulations} simulations, width {config.width}: {ours:,.0f} moves/s, "
             f"{ours / bare:.0%} of bare mctx's {bare:,.0f}"
         )
-
-
-def memory(**_):
-    mesh = iteration.make_mesh(jax.devices()[:1])
-    for preset, ell in (("default", 16), ("default", 24), ("default", 32), ("paper", 16)):
-        chosen = {"profile": pz_jax.default_profile(ell), "preset": preset, "boards": 256}
-        config = make_config(chosen, "tpu", 1)
-        state = jax.eval_shape(partial(iteration.initial_state, config))
-        use = iteration.self_play_step.lower(config, mesh, state).compile().memory_analysis()
-        kept = sum(x.size * x.dtype.itemsize for x in jax.tree.leaves((state.actors, state.replay)))
-        kept, scratch = (size / config.boards / 1024 for size in (kept, use.temp_size_in_bytes))
-        yield f"{preset}, size {ell}: {kept:,.0f} KiB kept, {scratch:,.0f} KiB of scratch a board"
 
 
 def baseline_seconds(baseline, seed, target):
@@ -215,7 +201,6 @@ PARTS = {
         planning,
         start_up,
         records,
-        memory,
         training,
     )
 }

@@ -10,10 +10,14 @@ import twins
 from click.testing import CliRunner
 
 from pz_jax.cli.main import main
+from pz_jax.runtime.devices import Hardware
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 PZ = [sys.executable, "-m", "pz_jax"]
+CPU = Hardware(accelerated=False, devices=1, memory=24 * 10**9, host_memory=24 * 10**9)
+T4 = Hardware(accelerated=True, devices=1, memory=11_800_000_000, host_memory=12 * 10**9)
+H100 = Hardware(accelerated=True, devices=1, memory=63_700_000_000, host_memory=128 * 10**9)
 TINY = {
     "boards": 16,
     "island": 8,

@@ -5,16 +5,18 @@ from unittest import mock
 
 import jax
 import jax.numpy as jnp
+import mctx
 import numpy as np
 import pytest
-from helpers import TINY, assert_genuine
+from helpers import CPU, TINY, assert_genuine
 
 import pz_jax
 from pz_jax.agent import attempts, checkpoints, runs
-from pz_jax.agent.config import make_config
-from pz_jax.agent.iteration import initial_state
+from pz_jax.agent.iteration import initial_state, make_mesh
+from pz_jax.agent.presets import make_config
 from pz_jax.agent.selfplay import _returns, self_play
 from pz_jax.agent.trainer import blank_state
+from pz_jax.agent.tree_search import gumbel_search
 from pz_jax.agent.values import compressed, expanded
 
 
@@ -23,6 +25,51 @@ def test_returns_stop_at_the_end_of_a_game():
     ended = jnp.array([False, True, False, False, False])
     assert _returns(rewards, values, ended, 1).tolist() == [21, 2, 43, 54, 50]
     assert _returns(rewards, values, ended, 2).tolist() == [3, 2, 57, 54, 50]
+
+
+@pytest.mark.parametrize(("simulations", "considered"), [(4, 16), (13, 4)])
+def test_our_search_is_mctxs_gumbel_policy_on_the_same_noise(simulations, considered):
+    """The game is a random table of 20 states and 6 moves."""
+    rng, boards = np.random.default_rng(simulations), 32
+    following = jnp.asarray(rng.integers(20, size=(20, 6)))
+    logits, rewards = jnp.asarray(rng.standard_normal((2, 20, 6), np.float32))
+    values = jnp.asarray(rng.standard_normal(20, np.float32))
+
+    def expand(_params, _key, move, state):
+        after = following[state, move]
+        output = mctx.RecurrentFnOutput(
+            reward=rewards[state, move],
+            discount=jnp.full(boards, 0.9),
+            prior_logits=logits[after],
+            value=values[after],
+        )
+        return output, after
+
+    states, illegal = rng.integers(20, size=boards, dtype=np.int32), rng.random((boards, 6)) < 0.3
+    illegal[:, 0] = False
+    priors = jnp.where(illegal, -1e9, logits[states])
+    root = mctx.RootFnOutput(prior_logits=priors, value=values[states], embedding=states)
+    qtransform = mctx.qtransform_completed_by_mix_value
+    theirs = mctx.gumbel_muzero_policy(
+        (),
+        jax.random.key(0),
+        root,
+        expand,
+        simulations,
+        invalid_actions=illegal,
+        qtransform=qtransform,
+        max_num_considered_actions=considered,
+    )
+    noise = theirs.search_tree.extra_data.root_gumbel
+    ours = gumbel_search(
+        noise, root, expand, qtransform, simulations, considered, invalid_actions=illegal
+    )
+    assert len(set(ours.action.tolist())) > 3
+    np.testing.assert_array_equal(ours.action, theirs.action)
+    np.testing.assert_array_equal(
+        ours.search_tree.children_visits, theirs.search_tree.children_visits
+    )
+    np.testing.assert_allclose(ours.action_weights, theirs.action_weights, atol=1e-5)
 
 
 @pytest.mark.slow
@@ -52,8 +99,8 @@ def test_the_paper_preset_earns_more_as_it_trains():
 def test_every_game_of_the_paper_preset_counts_in_the_iteration_that_began_it():
     settings = {"boards": 32, "width": 8, "simulations": 2, "move_limit": 20, "moves": 50}
     chosen = {"profile": pz_jax.default_profile(6), "preset": "paper", "comp_max": 200, **settings}
-    config = make_config(chosen, "cpu", 1)
-    state = jax.jit(partial(initial_state, config))()
+    config = make_config(chosen, CPU)
+    state = initial_state(config, make_mesh(jax.devices()), config.seed)
     play = jax.jit(partial(self_play, config))
     keys = jax.random.split(jax.random.key(0), config.boards)
     actors, examples, endings = jax.device_get(play(state.params, keys, state.actors))
@@ -65,7 +112,7 @@ def test_every_game_of_the_paper_preset_counts_in_the_iteration_that_began_it():
 
 
 def test_the_root_scale_of_values_is_undone_exactly():
-    config = make_config({"profile": (1, 2), "preset": "paper", "compression": 1}, "cpu", 1)
+    config = make_config({"profile": (1, 2), "preset": "paper", "compression": 1}, CPU)
     values = jnp.array([-0.5, 0.0, 0.01, 0.02, 3.0, 3.01])
     steps = np.diff(compressed(config, values))
     assert steps[2] > 5 * steps[4] > 0

@@ -68,6 +68,19 @@ def test_reports_and_files(run):
     assert [path.name for path in checkpoints(run)] == ["00000004", "00000005", "00000006"]
 
 
+def test_another_seed_and_learning_rate_compile_nothing(finished, caplog):
+    with jax.log_compiles():
+        settings = TINY | {"learning_rate": 0.01}
+        pz_jax.train(6, out="rate", iterations=6, settings=settings, progress=False)
+        train("seed", 6, seed=1)
+        assert "Compiling" not in caplog.text
+        jax.jit(lambda x: x + 1)(0)
+        assert "Compiling" in caplog.text
+    metrics = [outcome(out)[1] for out in (finished, "rate", "seed")]
+    assert metrics[0] != metrics[1] and metrics[0] != metrics[2]
+    assert metrics[0][0]["reward_mean"] == metrics[1][0]["reward_mean"], "it has yet to learn"
+
+
 def test_extending_equals_one_run(finished):
     assert train("parts", 2).resumed_from is None
     assert train("parts", 6).resumed_from == 2

@@ -1,9 +1,10 @@
-"""Training settings, and the two presets that choose them."""
+"""Training settings, and their checks."""
 
 import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from pz_jax.base import arguments
@@ -17,12 +18,11 @@ _SHARDS = 8
 
 @dataclass(frozen=True)
 class Config:
-    """Everything that decides what an iteration computes. `pz train --help` explains each field."""
+    """The settings that an iteration is compiled for. `pz train --help` explains each field."""
 
     profile: Profile
     model: str = "paper"
     preset: str = "default"
-    seed: int = 0
     learning: bool = True
     # Self-play
     boards: int = 256
@@ -46,7 +46,6 @@ class Config:
     updates: int = 8
     batch: int = 512
     imitation: int = 128
-    learning_rate: float = 0.002
     return_steps: int = 10
     # The paper's reward; 0 asks for an estimate from random kernels
     comp_min: float = 0.0
@@ -101,10 +100,23 @@ class Config:
         )
 
 
+@dataclass(frozen=True)
+class RunConfig(Config):
+    """All settings of a run. Those added here are arguments of the compiled programs."""
+
+    seed: int = 0
+    learning_rate: float = 0.002
+
+    @cached_property
+    def static(self) -> Config:
+        """What to compile for. It is the same for every seed and learning rate."""
+        return Config(**{f.name: getattr(self, f.name) for f in dataclasses.fields(Config)})
+
+
 _MAY_BE_ZERO = {"seed", "reset_limit", "opening_moves", "hint", "imitation", "comp_min", "comp_max"}
 _MAY_BE_ZERO |= {"compression", "convolutions", "rescaling", "restart", "sgd"}
 _IDENTITY = {"profile", "model", "preset", "seed", "learning"}
-TUNABLE = {f.name: f.type for f in dataclasses.fields(Config) if f.name not in _IDENTITY}
+TUNABLE = {f.name: f.type for f in dataclasses.fields(RunConfig) if f.name not in _IDENTITY}
 
 
 def _check_number(name: str, value: Any, kind: Any) -> None:
@@ -113,48 +125,6 @@ def _check_number(name: str, value: Any, kind: Any) -> None:
     if not 0 <= value < 2**31 or (value == 0 and name not in _MAY_BE_ZERO):
         least = "0 or more" if name in _MAY_BE_ZERO else "above 0"
         raise ValueError(f"{name} must be {least} and below 2^31, not {value}")
-
-
-def _default_settings(profile: Profile, accelerated: bool, devices: int) -> dict[str, Any]:
-    ell = len(profile)
-    settings: dict[str, Any] = {"move_limit": 2 * sum(profile)}
-    if accelerated:
-        # Legal moves take 2^(ℓ/2) words a board, so the largest sizes run fewer boards.
-        boards = 2048 if ell <= 24 else 512
-        wide = {"width": 256, "simulations": 8, "updates": 32}
-        share = {"boards": boards, "batch": 1024, "imitation": 256}
-        return settings | wide | {name: count * devices for name, count in share.items()}
-    boards = 256 if ell <= 22 else 128 if ell <= 26 else 32
-    if 12 < ell <= 16:  # an attempt has done its best after about 100 iterations
-        settings |= {"restart": 35, "temperature": 0.03}
-    return settings | {"boards": math.lcm(boards, devices), "imitation": min(boards, 128)}
-
-
-def _paper_settings(profile: Profile, accelerated: bool, devices: int) -> dict[str, Any]:
-    """The authors' public configuration. A CPU gets fewer games and a far smaller network."""
-    ell = len(profile)
-    limit = max(250 if ell > 12 else ell * ell, 3 * sum(profile))
-    rules = {
-        "simulations": 16,
-        "move_limit": limit,
-        "reset_limit": limit,
-        "opening_moves": 7 if ell > 12 else min(5, ell // 2),
-        "flattening": 1.0,
-        "value_scale": 0.3,
-        "imitation": 0,
-        "rescaling": 0,
-        "compression": 1,
-    }
-    if accelerated:
-        games = {"boards": -(-2000 // devices) * devices, "moves": limit, "replay": 20}
-        network = {"width": 256, "depth": 3 if ell <= 12 else 1}
-        return rules | games | network | {"updates": 500, "batch": 1024, "learning_rate": 0.02}
-    games = {"boards": -(-64 // devices) * devices, "moves": 3 * limit, "replay": 8}
-    network = {"convolutions": 0, "width": 128, "depth": 2}
-    learner = {"sgd": 0, "updates": limit * 5 // 4, "batch": 256, "learning_rate": 0.001}
-    # Small boards need the variety kept up. Large ones first need to learn to finish at all.
-    small, large = {"softening": 0.9, "compression": 0}, {"value_scale": 1.0, "return_steps": 40}
-    return rules | games | network | learner | (small if ell <= 12 else large)
 
 
 def checked_overrides(
@@ -168,14 +138,3 @@ def checked_overrides(
         checked[name] = (arguments.whole if tunable[name] is int else arguments.real)(name, value)
         _check_number(name, checked[name], tunable[name])
     return checked
-
-
-def make_config(chosen: Mapping[str, Any], platform: str, devices: int) -> Config:
-    """The preset's settings for this hardware, under those that the user has `chosen`.
-
-    The boards must divide among `devices`.
-    """
-    preset = _paper_settings if chosen.get("preset") == "paper" else _default_settings
-    settings = preset(chosen["profile"], platform != "cpu", devices) | dict(chosen)
-    settings.setdefault("island", math.gcd(settings["boards"], Config.island))
-    return Config(**settings)

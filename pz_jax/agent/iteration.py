@@ -30,7 +30,7 @@ from pz_jax.kernel.cost import SINGULAR
 from pz_jax.kernel.words import basis_of
 from pz_jax.runtime.devices import on_cpu
 
-_BLOCK = 128
+CPU_BLOCK = 128
 
 
 @chex.dataclass(frozen=True)
@@ -67,20 +67,6 @@ def untrained(config: Config, key: Array, first_parent: lineages.Lineage) -> dic
     }
 
 
-def initial_state(config: Config, start: Sequence[int] | None = None) -> TrainState:
-    """The state before the first iteration. Openings come from the rows `start`, if given."""
-    key, first_key = jax.random.split(jax.random.key(config.seed, impl="threefry2x32"))
-    rows = np.array(start or [1 << j for j in range(config.ell)], np.uint32)
-    board = position(config.game, basis_of(rows), jnp.int32(len(start or ())))
-    first_parent = lineages.lineage_of(config, board)
-    return TrainState(
-        key=jax.random.key_data(key),
-        iteration=jnp.int32(0),
-        first_parent=first_parent,
-        **untrained(config, first_key, first_parent),
-    )
-
-
 def make_mesh(devices: Sequence[Any]) -> Mesh:
     return Mesh(np.array(devices), (AXIS,))
 
@@ -103,6 +89,32 @@ def state_shardings(mesh: Mesh) -> TrainState:
     return jax.tree.map(partial(NamedSharding, mesh), _SPECS)
 
 
+@partial(jax.jit, static_argnums=(0, 1))
+def _initial_state(config: Config, mesh: Mesh, seed: Array, rows: Array, k: Array) -> TrainState:
+    key, first_key = jax.random.split(jax.random.key(seed, impl="threefry2x32"))
+    first_parent = lineages.lineage_of(config, position(config.game, basis_of(rows), k))
+    state = TrainState(
+        key=jax.random.key_data(key),
+        iteration=jnp.int32(0),
+        first_parent=first_parent,
+        **untrained(config, first_key, first_parent),
+    )
+    return lax.with_sharding_constraint(state, state_shardings(mesh))
+
+
+def initial_state(
+    config: Config, mesh: Mesh, seed: int, start: Sequence[int] | None = None
+) -> TrainState:
+    """The state before the first iteration. Openings come from the rows `start`, if given."""
+    rows = np.array(start or [1 << j for j in range(config.ell)], np.uint32)
+    return _initial_state(config, mesh, np.uint32(seed), rows, np.int32(len(start or ())))
+
+
+def state_shapes(config: Config, mesh: Mesh) -> TrainState:
+    """The shapes and types of the state."""
+    return jax.eval_shape(partial(initial_state, config, mesh, 0))
+
+
 def own_keys(key: Array, total: int) -> Array:
     """This device's share of `total` keys, which are the same on any number of devices."""
     count = total // lax.axis_size(AXIS)
@@ -113,11 +125,11 @@ def own_keys(key: Array, total: int) -> Array:
 def _in_blocks(
     mesh: Mesh, play: Callable[[Array, Actors], Any], keys: Array, actors: Actors
 ) -> Any:
-    """A CPU plays `_BLOCK` boards at a time. XLA would sum larger arrays in another order, so that
-    one device would round otherwise than two."""
-    if not on_cpu(mesh) or len(keys) == _BLOCK or len(keys) % _BLOCK:
+    """A CPU plays `CPU_BLOCK` boards at a time. XLA would sum larger arrays in another order, so
+    that one device would round otherwise than two."""
+    if not on_cpu(mesh) or len(keys) == CPU_BLOCK or len(keys) % CPU_BLOCK:
         return play(keys, actors)
-    blocks = jax.tree.map(lambda x: x.reshape(-1, _BLOCK, *x.shape[1:]), (keys, actors))
+    blocks = jax.tree.map(lambda x: x.reshape(-1, CPU_BLOCK, *x.shape[1:]), (keys, actors))
     results = lax.map(lambda block: play(*block), blocks)
     return jax.tree.map(lambda x: x.reshape(len(keys), *x.shape[2:]), results)
 
@@ -159,7 +171,7 @@ def _statistics(endings: Endings) -> dict[str, Array]:
 
 @partial(jax.jit, static_argnums=(0, 1), donate_argnums=2)
 def learner_step(
-    config: Config, mesh: Mesh, state: TrainState, endings: Endings
+    config: Config, mesh: Mesh, state: TrainState, endings: Endings, learning_rate: Array
 ) -> tuple[TrainState, dict[str, Array]]:
     """Updates the network and the lineages; also returns the iteration's figures and best rows."""
     whole = NamedSharding(mesh, P())
@@ -167,14 +179,16 @@ def learner_step(
     leader = jnp.argmin(actors.best_cost)
     rows, cost = actors.best_rows[leader], actors.best_cost[leader]
 
-    @partial(jax.shard_map, mesh=mesh, in_specs=(_SPECS, P()), out_specs=P(), check_vma=False)
-    def on_device(state: TrainState, champion: tuple[Array, Array, Array]) -> Any:
+    @partial(jax.shard_map, mesh=mesh, in_specs=(_SPECS, P(), P()), out_specs=P(), check_vma=False)
+    def on_device(state: TrainState, rate: Array, champion: tuple[Array, Array, Array]) -> Any:
         filled = jnp.minimum(state.iteration + 1, config.replay) * config.moves
         keys = own_keys(stream(state, 1), shard_count(config.shards, mesh))
-        return learn(config, (state.params, state.opt_state), keys, state.replay, filled, champion)
+        learner = state.params, state.opt_state
+        return learn(config, rate, learner, keys, state.replay, filled, champion)
 
     if config.learning:
-        (params, opt_state), losses = on_device(state, (rows, cost, cost < SINGULAR))
+        champion = rows, cost, cost < SINGULAR
+        (params, opt_state), losses = on_device(state, learning_rate, champion)
         state = replace(state, params=params, opt_state=opt_state)
         figures |= {"policy_loss": losses[0], "value_loss": losses[1]}
     # Every board learns of the record, so that a later tie cannot displace the kernel being taught.

@@ -19,17 +19,18 @@ from pz_jax.agent.values import compressed
 from pz_jax.game.board import position
 from pz_jax.game.views import packed_views
 from pz_jax.kernel.words import Basis, basis_of, pack, unpack
-from pz_jax.kernel.xla import stored
+from pz_jax.kernel.xla import by_platform, stored
 from pz_jax.runtime.devices import on_cpu
 
 AXIS = "boards"
 
 
-def optimizer(config: Config) -> optax.GradientTransformation:
+def optimizer(config: Config, learning_rate: Array | float = 0.0) -> optax.GradientTransformation:
+    """Its state does not depend on the `learning_rate`, which may be traced."""
     rule = (
-        optax.sgd(config.learning_rate, momentum=0.9)
+        optax.sgd(learning_rate, momentum=0.9)
         if config.paper and config.sgd
-        else optax.adamw(config.learning_rate, b2=0.99, weight_decay=0.01)
+        else optax.adamw(learning_rate, b2=0.99, weight_decay=0.01)
     )
     return optax.chain(optax.clip_by_global_norm(5.0), rule)
 
@@ -97,7 +98,7 @@ def _mean_of_shards(own: Any, shards: int) -> Any:
         return _pairwise_sum(lax.all_gather(total, AXIS))
 
     total, unravel = ravel_pytree(jax.tree.map(stored(_pairwise_sum), own))
-    total = lax.platform_dependent(total, cpu=by_tree, default=partial(lax.psum, axis_name=AXIS))
+    total = by_platform(total, cpu=by_tree, default=partial(lax.psum, axis_name=AXIS))
     return unravel(total / shards)
 
 
@@ -140,6 +141,7 @@ def descend(
 
 def learn(
     config: Config,
+    learning_rate: Array,
     learner: tuple[Params, optax.OptState],
     keys: Array,
     replay: Examples,
@@ -160,4 +162,5 @@ def learn(
             batch = jax.tree.map(lambda *x: jnp.concatenate(x), batch, extra)
         return _loss(params, config, batch, weights)
 
-    return descend(loss, optimizer(config), learner, keys, replay, filled, (config.updates, drawn))
+    rule = optimizer(config, learning_rate)
+    return descend(loss, rule, learner, keys, replay, filled, (config.updates, drawn))

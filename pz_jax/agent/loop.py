@@ -16,10 +16,7 @@ from pz_jax.agent.runs import RunFolder
 from pz_jax.base.errors import RunFolderError, TrainingDiverged
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
-
-
-def on_one_cpu() -> bool:
-    return jax.default_backend() == "cpu" and jax.process_count() == 1
+from pz_jax.runtime.devices import on_one_cpu
 
 
 def mesh_for(boards: int, shards: int) -> Mesh:
@@ -105,10 +102,14 @@ class Loop(ABC):
     def _write(self, state: Any) -> None:
         checkpoints.save(self.folder.checkpoints, self.progress["iteration"], state, self.progress)
 
+    def gathered(self) -> Any:
+        """The state as whole NumPy arrays. Every host must ask for it."""
+        return hosts.gather(self._state)
+
     def save(self) -> None:
         if self._saved == self.progress["iteration"] or not self.progress["iteration"]:
             return
-        state, self._saved = hosts.gather(self._state), self.progress["iteration"]
+        state, self._saved = self.gathered(), self.progress["iteration"]
         if hosts.is_first():
             self._write(state)
 

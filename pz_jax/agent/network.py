@@ -10,6 +10,7 @@ from jax import Array, lax
 from pz_jax.agent.config import Config
 from pz_jax.game.views import cost_features, view_size
 from pz_jax.kernel.words import ZERO, unpack, weight
+from pz_jax.kernel.xla import by_platform
 
 Params = Any
 ILLEGAL = -1e9  # finite, because mctx masks only the root and subtracts logits below it
@@ -50,7 +51,7 @@ def _convolution(x: Array, kernel: Array, *args: Any, **kwargs: Any) -> Array:
         patches = [padded[:, i : i + ell, j : j + ell] for i in range(3) for j in range(3)]
         return jnp.concatenate(patches, axis=-1) @ kernel.reshape(-1, kernel.shape[-1])
 
-    return lax.platform_dependent(
+    return by_platform(
         x,
         kernel,
         cpu=as_product,

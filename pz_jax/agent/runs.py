@@ -10,7 +10,7 @@ from typing import Any
 
 import jax
 
-from pz_jax.agent.config import Config
+from pz_jax.agent.config import RunConfig
 from pz_jax.base.errors import RunFolderError
 from pz_jax.base.storage import (
     PathLike,
@@ -51,7 +51,7 @@ def provenance() -> dict[str, Any]:
     }
 
 
-def describe(config: Config, start: Start | None) -> dict[str, Any]:
+def describe(config: RunConfig, start: Start | None) -> dict[str, Any]:
     """The contents of config.json."""
     return {
         "format_version": CONFIG_VERSION,
@@ -61,12 +61,12 @@ def describe(config: Config, start: Start | None) -> dict[str, Any]:
     }
 
 
-def interpret(description: dict[str, Any]) -> tuple[Config, Start | None]:
+def interpret(description: dict[str, Any]) -> tuple[RunConfig, Start | None]:
     if "pretraining" in description:
         raise RunFolderError("this is a run of `pz pretrain`: use it by --pretrained --weights DIR")
     try:
         start = description["start"]
-        return Config(**description["config"]), start and Start(
+        return RunConfig(**description["config"]), start and Start(
             to_rows(from_strings(start["kernel"])), start["origin"]
         )
     except (KeyError, TypeError) as error:

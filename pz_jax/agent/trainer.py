@@ -10,16 +10,20 @@ import jax
 import numpy as np
 
 from pz_jax.agent import attempts, runs
-from pz_jax.agent.config import Config, make_config
+from pz_jax.agent.config import RunConfig
 from pz_jax.agent.iteration import (
     TrainState,
     initial_state,
     learner_step,
+    make_mesh,
     self_play_step,
+    state_shapes,
     state_shardings,
 )
-from pz_jax.agent.loop import Loop, mesh_for, on_one_cpu
+from pz_jax.agent.loop import Loop, mesh_for
+from pz_jax.agent.memory import check_fit
 from pz_jax.agent.network import Params
+from pz_jax.agent.presets import make_config
 from pz_jax.agent.pretrained import games
 from pz_jax.base.errors import NoKernelFound
 from pz_jax.catalog.paper import REWARD_RANGES, TABLE_I
@@ -28,6 +32,7 @@ from pz_jax.kernel.cost import SINGULAR
 from pz_jax.kernel.leaders import as_leaders
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
+from pz_jax.runtime.devices import hardware
 from pz_jax.search.anneal.by_profile import anneal
 from pz_jax.search.baselines.random_agent import random_search
 from pz_jax.search.result import FROM_NOTHING, Found, Start
@@ -37,7 +42,7 @@ POLISH_CYCLES = 31
 _GAMES = 32  # of the pretrained network, for a start
 
 
-def _with_reward_range(config: Config, budget: Budget) -> Config:
+def _with_reward_range(config: RunConfig, budget: Budget) -> RunConfig:
     """The paper takes the range of its reward from the random agent."""
     if not config.paper or config.comp_max:
         return config
@@ -53,7 +58,7 @@ def _with_reward_range(config: Config, budget: Budget) -> Config:
     return dataclasses.replace(config, comp_min=float(low), comp_max=float(high))
 
 
-def _first_parent(config: Config, network: Params | None, budget: Budget) -> Start | None:
+def _first_parent(config: RunConfig, network: Params | None, budget: Budget) -> Start | None:
     rng = np.random.default_rng(config.seed)
     if network is not None:
         ends = games.kernels(network, config.profile, config.model, _GAMES, config.seed, budget)
@@ -76,11 +81,14 @@ def _check_resumable(
     foreign = network is not None and not (start and start.origin == games.ORIGIN)
     others = ["another start than the pretrained network"] * foreign
     folder.check_resumable(dataclasses.asdict(config), chosen, others)
+    check_fit(config, hardware())
 
 
-def config_here(chosen: Mapping[str, Any]) -> Config:
-    """The settings of a new run. The cores of one CPU change its speed alone."""
-    return make_config(chosen, jax.default_backend(), 1 if on_one_cpu() else jax.device_count())
+def config_here(chosen: Mapping[str, Any]) -> RunConfig:
+    """The settings of a new run, if they fit. The cores of one CPU change its speed alone."""
+    config = make_config(chosen, hardware())
+    check_fit(config, hardware())
+    return config
 
 
 def _open(
@@ -99,9 +107,9 @@ def _open(
     return description
 
 
-def blank_state(config: Config) -> TrainState:
+def blank_state(config: RunConfig) -> TrainState:
     """NumPy zeros in the shapes of the state."""
-    shapes = jax.eval_shape(partial(initial_state, config))
+    shapes = state_shapes(config.static, make_mesh(jax.local_devices()[:1]))
     return jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), shapes)
 
 
@@ -120,17 +128,16 @@ class Trainer(Loop):
         self._mesh = mesh_for(self.config.boards, self.config.shards)
         hosts.decided_by_first(folder.kernels)  # a damaged file is refused now, not at a record
         super().__init__(folder, budget, blank_state(self.config), self.config.learning_rate)
-        shardings = state_shardings(self._mesh)
         if self.resumed_from:
-            self._state = hosts.scatter(self._state, shardings)
+            self._state = hosts.scatter(self._state, state_shardings(self._mesh))
         else:
-            begin = partial(initial_state, self.config, self.start and self.start.rows)
-            self._state = jax.jit(begin, out_shardings=shardings)()
+            rows = self.start.rows if self.start else None
+            self._state = initial_state(self.config.static, self._mesh, self.config.seed, rows)
 
     def _manage_attempts(self, tried: attempts.Attempts, share: float) -> None:
         late, revising = hosts.any_host(share >= attempts.LAST_RESTART, share >= attempts.REVISION)
         if not late and 0 < self.config.restart <= tried.stale:
-            self._state = attempts.restarted(self.config, self._mesh, self._state)
+            self._state = attempts.restarted(self.config.static, self._mesh, self._state)
         elif revising and tried.cost < tried.current:
             rows = np.array(tried.rows, np.uint32)
             self._state = attempts.with_record(self._mesh, self._state, tried.cost, rows)
@@ -138,9 +145,10 @@ class Trainer(Loop):
     def _step(self, share: float) -> dict[str, Any]:
         tried = attempts.Attempts(*self.progress.get("attempts", ()))
         self._manage_attempts(tried, share)
-        state, endings = self_play_step(self.config, self._mesh, self._state)
-        self._state, figures = learner_step(self.config, self._mesh, state, endings)
-        figures = {name: np.asarray(x).tolist() for name, x in figures.items()}
+        config, rate = self.config.static, np.float32(self.config.learning_rate)
+        state, endings = self_play_step(config, self._mesh, self._state)
+        self._state, figures = learner_step(config, self._mesh, state, endings, rate)
+        figures = {name: x.tolist() for name, x in jax.device_get(figures).items()}
         tried = tried.after(figures.pop("cost"), figures.pop("rows"))
         self.progress["attempts"] = list(tried)
         if hosts.is_first() and tried.cost < SINGULAR:

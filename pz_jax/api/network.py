@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from pz_jax.agent.pretrained.games import AT_ONCE, ORIGIN, inputs_for, kernels
 from pz_jax.agent.pretrained.network import Params
@@ -22,6 +22,7 @@ from pz_jax.kernel.cost import SINGULAR, check_model
 from pz_jax.kernel.host import Rows
 from pz_jax.kernel.profiles import Profile
 from pz_jax.kernel.words import unpack
+from pz_jax.kernel.xla import by_platform
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.anneal.advice import Adviser
 from pz_jax.search.result import Found
@@ -45,7 +46,7 @@ def _play(ell: int, inputs: Inputs, key: Array) -> tuple[Array, Array]:
             # The games of a chunk wait for each other's take-backs, so a CPU plays one if it can.
             on_a_cpu = min(untyped_devices(seeds), _MOST_ON_A_CPU)
             cpu, default = (partial(in_chunks, play, count) for count in (on_a_cpu, AT_ONCE))
-            return lax.platform_dependent(seeds, cpu=cpu, default=default)
+            return by_platform(seeds, cpu=cpu, default=default)
 
     rows, cost = over_batch(batched, 0, jax.random.bits(key, (), jnp.uint32))
     kernel = unpack(rows[ell - 1 :: -1], ell).astype(jnp.uint8)

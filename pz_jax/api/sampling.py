@@ -38,8 +38,8 @@ def _kernels_of_run(folder: PathLike, games: int, seed: int) -> Iterator[Found]:
         raise RunFolderError(f"the run in {folder} has no checkpoint yet")
     size, params = min(games, max(config.boards, 32)), restored[0].params
     for first in range(0, games, size):
-        boards = play_out(config, params, jax.random.fold_in(jax.random.key(seed), first), size)
-        boards = jax.device_get(boards)
+        key = jax.random.fold_in(jax.random.key(seed), first)
+        boards = jax.device_get(play_out(config.static, params, key, size))
         for n in np.flatnonzero(boards.k[: games - first] == config.ell):
             yield Found(int(boards.cost[n]), tuple(boards.basis.rows[n].tolist()), FROM_NOTHING)
 

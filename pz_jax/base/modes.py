@@ -12,6 +12,20 @@ import numpy as np
 
 enable_x64 = vars(jax if hasattr(jax, "enable_x64") else jax.experimental)["enable_x64"]
 
+_imitated = jax.make_user_context(None)  # `jax.jit` keeps apart what it compiles under each value
+
+
+def imitating(platform: str | None) -> AbstractContextManager[object]:
+    """Within it, programs take the shapes meant for a "gpu" or a "tpu", wherever they run.
+
+    That is how a machine without an accelerator checks them. None imitates nothing.
+    """
+    return _imitated(platform)
+
+
+def imitated_platform() -> str | None:
+    return _imitated.value
+
 
 @contextmanager
 def usual_tracing() -> Iterator[None]:

@@ -14,7 +14,7 @@ from jax.sharding import AxisType, NamedSharding
 from jax.sharding import PartitionSpec as P
 
 from pz_jax.base.modes import usual_tracing
-from pz_jax.kernel.xla import batch_to_first, batch_to_last, tight_loop
+from pz_jax.kernel.xla import batch_to_first, batch_to_last, by_platform, tight_loop
 
 _reshard = getattr(jax, "reshard", None) or jax.sharding.reshard
 
@@ -168,7 +168,7 @@ def per_kernel(
     def chunked(kernels: Array) -> Any:
         if not export.is_symbolic_dim(kernels.shape[0]) and len(kernels) <= chunk:
             return batched(kernels)
-        return lax.platform_dependent(
+        return by_platform(
             kernels,
             cpu=partial(in_chunks, batched, chunk, tight=tight),
             default=partial(in_chunks, batched, 256 * chunk),

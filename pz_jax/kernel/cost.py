@@ -10,7 +10,16 @@ from jax import Array, lax
 
 from pz_jax.kernel.sections import all_sections, split_sections
 from pz_jax.kernel.words import ONE, ZERO, Basis, eliminated, mirrored, transpose, weight
-from pz_jax.kernel.xla import entry, fold, joined, picked, stored
+from pz_jax.kernel.xla import (
+    entry,
+    fold,
+    joined,
+    picked,
+    short_loop,
+    short_map,
+    stored,
+    stored_everywhere,
+)
 
 MODELS = ("paper", "sections")
 SINGULAR = 2**31 - 1
@@ -47,7 +56,7 @@ def _pivots(words: Array) -> Array:
 
     if len(words) == 2:
         return _top_bit(words[0]) | _top_bit(eliminated(words[1], words[0]))
-    return lax.fori_loop(0, len(words), step, (words, jnp.zeros_like(words[0])))[1]
+    return short_loop(len(words), step, (words, jnp.zeros_like(words[0])))[1]
 
 
 @stored
@@ -55,7 +64,7 @@ def _side_by_side(a: Array, b: Array) -> Array:
     return jnp.stack([a, b], axis=1)
 
 
-@stored
+@stored_everywhere
 def _section_ranks(words: Array) -> Ranks:
     """Ranks from uint32[ℓ, 2, ...]: the kernel's columns, and the rows of its inverse.
 
@@ -133,7 +142,7 @@ def row_cost(ranks: Ranks, row: Array, model: str) -> Array:
 def phase_table(ranks: Ranks, model: str, first: int = 0) -> Array:
     """`section_costs` of the rows from `first` up: int32[ℓ − first, ℓ − 1, ...]."""
     rows = jnp.arange(first, len(ranks.left) + 1, dtype=jnp.uint32)
-    return lax.map(lambda row: section_costs(ranks, row, model), rows)
+    return short_map(lambda row: section_costs(ranks, row, model), rows)
 
 
 def row_costs(ranks: Ranks, model: str) -> Array:

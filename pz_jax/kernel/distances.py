@@ -18,7 +18,7 @@ from pz_jax.kernel.words import (
     span,
     weight,
 )
-from pz_jax.kernel.xla import fold, lookup, lookup_2d, stored
+from pz_jax.kernel.xla import fold, fold_octaves, lookup, lookup_2d, map_powers, short_map, stored
 
 _UNROLLED = 4  # the sums of this many rows are unrolled into one pass over the others' sums
 LOGS = np.array([-np.inf, *np.log(np.arange(1, 33))], np.float32)
@@ -48,15 +48,10 @@ def _codeword_weights(rows: Array) -> Array:
 
 def _direct_distances(rows: Array) -> Array:
     """Partial distances of `rows` [k, ...], from all 2^k codewords."""
-
-    def octave_minima(weights: Array) -> list[Array]:
-        count = len(weights).bit_length() - 1
-        return [fold(lax.min, weights[1 << i : 2 << i]) for i in range(count)]
-
     low = code_of(rows[:_UNROLLED])
-    distances = octave_minima(weight(low))
+    distances = fold_octaves(lax.min, weight(low))
     if len(rows) > _UNROLLED:
-        distances += octave_minima(_coset_weights(code_of(rows[_UNROLLED:]), low))
+        distances += fold_octaves(lax.min, _coset_weights(code_of(rows[_UNROLLED:]), low))
     return jnp.stack(distances)
 
 
@@ -67,17 +62,15 @@ def _dual_distances(duals: Array) -> Array:
     below the weight of the coset of x. At that weight it is ± t! 2^(r−t) times the number of
     leaders, which has fewer than ℓ factors of two, so uint32 overflow cannot hide it.
     """
-    weights = _codeword_weights(duals)
 
-    def moment(power: Array, _: None) -> tuple[Array, Array]:
-        total, differs = power[0], []
-        for i in range(len(duals)):
-            octave = fold(lax.add, power[1 << i : 2 << i])
+    def moments_differ(powers: Array) -> Array:
+        total, differs = powers[0], []
+        for octave in fold_octaves(lax.add, powers):
             differs.append(octave != total)
             total += octave
-        return power * weights, jnp.stack(differs)
+        return jnp.stack(differs)
 
-    differs = lax.scan(moment, weights, length=len(duals))[1]
+    differs = map_powers(moments_differ, _codeword_weights(duals), len(duals))
     exponents = leading(np.arange(1, len(duals) + 1, dtype=np.int32), differs)
     return fold(lax.min, jnp.where(differs, exponents, len(duals)))
 
@@ -146,7 +139,7 @@ def leader_extensions(basis: Basis, k: Array, word: Array) -> Array:
         def count(column: Array) -> Array:
             return fold(lax.add, jnp.where((checks >> column) & ONE, -ball, ball))
 
-        counts = lax.map(count, jnp.arange(ell, dtype=jnp.uint32))
+        counts = short_map(count, jnp.arange(ell, dtype=jnp.uint32))
         by_dual = fold(lax.bitwise_or, jnp.where(counts != 0, ONE << index_like(counts), ZERO))
         failing = jnp.where(k >= ell - dual, by_dual, failing)
     return ~(failing | word) & np.uint32((1 << ell) - 1)

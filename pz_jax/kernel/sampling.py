@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from pz_jax.kernel.words import ONE, has_pivot
-from pz_jax.kernel.xla import stored
+from pz_jax.kernel.xla import short_map, stored
 
 
 @stored
@@ -64,7 +64,7 @@ def erased_shares(sample: Sample) -> Array:
     """float32[ℓ, ℓ + 1]: the share of patterns of w erasures that erase each row's bit."""
     steps = _stored_steps(sample)
     received = jnp.arange(len(steps), -1, -1, jnp.int32)
-    erased = lax.map(lambda count: (steps >= count).sum(axis=1, dtype=jnp.int32), received)
+    erased = short_map(lambda count: (steps >= count).sum(axis=1, dtype=jnp.int32), received)
     return erased.T / steps.shape[1]
 
 

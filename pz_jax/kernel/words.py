@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from pz_jax.base.arguments import check_bits
-from pz_jax.kernel.xla import entry, fold, stored
+from pz_jax.kernel.xla import entry, fold, short_scan, stored
 
 ONE, ZERO = np.uint32(1), np.uint32(0)
 
@@ -159,7 +159,7 @@ def invert(words: Array) -> tuple[Array, Array]:
         clears = jnp.where(index == i, ZERO, pivot)
         return (jnp.where(reduced & clears, reduced ^ word ^ pivot, reduced), used | pivot), pivot
 
-    (reduced, _), pivots = lax.scan(step, (words, jnp.zeros_like(words[0])), index.ravel())
+    (reduced, _), pivots = short_scan(step, (words, jnp.zeros_like(words[0])), index.ravel())
     terms = [jnp.where((r & pivots) != 0, p, ZERO) for r, p in zip(reduced, pivots, strict=True)]
     return reduce(jnp.bitwise_or, terms), pivots
 

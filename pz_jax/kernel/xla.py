@@ -1,4 +1,9 @@
-"""Shapes of computation that XLA compiles well for code with its batch axis last."""
+"""Shapes of computation that XLA compiles well for code with its batch axis last.
+
+A CPU wants small steps whose results stay in its cache. A GPU pays for each kernel that it
+launches, so it wants few and large ones. A TPU is slow at gathers. Each function here gives the
+same values in every shape, up to the order in which floats are summed.
+"""
 
 from collections.abc import Callable
 from functools import partial, reduce, wraps
@@ -10,9 +15,61 @@ import numpy as np
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
+from pz_jax.base.modes import imitated_platform
+
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
 _SELECTED = 32  # up to this many choices, a chain of selects beats a gather
+_FOLDED_AT_ONCE = 16  # the CPU compiler neither fuses nor vectorizes a longer reduction
+_MASKED_OCTAVES = 128  # a GPU folds the octaves of so many values by one masked reduction
+
+
+def by_platform(*args: Any, default: Callable[..., _R], **shapes: Callable[..., _R]) -> _R:
+    """Calls the function that is named for the platform, `cpu`, `gpu` or `tpu`, or else `default`.
+
+    The choice is made when the program is lowered, so one trace can be exported for all of them.
+    """
+    if imitated := imitated_platform():
+        return shapes.get(imitated, default)(*args)
+    if "gpu" in shapes:
+        shapes["cuda"] = shapes["rocm"] = shapes.pop("gpu")
+    return lax.platform_dependent(*args, default=default, **shapes)
+
+
+def short_scan(step: Callable[[Any, Any], Any], start: Any, inputs: Any) -> Any:
+    """`lax.scan` of a few small steps. A GPU unrolls it, or it would launch kernels for each."""
+    scan = partial(lax.scan, step)
+    return by_platform(start, inputs, gpu=partial(scan, unroll=True), default=scan)
+
+
+def short_loop(count: int, step: Callable[[Array, Any], Any], start: Any) -> Any:
+    """`lax.fori_loop` from 0 to `count`, which a GPU unrolls likewise."""
+    loop = partial(lax.fori_loop, 0, count, step)
+    return by_platform(start, gpu=partial(loop, unroll=True), default=loop)
+
+
+def short_map(function: Callable[[Any], Any], inputs: Any) -> Any:
+    """`lax.map`, whose steps a GPU takes all at once."""
+    return by_platform(inputs, gpu=jax.vmap(function), default=partial(lax.map, function))
+
+
+def map_powers(function: Callable[[Array], Array], base: Array, count: int) -> Array:
+    """Stacks `function(base ** t)` for t from 1 to `count`. Integers wrap round."""
+
+    def one_by_one(base: Array) -> Array:
+        return lax.scan(lambda power, _: (power * base, function(power)), base, length=count)[1]
+
+    def at_once(base: Array) -> Array:
+        def of_power(exponent: Array) -> Array:
+            power, square = jnp.ones_like(base), base
+            for bit in range(count.bit_length()):
+                power = jnp.where(exponent >> bit & 1, power * square, power)
+                square = square * square
+            return function(power)
+
+        return jax.vmap(of_power)(jnp.arange(1, count + 1, dtype=jnp.int32))
+
+    return by_platform(base, gpu=at_once, default=one_by_one)
 
 
 def _opaque_call(values: Any) -> Any:
@@ -28,9 +85,10 @@ def _identity(values: Any) -> Any:
 def _materialize(values: Any) -> Any:
     """Stops XLA from recomputing `values` inside each of their many readers.
 
-    The CPU compiler of JAX 0.10 fuses across `optimization_barrier`, but not across a call.
+    The CPU compiler of JAX 0.10 fuses across `optimization_barrier`, but not across a call. The
+    GPU compiler weighs recomputing against a further launch by itself, so it gets no barrier.
     """
-    return lax.platform_dependent(values, cpu=_opaque_call, default=lax.optimization_barrier)
+    return by_platform(values, cpu=_opaque_call, gpu=lambda x: x, default=lax.optimization_barrier)
 
 
 def stored(function: Callable[_P, _R]) -> Callable[_P, _R]:
@@ -39,6 +97,20 @@ def stored(function: Callable[_P, _R]) -> Callable[_P, _R]:
     @wraps(function)
     def step(*args: _P.args, **kwargs: _P.kwargs) -> _R:
         return _materialize(function(*args, **kwargs))
+
+    return step
+
+
+def stored_everywhere(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """`stored` for a step so long that a GPU should not copy it into its readers either.
+
+    That costs a launch, and saves much compiling.
+    """
+
+    @wraps(function)
+    def step(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+        values = function(*args, **kwargs)
+        return by_platform(values, cpu=_opaque_call, default=lax.optimization_barrier)
 
     return step
 
@@ -68,7 +140,7 @@ def masked_sums(masks: Array, values: Array) -> Array:
     def at_once(masks: Array, values: Array) -> Array:
         return jnp.where(masks, values[..., None], 0).sum(axis=-2)
 
-    return lax.platform_dependent(masks, values, cpu=by_terms, default=at_once)
+    return by_platform(masks, values, cpu=by_terms, default=at_once)
 
 
 def batch_to_last(values: Any) -> Any:
@@ -96,7 +168,7 @@ def tight_loop(function: Callable[..., Any]) -> Callable[..., Any]:
     def on_any_platform(static: Any, *args: Any) -> Any:
         # A TPU's compiler fails on a call that it may not inline.
         cpu, default = partial(marked, static), partial(call, static)
-        return lax.platform_dependent(*args, cpu=cpu, default=default)
+        return by_platform(*args, cpu=cpu, default=default)
 
     return on_any_platform
 
@@ -123,9 +195,7 @@ def selected(choices: Any, index: Array) -> Array:
 
 def lookup(table: np.ndarray, index: Array) -> Array:
     """`table[index]` for a short, constant table. A TPU is far quicker at selects than gathers."""
-    return lax.platform_dependent(
-        index, tpu=partial(selected, table), default=lambda i: jnp.asarray(table)[i]
-    )
+    return by_platform(index, tpu=partial(selected, table), default=lambda i: jnp.asarray(table)[i])
 
 
 def lookup_2d(table: np.ndarray, row: Array, column: Array) -> Array:
@@ -138,7 +208,7 @@ def lookup_2d(table: np.ndarray, row: Array, column: Array) -> Array:
     def by_gather(row: Array, column: Array) -> Array:
         return jnp.asarray(table).ravel()[row * table.shape[1] + column]
 
-    return lax.platform_dependent(row, column, tpu=by_selects, default=by_gather)
+    return by_platform(row, column, tpu=by_selects, default=by_gather)
 
 
 def picked(values: Array, index: np.ndarray) -> Array:
@@ -148,7 +218,7 @@ def picked(values: Array, index: np.ndarray) -> Array:
         slices = [values[n] for n in index.ravel()]
         return jnp.stack(slices).reshape(*index.shape, *values.shape[1:])
 
-    return lax.platform_dependent(values, tpu=by_slices, default=lambda values: values[index])
+    return by_platform(values, tpu=by_slices, default=lambda values: values[index])
 
 
 def entry(values: Array, index: Array) -> Array:
@@ -156,15 +226,46 @@ def entry(values: Array, index: Array) -> Array:
     return lax.dynamic_index_in_dim(values, jnp.asarray(index, jnp.uint32), keepdims=False)
 
 
-def fold(op: Callable[[Array, Array], Array], values: Array) -> Array:
-    """Reduces the first axis of integers by `lax.add`, `lax.min`, or a bitwise or or xor.
+def _neutral(op: Callable[[Array, Array], Array], dtype: Any) -> np.ndarray:
+    return np.array(np.iinfo(dtype).max if op is lax.min else 0, dtype)
 
-    It goes 16 at a time, because the CPU compiler neither fuses nor vectorizes long reductions.
-    """
-    neutral = np.array(np.iinfo(values.dtype).max if op is lax.min else 0, values.dtype)
-    while len(values) > 32 and len(values) % 16 == 0:
-        values = lax.reduce(values.reshape(16, -1, *values.shape[1:]), neutral, op, (0,))
-    return lax.reduce(values, neutral, op, (0,))
+
+def fold(op: Callable[[Array, Array], Array], values: Array) -> Array:
+    """Reduces the first axis of integers by `lax.add`, `lax.min`, or a bitwise or or xor."""
+
+    def at_once(values: Array) -> Array:
+        return lax.reduce(values, _neutral(op, values.dtype), op, (0,))
+
+    def in_stages(values: Array) -> Array:
+        while is_long(values):
+            values = at_once(values.reshape(_FOLDED_AT_ONCE, -1, *values.shape[1:]))
+        return at_once(values)
+
+    def is_long(values: Array) -> bool:
+        return len(values) > 2 * _FOLDED_AT_ONCE and len(values) % _FOLDED_AT_ONCE == 0
+
+    if not is_long(values):
+        return at_once(values)
+    return by_platform(values, gpu=at_once, default=in_stages)
+
+
+def fold_octaves(op: Callable[[Array, Array], Array], values: Array) -> list[Array]:
+    """For `values` [2^n, ...], the `fold` of each of the n octaves `values[2^i : 2^(i + 1)]`."""
+
+    def one_by_one(values: Array) -> list[Array]:
+        return [fold(op, values[1 << i : 2 << i]) for i in range(len(values).bit_length() - 1)]
+
+    def at_once(values: Array) -> list[Array]:
+        if len(values) > _MASKED_OCTAVES:
+            # The later octaves are made of whole blocks, so they are the octaves of the blocks.
+            blocks = values.reshape(-1, _MASKED_OCTAVES, *values.shape[1:])
+            return at_once(blocks[0]) + at_once(fold(op, blocks.swapaxes(0, 1)))
+        octaves = np.arange(len(values).bit_length() - 1)
+        inside = np.arange(len(values))[:, None] >> octaves == 1
+        inside = inside.reshape(*inside.shape, *[1] * (values.ndim - 1))
+        return list(fold(op, jnp.where(inside, values[:, None], _neutral(op, values.dtype))))
+
+    return by_platform(values, gpu=at_once, default=one_by_one)
 
 
 @stored

@@ -5,15 +5,16 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+import psutil
 from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding
 from jax.sharding import PartitionSpec as P
 
-from pz_jax.base.modes import usual_settings
+from pz_jax.base.modes import imitated_platform, imitating, usual_settings
 from pz_jax.runtime.cores import usable_cores
 
 AXIS = "devices"
@@ -26,11 +27,31 @@ def whole_mesh() -> Mesh:
 
 def accelerated() -> bool:
     """Whether `whole_mesh` is of GPUs or TPUs. A function that users may export must not ask."""
-    return jax.default_backend() != "cpu"
+    return not on_cpu(whole_mesh())
 
 
 def on_cpu(mesh: Mesh) -> bool:
-    return bool(mesh.devices.flat[0].platform == "cpu")
+    return (imitated_platform() or mesh.devices.flat[0].platform) == "cpu"
+
+
+def on_one_cpu() -> bool:
+    return not accelerated() and jax.process_count() == 1
+
+
+class Hardware(NamedTuple):
+    """What the settings of a run are chosen for. The cores of one CPU count as one device."""
+
+    accelerated: bool
+    devices: int
+    memory: int  # bytes that each device may use
+    host_memory: int
+
+
+def hardware() -> Hardware:
+    host_memory = psutil.virtual_memory().total + psutil.swap_memory().total
+    # A CPU reports no memory of its own.
+    memory = (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit", host_memory)
+    return Hardware(accelerated(), 1 if on_one_cpu() else jax.device_count(), memory, host_memory)
 
 
 def numbered(batch: Callable[..., Any], mesh: Mesh) -> Any:
@@ -53,9 +74,10 @@ def batches(compiled: Any, count: int, *args: Any) -> Iterator[Any]:
     devices = jax.device_count()
     # Each device has a batch waiting. One device of a CPU can run a batch on each core at once.
     workers = 1 + (1 if accelerated() else -(-usable_cores() // devices))
+    platform = imitated_platform()
 
     def fetch(first: int) -> list[Any]:
-        with usual_settings():  # in this thread too
+        with usual_settings(), imitating(platform):  # in this thread too
             stacked = jax.device_get(compiled(np.uint32(first % 2**32), args))
         own = range(min(devices, count - first))
         return [jax.tree.map(lambda x, d=d: x[d], stacked) for d in own]

@@ -1,6 +1,9 @@
 """Several hosts through `jax.distributed`. With one process, each function is trivial."""
 
 import json
+import os
+import socket
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -27,18 +30,34 @@ class _Role:
 _role = _Role()
 
 
+def _warn_of_idle_gpus() -> None:
+    """Compares the GPUs that Slurm gave the job on each host with those that its processes use."""
+    given = os.environ.get("SLURM_GPUS_ON_NODE", "")
+    used = sum(device.platform == "gpu" for device in jax.local_devices())
+    host = socket.gethostname()
+    neighbours = [gpus for name, gpus in from_all([host, used]) if name == host]
+    if given.isdecimal() and sum(neighbours) < int(given):
+        warnings.warn(
+            f"only {sum(neighbours)} of the {given} GPUs of {host} will work. Under Slurm a "
+            f"process gets one, so start a task for each, as with srun --ntasks-per-node={given}",
+            stacklevel=3,
+        )
+
+
 def join_hosts(
     coordinator: str | None = None, processes: int | None = None, process_id: int | None = None
 ) -> None:
     """Joins a run on several hosts. Call it on each of them before any other use of JAX.
 
     With no arguments JAX detects the cluster, as on a TPU pod. With all three it detects nothing.
+    Under Slurm, JAX gives each process one GPU, so start a task for each; this warns of idle ones.
     It turns the compilation cache off.
     """
     # Only process 0 fills the cache. JAX 0.12 hangs when it loads programs that the others compile.
     jax.config.update("jax_enable_compilation_cache", False)
     if (coordinator, processes, process_id) == (None, None, None):
         jax.distributed.initialize(heartbeat_timeout_seconds=HEARTBEAT_SECONDS)
+        _warn_of_idle_gpus()
         return
     if coordinator is None or processes is None or process_id is None:
         raise ValueError(

@@ -1,7 +1,7 @@
 """One iteration of pretraining, sharded over a mesh: games of one size, then learning from all."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -20,40 +20,53 @@ from pz_jax.agent.pretrained.play import ILLEGAL
 from pz_jax.agent.pretrained.selfplay import Lesson, self_play
 from pz_jax.game.rows.rules import Task
 from pz_jax.kernel.cosets import WIDTH, Level
+from pz_jax.kernel.xla import by_platform
 
 _BOOTSTRAP = 0.3  # the weight of the search's policy, beside the way to the best kernel
 _AVERAGED = 0.02  # each iteration's share in the averaged weights
 
 
 @dataclass(frozen=True)
-class Settings:
-    """`pz pretrain --help` explains each."""
+class StepSettings:
+    """The settings that an iteration is compiled for. `pz pretrain --help` explains each."""
 
     sizes: tuple[int, int] = (6, 26)
-    seed: int = 0
-    start: str = ""  # the weights that the run began with, if any
-    tasks: int = 160
-    imitation: int = 100
-    focus: int = 0
     boards: int = 32
     beam: int = 8
     simulations: int = 8
     replay: int = 2048
     updates: int = 32
     batch: int = 128
-    learning_rate: float = 0.002
 
     @property
     def shards(self) -> int:
         return math.gcd(self.boards, 4)
 
-    @property
-    def optimizer(self) -> optax.GradientTransformation:
-        def rate(step: Any) -> Any:  # it knows no end, so that any run can be extended
-            return self.learning_rate * jnp.minimum(step / 200, (1 + step / 4000) ** -0.5)
 
-        adam = optax.adamw(rate, b2=0.99, weight_decay=0.05)
-        return optax.chain(optax.clip_by_global_norm(1.0), adam)
+@dataclass(frozen=True)
+class Settings(StepSettings):
+    """All settings of a run. Those added here need no compiling."""
+
+    seed: int = 0
+    start: str = ""  # the weights that the run began with, if any
+    tasks: int = 160
+    imitation: int = 100
+    focus: int = 0
+    learning_rate: float = 0.002
+
+    @property
+    def static(self) -> StepSettings:
+        return StepSettings(**{f.name: getattr(self, f.name) for f in fields(StepSettings)})
+
+
+def optimizer(learning_rate: Array | float = 0.0) -> optax.GradientTransformation:
+    """Its state does not depend on the `learning_rate`, which may be traced."""
+
+    def rate(step: Any) -> Any:  # it knows no end, so that any run can be extended
+        return learning_rate * jnp.minimum(step / 200, (1 + step / 4000) ** -0.5)
+
+    adam = optax.adamw(rate, b2=0.99, weight_decay=0.05)
+    return optax.chain(optax.clip_by_global_norm(1.0), adam)
 
 
 class Learner(NamedTuple):
@@ -87,11 +100,11 @@ def _losses(params: Params, lesson: Lesson, imitating: Array | bool) -> Array:
     return jnp.stack([policy, optax.softmax_cross_entropy(merits, target) + level])
 
 
-def play_games(settings: Settings, params: Params, games: Games, seeds: Any) -> Any:
+def play_games(settings: StepSettings, params: Params, games: Games, seeds: Any) -> Any:
     """`self_play` on every board. A CPU takes one at a time, whose tables stay in its cache."""
     shape = settings.sizes[1], settings.beam, settings.simulations
     game = partial(self_play, params, shape, games.first, games.imitating)
-    return lax.platform_dependent(
+    return by_platform(
         (*games.boards, seeds),
         cpu=partial(lax.map, lambda board: game(*board)),
         default=lambda boards: jax.vmap(game)(*boards),
@@ -100,13 +113,14 @@ def play_games(settings: Settings, params: Params, games: Games, seeds: Any) -> 
 
 @partial(jax.jit, static_argnums=(0, 1), donate_argnums=(2, 3))
 def pretraining_step(
-    settings: Settings,
+    settings: StepSettings,
     mesh: Mesh,
     learner: Learner,
     replay: Lesson,
     written: Array,
     games: Games,
     key: Array,
+    learning_rate: Array,
 ) -> tuple[Learner, Lesson, dict[str, Array]]:
     """`replay` [B, slots] is a ring, which has been `written` so many lessons for each board."""
     shards = shard_count(settings.shards, mesh)
@@ -126,7 +140,7 @@ def pretraining_step(
         keys = own_keys(learn_key, shards)
         filled = jnp.minimum(written + count, settings.replay)
         (params, opt_state), losses = descend(
-            loss, settings.optimizer, learner[:2], keys, replay, filled, shape
+            loss, optimizer(learning_rate), learner[:2], keys, replay, filled, shape
         )
         step = jnp.maximum(_AVERAGED, 4 / (4 + opt_state[1][0].count / settings.updates))
         averaged = optax.incremental_update(params, learner.averaged, step)

@@ -8,14 +8,24 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.sharding import NamedSharding
+from jax import lax
+from jax.sharding import Mesh, NamedSharding
 from jax.sharding import PartitionSpec as P
 
 from pz_jax.agent import runs
 from pz_jax.agent.learner import AXIS
-from pz_jax.agent.loop import Loop, mesh_for, on_one_cpu
+from pz_jax.agent.loop import Loop, mesh_for
 from pz_jax.agent.pretrained.curriculum import Board, Curriculum
-from pz_jax.agent.pretrained.iteration import Games, Learner, Settings, play_games, pretraining_step
+from pz_jax.agent.pretrained.iteration import (
+    Games,
+    Learner,
+    Settings,
+    StepSettings,
+    optimizer,
+    play_games,
+    pretraining_step,
+)
+from pz_jax.agent.pretrained.memory import check_fit
 from pz_jax.agent.pretrained.network import untrained
 from pz_jax.agent.pretrained.play import DRAWN
 from pz_jax.agent.pretrained.weights import SHIPPED, load_weights, save_weights, weights_file
@@ -25,13 +35,15 @@ from pz_jax.game.rows.rules import Task, first_level, padded
 from pz_jax.kernel.cost import SINGULAR
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
+from pz_jax.runtime.devices import hardware
 
 
 def settings_here(chosen: Mapping[str, Any]) -> Settings:
-    boards = Settings.boards if on_one_cpu() else Settings.boards * jax.device_count()
-    settings = Settings(**{"boards": boards, **chosen})
+    here = hardware()
+    settings = Settings(**{"boards": Settings.boards * here.devices, **chosen})
     if not settings.beam <= settings.simulations <= DRAWN * settings.beam or settings.replay < 32:
         raise ValueError("simulations must be 1 to 16 times the beam, and replay at least 32")
+    check_fit(settings, here)
     return dataclasses.replace(settings, sizes=(settings.sizes[0], settings.sizes[1]))
 
 
@@ -47,9 +59,10 @@ def _open(folder: runs.RunFolder, chosen: Mapping[str, Any]) -> dict[str, Any]:
     return stored
 
 
-def first_learner(settings: Settings) -> Learner:
-    params = untrained(settings.seed)
-    return Learner(params, settings.optimizer.init(params), params)
+@jax.jit
+def first_learner(seed: int) -> Learner:
+    params = untrained(seed)
+    return Learner(params, optimizer().init(params), params)
 
 
 def games_of(boards: list[Board], imitating: bool) -> Games:
@@ -58,11 +71,13 @@ def games_of(boards: list[Board], imitating: bool) -> Games:
     return Games(first, imitating, jax.tree.map(lambda *x: np.stack(x), *each))
 
 
-def empty_replay(settings: Settings) -> Any:
+@partial(jax.jit, static_argnums=(0, 1))
+def empty_replay(settings: StepSettings, mesh: Mesh) -> Any:
     games, seeds = games_of([Board((1, 2), "paper", ())], False), np.zeros(1, np.uint32)
     lessons = jax.eval_shape(lambda: play_games(settings, untrained(0), games, seeds))[1]
     shape = settings.boards, settings.replay
-    return jax.tree.map(lambda x: jnp.zeros((*shape, *x.shape[2:]), x.dtype), lessons)
+    replay = jax.tree.map(lambda x: jnp.zeros((*shape, *x.shape[2:]), x.dtype), lessons)
+    return lax.with_sharding_constraint(replay, NamedSharding(mesh, P(AXIS)))
 
 
 class Pretrainer(Loop):
@@ -72,7 +87,7 @@ class Pretrainer(Loop):
         stored = hosts.decided_by_first(partial(_open, folder, chosen))
         self.settings = settings = settings_here(stored)
         self._mesh = mesh_for(settings.boards, settings.shards)
-        learner = jax.device_get(jax.jit(partial(first_learner, settings))())
+        learner = jax.device_get(first_learner(settings.seed))
         super().__init__(folder, budget, learner, settings.learning_rate)
         self.curriculum = Curriculum(folder.path, settings.focus)
         if settings.start and self.resumed_from is None:
@@ -80,8 +95,7 @@ class Pretrainer(Loop):
             self._state = Learner(params := load_weights(file), learner.opt_state, params)
             self.curriculum.take(partial(load_records, file.parent, *settings.sizes))
         self._state = hosts.scatter(self._state, NamedSharding(self._mesh, P()))
-        by_board = NamedSharding(self._mesh, P(AXIS))
-        self._replay = jax.jit(partial(empty_replay, settings), out_shardings=by_board)()
+        self._replay = empty_replay(settings.static, self._mesh)
         self._written = 0
 
     def _step(self, share: float) -> dict[str, Any]:
@@ -90,8 +104,9 @@ class Pretrainer(Loop):
         imitating = iteration < settings.imitation
         boards = self.curriculum.draw(settings.boards, rng, not imitating)
         games, key = games_of(boards, imitating), jax.random.key(rng.integers(2**31))
+        rate = np.float32(settings.learning_rate)
         self._state, self._replay, figures = pretraining_step(
-            settings, self._mesh, self._state, self._replay, self._written, games, key
+            settings.static, self._mesh, self._state, self._replay, self._written, games, key, rate
         )
         self._written += len(boards[0].profile) - 1
         figures = jax.tree.map(lambda x: np.asarray(x).tolist(), figures)

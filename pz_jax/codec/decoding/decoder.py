@@ -17,6 +17,7 @@ from pz_jax.codec.decoding.llrs import checked_llrs, gathered, warn_if_no_llrs
 from pz_jax.codec.decoding.schedule import Schedule, adaptive_stages, checked_list_size
 from pz_jax.kernel.batching import in_chunks, on_each_device, over_batch, varying_like
 from pz_jax.kernel.words import is_traced
+from pz_jax.kernel.xla import by_platform
 from pz_jax.processor.program import lower
 
 MEMORY_LIMIT = 1 << 30  # bytes for the tables of one batch
@@ -102,7 +103,7 @@ def _compiled(code: PolarCode, list_size: int, adaptive: bool) -> Any:
         return in_chunks(partial(decoded, wide), pool_size(code, stages, wide), llrs)
 
     on_cpu, elsewhere = partial(chunked, False), partial(chunked, True)
-    batched = partial(lax.platform_dependent, cpu=on_cpu, default=elsewhere)
+    batched = partial(by_platform, cpu=on_cpu, default=elsewhere)
     if len(stages) > 1:  # each device pools its own failures
         batched = partial(on_each_device, batched)
     return jax.jit(lambda llrs: over_batch(batched, llrs.ndim - 1, llrs))

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from pz_jax.base.modes import usual_tracing
 from pz_jax.catalog.files import load_kernel
@@ -15,7 +15,7 @@ from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.kernel.batching import over_batch, varying_like
 from pz_jax.kernel.words import checked_bits, is_traced, pack
-from pz_jax.kernel.xla import stored
+from pz_jax.kernel.xla import by_platform, stored
 from pz_jax.processor.executor import all_phases
 from pz_jax.processor.plan import Plan
 from pz_jax.processor.program import lower
@@ -88,7 +88,7 @@ def _kernel_llrs(plan: Plan, llrs: Array, bits: Array) -> Array:
     def run(wide: bool, llrs: Array, words: Array) -> Array:
         return all_phases(lower(plan, wide=wide), llrs.T[:, None], words[None])[:, 0].T
 
-    batched = partial(lax.platform_dependent, cpu=partial(run, False), default=partial(run, True))
+    batched = partial(by_platform, cpu=partial(run, False), default=partial(run, True))
     llrs, bits = jnp.broadcast_arrays(varying_like(llrs, bits), bits)
     return over_batch(batched, llrs.ndim - 1, llrs, pack(bits))
 

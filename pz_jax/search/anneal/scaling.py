@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from pz_jax.kernel import sampling
 from pz_jax.kernel.sampling import Sample
 from pz_jax.kernel.scaling import traced_exponent_of
 from pz_jax.kernel.words import has_pivot, weight
-from pz_jax.kernel.xla import stored
+from pz_jax.kernel.xla import short_map, stored
 from pz_jax.search.anneal.moves import Exchange
 
 _ORDERS = 1024  # of the columns, new in each round
@@ -24,7 +24,7 @@ def new_sample(plain: Array, key: Array) -> tuple[Sample, Array]:
         sample = sampling.sample_of(rows, orders)
         return sample, traced_exponent_of(sampling.erased_shares(sample))
 
-    samples, exponents = lax.map(one, plain.T)
+    samples, exponents = short_map(one, plain.T)
     return Sample(*(jnp.swapaxes(x, 0, 1) for x in samples)), exponents
 
 

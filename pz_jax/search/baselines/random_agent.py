@@ -15,6 +15,7 @@ from pz_jax.kernel.distances import row_distances
 from pz_jax.kernel.profiles import Profile
 from pz_jax.kernel.words import ONE, Basis, insert_row, unit_basis
 from pz_jax.runtime.budget import Budget
+from pz_jax.runtime.devices import accelerated
 from pz_jax.search.result import FROM_NOTHING, Found, OnImprove
 
 TRIAL_LIMIT = 2000  # draws for one row before a game is abandoned
@@ -72,7 +73,7 @@ def random_search(
     Returns the best, how many kernels had each cost, and how many games were abandoned.
     """
     ell, key = len(profile), jax.random.key(seed)
-    count = (256 if ell <= 24 else 32) * (1 if jax.default_backend() == "cpu" else 16)
+    count = (256 if ell <= 24 else 32) * (16 if accelerated() else 1)
     plays = jax.vmap(lambda: _Play(unit_basis(ell), jnp.int32(0), jnp.int32(0)), axis_size=count)()
     best, histogram, abandoned = None, Counter[int](), 0
     while True:

@@ -1,0 +1,36 @@
+"""Refuses settings that cannot fit in memory, and names the ones to lower."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from pz_jax.runtime.devices import Hardware
+
+WORD = 4  # bytes of a float32 or a uint32
+_GB = 1e9
+
+
+class Need(NamedTuple):
+    """Memory that a run cannot do without. It is a lower bound, so that no run that fits fails."""
+
+    purpose: str
+    size: int  # bytes on each device
+    settings: tuple[str, ...]  # those that it grows with
+
+
+def check_memory(settings: Any, needs: Sequence[Need], memory: int, place: str) -> None:
+    """Raises ValueError if the `needs` of a run with these `settings` exceed `memory` bytes."""
+    total = sum(need.size for need in needs)
+    if total <= memory:
+        return
+    largest = max(needs, key=lambda need: need.size)
+    causes = ", ".join(f"{name}={getattr(settings, name)}" for name in largest.settings)
+    raise ValueError(
+        f"this run needs at least {total / _GB:,.1f} GB, and {place} has {memory / _GB:,.1f} GB. "
+        f"The largest part is {largest.purpose}, which grows with {causes}"
+    )
+
+
+def boards_at_once(boards: int, on_a_cpu: int, hardware: Hardware) -> int:
+    """The fewest boards that a device works on together. A CPU may take them in small blocks."""
+    own = boards // hardware.devices
+    return own if hardware.accelerated else min(own, on_a_cpu)
