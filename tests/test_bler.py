@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import DATA, pz_json, random_kernel, refusal
+from helpers import DATA, pz, pz_json, random_kernel, refusal
 
 import pz_jax
 from pz_jax.api.codes import sweeps
@@ -169,3 +169,9 @@ def test_results_unpack_as_before_and_name_their_code():
     assert Path("o/operations.png").exists()
     again = pz_jax.bler("pz4", probability=[0.3, 0.5], design_probability=0.4, out="o", **options)
     assert again[1].points[1].all_fields() == point.all_fields()
+
+
+def test_a_long_sweep_mentions_the_c_engine():
+    command = "bler arikan --n 32 --k 16 --frozen 5g --ebn0 0 --errors 5 --frames"
+    assert "--engine c" in pz(*command.split(), "1e8").stderr
+    assert "--engine c" not in pz(*command.split(), "1e4").stderr

@@ -24,3 +24,9 @@ def progress_bar(label: str, total: float, shown: bool, initial: float = 0) -> t
 def move_to(bar: Any, position: float, remark: str) -> None:
     bar.set_postfix_str(remark, refresh=False)
     bar.update(min(position, bar.total) - bar.n)
+
+
+def say(bar: Any, message: str) -> None:
+    """Prints a line above the bar, if that is shown."""
+    if not bar.disable:
+        bar.write(message, file=sys.stderr)

@@ -27,8 +27,15 @@ from pz_jax.codec.c.header import check_size
 from pz_jax.codec.channels.channel import BY_SNR
 from pz_jax.codec.decoding.decoder import batch_size
 from pz_jax.codec.decoding.schedule import checked_list_size
-from pz_jax.report.progress import move_to, progress_bar
+from pz_jax.report.progress import move_to, progress_bar, say
 from pz_jax.runtime import hosts
+
+# Frames times length times list size. Two cores take about 20 s for this much in JAX.
+_LONG_SWEEP = 10**9
+_ENGINE_ADVICE = (
+    "This is a long simulation. With a C compiler, --engine c is far faster on a CPU, and is "
+    "likely to beat a GPU too."
+)
 
 
 def _point_key(subject: Subject, channel: Channel, size: int, effort: Effort) -> str:
@@ -102,6 +109,9 @@ def _measure(
 
         stored, own_folder = hosts.decided_by_first(claim), folder if hosts.is_first() else None
         bar = stack.enter_context(progress_bar("bler", total, progress and hosts.is_first()))
+        work = sum(effort.frames * curve.n * size * len(channels[s]) for s, size, curve in jobs)
+        if effort.engine == "jax" and work >= _LONG_SWEEP:
+            say(bar, _ENGINE_ADVICE)
         sweep = _Sweep(effort, own_folder, stored, bar)
         for subject, size, curve in jobs:
             for channel in channels[subject]:

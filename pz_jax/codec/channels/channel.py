@@ -85,10 +85,6 @@ def as_channel(channel: Any) -> Channel:
     return channel if isinstance(channel, Channel) else Channel("awgn", channel)
 
 
-def batch_key(key: Array, number: Array) -> Array:
-    return jax.random.fold_in(jax.random.wrap_key_data(key, impl="threefry2x32"), number)
-
-
 def received(kind: str, key: Array, codewords: Array, noise: Array) -> Array:
     """The LLRs of `codewords` after the channel, in units of `Channel.llr_unit`."""
     sent = 1 - 2 * codewords.astype(jnp.float32)

@@ -8,17 +8,18 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from pz_jax.base import arguments
 from pz_jax.base.modes import usual_settings
 from pz_jax.codec.c.engine import Simulator
 from pz_jax.codec.channels import channel as channels
 from pz_jax.codec.channels.channel import Channel, as_channel
+from pz_jax.codec.channels.draws import Draws
 from pz_jax.codec.channels.tally import BlerPoint, Frames, interval, tally
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.codes.encoder import codewords_of, messages_of, sent_bits
-from pz_jax.codec.decoding.decoder import batch_size, decode_codewords, pool_size
+from pz_jax.codec.decoding.decoder import decode_codewords, pool_size
 from pz_jax.codec.decoding.llrs import gathered
 from pz_jax.codec.decoding.schedule import Schedule, adaptive_stages, checked_list_size
 from pz_jax.codec.decoding.work import fixed_work, frame_operations
@@ -43,19 +44,17 @@ def _transmission(code: PolarCode, kind: str, frames: int, key: Array, noise: Ar
 
 
 def _batch(
-    code: PolarCode, stages: list[Schedule], kind: str, number: Array, key: Array, noise: Array
+    code: PolarCode,
+    stages: list[Schedule],
+    kind: str,
+    draws: Draws,
+    number: Array,
+    key: Array,
+    noise: Array,
 ) -> Frames:
-    # An adaptive list pools the very batches that the fixed list gets.
-    wide = devices.accelerated()
-    size = batch_size(code.kernels, stages[-1].list_size, wide)
-    pooled = pool_size(code, stages, wide) // size
-
-    def part(n: Array) -> Any:
-        return _transmission(code, kind, size, channels.batch_key(key, number * pooled + n), noise)
-
-    parts = lax.map(part, jnp.arange(pooled, dtype=jnp.uint32))
-    sent, llrs = (x.swapaxes(0, 1).reshape(code.full_length, -1) for x in parts)
-    outcome = stored(decode_codewords)(code, stages, wide, llrs)
+    transmission = partial(_transmission, code, kind, draws.size, noise=noise)
+    sent, llrs = draws.side_by_side(transmission, key, number)
+    outcome = stored(decode_codewords)(code, stages, draws.wide, llrs)
     wrong = stored(jnp.bitwise_xor)(outcome.codewords, sent)
     gain = jnp.where(wrong, jnp.where(sent, llrs, -llrs), 0).sum(axis=0)
     wrong_bits = messages_of(code, wrong).sum(axis=0, dtype=jnp.int32)
@@ -63,17 +62,21 @@ def _batch(
 
 
 @lru_cache(maxsize=4)
-def _compiled(code: PolarCode, list_size: int, adaptive: bool, kind: str) -> Any:
+def _compiled(code: PolarCode, list_size: int, adaptive: bool, kind: str, draws: Draws) -> Any:
     stages = adaptive_stages(code, list_size, adaptive)
-    return devices.numbered(partial(_batch, code, stages, kind), devices.whole_mesh())
+    return devices.numbered(partial(_batch, code, stages, kind, draws), devices.whole_mesh())
 
 
 def _batches(
     code: PolarCode, list_size: int, adaptive: bool, channel: Channel, key: np.ndarray, frames: int
 ) -> Iterator[Frames]:
-    size = pool_size(code, adaptive_stages(code, list_size, adaptive), devices.accelerated())
-    compiled = _compiled(code, list_size, adaptive, channel.kind)
-    return devices.batches(compiled, -(-frames // size), key, channel.noise(code.k / code.n))
+    wide = devices.accelerated()
+    # An adaptive list pools the very draws that the fixed list gets.
+    pool = pool_size(code, adaptive_stages(code, list_size, adaptive), wide)
+    draws = Draws.filling(pool, code.kernels, list_size, wide)
+    compiled = _compiled(code, list_size, adaptive, channel.kind, draws)
+    count = -(-frames // (draws.per_batch * draws.size))
+    return devices.batches(compiled, count, key, channel.noise(code.k / code.n))
 
 
 def checked_engine(engine: Any) -> str:

@@ -1,5 +1,6 @@
 """Ranks the bits of u: exactly on the erasure channel, and else by genie-aided Monte Carlo."""
 
+import itertools
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
@@ -13,6 +14,7 @@ from scipy import special
 from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.channels import channel as channels
 from pz_jax.codec.channels.channel import Channel
+from pz_jax.codec.channels.draws import Draws
 from pz_jax.codec.codes.layers import Layers, length_of
 from pz_jax.codec.codes.matching import Matching
 from pz_jax.codec.decoding.decoder import batch_size
@@ -55,15 +57,18 @@ def erasure_risks(layers: Layers, probability: float) -> np.ndarray:
 
 
 @lru_cache(maxsize=8)
-def _statistics(layers: tuple[host.Rows, ...], kind: str, frames: int) -> Any:
-    """A compiled batch that gives [4, n]: errors, expected errors, LLRs and their squares."""
-    wide = devices.accelerated()
+def _statistics(layers: tuple[host.Rows, ...], kind: str, draws: Draws) -> Any:
+    """A compiled batch that gives [draws, 4, n]: errors, expected errors, LLRs and squares."""
+    frames, wide = draws.per_batch * draws.size, draws.wide
     programs = [lower(plan_for(host.to_matrix(rows)), genie=True, wide=wide) for rows in layers]
 
     def batch(number: Array, key: Array, noise: Array, unit: Array, given: Array) -> Array:
         """`given` [n] has the LLRs of the outputs that are not sent, and NaN for the others."""
-        zeros = jnp.zeros((len(given), frames))
-        llrs = channels.received(kind, channels.batch_key(key, number), zeros, noise)
+
+        def received(key: Array) -> Array:
+            return channels.received(kind, key, jnp.zeros((len(given), draws.size)), noise)
+
+        llrs = draws.side_by_side(received, key, number)
         llrs = jnp.where(jnp.isnan(given)[:, None], llrs, given[:, None])
         for rows, program in zip(layers, programs, strict=True):
             # Take the leading digit of the index and put its phase last; in the end all are home.
@@ -71,10 +76,11 @@ def _statistics(layers: tuple[host.Rows, ...], kind: str, frames: int) -> Any:
             bits = jnp.zeros_like(blocks[0], jnp.uint32)
             phases = all_phases(program, blocks, bits)
             llrs = jnp.swapaxes(phases, 0, 1)
-        llrs = llrs.reshape(zeros.shape).clip(-_CLIP, _CLIP)
+        llrs = llrs.reshape(len(given) * draws.per_batch, draws.size).clip(-_CLIP, _CLIP)
         wrong = (1 - jnp.sign(llrs)) / 2  # a tie is half an error
         doubt = jax.nn.sigmoid(-jnp.abs(llrs) * unit)
-        return jnp.stack([x.sum(axis=1) for x in (wrong, doubt, llrs, llrs * llrs)])
+        sums = jnp.stack([x.sum(axis=1) for x in (wrong, doubt, llrs, llrs * llrs)])
+        return jnp.moveaxis(sums.reshape(len(sums), len(given), draws.per_batch), -1, 0)
 
     return devices.numbered(batch, devices.whole_mesh())
 
@@ -91,11 +97,14 @@ def simulated_risks(
     """float[n]: about the log of each bit's error rate, from at least `frames` frames."""
     given = np.full(length_of(layers), np.nan, np.float32)
     given[list(matching.shortened)], given[list(matching.punctured)] = LLR_LIMIT, 0
-    size = batch_size(layers, 1, devices.accelerated())
+    wide = devices.accelerated()
+    draws = Draws.filling(batch_size(layers, 1, wide), layers, 1, wide)
+    size = draws.size
     count, totals = -(-max(frames, 2) // size), np.zeros((4, len(given)))
-    batch = _statistics(tuple(map(host.to_rows, layers)), channel.kind, size)
+    batch = _statistics(tuple(map(host.to_rows, layers)), channel.kind, draws)
     inputs = channel.key(seed, channels.DESIGNING), channel.noise(rate), channel.llr_unit(rate)
-    for figures in devices.batches(batch, count, *inputs, given):
+    batches = devices.batches(batch, -(-count // draws.per_batch), *inputs, given)
+    for figures in itertools.islice(itertools.chain.from_iterable(batches), count):
         totals += figures
         if on_frames:
             on_frames(size)
