@@ -1,9 +1,11 @@
 PYTHON ?= python3
 ELL ?= 16
 OUT ?= runs/ell$(ELL)
+GPUS ?= h100 t4
 BIN := .venv/bin
+CHECKED_JAX := 0.10.2
 
-.PHONY: train test test-slow test-oldest lint docs bench check-tpu
+.PHONY: train test test-slow test-oldest lint docs bench check-gpu check-tpu
 
 train: .venv/.installed
 	$(BIN)/pz train --ell "$(ELL)" --out "$(OUT)" $(if $(MINUTES),--minutes "$(MINUTES)") $(if $(SEED),--seed "$(SEED)") $(ARGS)
@@ -28,14 +30,24 @@ docs: .venv/.installed-docs
 bench: .venv/.installed
 	$(BIN)/python benchmarks/speed.py $(ARGS)
 
+check-gpu: .venv-gpu/.installed
+	.venv-gpu/bin/python benchmarks/accelerators.py $(addprefix --device=,$(GPUS)) $(ARGS)
+
 # libtpu looks for a cloud metadata server, so it gets an environment of its own and no network.
 check-tpu: .venv-tpu/.installed
 	@unshare -n true || { echo "check-tpu needs the right to run 'unshare -n'" >&2; exit 1; }
-	unshare -n .venv-tpu/bin/python benchmarks/tpu.py $(ARGS)
+	unshare -n .venv-tpu/bin/python benchmarks/accelerators.py --device=v5e $(ARGS)
+
+# XLA's GPU compiler with NVIDIA's assembler. It needs no driver, and none of CUDA's libraries.
+.venv-gpu/.installed: pyproject.toml Makefile
+	$(PYTHON) -m venv .venv-gpu
+	.venv-gpu/bin/python -m pip install --quiet --editable . jax==$(CHECKED_JAX) \
+		jax-cuda12-plugin==$(CHECKED_JAX) nvidia-cuda-nvcc-cu12
+	touch $@
 
 .venv-tpu/.installed: pyproject.toml Makefile
 	$(PYTHON) -m venv .venv-tpu
-	.venv-tpu/bin/python -m pip install --quiet --editable . "jax[tpu]==0.10.2"
+	.venv-tpu/bin/python -m pip install --quiet --editable . "jax[tpu]==$(CHECKED_JAX)"
 	touch $@
 
 .venv-oldest/.installed: pyproject.toml

@@ -19,6 +19,7 @@ if _TYPE_CHECKING:
     from pz_jax.api.codes.codecs import export_codec as export_codec
     from pz_jax.api.codes.designing import design as design
     from pz_jax.api.codes.sweeps import bler as bler
+    from pz_jax.api.diagnosis.doctor import doctor as doctor
     from pz_jax.api.evaluation import evaluate as evaluate
     from pz_jax.api.network import designer as designer
     from pz_jax.api.pretraining import pretrain as pretrain
@@ -59,6 +60,7 @@ _EXPORTS = {
     "api.choosing": ["choose_kernels"],
     "api.codes.codecs": ["export_codec"],
     "api.codes.designing": ["design"],
+    "api.diagnosis.doctor": ["doctor"],
     "api.evaluation": ["evaluate"],
     "api.network": ["designer"],
     "api.pretraining": ["pretrain"],

@@ -11,12 +11,11 @@ from pathlib import Path
 import jax
 import numpy as np
 import pytest
-from helpers import TINY, TINY_FLAGS, assert_genuine, finish, launch
+from helpers import CPU, T4, TINY, TINY_FLAGS, assert_genuine, finish, launch, refusal
 from jax import export
 
 import pz_jax
 from pz_jax.agent.checkpoints import restore
-from pz_jax.agent.config import make_config
 from pz_jax.agent.iteration import (
     initial_state,
     learner_step,
@@ -24,8 +23,10 @@ from pz_jax.agent.iteration import (
     self_play_step,
     state_shardings,
 )
+from pz_jax.agent.presets import make_config
 from pz_jax.agent.runs import RunFolder, interpret
 from pz_jax.agent.trainer import blank_state
+from pz_jax.runtime import hosts
 from pz_jax.runtime.cores import usable_cores
 
 COLLECTIVES = r"\b(all-[a-z-]+|collective-[a-z-]+|reduce-scatter|send|recv)\("
@@ -34,11 +35,10 @@ COLLECTIVES = r"\b(all-[a-z-]+|collective-[a-z-]+|reduce-scatter|send|recv)\("
 def abstract_steps(config):
     """Both steps, each with arguments that hold shapes and shardings alone."""
     mesh = make_mesh(jax.devices())
-    state = jax.jit(
-        partial(initial_state, config), out_shardings=state_shardings(mesh)
-    ).eval_shape()
-    endings = self_play_step.eval_shape(config, mesh, state)[1]
-    return (self_play_step, (config, mesh, state)), (learner_step, (config, mesh, state, endings))
+    state = jax.jit(partial(initial_state, config, mesh, 0), out_shardings=state_shardings(mesh))
+    playing = config, mesh, state.eval_shape()
+    learning = *playing, self_play_step.eval_shape(*playing)[1], np.float32(config.learning_rate)
+    return (self_play_step, playing), (learner_step, learning)
 
 
 @pytest.mark.slow
@@ -133,7 +133,7 @@ def assert_portable(exported):
 @pytest.mark.parametrize("preset", ["default", "paper"])
 @pytest.mark.slow
 def test_steps_lower_for_tpu_and_cuda(preset):
-    config = make_config({"profile": pz_jax.default_profile(16), "preset": preset}, "tpu", 1)
+    config = make_config({"profile": pz_jax.default_profile(16), "preset": preset}, T4)
     for step, arguments in abstract_steps(config):
         assert_portable(export.export(step, platforms=("tpu", "cuda"))(*arguments))
 
@@ -146,16 +146,47 @@ def test_complexity_lowers_for_tpu_and_cuda(ell):
     )
 
 
-def test_batch_sizes_follow_the_device():
-    cpu, one, eight = (
-        make_config({"profile": pz_jax.default_profile(16)}, *hardware)
-        for hardware in (("cpu", 1), ("gpu", 1), ("tpu", 8))
-    )
-    assert cpu.boards < one.boards == eight.boards / 8
+def test_light_commands_do_not_reserve_a_gpus_memory(monkeypatch):
+    variable = "XLA_PYTHON_CLIENT_PREALLOCATE"
+
+    def seen_by(command, function, environment):
+        seen = []
+
+        def stop(*_, **__):
+            seen.append(os.environ.get(variable))
+            raise ValueError("stopped")
+
+        monkeypatch.setattr(os, "environ", {**os.environ, variable: environment})
+        if environment is None:
+            del os.environ[variable]
+        monkeypatch.setattr(pz_jax, function, stop)
+        refusal(*command.split())
+        return seen
+
+    assert seen_by("eval arikan", "evaluate", None) == ["false"]
+    assert seen_by("eval arikan", "evaluate", "true") == ["true"]
+    assert seen_by("train --ell 6 --out run", "train", None) == [None]
+
+
+@pytest.mark.parametrize(
+    ("tasks", "warning"), [({"here": 1, "there": 4}, "only 1 of the 4 GPUs"), ({"here": 4}, None)]
+)
+def test_idle_gpus_under_slurm_get_a_warning(tasks, warning, monkeypatch, recwarn):
+    """Nothing joins a cluster here: the other tasks are made up."""
+    everyone = [[host, 1] for host, count in tasks.items() for _ in range(count)]
+    monkeypatch.setenv("SLURM_GPUS_ON_NODE", "4")
+    monkeypatch.setattr(hosts.socket, "gethostname", lambda: "here")
+    monkeypatch.setattr(hosts, "from_all", lambda _: everyone)
+    monkeypatch.setattr(jax.distributed, "initialize", lambda **_: None)
+    monkeypatch.setattr(jax.config, "update", lambda *_: None)
+    pz_jax.join_hosts()
+    messages = [str(caught.message) for caught in recwarn]
+    assert len(messages) == (warning is not None)
+    assert all(warning in text and "--ntasks-per-node=4" in text for text in messages)
 
 
 if __name__ == "__main__":
-    tiny = make_config({"profile": pz_jax.default_profile(6), **TINY}, "cpu", 4)
+    tiny = make_config({"profile": pz_jax.default_profile(6), **TINY}, CPU._replace(devices=4))
     programs = [
         step.lower(*arguments).compile().as_text() for step, arguments in abstract_steps(tiny)
     ]

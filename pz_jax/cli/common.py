@@ -131,7 +131,9 @@ def on_hosts(command: Callable[..., Report]) -> Callable[..., None]:
     @click.option("--processes", type=WHOLE, help="Several hosts: how many processes.")
     @click.option("--process-id", type=WHOLE, help="Several hosts: this one's number, from 0.")
     @click.option(
-        "--detect-cluster", is_flag=True, help="Several hosts: let JAX find them (TPU pod, Slurm)."
+        "--detect-cluster",
+        is_flag=True,
+        help="Several hosts: let JAX find them (TPU pod, or Slurm with a task for each GPU).",
     )
     @functools.wraps(command)
     def run(detect_cluster: bool, **options: Any) -> None:
