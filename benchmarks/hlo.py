@@ -44,7 +44,7 @@ class Module:
                 return Counter({name: count * value for name, value in body.items()})
             if opcode == "conditional":
                 dearest = Counter()
-                for branch in re.findall(r"%([\w.-]+)", line.split("computation", 1)[1]):
+                for branch in branches(line):
                     dearest |= of_body(branch)
                 return dearest + Counter(waits=1)
             if opcode == "call":
@@ -67,6 +67,12 @@ def shape_of(name, text):
 
 def callee(line, role):
     return re.search(role + r"=%?([\w.-]+)", line)[1]
+
+
+def branches(line):
+    if listed := re.search(r"branch_computations=\{(.*?)\}", line):
+        return re.findall(r"[\w.-]+", listed[1])
+    return callee(line, "true_computation"), callee(line, "false_computation")
 
 
 def known_trips(line):

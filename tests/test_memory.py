@@ -64,6 +64,11 @@ def test_a_run_is_not_resumed_on_too_small_a_device(monkeypatch):
     assert pz_jax.load_run("run").iterations == 3
 
 
+def test_running_out_of_memory_gives_a_message(monkeypatch):
+    monkeypatch.setattr(trainer, "initial_state", lambda *_: jax.numpy.zeros((2**25, 2**25)))
+    assert "ran out of memory" in refusal("train", *TINY_FLAGS, "--out", "run")
+
+
 def compiled_bytes(lowered):
     use = lowered.compile().memory_analysis()
     return use.argument_size_in_bytes + use.temp_size_in_bytes
@@ -74,7 +79,7 @@ def compiled_bytes(lowered):
 def test_the_estimate_is_a_close_lower_bound(chosen):
     config, mesh = config_for(8, T4, **chosen).static, make_mesh(jax.devices())
     with imitating("gpu"):
-        playing = config, mesh, state_shapes(config, mesh)
+        playing = config, mesh, state_shapes(config)
         learning = *playing, self_play_step.eval_shape(*playing)[1], np.float32(0)
         steps = self_play_step.lower(*playing), learner_step.lower(*learning)
         actual = max(map(compiled_bytes, steps))

@@ -89,17 +89,21 @@ def state_shardings(mesh: Mesh) -> TrainState:
     return jax.tree.map(partial(NamedSharding, mesh), _SPECS)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
-def _initial_state(config: Config, mesh: Mesh, seed: Array, rows: Array, k: Array) -> TrainState:
+@partial(jax.jit, static_argnums=0)
+def _initial_state(config: Config, seed: Array, rows: Array, k: Array) -> TrainState:
     key, first_key = jax.random.split(jax.random.key(seed, impl="threefry2x32"))
     first_parent = lineages.lineage_of(config, position(config.game, basis_of(rows), k))
-    state = TrainState(
+    return TrainState(
         key=jax.random.key_data(key),
         iteration=jnp.int32(0),
         first_parent=first_parent,
         **untrained(config, first_key, first_parent),
     )
-    return lax.with_sharding_constraint(state, state_shardings(mesh))
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _sharded_initial_state(config: Config, mesh: Mesh, *arguments: Array) -> TrainState:
+    return lax.with_sharding_constraint(_initial_state(config, *arguments), state_shardings(mesh))
 
 
 def initial_state(
@@ -107,12 +111,13 @@ def initial_state(
 ) -> TrainState:
     """The state before the first iteration. Openings come from the rows `start`, if given."""
     rows = np.array(start or [1 << j for j in range(config.ell)], np.uint32)
-    return _initial_state(config, mesh, np.uint32(seed), rows, np.int32(len(start or ())))
+    return _sharded_initial_state(config, mesh, np.uint32(seed), rows, np.int32(len(start or ())))
 
 
-def state_shapes(config: Config, mesh: Mesh) -> TrainState:
+def state_shapes(config: Config) -> TrainState:
     """The shapes and types of the state."""
-    return jax.eval_shape(partial(initial_state, config, mesh, 0))
+    rows = np.zeros(config.ell, np.uint32)
+    return _initial_state.eval_shape(config, np.uint32(0), rows, np.int32(0))
 
 
 def own_keys(key: Array, total: int) -> Array:

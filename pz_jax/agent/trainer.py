@@ -15,7 +15,6 @@ from pz_jax.agent.iteration import (
     TrainState,
     initial_state,
     learner_step,
-    make_mesh,
     self_play_step,
     state_shapes,
     state_shardings,
@@ -109,7 +108,7 @@ def _open(
 
 def blank_state(config: RunConfig) -> TrainState:
     """NumPy zeros in the shapes of the state."""
-    shapes = state_shapes(config.static, make_mesh(jax.local_devices()[:1]))
+    shapes = state_shapes(config.static)
     return jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), shapes)
 
 

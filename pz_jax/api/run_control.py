@@ -10,6 +10,7 @@ from pz_jax.base import arguments
 from pz_jax.base.storage import PathLike, is_on_drive, output_path
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
+from pz_jax.runtime.memory import watching_memory
 
 CHECKPOINT_SECONDS, _CHECKPOINT_SECONDS_ON_DRIVE = 30.0, 900.0
 
@@ -39,6 +40,7 @@ def claimed(folder: RunFolder) -> Iterator[Budget]:
     with ExitStack() as stack:
         budget = stack.enter_context(Budget().catching_signals())
         stack.enter_context(hosts.watching_hosts())
+        stack.enter_context(watching_memory())
         newest = max(checkpoints.saved_iterations(folder.checkpoints), default=0)
         hosts.elect_first(folder.exists + newest)
         hosts.decided_by_first(lambda: stack.enter_context(folder.locked()))

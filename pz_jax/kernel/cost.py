@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from pz_jax.kernel.sections import all_sections, split_sections
-from pz_jax.kernel.words import ONE, ZERO, Basis, eliminated, mirrored, transpose, weight
+from pz_jax.kernel.words import ONE, Basis, eliminated, mirrored, top_bit, transpose, weight
 from pz_jax.kernel.xla import (
     entry,
     fold,
@@ -42,20 +42,16 @@ def check_model(model: str) -> None:
         raise ValueError(f"unknown cost model {model!r}: choose 'paper' or 'sections'")
 
 
-def _top_bit(words: Array) -> Array:
-    return jnp.where(words == 0, ZERO, np.uint32(1 << 31) >> lax.clz(words))
-
-
 def _pivots(words: Array) -> Array:
     """The leading bits of the span of `words` [m, ...], as one mask."""
 
     def step(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         rest, pivots = state
         word = entry(rest, i)
-        return eliminated(rest, word), pivots | _top_bit(word)
+        return eliminated(rest, word), pivots | top_bit(word)
 
     if len(words) == 2:
-        return _top_bit(words[0]) | _top_bit(eliminated(words[1], words[0]))
+        return top_bit(words[0]) | top_bit(eliminated(words[1], words[0]))
     return short_loop(len(words), step, (words, jnp.zeros_like(words[0])))[1]
 
 
@@ -80,7 +76,7 @@ def _section_ranks(words: Array) -> Ranks:
         size = max(s.size for s in level)
         members = np.array([[min(s.start + j, s.stop - 1) for s in level] for j in range(size)])
         columns = picked(words, members)
-        found[depth] = _top_bit(columns[0]) if size == 1 else _pivots(columns)
+        found[depth] = top_bit(columns[0]) if size == 1 else _pivots(columns)
     pivots = joined(list(found.values()))
     split = np.array([sections.index(s) for s in split_sections(ell)])
     own = picked(pivots, split)

@@ -12,10 +12,12 @@ from pz_jax.kernel.words import (
     ZERO,
     Basis,
     code_of,
+    echelon,
     index_like,
     invert,
     leading,
     span,
+    top_bit,
     weight,
 )
 from pz_jax.kernel.xla import fold, fold_octaves, lookup, lookup_2d, map_powers, short_map, stored
@@ -87,7 +89,7 @@ def row_distances(basis: Basis) -> Array:
 
 def any_distances(rows: Array) -> Array:
     """`row_distances` of any matrix: 0 for each row that the rows below it span."""
-    pivots = invert(rows)[1]
+    pivots = top_bit(echelon(rows))
     dependent = pivots == 0
     # Dependent rows change no code. Move them to the top and put spare unit vectors there.
     order = jnp.argsort(dependent, axis=0, stable=True)

@@ -90,6 +90,10 @@ def columns_of(kernels: Array) -> Array:
     return reduce(jnp.bitwise_or, [jnp.where(row, ONE << i, ZERO) for i, row in enumerate(rows)])
 
 
+def top_bit(words: Array) -> Array:
+    return jnp.where(words == 0, ZERO, np.uint32(1 << 31) >> lax.clz(words))
+
+
 def has_pivot(words: Array, word: Array) -> Array:
     """Which `words` have the leading bit of `word`: exactly those that adding it makes smaller."""
     return words ^ word < words
@@ -98,6 +102,16 @@ def has_pivot(words: Array, word: Array) -> Array:
 def eliminated(words: Array, word: Array) -> Array:
     """A step of Gaussian elimination: adds `word` wherever `has_pivot`."""
     return jnp.minimum(words, words ^ word)
+
+
+def echelon(words: Array) -> Array:
+    """Each of `words` [m, ...] reduced by those before it, so 0 if it depends on them."""
+
+    def step(rest: Array, i: Array) -> tuple[Array, Array]:
+        word = entry(rest, i)
+        return eliminated(rest, word), word
+
+    return short_scan(step, words, index_like(words).ravel())[1]
 
 
 @stored

@@ -1,7 +1,10 @@
 """Refuses settings that cannot fit in memory, and names the ones to lower."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
+
+import jax
 
 from pz_jax.runtime.devices import Hardware
 
@@ -34,3 +37,17 @@ def boards_at_once(boards: int, on_a_cpu: int, hardware: Hardware) -> int:
     """The fewest boards that a device works on together. A CPU may take them in small blocks."""
     own = boards // hardware.devices
     return own if hardware.accelerated else min(own, on_a_cpu)
+
+
+@contextmanager
+def watching_memory() -> Iterator[None]:
+    """Explains the failure of a run that passed `check_memory`, and still did not fit."""
+    try:
+        yield
+    except (jax.errors.JaxRuntimeError, ValueError) as error:
+        if "RESOURCE_EXHAUSTED" not in str(error):
+            raise
+        raise ValueError(
+            "the device ran out of memory. If no other program is using it, start a new run with "
+            f"fewer boards, or a smaller replay or batch ({str(error).splitlines()[0][:200]})"
+        ) from error
