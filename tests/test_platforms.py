@@ -211,3 +211,11 @@ def test_pretraining_plays_the_same_games_side_by_side():
         costs, rows, _ = play(*arguments)[0]
     np.testing.assert_array_equal(rows, expected[1])
     assert_genuine(to_matrix(rows[0, :7].tolist()), costs[0], profile)
+
+
+@pytest.mark.slow
+def test_the_pretrained_network_plays_the_same_games_side_by_side():
+    play, keys = jax.vmap(pz_jax.designer(pz_jax.default_profile(7))), WORDS[:3, :2]
+    expected = play(keys)
+    with imitating("gpu"):
+        jax.tree.map(np.testing.assert_array_equal, play(keys), expected)

@@ -5,7 +5,7 @@ in brackets is for a GPU or TPU.
 
 \b
 boards         Games under way at once: 256 up to size 22, 128 up to 26,
-               else 32 [a device: 2048 up to 24, else 512]; 64 [2000]
+               else 32 [by the device's memory and the size]; 64 [2000]
 moves          On each board per iteration: 32; 3 move_limit [move_limit].
                Below move_limit, games run on into the next iteration, so
                the first ones see only short games end
@@ -22,7 +22,8 @@ softening      Power of the policy's target; lower explores more: 1; 1, but
                0.9 on a CPU up to size 12
 width          Units or channels: 128 [256]
 depth          Layers or residual blocks: 2; 2 [3 up to size 12, else 1]
-replay         Iterations that the buffer holds: 8; 8 [20]
+replay         Iterations that the buffer holds: 8 [fewer above 2048
+               boards a device]; 8 [20]
 updates        Gradient steps per iteration: 8 [32]; 1.25 move_limit [500]
 batch          Replay positions per step: 512 [1024 a device]; 256 [1024]
 imitation      Positions of the best kernel per step: up to 128 [256 a

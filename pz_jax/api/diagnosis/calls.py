@@ -1,7 +1,7 @@
 """The main programs, each as a jitted function and a maker of its arguments."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -134,6 +134,7 @@ def paper_network(target: Target, size: int, boards: int, **chosen: Any) -> Call
     return Call(jax.jit(partial(evaluate, config)), arguments, boards, "boards")
 
 
+@lru_cache(maxsize=2)  # so that the learner's arguments need no compiling of their own
 def self_play(target: Target, size: int, **chosen: Any) -> Call:
     config, mesh = _config(target, size, **chosen).static, target.mesh
     function = jax.jit(partial(iteration.self_play_step, config, mesh), donate_argnums=0)
@@ -150,8 +151,8 @@ def learner(target: Target, size: int, **chosen: Any) -> Call:
     step = partial(iteration.learner_step, config.static, target.mesh)
 
     def arguments() -> tuple[Any, ...]:
-        state = iteration.initial_state(config.static, target.mesh, 0)
-        state, endings = iteration.self_play_step(config.static, target.mesh, state)
+        playing = self_play(target, size, **chosen)
+        state, endings = playing.function(*playing.arguments())
         kernel = _shuffled_kernels(size, 1)[0]
         actors = state.actors.with_record(_packed(kernel[::-1]), measures.complexity(kernel))
         return state.replace(actors=actors), endings, np.float32(config.learning_rate)

@@ -69,7 +69,7 @@ def _check_program(program: Program, figures: dict[str, Any]) -> None:
         expected, timing = _run(program, _cpu(), arguments)
     figures |= timing._asdict()
     figures |= {"cpu_seconds": timing.seconds, "work": call.work, "unit": call.unit}
-    results = {}
+    results = {"on the CPU": expected}
     if devices.accelerated():
         results["on the device"], timing = _run(program, jax.local_devices()[0], arguments)
         figures |= timing._asdict()

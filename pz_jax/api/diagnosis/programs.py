@@ -76,6 +76,7 @@ PROGRAMS = (
         full=[{"size": 16, "games": 1024}, {"size": 24, "games": 1024}, {"size": 32, "games": 256}],
         trial={"size": 16, "games": 8},
         compare=comparing.genuine_games,
+        imitated=(),  # it takes long to compile, and `section_network` has its shapes
     ),
     Program(calls.pretraining, full=[{"size": 24}]),
     Program(
