@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 import pz_jax
 from pz_jax import codec
+from pz_jax.api.codes.backdrop import limit_of
 from pz_jax.codec import CodeDesign
 from pz_jax.codec.decoding import checks, schedule
 from pz_jax.report.error_plots import draw_operations
@@ -101,7 +102,7 @@ def work(lengths):
         rival = CodeDesign("arikan", n, n // 2, crc=11, name="arikan, CRC 11")
         rival = codec.nr_code(n, n // 2) if n <= 1024 else rival
         curves += measured(rival, lists["arikan"], ebn0, errors)
-        draw_operations(axes, curves, codec.normal_approximation)
+        draw_operations(axes, curves, limit_of)
         axes.set_ylim(bottom=axes.get_ylim()[0] / 2)  # room for the legend
         axes.get_legend().set_loc("lower left")
     if not lengths:

@@ -16,6 +16,7 @@ if _TYPE_CHECKING:
     from pz_jax.api.choosing import choose_kernels as choose_kernels
     from pz_jax.api.codes.backdrop import plot_bler as plot_bler
     from pz_jax.api.codes.backdrop import plot_operations as plot_operations
+    from pz_jax.api.codes.codecs import convert as convert
     from pz_jax.api.codes.codecs import export_codec as export_codec
     from pz_jax.api.codes.designing import design as design
     from pz_jax.api.codes.sweeps import bler as bler
@@ -58,7 +59,7 @@ _EXPORTS = {
     "runtime.hosts": ["join_hosts"],
     "api.codes.backdrop": ["plot_bler", "plot_operations"],
     "api.choosing": ["choose_kernels"],
-    "api.codes.codecs": ["export_codec"],
+    "api.codes.codecs": ["convert", "export_codec"],
     "api.codes.designing": ["design"],
     "api.diagnosis.doctor": ["doctor"],
     "api.evaluation": ["evaluate"],

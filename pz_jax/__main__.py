@@ -1,3 +1,3 @@
-from pz_jax.cli.main import main
+from pz_jax.cli.main import run
 
-main()
+run()

@@ -11,7 +11,6 @@ import numpy as np
 from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.c.fixed_point import fixed_point
 from pz_jax.codec.codes.layers import inverse
-from pz_jax.codec.codes.systematic import systematic_form
 from pz_jax.codec.decoding.schedule import FROZEN, PARITY, PHASES, REPETITION, SIGNS
 from pz_jax.processor.course import NOTHING
 from pz_jax.processor.program import lower
@@ -192,7 +191,7 @@ def decode(code, frames, list_size, adaptive):
             path, passed = Stage(code, stage, limits).decode(llrs)
             if passed:
                 break
-        shown = path.word[systematic_form(code).positions] if code.systematic else None
+        shown = path.word[code.systematic_form.positions] if code.systematic else None
         messages.append(np.array(path.u)[code.message_positions] if shown is None else shown)
-        passes.append(passed)
+        passes.append(passed and (not code.crc or np.count_nonzero(received) >= code.k))
     return np.array(messages), np.array(passes)

@@ -2,15 +2,17 @@ import csv
 import json
 import math
 import shutil
+import signal
+import time
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import DATA, pz, pz_json, random_kernel, refusal
+from helpers import DATA, launch, pz, pz_json, random_kernel, refusal, wait_for
 
 import pz_jax
-from pz_jax.api.codes import sweeps
-from pz_jax.codec import PolarCode, encode, read_mpec, simulate, write_mpec
+from pz_jax.api.codes import resuming
+from pz_jax.codec import Channel, Decoder, PolarCode, encode, read_mpec, simulate, write_mpec
 
 REPETITION = PolarCode(["arikan"] * 2, [0, 1, 2])
 SPECIFICATION = "4 2 0 2 0 0\narikan arikan\n\n1 0\n2 1 2\n"
@@ -42,13 +44,14 @@ def test_the_papers_point_for_k16():
 def test_an_interrupted_sweep_goes_on(monkeypatch):
     calls = []
 
-    def counted(code, channel, *args, **options):
-        calls.append(channel.level)
-        if len(calls) == 3:
-            raise KeyboardInterrupt
-        return simulate(code, channel, *args, **options)
+    class Counted(resuming.Simulation):
+        def __init__(self, decoder, channel, *arguments):
+            calls.append(channel.level)
+            if len(calls) == 3:
+                raise KeyboardInterrupt
+            super().__init__(decoder, channel, *arguments)
 
-    monkeypatch.setattr(sweeps, "simulate", counted)
+    monkeypatch.setattr(resuming, "Simulation", Counted)
     options = {"codes": [REPETITION], "ebn0": [0, 1, 2], "frames": 500, "out": "s"}
     with pytest.raises(KeyboardInterrupt):
         pz_jax.bler(**options)
@@ -175,3 +178,66 @@ def test_a_long_sweep_mentions_the_c_engine():
     command = "bler arikan --n 32 --k 16 --frozen 5g --ebn0 0 --errors 5 --frames"
     assert "--engine c" in pz(*command.split(), "1e8").stderr
     assert "--engine c" not in pz(*command.split(), "1e4").stderr
+
+
+@pytest.mark.parametrize("engine", ["jax", "c"])
+def test_an_interrupted_point_keeps_its_frames(engine, monkeypatch):
+    frames = 3000 if engine == "jax" else 1_500_000
+    options = {"codes": REPETITION, "ebn0": 2, "frames": frames, "engine": engine, "out": "s"}
+    counts, run = [], resuming.Simulation.run
+
+    def interrupted_once(simulation):
+        for count in run(simulation):
+            counts.append(count)
+            yield count
+            if len(counts) == 2:
+                raise KeyboardInterrupt
+
+    monkeypatch.setattr(resuming.Simulation, "run", interrupted_once)
+    with pytest.raises(KeyboardInterrupt):
+        pz_jax.bler(**options)
+    point = pz_jax.bler(**options)[0].points[0]
+    assert sum(counts) == frames and len(counts) > 2
+    whole = simulate(REPETITION, 2, frames, engine=engine)
+    assert (point[:6], point.ber) == (whole[:6], whole.ber)
+    assert json.loads(Path("s/points.json").read_text())["unfinished"] == {}
+
+
+def test_a_point_is_saved_as_it_goes_and_resumes_within_a_batch(monkeypatch):
+    monkeypatch.setattr(resuming, "SAVE_SECONDS", 0)
+    tallies, saved, decoder, channel = {}, [], Decoder(REPETITION), Channel("awgn", 2)
+    unfinished = resuming.Unfinished(tallies, lambda: saved.append(dict(tallies)))
+    unfinished.finish("key", decoder, channel, (300, None), 0, lambda _: None)
+    assert [tally["frames"] for state in saved for tally in state.values()] == [256, 300]
+    resumed = resuming.Unfinished(saved[-1], lambda: None)
+    point = resumed.finish("key", decoder, channel, (999, None), 0, lambda _: None)
+    assert point[:6] == simulate(REPETITION, channel, 999)[:6]
+
+
+def test_replacing_a_field_keeps_the_others():
+    (curve,) = pz_jax.bler(codes=REPETITION, ebn0=2, frames=300, seed=3)
+    point = curve.points[0]
+    assert point._replace(bler=1).all_fields() == point.all_fields() | {"bler": 1}
+    assert point._replace(ber=1).ber == 1 and point.fingerprint == REPETITION.fingerprint
+    assert (curve._replace(name="x").layers, curve._replace(name="x").seed) == ((2, 2), 3)
+    with pytest.raises(ValueError, match="colour"):
+        point._replace(colour=1)
+
+
+@pytest.mark.slow
+def test_ctrl_c_ends_a_long_list_and_a_compilation_cleanly():
+    command = "bler arikan --n 64 --k 32 --frozen 5g --ebn0 1 --frames 1e9 --list-size"
+    for out, more in ("c", "1024 --engine c"), ("jax", "32 --crc 8 --adaptive"):
+        env = {"JAX_ENABLE_COMPILATION_CACHE": "false"}
+        process = launch(*command.split(), *more.split(), "--out", out, env=env)
+        wait_for(Path(out, "codes").exists, process)
+        time.sleep(5)
+        process.send_signal(signal.SIGINT)
+        assert "interrupted" in process.communicate(timeout=120)[1]
+        assert process.returncode == 130
+
+
+@pytest.mark.slow
+def test_output_survives_a_windows_code_page():
+    process = launch("eval", "arikan", env={"PYTHONIOENCODING": "cp1252"}, errors="replace")
+    assert "Ar\\u0131kan" in process.communicate()[0] and process.returncode == 0

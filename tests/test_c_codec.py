@@ -10,7 +10,7 @@ from pathlib import Path
 import integer_decoder
 import numpy as np
 import pytest
-from helpers import ROOT, pz, pz_json, random_kernel, refusal
+from helpers import DATA, ROOT, pz, pz_json, random_kernel, refusal
 
 import pz_jax
 from pz_jax import codec
@@ -21,7 +21,8 @@ from pz_jax.processor.ranges import growth_of
 
 STRICT = ["-Wall", "-Wextra", "-pedantic", "-Werror"]
 NATIVE = "-march=native" if platform.machine() == "x86_64" else "-O1"
-VECTOR, PLAIN = f"cc -std=c99 -O1 {NATIVE}", "cc -std=c99 -O0 -DPZ_PLAIN"
+VECTOR = f"cc -std=c99 -O1 {NATIVE}"
+PLAIN = "cc -std=c99 -O0 -DPZ_PLAIN -DPZ_ENCODER_STACK=1"  # which encodes 8 frames at a time
 SANITIZED = "-O1 -fsanitize=address,undefined -fno-sanitize-recover=all"
 
 
@@ -90,6 +91,7 @@ def random_code(seed):
         str(rng.choice(["shorten", "puncture"])),
         subcode=bool(rng.integers(2)),
         systematic=bool(rng.integers(2)),
+        interleaver="random" if seed % 3 == 0 else None,
     )
     later_is_better = np.argsort(np.arange(full) + rng.normal(size=full) * full / 4)[::-1]
     return design.code_from(design.usable(later_is_better), 4, seed)
@@ -172,6 +174,66 @@ def test_no_value_passes_its_bound(name):
         registers, _, llrs = integer_decoder.run_phase(program, phase, registers, bits)
         assert abs(llrs).max() <= growth.results[phase] * limit
     assert abs(llrs).max() > LARGEST // 4
+
+
+def printed_by(program, *flags):
+    Path("main.c").write_text(program)
+    subprocess.run(["cc", "-std=c99", *STRICT, *flags, "main.c", "-o", "main"], check=True)
+    return subprocess.check_output("./main", text=True).split("\n")[:-1]
+
+
+def test_a_header_says_what_it_holds():
+    code = codec.PolarCode(["arikan"] * 4, range(4), crc=7, crc_polynomial="0x09")
+    assert "CRC 7 (0x89, x^7+x^3+1)" in pz_jax.export_codec(code, "a", "a.h")
+    program = (
+        '#include <stdio.h>\n#include "a.h"\n'
+        'int main(void) { printf("%d\\n%s\\n%s\\n", a_CRC_BITS, a_FINGERPRINT, a_VECTORS); }'
+    )
+    assert printed_by(program, "-DPZ_PLAIN") == ["7", code.fingerprint, "plain C"]
+    assert printed_by(program)[2] in ("SSE2", "NEON")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("first", ["old", "a"])
+def test_a_header_of_an_earlier_release_compiles_beside_a_new_one(first):
+    shutil.copy(DATA / "header_v1.h", "old.h")
+    pz_jax.export_codec(codec.PolarCode(["arikan"] * 3, [0, 1, 2, 4]), "a", "a.h")
+    program = f"""#include <stdio.h>
+        #include "{first}.h"
+        #include "old.h"
+        #include "a.h"
+        int main(void) {{
+            static a_workspace work;
+            uint8_t message[4] = {{1, 0, 1, 1}}, sent[8];
+            int8_t llrs[8];
+            old_encode(message, sent, 1);
+            for (int i = 0; i < 8; i++) llrs[i] = sent[i] ? -9 : 9;
+            a_decode(&work, llrs, sent, NULL, 1);
+            printf("%d%d%d%d\\n", sent[0], sent[1], sent[2], sent[3]);
+        }}"""
+    assert printed_by(program) == ["1011"]
+
+
+@pytest.mark.slow
+def test_a_long_code_is_encoded_on_a_small_stack():
+    code = codec.design_code("arikan", 16384, 8192, codec.Channel("bec", 0.4))
+    pz_jax.export_codec(code, "a", "a.h")
+    program = """#define _POSIX_C_SOURCE 200809L
+        #include <pthread.h>
+        #include <stdio.h>
+        #include "a.h"
+        static uint8_t message[a_K], sent[a_N];
+        static void *encode(void *unused) { a_encode(message, sent, 1); return unused; }
+        int main(void) {
+            pthread_attr_t small;
+            pthread_t thread;
+            for (int i = 0; i < a_K; i++) message[i] = i % 7 == 0;
+            pthread_attr_init(&small), pthread_attr_setstacksize(&small, 64 << 10);
+            pthread_create(&thread, &small, encode, NULL), pthread_join(thread, NULL);
+            for (int i = 0; i < a_N; i++) printf("%d\\n", sent[i]);
+        }"""
+    expected = codec.encode(code, np.arange(code.k) % 7 == 0).tolist()
+    assert printed_by(program, "-pthread", "-fstack-clash-protection") == list(map(str, expected))
 
 
 def test_the_command_designs_the_code_or_reads_it():

@@ -2,6 +2,9 @@
 
 import json
 import math
+import os
+import shutil
+import tempfile
 from pathlib import Path
 from unittest import mock
 
@@ -13,11 +16,13 @@ from scipy import stats
 
 import pz_jax
 from pz_jax import codec
-from pz_jax.api.codes import trials
+from pz_jax.api.codes import resuming, trials
 from pz_jax.codec import Channel
-from pz_jax.codec.c import engine, noise
-from pz_jax.codec.c.compiler import CompiledCodec
-from pz_jax.codec.channels import channel
+from pz_jax.codec.c import noise
+from pz_jax.codec.c.compiler import CompiledCodec, compiler
+from pz_jax.codec.channels.limit import least_bler
+from pz_jax.codec.construction.candidates import candidates
+from pz_jax.codec.engines import in_c
 
 CHANNELS = [Channel("awgn", 2), Channel("rayleigh", 4), Channel("bec", 0.4), Channel("bsc", 0.06)]
 
@@ -26,22 +31,21 @@ def subcode(kernels, n):
     return codec.design_code(kernels, n, n // 2, Channel("bec", 0.45), subcode=True, list_size=4)
 
 
-@pytest.mark.parametrize("own", CHANNELS, ids=lambda c: c.kind)
-def test_the_noise_is_that_of_the_channel(own):
-    llrs = np.asarray(
-        channel.received(own.kind, jax.random.key(0), np.zeros(10**6), own.noise(0.5))
-    )
-    scale = 16 / (abs(llrs).mean() if own.by_snr else 1)
-    found = np.bincount((llrs * scale).round().clip(-127, 127).astype(int) + 127, minlength=255)
-    expected = noise.probabilities(own, 0.5)
-    assert abs(np.cumsum(found / 10**6 - expected)).max() < 0.003
+@pytest.mark.parametrize("own", [*CHANNELS, Channel("awgn", -9), Channel("rayleigh", 30)], ids=repr)
+def test_the_noise_is_that_of_the_channel_after_the_headers_quantizer(own):
+    code = codec.PolarCode(["arikan"] * 12, range(4095))
+    llrs = own.transmit(jax.random.key(0), np.zeros((250, code.n), np.uint8))
+    quantized = CompiledCodec(code, 1, False).quantize(llrs).ravel()
+    found = np.bincount(quantized.astype(int) + 127, minlength=255) / len(quantized)
+    expected = noise.probabilities(own.medium, float(own.noise(1)))
+    assert abs(np.cumsum(found - expected)).max() < 0.003
 
 
 def test_a_single_bit_fails_as_often_as_theory_says_even_in_the_tail():
     """At this rate of errors, all of them come from what the table's cells leave."""
     code, level = codec.PolarCode(["arikan"], [0], punctured=[0]), Channel("awgn", 9)
     point = codec.simulate(code, level, 20_000_000, engine="c")
-    shares = noise.probabilities(level, 1)
+    shares = noise.probabilities(level.medium, float(level.noise(1)))
     expected = shares[:127].sum() + shares[127] / 2
     assert shares[:127].sum() < stats.norm.sf(math.sqrt(2 * 10**0.9)) < shares[:128].sum()
     assert abs(point.errors - expected * point.frames) < 4 * math.sqrt(point.errors)
@@ -56,7 +60,7 @@ def test_both_engines_agree_and_the_cores_do_not_matter():
     assert by_c.ber == pytest.approx(by_jax.ber, rel=0.15)
     assert by_c.mean_operations == pytest.approx(by_jax.mean_operations, rel=0.02)
     assert by_c.frames == 70_000 and by_c.frames_per_second > 0 and not by_jax.frames_per_second
-    with mock.patch.object(engine, "usable_cores", lambda: 3):
+    with mock.patch.object(in_c, "usable_cores", lambda: 3):
         assert codec.simulate(code, 2, **options, engine="c")[:4] == by_c[:4]
     assert codec.simulate(code, 2, **options, engine="c", errors=50).errors == 50
 
@@ -95,6 +99,79 @@ def test_a_compiler_that_does_not_work(compiler, monkeypatch):
     assert not Path("made").exists()
 
 
+def test_a_compiler_behind_a_launcher_or_an_odd_path(monkeypatch):
+    odd = Path("Program Files\\bin").resolve()
+    odd.mkdir()
+    (odd / "cc").symlink_to(shutil.which("cc"))
+    for text in ("nice -n 5 cc", f"{odd}/cc", f'"{odd}/cc" -O1'):
+        monkeypatch.setenv("CC", text)
+        command = compiler()
+        assert [word for word in command if word.startswith("-O")] == [
+            "-O1" if "-O" in text else "-O2"
+        ]
+
+
+def test_a_library_that_cannot_be_deleted_still_works(monkeypatch):
+    """Windows keeps a file that is loaded."""
+    unlink = os.unlink
+
+    def keeping_libraries(path, **options):
+        if str(path).endswith(".so"):
+            raise PermissionError(13, "in use", path)
+        unlink(path, **options)
+
+    monkeypatch.setattr(os, "unlink", keeping_libraries)
+    monkeypatch.setattr(tempfile, "tempdir", os.getcwd())
+    decoder = codec.Decoder(codec.PolarCode(["pz3"], [0, 1]), engine="c")
+    assert decoder([-2.0, -2, -2]).messages.tolist() == [1]
+    assert list(Path().glob("pz-*/code.so"))
+
+
+def test_timing_decodes_no_more_frames_than_were_asked_for(monkeypatch):
+    counts, decode = [], CompiledCodec.decode
+    monkeypatch.setattr(CompiledCodec, "decode", lambda *x: counts.append(len(x[1])) or decode(*x))
+    code = subcode(["arikan"], 64)
+    assert codec.simulate(code, 2, 100, list_size=4, engine="c").frames_per_second > 0
+    assert counts[0] == 16 and max(counts) <= 100
+
+
+def test_a_true_bound_lies_below_the_approximation_and_below_real_codes():
+    assert least_bler(32, 6, 3) < 0.011 and codec.normal_approximation(32, 6, 3) > 0.015
+    for n, k, ebn0 in (1024, 512, 1), (65536, 32768, 0.2), (128, 120, 3), (2, 1, -100):
+        assert 0 < least_bler(n, k, ebn0) < codec.normal_approximation(n, k, ebn0) + 0.3 * (n == 2)
+    assert least_bler(1024, 512, 1) > codec.normal_approximation(1024, 512, 1.25)
+    assert least_bler(1024, 512, 100) == 0
+    for ebn0 in range(-10, 10, 4):  # a repetition code is the best of one bit
+        assert least_bler(8, 1, ebn0) < stats.norm.sf(math.sqrt(2 * 10 ** (ebn0 / 10)))
+
+
+def test_a_goal_beyond_the_approximation_alone_gets_a_warning(monkeypatch):
+    monkeypatch.setattr(trials.Trials, "run", mock.Mock(side_effect=KeyboardInterrupt))
+    result = pz("design", "--n", 32, "--k", 6, "--ebn0", 3, "--bler", 0.015)
+    assert result.exit_code == 130 and "may be out of reach" in result.stderr
+
+
+@pytest.mark.parametrize("n", [32, 600, 1024, 2048, 5000])
+def test_the_kernels_that_a_design_prints_build_its_code(n):
+    for candidate in candidates(n):
+        built = codec.CodeDesign(trials.spelled(candidate, n).split(","), n, 9).layers
+        assert [x.tolist() for x in built] == [x.tolist() for x in candidate.design(n, 9).layers]
+
+
+@pytest.mark.slow
+def test_a_designs_header_reports_noise_as_failed():
+    command = "design --n 64 --k 16 --ebn0 7 --bler 0.02 --crc 16 --modulation qam16"
+    found = pz_json(*command.split())
+    code = codec.load_code(found["code"])
+    assert (code.crc, code.fingerprint) == (16, found["fingerprint"]) and code.interleaver
+    assert found["fingerprint"] in Path(found["header"]).read_text()
+    decoder = codec.Decoder(code, found["list_size"], found["adaptive"], "c")
+    frames = 1_000_000
+    passed = decoder(np.random.default_rng(0).standard_normal((frames, 64), np.float32)).passed
+    paths = 2 * found["list_size"] - 1 if found["adaptive"] else found["list_size"]
+    assert 0 < passed.sum() < stats.poisson.isf(1e-4, frames * paths / 2**16)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -116,21 +193,22 @@ def test_a_design_resumes_and_its_files_hold_its_code():
     command = ["design", "--n", "32", "--k", "14", "--ebn0", "3", "--bler", "0.025", "--out", "run"]
     simulated = []
 
-    def until_the_third(*args, **options):
-        if len(simulated) == 2:
-            simulated.append(None)
-            raise KeyboardInterrupt
-        simulated.append(codec.simulate(*args, **options))
-        return simulated[-1]
+    class UntilTheThird(resuming.Simulation):
+        def __init__(self, decoder, channel, frames, errors, seed, tally):
+            if seed == 0:  # the plot has another
+                simulated.append(decoder)
+            if len(simulated) == 3 and seed == 0:
+                raise KeyboardInterrupt
+            super().__init__(decoder, channel, frames, errors, seed, tally)
 
-    with mock.patch.object(trials, "simulate", until_the_third):
+    with mock.patch.object(resuming, "Simulation", UntilTheThird):
         assert pz(*command).exit_code == 130
         found = pz_json(*command)
     assert len(simulated) == len(found["trials"]) + 1
     met = [trial["mean_operations"] for trial in found["trials"] if trial["high"] <= 0.025]
     assert found["goal_met"] and found["trials"][0]["mean_operations"] == min(met)
     code, decoder = (
-        codec.read_mpec("run/code.mpec"),
+        codec.load_code(found["code"]),
         {x: found[x] for x in ("list_size", "adaptive")},
     )
     assert codec.simulate(code, 3, 40_000, **decoder).low < 0.025
@@ -144,6 +222,9 @@ def test_a_budget_is_kept_or_else_the_nearest_is_given():
     command = ["design", "--n", "8", "--k", "4", "--ebn0", "3", "--out", "run", "--max-operations"]
     result = pz(*command, 25)
     assert result.exit_code == 0 and "Arıkan's kernel is the best choice" in result.stdout
+    good = Path("run/code.h").read_text()
     result = pz(*command, 2, "--json")
     assert result.exit_code == 1 and "nearest" in result.stderr
     assert json.loads(result.stdout)["list_size"] == 1
+    assert json.loads(result.stdout)["code"] == "run/nearest/code.code.json"
+    assert Path("run/code.h").read_text() == good != Path("run/nearest/code.h").read_text()

@@ -1,6 +1,7 @@
 """Rate matching, channels, subcodes, given frozen sets and other programs' files."""
 
 import math
+from dataclasses import replace
 from functools import reduce
 from pathlib import Path
 
@@ -12,7 +13,6 @@ from helpers import pz_json, random_kernel
 
 from pz_jax import codec
 from pz_jax.codec import Channel, CodeDesign, PolarCode
-from pz_jax.codec.channels import channel
 from pz_jax.codec.codes.layers import determined
 from pz_jax.codec.codes.matching import match_rate
 from pz_jax.codec.construction import reliability
@@ -37,7 +37,7 @@ def test_a_full_list_is_maximum_likelihood_on_every_channel(kernels, n, subcode,
     book = np.asarray(codec.encode(code, messages))
     sent = np.tile(book, (8, 1))
     for each in CHANNELS:
-        llrs = np.asarray(channel.received(each.kind, jax.random.key(0), sent, each.noise(4 / n)))
+        llrs = np.asarray(replace(each, rate=4 / n).transmit(jax.random.key(0), sent))
         scores = llrs @ (1 - 2.0 * book.T)
         chosen = np.asarray(codec.decode(code, llrs, 16)) @ [8, 4, 2, 1]
         np.testing.assert_allclose(scores[range(len(sent)), chosen], scores.max(axis=1), atol=1e-4)

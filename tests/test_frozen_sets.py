@@ -39,8 +39,11 @@ def test_files_of_other_programs(path):
         assert opens(path, frozen_format="frozen,last-first") == (OPEN, "")
         return
     notes = {"bit": "bit-reversed", "rank": "ranks", "error": "error-rates"}
+    notes |= {"open": "read as open,from-0"}
     found, said = opens(path)
     note = notes.get(path.stem.split("_")[0])
+    if path.stem == "frozen_from_1":
+        note = "from-1"
     assert found == OPEN and (note in said if note else not said)
 
 
@@ -74,7 +77,14 @@ MASK = "".join(str(int(i in FROZEN)) for i in range(32))
     ids=lambda text: text[:24],
 )
 def test_what_people_paste(text):
-    assert opens(saved(text)) == (OPEN, "")
+    found, said = opens(saved(text))
+    assert found == OPEN
+    if text.startswith(("F = [1:", "ans", " [1]")):
+        assert "from-1" in said
+    elif "Name: open" in text:
+        assert "read as open" in said
+    else:
+        assert not said
 
 
 @pytest.mark.parametrize(
@@ -188,7 +198,8 @@ def test_good_codes_in_every_convention_are_read_or_refused_but_never_misread():
 def test_large_kernels_and_rate_matching():
     code = codec.design_code(["K16", "pz3"], 40, 18, 2, frames=3000, rate_matching="puncture")
     options = {"n": 40, "k": 18, "kernels": ["K16", "pz3"], "rate_matching": "puncture"}
-    assert opens(code.message_positions + 1, **options) == (code.message_positions.tolist(), "")
+    found, said = opens(code.message_positions + 1, **options)
+    assert found == code.message_positions.tolist() and "read as open,from-1" in said
 
 
 def test_the_command_takes_a_format():

@@ -60,14 +60,34 @@ def test_an_installed_copy_trains(source, tmp_path):
     assert "pz16" in call("site/bin/pz", "kernels", env=env)
 
 
-def test_the_tutorial_runs_from_a_wheel(tmp_path):
-    env, printed = installed("wheel", tmp_path), ""
-    for language, text in examples("tutorial.md"):
+def followed(page, env):
+    """Saves the page's C and runs its commands. Returns what the last of them printed."""
+    printed = ""
+    for language, text in examples(page):
         if language == "c":
             Path("main.c").write_text(text)
-        else:
+        elif language == "sh":
             printed = call("sh", "-e", "-c", text, env=env)
-    assert printed == "decoded\n"
+    return printed
+
+
+def test_the_guide_from_samples_to_bytes():
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    printed = followed("receiver.md", os.environ | {"PATH": path})
+    assert ("text", printed) == examples("receiver.md")[-1]
+
+
+def test_the_guide_to_a_channel_of_ones_own():
+    ((_, text),), names = examples("own-channel.md"), {}
+    exec(text, names)
+    own, plain = names["points"]
+    assert own.high < plain.low
+    right = (names["decoded"] == names["messages"]).all(axis=1)
+    assert np.array_equal(right, names["passed"]) and 0.9 < right.mean() < 1
+
+
+def test_the_tutorial_runs_from_a_wheel(tmp_path):
+    assert followed("tutorial.md", installed("wheel", tmp_path)) == "decoded\n"
     points = json.loads(Path("curve/bler.json").read_text())["points"]
     assert all(a["high"] < b["low"] for a, b in zip(points[:3], points[3:], strict=True))
 

@@ -126,7 +126,7 @@ def test_where_5g_has_no_code_the_curve_has_its_true_name():
     [
         ((100, 11), "12 to 1706"),
         ((4000, 1707), "12 to 1706"),
-        ((400, 141, "downlink"), "12 to 140"),
+        ((400, 141, "downlink"), "1 to 140"),
         ((1088, 360), "two segments"),
         ((1080, 1013), "two segments"),
         ((8193, 100), "at most 8192"),

@@ -23,7 +23,7 @@ from pz_jax.codec import Channel
 
 # Public names that take no traced array: they work on the host, or are data.
 NOT_JITTABLE = """
-design doctor export_codec pretrain
+convert design doctor export_codec pretrain codec.load_code codec.save_code
 HostLost NoKernelFound RunFolderError TrainingDiverged bler catalogue choose_kernels default_profile
 evaluate export_processor join_hosts load_kernel load_profile load_run operations plot_bler
 plot_front plot_kernel plot_operations plot_training polarization_behaviour reorder_columns sample

@@ -78,10 +78,7 @@ FUNCTIONS = {
     "codec.encode": (partial(codec.encode, CODE), lambda: [bits(CODE.k)]),
     "codec.decode": (partial(codec.decode, CODE), lambda: [llrs(CODE.n)]),
     "codec.decode/list": (partial(codec.decode, CODE, list_size=4), lambda: [llrs(CODE.n)]),
-    "codec.decode/adaptive": (
-        partial(codec.decode, CODE, list_size=2, adaptive=True),
-        lambda: [llrs(CODE.n)],
-    ),
+    "codec.Decoder/adaptive": (codec.Decoder(CODE, 2, adaptive=True), lambda: [llrs(CODE.n)]),
     "codec.kernel_llrs": (partial(codec.kernel_llrs, "pz6"), lambda: [llrs(6), bits(6)]),
 }
 

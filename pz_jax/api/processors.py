@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pz_jax.base.storage import PathLike, output_file, write_atomically
+from pz_jax.base.storage import PathLike, check_not_input, output_file, write_atomically
 from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.plans import plan_for
 from pz_jax.processor.counting import Operations, count_operations
@@ -51,6 +51,8 @@ def export_processor(
     """The kernel's processor as a C header whose identifiers begin with `name`, saved as `out`."""
     check_name(name)
     path = None if out is None else output_file(out)
+    if path:
+        check_not_input(path, [kernel])
     title = Path(kernel).name if isinstance(kernel, str | os.PathLike) else name
     text = c_header(planned(load_kernel(kernel), effort, progress), name, title)
     if path:

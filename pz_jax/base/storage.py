@@ -7,7 +7,7 @@ import os
 import re
 import uuid
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -87,19 +87,39 @@ def decode_text(data: bytes) -> str:
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
-def write_atomically(path: PathLike, data: bytes | str) -> None:
-    path = Path(path)
-    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.pz-tmp")
+def check_not_input(out: Path, inputs: Iterable[Any]) -> None:
+    """Refuses to write over a file that the command reads. Inputs that are no file pass."""
+    if any(is_same_file(out, source) for source in inputs):
+        raise ValueError(f"{out} is an input of this command; give another file to write")
+
+
+def is_same_file(path: Path, other: Any) -> bool:
+    if not isinstance(other, str | os.PathLike):
+        return False
+    other = user_path(other)
+    return os.path.exists(path) and os.path.exists(other) and os.path.samefile(path, other)
+
+
+def write_together(files: Mapping[Path, bytes | str]) -> None:
+    """Replaces the files only once all are written whole, so that a full disk changes none."""
+    temporaries = {p: p.with_name(f".{p.name}.{uuid.uuid4().hex[:8]}.pz-tmp") for p in files}
     try:
-        with open(temporary, "wb") as file:
-            file.write(data.encode() if isinstance(data, str) else data)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(temporary, path)
+        for path, data in files.items():
+            with open(temporaries[path], "wb") as file:
+                file.write(data.encode() if isinstance(data, str) else data)
+                file.flush()
+                os.fsync(file.fileno())
+        for path, temporary in temporaries.items():
+            os.replace(temporary, path)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
-        temporary.unlink(missing_ok=True)
+        for temporary in temporaries.values():
+            temporary.unlink(missing_ok=True)
+
+
+def write_atomically(path: PathLike, data: bytes | str) -> None:
+    write_together({Path(path): data})
 
 
 def write_json(path: PathLike, value: Any) -> None:

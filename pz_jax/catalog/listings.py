@@ -41,6 +41,7 @@ _SETTING = re.compile(
     r"^[ \t]*[A-Za-z_][\w \t]{0,80}[=:][ \t]*[-+.\w]{1,40}[ \t]*[;,]?[ \t]*$", re.M
 )
 _VECTOR = re.compile(r"""\d'[sS]?([bBhH])([\da-fA-F_]{2,})|:=\s*([bBxX]?)"([\da-fA-F_]{2,})["]""")
+_INDEX_TITLE = re.compile(r"(bit_?)?(index|idx|position|pos)|bit|i", re.I)
 _WORD = re.compile(r"\b0[xX][\da-fA-F]+(?=[uUlL]{0,3}\b)|\b0[bB][01]+")
 
 
@@ -150,6 +151,12 @@ def _is_bare_index(text: str) -> bool:
     return bool(titled and all(numbers)) and _counts(np.array([int(n[1]) for n in numbers if n]))
 
 
+def _index_first(titles: list[str], columns: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
+    """With the column that is titled as the index in front, where `_columns` looks for it."""
+    order = sorted(range(len(titles)), key=lambda n: not _INDEX_TITLE.fullmatch(titles[n]))
+    return [columns[n] for n in order]
+
+
 def _table(text: str) -> Iterator[Listing]:
     """The last lines, as far as they have the same number of cells, without a header."""
     rows = list(filter(None, map(_cells_in, text.split("\n"))))
@@ -158,7 +165,10 @@ def _table(text: str) -> Iterator[Listing]:
     kinds = [[value_of(cell) is None for cell in row] for row in rows]
     first = next((n + 1 for n in reversed(range(len(rows))) if kinds[n] != kinds[-1]), 0)
     if all(map(any, kinds[:first])) and not all(kinds[-1]):
-        columns = [own for own in map(_cells, zip(*rows[first:], strict=True)) if own]
+        cells = list(zip(*rows[first:], strict=True))
+        if first and len(rows[first - 1]) == len(cells):
+            cells = _index_first(rows[first - 1], cells)
+        columns = [own for own in map(_cells, cells) if own]
         yield from _columns(np.array(columns).T) if len(rows[-1]) > 1 else ()
 
 
@@ -208,6 +218,9 @@ def _flat(text: str, length: int) -> Iterator[Listing]:
 
 def _with_points(text: str) -> str:
     """Decimal commas become points, if no line has two and the numbers before them are no index."""
+    titles = re.search(r'^"?([A-Za-z_ ]+)"?,"?([A-Za-z_ ]+)"?$', text, re.M)
+    if titles and any(_INDEX_TITLE.fullmatch(title.strip()) for title in titles.groups()):
+        return text  # the comma stands between an index and its value
     wholes = re.findall(r"(?<![\w.,])(\d{1,9}),\d+(?![\d,.])", text)
     is_index = _counts(np.sort(np.array(wholes, int))) and not re.search(r"[;\t]\d+,", text)
     if not wholes or is_index or re.search(r"\d,\d+,|\d\.\d", text):

@@ -1,4 +1,4 @@
-"""`pz export` and `pz design`, and the options that shape a code."""
+"""`pz export`, `pz convert` and `pz design`, and the options that shape a code."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,11 +7,18 @@ import click
 from click.core import ParameterSource
 
 import pz_jax
+from pz_jax.base.storage import user_path
 from pz_jax.cli import common
 from pz_jax.cli.numbers import REAL, WHOLE
 from pz_jax.runtime.cores import use_all_cores
 
 _SHOWN = 8  # trials
+_modulation_option = click.option(
+    "--modulation",
+    type=click.Choice(["bpsk", "qpsk", "qam16", "qam64", "qam256"], case_sensitive=False),
+    default="bpsk",
+    help="Gray-mapped, on awgn and rayleigh.",
+)
 _OPTIONS = [
     click.option("--n", type=WHOLE, help="Code length, which may be any."),
     click.option("--k", type=WHOLE, help="Message bits."),
@@ -52,10 +59,25 @@ _OPTIONS = [
         type=click.Choice(["awgn", "rayleigh", "bec", "bsc"], case_sensitive=False),
         default="awgn",
     ),
+    _modulation_option,
     click.option(
-        "--adaptive", is_flag=True, help="Grow the list only for frames that fail their checks."
+        "--interleaver",
+        type=click.Choice(["none", "random", "bit-reversed"]),
+        help="The order of the bits sent.  [default: none for bpsk, else random]",
+    ),
+    click.option(
+        "--adaptive/--no-adaptive",
+        default=False,
+        help="Grow the list only for frames that fail their checks.",
     ),
 ]
+
+
+def without_usual_decoder(options: dict[str, Any]) -> dict[str, Any]:
+    """Leaves out the decoder's options that were not given, so that a code file's can count."""
+    origin = click.get_current_context().get_parameter_source
+    usual = [name for name in ("list_size", "adaptive") if origin(name) == ParameterSource.DEFAULT]
+    return {name: value for name, value in options.items() if name not in usual}
 
 
 def code_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -83,21 +105,38 @@ def _export_codec(source: str, name: str, out: str, as_json: bool, options: dict
 
     use_all_cores()
     options["crc"] = crc_of(options["crc"])
-    code = pz_jax.export_codec(source, name, out, progress=True, **options).code
-    decoder = {key: options[key] for key in ("list_size", "adaptive")}
-    most = frame_operations(code, **decoder)
-    common.emit(
-        as_json,
-        {"file": out, "name": name, "n": code.n, "k": code.k, **decoder, "operations": most},
+    header = pz_jax.export_codec(source, name, out, progress=True, **without_usual_decoder(options))
+    code = header.code
+    fields = {"file": out, "name": name, "n": code.n, "k": code.k}
+    fields |= {"list_size": header.list_size, "adaptive": header.adaptive}
+    fields["operations"] = frame_operations(code, header.list_size, adaptive=header.adaptive)
+    fields |= {"fingerprint": code.fingerprint, "code": str(header.code_file), "crc": code.crc}
+    fields["crc_polynomial"] = code.generator.hexadecimal if code.crc else None
+    fields |= {"design_frames": header.design_frames, "seed": options["seed"]}
+    lines = [
         f"{out} holds {name}_encode and {name}_decode for the ({code.n},{code.k}) code.",
-    )
+        f"Its fingerprint is {code.fingerprint}, and its code file {header.code_file}.",
+    ]
+    if header.design_frames:
+        lines.append(
+            f"It was designed anew, from {header.design_frames:,} frames with seed "
+            f"{options['seed']}. To ship a code that pz bler measured, give its file to --code."
+        )
+    if not code.crc:
+        lines.append("It has no CRC, so `passed` is 1 for every frame.")
+    common.emit(as_json, fields, "\n".join(lines))
 
 
 @click.command()
 @click.argument("kernel", required=False)
 @click.option("--name", required=True, help="A C identifier, to begin the header's names.")
 @click.option("--out", metavar="FILE.h", help="Where to write it.  [default: NAME.h]")
-@click.option("--code", metavar="FILE", help="A fixed code (.mpec), or layers (.cde) with --k.")
+@click.option(
+    "--code",
+    metavar="FILE",
+    help="A code file (.code.json), whose decoder is then the default; "
+    "an .mpec; or layers (.cde) with --k.",
+)
 @click.option("--list-size", type=WHOLE, default=1, help="1 is successive cancellation.")
 @code_options
 @click.option(
@@ -138,6 +177,24 @@ def export(
     _export_codec(source, name, out, as_json, options)
 
 
+@click.command()
+@click.argument("code")
+@click.option("--to", type=click.Choice(["alist", "mpec", "frozen"]), required=True)
+@click.option("--out", metavar="FILE", required=True, help="Where to write it.")
+@common.json_option
+@common.guarded
+def convert(code: str, to: str, out: str, as_json: bool) -> None:
+    """Write CODE, a .code.json or .mpec file, for another program.
+
+    alist is its parity-check matrix, mpec the specification of SCLKernelDecoder, and frozen a line
+    of its frozen indices, counted from 0.
+    """
+    losses = pz_jax.convert(code, to, out)
+    lines = [f"{out} is written. This format loses{':' if losses else ' nothing of the code.'}"]
+    lines += [f"- {loss}" for loss in losses]
+    common.emit(as_json, {"file": out, "format": to, "loses": losses}, "\n".join(lines))
+
+
 def _trials_table(trials: list[dict[str, Any]]) -> str:
     from pz_jax.report.text import table
 
@@ -159,7 +216,14 @@ def _trials_table(trials: list[dict[str, Any]]) -> str:
 @click.command()
 @click.option("--n", type=WHOLE, required=True, help="Code length, which may be any.")
 @click.option("--k", type=WHOLE, required=True, help="Message bits.")
-@click.option("--ebn0", type=REAL, required=True, metavar="DB", help="BPSK with Gaussian noise.")
+@click.option("--ebn0", type=REAL, required=True, metavar="DB", help="With Gaussian noise.")
+@_modulation_option
+@click.option(
+    "--crc",
+    default="0",
+    metavar="BITS|NAME",
+    help="The code has this CRC, so that its decoder reports failed frames.",
+)
 @click.option("--bler", type=REAL, metavar="P", help="Reach this with the least mean work.")
 @click.option(
     "--max-operations", type=WHOLE, metavar="W", help="Or the lowest BLER within this mean."
@@ -177,19 +241,27 @@ def _trials_table(trials: list[dict[str, Any]]) -> str:
 @common.json_option
 @common.guarded
 def design(as_json: bool, out: str | None, **options: Any) -> None:
-    """Choose a code and its decoder for a goal, and write them as .mpec and as C."""
+    """Choose a code and its decoder for a goal, and write them as a code file and as C."""
     from pz_jax.api.json_forms import curves_json
 
     use_all_cores()
+    options["crc"] = crc_of(options["crc"])
     if out is None:
         keys = "n", "k", "ebn0", "bler", "max_operations"
         out = "runs/design-" + "-".join(f"{options[x]:g}" for x in keys if options[x] is not None)
+        if options["crc"]:
+            out += "-crc" + "".join(filter(str.isalnum, str(options["crc"]))).removeprefix("CRC")
+        if options["modulation"] != "bpsk":
+            out += f"-{options['modulation']}"
     try:
         found = pz_jax.design(**options, out=out, progress=True)
     except KeyboardInterrupt:
         common.fail(f"interrupted; the same command goes on in {out}", common.INTERRUPTED)
     best, name, ebn0 = found.trials[0], options["name"], options["ebn0"]
+    if not (found.folder and found.folder.samefile(user_path(out))):
+        out = str(found.folder)
     files = {
+        "code": f"{name}.code.json",
         "mpec": f"{name}.mpec",
         "header": f"{name}.h",
         "plot": "bler.png",
@@ -205,9 +277,14 @@ def design(as_json: bool, out: str | None, **options: Any) -> None:
             f"{label} on fresh noise at {ebn0:g} dB: BLER {point.bler:.3g} ({point.low:.3g} to "
             f"{point.high:.3g}), in {point.mean_operations:,.0f} operations a frame."
         )
+    lines.append(f"Its fingerprint is {found.code.fingerprint}.")
+    if not found.code.crc:
+        lines.append("It has no CRC, so `passed` is 1 for every frame: --crc 16 would add one.")
     fields = best | found.point.all_fields() | {key: options[key] for key in ("n", "k")}
     fields |= {key: f"{out}/{file}" for key, file in files.items()} | curves_json(found.curves)
     fields |= {"arikan": found.is_arikan, "trials": found.trials, "folder": out}
+    del fields["code_file"]  # that of the plot's point, where "code" has the design's own
+    fields |= {"crc": found.code.crc, "modulation": options["modulation"]}
     common.emit(
         as_json, fields, "\n".join([*lines, f"Files are in {out}: {', '.join(files.values())}."])
     )

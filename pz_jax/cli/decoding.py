@@ -2,18 +2,21 @@
 
 import hashlib
 import re
+import shlex
 from typing import Any
 
 import click
 
 import pz_jax
+from pz_jax.base.storage import user_path
 from pz_jax.cli import common, numbers
-from pz_jax.cli.codes import code_options, crc_of
+from pz_jax.cli.codes import code_options, crc_of, without_usual_decoder
 from pz_jax.cli.numbers import REAL, WHOLE
 
 _LISTS = ("--ebn0", "--esn0", "--probability", "--list-size")
 _LEVELS = ("ebn0", "esn0", "probability")
 _FIRST_OPTIONS = "kernels n k codes ebn0 frames errors list_size crc design_frames seed"
+_USUAL = (None, (), "awgn", "jax", "bpsk")
 
 
 class _SweepCommand(click.Command):
@@ -40,7 +43,7 @@ def _default_folder(options: dict[str, Any]) -> str:
         name: value
         for name, value in options.items()
         if name in _FIRST_OPTIONS.split()
-        or (name != "reference" and value is not False and value not in (None, (), "awgn", "jax"))
+        or (name != "reference" and value is not False and value not in _USUAL)
     }
     return f"runs/bler-{hashlib.sha256(repr(sorted(telling.items())).encode()).hexdigest()[:8]}"
 
@@ -83,9 +86,27 @@ def _description(point: dict[str, Any]) -> str:
         point["systematic"] and "systematic",
         point["adaptive"] and "adaptive list",
         f"frozen bits: {point['design']}",
+        point["design_frames"] and f"from {point['design_frames']:,} frames",
+        point["modulation"] != "bpsk" and point["modulation"],
         point["channel"],
+        f"seed {point['seed']}",
     ]
     return f"{point['name']}: " + "; ".join(filter(None, parts))
+
+
+def _export_commands(points: list[dict[str, Any]], level: str, folder: str) -> list[str]:
+    """One for each code and decoder. Points of earlier releases have no code file."""
+    commands = {}
+    for point in points:
+        if point["code_file"]:
+            file = shlex.quote(str(user_path(folder) / point["code_file"]))
+            name = " ".join(point["name"].split())  # a new line would end the comment
+            remark = (
+                f"{name} at {point[level]:g}, list {point['list_size']}, {point['fingerprint']}"
+            )
+            key = point["fingerprint"], point["list_size"], point["adaptive"]
+            commands[key] = f"  pz export --code {file} --name code  # {remark}"
+    return ["To export a code as it was measured:", *commands.values()] if commands else []
 
 
 @click.command(cls=_SweepCommand)
@@ -96,7 +117,8 @@ def _description(point: dict[str, Any]) -> str:
     "codes",
     multiple=True,
     metavar="FILE",
-    help="A fixed code (.mpec), or layers (.cde) with --k.",
+    help="A code file (.code.json), whose decoder is then the default; "
+    "an .mpec; or layers (.cde) with --k.",
 )
 @click.option("--versus-5g", is_flag=True, help="Add 5G's uplink code as the last curve.")
 @click.option(
@@ -151,16 +173,19 @@ def bler(as_json: bool, out: str | None, **options: Any) -> common.Report:
     options["crc"] = crc_of(options["crc"])
     out = _default_folder(options) if out is None else out
     try:
-        points = curves_json(pz_jax.bler(**options, out=out, progress=True))["points"]
+        curves = pz_jax.bler(**without_usual_decoder(options), out=out, progress=True)
     except KeyboardInterrupt:
         common.fail(
-            f"interrupted; the same command goes on from the points in {out}", common.INTERRUPTED
+            f"interrupted; the same command goes on from the frames in {out}", common.INTERRUPTED
         )
+    points = curves_json(curves)["points"]
+    level = next(name for name in _LEVELS if options[name])
     files = "bler.png, " + "operations.png, " * (len(set(sizes)) > 1) + "bler.csv, bler.json"
     lines = [
-        _table(points, next(name for name in _LEVELS if options[name])),
+        _table(points, level),
         "",
         *dict.fromkeys(map(_description, points)),
+        *_export_commands(points, level, out),
     ]
     return common.Report(
         {"points": points, "folder": out}, "\n".join([*lines, f"Files are in {out}: {files}."])

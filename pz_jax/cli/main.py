@@ -1,11 +1,23 @@
 """The list of commands."""
 
+import io
 import os
+import sys
 
 import click
 
 from pz_jax.base.version import VERSION
-from pz_jax.cli import codes, decoding, doctor, kernels, listing, reproduce, search, training
+from pz_jax.cli import (
+    codes,
+    common,
+    decoding,
+    doctor,
+    kernels,
+    listing,
+    reproduce,
+    search,
+    training,
+)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -25,6 +37,7 @@ for _command in (
     kernels.evaluate,
     codes.export,
     codes.design,
+    codes.convert,
     kernels.reorder,
     listing.kernels,
     search.search,
@@ -33,3 +46,17 @@ for _command in (
     doctor.doctor,
 ):
     main.add_command(_command)
+
+
+def run() -> None:
+    """The program `pz`: `main`, in a process of its own."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a Windows code page has no ı or ℓ
+    try:
+        main()
+    except SystemExit as ending:
+        if ending.code == common.INTERRUPTED:
+            # JAX may still be compiling in a thread, which an orderly exit would crash.
+            sys.stdout.flush()
+            os._exit(common.INTERRUPTED)
+        raise

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from pz_jax.report.figures import labelled, new_figure
 
 _LIMIT: dict[str, Any] = {"color": "0.3", "ls": ":", "lw": 1.2}
-Limit = Callable[[int, int, float], float]  # the least BLER for n, k and Eb/N0
+Limit = Callable[[Any, float], float | None]  # the least BLER for a curve at an Eb/N0, if known
 
 
 class Line(NamedTuple):
@@ -90,8 +90,8 @@ def draw_operations(axes: Axes, curves: Sequence[Any], limit: Limit) -> None:
             lines.setdefault(f"{name} {setting}", []).append((work, point))
             place = work, point.bler or point.high
             axes.annotate(str(curve.list_size), place, (4, 3), textcoords="offset points", size=7)
-            if curve.channel == "awgn":
-                limits[f"limit for {setting}"] = limit(curve.n, curve.k, point.ebn0)
+            if (least := limit(curve, point.ebn0)) is not None:
+                limits[f"limit for {setting}"] = least
     handles = [_draw_errors(axes, line, f"C{n % 10}") for n, line in enumerate(lines.values())]
     near = {label: bler for label, bler in limits.items() if bler > axes.get_ylim()[0] / 30}
     handles += [axes.axhline(bler, **_LIMIT) for bler in near.values()]

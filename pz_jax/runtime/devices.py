@@ -69,8 +69,8 @@ def numbered(batch: Callable[..., Any], mesh: Mesh) -> Any:
     return jax.jit(run, out_shardings=where)
 
 
-def batches(compiled: Any, count: int, *args: Any) -> Iterator[Any]:
-    """The results of batches 0 to `count` − 1 in order, whatever the number of devices."""
+def batches(compiled: Any, numbers: range, *args: Any) -> Iterator[Any]:
+    """The results of the batches with these `numbers` in order, whatever the number of devices."""
     devices = jax.device_count()
     # Each device has a batch waiting. One device of a CPU can run a batch on each core at once.
     workers = 1 + (1 if accelerated() else -(-usable_cores() // devices))
@@ -79,10 +79,10 @@ def batches(compiled: Any, count: int, *args: Any) -> Iterator[Any]:
     def fetch(first: int) -> list[Any]:
         with usual_settings(), imitating(platform):  # in this thread too
             stacked = jax.device_get(compiled(np.uint32(first % 2**32), args))
-        own = range(min(devices, count - first))
+        own = range(min(devices, numbers.stop - first))
         return [jax.tree.map(lambda x, d=d: x[d], stacked) for d in own]
 
-    firsts = iter(range(0, count, devices))
+    firsts = iter(numbers[::devices])
     yield from fetch(next(firsts))  # alone, so that it compiles once
     if jax.process_count() > 1:  # they exchange results, so all must work in the same order
         yield from itertools.chain.from_iterable(map(fetch, firsts))

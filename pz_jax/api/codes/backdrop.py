@@ -1,6 +1,5 @@
 """What a plot of error rates shows beside the measured curves: references, and the limit."""
 
-import math
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pz_jax.base import arguments
-from pz_jax.codec import normal_approximation
+from pz_jax.codec import Channel, normal_approximation
 from pz_jax.codec.formats.references import Reference, read_reference
 from pz_jax.report import error_plots
 from pz_jax.report.error_plots import Line
@@ -28,11 +27,27 @@ def checked_references(sources: Any, by_snr: bool) -> list[Reference]:
     return references
 
 
+def _has_limit(curve: Any) -> bool:
+    kind, modulation = getattr(curve, "channel", "awgn"), getattr(curve, "modulation", "bpsk")
+    return Channel(kind, 0, modulation).is_binary_awgn
+
+
+def limit_of(curve: Any, ebn0: float) -> float | None:
+    """About the BLER of the best code of the curve's size, if that is known for its channel."""
+    return normal_approximation(curve.n, curve.k, ebn0) if _has_limit(curve) else None
+
+
+def _esn0_to_ebn0(curve: Any) -> float:
+    """The dB to add."""
+    channel = Channel("awgn", 0, getattr(curve, "modulation", "bpsk"))
+    return channel.as_esn0(curve.k / curve.n).level
+
+
 def _limits(curves: Sequence[Any]) -> list[Line]:
     """The normal approximation for each size, over the range of its points."""
     levels: dict[tuple[int, int], list[float]] = {}
     for curve in curves:
-        if getattr(curve, "channel", "awgn") == "awgn":
+        if _has_limit(curve):
             levels.setdefault((curve.n, curve.k), []).extend(point.ebn0 for point in curve.points)
     lines = []
     for (n, k), own in levels.items():
@@ -54,11 +69,11 @@ def plot_bler(
     by_snr = all(point.ebn0 is not None for curve in curves for point in curve.points)
     others = []
     for label, axis, levels, blers in checked_references(reference, by_snr):
-        shift = 10 * math.log10(curves[0].n / curves[0].k) if axis == "esn0" and curves else 0
+        shift = _esn0_to_ebn0(curves[0]) if axis == "esn0" and curves else 0
         others.append(Line(label, np.add(levels, shift), np.array(blers)))
     return error_plots.bler_plot(curves, by_snr, published or {}, others, _limits(curves))
 
 
 def plot_operations(curves: Sequence[Any]) -> Figure:
     """BLER against mean operations a frame: a line over the list sizes, for each code and noise."""
-    return error_plots.operations_plot(error_plots.listed(curves), normal_approximation)
+    return error_plots.operations_plot(error_plots.listed(curves), limit_of)

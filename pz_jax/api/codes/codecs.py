@@ -1,17 +1,32 @@
-"""A whole code's encoder and decoder as a C header."""
+"""A whole code for other programs: as a C header, or in their formats."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pz_jax.api.codes.curves import Effort
-from pz_jax.api.codes.subjects import at_esn0, channels_of, subjects_of
-from pz_jax.api.processors import planned
+from pz_jax.api.codes.subjects import (
+    USUAL_ADAPTIVE,
+    USUAL_LIST_SIZE,
+    channels_of,
+    parts_of,
+    prepare,
+    subjects_of,
+)
+from pz_jax.base import arguments
 from pz_jax.base.modes import usual_settings
-from pz_jax.base.storage import PathLike, output_file, write_atomically
-from pz_jax.codec import Channel, CodeDesign, PolarCode, normal_approximation
+from pz_jax.base.storage import (
+    PathLike,
+    check_not_input,
+    is_same_file,
+    output_file,
+    write_together,
+)
+from pz_jax.codec import Channel, CodeDesign, PolarCode, load_code, normal_approximation
 from pz_jax.codec.c.header import check_size, codec_header
-from pz_jax.codec.decoding.schedule import checked_list_size
+from pz_jax.codec.formats.code_file import SUFFIX, code_text
+from pz_jax.codec.formats.exports import FORMATS
 from pz_jax.processor.header import check_name
 from pz_jax.report.progress import progress_bar
 
@@ -20,17 +35,22 @@ _USUAL_BLER = 1e-4  # of the best code; a practical one then loses about one fra
 
 
 class Header(str):
-    """A header's text, with the `code` that it holds."""
+    """A header's text, with the `code` and the decoder that it holds."""
 
     code: PolarCode
+    list_size: int
+    adaptive: bool
+    design_frames: int  # that ranked the bits; 0 if they were given, or ranked exactly
+    code_file: Path | None  # beside the header, if that was saved
 
 
-def _usual_level(kind: str, n: int, k: int) -> Channel:
-    if kind != "awgn":
-        raise ValueError(f"give the level of noise to design for on the {kind} channel")
+def _usual_level(like: Channel, n: int, k: int) -> Channel:
+    if not like.is_binary_awgn:
+        own = f"{like.modulation} on " if like.is_modulated else "on "
+        raise ValueError(f"give the level of noise to design for {own}the {like.kind} channel")
     levels = np.arange(-20, 201) / 10
     reached = np.flatnonzero(normal_approximation(n, k, levels) <= _USUAL_BLER)
-    return Channel(kind, levels[reached[0] if len(reached) else -1])
+    return Channel(like.kind, levels[reached[0] if len(reached) else -1], like.modulation)
 
 
 @usual_settings()
@@ -39,8 +59,8 @@ def export_codec(
     name: str,
     out: PathLike | None = None,
     *,
-    list_size: int = 1,
-    adaptive: bool = False,
+    list_size: int = USUAL_LIST_SIZE,
+    adaptive: bool = USUAL_ADAPTIVE,
     n: int | None = None,
     k: int | None = None,
     channel: str = "awgn",
@@ -50,42 +70,77 @@ def export_codec(
     design_frames: int | None = None,
     seed: int = 0,
     progress: bool = False,
+    modulation: str = "bpsk",
     **options: Any,
 ) -> Header:
     """The code's encoder and decoder as C whose identifiers begin with `name`, saved as `out`.
 
-    `code` is a `PolarCode`, a `CodeDesign`, or an .mpec or .cde file. With `n` it may be kernels
-    or "5g", as for `bler`, and the `options` are then those of `CodeDesign`. The design is for the
-    given noise, or else for the Eb/N0 at which the best code of this size has a BLER of 1e-4.
+    `code` is a `PolarCode`, a `CodeDesign`, or a .code.json, .mpec or .cde file. With `n` it may be
+    kernels or "5g", as for `bler`, and the `options` are then those of `CodeDesign`. The design is
+    for the given noise, or else for the Eb/N0 at which the best code of this size has a BLER of
+    1e-4. A .code.json file's decoder is used, as far as `list_size` and `adaptive` are not given.
+    Beside the header LINK.h it saves the code file LINK.code.json, unless that is the input.
     """
     check_name(name)
-    path, size = None if out is None else output_file(out), checked_list_size(list_size)
-    effort = Effort.checked(_DESIGN_FRAMES, None, design_frames, seed, adaptive, "c")
-    levels = channels_of(channel, ebn0=ebn0, esn0=esn0, probability=probability)
-    given = (
-        isinstance(code, PolarCode | CodeDesign)
-        or n is None
-        or str(code).lower().endswith((".cde", ".mpec"))
-    )
-    kernels = {} if given else {code if isinstance(code, str) else name: code}
-    (subject,) = subjects_of(kernels, [code] * given, n, k, effort, **{"frozen": None} | options)
+    path = None if out is None else output_file(out)
+    if path:
+        check_not_input(path, [code, *arguments.listed(parts_of(code)), options.get("frozen")])
+    effort = Effort.checked(_DESIGN_FRAMES, None, design_frames, seed, "c")
+    levels = channels_of(channel, modulation, ebn0=ebn0, esn0=esn0, probability=probability)
     if len(levels) > 1:
         raise ValueError("a code is designed at one level of noise")
-    if adaptive:
-        subject.check_adaptive()
-    for layer in subject.layers:
-        planned(layer, progress=progress)
-    check_size(subject.layers, size, effort.adaptive)
-    if not levels:
-        _, n, k, *_ = subject.curve(size, Channel("awgn", 0))
-        levels = [_usual_level(channel, n, k)]
-    level = levels[0] if esn0 is None else at_esn0(levels[0], subject.rate)
+    any_level = Channel(channel, 0, modulation)
+    is_file = str(code).lower().endswith((".cde", ".mpec", SUFFIX))
+    if isinstance(code, PolarCode | CodeDesign) or n is None or is_file:
+        kernels, codes = {}, [code]
+    else:
+        kernels, codes = {code if isinstance(code, str) else name: code}, []
+    (subject,) = subjects_of(kernels, codes, n, k, effort, any_level, **options)
+    decoding = subject.decoding.overridden(list_size, adaptive)
+    prepare(subject, decoding, progress)
+    check_size(subject.layers, *decoding)
+    level = levels[0] if levels else _usual_level(any_level, subject.n, subject.k)
+    if esn0 is not None:
+        level = level.as_esn0(subject.rate)
     frames = subject.design_frames(level)
     with progress_bar("design", frames, progress and frames > 0) as bar:
-        found = subject.code(level, size, lambda count: bar.update(min(count, frames - bar.n)))
-    title = f"{subject.name}, designed for {level}" if frames else subject.name
-    header = Header(codec_header(found, size, effort.adaptive, name, title))
-    header.code = found
-    if path:
-        write_atomically(path, header)
+        found = subject.code(
+            level, decoding.list_size, lambda count: bar.update(min(count, frames - bar.n))
+        )
+    title = subject.name
+    if frames:
+        title += f", designed for {level} from {frames} frames with seed {effort.seed}"
+    header = Header(codec_header(found, *decoding, name, title))
+    header.code, header.design_frames = found, frames
+    header.list_size, header.adaptive = decoding
+    header.code_file = path and _save(header, path, source=code)
     return header
+
+
+def _save(header: Header, path: Path, source: Any) -> Path:
+    code_file, files = path.with_name(path.stem + SUFFIX), {path: str(header)}
+    if not is_same_file(code_file, source):
+        files[code_file] = code_text(header.code, header.list_size, header.adaptive)
+    write_together(files)
+    return code_file
+
+
+def convert(code: PolarCode | PathLike, to: str, out: PathLike) -> list[str]:
+    """Writes a code for another program, and returns what that format loses of it.
+
+    Args:
+        code: a code, or a .code.json or .mpec file.
+        to: "alist" for the parity-check matrix, "mpec" for SCLKernelDecoder's specification, or
+            "frozen" for one line with the frozen indices of u, counted from 0.
+        out: the file to write. An .mpec may get files of kernels beside it.
+
+    Raises:
+        ValueError: if the format cannot hold the code at all, or `out` is the input.
+    """
+    if to not in FORMATS:
+        raise ValueError(f"unknown format {to!r}: choose from {', '.join(FORMATS)}")
+    path = output_file(out)
+    check_not_input(path, [code])
+    whole = code if isinstance(code, PolarCode) else load_code(code)
+    write_together(FORMATS[to].files(path, whole))
+    return FORMATS[to].losses(whole)

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from pz_jax.base import arguments
+from pz_jax.base.records import WithExtras
 from pz_jax.codec import BlerPoint
-from pz_jax.codec.channels.simulation import checked_engine
+from pz_jax.codec.engines.decoder import engine_named
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,6 @@ class Effort:
     Attributes:
         frames: exactly so many, unless `errors` of them fail first.
         design_frames: to rank the bits; by default `frames`, within 10^4 to 10^5.
-        adaptive: whether a list grows only for the frames that fail.
         engine: "jax", or "c" for the exported decoder.
     """
 
@@ -23,13 +23,13 @@ class Effort:
     errors: int | None
     design_frames: int
     seed: int
-    adaptive: bool = False
     engine: str = "jax"
 
     @classmethod
     def checked(
-        cls, frames: Any, errors: Any, design_frames: Any, seed: Any, adaptive: Any, engine: Any
+        cls, frames: Any, errors: Any, design_frames: Any, seed: Any, engine: Any
     ) -> "Effort":
+        engine_named(engine)
         frames = arguments.whole("frames", frames, 1)
         design_frames = arguments.optional_whole("design_frames", design_frames, 1)
         return cls(
@@ -37,8 +37,7 @@ class Effort:
             arguments.optional_whole("errors", errors, 1),
             design_frames or min(max(frames, 10_000), 100_000),
             arguments.checked_seed(seed),
-            bool(adaptive),
-            checked_engine(engine),
+            engine,
         )
 
 
@@ -50,7 +49,7 @@ class _Points(NamedTuple):
     points: list[BlerPoint]
 
 
-class Curve(_Points):
+class Curve(WithExtras, _Points):
     """Unpacks as (name, n, k, list_size, points). The rest go by name alone."""
 
     layers: tuple[int, ...] = ()  # the size of each layer's kernel
@@ -62,8 +61,12 @@ class Curve(_Points):
     systematic: bool = False
     crc_polynomial: str | None = None  # in hexadecimal, with its leading term
     engine: str = "jax"
+    modulation: str = "bpsk"
+    design_frames: int = 0  # that ranked the bits; 0 if they were given, or ranked exactly
+    seed: int = 0
 
     EXTRAS = (
         "layers", "crc", "channel", "design", "rate_matching",
         "adaptive", "systematic", "crc_polynomial", "engine",
+        "modulation", "design_frames", "seed",
     )  # fmt: skip

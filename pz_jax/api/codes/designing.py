@@ -10,23 +10,29 @@ from scipy import optimize
 
 from pz_jax.api.codes import sweep_output, sweeps
 from pz_jax.api.codes.curves import Curve
-from pz_jax.api.codes.trials import STEPS, Goal, Trial, Trials, spelled
+from pz_jax.api.codes.trials import STEPS, Choice, Goal, Trial, Trials, spelled
 from pz_jax.base import arguments
 from pz_jax.base.errors import CompilerFailed
 from pz_jax.base.modes import usual_settings
-from pz_jax.base.storage import PathLike, exclusive, output_path, write_atomically
-from pz_jax.codec import BlerPoint, Channel, PolarCode, normal_approximation, write_mpec
+from pz_jax.base.storage import PathLike, exclusive, output_path, write_together
+from pz_jax.codec import BlerPoint, Channel, PolarCode, normal_approximation
 from pz_jax.codec.c.compiler import compiler
 from pz_jax.codec.c.header import MAX_LENGTH, codec_header
-from pz_jax.codec.channels.simulation import checked_engine
+from pz_jax.codec.channels.limit import least_bler
 from pz_jax.codec.codes.code import check_dimension
+from pz_jax.codec.codes.crc import checked_crc
 from pz_jax.codec.construction.candidates import ARIKAN
+from pz_jax.codec.engines.decoder import engine_named
+from pz_jax.codec.engines.in_c import CEngine
+from pz_jax.codec.formats.code_file import SUFFIX, code_text
+from pz_jax.codec.formats.mpec import mpec_files, warn_of_mpec_losses
 from pz_jax.processor.header import check_name
 from pz_jax.report.progress import progress_bar
 
 _RAREST = 1e-9  # showing a BLER takes 30 / BLER frames
 _PLOTTED = (-1, -0.75, -0.5, -0.25, 0)  # dB from the goal
 _PLOTTED_ERRORS = 400
+_NEAREST = "nearest"  # a subfolder
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,7 @@ class DesignResult:
         point: its figures on noise that had no part in the choice.
         curves: its curve, and then 5G's with the same list.
         trials: a row for each code and list that was simulated, the chosen one first.
+        folder: where its files are, if anywhere.
     """
 
     code: PolarCode
@@ -50,31 +57,41 @@ class DesignResult:
     point: BlerPoint
     curves: list[Curve]
     trials: list[dict[str, Any]]
+    folder: Path | None = None
 
     @property
     def is_arikan(self) -> bool:
-        return self.trials[0]["kernels"] == ARIKAN
+        return set(self.trials[0]["kernels"].split(",")) == {ARIKAN}
 
 
-def _check_limit(n: int, k: int, ebn0: float, bler: float) -> None:
+def _check_limit(n: int, k: int, channel: Channel, bler: float) -> None:
+    """Refuses what a true bound rules out, and warns of what the approximation does."""
     if not _RAREST <= bler < 1:
         raise ValueError(f"the BLER must be from {_RAREST:g} to below 1, not {bler:g}")
-    if (least := normal_approximation(n, k, ebn0)) > bler:
+    ebn0 = channel.level
+    if not channel.is_binary_awgn or (usual := normal_approximation(n, k, ebn0)) <= bler:
+        return
 
-        def excess(level: float) -> float:
-            return float(normal_approximation(n, k, level)) - bler
+    def excess(level: float) -> float:
+        return float(normal_approximation(n, k, level)) - bler
 
-        needed = (
-            f"{optimize.brentq(excess, ebn0, 100):.2f} dB" if excess(100) < 0 else "a lower rate"
-        )
+    needed = "a lower rate"
+    if excess(100) < 0:
+        needed = f"an Eb/N0 of {optimize.brentq(excess, ebn0, 100):.2f} dB"
+    if (least := least_bler(n, k, ebn0)) > bler:
         raise ValueError(
-            f"a BLER of {bler:g} is beyond the limit: at {ebn0:g} dB the best ({n},{k}) code has "
-            f"about {least:.2g}, and it would need an Eb/N0 of {needed}"
+            f"a BLER of {bler:g} is beyond the limit: at {ebn0:g} dB no ({n},{k}) code has less "
+            f"than {least:.2g}, and by the normal approximation it would need {needed}"
         )
+    warnings.warn(
+        f"a BLER of {bler:g} may be out of reach: by the normal approximation, which is no bound, "
+        f"the best ({n},{k}) code has {usual:.2g} at {ebn0:g} dB, and would need {needed}",
+        stacklevel=4,
+    )
 
 
 def _engine(engine: str | None) -> str:
-    if engine is None or checked_engine(engine) == "c":
+    if engine is None or engine_named(engine) is CEngine:
         try:
             compiler()
         except CompilerFailed:
@@ -85,19 +102,38 @@ def _engine(engine: str | None) -> str:
     return engine or "c"
 
 
-def _row(trial: Trial, goal_met: bool) -> dict[str, Any]:
-    candidate, list_size, crc, guarded, adaptive = trial.choice
-    subcode = "subcode" if guarded else "lean subcode"
-    figures = "bler low high errors frames mean_operations operations frames_per_second"
+def _checks(choice: Choice) -> str:
+    checks = [f"CRC {checked_crc(choice.crc).bits}"] if choice.crc else []
+    if choice.subcode:
+        checks.append("subcode" if choice.guarded else "lean subcode")
+    return ", ".join(checks) or "none"
+
+
+def _row(trial: Trial, n: int, goal_met: bool) -> dict[str, Any]:
+    choice = trial.choice
+    figures = "bler low high errors frames mean_operations operations frames_per_second fingerprint"
     return {
-        "kernels": spelled(candidate),
-        "rate_matching": candidate.rate_matching,
-        "checks": f"CRC {crc}" if crc else subcode if list_size > 1 else "none",
-        "list_size": list_size,
-        "adaptive": adaptive,
+        "kernels": spelled(choice.candidate, n),
+        "rate_matching": choice.candidate.rate_matching,
+        "checks": _checks(choice),
+        "list_size": choice.list_size,
+        "adaptive": choice.adaptive,
         "goal_met": goal_met,
         **{name: getattr(trial.point, name) for name in figures.split()},
     }
+
+
+def _place_for_a_miss(folder: Path, header: str) -> Path:
+    """A code that misses its goal never takes the place of another design."""
+    others = [own for own in folder.glob("*.h") if own.read_bytes() != header.encode()]
+    if not others:
+        return folder
+    warnings.warn(
+        f"{folder} keeps its design {others[0].name}; the nearest code goes into {_NEAREST}/",
+        stacklevel=4,
+    )
+    (folder / _NEAREST).mkdir(exist_ok=True)
+    return folder / _NEAREST
 
 
 @usual_settings()
@@ -113,25 +149,32 @@ def design(
     seed: int = 0,
     engine: str | None = None,
     progress: bool = False,
+    crc: int | str = 0,
+    modulation: str = "bpsk",
 ) -> DesignResult:
     """Chooses the kernels, rate matching, checks and list of an (n, k) code for `ebn0` dB.
 
     It seeks the least mean operations that reach `bler`, or the lowest BLER within a mean of
-    `max_operations`. The folder `out` gets NAME.mpec, NAME.h, bler.png and trials.csv, and the
-    same call goes on from what is there. The `engine` is "c" if there is a compiler.
+    `max_operations`. The folder `out` gets NAME.code.json, NAME.h, NAME.mpec, bler.png and
+    trials.csv, and the same call goes on from what is there. The `engine` is "c" if there is a
+    compiler. With `crc`, a number of bits or a name, the code has that CRC, so that its decoder
+    reports failed frames. `modulation` is as for `Channel`, on Gaussian noise.
     """
     if (bler is None) == (max_operations is None):
         raise ValueError("give one goal: either a BLER to reach, or the most operations to spend")
-    n, k, ebn0 = arguments.whole("n", n, 2), arguments.whole("k", k), Channel("awgn", ebn0).level
-    check_dimension(n, k, 0)
+    n, k = arguments.whole("n", n, 2), arguments.whole("k", k)
+    channel = Channel("awgn", ebn0, modulation)
+    generator = checked_crc(crc)
+    check_dimension(n, k, generator.bits)
     check_name(name)
     if n > MAX_LENGTH // 2:
         raise ValueError(f"a design has a length of {MAX_LENGTH // 2:,} at most, not {n:,}")
     if bler is not None:
-        _check_limit(n, k, ebn0, bler := arguments.real("the BLER", bler))
+        _check_limit(n, k, channel, bler := arguments.real("the BLER", bler))
     if max_operations is not None:
         max_operations = arguments.positive("max_operations", max_operations)
-    goal = Goal(n, k, ebn0, bler, max_operations, arguments.checked_seed(seed), _engine(engine))
+    seed, crc = arguments.checked_seed(seed), generator.bits if generator.is_usual else crc
+    goal = Goal(n, k, channel.level, bler, max_operations, seed, _engine(engine), crc, modulation)
     folder = None if out is None else output_path(out)
     with ExitStack() as stack:
         if folder:
@@ -139,17 +182,24 @@ def design(
         bar = stack.enter_context(progress_bar("design", STEPS, progress))
         trials = Trials(goal, folder and folder / "progress.json", bar)
         trials.run()
-        rows = [_row(t, not trials.order(t)[0]) for t in sorted(trials.done, key=trials.order)]
+        rows = [_row(t, n, not trials.order(t)[0]) for t in sorted(trials.done, key=trials.order)]
         choice = trials.best().choice
         code = trials.code(choice)
         header = codec_header(code, choice.list_size, choice.adaptive, name, rows[0]["kernels"])
+        if folder and not rows[0]["goal_met"]:
+            folder = _place_for_a_miss(folder, header)
         if folder:
-            write_mpec(folder / f"{name}.mpec", code)
-            write_atomically(folder / f"{name}.h", header)
-            sweep_output.write_table(folder / "trials.csv", rows)
+            files = {
+                folder / f"{name}{SUFFIX}": code_text(code, choice.list_size, choice.adaptive),
+                folder / f"{name}.h": header,
+                folder / "trials.csv": sweep_output.table_text(rows),
+            }
+            write_together(files | mpec_files(folder / f"{name}.mpec", code))
+            warn_of_mpec_losses(code)
     curves = sweeps.bler(
-        codes=Path(folder, f"{name}.mpec") if folder else code,
-        ebn0=[round(ebn0 + step, 9) for step in _PLOTTED],
+        codes=folder / f"{name}{SUFFIX}" if folder else code,
+        ebn0=[round(goal.ebn0 + step, 9) for step in _PLOTTED],
+        modulation=modulation,
         frames=goal.frames,
         errors=min(goal.errors, _PLOTTED_ERRORS),
         list_size=choice.list_size,
@@ -161,4 +211,4 @@ def design(
         progress=progress,
     )
     chosen = code, choice.list_size, choice.adaptive, header
-    return DesignResult(*chosen, rows[0]["goal_met"], curves[0].points[-1], curves, rows)
+    return DesignResult(*chosen, rows[0]["goal_met"], curves[0].points[-1], curves, rows, folder)

@@ -1,23 +1,24 @@
 """The codes that a sweep measures: fixed ones, and those that it designs as it goes."""
 
 import hashlib
-import math
 import os
 import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pz_jax.api.codes.curves import Curve, Effort
+from pz_jax.api.codes.curves import Effort
+from pz_jax.api.processors import planned
 from pz_jax.base import arguments
 from pz_jax.base.storage import user_path
-from pz_jax.codec import Channel, CodeDesign, PolarCode, read_cde, read_mpec
-from pz_jax.codec.channels.channel import BY_SNR, check_kind
+from pz_jax.codec import Channel, CodeDesign, PolarCode, read_cde
+from pz_jax.codec.channels.channel import medium_of
 from pz_jax.codec.codes.layers import Layers, length_of, listed_kernels
 from pz_jax.codec.codes.nr import NrCode, broken_rule, nr_code
-from pz_jax.codec.decoding.schedule import NOTHING_TO_TEST, adaptive_stages
+from pz_jax.codec.decoding.schedule import NOTHING_TO_TEST, adaptive_stages, checked_list_size
+from pz_jax.codec.formats.code_file import StoredCode, name_of, read_stored
 from pz_jax.kernel.host import to_strings
 
 
@@ -25,26 +26,50 @@ def digest(value: Any) -> str:
     return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
 
 
-def _curve(
-    name: str, code: PolarCode | CodeDesign, layers: Layers, size: int, **extras: Any
-) -> Curve:
-    curve = Curve(name, code.n, code.k, size, [])
-    polynomial = hex(code.generator.polynomial | 1 << code.crc) if code.crc else None
-    vars(curve).update(extras, layers=tuple(map(len, layers)), crc=code.crc)
-    vars(curve).update(crc_polynomial=polynomial, systematic=bool(code.systematic))
-    return curve
+# The decoder where the caller names none. A code file's own decoder takes their place.
+USUAL_LIST_SIZE: Any = arguments.Default(1)
+USUAL_ADAPTIVE: Any = arguments.Default(False)
+
+
+class Decoding(NamedTuple):
+    list_size: int = 1
+    adaptive: bool = False
+
+    def overridden(self, list_size: Any, adaptive: Any) -> "Decoding":
+        """By those of the two that the caller gave."""
+        return Decoding(
+            self.list_size if list_size is USUAL_LIST_SIZE else checked_list_size(list_size),
+            self.adaptive if adaptive is USUAL_ADAPTIVE else bool(adaptive),
+        )
+
+
+def _code_fields(code: PolarCode | CodeDesign, layers: Layers) -> dict[str, Any]:
+    """Those of a `Curve` that a design already knows."""
+    return {
+        "n": code.n,
+        "k": code.k,
+        "layers": tuple(map(len, layers)),
+        "crc": code.crc,
+        "crc_polynomial": code.generator.hexadecimal if code.crc else None,
+        "systematic": bool(code.systematic),
+    }
 
 
 def _encoding(code: PolarCode | CodeDesign) -> tuple[Any, ...]:
     """The part of an identity for options that stored points of the first releases lack."""
     usual = code.generator.is_usual and not code.systematic
-    return () if usual else (code.generator.polynomial, bool(code.systematic))
+    encoding = () if usual else (code.generator.polynomial, bool(code.systematic))
+    order = code.interleaver if isinstance(code, PolarCode) else code.permutation
+    return (*encoding, digest(order)) if order else encoding
 
 
 class Fixed:
     def __init__(self, source: PolarCode | str | os.PathLike[str]) -> None:
-        self._code = code = source if isinstance(source, PolarCode) else read_mpec(source)
-        self.name = "code" if isinstance(source, PolarCode) else Path(source).stem
+        stored = StoredCode(source) if isinstance(source, PolarCode) else read_stored(source)
+        self._code = code = stored.code
+        self.decoding = Decoding(stored.list_size, stored.adaptive)
+        self.name = "code" if isinstance(source, PolarCode) else name_of(source)
+        self.n, self.k = code.n, code.k
         self.layers: Layers = code.kernels
         self.rate, self._design = code.k / code.n, "given"
         # All that tells this code from another. Stored points are found by it, so only append.
@@ -57,7 +82,7 @@ class Fixed:
             self.identity += (code.shortened, code.punctured)
         self.identity += _encoding(code)
         if isinstance(code, NrCode):
-            self.name = "5G" if code.link == "uplink" else "5G downlink"
+            self.name = "5G" if code.link == "uplink" else f"5G {code.link}"
             self.identity = ("TS 38.212", code.link, code.n, code.k, code.rnti)
             self._design = f"TS 38.212, {code.link}"
 
@@ -70,25 +95,30 @@ class Fixed:
     def code(self, channel: Channel, size: int, on_frames: Callable[[int], None]) -> PolarCode:
         return self._code
 
-    def curve(self, size: int, channel: Channel) -> Curve:
-        ways = ["shorten"] * bool(self._code.shortened) + ["puncture"] * bool(self._code.punctured)
-        ways += ["repeat"] * (self._code.n > self._code.full_length)
-        extras = {
-            "channel": channel.kind,
-            "design": self._design,
-            "rate_matching": " and ".join(ways) or None,
-        }
-        return _curve(self.name, self._code, self.layers, size, **extras)
+    def fields(self, channel: Channel) -> dict[str, Any]:
+        """Those of a `Curve` that describe the code."""
+        code = self._code
+        ways = {"shorten": code.shortened, "puncture": code.punctured}
+        used = [way for way, outputs in ways.items() if outputs]
+        if code.n > code.full_length:
+            used.append("repeat")
+        matching = " and ".join(used) or None
+        return _code_fields(code, self.layers) | {"design": self._design, "rate_matching": matching}
 
 
 class Designed:
     """Ranks the bits once for each channel that it designs at, whatever the list sizes."""
 
-    def __init__(self, design: CodeDesign, effort: Effort) -> None:
+    decoding = Decoding()
+
+    def __init__(self, design: CodeDesign, effort: Effort, channel: Channel) -> None:
+        """The `channel` is any of the sweep's, which all have one modulation."""
+        design = design.for_channel(channel)
         self._design, self._effort = design, effort
+        self.n, self.k = design.n, design.k
         self.name, self.layers, self.rate = design.name, design.layers, design.k / design.n
-        self._ranked: dict[Channel | None, np.ndarray] = {}
-        self._codes: dict[tuple[Channel | None, int], PolarCode] = {}
+        self._ranked: dict[Any, np.ndarray] = {}
+        self._codes: dict[tuple[Any, int], PolarCode] = {}
         kernels = list(map(to_strings, design.layers))
         # As for `Fixed`. A plain design keeps the identity that format version 1 gave it.
         self.identity: tuple[Any, ...] = (kernels, design.k, design.crc, effort.design_frames)
@@ -131,17 +161,27 @@ class Designed:
             how = f"{method} at {design.design_at or 'each point'}"
         return how + ", subcode" * bool(design.subcode)
 
-    def curve(self, size: int, channel: Channel) -> Curve:
-        extras = {"channel": channel.kind, "design": self._description(channel)}
-        return _curve(
-            self.name, self._design, self.layers, size, rate_matching=self._design.method, **extras
-        )
+    def fields(self, channel: Channel) -> dict[str, Any]:
+        """Those of a `Curve` that describe the code."""
+        return _code_fields(self._design, self.layers) | {
+            "design": self._description(channel),
+            "design_frames": self.design_frames(channel),
+            "rate_matching": self._design.method,
+        }
 
 
 Subject = Fixed | Designed
 
 
-def _parts(source: Any) -> Any:
+def prepare(subject: Subject, decoding: Decoding, progress: bool) -> None:
+    """Plans the kernels, and refuses an adaptive list that would have nothing to check."""
+    if decoding.adaptive:
+        subject.check_adaptive()
+    for layer in subject.layers:
+        planned(layer, progress=progress)
+
+
+def parts_of(source: Any) -> Any:
     """Kernels joined by commas make a mixed code, unless a file has that name."""
     if not isinstance(source, str) or os.path.exists(user_path(source)):
         return source
@@ -154,9 +194,11 @@ def _parts(source: Any) -> Any:
 def named_kernels(kernels: Any) -> dict[str, Any]:
     """The kernels of each curve, by its name."""
     if isinstance(kernels, Mapping):
-        return {str(name): _parts(source) for name, source in kernels.items()}
+        return {str(name): parts_of(source) for name, source in kernels.items()}
     return {
-        str(source) if isinstance(source, str | os.PathLike) else f"kernel {number}": _parts(source)
+        str(source) if isinstance(source, str | os.PathLike) else f"kernel {number}": parts_of(
+            source
+        )
         for number, source in enumerate(listed_kernels(kernels), 1)
     }
 
@@ -168,31 +210,26 @@ def is_5g(source: Any) -> bool:
     return named and not os.path.isfile(names[0])
 
 
-def rival(n: int, k: int, design_at: Channel | None, effort: Effort) -> Subject:
+def rival(n: int, k: int, design_at: Channel | None, effort: Effort, channel: Channel) -> Subject:
     """5G's uplink code. Where it has none, Arıkan's kernel with its CRC, under that name."""
     if not (rule := broken_rule(n, k)):
         return Fixed(nr_code(n, k))
     design = CodeDesign("arikan", n, k, crc=11, design_at=design_at, name="arikan, CRC 11")
     warnings.warn(f"{rule}: the last curve is Arıkan's kernel with an 11-bit CRC", stacklevel=3)
-    return Designed(design, effort)
+    return Designed(design, effort, channel)
 
 
-def channels_of(kind: str, prefix: str = "", **given: Any) -> list[Channel]:
+def channels_of(kind: str, modulation: str, prefix: str = "", **given: Any) -> list[Channel]:
     """The levels that the channel takes, once each. They come from one of the arguments."""
-    check_kind(kind)
     levels = {name: arguments.listed(x) for name, x in given.items() if x is not None}
     names = [name for name in levels if levels[name]]
-    own = ("ebn0", "esn0") if kind in BY_SNR else ("probability",)
+    own = ("ebn0", "esn0") if medium_of(kind).by_snr else ("probability",)
     if other := [name for name in names if name not in own]:
         raise ValueError(f"the {kind} channel takes {prefix}{own[0]}, not {prefix}{other[0]}")
     if len(names) > 1:
         raise ValueError("give the noise as ebn0 or as esn0, not both")
-    return list(dict.fromkeys(Channel(kind, level) for name in names for level in levels[name]))
-
-
-def at_esn0(channel: Channel, rate: float) -> Channel:
-    """The channel whose Es/N0 is this one's level."""
-    return Channel(channel.kind, channel.level - 10 * math.log10(rate))
+    channels = [Channel(kind, level, modulation) for name in names for level in levels[name]]
+    return list(dict.fromkeys(channels))
 
 
 def _is_cde(source: Any) -> bool:
@@ -200,11 +237,18 @@ def _is_cde(source: Any) -> bool:
 
 
 def subjects_of(
-    kernels: Any, codes: list[Any], n: int | None, k: int | None, effort: Effort, **options: Any
+    kernels: Any,
+    codes: list[Any],
+    n: int | None,
+    k: int | None,
+    effort: Effort,
+    channel: Channel,
+    **options: Any,
 ) -> list[Subject]:
     """One for each of `kernels`, then for each of `codes`: .cde files, designs, and the rest."""
     named, files = named_kernels(kernels), [source for source in codes if _is_cde(source)]
-    shaping = options["frozen"] is not None or any(x for o, x in options.items() if o != "frozen")
+    arrays = "frozen", "interleaver"  # which have no truth value
+    shaping = any(x is not None if name in arrays else x for name, x in options.items())
     standard = [name for name, parts in named.items() if is_5g(parts)]
     if not named and not files and (shaping or n is not None or k is not None):
         raise ValueError("a given code fixes n, k, the CRC and the frozen bits itself")
@@ -217,7 +261,7 @@ def subjects_of(
     def designed(kernels: Any, length: Any, name: str) -> Subject:
         if is_5g(kernels):
             return Fixed(nr_code(length, k or 0))
-        return Designed(CodeDesign(kernels, length, k or 0, name=name, **options), effort)
+        return Designed(CodeDesign(kernels, length, k or 0, name=name, **options), effort, channel)
 
     subjects = [designed(parts, n, name) for name, parts in named.items()]
     for path in files:
@@ -225,5 +269,5 @@ def subjects_of(
         if n is not None and arguments.whole("n", n) > length_of(layers):
             raise ValueError(f"{path} gives the length {length_of(layers)}, which is below {n}")
         subjects.append(designed(layers, length_of(layers) if n is None else n, Path(path).stem))
-    subjects += [Designed(source, effort) for source in codes if isinstance(source, CodeDesign)]
+    subjects += [Designed(own, effort, channel) for own in codes if isinstance(own, CodeDesign)]
     return subjects + [Fixed(s) for s in codes if not isinstance(s, CodeDesign) and not _is_cde(s)]

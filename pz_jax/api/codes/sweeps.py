@@ -1,32 +1,34 @@
 """BLER curves over a range of channels, with each finished point stored as it comes."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pz_jax.api.codes import sweep_output
 from pz_jax.api.codes.backdrop import checked_references
 from pz_jax.api.codes.curves import Curve, Effort
+from pz_jax.api.codes.resuming import Unfinished
 from pz_jax.api.codes.subjects import (
+    USUAL_ADAPTIVE,
+    USUAL_LIST_SIZE,
+    Decoding,
     Designed,
     Subject,
-    at_esn0,
     channels_of,
     digest,
+    prepare,
     rival,
     subjects_of,
 )
-from pz_jax.api.processors import planned
 from pz_jax.base import arguments
 from pz_jax.base.modes import usual_settings
 from pz_jax.base.storage import PathLike, exclusive, output_path
-from pz_jax.codec import BlerPoint, Channel, CodeDesign, PolarCode, simulate
-from pz_jax.codec.c.compiler import compiler
-from pz_jax.codec.c.header import check_size
-from pz_jax.codec.channels.channel import BY_SNR
-from pz_jax.codec.decoding.decoder import batch_size
-from pz_jax.codec.decoding.schedule import checked_list_size
+from pz_jax.codec import BlerPoint, Channel, CodeDesign, Decoder, PolarCode
+from pz_jax.codec.channels.channel import medium_of
+from pz_jax.codec.engines.decoder import engine_named
+from pz_jax.codec.formats.references import Reference
 from pz_jax.report.progress import move_to, progress_bar, say
 from pz_jax.runtime import hosts
 
@@ -38,12 +40,42 @@ _ENGINE_ADVICE = (
 )
 
 
-def _point_key(subject: Subject, channel: Channel, size: int, effort: Effort) -> str:
-    """What a stored point is found by. For AWGN it is that of format version 1."""
-    key = subject.identity, channel.level, effort.frames, effort.errors, size, effort.seed
-    additions = [channel.kind] * (channel.kind != "awgn") + ["adaptive"] * effort.adaptive
-    additions += [effort.engine] * (effort.engine != "jax")
-    return digest((*key, *additions))
+class _Job(NamedTuple):
+    """One curve to measure."""
+
+    subject: Subject
+    decoding: Decoding
+    channels: list[Channel]
+
+    def empty_curve(self, effort: Effort) -> Curve:
+        first = self.channels[0]
+        fields = {"name": self.subject.name, "points": [], **self.decoding._asdict()}
+        fields |= {"channel": first.kind, "modulation": first.modulation}
+        fields |= {"engine": effort.engine, "seed": effort.seed}
+        return Curve.from_fields(fields | self.subject.fields(first))
+
+    def point_key(self, channel: Channel, effort: Effort) -> str:
+        """What a stored point is found by. Each later option adds to it only when it is used."""
+        size, adaptive = self.decoding
+        key = [
+            self.subject.identity,
+            channel.level,
+            effort.frames,
+            effort.errors,
+            size,
+            effort.seed,
+        ]
+        if channel.kind != "awgn":
+            key.append(channel.kind)
+        if adaptive:
+            key.append("adaptive")
+        if effort.engine != "jax":
+            key.append(effort.engine)
+        if channel.is_modulated:
+            key.append(channel.modulation)
+        if (channel.kind, effort.engine) == ("rayleigh", "c"):
+            key.append("true LLRs")  # points without this have a false floor, and are not reused
+        return digest(tuple(key))
 
 
 class _Sweep:
@@ -51,75 +83,86 @@ class _Sweep:
         self, effort: Effort, folder: Path | None, stored: dict[str, Any], bar: Any
     ) -> None:
         self._effort, self._folder, self._stored, self._bar = effort, folder, stored, bar
+        self._unfinished = Unfinished(stored["unfinished"], self._save)
         self._done = 0
 
-    def point(self, subject: Subject, channel: Channel, size: int) -> BlerPoint:
-        effort, key = self._effort, _point_key(subject, channel, size, self._effort)
-        remark = f"{subject.name} at {channel}" + ", stored earlier" * (key in self._stored)
-        move_to(self._bar, self._done, remark)
-        self._done += effort.frames + subject.design_frames(channel)
+    def _save(self) -> None:
+        if self._folder:
+            sweep_output.write_points(self._folder, self._stored)
 
-        def advance(count: int) -> None:
-            self._bar.update(min(count, self._done - self._bar.n))
+    def _advance(self, frames: int) -> None:
+        self._bar.update(min(frames, self._done - self._bar.n))
 
-        if key not in self._stored:
-            code = subject.code(channel, size, advance)
-            point = simulate(
-                code,
-                channel,
-                effort.frames,
-                list_size=size,
-                errors=effort.errors,
-                seed=effort.seed,
-                on_frames=advance,
-                adaptive=effort.adaptive,
-                engine=effort.engine,
+    def _measured(self, job: _Job, channel: Channel, key: str) -> BlerPoint:
+        effort, subject = self._effort, job.subject
+        code = subject.code(channel, job.decoding.list_size, self._advance)
+        decoder, file = Decoder(code, *job.decoding, effort.engine), None
+        if self._folder:  # first, so that no point is ever stored without its code
+            with_mpec = isinstance(subject, Designed)
+            file = sweep_output.write_code(
+                self._folder, subject.name, channel, key, decoder, with_mpec
             )
-            self._stored[key] = point.all_fields()
-            if self._folder:
-                sweep_output.write_points(self._folder, self._stored)
-            if self._folder and isinstance(subject, Designed):
-                sweep_output.write_code(self._folder, subject.name, channel, key, code)
-        return BlerPoint.from_fields(self._stored[key])
+        limits = effort.frames, effort.errors
+        point = self._unfinished.finish(key, decoder, channel, limits, effort.seed, self._advance)
+        return point._replace(code_file=file)
+
+    def point(self, job: _Job, channel: Channel) -> BlerPoint:
+        points, key = self._stored["points"], job.point_key(channel, self._effort)
+        remark = f"{job.subject.name} at {channel}"
+        move_to(self._bar, self._done, f"{remark}, stored earlier" if key in points else remark)
+        self._done += self._effort.frames + job.subject.design_frames(channel)
+        if key not in points:
+            points[key] = self._measured(job, channel, key).all_fields()
+            self._save()
+        return BlerPoint.from_fields(points[key])
 
 
 def _measure(
-    channels: dict[Subject, list[Channel]],
-    sizes: list[int],
+    jobs: list[_Job],
     effort: Effort,
     folder: Path | None,
     backdrop: Mapping[str, Any],
     progress: bool,
 ) -> list[Curve]:
-    jobs = [(s, size, s.curve(size, own[0])) for s, own in channels.items() for size in sizes]
-    curves = [curve for _, _, curve in jobs]
-    for curve in curves:
-        curve.adaptive, curve.engine = effort.adaptive, effort.engine
-    total = sum(effort.frames + s.design_frames(c) for s, _, _ in jobs for c in channels[s])
+    curves = [job.empty_curve(effort) for job in jobs]
+    points = [(job, channel) for job in jobs for channel in job.channels]
+    total = sum(effort.frames + job.subject.design_frames(channel) for job, channel in points)
+    work = sum(effort.frames * job.subject.n * job.decoding.list_size for job, _ in points)
     with ExitStack() as stack:
         stack.enter_context(hosts.watching_hosts())
-
         hosts.elect_first(bool(folder and (folder / "points.json").exists()))
 
         def claim() -> dict[str, Any]:
             if not folder:
-                return {}
+                return {"points": {}, "unfinished": {}}
             stack.enter_context(exclusive(folder))
             return sweep_output.read_points(folder)
 
         stored, own_folder = hosts.decided_by_first(claim), folder if hosts.is_first() else None
         bar = stack.enter_context(progress_bar("bler", total, progress and hosts.is_first()))
-        work = sum(effort.frames * curve.n * size * len(channels[s]) for s, size, curve in jobs)
         if effort.engine == "jax" and work >= _LONG_SWEEP:
             say(bar, _ENGINE_ADVICE)
         sweep = _Sweep(effort, own_folder, stored, bar)
-        for subject, size, curve in jobs:
-            for channel in channels[subject]:
-                curve.points.append(sweep.point(subject, channel, size))
+        for job, curve in zip(jobs, curves, strict=True):
+            for channel in job.channels:
+                curve.points.append(sweep.point(job, channel))
                 if own_folder:
                     sweep_output.write_reports(own_folder, curves, backdrop)
         move_to(bar, total, "done")
     return curves
+
+
+def _on_own_axis(reference: Reference, by_esn0: bool) -> Reference:
+    """A file that does not say which SNR it gives is taken to give the sweep's."""
+    if reference.axis:
+        return reference
+    name = "Es/N0" if by_esn0 else "Eb/N0"
+    warnings.warn(
+        f"the reference {reference.label!r} does not name its axis, and is drawn by {name}, as "
+        "this run is. A title Eb/N0 or Es/N0 can say otherwise",
+        stacklevel=2,
+    )
+    return reference._replace(axis="esn0" if by_esn0 else "ebn0")
 
 
 @usual_settings()
@@ -131,7 +174,7 @@ def bler(
     n: int | None = None,
     k: int | None = None,
     codes: Sequence[PolarCode | CodeDesign | PathLike] | PolarCode | CodeDesign | PathLike = (),
-    list_size: Sequence[int] | int = 1,
+    list_size: Sequence[int] | int = USUAL_LIST_SIZE,
     errors: int | None = None,
     crc: int | str = 0,
     design_frames: int | None = None,
@@ -147,29 +190,37 @@ def bler(
     design_ebn0: float | None = None,
     design_probability: float | None = None,
     versus_5g: bool = False,
-    adaptive: bool = False,
+    adaptive: bool = USUAL_ADAPTIVE,
     systematic: bool = False,
     crc_polynomial: int | str | None = None,
     esn0: Sequence[float] | float | None = None,
     reference: Sequence[PathLike] | PathLike | None = None,
     engine: str = "jax",
     frozen_format: Any = None,
+    modulation: str = "bpsk",
+    interleaver: Any = None,
 ) -> list[Curve]:
     """A curve for each of `kernels` and `codes` at each list size, as `pz bler` gives them.
 
     `kernels` is a name, a file or an array, a list of those, or a dict of them by label.
     "K16,arikan" mixes kernels, and "5g" is that standard's uplink code. `codes` are fixed codes,
-    .mpec and .cde files, or designs with options of their own. With `out`, points already stored
-    there are not measured again.
+    .code.json, .mpec and .cde files, or designs with options of their own. A .code.json file's
+    decoder is used, as far as `list_size` and `adaptive` are not given. With `out`, each point's
+    code is saved there, and frames already stored there are not simulated again.
     """
-    effort = Effort.checked(frames, errors, design_frames, seed, adaptive, engine)
-    if engine == "c":
-        compiler()
-    sizes = list(dict.fromkeys(map(checked_list_size, arguments.listed(list_size))))
-    levels = channels_of(channel, ebn0=ebn0, esn0=esn0, probability=probability)
-    design_at = channels_of(channel, "design_", ebn0=design_ebn0, probability=design_probability)
-    if len(design_at) > 1:
+    effort = Effort.checked(frames, errors, design_frames, seed, engine)
+    levels = channels_of(channel, modulation, ebn0=ebn0, esn0=esn0, probability=probability)
+    design_levels = channels_of(
+        channel, modulation, "design_", ebn0=design_ebn0, probability=design_probability
+    )
+    if len(design_levels) > 1:
         raise ValueError("a code is designed at one level of noise")
+    design_at, by_snr = next(iter(design_levels), None), medium_of(channel).by_snr
+    sizes = arguments.listed(list_size)
+    level = "Eb/N0" if by_snr else "probability"
+    incomplete = ValueError(f"give a kernel or a code, a list size, and at least one {level}")
+    if not levels or not sizes:
+        raise incomplete
     folder = None if out is None else output_path(out)
     subjects = subjects_of(
         kernels,
@@ -177,6 +228,7 @@ def bler(
         n,
         k,
         effort,
+        levels[0],
         crc=crc,
         crc_polynomial=crc_polynomial,
         systematic=systematic,
@@ -184,26 +236,25 @@ def bler(
         frozen=frozen,
         frozen_format=frozen_format,
         subcode=subcode,
-        design_at=next(iter(design_at), None),
+        design_at=design_at,
+        interleaver=interleaver,
     )
-    if not levels or not subjects or not sizes:
-        level = "Eb/N0" if channel in BY_SNR else "probability"
-        raise ValueError(f"give a kernel or a code, a list size, and at least one {level}")
-    backdrop = {
-        "published": published,
-        "reference": checked_references(reference, channel in BY_SNR),
-    }
-    if versus_5g:
-        first = subjects[0].curve(sizes[0], levels[0])
-        subjects.append(rival(first.n, first.k, next(iter(design_at), None), effort))
-    for subject in subjects:
-        if adaptive:
-            subject.check_adaptive()
-        for layer in subject.layers:
-            planned(layer, progress=progress)
-        batch_size(subject.layers, max(sizes))
-        if engine == "c":
-            check_size(subject.layers, max(sizes), effort.adaptive)
+    if not subjects:
+        raise incomplete
     by_esn0 = esn0 is not None and len(arguments.listed(esn0)) > 0
-    channels = {s: [at_esn0(c, s.rate) if by_esn0 else c for c in levels] for s in subjects}
-    return _measure(channels, sizes, effort, folder, backdrop, progress)
+    references = checked_references(reference, by_snr)
+    if by_snr:
+        references = [_on_own_axis(own, by_esn0) for own in references]
+    if versus_5g:
+        subjects.append(rival(subjects[0].n, subjects[0].k, design_at, effort, levels[0]))
+        subjects[-1].decoding = subjects[0].decoding
+    jobs = []
+    for subject in subjects:
+        channels = [own.as_esn0(subject.rate) if by_esn0 else own for own in levels]
+        decodings = dict.fromkeys(subject.decoding.overridden(size, adaptive) for size in sizes)
+        jobs += [_Job(subject, decoding, channels) for decoding in decodings]
+    for job in jobs:
+        prepare(job.subject, job.decoding, progress)
+        engine_named(engine).check(job.subject.layers, *job.decoding)
+    backdrop = {"published": published, "reference": references}
+    return _measure(jobs, effort, folder, backdrop, progress)

@@ -8,9 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pz_jax.api.codes.resuming import Unfinished
 from pz_jax.api.codes.subjects import digest
 from pz_jax.base.storage import read_versioned, write_json
-from pz_jax.codec import BlerPoint, Channel, PolarCode, frame_operations, simulate
+from pz_jax.catalog.files import load_kernel
+from pz_jax.codec import BlerPoint, Channel, CodeDesign, Decoder, PolarCode, frame_operations
+from pz_jax.codec.codes.layers import layers_for
 from pz_jax.codec.construction.candidates import (
     ARIKAN,
     LIST_SIZES,
@@ -27,6 +30,7 @@ FINALISTS = 4  # and Arıkan's kernel
 STEPS = FINALISTS + 4  # of the progress bar: the forecasts take two, and the variations one
 _ROUGH_FRAMES, _DESIGN_FRAMES = 5_000, 100_000
 _GUARDED_BELOW = 0.003  # BLER; above it, an adaptive list does well with few bits to test
+_TRIED_CRCS = (8, 11)  # bits, where the goal names none
 _ERRORS = 1000  # enough for an interval of ±6%
 
 
@@ -41,6 +45,12 @@ class Goal:
     max_operations: float | None
     seed: int
     engine: str
+    crc: int | str = 0  # which every candidate has
+    modulation: str = "bpsk"
+
+    @property
+    def channel(self) -> Channel:
+        return Channel("awgn", self.ebn0, self.modulation)
 
     @property
     def frames(self) -> int:
@@ -66,7 +76,8 @@ class Goal:
 class Choice(NamedTuple):
     candidate: Candidate
     list_size: int
-    crc: int = 0  # without one, a list decodes a subcode
+    crc: int | str
+    subcode: bool  # which needs a list
     guarded: bool = True  # whether the subcode's best frozen bits are dynamic too
     adaptive: bool = True
 
@@ -76,30 +87,35 @@ class Trial(NamedTuple):
     point: BlerPoint
 
 
-def _with_dynamic_crc(code: PolarCode) -> PolarCode:
-    """The code as its .mpec file holds it."""
-    crc = {i: code.message_positions[code.sums.get(i, [])] for i in code.crc_positions.tolist()}
-    omitted: dict[str, Any] = {"shortened": code.shortened, "punctured": code.punctured}
-    return PolarCode(code.kernels, (), {**code.constraints, **crc}, **omitted)
-
-
 class Trials:
     """Whatever takes time is stored in the file at `path`, so a search goes on where it stopped."""
 
     def __init__(self, goal: Goal, path: Path | None, bar: Any) -> None:
         self.goal, self._path, self._bar = goal, path, bar
-        self._channel, self.done = Channel("awgn", goal.ebn0), list[Trial]()
-        self._stored = (
-            read_versioned(path, FORMAT_VERSION).get("found", {}) if path and path.exists() else {}
-        )
+        self._channel, self.done = goal.channel, list[Trial]()
+        stored = read_versioned(path, FORMAT_VERSION) if path and path.exists() else {}
+        self._found = stored.get("found", {})
+        self._unfinished = Unfinished(stored.get("unfinished", {}), self._save)
+
+    def _save(self) -> None:
+        if self._path:
+            stored = {"found": self._found, "unfinished": self._unfinished.tallies}
+            write_json(self._path, {"format_version": FORMAT_VERSION, **stored})
+
+    def _key(self, question: tuple[Any, ...]) -> str:
+        """Stored answers are found by it, so each later option adds to it only when it is used."""
+        goal = self.goal
+        modulation = [goal.modulation] if self._channel.is_modulated else []
+        return digest((goal.n, goal.k, goal.ebn0, goal.seed, *question, *modulation))
 
     def _remembered(self, question: tuple[Any, ...], answer: Callable[[], Any]) -> Any:
-        goal = self.goal
-        if (key := digest((goal.n, goal.k, goal.ebn0, goal.seed, *question))) not in self._stored:
-            self._stored[key] = answer()
-            if self._path:
-                write_json(self._path, {"format_version": FORMAT_VERSION, "found": self._stored})
-        return self._stored[key]
+        if (key := self._key(question)) not in self._found:
+            self._found[key] = answer()
+            self._save()
+        return self._found[key]
+
+    def _design(self, candidate: Candidate, crc: int | str, subcode: bool) -> CodeDesign:
+        return candidate.design(self.goal.n, self.goal.k, crc, subcode).for_channel(self._channel)
 
     def order(self, trial: Trial) -> tuple[bool, float, float]:
         """A trial reaches a BLER only if its whole interval does."""
@@ -110,52 +126,48 @@ class Trials:
 
     def _forecast(self, candidate: Candidate) -> Forecast:
         def figures() -> tuple[float, int]:
-            design = candidate.design(self.goal.n, self.goal.k)
+            design = self._design(candidate, self.goal.crc, subcode=False)
             risks = design.risks(self._channel, _ROUGH_FRAMES, self.goal.seed, None)
             ranked = design.usable(np.argsort(risks))
-            bler = -math.expm1(-np.exp(risks[ranked[: design.k]]).sum())
+            bler = -math.expm1(-np.exp(risks[ranked[: design.k + design.crc]]).sum())
             return bler, frame_operations(design.code_from(ranked, 1, 0))
 
-        own = forecasts(*self._remembered(("forecast", *candidate), figures))
+        crc = [self.goal.crc] if self.goal.crc else []
+        own = forecasts(*self._remembered(("forecast", *candidate, *crc), figures))
         return min(own, key=self._forecast_order)
 
     def code(self, choice: Choice) -> PolarCode:
-        goal, subcode = self.goal, choice.list_size > 1 and not choice.crc
-        design = choice.candidate.design(goal.n, goal.k, choice.crc, subcode)
+        goal, design = self.goal, self._design(choice.candidate, choice.crc, choice.subcode)
 
         def ranking() -> list[int]:
             return design.ranked_bits(self._channel, _DESIGN_FRAMES, goal.seed, None).tolist()
 
         ranked = np.array(self._remembered(("ranking", *choice.candidate), ranking))
-        return _with_dynamic_crc(
-            design.code_from(ranked, choice.list_size, goal.seed, choice.guarded)
-        )
+        return design.code_from(ranked, choice.list_size, goal.seed, choice.guarded)
 
     def _trial(self, choice: Choice) -> Trial:
         goal, code = self.goal, self.code(choice)
         can_grow = choice.list_size > 1 and bool(checks_of(code, True).tests.any())
         choice = choice._replace(adaptive=choice.adaptive and can_grow)
-        options: dict[str, Any] = {
-            "list_size": choice.list_size,
-            "adaptive": choice.adaptive,
-            "errors": goal.errors,
-        }
-        options |= {"engine": goal.engine, "seed": goal.seed}
-        move_to(self._bar, self._bar.n, f"{spelled(choice.candidate)}, list {choice.list_size}")
+        kernels = spelled(choice.candidate, goal.n)
+        move_to(self._bar, self._bar.n, f"{kernels}, list {choice.list_size}")
+        question: tuple[Any, ...] = ("trial", *choice.candidate, choice.crc, choice.guarded)
+        question += (goal.frames, choice.list_size, choice.adaptive)
+        question += (goal.errors, goal.engine, goal.seed)
+        if choice.crc:  # a stored trial without this took its CRC for frozen bits
+            question += (choice.subcode,)
 
         def fields() -> dict[str, Any]:
-            return simulate(code, self._channel, goal.frames, **options).all_fields()
+            decoder = Decoder(code, choice.list_size, choice.adaptive, goal.engine)
+            limits = goal.frames, goal.errors
+            return self._unfinished.finish(
+                self._key(question), decoder, self._channel, limits, goal.seed, lambda _: None
+            ).all_fields()
 
-        question = (
-            "trial",
-            *choice.candidate,
-            choice.crc,
-            choice.guarded,
-            goal.frames,
-            *options.values(),
-        )
-        trial = Trial(choice, BlerPoint.from_fields(self._remembered(question, fields)))
-        self.done += [trial] * (trial not in self.done)
+        point = BlerPoint.from_fields(self._remembered(question, fields))
+        trial = Trial(choice, point._replace(fingerprint=code.fingerprint))
+        if trial not in self.done:
+            self.done.append(trial)
         return trial
 
     def best(self) -> Trial:
@@ -166,7 +178,9 @@ class Trials:
         place, seen = LIST_SIZES.index(list_size), set()
         while 0 <= place < len(LIST_SIZES) and place not in seen:
             seen.add(place)
-            trial = self._trial(Choice(candidate, LIST_SIZES[place], 0, guarded or not place))
+            size, crc = LIST_SIZES[place], self.goal.crc
+            subcode = size > 1 and not crc
+            trial = self._trial(Choice(candidate, size, crc, subcode, guarded or not subcode))
             missed, best = self.order(trial)[0], self.best()
             longer = missed if self.goal.bler is not None else not missed and trial.point.errors > 0
             dearer = (trial.point.mean_operations or 0) > (best.point.mean_operations or 0)
@@ -175,33 +189,46 @@ class Trials:
             place += 1 if longer else -1
 
     def _vary(self) -> None:
-        """Tries the best with a list between two sizes, with CRCs, and with a fixed list."""
-        size = self.best().choice.list_size
-        between = 3 * size // (4 if self.goal.bler is not None else 2)
-        changes: list[dict[str, Any]] = [{"list_size": between}] * (2 < between < LIST_SIZES[-1])
-        changes += [{"crc": bits} for bits in (8, 11) if self.goal.k + bits <= self.goal.n]
-        for change in [*changes, {"adaptive": False}] * (size > 1):
+        """Tries the best with a list between two sizes, with other checks, and a fixed list."""
+        goal, size = self.goal, self.best().choice.list_size
+        if size == 1:
+            return  # successive cancellation has no checks to vary
+        changes: list[dict[str, Any]] = []
+        between = 3 * size // (4 if goal.bler is not None else 2)
+        if 2 < between < LIST_SIZES[-1]:
+            changes.append({"list_size": between})
+        if goal.crc:
+            changes.append({"subcode": True})
+        else:
+            fitting = [bits for bits in _TRIED_CRCS if goal.k + bits <= goal.n]
+            changes += [{"crc": bits, "subcode": False} for bits in fitting]
+        for change in [*changes, {"adaptive": False}]:
             self._trial(self.best().choice._replace(**change))
 
     def run(self) -> None:
         every, outlook = candidates(self.goal.n), {}
         for number, candidate in enumerate(every):
-            move_to(self._bar, 2 * number / len(every), f"estimating {spelled(candidate)}")
+            move_to(
+                self._bar, 2 * number / len(every), f"estimating {spelled(candidate, self.goal.n)}"
+            )
             outlook[candidate] = self._forecast(candidate)
         ranked = sorted(every, key=lambda candidate: self._forecast_order(outlook[candidate]))
         plain = next(candidate for candidate in ranked if set(candidate.kernels) == {ARIKAN})
         for number, candidate in enumerate(dict.fromkeys([*ranked[:FINALISTS], plain])):
-            move_to(self._bar, 2 + number, f"designing on {spelled(candidate)}")
+            move_to(self._bar, 2 + number, f"designing on {spelled(candidate, self.goal.n)}")
             size, bler, _ = outlook[candidate]
             self._walk(candidate, size, (self.goal.bler or bler) < _GUARDED_BELOW)
         move_to(self._bar, STEPS - 1, "")
-        if (best := self.best().choice).list_size > 1:
+        if (best := self.best().choice).subcode:
             self._walk(best.candidate, best.list_size, not best.guarded)
         self._vary()
         move_to(self._bar, STEPS, "done")
 
 
-def spelled(candidate: Candidate) -> str:
-    """As `pz bler` takes it, which repeats Arıkan's kernel by itself."""
+def spelled(candidate: Candidate, n: int) -> str:
+    """As `pz bler` takes it. A run of Arıkan's kernel is named once, if that builds the same."""
     names = candidate.kernels
-    return ",".join(x for n, x in enumerate(names) if x != ARIKAN or names[n - 1 : n] != (x,))
+    short = [x for i, x in enumerate(names) if x != ARIKAN or names[i - 1 : i] != (x,)]
+    built = layers_for([load_kernel(name) for name in short], n)
+    same = len(built) == len(names) and all(map(np.array_equal, built, map(load_kernel, names)))
+    return ",".join(short if same else names)

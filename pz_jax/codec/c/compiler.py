@@ -2,10 +2,12 @@
 
 import ctypes
 import os
+import re
 import shlex
 import shutil
 import subprocess
 import tempfile
+import threading
 from functools import lru_cache
 from pathlib import Path
 
@@ -39,24 +41,32 @@ def _failure(command: list[str], folder: str | None) -> str | None:
     return [*telling, f"exit status {result.returncode}"][0][:300] if result.returncode else None
 
 
-def compiler() -> tuple[str, ...]:
-    """The command that CC gives, or else the first compiler on the path, once it has run."""
+def _words(text: str) -> list[str]:
+    """A path is one word, spaces and all. A backslash escapes only a space or a quotation mark."""
+    if text and shutil.which(text):
+        return [text]
     try:
-        words = shlex.split(os.environ.get("CC", ""))
+        return shlex.split(re.sub(r"""\\(?![ "'])""", r"\\\\", text))
     except ValueError as error:
         raise CompilerFailed(f"CC is no command ({error}); {_ADVICE}") from None
+
+
+def compiler() -> tuple[str, ...]:
+    """The command that CC gives, or else the first compiler on the path, once it has run."""
+    words = _words(os.environ.get("CC", "").strip())
     names = words[:1] or ["cc", "gcc", "clang"]
     if not (found := next(filter(None, map(shutil.which, names)), None)):
         raise CompilerFailed(f"no C compiler was found as {' or '.join(names)}; {_ADVICE}")
+    # Our flags come last, since the first words may be a launcher's, as in `nice -n 5 gcc`.
     command = os.path.abspath(found), *words[1:]
-    # A launcher such as ccache takes the compiler as its first word.
-    first_flag = next((n for n, word in enumerate(command) if word.startswith("-")), len(command))
-    return (*command[:first_flag], "-O2", *_native_flags(command), *command[first_flag:])
+    optimization = [] if any(word.startswith("-O") for word in words) else ["-O2"]
+    return (*command, *optimization, *_native_flags(command))
 
 
 @lru_cache(maxsize=16)
 def _library(command: tuple[str, ...], header: str) -> ctypes.CDLL:
-    with tempfile.TemporaryDirectory(prefix="pz-") as folder:
+    # Windows does not delete a library that is loaded.
+    with tempfile.TemporaryDirectory(prefix="pz-", ignore_cleanup_errors=True) as folder:
         Path(folder, "code.h").write_text(header, "ascii")
         Path(folder, "code.c").write_text(template_text("simulator.c"), "ascii")
         if failure := _failure([*command, "-shared", "-fPIC", "code.c", "-o", "code.so"], folder):
@@ -79,7 +89,7 @@ class CompiledCodec:
         self.library = _library(
             command, codec_header(code, list_size, adaptive, "code", "simulated")
         )
-        self._workspace = np.zeros(self.library.workspace_size(), np.uint8)
+        self._threads = threading.local()
 
     def encode(self, messages: np.ndarray) -> np.ndarray:
         messages = np.ascontiguousarray(messages, np.uint8).reshape(-1, self.code.k)
@@ -87,10 +97,19 @@ class CompiledCodec:
         self.library.encode(messages.ctypes, codewords.ctypes, ctypes.c_size_t(len(messages)))
         return codewords
 
+    def quantize(self, llrs: np.ndarray) -> np.ndarray:
+        """int8[frames, n] from true LLRs."""
+        llrs = np.ascontiguousarray(llrs, np.float32).reshape(-1, self.code.n)
+        quantized = np.empty(llrs.shape, np.int8)
+        self.library.quantize(llrs.ctypes, quantized.ctypes, ctypes.c_size_t(len(llrs)))
+        return quantized
+
     def decode(self, llrs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The messages, and whether each passed. One thread at a time may call it."""
+        """The messages, and whether each passed."""
+        if not hasattr(self._threads, "workspace"):
+            self._threads.workspace = np.zeros(self.library.workspace_size(), np.uint8)
         llrs = np.ascontiguousarray(llrs, np.int8).reshape(-1, self.code.n)
         messages, passed = np.empty((len(llrs), self.code.k), np.uint8), np.empty(len(llrs), bool)
-        arrays = self._workspace, llrs, messages, passed
+        arrays = self._threads.workspace, llrs, messages, passed
         self.library.decode(*(array.ctypes for array in arrays), ctypes.c_size_t(len(llrs)))
         return messages, passed

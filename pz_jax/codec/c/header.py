@@ -3,18 +3,26 @@
 import numpy as np
 
 from pz_jax.catalog.plans import plan_for
-from pz_jax.codec.c.fixed_point import MEAN_SIZE, FixedPoint, fixed_point
+from pz_jax.codec.c.fixed_point import (
+    LEAST_MEAN_SIZE,
+    LEAST_SCALE,
+    MEAN_SIZE,
+    MOST_SCALE,
+    FixedPoint,
+    fixed_point,
+)
 from pz_jax.codec.c.memory import memory_for, words_for
 from pz_jax.codec.c.parities import parity_lines
 from pz_jax.codec.c.source import Source, braced, filled, template_text
 from pz_jax.codec.c.stages import stage_text
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.codes.layers import Layers, column_masks, inverse, length_of
-from pz_jax.codec.codes.systematic import systematic_form
 from pz_jax.processor.counting import count_operations
 from pz_jax.processor.header import check_name, harmless
 
-MAX_LENGTH = 1 << 17  # the encoder takes 8 bytes of stack for each bit
+MAX_LENGTH = 1 << 17  # the encoder takes a byte of stack for each bit, or more
+_ENCODER_STACK = 32 << 10  # as in frames.h
+_PRECODER_SLICES = 160  # beside those of the message
 MAX_MEGABYTES = 32
 _BYTES_PER_OPERATION = 250  # a plan's operation is up to five statements on vectors
 _BYTES_PER_BIT = 120  # of the tables, for each decoder
@@ -34,18 +42,18 @@ def check_size(layers: Layers, list_size: int, adaptive: bool) -> None:
         )
 
 
-def _transform(source: Source, layers: Layers) -> str:
-    """Calls that multiply the slices x by K₁ ⊗ K₂ ⊗ …, in place."""
+def _transform(source: Source, layers: Layers, ctype: str) -> str:
+    """Calls that multiply the slices x, of the type `ctype`, by K₁ ⊗ K₂ ⊗ …, in place."""
     calls, length = [], (inner := length_of(layers))
     for kernel in layers:
         ell, inner = len(kernel), inner // len(kernel)
         lines = parity_lines(
-            column_masks(kernel).tolist(), "uint64_t", "{} ^ {}", "y[{} * inner]".format
+            column_masks(kernel).tolist(), ctype, "{} ^ {}", "y[{} * inner]".format
         )
         lines += [f"y[{j} * inner] = p{j};" for j in range(ell)]
         loop = f"for (int i = 0; i < {length}; i += {ell} * inner) PZV_FOR(j, inner)"
-        head = "PZV_OUTLINE void {}(uint64_t *x, int inner)"
-        mix = source.function("mix", head, braced(loop, ["uint64_t *y = x + i + j;", *lines]))
+        head = f"PZV_OUTLINE void {{}}({ctype} *x, int inner)"
+        mix = source.function("mix", head, braced(loop, [f"{ctype} *y = x + i + j;", *lines]))
         calls.append(f"{mix}(x, {inner});")
     return " ".join(calls)
 
@@ -59,7 +67,7 @@ def _checks(code: PolarCode) -> list[list[int]]:
 
 
 def _precoder(source: Source, code: PolarCode, inputs: str) -> str:
-    padded = np.pad(systematic_form(code).precoder, ((0, 0), (0, -code.k % 32)))
+    padded = np.pad(code.systematic_form.precoder, ((0, 0), (0, -code.k % 32)))
     groups = np.ascontiguousarray(np.packbits(padded, axis=1, bitorder="little")).view("<u4").T
     matrix = source.table("precoder", "uint32_t", groups)
     return filled(
@@ -70,13 +78,22 @@ def _precoder(source: Source, code: PolarCode, inputs: str) -> str:
 def _description(code: PolarCode, fixed: FixedPoint) -> str:
     sizes = [stage.schedule.list_size for stage in fixed.stages]
     decoder = f"a list of {sizes[-1]}" if sizes[-1] > 1 else "successive cancellation"
-    parts = [
-        f"Layers {' x '.join(str(len(kernel)) for kernel in code.kernels)}",
-        *[f"CRC {code.crc}"] * bool(code.crc),
-        *["systematic"] * code.systematic,
-        f"decoded by {decoder}" + ", which grows only for frames that fail" * (len(sizes) > 1),
-    ]
-    return "; ".join(parts) + "."
+    if len(sizes) > 1:
+        decoder += ", which grows only for frames that fail"
+    parts = [f"Layers {' x '.join(str(len(kernel)) for kernel in code.kernels)}"]
+    if code.crc:
+        parts.append(f"CRC {code.crc} ({code.generator.hexadecimal}, {code.generator.spelled})")
+    if code.systematic:
+        parts.append("systematic")
+    if code.interleaver:
+        parts.append("interleaved")
+    return "; ".join([*parts, f"decoded by {decoder}."])
+
+
+def _encoder_stack(slices: int) -> int:
+    """KiB. Its slices are as wide as the header's default allows."""
+    width = next((size for size in (8, 4, 2) if size * slices <= _ENCODER_STACK), 1)
+    return -(-width * slices // 1024)
 
 
 def codec_header(code: PolarCode, list_size: int, adaptive: bool, name: str, title: str) -> str:
@@ -88,20 +105,22 @@ def codec_header(code: PolarCode, list_size: int, adaptive: bool, name: str, tit
     coset = np.flatnonzero(code.coset) if code.coset is not None else np.zeros(0, int)
     places = {
         "inputs": code.message_positions,
-        "outputs": systematic_form(code).positions if code.systematic else code.message_positions,
+        "outputs": code.systematic_form.positions if code.systematic else code.message_positions,
         "sent": code.sent_positions,
         "shortened": code.shortened,
         "coset": coset,
         "terms": [number for check in checks for number in check],
     }
     tables = {stem: source.table(stem, "uint32_t", values) for stem, values in places.items()}
-    forward = _transform(source, code.kernels)
-    backward = "" if code.systematic else _transform(source, list(map(inverse, code.kernels)))
+    forward = _transform(source, code.kernels, f"{name}_slice")
+    inverses = [] if code.systematic else [inverse(kernel) for kernel in code.kernels]
+    backward = _transform(source, inverses, "uint64_t")
     mixers = source.new_functions()
     mixers += _precoder(source, code, tables["inputs"]) if code.systematic else ""
     numbers = range(len(fixed.stages))
     stages = [stage_text(source, code, fixed, memory, number) for number in numbers]
     arguments = "m, own, waiting + done, left - done, work->slices, good"
+    slices = code.full_length + (code.k + _PRECODER_SLICES if code.systematic else 0)
     clips = 128 * np.bincount(code.sent_positions).max() > fixed.limits[0]
     return filled(
         "codec.h",
@@ -114,8 +133,16 @@ def codec_header(code: PolarCode, list_size: int, adaptive: bool, name: str, tit
         k=code.k,
         full=code.full_length,
         padded=16 * words_for(code.full_length),
-        stack=-(-(code.full_length + code.systematic * (code.k + 160)) // 128),
+        frames=template_text("frames.h"),
+        fingerprint=code.fingerprint,
+        crc_bits=code.crc,
+        verdict="" if code.crc else "This code has no CRC, so every frame passes.",
+        slices=slices,
+        stack=_encoder_stack(slices),
         mean_size=MEAN_SIZE,
+        least_mean_size=LEAST_MEAN_SIZE,
+        least_scale=LEAST_SCALE,
+        most_scale=MOST_SCALE,
         lanes_needed=memory.rows * max(fixed.stages[-1].width, 16) + 32,  # and some to align
         llrs=memory.layers[0].llrs,
         limit=fixed.limits[0],

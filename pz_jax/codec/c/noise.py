@@ -1,36 +1,25 @@
 """What a channel does to the bit 0, as a distribution over the LLRs −127 to 127."""
 
 import numpy as np
-from scipy import special, stats
 
-from pz_jax.codec.c.fixed_point import MEAN_SIZE
-from pz_jax.codec.channels.channel import Channel
+from pz_jax.codec.c.fixed_point import scale_for
+from pz_jax.codec.channels.media import Medium
 
 _CELLS, _ESCAPE = 1 << 14, -128  # as in simulator.c
 _VALUES = np.arange(-127, 128)
 
 
-def probabilities(channel: Channel, rate: float) -> np.ndarray:
-    """float[255], for what `channel.received` gives, scaled to the header's best and rounded."""
-    noise, edges = float(channel.noise(rate)), (_VALUES[:-1] + 0.5) / MEAN_SIZE
-    if channel.kind == "awgn":
-        below = special.ndtr((edges * stats.foldnorm.mean(1 / noise, scale=noise) - 1) / noise)
-    elif channel.kind == "rayleigh":
-        # g² + σgn falls off exponentially on both sides, by these means, whose difference is 1.
-        right = (np.sqrt(1 + 2 * noise**2) + 1) / 2
-        left = noise**2 / 2 / right
-        sizes = np.abs(edges) * (left**2 + right**2) / (left + right)
-        tails = [mean / (left + right) * np.exp(-sizes / mean) for mean in (left, right)]
-        below = np.where(edges < 0, tails[0], 1 - tails[1])
-    else:
-        disturbed = 0 if channel.kind == "bec" else -1
-        below = np.select([edges > 1, edges > disturbed], [1, channel.level])
-    return np.diff(below, prepend=0, append=1)
+def probabilities(medium: Medium, noise: float) -> np.ndarray:
+    """float[255], for the medium's LLRs as NAME_quantize rounds those of a long frame."""
+    unit = medium.llr_unit(noise)
+    steps = unit * scale_for(unit * medium.mean_magnitude(noise))  # for a received 1.0
+    edges = (_VALUES[:-1] + 0.5) / max(steps, 1e-30)
+    return np.diff(medium.share_below(edges, noise), prepend=0, append=1)
 
 
-def noise_table(channel: Channel, rate: float) -> np.ndarray:
+def noise_table(medium: Medium, noise: float) -> np.ndarray:
     """The bytes of a `Noise` of simulator.c."""
-    shares = probabilities(channel, rate) * _CELLS
+    shares = probabilities(medium, noise) * _CELLS
     whole = np.repeat(_VALUES, shares.astype(int))
     cells = np.pad(whole, (0, _CELLS - len(whole)), constant_values=_ESCAPE).astype(np.int8)
     rest = np.cumsum(shares % 1)

@@ -1,100 +1,153 @@
-"""The channels: BPSK over AWGN or Rayleigh fading, erasures, and bit flips."""
+"""A channel is any object with `transmit`. `Channel` is the built-in one."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from pz_jax.base import arguments
-from pz_jax.base.modes import usual_settings
+from pz_jax.base.modes import usual_tracing
+from pz_jax.codec.channels.media import MEDIA, Gaussian, Medium
+from pz_jax.codec.channels.modulation import BPSK, MODULATIONS, Modulation
+from pz_jax.kernel.words import checked_bits
 
-MEASURING, DESIGNING = range(2)
-BY_SNR, BY_PROBABILITY = ("awgn", "rayleigh"), ("bec", "bsc")
-_SURE = 30.0  # the LLR of a bit that cannot be wrong, as far as a design needs one
+
+class AnyChannel(Protocol):
+    def transmit(self, key: Array, bits: Array) -> Array:
+        """The LLRs log P(0)/P(1), float[..., n], of `bits` uint8[..., n]. It must be pure JAX."""
 
 
-@dataclass(frozen=True)
+def medium_of(kind: str) -> Medium:
+    if kind not in MEDIA:
+        raise ValueError(f"unknown channel {kind!r}: choose from {', '.join(MEDIA)}")
+    return MEDIA[kind]
+
+
+@dataclass(frozen=True, repr=False)
 class Channel:
-    """One channel at one level of noise.
+    """One of the built-in channels at one level of noise.
 
     Attributes:
-        kind: "awgn", "rayleigh", "bec" or "bsc". Fading is new for each bit, has mean power 1, and
-            is known to the receiver.
+        kind: "awgn", "rayleigh", "bec" or "bsc". Fading is new for each symbol, has mean power 1,
+            and is known to the receiver.
         level: Eb/N0 in dB for the first two; else the probability of an erasure or a flip.
+        modulation: on the first two, "bpsk", "qpsk", "qam16", "qam64" or "qam256", with Gray
+            labels. Neighbouring bits make a symbol.
+        rate: message bits for each bit sent, by which Eb/N0 sets the noise. If it is None,
+            `simulate` and `design_code` take their code's, and `transmit` takes 1.
     """
 
     kind: str
     level: float
+    modulation: str = "bpsk"
+    rate: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        check_kind(self.kind)
         level = arguments.real("Eb/N0" if self.by_snr else "the probability", self.level)
         object.__setattr__(self, "level", level + 0.0)  # which makes −0.0 into 0.0
         if self.by_snr and not -100 <= level <= 100:
             raise ValueError(f"Eb/N0 must be a number of dB from -100 to 100, not {level}")
-        most = 1 if self.kind == "bec" else 0.5
+        most = self.medium.most_probable
         if not self.by_snr and not 0 <= level <= most:
             raise ValueError(
-                f"the probability on the {self.kind} must be from 0 to {most}, not {level}"
+                f"the probability on the {self.kind} must be from 0 to {most:g}, not {level}"
             )
+        if self.modulation not in MODULATIONS:
+            raise ValueError(
+                f"unknown modulation {self.modulation!r}: choose from {', '.join(MODULATIONS)}"
+            )
+        if self.is_modulated and not self.by_snr:
+            raise ValueError(f"the {self.kind} carries bits, so it takes no modulation")
+        if self.rate is not None:
+            object.__setattr__(self, "rate", arguments.positive("the rate", self.rate))
+
+    @property
+    def medium(self) -> Medium:
+        return medium_of(self.kind)
+
+    @property
+    def constellation(self) -> Modulation:
+        return MODULATIONS[self.modulation]
 
     @property
     def by_snr(self) -> bool:
-        return self.kind in BY_SNR
+        return self.medium.by_snr
+
+    @property
+    def is_modulated(self) -> bool:
+        """Whether several bits share a symbol."""
+        return self.constellation != BPSK
+
+    @property
+    def is_binary_awgn(self) -> bool:
+        """Whether each bit meets Gaussian noise alone, as `normal_approximation` assumes."""
+        return type(self.medium) is Gaussian and len(self.constellation.levels) == 2
+
+    def __repr__(self) -> str:
+        # Stored points are found by this text, so it has the later fields only if they are set.
+        fields = [f"kind={self.kind!r}", f"level={self.level!r}"]
+        if self.is_modulated:
+            fields.append(f"modulation={self.modulation!r}")
+        if self.rate is not None:
+            fields.append(f"rate={self.rate!r}")
+        return f"Channel({', '.join(fields)})"
 
     def __str__(self) -> str:
         return f"{self.level:g} dB" if self.by_snr else f"probability {self.level:g}"
 
+    def _bits_per_symbol(self, rate: float) -> float:
+        """Of the message."""
+        return (self.rate or rate) * self.constellation.bits
+
     def noise(self, rate: float) -> np.float32:
-        """What `received` takes: the noise's standard deviation, or the probability."""
-        return np.float32(
-            (2 * rate * 10 ** (self.level / 10)) ** -0.5 if self.by_snr else self.level
-        )
+        """The noise's standard deviation on each axis at this code `rate`, or the probability."""
+        if not self.by_snr:
+            return np.float32(self.level)
+        return np.float32((2 * self._bits_per_symbol(rate) * 10 ** (self.level / 10)) ** -0.5)
 
     def esn0(self, rate: float) -> float | None:
-        """Es/N0 in dB, where the channel has one."""
-        return round(self.level + 10 * math.log10(rate), 9) + 0.0 if self.by_snr else None
+        """Es/N0 of a symbol in dB at this code `rate`, where the channel has one."""
+        if not self.by_snr:
+            return None
+        return round(self.level + 10 * math.log10(self._bits_per_symbol(rate)), 9) + 0.0
+
+    def as_esn0(self, rate: float) -> "Channel":
+        """The channel whose Es/N0 at this code `rate` is this one's level."""
+        return replace(self, level=self.level - 10 * math.log10(self._bits_per_symbol(rate)))
 
     def llr_unit(self, rate: float) -> np.float32:
-        """The LLR that a received 1.0 stands for. Max-log decoding does not depend on it."""
-        if self.by_snr:
-            return 2 / self.noise(rate) ** 2
-        if self.kind == "bec" or self.level == 0:
-            return np.float32(_SURE)
-        return np.float32(math.log((1 - self.level) / self.level))
+        """The LLR of a bit that arrives as 1.0 under BPSK, at this code `rate`."""
+        noise: Any = self.noise(rate) if self.by_snr else self.level
+        return np.float32(self.medium.llr_unit(noise))
 
-    @usual_settings()
-    def key(self, seed: int, purpose: int) -> np.ndarray:
-        """uint32[2]: a key of its own for each purpose and level, so that no two share noise."""
-        key = jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), purpose)
-        key = jax.random.fold_in(key, np.float32(self.level).view(np.uint32))
-        return np.asarray(jax.random.key_data(key))
+    @usual_tracing()
+    def transmit(self, key: Array, bits: Any) -> Array:
+        """Sends bits through the channel. It is pure, and works under `jax.jit` and `jax.vmap`.
+
+        Args:
+            key: a random key of JAX.
+            bits: 0 and 1, of the shape [..., n].
+
+        Returns:
+            The true LLRs log P(0)/P(1), float32[..., n]. A bit that cannot be wrong gets ±30.
+        """
+        bits, medium = checked_bits("what is sent", bits), self.medium
+        noise = jnp.asarray(self.noise(1))
+        if isinstance(medium, Gaussian) and self.is_modulated:
+            return medium.modulated(self.constellation, key, bits, noise)
+        return self.llr_unit(1) * medium.received(key, 1 - 2 * bits.astype(jnp.float32), noise)
 
 
-def check_kind(kind: str) -> None:
-    if kind not in (*BY_SNR, *BY_PROBABILITY):
-        raise ValueError(f"unknown channel {kind!r}: choose from awgn, rayleigh, bec, bsc")
-
-
-def as_channel(channel: Any) -> Channel:
+def as_channel(channel: Any) -> AnyChannel:
     """A number is Eb/N0 on the AWGN channel."""
-    return channel if isinstance(channel, Channel) else Channel("awgn", channel)
-
-
-def received(kind: str, key: Array, codewords: Array, noise: Array) -> Array:
-    """The LLRs of `codewords` after the channel, in units of `Channel.llr_unit`."""
-    sent = 1 - 2 * codewords.astype(jnp.float32)
-    if kind == "awgn":
-        return sent + noise * jax.random.normal(key, sent.shape, jnp.float32)
-    if kind == "rayleigh":
-        fading_key, noise_key = jax.random.split(key)
-        gain = jnp.sqrt(jax.random.exponential(fading_key, sent.shape, jnp.float32))
-        return gain * (gain * sent + noise * jax.random.normal(noise_key, sent.shape, jnp.float32))
-    # A uniform float has only 23 bits, which would round small probabilities up.
-    draws = jax.random.bits(key, sent.shape, jnp.uint32).astype(jnp.float32)
-    hit = draws < noise * np.float32(2**32)
-    return jnp.where(hit | (noise >= 1), 0 if kind == "bec" else -sent, sent)
+    if callable(getattr(channel, "transmit", None)):
+        return channel
+    if not hasattr(channel, "__float__") and not isinstance(channel, str):
+        raise ValueError(
+            "a channel is Eb/N0 in dB, a Channel, or an object with a method transmit(key, bits), "
+            f"not {type(channel).__name__}"
+        )
+    return Channel("awgn", channel)

@@ -30,7 +30,7 @@ class Draws(NamedTuple):
     def side_by_side(self, draw: Callable[[Array], Any], key: Array, batch: Array) -> Any:
         """Joins the arrays [n, size] that `draw(key)` gives into [n, per_batch × size].
 
-        `key` is the uint32[2] of `Channel.key`, and `batch` the number of the batch.
+        `key` is the uint32[2] of `Link.key`, and `batch` the number of the batch.
         """
 
         def numbered(number: Array) -> Any:

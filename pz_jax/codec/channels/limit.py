@@ -9,13 +9,19 @@ from pz_jax.base import arguments
 from pz_jax.codec.channels.channel import Channel
 
 _NOISE = np.linspace(-12, 12, 2401)  # in standard deviations
+_WINDOW, _CELLS = 16, 1 << 21  # standard deviations on each side, and the cells that span them
+_ROUNDING = 1e-10  # more than the Fourier transform and the tails beyond the window can add
+
+
+def _bits_lost(n: int, k: int, ebn0: float) -> tuple[np.ndarray, np.ndarray]:
+    """1 less the information density of a bit, at each value of the noise, and its probability."""
+    deviation = float(Channel("awgn", ebn0).noise(k / n))
+    llrs = 2 * (1 + deviation * _NOISE) / deviation**2
+    return np.logaddexp(0, -llrs) / np.log(2), special.softmax(-(_NOISE**2) / 2)
 
 
 def _bler(n: int, k: int, ebn0: float) -> float:
-    deviation = float(Channel("awgn", ebn0).noise(k / n))
-    weights = special.softmax(-(_NOISE**2) / 2)
-    llrs = 2 * (1 + deviation * _NOISE) / deviation**2
-    lost = np.logaddexp(0, -llrs) / np.log(2)  # 1 less the information density, in bits
+    lost, weights = _bits_lost(n, k, ebn0)
     mean = weights @ lost
     spread = np.sqrt(n * (weights @ (lost - mean) ** 2))
     return float(special.ndtr((k - n * (1 - mean) - np.log2(n) / 2) / max(spread, 1e-150)))
@@ -33,3 +39,25 @@ def normal_approximation(n: int, k: int, ebn0: Any) -> Any:
     if np.ndim(ebn0) == 0:
         return _bler(n, k, ebn0)
     return np.reshape([_bler(n, k, level) for level in np.ravel(ebn0)], np.shape(ebn0))
+
+
+def least_bler(n: int, k: int, ebn0: float) -> float:
+    """A BLER that no (n, k) code beats on BPSK with Gaussian noise: Verdú and Han's bound.
+
+    With i the information density of a whole frame in bits, the BLER is at least
+    P(i ≤ k − γ) − 2^−γ for every γ. Rounding i upward keeps that true.
+    """
+    lost, weights = _bits_lost(n, k, ebn0)
+    mean = weights @ lost
+    spread = np.sqrt(n * (weights @ (lost - mean) ** 2))
+    # The window holds the sum but for its far tails, and the largest loss of one bit.
+    half_width = _WINDOW * spread + lost.max() + 1
+    step = 2 * half_width / _CELLS
+    shares = np.bincount((lost // step).astype(int), weights, _CELLS)[:_CELLS]
+    # The sum of n losses, by a convolution that wraps round the window.
+    sums = np.fft.irfft(np.fft.rfft(shares) ** n, _CELLS)
+    cells = max(int((n * mean - half_width) // step), 0) + np.arange(_CELLS)
+    at_least = np.cumsum(sums[cells % _CELLS][::-1])[::-1]
+    slack = k - (n - cells * step)  # γ
+    bounds = at_least - np.exp2(-slack.clip(0, None))
+    return max(float(bounds.max()) - _ROUNDING, 0.0)

@@ -1,14 +1,16 @@
 """What became of simulated frames, and the point of a curve that they add up to."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
+from pz_jax.base.records import WithExtras
+
 
 class _Measurement(NamedTuple):
-    ebn0: float  # None on the erasure and binary symmetric channels
+    ebn0: float  # None on a channel that has none
     bler: float
     errors: int
     frames: int
@@ -17,7 +19,7 @@ class _Measurement(NamedTuple):
     seconds: float
 
 
-class BlerPoint(_Measurement):
+class BlerPoint(WithExtras, _Measurement):
     """Unpacks as (ebn0, bler, errors, frames, low, high, seconds). The rest go by name alone."""
 
     ber: float | None = None  # of the message bits
@@ -25,22 +27,15 @@ class BlerPoint(_Measurement):
     probability: float | None = None  # where the channel has one
     mean_operations: float | None = None  # over the frames
     ml_errors: int | None = None  # errors whose codeword is likelier than the one sent
-    esn0: float | None = None  # in dB, for each bit sent
+    esn0: float | None = None  # in dB, for each symbol
     frames_per_second: float | None = None  # of the C decoder alone, on one core
+    fingerprint: str | None = None  # of the code
+    code_file: str | None = None  # within the folder of its sweep
 
     EXTRAS = (
         "ber", "operations", "probability", "mean_operations", "ml_errors", "esn0",
-        "frames_per_second",
+        "frames_per_second", "fingerprint", "code_file",
     )  # fmt: skip
-
-    @classmethod
-    def from_fields(cls, fields: dict[str, Any]) -> "BlerPoint":
-        point = cls(*(fields[name] for name in cls._fields))
-        vars(point).update({name: fields.get(name) for name in cls.EXTRAS})
-        return point
-
-    def all_fields(self) -> dict[str, Any]:
-        return self._asdict() | {name: getattr(self, name) for name in self.EXTRAS}
 
     @property
     def level(self) -> float:
@@ -63,37 +58,38 @@ class Frames(NamedTuple):
 
 
 class Tally(NamedTuple):
-    frames: int
-    errors: int
-    wrong_bits: int
-    likelier: int
-    work: int
+    """The sums over the frames so far. A simulation can go on from them."""
 
+    frames: int = 0
+    errors: int = 0
+    wrong_bits: int = 0
+    likelier: int = 0
+    work: int = 0
+    seconds: float = 0.0
 
-def tally(
-    batches: Iterable[Frames],
-    work_up_to: np.ndarray,
-    frames: int,
-    errors: int | None,
-    on_frames: Callable[[int], None] | None,
-) -> Tally:
-    """Counts exactly `frames`, or until `errors` of them have failed.
+    def plus(
+        self, batch: Frames, work_up_to: np.ndarray, frames: int, errors: int | None
+    ) -> "Tally":
+        """With as much of the `batch` as keeps it within so many `frames` and `errors`.
 
-    `work_up_to[s]` is the work, but for forks, of the first s decoders.
-    """
-    sent = failed = wrong_bits = likelier = work = 0
-    for batch in batches:
-        kept = min(frames - sent, len(batch.stages))
+        `work_up_to[s]` is the work, but for forks, of the first s decoders.
+        """
+        kept = min(frames - self.frames, len(batch.stages))
         failures = np.flatnonzero(batch.wrong_bits[:kept])
-        if errors is not None and failed + len(failures) >= errors:
-            failures = failures[: errors - failed]
+        if errors is not None and self.errors + len(failures) >= errors:
+            failures = failures[: errors - self.errors]
             kept = int(failures[-1]) + 1
-        sent, failed = sent + kept, failed + len(failures)
-        wrong_bits += int(batch.wrong_bits[failures].sum())
-        likelier += int(batch.likelier[failures].sum())
-        work += int((work_up_to[batch.stages] + batch.fork_work)[:kept].sum())
-        if on_frames:
-            on_frames(kept)
-        if failed == errors:
-            break
-    return Tally(sent, failed, wrong_bits, likelier, work)
+        return self._replace(
+            frames=self.frames + kept,
+            errors=self.errors + len(failures),
+            wrong_bits=self.wrong_bits + int(batch.wrong_bits[failures].sum()),
+            likelier=self.likelier + int(batch.likelier[failures].sum()),
+            work=self.work + int((work_up_to[batch.stages] + batch.fork_work)[:kept].sum()),
+        )
+
+
+def without_first(count: int, batches: Iterable[Frames]) -> Iterator[Frames]:
+    """Leaves out `count` frames of the first batch."""
+    for batch in batches:
+        yield Frames(*(figures[count:] for figures in batch))
+        count = 0

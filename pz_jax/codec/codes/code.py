@@ -1,5 +1,7 @@
 """A polar code or subcode: its kernels, its frozen bits, its CRC and the outputs that it omits."""
 
+import hashlib
+import json
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -7,10 +9,16 @@ from typing import Any
 import numpy as np
 
 from pz_jax.base import arguments
+from pz_jax.base.records import ReadOnlyDict
+from pz_jax.codec.codes import matrices
 from pz_jax.codec.codes.crc import checked_crc
+from pz_jax.codec.codes.interleavers import checked_interleaver
 from pz_jax.codec.codes.layers import MAX_LENGTH, determined, length_of, load_kernels, transform
+from pz_jax.codec.codes.matrices import Systematic
+from pz_jax.kernel import host
 
 MOST_SYSTEMATIC = 4096  # message bits: the encoder holds a k × k matrix
+_FINGERPRINT_DIGITS = 16
 
 
 def check_dimension(n: int, k: int, crc: int, systematic: bool = False) -> None:
@@ -37,8 +45,14 @@ def _indices(what: str, given: Any, length: int) -> tuple[int, ...]:
     return indices
 
 
+def _read_only(array: Any) -> np.ndarray:
+    copy = np.array(array)
+    copy.flags.writeable = False
+    return copy
+
+
 class PolarCode:
-    """The code c = u · (K₁ ⊗ K₂ ⊗ …), with no digit reversal. Treat it as immutable.
+    """The code c = u · (K₁ ⊗ K₂ ⊗ …), with no digit reversal. It is immutable.
 
     Args:
         kernels: one per layer, each a name, a file or an array.
@@ -49,12 +63,16 @@ class PolarCode:
         punctured: other indices of c that are not sent.
         crc_polynomial: the CRC's generator, as a number, as "x^4+x+1" or as a name like "CRC24A".
         systematic: whether the message appears among the bits sent. The codewords are the same.
+        interleaver: a permutation of the n bits sent: place j gets the bit `interleaver[j]` of
+            those that would else go out. "bit-reversed" sends c in the order of its indices with
+            their bits reversed, as Arıkan's paper does.
 
     `n` is the length that is sent, and `full_length` that of u and c. The bits sent are those at
     `sent_positions` of c, after adding the `coset` if there is one.
     """
 
     coset: np.ndarray | None = None
+    _built = False
 
     def __init__(
         self,
@@ -67,8 +85,9 @@ class PolarCode:
         punctured: Iterable[int] = (),
         crc_polynomial: int | str | None = None,
         systematic: bool = False,
+        interleaver: Iterable[int] | str | None = None,
     ) -> None:
-        self.kernels = tuple(load_kernels(kernels))
+        self.kernels = tuple(map(_read_only, load_kernels(kernels)))
         full = self.full_length = length_of(self.kernels)
         if full > MAX_LENGTH:
             raise ValueError(f"the length {full} is above the limit of {MAX_LENGTH}")
@@ -78,21 +97,40 @@ class PolarCode:
             sums[i] = _indices(f"the sum for bit {i}", terms, full)
             if max(sums[i], default=-1) >= i:
                 raise ValueError(f"frozen bit {i} must depend on earlier bits")
-        self.constraints: dict[int, tuple[int, ...]] = dict(sorted(sums.items()))
+        self.constraints: dict[int, tuple[int, ...]] = ReadOnlyDict(sorted(sums.items()))
         self.shortened = tuple(sorted(set(_indices("shortened", shortened, full))))
         self.punctured = tuple(sorted(set(_indices("punctured", punctured, full))))
         if both := set(self.shortened) & set(self.punctured):
             raise ValueError(f"output {min(both)} is both shortened and punctured")
-        self.sent_positions = np.setdiff1d(np.arange(full), [*self.shortened, *self.punctured])
-        self.n, self.systematic = len(self.sent_positions), bool(systematic)
+        sent = np.setdiff1d(np.arange(full), [*self.shortened, *self.punctured])
+        self.interleaver = checked_interleaver(interleaver, sent, full)
+        if self.interleaver is not None:
+            sent = sent[list(self.interleaver)]
+        self.sent_positions, self.n = _read_only(sent), len(sent)
+        self.systematic = bool(systematic)
         self.generator = checked_crc(crc, crc_polynomial)
         self.crc = self.generator.bits
         self.k = full - len(sums) - self.crc
         check_dimension(self.n, self.k, self.crc, self.systematic)
-        unfrozen = np.setdiff1d(np.arange(full), list(sums))
+        unfrozen = _read_only(np.setdiff1d(np.arange(full), list(sums)))
         self.message_positions, self.crc_positions = unfrozen[: self.k], unfrozen[self.k :]
         if self.shortened:
             self._check_shortening()
+        self._built = True
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if self._built:
+            raise AttributeError(f"a code is immutable: to change its {name}, make another")
+        super().__setattr__(name, value)
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError(f"a code is immutable, and keeps its {name}")
+
+    def _rearrange(self, **arrays: np.ndarray) -> None:
+        """For a subclass, while it is built: replaces the positions or the coset."""
+        vars(self).update({name: _read_only(array) for name, array in arrays.items()})
+        vars(self).update(n=len(self.sent_positions))
+        vars(self).pop("sums", None)  # the check of shortening has cached them for the old places
 
     def __repr__(self) -> str:
         return f"PolarCode(({self.n},{self.k}), layers {[len(kernel) for kernel in self.kernels]})"
@@ -119,10 +157,14 @@ class PolarCode:
         """bool[full_length]: the bits of u that the shortened outputs and the earlier bits fix."""
         known = np.zeros(self.full_length, bool)
         known[list(self.shortened)] = True
-        return determined(self.kernels, known) if self.shortened else known
+        return _read_only(determined(self.kernels, known) if self.shortened else known)
+
+    def _crc_remainders(self) -> np.ndarray:
+        """int64[k]: what each bit of the message adds to the CRC."""
+        return self.generator.remainders(self.k if self.crc else 1)
 
     def _crc_sums(self) -> dict[int, np.ndarray]:
-        by_message = self.generator.remainders(self.k if self.crc else 1)
+        by_message = self._crc_remainders()
         positions = self.crc_positions[::-1].tolist()
         return {i: np.flatnonzero(by_message >> bit & 1) for bit, i in enumerate(positions)}
 
@@ -138,7 +180,7 @@ class PolarCode:
                 members, times = np.unique(every, return_counts=True)
                 if (times % 2).any():
                     sums[i] = members[times % 2 == 1]
-        return dict(sorted(sums.items()))
+        return ReadOnlyDict((i, _read_only(sums[i])) for i in sorted(sums))
 
     def parities(self) -> tuple[np.ndarray, np.ndarray]:
         """`sums` as positions [p] and a matrix bool[p, k]."""
@@ -146,3 +188,60 @@ class PolarCode:
         for row, members in zip(matrix, self.sums.values(), strict=True):
             row[members] = True
         return np.array(list(self.sums), int), matrix
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """16 hexadecimal digits that tell this code from any that sends or checks other bits.
+
+        They are the same in every release, and however the frozen bits were written down.
+        """
+        content = {
+            "kernels": [host.to_strings(kernel) for kernel in self.kernels],
+            "message": self.message_positions.tolist(),
+            "crc": [*self.generator, *self.crc_positions.tolist()],
+            "sums": [[i, *members.tolist()] for i, members in self.sums.items()],
+            "sent": self.sent_positions.tolist(),
+            "shortened": self.shortened,
+            "coset": [] if self.coset is None else np.flatnonzero(self.coset).tolist(),
+            "systematic": self.systematic,
+        }
+        return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:_FINGERPRINT_DIGITS]
+
+    def _outputs(self) -> np.ndarray:
+        """object[full length]: each bit of c, as a mask of the information bits of u in its sum."""
+        inputs = np.zeros(self.full_length, object)
+        inputs[self.message_positions] = host.units(self.k)
+        for position, members in self.sums.items():
+            inputs[position] = sum(1 << m for m in members.tolist())
+        return transform(self.kernels, inputs)
+
+    @cached_property
+    def systematic_form(self) -> Systematic:
+        """Where the message appears among the bits sent, and the matrix that puts it there."""
+        sent = np.unique(self.sent_positions)  # an interleaver moves the message with the rest
+        form = matrices.systematic_form(self._outputs(), sent, self.message_positions)
+        return Systematic(*map(_read_only, form))
+
+    def generator_matrix(self) -> np.ndarray:
+        """G, uint8[k, n]: the message m is sent as m · G modulo 2.
+
+        5G's downlink also adds a constant word, which is what it sends for the message 0.
+        Raises ValueError above 2^30 entries.
+        """
+        matrices.check_entries(self.k, self.n)
+        outputs = self._outputs()
+        columns = outputs[self.sent_positions].tolist()
+        if self.systematic:
+            carriers = outputs[self.systematic_form.positions].tolist()
+            columns = host.coordinates(columns, carriers)
+        return np.ascontiguousarray(matrices.unpacked(columns, self.k).T)
+
+    def parity_check_matrix(self) -> np.ndarray:
+        """H, uint8[n − k, n], of full rank: H · c is 0 modulo 2 for just the words c = m · G.
+
+        It has more rows only if puncturing has made two messages look alike. It is dense, and not
+        meant for belief propagation. Raises ValueError above 2^30 entries.
+        """
+        matrices.check_entries(self.n - self.k, self.n)
+        columns = self._outputs()[self.sent_positions].tolist()
+        return matrices.unpacked(matrices.dependencies(columns), self.n)

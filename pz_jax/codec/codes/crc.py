@@ -1,6 +1,7 @@
 """Cyclic redundancy checks: their generators as people write them, and the sums that they are."""
 
 import re
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,17 @@ class Crc(NamedTuple):
     @property
     def is_usual(self) -> bool:
         return self.polynomial == _USUAL.get(self.bits, 0)
+
+    @property
+    def hexadecimal(self) -> str:
+        """The generator with its leading term."""
+        return hex(self.polynomial | 1 << self.bits)
+
+    @property
+    def spelled(self) -> str:
+        """Such as x^16+x^12+x^5+1."""
+        powers = [self.bits, *(i for i in reversed(range(self.bits)) if self.polynomial >> i & 1)]
+        return "+".join({0: "1", 1: "x"}.get(power, f"x^{power}") for power in powers)
 
     def remainders(self, k: int) -> np.ndarray:
         """int64[k]: what each of k message bits leaves. Bit m stands for x^(bits + k − 1 − m)."""
@@ -81,6 +93,13 @@ def checked_crc(crc: Any, polynomial: Any = None) -> Crc:
     if not value & 1:
         raise ValueError(
             f"the polynomial {value:#x} has no term 1; if it is in reversed or in Koopman's "
-            "notation, write it with x^0 as its last bit"
+            "notation, write it with x^0 as its last bit. Hexadecimal digits need 0x in front"
         )
-    return Crc(bits, value & (1 << bits) - 1)
+    found = Crc(bits, value & (1 << bits) - 1)
+    if isinstance(polynomial, str) and polynomial.strip().isdecimal():
+        warnings.warn(
+            f"the CRC polynomial {value} is read as a decimal number, which gives {found.spelled}; "
+            f"write 0x{value} if it is hexadecimal",
+            stacklevel=3,
+        )
+    return found

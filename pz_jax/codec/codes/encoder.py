@@ -13,7 +13,6 @@ from jax import Array, lax
 from pz_jax.base.modes import usual_tracing
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.codes.layers import column_masks, inverse
-from pz_jax.codec.codes.systematic import systematic_form
 from pz_jax.kernel.batching import over_batch
 from pz_jax.kernel.words import checked_bits
 from pz_jax.kernel.xla import stored
@@ -83,7 +82,7 @@ def codewords_of(code: PolarCode, messages: Array) -> Array:
 def messages_of(code: PolarCode, codewords: Array) -> Array:
     """uint8[full length, B] -> uint8[k, B]."""
     if code.systematic:
-        return codewords[systematic_form(code).positions.astype(np.int32)]
+        return codewords[code.systematic_form.positions.astype(np.int32)]
     inputs = _transform([inverse(kernel) for kernel in code.kernels], codewords)
     return inputs[code.message_positions.astype(np.int32)]
 
@@ -102,7 +101,7 @@ def _compiled(code: PolarCode) -> Any:
     def batched(messages: Array) -> Array:
         open_bits = messages.T.astype(jnp.uint8)
         if code.systematic:
-            open_bits = _parities(systematic_form(code).precoder, open_bits)
+            open_bits = _parities(code.systematic_form.precoder, open_bits)
         return sent_bits(code, codewords_of(code, open_bits)).T
 
     return jax.jit(lambda messages: over_batch(batched, messages.ndim - 1, messages))

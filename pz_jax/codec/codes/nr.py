@@ -14,7 +14,8 @@ from pz_jax.codec.codes.crc import NAMED, Crc
 from pz_jax.codec.codes.layers import transform
 from pz_jax.codec.construction.frozen_sets import nr_order
 
-LINKS = ("uplink", "downlink")
+LINKS = ("uplink", "downlink", "broadcast")
+_SHORTEST = 12  # bits of a message; the downlink pads a shorter one with zeros (7.3.1)
 _MOST_SENT = 8192
 # fmt: off
 _SUB_BLOCKS = (  # Table 5.4.1.1-1
@@ -34,18 +35,8 @@ _INPUT_ORDER = (  # Table 5.3.1.1-1
 # fmt: on
 
 
-class NrCode(PolarCode):
-    """A code whose bits are interleaved, before and after the transform."""
-
-    link: str
-    rnti: int
-
-    def __repr__(self) -> str:
-        return f"nr_code({self.n}, {self.k}, {self.link!r})"
-
-
 def _crc_for(k: int, link: str) -> Crc:
-    return NAMED["CRC24C" if link == "downlink" else "CRC6" if k < 20 else "CRC11"]
+    return NAMED["CRC24C" if link != "uplink" else "CRC6" if k < 20 else "CRC11"]
 
 
 def _parity_bits(k: int, link: str) -> int:
@@ -54,9 +45,11 @@ def _parity_bits(k: int, link: str) -> int:
 
 def broken_rule(n: int, k: int, link: str = "uplink") -> str | None:
     """Why there is no such code in one block, if there is none."""
-    most, added = 1706 if link == "uplink" else 140, _crc_for(k, link).bits + _parity_bits(k, link)
-    if not 12 <= k <= most:
-        return f"5G's {link} has polar codes for messages of 12 to {most} bits, not {k}"
+    least = 1 if link == "downlink" else _SHORTEST
+    most = 1706 if link == "uplink" else 140
+    added = max(_SHORTEST - k, 0) + _crc_for(k, link).bits + _parity_bits(k, link)
+    if not least <= k <= most:
+        return f"5G's {link} has polar codes for messages of {least} to {most} bits, not {k}"
     if link == "uplink" and (k >= 1013 or (k >= 360 and n >= 1088)):
         return (
             f"5G splits {k} bits sent in {n} into two segments, as it does from k = 1013, and from "
@@ -107,49 +100,69 @@ def _parity_checks(used: list[int], n: int, unfrozen: int) -> dict[int, list[int
     return {i: [j for j in others if j < i and (i - j) % 5 == 0] for i in positions}
 
 
-def _add_downlink_steps(code: NrCode, crc: Crc) -> None:
-    """The interleaver of 5.3.1.1, and from 7.3.2 the CRC's 24 leading ones and its mask."""
-    unfrozen = code.k + crc.bits
-    order = np.array(_INPUT_ORDER) - (len(_INPUT_ORDER) - unfrozen)
-    places = np.concatenate([code.message_positions, code.crc_positions])
-    places = places[np.argsort(order[order >= 0])]
-    code.message_positions, code.crc_positions = places[: code.k], places[code.k :]
-    vars(code).pop("sums", None)  # the check of shortening has cached them for the old places
-    constant = np.bitwise_xor.reduce(crc.remainders(unfrozen)[: crc.bits]) ^ code.rnti
-    inputs = np.zeros(code.full_length, np.uint8)
-    inputs[code.crc_positions[::-1]] = constant >> np.arange(crc.bits) & 1
-    code.coset = transform(code.kernels, inputs)
+def _interleaved_places(used: list[int]) -> np.ndarray:
+    """5.3.1.1: which of the `used` bits of u each bit of the message and then of the CRC takes."""
+    order = np.array(_INPUT_ORDER) - (len(_INPUT_ORDER) - len(used))
+    return np.sort(used)[np.argsort(order[order >= 0])]
+
+
+class NrCode(PolarCode):
+    """A code whose bits are interleaved, before or after the transform. See `nr_code`."""
+
+    def __init__(self, n: int, k: int, link: str, rnti: int) -> None:
+        self.link, self.rnti, self._padded = link, rnti, max(k, _SHORTEST)
+        crc, parity_bits = _crc_for(k, link), _parity_bits(k, link)
+        unfrozen = self._padded + crc.bits
+        full = _mother_length(n, unfrozen, link)
+        sent, omitted, unusable = _rate_matching(full, n, unfrozen)
+        usable = [i for i in nr_order().tolist() if i < full and i not in unusable]
+        used = usable[-(unfrozen + parity_bits) :]
+        layers = ["arikan"] * (full.bit_length() - 1)
+        frozen = set(range(full)) - set(used)
+        if link == "uplink":
+            checks = _parity_checks(used, n, unfrozen) if parity_bits else None
+            super().__init__(layers, frozen, checks, crc.bits, **omitted)
+            self._rearrange(sent_positions=sent[_triangular_order(n)])
+            return
+        message, padding, check = np.split(_interleaved_places(used), [k, self._padded])
+        super().__init__(layers, frozen | set(padding.tolist()), None, crc.bits, **omitted)
+        self._rearrange(sent_positions=sent, message_positions=message, crc_positions=check)
+        if link == "downlink":
+            self._rearrange(coset=self._masked_word())
+
+    def __repr__(self) -> str:
+        return f"nr_code({self.n}, {self.k}, {self.link!r})"
+
+    def _crc_remainders(self) -> np.ndarray:
+        return self.generator.remainders(self._padded)[: self.k]
+
+    def _masked_word(self) -> np.ndarray:
+        """7.3.2: the codeword of the message 0. Its CRC has 24 leading ones, and a mask."""
+        leading_ones = self.generator.remainders(self._padded + self.crc)[: self.crc]
+        constant = np.bitwise_xor.reduce(leading_ones) ^ self.rnti
+        inputs = np.zeros(self.full_length, np.uint8)
+        inputs[self.crc_positions[::-1]] = constant >> np.arange(self.crc) & 1
+        return transform(self.kernels, inputs)
 
 
 def nr_code(n: int, k: int, link: str = "uplink", *, rnti: int = 0) -> PolarCode:
     """The polar code of TS 38.212 that sends n bits for k, before its CRC.
 
-    The uplink's is that of control information on PUCCH and PUSCH, for a message in one segment.
-    The downlink's is that of PDCCH, whose CRC is masked by `rnti`.
+    Args:
+        n, k: the bits sent, and those of the message.
+        link: "uplink" for control information on PUCCH and PUSCH, in one segment; "downlink" for
+            PDCCH, which pads a message to 12 bits; or "broadcast" for PBCH, which has n = 864 and
+            k = 32, after the scrambling of its payload.
+        rnti: the 16 bits that mask the downlink's CRC.
+
+    Raises:
+        ValueError: with the rule of the standard that these sizes break.
     """
     n, k, rnti = arguments.whole("n", n), arguments.whole("k", k), arguments.whole("rnti", rnti, 0)
     if link not in LINKS:
-        raise ValueError(f"unknown link {link!r}: choose 'uplink' or 'downlink'")
+        raise ValueError(f"unknown link {link!r}: choose 'uplink', 'downlink' or 'broadcast'")
     if rnti >= (1 << 16 if link == "downlink" else 1):
         raise ValueError(f"an RNTI has 16 bits and belongs to the downlink, so {rnti} is none")
     if rule := broken_rule(n, k, link):
         raise ValueError(rule)
-    crc = _crc_for(k, link)
-    unfrozen, parity_bits = k + crc.bits, _parity_bits(k, link)
-    full = _mother_length(n, unfrozen, link)
-    sent, omitted, unusable = _rate_matching(full, n, unfrozen)
-    usable = [i for i in nr_order().tolist() if i < full and i not in unusable]
-    used = usable[-(unfrozen + parity_bits) :]
-    code = NrCode(
-        ["arikan"] * (full.bit_length() - 1),
-        set(range(full)) - set(used),
-        _parity_checks(used, n, unfrozen) if parity_bits else None,
-        crc.bits,
-        **omitted,
-    )
-    code.link, code.rnti, code.n, code.sent_positions = link, rnti, n, sent
-    if link == "uplink":
-        code.sent_positions = sent[_triangular_order(n)]
-    else:
-        _add_downlink_steps(code, crc)
-    return code
+    return NrCode(n, k, link, rnti)

@@ -23,7 +23,7 @@ class Candidate(NamedTuple):
     kernels: tuple[str, ...]  # one for each layer
     rate_matching: str | None
 
-    def design(self, n: int, k: int, crc: int = 0, subcode: bool = False) -> CodeDesign:
+    def design(self, n: int, k: int, crc: int | str = 0, subcode: bool = False) -> CodeDesign:
         return CodeDesign(self.kernels, n, k, crc, self.rate_matching, subcode=subcode)
 
 

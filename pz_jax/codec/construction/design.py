@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,9 +10,11 @@ import numpy as np
 
 from pz_jax.base import arguments
 from pz_jax.base.modes import usual_settings
-from pz_jax.codec.channels.channel import Channel, as_channel
+from pz_jax.codec.channels.channel import AnyChannel, as_channel
+from pz_jax.codec.channels.links import built_in, link_of
 from pz_jax.codec.codes.code import PolarCode, check_dimension
 from pz_jax.codec.codes.crc import Crc, checked_crc
+from pz_jax.codec.codes.interleavers import BIT_REVERSED, checked_interleaver, random_interleaver
 from pz_jax.codec.codes.layers import layers_for, length_of, load_kernels
 from pz_jax.codec.codes.matching import METHODS, Matching, default_method, match_rate
 from pz_jax.codec.construction import reliability
@@ -40,6 +42,8 @@ class CodeDesign:
         crc_polynomial, systematic: as for `PolarCode`.
         frozen_format: what `frozen` holds, in words such as "open,from-1". By default it is read
             by what makes a good code.
+        interleaver: as for `PolarCode`, or "random" or "none". By default it is "random" where
+            several bits share a symbol, and else "none".
     """
 
     kernels: Any
@@ -49,11 +53,13 @@ class CodeDesign:
     rate_matching: str | None = None
     frozen: Any = None
     subcode: bool = False
-    design_at: Channel | float | None = None
+    design_at: AnyChannel | float | None = None
     name: str = "code"
     crc_polynomial: int | str | None = None
     systematic: bool = False
     frozen_format: Any = None
+    interleaver: Any = None
+    permutation: tuple[int, ...] | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         checked = {
@@ -70,6 +76,10 @@ class CodeDesign:
             raise ValueError(
                 f"unknown rate matching {self.rate_matching!r}: choose shorten or puncture"
             )
+        if not isinstance(self.interleaver, str | None):
+            object.__setattr__(self, "interleaver", tuple(arguments.listed(self.interleaver)))
+        if self.interleaver is not None:
+            object.__setattr__(self, "permutation", self._permutation())
         if not all(host.polarizes(host.to_rows(kernel)) for kernel in self.layers):
             warnings.warn(
                 "a kernel of this code does not polarize; it may be transposed, as rows multiply "
@@ -110,6 +120,26 @@ class CodeDesign:
     def matching(self) -> Matching:
         return match_rate(self.layers, self.n, self.method or "shorten")
 
+    def _outputs_kept(self) -> np.ndarray:
+        omitted = [*self.matching.shortened, *self.matching.punctured]
+        return np.setdiff1d(np.arange(length_of(self.layers)), omitted)
+
+    def _permutation(self) -> tuple[int, ...] | None:
+        given = self.interleaver
+        if isinstance(given, str):
+            named = {"none": None, "random": random_interleaver(self.n), BIT_REVERSED: given}
+            if given not in named:
+                raise ValueError(f"unknown interleaver {given!r}: choose {', '.join(named)}")
+            given = named[given]
+        return checked_interleaver(given, self._outputs_kept(), length_of(self.layers))
+
+    def for_channel(self, channel: AnyChannel) -> "CodeDesign":
+        """With the interleaver that the channel's modulation needs, unless one was chosen."""
+        own = built_in(self.channel_for(channel))
+        if self.interleaver is None and own and own.is_modulated:
+            return replace(self, interleaver="random")
+        return self
+
     @cached_property
     def ranking(self) -> Ranking | None:
         said = checked_format(self.frozen_format)
@@ -120,10 +150,10 @@ class CodeDesign:
         unusable = np.array(list(self.matching.constraints), int)
         return read_ranking(self.frozen, Wanted(self.layers, self.k, self.crc, unusable), said)
 
-    def channel_for(self, channel: Channel | float) -> Channel:
+    def channel_for(self, channel: AnyChannel | float) -> AnyChannel:
         return as_channel(self.design_at or channel)
 
-    def simulates(self, channel: Channel) -> bool:
+    def simulates(self, channel: AnyChannel) -> bool:
         """Whether the design for this channel takes frames."""
         return not self.ranking and not reliability.is_exact(
             self.layers, self.channel_for(channel), self.n
@@ -131,13 +161,17 @@ class CodeDesign:
 
     @usual_settings()
     def risks(
-        self, channel: Channel, frames: int, seed: int, on_frames: Callable[[int], None] | None
+        self, channel: AnyChannel, frames: int, seed: int, on_frames: Callable[[int], None] | None
     ) -> np.ndarray:
         """float[full length]: about the log of each bit's error rate."""
         channel = self.channel_for(channel)
-        if not self.simulates(channel):
-            return reliability.erasure_risks(self.layers, channel.level)
-        setting = self.layers, self.matching, channel, self.k / self.n
+        link = link_of(channel, self.k / self.n)
+        if link.built_in and not self.simulates(channel):
+            return reliability.erasure_risks(self.layers, link.built_in.level)
+        sent = self._outputs_kept()
+        if self.permutation:
+            sent = sent[list(self.permutation)]
+        setting = self.layers, self.matching, sent, link
         return reliability.simulated_risks(*setting, frames, seed, on_frames)
 
     def usable(self, bits: np.ndarray) -> np.ndarray:
@@ -145,7 +179,7 @@ class CodeDesign:
         return bits[~np.isin(bits, list(self.matching.constraints))]
 
     def ranked_bits(
-        self, channel: Channel, frames: int, seed: int, on_frames: Callable[[int], None] | None
+        self, channel: AnyChannel, frames: int, seed: int, on_frames: Callable[[int], None] | None
     ) -> np.ndarray:
         """The usable bits of u, the most reliable first."""
         if self.ranking:
@@ -171,6 +205,7 @@ class CodeDesign:
             punctured=punctured,
             crc_polynomial=self.crc_polynomial,
             systematic=self.systematic,
+            interleaver=self.permutation,
         )
 
 
@@ -178,7 +213,7 @@ def design_code(
     kernels: Sequence[Any],
     n: int,
     k: int,
-    ebn0: Channel | float,
+    ebn0: AnyChannel | float,
     *,
     frames: int = 100_000,
     crc: int | str = 0,
@@ -191,15 +226,27 @@ def design_code(
     crc_polynomial: int | str | None = None,
     systematic: bool = False,
     frozen_format: Any = None,
+    interleaver: Any = None,
 ) -> PolarCode:
-    """The (n, k) code that freezes the least reliable bits at `ebn0` dB, or on a `Channel`.
+    """The (n, k) code that freezes the least reliable bits at `ebn0` dB, or on a channel.
 
+    A channel is a `Channel`, or any object with a pure `transmit(key, bits) -> llrs`.
     `CodeDesign` explains the options. At least `frames` frames are used, and their noise is
     independent of that of `simulate`. `list_size` matters only to a subcode.
     """
     channel, size = as_channel(ebn0), checked_list_size(list_size)
     frames, seed = arguments.whole("frames", frames, 1), arguments.checked_seed(seed)
-    others: dict[str, Any] = {"crc_polynomial": crc_polynomial, "systematic": systematic}
-    others["frozen_format"] = frozen_format
-    design = CodeDesign(kernels, n, k, crc, rate_matching, frozen, subcode, **others)
+    design = CodeDesign(
+        kernels,
+        n,
+        k,
+        crc,
+        rate_matching,
+        frozen,
+        subcode,
+        crc_polynomial=crc_polynomial,
+        systematic=systematic,
+        frozen_format=frozen_format,
+        interleaver=interleaver,
+    ).for_channel(channel)
     return design.code_from(design.ranked_bits(channel, frames, seed, on_frames), size, seed)

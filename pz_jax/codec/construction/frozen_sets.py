@@ -30,6 +30,7 @@ from pz_jax.codec.construction.readings import (
 
 _AFF3CT = re.compile(r"\A\s*(\d{1,9})[ \t]*\n\s*[A-Za-z]\w*[ \t]*\n\s*[-+.*\w]+[ \t]*\n")
 _PLAIN = {*SETS, *ORDERS, *BASES}
+_LITERAL = {"frozen", "from-0"}
 _GOOD = 0.08  # the most misfit of a good code; one bit out of place is allowed on top
 _CLEAR = 2  # a winner has less than half the misfit of any other
 _SAY = "say which with --frozen-format, or frozen_format= in Python"
@@ -65,6 +66,11 @@ class _Scored(NamedTuple):
     @property
     def is_plain(self) -> bool:
         return set(self.reading.words) <= _PLAIN
+
+    @property
+    def is_literal(self) -> bool:
+        """A set is literal if it lists the frozen bits from 0. An order has only its good way."""
+        return self.is_plain and (not self.reading.is_set or set(self.reading.words) <= _LITERAL)
 
 
 def _scored(listings: list[Listing], wanted: Wanted, said: tuple[str, ...]) -> list[_Scored]:
@@ -132,7 +138,7 @@ def _winner(fitting: list[_Scored], good: float) -> _Scored:
         raise ValueError(f"it holds {1 + len(rivals)} lists that give different codes; give one")
     close = [own for own in others if own.misfit <= _CLEAR * best.misfit]
     same = [own for own in choices if own.opens == best.opens]
-    best = next((own for own in same if own.is_plain), best)
+    best = max([best, *same], key=lambda own: (own.is_literal, own.is_plain))
     if close and (not best.is_plain or close[0].is_plain):
         raise ValueError(f"it could be read as {_named([best, *close])}; {_SAY}")
     return best
@@ -154,7 +160,12 @@ def _chosen(
     _check_size(fitting, others, wanted, good)
     if fitting[0].misfit <= good:
         best = _winner(fitting, good)
-        return best.reading, None if best.is_plain or said else f"it is read as {best.reading}"
+        if best.reading.words[0] == "error-rates" and best.reading.merit.min() < -1:
+            raise ValueError(
+                "its values pass 1 and fall toward the reliable bits, so it could be read as "
+                f"{best.reading} or as reliabilities,{LAST_FIRST}; {_SAY}"
+            )
+        return best.reading, None if best.is_literal or said else f"it is read as {best.reading}"
     plain = _distinct([own for own in fitting if own.is_plain or said])
     plain = [own for own in plain if 0 not in own.opens or not own.reading.is_set] or plain
     # Of the plain readings, one may at least agree with the kernels where the others oppose them.

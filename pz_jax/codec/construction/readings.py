@@ -66,7 +66,8 @@ def _as_indices(values: np.ndarray, length: int) -> list[Reading]:
     if times.max(initial=0) > 1:
         raise ValueError(
             f"it is no mask of {length} bits, and as an order or indices it has "
-            f"{unique[times.argmax()]:.0f} more than once"
+            f"{unique[times.argmax()]:.0f} more than once. If it has a count for each bit, give "
+            "the frozen format error-rates or reliabilities"
         )
     if not (fitting := [n for n in (0, 1) if ((n <= values) & (values < length + n)).all()]):
         raise ValueError(
@@ -99,7 +100,7 @@ def _in_natural_order(values: np.ndarray, layers: Layers, kind: str | None) -> l
         return found
     # Whole numbers that look like a damaged order are refused as one.
     if count == length and (not is_whole or np.abs(values).max() > 2 * length):
-        return by_value if values.max() <= 1 else by_value[:1]
+        return by_value
     if not is_whole:
         raise ValueError(
             f"it has {count} reliabilities, but the full length of the code is {length}"

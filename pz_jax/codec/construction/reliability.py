@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import jax
@@ -12,9 +12,9 @@ from jax import Array
 from scipy import special
 
 from pz_jax.catalog.plans import plan_for
-from pz_jax.codec.channels import channel as channels
-from pz_jax.codec.channels.channel import Channel
+from pz_jax.codec.channels.channel import AnyChannel
 from pz_jax.codec.channels.draws import Draws
+from pz_jax.codec.channels.links import DESIGNING, BitByBit, Link, Sender, built_in
 from pz_jax.codec.codes.layers import Layers, length_of
 from pz_jax.codec.codes.matching import Matching
 from pz_jax.codec.decoding.decoder import batch_size
@@ -28,9 +28,10 @@ from pz_jax.runtime import devices
 _CLIP = 1e12  # keeps the square of a shortened bit's LLR finite
 
 
-def is_exact(layers: Layers, channel: Channel, n: int) -> bool:
+def is_exact(layers: Layers, channel: AnyChannel, n: int) -> bool:
     """Whether `erasure_risks` serves. It needs all outputs to see the same channel."""
-    if channel.kind != "bec" or n != length_of(layers):
+    own = built_in(channel)
+    if not (own and own.medium.is_erasure and n == length_of(layers)):
         return False
     return all(exact_behaviour(host.to_rows(kernel)) is not None for kernel in layers)
 
@@ -56,18 +57,30 @@ def erasure_risks(layers: Layers, probability: float) -> np.ndarray:
     return odds
 
 
+def _llrs_of_zeros(
+    send: Sender, shape: tuple[int, int], noise: Array, sent: Array, key: Array
+) -> Array:
+    """LLRs [full length, B], as if all bits were 0. The outputs `sent` [n] go out in that order."""
+    if isinstance(send, BitByBit):
+        return send(key, jnp.zeros(shape), noise)
+    # A 1 may fare otherwise than a 0. Decoding is linear, so send any bits, and turn them back.
+    bit_key, noise_key = jax.random.split(key)
+    bits = jax.random.bits(bit_key, (len(sent), shape[1]), jnp.uint8) & 1
+    llrs = send(noise_key, bits, noise)
+    return jnp.zeros(shape, jnp.float32).at[sent].set(jnp.where(bits, -llrs, llrs))
+
+
 @lru_cache(maxsize=8)
-def _statistics(layers: tuple[host.Rows, ...], kind: str, draws: Draws) -> Any:
+def _statistics(layers: tuple[host.Rows, ...], send: Sender, draws: Draws) -> Any:
     """A compiled batch that gives [draws, 4, n]: errors, expected errors, LLRs and squares."""
     frames, wide = draws.per_batch * draws.size, draws.wide
     programs = [lower(plan_for(host.to_matrix(rows)), genie=True, wide=wide) for rows in layers]
 
-    def batch(number: Array, key: Array, noise: Array, unit: Array, given: Array) -> Array:
-        """`given` [n] has the LLRs of the outputs that are not sent, and NaN for the others."""
-
-        def received(key: Array) -> Array:
-            return channels.received(kind, key, jnp.zeros((len(given), draws.size)), noise)
-
+    def batch(
+        number: Array, key: Array, noise: Array, unit: Array, given: Array, sent: Array
+    ) -> Array:
+        """`given` has the LLRs of the outputs that are not `sent`, and NaN for the others."""
+        received = partial(_llrs_of_zeros, send, (len(given), draws.size), noise, sent)
         llrs = draws.side_by_side(received, key, number)
         llrs = jnp.where(jnp.isnan(given)[:, None], llrs, given[:, None])
         for rows, program in zip(layers, programs, strict=True):
@@ -88,23 +101,27 @@ def _statistics(layers: tuple[host.Rows, ...], kind: str, draws: Draws) -> Any:
 def simulated_risks(
     layers: Layers,
     matching: Matching,
-    channel: Channel,
-    rate: float,
+    sent: np.ndarray,
+    link: Link,
     frames: int,
     seed: int,
     on_frames: Callable[[int], None] | None,
 ) -> np.ndarray:
-    """float[n]: about the log of each bit's error rate, from at least `frames` frames."""
+    """float[n]: about the log of each bit's error rate, from at least `frames` frames.
+
+    `sent` has the outputs in the order in which they go out.
+    """
     given = np.full(length_of(layers), np.nan, np.float32)
     given[list(matching.shortened)], given[list(matching.punctured)] = LLR_LIMIT, 0
     wide = devices.accelerated()
     draws = Draws.filling(batch_size(layers, 1, wide), layers, 1, wide)
     size = draws.size
     count, totals = -(-max(frames, 2) // size), np.zeros((4, len(given)))
-    batch = _statistics(tuple(map(host.to_rows, layers)), channel.kind, draws)
-    inputs = channel.key(seed, channels.DESIGNING), channel.noise(rate), channel.llr_unit(rate)
-    batches = devices.batches(batch, -(-count // draws.per_batch), *inputs, given)
+    batch = _statistics(tuple(map(host.to_rows, layers)), link.send, draws)
+    inputs = link.key(seed, DESIGNING), link.noise, link.unit, given, sent.astype(np.int32)
+    batches = devices.batches(batch, range(-(-count // draws.per_batch)), *inputs)
     for figures in itertools.islice(itertools.chain.from_iterable(batches), count):
+        link.check(bool(np.isnan(figures).any()))
         totals += figures
         if on_frames:
             on_frames(size)

@@ -7,14 +7,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from pz_jax.base.modes import usual_tracing
 from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.codes.encoder import messages_of
 from pz_jax.codec.codes.layers import Layers, length_of
 from pz_jax.codec.decoding.cancellation import run_schedule
-from pz_jax.codec.decoding.llrs import checked_llrs, gathered, warn_if_no_llrs
-from pz_jax.codec.decoding.schedule import Schedule, adaptive_stages, checked_list_size
+from pz_jax.codec.decoding.llrs import gathered
+from pz_jax.codec.decoding.schedule import Schedule, adaptive_stages
 from pz_jax.kernel.batching import in_chunks, on_each_device, over_batch, varying_like
 from pz_jax.kernel.words import is_traced
 from pz_jax.kernel.xla import by_platform
@@ -22,6 +21,13 @@ from pz_jax.processor.program import lower
 
 MEMORY_LIMIT = 1 << 30  # bytes for the tables of one batch
 _POOLED_LLRS = 1 << 22  # on a CPU, an adaptive decoder pools the failures among about so many
+
+
+class Decoded(NamedTuple):
+    """What a `Decoder` makes of LLRs [..., n]."""
+
+    messages: Any  # uint8[..., k]
+    passed: Any  # bool[...]: whether the CRC holds; always True for a code without one
 
 
 class Outcome(NamedTuple):
@@ -95,11 +101,15 @@ def decode_codewords(code: PolarCode, stages: list[Schedule], wide: bool, llrs: 
 def _compiled(code: PolarCode, list_size: int, adaptive: bool) -> Any:
     stages = adaptive_stages(code, list_size, adaptive)
 
-    def decoded(wide: bool, llrs: Array) -> Array:
+    def decoded(wide: bool, llrs: Array) -> Decoded:
         outcome = decode_codewords(code, stages, wide, gathered(code, llrs.T))
-        return messages_of(code, outcome.codewords).T
+        passed = outcome.passed
+        if code.crc:
+            # Ties go to 0, and the zero message passes a CRC. Fewer LLRs cannot fix a message.
+            passed &= jnp.count_nonzero(llrs, axis=1) >= code.k
+        return Decoded(messages_of(code, outcome.codewords).T, passed)
 
-    def chunked(wide: bool, llrs: Array) -> Array:
+    def chunked(wide: bool, llrs: Array) -> Any:
         return in_chunks(partial(decoded, wide), pool_size(code, stages, wide), llrs)
 
     on_cpu, elsewhere = partial(chunked, False), partial(chunked, True)
@@ -109,21 +119,15 @@ def _compiled(code: PolarCode, list_size: int, adaptive: bool) -> Any:
     return jax.jit(lambda llrs: over_batch(batched, llrs.ndim - 1, llrs))
 
 
-@usual_tracing()
-def decode(code: PolarCode, llrs: Any, list_size: int = 1, *, adaptive: bool = False) -> Array:
-    """Messages uint8[..., k] from LLRs [..., n], which are log P(0)/P(1) and may be infinite.
-
-    A `list_size` of 1 is successive cancellation. An `adaptive` list begins with that, and doubles
-    only for the frames that fail their checks. Works under `jax.jit`.
-    """
-    llrs, list_size = checked_llrs(llrs, code.n), checked_list_size(list_size)
-    warn_if_no_llrs(llrs)
-    decoder = _compiled(code, list_size, bool(adaptive))
+def decode_frames(code: PolarCode, llrs: Array, list_size: int, adaptive: bool) -> Decoded:
+    """For LLRs that `checked_llrs` has passed."""
+    decoder = _compiled(code, list_size, adaptive)
     if is_traced(llrs) or len(llrs.devices()) > 1:
-        return decoder(llrs)
+        return Decoded(*decoder(llrs))
     frames = llrs.reshape(-1, code.n)
     count, chunk = len(frames), batch_size(code.kernels, list_size)
     # Whole chunks, or a power of two, so that few shapes are ever compiled.
     padded = min(-(-count // chunk) * chunk, 1 << (count - 1).bit_length()) or 1
-    messages = decoder(jnp.pad(frames, ((0, padded - count), (0, 0))))
-    return messages[:count].reshape(*llrs.shape[:-1], code.k)
+    messages, passed = decoder(jnp.pad(frames, ((0, padded - count), (0, 0))))
+    shape = llrs.shape[:-1]
+    return Decoded(messages[:count].reshape(*shape, code.k), passed[:count].reshape(shape))

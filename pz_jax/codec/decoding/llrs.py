@@ -29,8 +29,11 @@ def _has_nan(array: Array | np.ndarray) -> bool:
         return bool(jax.device_get((array != array).any()))
 
 
-def checked_llrs(llrs: Any, length: int) -> Array:
-    """float32[..., length], with infinities made finite. NaN is refused unless it is traced."""
+def checked_llrs(llrs: Any, length: int) -> Any:
+    """float32[..., length], with infinities made finite. NaN is refused unless it is traced.
+
+    What was no array of JAX stays on the host.
+    """
     traced = is_traced(llrs)
     array = jnp.asarray(llrs) if traced or isinstance(llrs, Array) else np.asarray(llrs)
     if array.dtype == bool:
@@ -42,16 +45,17 @@ def checked_llrs(llrs: Any, length: int) -> Array:
         )
     if array.dtype.kind in "cSUMm":
         raise ValueError(f"LLRs are real numbers, not {array.dtype}")
-    array = array.astype(jnp.float32 if isinstance(array, Array) else float)
+    if array.dtype != np.float32:
+        array = array.astype(jnp.float32 if isinstance(array, Array) else float)
     if array.shape[-1:] != (length,):
         raise ValueError(f"expected LLRs of shape (..., {length}), not {array.shape}")
     if not traced and _has_nan(array):
         first = np.argwhere(np.isnan(jax.device_get(array)))[0]
         raise ValueError(f"the LLR at index {tuple(first.tolist())} is NaN")
-    return jnp.asarray(array.clip(-LLR_LIMIT, LLR_LIMIT), jnp.float32)
+    return array.clip(-LLR_LIMIT, LLR_LIMIT).astype(np.float32)
 
 
-def warn_if_no_llrs(llrs: Array) -> None:
+def warn_if_no_llrs(llrs: Any) -> None:
     """Bits and probabilities are valid LLRs, but only of the zero word."""
     if is_traced(llrs) or not llrs.size:
         return

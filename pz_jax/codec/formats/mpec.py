@@ -1,6 +1,7 @@
 """The .mpec code specifications of Trofimiuk's SCLKernelDecoder (docs/codes.md)."""
 
 import os
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +13,13 @@ from pz_jax.base.storage import (
     output_file,
     read_limited,
     user_path,
-    write_atomically,
+    write_together,
 )
 from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.named import catalogue, named_kernel
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.codes.layers import length_of
+from pz_jax.codec.codes.nr import NrCode
 from pz_jax.codec.formats.lines import Line, integers, numbered_lines
 from pz_jax.kernel.host import as_kernel, to_strings
 
@@ -143,15 +145,11 @@ def read_mpec(path: PathLike) -> PolarCode:
         raise ValueError(f"{path}: {error}") from None
 
 
-def write_mpec(path: PathLike, code: PolarCode) -> None:
-    """Writes a specification, and beside it a file for each kernel that is not a published one.
-
-    The format has no CRC, so its bits are written as dynamic frozen bits of the same code. Nor
-    does it say whether a code is systematic.
-    """
-    path = output_file(path)
-    if not code.sent_in_order:
+def mpec_files(path: Path, code: PolarCode) -> dict[Path, str]:
+    """The text of the specification at `path`, and of the kernel files beside it."""
+    if isinstance(code, NrCode):
         raise ValueError("an .mpec file cannot hold 5G's interleavers or its repetition")
+    files = {}
     # Only published kernels go by name, as other programs know none of ours.
     published = [entry for entry in catalogue() if entry.command is None]
     known = {e.kernel: next((a for a in e.aliases if a.isascii()), e.name) for e in published}
@@ -161,7 +159,7 @@ def write_mpec(path: PathLike, code: PolarCode) -> None:
             stem = "".join(c if c.isalnum() else "_" for c in Path(path).stem)
             file = f"{stem}.kernel{len(names)}.txt"
             lines = [str(len(rows)), *map(" ".join, rows)]
-            write_atomically(path.with_name(file), "".join(f"{line}\n" for line in lines))
+            files[path.with_name(file)] = "".join(f"{line}\n" for line in lines)
             known[rows] = f"-{file}"
         names.append(known[rows])
     checks = {i: code.message_positions[members] for i, members in code.sums.items()}
@@ -169,4 +167,32 @@ def write_mpec(path: PathLike, code: PolarCode) -> None:
     parts = [header, names, *filter(None, (code.shortened, code.punctured)), ()]
     for i, terms in sorted((checks | code.constraints).items()):
         parts.append((len(terms) + 1, *sorted(terms), i))
-    write_atomically(path, "".join(" ".join(map(str, line)) + "\n" for line in parts))
+    return files | {path: "".join(" ".join(map(str, line)) + "\n" for line in parts)}
+
+
+def mpec_losses(code: PolarCode) -> list[str]:
+    """What an .mpec file does not hold of this code."""
+    losses = []
+    if code.crc:
+        losses.append("the CRC, which becomes frozen bits, so that no frame is reported as failed")
+    if code.systematic:
+        losses.append("the systematic form, so that a message gets another codeword")
+    if code.interleaver:
+        losses.append("the interleaver, so that the bits go out in another order")
+    return losses
+
+
+def warn_of_mpec_losses(code: PolarCode) -> None:
+    if losses := mpec_losses(code):
+        message = f"an .mpec file loses {'; and '.join(losses)}. A .code.json file holds it all"
+        warnings.warn(message, stacklevel=3)
+
+
+def write_mpec(path: PathLike, code: PolarCode) -> None:
+    """Writes a specification, and beside it a file for each kernel that is not a published one.
+
+    The format has no CRC, no systematic form and no interleaver, and a warning says which of these
+    the `code` loses. `save_code` loses nothing.
+    """
+    write_together(mpec_files(output_file(path), code))
+    warn_of_mpec_losses(code)

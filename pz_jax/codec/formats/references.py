@@ -1,11 +1,12 @@
 """Reads error rates that others measured: CSV files as people save them, and AFF3CT's results."""
 
 import csv
+import itertools
 import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pz_jax.base.literals import NUMBER
 from pz_jax.base.storage import MIB, PathLike, decode_text, read_limited
@@ -13,15 +14,20 @@ from pz_jax.base.storage import MIB, PathLike, decode_text, read_limited
 _MOST_CURVES, _MOST_POINTS = 20, 10_000
 # By what a column's title is, in lower case and without anything but letters and digits.
 _LEVELS = {
-    "ebn0": r"ebn[0o](db)?",
+    "ebn0": r"ebn[0o](db)?\d?",  # pandas numbers a title that comes again
     "probability": r"(erasure|crossover|flip|event)?prob(ability)?|ep|p|eps(ilon)?",
-    "esn0": r"esn[0o](db)?",
-    "snr": r"snr(db)?",
+    "esn0": r"esn[0o](db)?\d?",
+    "snr": r"snr(db)?\d?",
 }
 _ERROR_RATE = (
     r"(?<![a-z])(bler|fer|wer|(block|frame|word)[ _-]?error[ _-]?(rate|ratio|prob\w*))(?![a-z])"
 )
 _OTHER_FIGURE = r"(?<![a-z])(ber|bit|frames?|fra|errors?|[bf]e|time|seconds|low|high)(?![a-z])"
+_OTHER_LEVEL = r"sigma|σ|varian|std|deviation|noise|linear"
+_PERCENT, _SCALED = r"%|percent", r"10\s*\^|\de-\d|log"
+# Columns that mark our own bler.csv, and that tell its codes apart where they share a name.
+_OWN_CODE = ("n", "k", "layers", "crc")
+_LAYOUT = "write a line for each point, under titles, such as 'Eb/N0,BLER' and then '1.5,0.012'"
 _COMMENT = r"\s*(%|//|#(?!N/A|[A-Z/0]+[!?]))"  # #REF! and its like are a spreadsheet's errors
 _LABELS = ("name", "label", "curve", "code", "decoder", "listsize", "list", "l")
 # Not NFKC, which would read a footnote's superscript as one more digit.
@@ -87,15 +93,20 @@ def _rows(text: str) -> list[_Row]:
             continue
         if data:
             return [row for row in rows if not (row.comment and _has_numbers(row.cells))]
-    raise ValueError("no line has both a noise level and an error rate")
+    raise ValueError(f"no line has both a noise level and an error rate: {_LAYOUT}")
 
 
 def _level_column(titles: list[str], rows: Sequence[_Row]) -> tuple[str, int] | None:
     for axis, pattern in _LEVELS.items():
-        for column, title in enumerate(titles):
-            filled = any(row.cells[column : column + 1] not in ([], [""]) for row in rows)
-            if re.fullmatch(pattern, _plain(title)) and filled:
-                return axis, column
+        titled = [n for n, title in enumerate(titles) if re.fullmatch(pattern, _plain(title))]
+        filled = [n for n in titled if any(any(row.cells[n : n + 1]) for row in rows)]
+        if len(filled) > 1:
+            raise ValueError(
+                f"it has {len(filled)} columns of levels, such as {titles[filled[1]][:30]!r}: "
+                "give all curves one column of levels, or each curve a file"
+            )
+        if filled:
+            return axis, filled[0]
     return None
 
 
@@ -106,6 +117,39 @@ class _Layout(NamedTuple):
     labels: dict[int, str]  # the columns that tell curves apart, with what to put before a value
     width: int
     first_line: int  # of the points, readable or not
+    titles: Sequence[str] = ()
+
+    def rate(self, column: int, cell: str) -> float | None:
+        """The number in a cell of error rates. Its title may say that it is in percent."""
+        rate, title = _number(cell), self.titles[column] if self.titles else ""
+        in_percent = re.search(_PERCENT, title.lower()) and "%" not in cell.translate(_FULL_WIDTH)
+        return rate / 100 if rate and in_percent else rate
+
+    def own_code(self, cells: dict[int, str]) -> tuple[str, ...] | None:
+        """What tells one code from another, if this is our own bler.csv."""
+        if not set(_OWN_CODE) <= set(self.titles):
+            return None
+        return tuple(cells.get(self.titles.index(name), "") for name in _OWN_CODE)
+
+
+def _check_untitled(heading: list[_Row], rows: list[_Row]) -> None:
+    """Without a known title for the level, there must be two columns, and no other meaning."""
+    if any(len(list(filter(None, row.cells))) > 2 for row in rows):
+        raise ValueError(
+            f"there are more than two columns, and no titles such as Eb/N0 and BLER: {_LAYOUT}"
+        )
+    titles = list(filter(None, heading[-1].cells)) if heading else []
+    if len(titles) != 2:
+        return
+    level, rate = (title.lower() for title in titles)
+    if re.search(_OTHER_FIGURE, rate) and not re.search(_ERROR_RATE, rate):
+        raise ValueError(f"no column is a block error rate: {titles[1][:60]}")
+    is_unknown = re.search(_ERROR_RATE, rate) and "db" not in level
+    if is_unknown or re.search(_OTHER_LEVEL, level) or re.search(_PERCENT, rate):
+        raise ValueError(
+            f"the column {titles[0][:60]!r} is no level that is known: "
+            "give Eb/N0, Es/N0 or SNR in dB, or a probability"
+        )
 
 
 def _layout(heading: list[_Row], rows: list[_Row]) -> _Layout:
@@ -128,17 +172,50 @@ def _layout(heading: list[_Row], rows: list[_Row]) -> _Layout:
         }
         if not (rates := named or others):
             raise ValueError(f"no column is a block error rate: {', '.join(titles)[:200]}")
+        if scaled := [title for title in named.values() if re.search(_SCALED, title.lower())]:
+            raise ValueError(f"the column {scaled[0][:60]!r} is scaled: give the rates themselves")
         rates = dict.fromkeys(named, "") if len(named) == 1 else rates
-        return _Layout(
-            None if found[0] == "snr" else found[0], found[1], rates, labels, len(titles), line + 1
-        )
-    if any(len(list(filter(None, row.cells))) > 2 for row in rows):
-        raise ValueError("there are more than two columns, and no titles such as Eb/N0 and BLER")
-    if heading and any(re.search(_OTHER_FIGURE, title.lower()) for title in heading[-1].cells[1:2]):
-        raise ValueError(f"no column is a block error rate: {heading[-1].cells[1][:60]}")
+        axis = None if found[0] == "snr" else found[0]
+        return _Layout(axis, found[1], rates, labels, len(titles), line + 1, titles)
+    _check_untitled(heading, rows)
     first = next(column for column, cell in enumerate(rows[0].cells) if cell)
     numeric = (row for row in heading if re.match(r"\W*\d", "".join(row.cells[first : first + 1])))
     return _Layout(None, first, {first + 1: ""}, {}, first + 2, next(numeric, rows[0]).line)
+
+
+class _Curves:
+    """The points by their curve. No curve has a level twice."""
+
+    def __init__(self) -> None:
+        self.points: dict[str, dict[float, float]] = {}
+        self._current: dict[tuple[str, Any], str] = {}  # the curve of each label and code
+        self._at_remark: set[str] = set()  # the curves that had points before the last remark
+
+    def remark(self) -> None:
+        self._at_remark = set(self.points)
+
+    def _curve_for(self, label: str, code: Any, level: float) -> str:
+        """Our own file may hold several codes of one name, one after the other."""
+        curve = self._current.get((label, code))
+        if curve is None or (code is not None and level in self.points[curve]):
+            names = (f"{label} ({number})" for number in itertools.count(2))
+            curve = next(x for x in itertools.chain([label], names) if x not in self.points)
+            self._current[label, code], self.points[curve] = curve, {}
+        return curve
+
+    def add(self, line: int, label: str, code: Any, level: float, rate: float) -> None:
+        curve = self._curve_for(label, code, level)
+        points = self.points[curve]
+        # After a remark, a level that turns back begins a second table.
+        earlier = list(points)
+        turns_back = len(earlier) > 1 and (level - earlier[-1]) * (earlier[-1] - earlier[0]) < 0
+        if level in points or (turns_back and curve in self._at_remark):
+            raise ValueError(
+                f"line {line}: the levels of {curve[:40]!r} begin again or repeat at {level:g}. "
+                "Give each curve a file or a column, or add a column of names"
+            )
+        self._at_remark.discard(curve)
+        points[level] = rate
 
 
 def _parse(text: str, name: str) -> list[Reference]:
@@ -148,30 +225,30 @@ def _parse(text: str, name: str) -> list[Reference]:
     if len(rows) - first > _MOST_POINTS:
         raise ValueError(f"it has more than {_MOST_POINTS:,} rows")
     layout = _layout(rows[:first], [row for row in rows[first:] if not row.comment])
-    curves: dict[str, list[tuple[float, float]]] = {}
+    curves = _Curves()
     for line, cells, comment in rows:
         cell = dict(enumerate(cells))
         if line < layout.first_line or comment or all(_number(value) is None for value in cells):
-            continue  # a remark, or the titles again
+            curves.remark()  # or the titles again
+            continue
         if any(cells[layout.width :]):
             raise ValueError(f"line {line} has more cells than titles; has it decimal commas?")
         words = [before + cell[c] for c, before in layout.labels.items() if cell.get(c)]
         for column, column_title in layout.rates.items():
             if cell.get(column, "").lower() in ("", "-", "nan", "na", "n/a", "#n/a"):
                 continue
-            level, rate = _number(cell.get(layout.level, "")), _number(cell[column])
+            level, rate = _number(cell.get(layout.level, "")), layout.rate(column, cell[column])
             if level is None or rate is None or not (math.isfinite(level) and 0 <= rate <= 1):
                 shown = f"{cell.get(layout.level, '')[:30]!r} and {cell[column][:30]!r}"
                 raise ValueError(f"line {line}: {shown} are not a level and a rate from 0 to 1")
             label = ", ".join(filter(None, [*words, column_title]))
-            curves.setdefault(label or (title[1].strip() if title else name), []).append(
-                (level, rate)
-            )
-    if not 1 <= len(curves) <= _MOST_CURVES:
-        raise ValueError(f"it holds {len(curves)} curves, and a plot takes 1 to {_MOST_CURVES}")
+            label = label or (title[1].strip() if title else name)
+            curves.add(line, label, layout.own_code(cell), level, rate)
+    if not 1 <= (count := len(curves.points)) <= _MOST_CURVES:
+        raise ValueError(f"it holds {count} curves, and a plot takes 1 to {_MOST_CURVES}")
     return [
-        Reference(label, layout.axis, *zip(*sorted(points), strict=True))
-        for label, points in curves.items()
+        Reference(label, layout.axis, *zip(*sorted(points.items()), strict=True))
+        for label, points in curves.points.items()
     ]
 
 
@@ -180,11 +257,12 @@ def read_reference(path: PathLike) -> list[Reference]:
 
     Two columns without titles are the level and the block error rate. With titles:
 
-    - The level is Eb/N0, Es/N0, SNR or probability. Plots take SNR for Eb/N0, and shift Es/N0 by
-      the rate of their first curve.
+    - One column is the level: Eb/N0, Es/N0, SNR or probability. `bler` takes SNR, or no title, for
+      its own axis, and says so. Plots shift Es/N0 by the rate of their first curve.
     - Each column BLER, FER or WER is a curve. Without these, so is every column that is not a count
-      or a bit error rate.
-    - A column name, label or list_size gives a curve for each of its values.
+      or a bit error rate. A title with % gives percent.
+    - A column name, label or list_size gives a curve for each of its values. A curve that has a
+      level twice is refused.
     """
     try:
         return _parse(decode_text(read_limited(path, MIB)), Path(path).stem)

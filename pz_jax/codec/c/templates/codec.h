@@ -4,24 +4,45 @@
  * ${description}
  *
  *     ${name}_encode(messages, codewords, frames);
+ *     ${name}_quantize(true_llrs, llrs, frames);
  *     ${name}_workspace *work = (${name}_workspace *)malloc(sizeof *work);  // one for each thread
  *     ${name}_decode(work, llrs, messages, passed, frames);
  *
  * Arrays hold frame after frame, with a bit or an LLR in each byte: ${name}_K of them for a message,
- * and ${name}_N for a codeword. `passed` may be null. Else it gets 1 for each frame whose CRC holds
- * or that has none. The encoder takes ${stack} KiB of stack.
+ * and ${name}_N for a codeword. ${name}_encode_packed and ${name}_decode_packed have 8 bits in a
+ * byte, the first in the highest place, and each frame begins a byte.
  *
- * An LLR is positive for 0, and every value is safe. The scale is best where the mean size of the
- * LLRs is about ${mean_size}: for BPSK sent as 1 and -1, give round(${mean_size} y), clipped to -127 and 127.
+ * `passed` may be null. Else it gets 1 for each frame whose CRC holds. A frame with fewer than
+ * ${name}_K LLRs that are not 0 fails it. ${verdict}
+ *
+ * An LLR is positive for 0, and every value is safe. ${name}_quantize takes true LLRs, the natural
+ * logarithm of P(0) / P(1), and gives them the best scale. For BPSK sent as 1 and -1, with the gain g
+ * and Gaussian noise of variance v, the true LLR of y is 2 g y / v.
  *
  * Frames are decoded side by side, so give many at once, and compile with -O2 -march=native.
- * Define PZ_PLAIN for plain C without vectors, which gives the same results.
+ * ${name}_VECTORS names the instructions in use. Define PZ_PLAIN for plain C without vectors, which
+ * gives the same results. The encoder takes about ${stack} KiB of stack: see PZ_ENCODER_STACK.
  */
 #ifndef PZ_CODEC_${name}
 #define PZ_CODEC_${name}
 
 ${lanes}
+${frames}
 enum { ${name}_N = ${n}, ${name}_K = ${k} };
+enum { ${name}_CRC_BITS = ${crc_bits} };
+#define ${name}_FINGERPRINT "${fingerprint}"
+#define ${name}_VECTORS PZF_VECTORS
+
+/* The encoder's slices, each of which holds one position of several frames. */
+#if ${slices} * 8 <= PZ_ENCODER_STACK
+typedef uint64_t ${name}_slice;
+#elif ${slices} * 4 <= PZ_ENCODER_STACK
+typedef uint32_t ${name}_slice;
+#elif ${slices} * 2 <= PZ_ENCODER_STACK
+typedef uint16_t ${name}_slice;
+#else
+typedef uint8_t ${name}_slice;
+#endif
 
 /* Frames come in pools of 256, so that the few that need a longer list still fill its rows. */
 typedef struct {
@@ -68,26 +89,35 @@ PZV_INLINE void ${name}_keep(uint64_t *slices, int frame, const pzv *words, int 
 }
 
 ${stages}
-PZV_PUBLIC void ${name}_encode(const uint8_t *messages, uint8_t *codewords, size_t frames) {
-    for (size_t first = 0; first < frames; first += 64) {
-        const int count = frames - first < 64 ? (int)(frames - first) : 64;
-        uint64_t x[${full}] = {0};
-        pzv_collect(x, ${inputs}, messages + first * ${k}, ${k}, count);${precoding}
+PZV_OUTLINE void ${name}_encode_any(const uint8_t *messages, uint8_t *codewords, size_t frames, int packed) {
+    const size_t at_once = 8 * sizeof(${name}_slice);
+    for (size_t first = 0; first < frames; first += at_once) {
+        const int count = (int)(frames - first < at_once ? frames - first : at_once);
+        ${name}_slice x[${full}] = {0};
+        for (int i = 0; i < ${k}; i += 8) {
+            uint64_t some[8] = {0};
+            pzf_read(some, messages + first * PZF_BYTES(${k}, packed), i, ${k}, count, packed);
+            PZV_FOR(b, 8) if (i + b < ${k}) x[${inputs}[i + b]] = (${name}_slice)some[b];
+        }${precoding}
         const uint32_t *term = ${terms}; /* for each check: its place, a count, and what it sums */
         PZV_FOR(check, ${term_count}) {
             const uint32_t place = *term++;
-            uint64_t sum = 0;
+            ${name}_slice sum = 0;
             for (uint32_t left = *term++; left; left--) sum ^= x[*term++];
             x[place] = sum;
         }
         ${forward}
-        PZV_FOR(i, ${coset_count}) x[${coset}[i]] ^= ~(uint64_t)0;
-        pzv_spread(x, ${sent}, codewords + first * ${n}, ${n}, count);
+        PZV_FOR(i, ${coset_count}) x[${coset}[i]] = (${name}_slice)~x[${coset}[i]];
+        for (int i = 0; i < ${n}; i += 8) {
+            uint64_t some[8] = {0};
+            PZV_FOR(b, 8) if (i + b < ${n}) some[b] = x[${sent}[i + b]];
+            pzf_write(some, codewords + first * PZF_BYTES(${n}, packed), i, ${n}, count, packed);
+        }
     }
 }
 
-PZV_PUBLIC void ${name}_decode(${name}_workspace *work, const int8_t *llrs, uint8_t *messages,
-                               uint8_t *passed, size_t frames) {
+PZV_OUTLINE void ${name}_decode_any(${name}_workspace *work, const int8_t *llrs, uint8_t *messages,
+                                    uint8_t *passed, size_t frames, int packed) {
     pzv *m = (pzv *)(void *)(work->lanes + (0 - (uintptr_t)work->lanes) % 64 / 2);
     for (size_t first = 0; first < frames; first += 256) {
         const int count = frames - first < 256 ? (int)(frames - first) : 256;
@@ -105,9 +135,56 @@ ${passes}
             uint64_t *x = work->slices + f / 64 * ${padded};
             PZV_FOR(c, ${padded} / 16) pzv_transpose(x + 16 * c);
             ${backward}
-            pzv_spread(x, ${outputs}, messages + (first + (size_t)f) * ${k}, ${k}, count - f < 64 ? count - f : 64);
+            uint8_t *out = messages + (first + (size_t)f) * PZF_BYTES(${k}, packed);
+            const int filled = count - f < 64 ? count - f : 64;
+            if (!packed) pzv_spread(x, ${outputs}, out, ${k}, filled);
+            else for (int i = 0; i < ${k}; i += 8) {
+                uint64_t some[8] = {0};
+                PZV_FOR(b, 8) if (i + b < ${k}) some[b] = x[${outputs}[i + b]];
+                pzf_write(some, out, i, ${k}, filled, 1);
+            }
         }
-        if (passed) PZV_FOR(f, count) passed[first + (size_t)f] = good[f];
+        /* Ties go to 0, and the zero message passes a CRC. Too few LLRs cannot fix a message. */
+        if (passed) PZV_FOR(f, count)
+            passed[first + (size_t)f] = good[f] && (!${crc_bits} || pzf_informative(own + (size_t)f * ${n}, ${n}, ${k}));
+    }
+}
+
+PZV_PUBLIC void ${name}_encode(const uint8_t *messages, uint8_t *codewords, size_t frames) {
+    ${name}_encode_any(messages, codewords, frames, 0);
+}
+
+PZV_PUBLIC void ${name}_encode_packed(const uint8_t *messages, uint8_t *codewords, size_t frames) {
+    ${name}_encode_any(messages, codewords, frames, 1);
+}
+
+PZV_PUBLIC void ${name}_decode(${name}_workspace *work, const int8_t *llrs, uint8_t *messages,
+                               uint8_t *passed, size_t frames) {
+    ${name}_decode_any(work, llrs, messages, passed, frames, 0);
+}
+
+PZV_PUBLIC void ${name}_decode_packed(${name}_workspace *work, const int8_t *llrs, uint8_t *messages,
+                                      uint8_t *passed, size_t frames) {
+    ${name}_decode_any(work, llrs, messages, passed, frames, 1);
+}
+
+/* Scales each frame to a mean size of ${mean_size}, but keeps an LLR of 1 between ${least_scale} and ${most_scale} steps:
+ * with fewer the weak LLRs of a strong signal would vanish, and with more long sums would be clipped. */
+PZV_PUBLIC void ${name}_quantize(const float *llrs, int8_t *out, size_t frames) {
+    for (size_t f = 0; f < frames; f++, llrs += ${n}, out += ${n}) {
+        float sums[8] = {0}, mean = 1e-30f;
+        for (int i = 0; i < ${n}; i += 8) PZV_FOR(b, 8) if (i + b < ${n}) {
+            const float llr = pzf_bounded(llrs[i + b], 127.0f / ${least_scale});
+            sums[b] += llr < 0 ? -llr : llr;
+        }
+        PZV_FOR(b, 8) mean += sums[b] / ${n};
+        float scale = pzf_bounded(${mean_size} / mean, ${most_scale});
+        if (scale < ${least_scale}) scale = ${least_scale};
+        if (scale < ${least_mean_size} / mean) scale = ${least_mean_size} / mean;
+        PZV_FOR(i, ${n}) {
+            const float steps = pzf_bounded(llrs[i] * scale, 127);
+            out[i] = (int8_t)(steps < 0 ? steps - 0.5f : steps + 0.5f);
+        }
     }
 }
 

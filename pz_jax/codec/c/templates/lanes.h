@@ -1,4 +1,5 @@
-/* Vectors of 16-bit lanes, shared by all headers of this version. A lane is one path of one frame.
+/* Vectors of 16-bit lanes, shared by all headers of this version. A program may include an older
+ * header first, so what is here keeps its names and meanings. A lane is one path of one frame.
  * The paths of a frame are neighbours, and their number is padded to a power of two, the *width*.
  * A *row* has a lane for each path: one vector, or several *parts* if the width is larger.
  * A mask is 0 or -1. Every back end gives the same results. */
@@ -10,14 +11,15 @@
 
 #if defined(PZ_PLAIN) || !defined(__GNUC__)
 #define PZV_PLAIN
-#elif defined(__AVX2__)
+/* GCC for Windows does not align its stack for AVX, so it gets vectors of half the width. */
+#elif defined(__AVX2__) && (!defined(__MINGW32__) || defined(__clang__))
 #include <immintrin.h>
 #define PZV_LANES 16
 #define PZV_X86(op, a, b) ((pzv)_mm256_##op((__m256i)(a), (__m256i)(b)))
 #elif defined(__SSE2__)
 #include <immintrin.h>
 #define PZV_X86(op, a, b) ((pzv)_mm_##op((__m128i)(a), (__m128i)(b)))
-#elif defined(__aarch64__) && defined(__ARM_NEON) && !defined(__AARCH64EB__)
+#elif defined(__ARM_NEON) && !defined(__ARM_BIG_ENDIAN)
 #include <arm_neon.h>
 #define PZV_NEON(op, a, b) ((pzv)op##_s16((int16x8_t)(a), (int16x8_t)(b)))
 #else
@@ -138,8 +140,10 @@ PZV_INLINE int pzv_any(pzv mask) {
     return _mm256_movemask_epi8((__m256i)mask) != 0;
 #elif defined(PZV_X86)
     return _mm_movemask_epi8((__m128i)mask) != 0;
-#elif defined(PZV_NEON)
+#elif defined(PZV_NEON) && defined(__aarch64__)
     return vmaxvq_u16((uint16x8_t)mask) != 0;
+#elif defined(PZV_NEON)
+    return vget_lane_u64((uint64x1_t)vmovn_u16((uint16x8_t)mask), 0) != 0;
 #else
     PZV_FOR(n, PZV_LANES) if (mask.lane[n]) return 1;
     return 0;
@@ -161,8 +165,14 @@ PZV_INLINE pzv pzv_lanes(void) {
 PZV_INLINE pzv pzv_index(pzv lane) {
     return pzv_add(pzv_times(lane, pzv_all(0x202)), pzv_all(0x100));
 }
-#if defined(PZV_NEON)
+#if defined(PZV_NEON) && defined(__aarch64__)
 PZV_DEFINE(pzv_shuffle, (pzv)vqtbl1q_u8((uint8x16_t)a, (uint8x16_t)b), 0)
+#elif defined(PZV_NEON)
+PZV_INLINE pzv pzv_shuffle(pzv a, pzv index) {
+    const uint8x8x2_t table = {{vget_low_u8((uint8x16_t)a), vget_high_u8((uint8x16_t)a)}};
+    const uint8x8_t low = vtbl2_u8(table, vget_low_u8((uint8x16_t)index));
+    return (pzv)vcombine_u8(low, vtbl2_u8(table, vget_high_u8((uint8x16_t)index)));
+}
 #elif defined(PZV_X86) && defined(__SSSE3__)
 PZV_DEFINE(pzv_shuffle, PZV_X86(shuffle_epi8, a, b), 0)
 #else
@@ -237,8 +247,13 @@ PZV_INLINE void pzv_widen(const int8_t *const *sources, int at, pzv *out, int st
     PZV_EACH(round, 3) { /* three perfect shuffles transpose 8 x 8 pairs of bytes */
         PZV_EACH(n, 4) {
             const pzv a = v[n], b = v[n + 4];
-            zipped[2 * n] = PZV_EITHER(unpacklo_epi16, vzip1q);
-            zipped[2 * n + 1] = PZV_EITHER(unpackhi_epi16, vzip2q);
+#ifdef PZV_X86
+            zipped[2 * n] = PZV_X86(unpacklo_epi16, a, b);
+            zipped[2 * n + 1] = PZV_X86(unpackhi_epi16, a, b);
+#else
+            const int16x8x2_t both = vzipq_s16((int16x8_t)a, (int16x8_t)b);
+            zipped[2 * n] = (pzv)both.val[0], zipped[2 * n + 1] = (pzv)both.val[1];
+#endif
         }
         PZV_EACH(n, 8) v[n] = zipped[n];
     }

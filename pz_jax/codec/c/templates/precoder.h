@@ -1,6 +1,6 @@
 /* Turns a systematic message into the open bits of u. The matrix comes in groups of 32 columns. */
-PZV_OUTLINE void ${name}_precode(uint64_t *x) {
-    uint64_t message[${groups} * 32] = {0}, sums[8][16];
+PZV_OUTLINE void ${name}_precode(${name}_slice *x) {
+    ${name}_slice message[${groups} * 32] = {0}, sums[8][16];
     PZV_FOR(i, ${k}) message[i] = x[${inputs}[i]], x[${inputs}[i]] = 0;
     PZV_FOR(group, ${groups}) {
         PZV_FOR(n, 8) { /* every sum of four neighbours */

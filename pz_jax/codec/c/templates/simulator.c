@@ -10,6 +10,12 @@ typedef struct {
     uint64_t rest[254]; /* the distribution function of -127, ..., 126, in units of 2^-64 */
 } Noise;
 
+typedef struct {
+    const uint32_t *prices; /* as for the meter */
+    size_t length, at_once; /* the code's full length, and the frames of a call to the decoder */
+    volatile int stopped;   /* another thread may set it */
+} Job;
+
 typedef struct { uint32_t wrong_bits, likelier, fork_work, stages; } Frame;
 
 /* Counts what a scalar decoder would spend on the forks that this one makes. */
@@ -47,14 +53,13 @@ static void meter_fork(int at, int turn, int moved, const int16_t *children) {
         __builtin_memcpy(lanes, children, sizeof lanes); \
         meter_fork(at, turn, moved, lanes); \
     }
+#define PZ_ENCODER_STACK (256 << 10) /* Python's threads have room for it */
 #include "code.h"
 
 typedef struct {
     code_workspace work;
-    uint8_t messages[POOL * code_K], decoded[POOL * code_K], codewords[POOL * code_N];
-    uint8_t passed[POOL];
-    int32_t wrong[POOL], agreements[POOL];
-    int8_t llrs[POOL * code_N];
+    uint8_t decoded[POOL * code_K], codewords[POOL * code_N], passed[POOL];
+    int32_t wrong[POOL];
 } Scratch;
 
 /* SplitMix64, by Steele, Lea and Flood. */
@@ -72,26 +77,35 @@ static int8_t rare(const Noise *noise, uint64_t uniform) {
     return (int8_t)(value - 127);
 }
 
-static void transmit(Scratch *s, const Noise *noise, uint64_t *stream) {
+static void transmit_pool(const Noise *noise, uint64_t *stream, uint8_t *restrict messages,
+                          uint8_t *restrict codewords, int8_t *restrict llrs) {
     uint64_t state = *stream;
     for (size_t i = 0; i < POOL * code_K; i += 64) {
         const uint64_t bits = draw(&state);
         PZV_EACH(b, 8) {
             const uint64_t bytes = bits >> b & 0x0101010101010101u;
-            __builtin_memcpy(s->messages + i + 8 * b, &bytes, 8);
+            __builtin_memcpy(messages + i + 8 * b, &bytes, 8);
         }
     }
-    code_encode(s->messages, s->codewords, POOL);
+    code_encode(messages, codewords, POOL);
     for (size_t i = 0; i < POOL * code_N; i += 4) {
         const uint64_t bits = draw(&state);
         PZV_EACH(n, 4) {
             const int8_t llr = noise->cells[bits >> 16 * n & ((1 << CELL_BITS) - 1)];
-            s->llrs[i + n] = __builtin_expect(llr == ESCAPE, 0) ? rare(noise, draw(&state)) : llr;
+            llrs[i + n] = __builtin_expect(llr == ESCAPE, 0) ? rare(noise, draw(&state)) : llr;
         }
     }
     for (size_t i = 0; i < POOL * code_N; i++)
-        s->llrs[i] = (int8_t)((s->llrs[i] ^ -s->codewords[i]) + s->codewords[i]);
+        llrs[i] = (int8_t)((llrs[i] ^ -codewords[i]) + codewords[i]);
     *stream = state;
+}
+
+/* Random frames. Each batch `number` has 2^32 draws of its own. */
+void transmit(const Noise *noise, uint64_t key, uint64_t number, size_t pools, uint8_t *messages,
+              uint8_t *codewords, int8_t *llrs) {
+    uint64_t state = key + (number << 32) * STEP;
+    for (size_t f = 0; f < pools * POOL; f += POOL)
+        transmit_pool(noise, &state, messages + f * code_K, codewords + f * code_N, llrs + f * code_N);
 }
 
 static int32_t agreement(const uint8_t *codeword, const int8_t *llrs) {
@@ -100,23 +114,23 @@ static int32_t agreement(const uint8_t *codeword, const int8_t *llrs) {
     return sum;
 }
 
-static void judge(Scratch *s, Frame *frames) {
-    int count = 0;
-    for (int f = 0; f < POOL; f++) {
-        const uint8_t *sent = s->messages + f * code_K, *decoded = s->decoded + f * code_K;
+static void judge(Scratch *s, const uint8_t *messages, const uint8_t *codewords, const int8_t *llrs,
+                  Frame *frames, int count) {
+    int failures = 0;
+    for (int f = 0; f < count; f++) {
+        const uint8_t *sent = messages + f * code_K, *decoded = s->decoded + f * code_K;
         if (!__builtin_memcmp(sent, decoded, code_K)) continue;
         uint32_t wrong_bits = 0;
         for (int i = 0; i < code_K; i++) wrong_bits += sent[i] ^ decoded[i];
         frames[f].wrong_bits = wrong_bits;
-        s->agreements[count] = agreement(s->codewords + f * code_N, s->llrs + f * code_N);
-        __builtin_memmove(s->decoded + count * code_K, decoded, code_K);
-        s->wrong[count++] = f;
+        __builtin_memmove(s->decoded + failures * code_K, decoded, code_K);
+        s->wrong[failures++] = f;
     }
-    code_encode(s->decoded, s->codewords, (size_t)count);
-    for (int n = 0; n < count; n++) {
+    code_encode(s->decoded, s->codewords, (size_t)failures);
+    for (int n = 0; n < failures; n++) {
         const int f = s->wrong[n];
-        const int32_t own = agreement(s->codewords + n * code_N, s->llrs + f * code_N);
-        frames[f].likelier = s->passed[f] && own > s->agreements[n];
+        const int32_t found = agreement(s->codewords + n * code_N, llrs + f * code_N);
+        frames[f].likelier = s->passed[f] && found > agreement(codewords + f * code_N, llrs + f * code_N);
     }
 }
 
@@ -131,17 +145,17 @@ void decode(code_workspace *work, const int8_t *llrs, uint8_t *messages, uint8_t
     code_decode(work, llrs, messages, passed, frames);
 }
 
-/* Each batch `number` has 2^32 draws of its own. `frames` begin as zeros, and `llrs` may be null. */
-void simulate(Scratch *s, const Noise *noise, const uint32_t *prices, size_t length, uint64_t key,
-              uint64_t number, size_t pools, Frame *frames, int8_t *llrs) {
-    uint64_t state = key + (number << 32) * STEP;
-    meter.prices = prices, meter.length = length;
-    for (size_t n = 0; n < pools; n++) {
-        transmit(s, noise, &state);
-        if (llrs) __builtin_memcpy(llrs + n * sizeof s->llrs, s->llrs, sizeof s->llrs);
-        meter.pool = frames + n * POOL;
-        decode(&s->work, s->llrs, s->decoded, s->passed, POOL);
+void quantize(const float *llrs, int8_t *out, size_t frames) { code_quantize(llrs, out, frames); }
+
+/* Decodes `count` frames, and says in `frames`, which begin as zeros, what became of each. */
+void simulate(const Job *job, Scratch *s, const uint8_t *messages, const uint8_t *codewords,
+              const int8_t *llrs, Frame *frames, size_t count) {
+    meter.prices = job->prices, meter.length = job->length;
+    for (size_t f = 0; f < count && !job->stopped; f += job->at_once) {
+        const size_t own = count - f < job->at_once ? count - f : job->at_once;
+        meter.pool = frames + f;
+        decode(&s->work, llrs + f * code_N, s->decoded, s->passed, own);
         meter.pool = 0;
-        judge(s, frames + n * POOL);
+        judge(s, messages + f * code_K, codewords + f * code_N, llrs + f * code_N, frames + f, (int)own);
     }
 }

@@ -1,0 +1,44 @@
+"""Containers for results and codes."""
+
+from typing import Any, ClassVar, NoReturn, Self
+
+
+class WithExtras:
+    """Gives a named tuple further fields, which go by name alone so that it unpacks as it did.
+
+    `EXTRAS` names them, and their class attributes are their defaults.
+    """
+
+    EXTRAS: ClassVar[tuple[str, ...]]
+    _fields: ClassVar[Any]
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> Self:
+        record = cls(*(fields[name] for name in cls._fields))
+        vars(record).update({name: fields[name] for name in cls.EXTRAS if name in fields})
+        return record
+
+    def all_fields(self) -> dict[str, Any]:
+        """Every field by its name, the extra ones too."""
+        return {name: getattr(self, name) for name in (*self._fields, *self.EXTRAS)}
+
+    def _replace(self, /, **changes: Any) -> Self:
+        fields = self.all_fields()
+        if unknown := sorted(changes.keys() - fields.keys()):
+            raise ValueError(f"{type(self).__name__} has no field {unknown[0]!r}")
+        return self.from_fields(fields | changes)
+
+    __replace__ = _replace  # for `copy.replace`
+
+
+class ReadOnlyDict(dict[Any, Any]):
+    """Unlike a `MappingProxyType`, it is a dict to `json`, `copy` and `pickle`."""
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("this dict is read-only; `dict(...)` gives a copy to change")
+
+    __setitem__ = __delitem__ = __ior__ = _refuse
+    clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return ReadOnlyDict, (dict(self),)

@@ -1,0 +1,76 @@
+/* Between the caller's frames and slices. A frame has a byte for each bit, or is `packed`. */
+#ifndef PZ_FRAMES_1
+#define PZ_FRAMES_1
+
+#if defined(PZV_PLAIN)
+#define PZF_VECTORS "plain C"
+#if defined(__GNUC__) && !defined(PZ_PLAIN)
+#pragma message "pz_jax: no SSE2 or NEON here, so the decoder is in plain C. PZ_PLAIN silences this."
+#endif
+#elif defined(PZV_NEON)
+#define PZF_VECTORS "NEON"
+#elif PZV_LANES == 16
+#define PZF_VECTORS "AVX2"
+#else
+#define PZF_VECTORS "SSE2"
+#endif
+
+#ifndef PZ_ENCODER_STACK /* bytes; with more, a long code encodes more frames side by side */
+#define PZ_ENCODER_STACK 32768
+#endif
+
+#define PZF_BYTES(length, packed) ((size_t)((packed) ? ((length) + 7) / 8 : (length)))
+#define PZF_IN_ORDER {0, 1, 2, 3, 4, 5, 6, 7}
+
+/* Reads the 8 positions from `first` on, as far as there are any, into slices that were 0. */
+PZV_INLINE void pzf_read(uint64_t *slices, const uint8_t *bits, int first, int length, int frames,
+                         int packed) {
+    const uint32_t places[8] = PZF_IN_ORDER;
+    if (packed) {
+        uint8_t bytes[64 * 8];
+        PZV_FOR(f, frames) PZV_EACH(b, 8)
+            bytes[8 * f + b] = (uint8_t)(bits[(size_t)f * PZF_BYTES(length, 1) + (size_t)first / 8] >> (7 - b));
+        pzv_collect(slices, places, bytes, 8, frames);
+    } else if (first + 8 <= length) {
+        pzv_collect_some(slices, places, 8, bits + first, (size_t)length, frames);
+    } else PZV_FOR(b, length - first) {
+        pzv_collect_some(slices + b, places, 1, bits + first + b, (size_t)length, frames);
+    }
+}
+
+/* The reverse of pzf_read. Slices beyond the last position must be 0. */
+PZV_INLINE void pzf_write(const uint64_t *slices, uint8_t *bits, int first, int length, int frames,
+                          int packed) {
+    const uint32_t places[8] = PZF_IN_ORDER;
+    if (packed) {
+        uint8_t bytes[64 * 8];
+        pzv_spread(slices, places, bytes, 8, frames);
+        /* The product moves the low bit of byte b to bit 63 - b. */
+        PZV_FOR(f, frames) bits[(size_t)f * PZF_BYTES(length, 1) + (size_t)first / 8] =
+            (uint8_t)(pzv_load_bytes(bytes + 8 * f, 8) * 0x8040201008040201u >> 56);
+    } else if (first + 8 <= length) {
+        pzv_spread_some(slices, places, 8, bits + first, (size_t)length, frames);
+    } else PZV_FOR(b, length - first) {
+        pzv_spread_some(slices + b, places, 1, bits + first + b, (size_t)length, frames);
+    }
+}
+
+/* Whether at least `needed` of a frame's LLRs are not 0. */
+PZV_INLINE int pzf_informative(const int8_t *llrs, int length, int needed) {
+    int i = 0;
+    for (; i + 64 <= length && needed > 0; i += 64) {
+        uint8_t zeros = 0;
+        PZV_FOR(j, 64) zeros = (uint8_t)(zeros + (llrs[i + j] == 0));
+        needed -= 64 - zeros;
+    }
+    for (; i < length && needed > 0; i++) needed -= llrs[i] != 0;
+    return needed <= 0;
+}
+
+/* An LLR within -limit and limit. NaN becomes 0. */
+PZV_INLINE float pzf_bounded(float llr, float limit) {
+    const float known = llr <= 0 || llr > 0 ? llr : 0;
+    return known < -limit ? -limit : known > limit ? limit : known;
+}
+
+#endif

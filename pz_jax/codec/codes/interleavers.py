@@ -1,0 +1,38 @@
+"""The order in which a code's bits go out."""
+
+from typing import Any
+
+import numpy as np
+
+from pz_jax.base import arguments
+
+BIT_REVERSED = "bit-reversed"
+
+
+def _bit_reversed(sent: np.ndarray, full_length: int) -> np.ndarray:
+    if full_length.bit_count() != 1:
+        raise ValueError(f"bit reversal needs a full length of a power of two, not {full_length}")
+    # With an axis for each bit of the index, transposing reverses the bits.
+    reversal = np.arange(full_length).reshape([2] * (full_length.bit_length() - 1)).T.ravel()
+    return np.argsort(reversal[sent])
+
+
+def random_interleaver(n: int) -> np.ndarray:
+    """Always the same one: NumPy keeps the raw stream of a bit generator fixed."""
+    return np.argsort(np.random.PCG64(0).random_raw(n), kind="stable")
+
+
+def checked_interleaver(given: Any, sent: np.ndarray, full_length: int) -> tuple[int, ...] | None:
+    """A permutation of the outputs `sent` [n], or None if they keep their order."""
+    if given is None:
+        return None
+    if not isinstance(given, str):
+        order = [arguments.whole("an entry of the interleaver", j) for j in arguments.listed(given)]
+    elif given == BIT_REVERSED:
+        order = _bit_reversed(sent, full_length).tolist()
+    else:
+        raise ValueError(f"an interleaver is a permutation or {BIT_REVERSED!r}, not {given[:40]!r}")
+    unmoved = list(range(len(sent)))
+    if sorted(order) != unmoved:
+        raise ValueError(f"the interleaver must hold each of 0 to {len(sent) - 1} once")
+    return None if order == unmoved else tuple(order)

@@ -1,0 +1,1 @@
+"""The two engines behind a `Decoder`, and simulation on either."""

@@ -1,0 +1,113 @@
+"""Block and bit error rates by simulation, in constant memory."""
+
+import time
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from pz_jax.base import arguments
+from pz_jax.base.modes import usual_settings
+from pz_jax.codec.channels.channel import AnyChannel, as_channel
+from pz_jax.codec.channels.links import MEASURING, link_of
+from pz_jax.codec.channels.tally import BlerPoint, Tally, interval
+from pz_jax.codec.codes.code import PolarCode
+from pz_jax.codec.decoding.work import fixed_work, frame_operations
+from pz_jax.codec.engines.decoder import Decoder
+
+
+class Simulation:
+    """One point of a curve. It goes on from the `tally` of one with the same settings."""
+
+    def __init__(
+        self,
+        decoder: Decoder,
+        channel: AnyChannel,
+        frames: int,
+        errors: int | None,
+        seed: int,
+        tally: Tally | None = None,
+    ) -> None:
+        self._engine, self._code = decoder._engine, decoder.code
+        self._link = link_of(channel, decoder.code.k / decoder.code.n)
+        self._key = self._link.key(seed, MEASURING)
+        self._frames, self._errors = frames, errors
+        self.tally = tally or Tally()
+
+    @property
+    def finished(self) -> bool:
+        return self.tally.frames == self._frames or self.tally.errors == self._errors
+
+    def run(self) -> Iterator[int]:
+        """Adds batch after batch to the `tally`, and yields how many frames each had."""
+        if self.finished:
+            return
+        began = time.monotonic() - self.tally.seconds
+        work = np.cumsum([0, *(fixed_work(self._code, stage) for stage in self._engine.stages)])
+        for batch in self._engine.batches(self._link, self._key, self.tally.frames, self._frames):
+            before, after = self.tally, self.tally.plus(batch, work, self._frames, self._errors)
+            self.tally = after._replace(seconds=time.monotonic() - began)
+            yield after.frames - before.frames
+            if self.finished:
+                return
+
+    def point(self) -> BlerPoint:
+        code, engine, channel, tally = self._code, self._engine, self._link.built_in, self.tally
+        low, high = interval(tally.errors, tally.frames)
+        fields = {
+            "ebn0": channel.level if channel and channel.by_snr else None,
+            "probability": channel.level if channel and not channel.by_snr else None,
+            "esn0": channel and channel.esn0(code.k / code.n),
+            "bler": tally.errors / tally.frames,
+            "errors": tally.errors,
+            "frames": tally.frames,
+            "low": low,
+            "high": high,
+            "seconds": round(tally.seconds, 3),
+            "ber": tally.wrong_bits / (tally.frames * code.k),
+            "operations": frame_operations(code, engine.list_size, adaptive=engine.adaptive),
+            "mean_operations": round(tally.work / tally.frames, 1),
+            "ml_errors": tally.likelier,
+            "frames_per_second": engine.frames_per_second(self._link, self._key, self._frames),
+            "fingerprint": code.fingerprint,
+        }
+        return BlerPoint.from_fields(fields)
+
+
+@usual_settings()
+def simulate(
+    code: PolarCode,
+    ebn0: AnyChannel | float,
+    frames: int,
+    *,
+    list_size: int = 1,
+    errors: int | None = None,
+    seed: int = 0,
+    on_frames: Callable[[int], None] | None = None,
+    adaptive: bool = False,
+    engine: str = "jax",
+) -> BlerPoint:
+    """Sends random messages through a channel and a `Decoder`, and counts the errors.
+
+    Args:
+        code: any code.
+        ebn0: Eb/N0 in dB for BPSK over AWGN, a `Channel`, or any object with a pure
+            `transmit(key, bits) -> llrs` on arrays [..., n].
+        frames: exactly so many are sent, unless `errors` of them fail first.
+        list_size, adaptive, engine: as for `Decoder`. An adaptive list gets the same frames as a
+            fixed one. The two engines get different frames.
+        errors: the number of failed frames at which to stop.
+        seed: of the messages and the noise.
+        on_frames: called with the number of frames in each batch.
+
+    Raises:
+        ValueError: also if the channel gives a wrong shape or NaN.
+    """
+    channel, seed = as_channel(ebn0), arguments.checked_seed(seed)
+    frames = arguments.whole("frames", frames, 1)
+    errors = arguments.optional_whole("errors", errors, 1)
+    decoder = Decoder(code, list_size, adaptive, engine)
+    simulation = Simulation(decoder, channel, frames, errors, seed)
+    for count in simulation.run():
+        if on_frames:
+            on_frames(count)
+    return simulation.point()
