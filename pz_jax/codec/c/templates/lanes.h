@@ -26,6 +26,14 @@
 #define PZV_PLAIN
 #endif
 
+/* Plain C uses no instruction by name. GCC and Clang optimize it far better in their portable vector
+ * types, which they compile for any processor, than in structs. On x86 those need SSE2. */
+#if defined(PZV_PLAIN) && !(defined(__GNUC__) && defined(__OPTIMIZE__))
+#define PZV_STRUCTS
+#elif (defined(__i386__) || defined(__x86_64__)) && !defined(__SSE2__)
+#define PZV_STRUCTS
+#endif
+
 #ifndef PZV_LANES
 #define PZV_LANES 8
 #endif
@@ -44,7 +52,7 @@
 #define PZV_OUTLINE static
 #endif
 
-#ifdef PZV_PLAIN
+#ifdef PZV_STRUCTS
 typedef struct { int16_t lane[PZV_LANES]; } pzv;
 #define PZV_INLINE PZV_PUBLIC
 #define PZV_EACH PZV_FOR
@@ -85,17 +93,23 @@ PZV_DEFINE(pzv_unless, a & ~b, x & ~y)
 PZV_DEFINE(pzv_less, (pzv)(a < b), -(x < y))
 PZV_DEFINE(pzv_equal, (pzv)(a == b), -(x == y))
 PZV_DEFINE(pzv_times, a * b, x * y)
-PZV_DEFINE(pzv_min, PZV_EITHER(min_epi16, vminq), x < y ? x : y)
-PZV_DEFINE(pzv_max, PZV_EITHER(max_epi16, vmaxq), x < y ? y : x)
-/* The sum of two numbers that are not negative, or 32767 if that is less. */
-PZV_DEFINE(pzv_add_capped, PZV_EITHER(adds_epi16, vqaddq), x + y > 32767 ? 32767 : x + y)
+/* pzv_add_capped is the sum of two numbers that are not negative, or 32767 if that is less. */
+#ifdef PZV_PLAIN
+PZV_DEFINE(pzv_min, b ^ ((a ^ b) & (pzv)(a < b)), x < y ? x : y)
+PZV_DEFINE(pzv_max, a ^ ((a ^ b) & (pzv)(a < b)), x < y ? y : x)
+PZV_DEFINE(pzv_add_capped, a + pzv_min(b, 32767 - a), x + y > 32767 ? 32767 : x + y)
+#else
+PZV_DEFINE(pzv_min, PZV_EITHER(min_epi16, vminq), 0)
+PZV_DEFINE(pzv_max, PZV_EITHER(max_epi16, vmaxq), 0)
+PZV_DEFINE(pzv_add_capped, PZV_EITHER(adds_epi16, vqaddq), 0)
+#endif
 #if defined(PZV_X86) && defined(__SSSE3__)
 PZV_DEFINE(pzv_signed, PZV_X86(sign_epi16, a, b), 0)
 #else
 PZV_DEFINE(pzv_signed, a * b, x * y) /* b is 1 or -1 */
 #endif
 
-#ifdef PZV_PLAIN
+#ifdef PZV_STRUCTS
 PZV_INLINE pzv pzv_all(int x) {
     const int16_t y = (int16_t)x;
     const pzv v = {{y, y, y, y, y, y, y, y}};
@@ -145,14 +159,15 @@ PZV_INLINE int pzv_any(pzv mask) {
 #elif defined(PZV_NEON)
     return vget_lane_u64((uint64x1_t)vmovn_u16((uint16x8_t)mask), 0) != 0;
 #else
-    PZV_FOR(n, PZV_LANES) if (mask.lane[n]) return 1;
-    return 0;
+    int any = 0;
+    PZV_EACH(n, PZV_LANES) any |= PZV_LANE(mask, n);
+    return any != 0;
 #endif
 }
 PZV_INLINE pzv pzv_lanes(void) {
 #if PZV_LANES == 16
     const pzv v = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
-#elif defined(PZV_PLAIN)
+#elif defined(PZV_STRUCTS)
     const pzv v = {{0, 1, 2, 3, 4, 5, 6, 7}};
 #else
     const pzv v = {0, 1, 2, 3, 4, 5, 6, 7};
@@ -176,8 +191,8 @@ PZV_INLINE pzv pzv_shuffle(pzv a, pzv index) {
 #elif defined(PZV_X86) && defined(__SSSE3__)
 PZV_DEFINE(pzv_shuffle, PZV_X86(shuffle_epi8, a, b), 0)
 #else
-PZV_OUTLINE pzv pzv_shuffle(pzv a, pzv index) {
-    PZV_FOR(n, 8) PZV_LANE(index, n) = PZV_LANE(a, PZV_LANE(index, n) >> 1 & 7);
+PZV_INLINE pzv pzv_shuffle(pzv a, pzv index) {
+    PZV_EACH(n, 8) PZV_LANE(index, n) = PZV_LANE(a, PZV_LANE(index, n) >> 1 & 7);
     return index;
 }
 #endif
@@ -232,7 +247,7 @@ PZV_INLINE pzv pzv_least(const pzv *row, int width) {
 /* Widens the next 16 bytes of each lane's source into 16 vectors, `stride` apart. */
 PZV_INLINE void pzv_widen(const int8_t *const *sources, int at, pzv *out, int stride) {
 #ifdef PZV_PLAIN
-    PZV_FOR(i, 16) PZV_FOR(n, PZV_LANES) out[i * stride].lane[n] = sources[n][at + i];
+    PZV_FOR(i, 16) PZV_FOR(n, PZV_LANES) PZV_LANE(out[i * stride], n) = sources[n][at + i];
 #else
     pzv v[8], zipped[8];
     PZV_EACH(n, 8) {
