@@ -128,9 +128,10 @@ class Tpu(NamedTuple):
         module = hlo.Module(compiled.as_text())
 
         def trips(line):
+            """A TPU does not wait for its host, so a loop of unknown length just counts once."""
             condition = module.bodies[hlo.callee(line, "condition")]
             limits = re.findall(r"= [su]32\[\]\S* constant\((\d+)\)", condition)
-            return hlo.known_trips(line) or (int(limits[0]) if len(limits) == 1 else None)
+            return hlo.known_trips(line) or (int(limits[0]) if len(limits) == 1 else 1)
 
         def cycles(_opcode, _shape, line):
             return Counter(cycles=sum(map(int, re.findall(r'"estimated_cycles":"(\d+)"', line))))

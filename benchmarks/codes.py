@@ -4,9 +4,10 @@ import math
 from dataclasses import replace
 
 import click
+import numpy as np
 
 import pz_jax
-from pz_jax.codec import Channel, CodeDesign
+from pz_jax.codec import Channel, CodeDesign, PolarCode, simulate
 
 T3 = [[1, 1, 1], [1, 0, 1], [0, 1, 1]]
 NR = CodeDesign("arikan", 1024, 512, frozen="5g")
@@ -22,6 +23,15 @@ AFF3CT = [
     (PLAIN, 1, Channel("bec", 0.35), 501, 21920),
     (CodeDesign([T3, "arikan"], 48, 24), 1, Channel("awgn", 3), 502, 10832),
     (CodeDesign("arikan", 320, 136, crc=24), 32, Channel("awgn", 2), 504, 7137),
+]
+# From there too, for uncoded frames of 4003 bits: (channel, wrong bits, frames)
+UNCODED_QAM = [
+    (Channel("awgn", 4, "qam16"), 127_739, 546),
+    (Channel("awgn", 8, "qam16"), 18_866, 515),
+    (Channel("awgn", 12, "qam16"), 677, 1243),
+    (Channel("rayleigh", 10, "qam16"), 170_024, 1003),
+    (Channel("rayleigh", 20, "qam16"), 19_795, 1003),
+    (Channel("rayleigh", 30, "qam16"), 2439, 1242),
 ]
 
 
@@ -52,6 +62,15 @@ def aff3ct():
             f"({design.n},{design.k}) at {channel}: {point.bler:.4f} in {point.frames} frames, "
             f"theirs {theirs:.4f}; {(point.bler - theirs) / deviation:+.1f} standard errors"
         )
+
+
+@main.command()
+def qam():
+    """Our bit error rates on uncoded 16-QAM beside AFF3CT's."""
+    uncoded = PolarCode([np.eye(16)] * 2, [])
+    for channel, wrong_bits, frames in UNCODED_QAM:
+        ours, theirs = simulate(uncoded, channel, 100_000).ber, wrong_bits / (frames * 4003)
+        click.echo(f"{channel.kind} at {channel}: {ours:.3g}, theirs {theirs:.3g}")
 
 
 if __name__ == "__main__":

@@ -191,6 +191,18 @@ def other(program, codes):
 
 
 @main.command()
+def plain():
+    """Plain C against this processor's vectors, both by gcc."""
+    for kernels, size in ("5g", 1), ("5g", 8), ("pz32-mu342", 8):
+        rates = []
+        for command in "gcc", "gcc -march=x86-64 -DPZ_PLAIN":
+            os.environ["CC"] = command
+            compiled = CompiledCodec(subcode(kernels, 1024, frames=2000), size, False)
+            rates.append(rate(compiled.decode, transmission(compiled, 1.5, 1024)[2]))
+        click.echo(f"{kernels}, list {size}: plain C takes {rates[0] / rates[1]:.1f} times as long")
+
+
+@main.command()
 def growth():
     """Adaptive lists of 8 on subcodes, by length. The time per frame is that of the fixed list."""
     for kernels, n in [

@@ -1,11 +1,13 @@
 """Gray-mapped square constellations of mean energy 1, labelled as in 3GPP TS 38.211, 5.1."""
 
+from functools import reduce
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+
+from pz_jax.kernel.xla import stored
 
 
 class Modulation(NamedTuple):
@@ -28,6 +30,7 @@ class Modulation(NamedTuple):
             levels = np.where(bits, -1, 1) * (2**place - levels)
         return (levels / np.sqrt(self.axes * np.mean(levels**2))).astype(np.float32)
 
+    @stored
     def symbols(self, bits: Array) -> Array:
         """float32[..., s, axes] from the bits [..., s × bits in a symbol]."""
         by_axis = bits.reshape(*bits.shape[:-1], -1, self.bits // self.axes, self.axes)
@@ -40,13 +43,18 @@ class Modulation(NamedTuple):
         `received` [..., s, axes] are the symbols times their `gains` [..., s, 1], plus Gaussian
         noise of this `deviation`.
         """
+        received, gains = stored(jnp.broadcast_arrays)(received, gains)
         # The log-likelihood of a level x is −(y − gx)² / 2σ², and y² is the same for all.
         scores = [gains * x * (received - gains * x / 2) / deviation**2 for x in self.levels]
 
-        def likelihood(members: np.ndarray) -> Array:
-            return jax.nn.logsumexp(jnp.stack([scores[n] for n in np.flatnonzero(members)]), 0)
+        def log_likelihood(members: np.ndarray) -> Array:
+            """A log-sum-exp term by term, which a CPU vectorizes better than one along an axis."""
+            own = [scores[n] for n in np.flatnonzero(members)]
+            best = reduce(jnp.maximum, own)
+            return best + jnp.log(reduce(jnp.add, [jnp.exp(score - best) for score in own]))
 
-        llrs = jnp.stack([likelihood(~ones) - likelihood(ones) for ones in self.labels.T], axis=-2)
+        by_bit = [log_likelihood(~ones) - log_likelihood(ones) for ones in self.labels.T]
+        llrs = jnp.stack(stored(list)(by_bit), axis=-2)
         return llrs.reshape(*received.shape[:-2], -1)
 
 
