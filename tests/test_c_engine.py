@@ -222,9 +222,9 @@ def test_a_budget_is_kept_or_else_the_nearest_is_given():
     command = ["design", "--n", "8", "--k", "4", "--ebn0", "3", "--out", "run", "--max-operations"]
     result = pz(*command, 25)
     assert result.exit_code == 0 and "Arıkan's kernel is the best choice" in result.stdout
-    good = Path("run/code.h").read_text()
+    good = {path: path.read_bytes() for path in Path("run").glob("[cbt]*.*")}
     result = pz(*command, 2, "--json")
     assert result.exit_code == 1 and "nearest" in result.stderr
     assert json.loads(result.stdout)["list_size"] == 1
     assert json.loads(result.stdout)["code"] == "run/nearest/code.code.json"
-    assert Path("run/code.h").read_text() == good != Path("run/nearest/code.h").read_text()
+    assert len(good) > 4 and all(path.read_bytes() == data for path, data in good.items())

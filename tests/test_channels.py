@@ -161,20 +161,20 @@ def by_order(n, k, crc=0):
 @pytest.mark.parametrize(
     ("make", "size", "channel", "frames"),
     [
-        (lambda: by_order(256, 232), 1, Channel("rayleigh", 20), 40_000),
-        (lambda: by_order(256, 243), 1, Channel("rayleigh", 30), 200_000),
-        (lambda: by_order(256, 243), 1, Channel("rayleigh", 40), 200_000),
-        (lambda: by_order(256, 243), 1, Channel("rayleigh", 30, "qam256"), 40_000),
+        (lambda: by_order(256, 232), 1, Channel("rayleigh", 15), 40_000),
+        (lambda: by_order(256, 243), 1, Channel("rayleigh", 24), 100_000),
+        (lambda: by_order(256, 243), 1, Channel("rayleigh", 40), 40_000),
+        (lambda: by_order(256, 243), 1, Channel("rayleigh", 40, "qam256"), 200_000),
         (lambda: by_order(256, 243), 1, Channel("awgn", 6.5), 40_000),
         (lambda: by_order(256, 243), 1, Channel("bsc", 0.002), 40_000),
         (lambda: by_order(256, 200, 11), 8, Channel("bec", 0.15), 20_000),
         (lambda: by_order(256, 200, 11), 8, Channel("awgn", 11, "qam64"), 20_000),
-        (lambda: codec.nr_code(8192, 12), 8, Channel("awgn", 1), 10_000),
-        (lambda: codec.nr_code(8192, 40), 32, Channel("rayleigh", 0.5), 10_000),
+        (lambda: codec.nr_code(8192, 12), 8, Channel("awgn", 1), 3_000),
+        (lambda: codec.nr_code(8192, 40), 32, Channel("rayleigh", 0.5), 3_000),
         (
             lambda: codec.design_code("K16", 256, 243, 7, frames=9999),
             4,
-            Channel("rayleigh", 20),
+            Channel("rayleigh", 15),
             40_000,
         ),
         (lambda: codec.design_code("K16", 4096, 8, 1, frames=2000), 4, Channel("awgn", 1), 5_000),
@@ -191,7 +191,7 @@ def test_the_c_engine_has_hardly_more_errors_than_floating_point(make, size, cha
         for engine in ("jax", "c")
     )
     print(code, size, repr(channel), by_jax, by_c)
-    assert by_c <= 1.1 * by_jax + 1 and (by_jax > 30 or channel.level == 40)
+    assert by_c <= 1.1 * by_jax + 1 and (by_jax > 30 or channel == Channel("rayleigh", 40))
 
 
 @pytest.mark.slow

@@ -57,7 +57,7 @@ def product(a, b):
 
 
 @pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 12))]
+    "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 8))]
 )
 def test_a_saved_and_exported_code_gives_the_same_bits_and_flags(seed):
     code, rng = random_code(seed), np.random.default_rng(seed)

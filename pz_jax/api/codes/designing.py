@@ -1,5 +1,6 @@
 """`pz design`: from what a link needs to a code, its decoder in C, and the evidence."""
 
+import csv
 import warnings
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -32,6 +33,7 @@ from pz_jax.report.progress import progress_bar
 _RAREST = 1e-9  # showing a BLER takes 30 / BLER frames
 _PLOTTED = (-1, -0.75, -0.5, -0.25, 0)  # dB from the goal
 _PLOTTED_ERRORS = 400
+_TABLE = "trials.csv"
 _NEAREST = "nearest"  # a subfolder
 
 
@@ -123,14 +125,21 @@ def _row(trial: Trial, n: int, goal_met: bool) -> dict[str, Any]:
     }
 
 
+def _holds_other_design(folder: Path, header: str) -> bool:
+    """One with another header, or one that met its goal."""
+    if any(own.read_bytes() != header.encode() for own in folder.glob("*.h")):
+        return True
+    table = folder / _TABLE
+    lines = table.read_text("utf-8", "replace").splitlines() if table.exists() else []
+    return any(row.get("goal_met") == "True" for row in csv.DictReader(lines))
+
+
 def _place_for_a_miss(folder: Path, header: str) -> Path:
     """A code that misses its goal never takes the place of another design."""
-    others = [own for own in folder.glob("*.h") if own.read_bytes() != header.encode()]
-    if not others:
+    if not _holds_other_design(folder, header):
         return folder
     warnings.warn(
-        f"{folder} keeps its design {others[0].name}; the nearest code goes into {_NEAREST}/",
-        stacklevel=4,
+        f"{folder} keeps its design; the nearest code goes into {_NEAREST}/", stacklevel=4
     )
     (folder / _NEAREST).mkdir(exist_ok=True)
     return folder / _NEAREST
@@ -192,7 +201,7 @@ def design(
             files = {
                 folder / f"{name}{SUFFIX}": code_text(code, choice.list_size, choice.adaptive),
                 folder / f"{name}.h": header,
-                folder / "trials.csv": sweep_output.table_text(rows),
+                folder / _TABLE: sweep_output.table_text(rows),
             }
             write_together(files | mpec_files(folder / f"{name}.mpec", code))
             warn_of_mpec_losses(code)
