@@ -174,6 +174,7 @@ def test_results_unpack_as_before_and_name_their_code():
     assert again[1].points[1].all_fields() == point.all_fields()
 
 
+@pytest.mark.slow
 def test_a_long_sweep_mentions_the_c_engine():
     command = "bler arikan --n 32 --k 16 --frozen 5g --ebn0 0 --errors 5 --frames"
     assert "--engine c" in pz(*command.split(), "1e8").stderr
@@ -181,6 +182,7 @@ def test_a_long_sweep_mentions_the_c_engine():
 
 
 @pytest.mark.parametrize("engine", ["jax", "c"])
+@pytest.mark.slow
 def test_an_interrupted_point_keeps_its_frames(engine, monkeypatch):
     frames = 3000 if engine == "jax" else 1_500_000
     options = {"codes": REPETITION, "ebn0": 2, "frames": frames, "engine": engine, "out": "s"}

@@ -32,6 +32,7 @@ def subcode(kernels, n):
 
 
 @pytest.mark.parametrize("own", [*CHANNELS, Channel("awgn", -9), Channel("rayleigh", 30)], ids=repr)
+@pytest.mark.slow
 def test_the_noise_is_that_of_the_channel_after_the_headers_quantizer(own):
     code = codec.PolarCode(["arikan"] * 12, range(4095))
     llrs = own.transmit(jax.random.key(0), np.zeros((250, code.n), np.uint8))
@@ -127,6 +128,7 @@ def test_a_library_that_cannot_be_deleted_still_works(monkeypatch):
     assert list(Path().glob("pz-*/code.so"))
 
 
+@pytest.mark.slow
 def test_timing_decodes_no_more_frames_than_were_asked_for(monkeypatch):
     counts, decode = [], CompiledCodec.decode
     monkeypatch.setattr(CompiledCodec, "decode", lambda *x: counts.append(len(x[1])) or decode(*x))

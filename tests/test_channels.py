@@ -69,6 +69,7 @@ def textbook_ber(kind, bits, ebn0):
         ("rayleigh", "qam64", 24),
     ],
 )
+@pytest.mark.slow
 def test_uncoded_bits_fail_as_the_textbook_says(kind, name, ebn0):
     bits = np.random.default_rng(0).integers(0, 2, (500, 1001))
     llrs = np.asarray(jax.jit(Channel(kind, ebn0, name).transmit)(KEY, bits))
@@ -99,6 +100,7 @@ def test_a_design_sees_what_happens_to_ones():
 
 
 @pytest.mark.parametrize("engine", ["jax", "c"])
+@pytest.mark.slow
 def test_any_channel_is_simulated_even_after_it_changes(engine):
     code, channel = codec.PolarCode(["arikan"], [0]), ZChannel(0.4)
     for channel.loss in 0.4, 0.8:
@@ -115,6 +117,7 @@ def test_any_channel_is_simulated_even_after_it_changes(engine):
         (lambda bits: (1.0 - bits).at[3, 0].set(jnp.nan), "NaN"),
     ],
 )
+@pytest.mark.slow
 def test_a_faulty_channel_is_named(transmit, cause):
     class Faulty:
         def transmit(self, key, bits):
@@ -131,6 +134,7 @@ def test_a_faulty_channel_is_named(transmit, cause):
 
 
 @pytest.mark.parametrize("engine", ["jax", "c"])
+@pytest.mark.slow
 def test_a_decoder_takes_any_shape_and_flags_frames_without_information(engine):
     decoder, messages = Decoder(SMALL, engine=engine), twins.all_words(10)[:6].reshape(2, 3, 10)
     llrs = np.where(codec.encode(SMALL, messages), -np.inf, np.inf)
@@ -143,6 +147,7 @@ def test_a_decoder_takes_any_shape_and_flags_frames_without_information(engine):
         decoder(llrs[..., 1:])
 
 
+@pytest.mark.slow
 def test_the_c_engine_serves_threads_but_not_jit():
     decoder = Decoder(SMALL, engine="c")
     batches = np.random.default_rng(0).normal(size=(8, 5000, 32))

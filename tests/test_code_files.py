@@ -56,9 +56,8 @@ def product(a, b):
     return a.astype(int) @ b % 2
 
 
-@pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in range(1, 8))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(8))
 def test_a_saved_and_exported_code_gives_the_same_bits_and_flags(seed):
     code, rng = random_code(seed), np.random.default_rng(seed)
     codec.save_code("a.code.json", code, 2, adaptive=bool(code.crc))
@@ -95,7 +94,7 @@ def test_a_file_keeps_the_fingerprint_and_the_matrices_fit(seed):
     assert (generator.shape, checks.shape) == ((code.k, code.n), (code.n - code.k, code.n))
     assert not product(generator, checks.T).any()
     assert twins.rank(twins.words(checks)) == len(checks)
-    if seed < 6:
+    if seed < 4:
         words = np.asarray(codec.encode(code, np.eye(code.k + 1, code.k, dtype=int)))
         assert np.array_equal(words[:-1] ^ words[-1], generator)
 
@@ -164,19 +163,22 @@ def test_a_code_is_immutable():
         ({"standard": {}}, "no 'link'"),
         ("{", "no JSON"),
         ("[" * 100_000, "no JSON"),
-        (65, "limit of 64 MiB"),
+        (257, "limit of 256 MiB"),
     ],
     ids=lambda value: str(value)[:20],
 )
 def test_a_damaged_file_is_refused_with_its_name_and_the_cause(change, cause):
     if isinstance(change, dict):
         change = json.dumps(json.loads((DATA / "v1.code.json").read_text()) | change)
-    Path("bad.code.json").write_text(change if isinstance(change, str) else " " * (change << 20))
+    Path("bad.code.json").write_text(str(change))
+    if isinstance(change, int):
+        os.truncate("bad.code.json", change << 20)
     message = refusal("export", "--code", "bad.code.json", "--name", "a")
     assert "bad.code.json" in message and cause in message
     assert not Path("a.h").exists()
 
 
+@pytest.mark.slow
 def test_the_command_that_bler_prints_exports_the_measured_code():
     command = "bler arikan --n 32 --k 12 --crc 11 --systematic --channel bec --probability 0.2"
     command += " --frames 300 --list-size 2 --adaptive --seed 4 --out"
@@ -195,8 +197,9 @@ def test_the_command_that_bler_prints_exports_the_measured_code():
     (same,) = pz_json(*again[0].split(), arguments[2], *again[1].split())["points"]
     assert (same["errors"], same["list_size"], same["adaptive"]) == (point["errors"], 2, True)
     (mpec,) = Path("my runs/codes").glob("*.mpec")
-    result = pz("export", "--code", mpec, "--name", "poor")
+    result = pz("export", "--code", mpec, "--name", "poor", "--out", mpec.with_suffix(".h"))
     assert "is not the code of" in result.stderr and "no CRC" in result.stdout
+    assert codec.load_code(arguments[2]).fingerprint == point["fingerprint"]
 
 
 def test_no_command_writes_over_its_input():

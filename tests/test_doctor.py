@@ -42,6 +42,7 @@ def test_every_check_passes():
         assert check["ok"] and check["seconds"] > 0 and check["compile_seconds"] > 0
 
 
+@pytest.mark.slow
 def test_a_broken_branch_for_a_tpu_is_named(small_doctor, monkeypatch):
     selected = xla.selected
     monkeypatch.setattr(xla, "selected", lambda choices, index: selected(choices, index + 1))
@@ -84,6 +85,7 @@ def test_floats_have_a_tolerance_and_integers_none():
             comparing.same(np.array(found), np.array(expected))
 
 
+@pytest.mark.slow
 def test_a_search_must_find_genuine_kernels():
     kernel = pz_jax.load_kernel("pz6")
     comparing.genuine_games((kernel[None], np.array([82])), None)

@@ -28,6 +28,7 @@ def test_returns_stop_at_the_end_of_a_game():
 
 
 @pytest.mark.parametrize(("simulations", "considered"), [(4, 16), (13, 4)])
+@pytest.mark.slow
 def test_our_search_is_mctxs_gumbel_policy_on_the_same_noise(simulations, considered):
     """The game is a random table of 20 states and 6 moves."""
     rng, boards = np.random.default_rng(simulations), 32

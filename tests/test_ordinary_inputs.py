@@ -81,6 +81,7 @@ def test_a_title_can_say_percent():
     assert curve.blers == pytest.approx((0.009, 0.002))
 
 
+@pytest.mark.slow
 def test_our_own_table_keeps_two_codes_of_one_name_apart():
     codes = [codec.PolarCode("pz4", frozen) for frozen in ([0, 1], [0, 2])]
     curves = pz_jax.bler(codes=codes, ebn0=[0, 2], frames=300, out="o")
@@ -98,6 +99,7 @@ def test_a_reference_without_titles_is_drawn_on_the_runs_own_axis(monkeypatch):
     assert drawn.get_xdata() == pytest.approx([1.01, 2.01, 3.01], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_frame_for_another_rnti_fails():
     fields = case("other_rnti")
     for name, passes in ("sent_rnti", True), ("tried_rnti", False):

@@ -121,7 +121,8 @@ def test_the_game_has_no_loop_on_a_gpu():
 
 
 @pytest.mark.parametrize("platform", ["gpu", "tpu"])
-@pytest.mark.parametrize("ell", [7, pytest.param(21, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("ell", [7, 21])
+@pytest.mark.slow
 def test_the_measures_equal_their_twins(ell, platform):
     rng = np.random.default_rng(ell)
     kernels = np.array([random_kernel(rng, ell) for _ in range(2)])
@@ -147,12 +148,9 @@ def test_gradients_are_averaged_over_the_shards(platform):
 
 @pytest.mark.parametrize(
     "channel",
-    [
-        Channel("awgn", 2),
-        pytest.param(Channel("rayleigh", 6), marks=pytest.mark.slow),
-        pytest.param(Channel("bsc", 0.06), marks=pytest.mark.slow),
-    ],
+    [Channel("awgn", 2), Channel("rayleigh", 6), Channel("bsc", 0.06)],
 )
+@pytest.mark.slow
 def test_a_design_gets_the_same_noise_on_any_device(channel):
     """With fewer frames than an accelerator's batch, and with more."""
     design = CodeDesign("pz4", 60, 30)
@@ -167,9 +165,8 @@ def test_a_design_gets_the_same_noise_on_any_device(channel):
         assert not np.allclose(risks(frames, seed=1), expected, rtol=1e-2)
 
 
-@pytest.mark.parametrize(
-    "options", [{}, pytest.param({"list_size": 5, "adaptive": True}, marks=pytest.mark.slow)]
-)
+@pytest.mark.parametrize("options", [{}, {"list_size": 5, "adaptive": True}])
+@pytest.mark.slow
 def test_a_simulation_gets_the_same_frames_on_any_device(options):
     code = codec.design_code("arikan", 32, 10, 0, frozen="5g", crc=6)
 

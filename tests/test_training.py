@@ -68,6 +68,7 @@ def test_reports_and_files(run):
     assert [path.name for path in checkpoints(run)] == ["00000004", "00000005", "00000006"]
 
 
+@pytest.mark.slow
 def test_another_seed_and_learning_rate_compile_nothing(finished, caplog):
     with jax.log_compiles():
         settings = TINY | {"learning_rate": 0.01}

@@ -110,13 +110,16 @@ def _export_codec(source: str, name: str, out: str, as_json: bool, options: dict
     fields = {"file": out, "name": name, "n": code.n, "k": code.k}
     fields |= {"list_size": header.list_size, "adaptive": header.adaptive}
     fields["operations"] = frame_operations(code, header.list_size, adaptive=header.adaptive)
-    fields |= {"fingerprint": code.fingerprint, "code": str(header.code_file), "crc": code.crc}
+    fields |= {"fingerprint": code.fingerprint, "crc": code.crc}
+    fields["code"] = header.code_file and str(header.code_file)
     fields["crc_polynomial"] = code.generator.hexadecimal if code.crc else None
     fields |= {"design_frames": header.design_frames, "seed": options["seed"]}
     lines = [
         f"{out} holds {name}_encode and {name}_decode for the ({code.n},{code.k}) code.",
-        f"Its fingerprint is {code.fingerprint}, and its code file {header.code_file}.",
+        f"Its fingerprint is {code.fingerprint}.",
     ]
+    if header.code_file:
+        lines.append(f"Its code file is {header.code_file}.")
     if header.design_frames:
         lines.append(
             f"It was designed anew, from {header.design_frames:,} frames with seed "

@@ -1,5 +1,6 @@
 """A whole code for other programs: as a C header, or in their formats."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,7 @@ from pz_jax.base.storage import (
 )
 from pz_jax.codec import Channel, CodeDesign, PolarCode, load_code, normal_approximation
 from pz_jax.codec.c.header import check_size, codec_header
-from pz_jax.codec.formats.code_file import SUFFIX, code_text
+from pz_jax.codec.formats.code_file import SUFFIX, code_file_beside, code_text
 from pz_jax.codec.formats.exports import FORMATS
 from pz_jax.processor.header import check_name
 from pz_jax.report.progress import progress_bar
@@ -41,7 +42,7 @@ class Header(str):
     list_size: int
     adaptive: bool
     design_frames: int  # that ranked the bits; 0 if they were given, or ranked exactly
-    code_file: Path | None  # beside the header, if that was saved
+    code_file: Path | None  # the one beside the header that holds this code, if any
 
 
 def _usual_level(like: Channel, n: int, k: int) -> Channel:
@@ -113,14 +114,17 @@ def export_codec(
     header = Header(codec_header(found, *decoding, name, title))
     header.code, header.design_frames = found, frames
     header.list_size, header.adaptive = decoding
-    header.code_file = path and _save(header, path, source=code)
+    header.code_file = path and _save(header, path, source=code if codes else None)
     return header
 
 
-def _save(header: Header, path: Path, source: Any) -> Path:
-    code_file, files = path.with_name(path.stem + SUFFIX), {path: str(header)}
-    if not is_same_file(code_file, source):
-        files[code_file] = code_text(header.code, header.list_size, header.adaptive)
+def _save(header: Header, path: Path, source: Any) -> Path | None:
+    """Returns the code file. One that is the `source`, or goes with its .mpec, stays as it is."""
+    code_file, files = code_file_beside(path), {path: str(header)}
+    if isinstance(source, str | os.PathLike) and is_same_file(code_file, code_file_beside(source)):
+        write_together(files)
+        return code_file if load_code(code_file).fingerprint == header.code.fingerprint else None
+    files[code_file] = code_text(header.code, header.list_size, header.adaptive)
     write_together(files)
     return code_file
 

@@ -4,12 +4,13 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from pz_jax.base import arguments
-from pz_jax.base.modes import usual_tracing
+from pz_jax.base.modes import usual_settings, usual_tracing
 from pz_jax.codec.channels.media import MEDIA, Gaussian, Medium
 from pz_jax.codec.channels.modulation import BPSK, MODULATIONS, Modulation
 from pz_jax.kernel.words import checked_bits
@@ -24,6 +25,14 @@ def medium_of(kind: str) -> Medium:
     if kind not in MEDIA:
         raise ValueError(f"unknown channel {kind!r}: choose from {', '.join(MEDIA)}")
     return MEDIA[kind]
+
+
+@usual_settings()
+def noise_key(seed: int, purpose: int, level: float = 0) -> np.ndarray:
+    """uint32[2]: a key of its own for each purpose and level, so that no two share noise."""
+    key = jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), purpose)
+    key = jax.random.fold_in(key, np.float32(level).view(np.uint32))
+    return np.asarray(jax.random.key_data(key))
 
 
 @dataclass(frozen=True, repr=False)
@@ -122,6 +131,10 @@ class Channel:
         """The LLR of a bit that arrives as 1.0 under BPSK, at this code `rate`."""
         noise: Any = self.noise(rate) if self.by_snr else self.level
         return np.float32(self.medium.llr_unit(noise))
+
+    def key(self, seed: int, purpose: int) -> np.ndarray:
+        """uint32[2]: the random key of this level, for a `seed` and a numbered `purpose`."""
+        return noise_key(seed, purpose, self.level)
 
     @usual_tracing()
     def transmit(self, key: Array, bits: Any) -> Array:

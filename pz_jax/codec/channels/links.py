@@ -6,13 +6,11 @@ So a sweep compiles once for all levels of a built-in channel.
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from pz_jax.base.modes import usual_settings
-from pz_jax.codec.channels.channel import AnyChannel, Channel
+from pz_jax.codec.channels.channel import AnyChannel, Channel, noise_key
 from pz_jax.codec.channels.media import Gaussian, Medium
 from pz_jax.codec.channels.modulation import Modulation
 
@@ -68,13 +66,8 @@ class Link(NamedTuple):
     unit: np.float32  # the LLR that a 1.0 of `send` stands for
     built_in: Channel | None
 
-    @usual_settings()
     def key(self, seed: int, purpose: int) -> np.ndarray:
-        """uint32[2]: a key of its own for each purpose and level, so that no two share noise."""
-        key = jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), purpose)
-        level = self.built_in.level if self.built_in else 0
-        key = jax.random.fold_in(key, np.float32(level).view(np.uint32))
-        return np.asarray(jax.random.key_data(key))
+        return self.built_in.key(seed, purpose) if self.built_in else noise_key(seed, purpose)
 
     def check(self, has_nan: bool) -> None:
         if has_nan:

@@ -119,7 +119,8 @@ class PolarCode:
         self._built = True
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if self._built:
+        # A caller or a subclass may still add attributes of its own.
+        if self._built and (name in vars(self) or hasattr(PolarCode, name)):
             raise AttributeError(f"a code is immutable: to change its {name}, make another")
         super().__setattr__(name, value)
 

@@ -22,7 +22,7 @@ from pz_jax.kernel import host
 
 FORMAT_VERSION = 1
 SUFFIX = ".code.json"
-SIZE_LIMIT = 64 * MIB
+SIZE_LIMIT = 256 * MIB  # a subcode of the greatest length comes near it
 _FORMAT = "pz_jax code"
 
 
@@ -153,9 +153,14 @@ def _parse(data: bytes) -> StoredCode:
         raise ValueError(f"it is damaged: {error}") from None
 
 
+def code_file_beside(path: PathLike) -> Path:
+    """The code file that goes with a header or an .mpec file."""
+    return user_path(path).with_name(name_of(path) + SUFFIX)
+
+
 def _warn_if_partial(mpec: PathLike, code: PolarCode) -> None:
     """Our commands write both files, and the .mpec may be the poorer."""
-    whole = user_path(mpec).with_name(name_of(mpec) + SUFFIX)
+    whole = code_file_beside(mpec)
     if whole.is_file() and code.fingerprint.encode() not in read_limited(whole, SIZE_LIMIT):
         warnings.warn(
             f"{mpec} is not the code of {whole}, as an .mpec file holds no CRC, systematic form "
@@ -180,7 +185,7 @@ def load_code(path: PathLike) -> PolarCode:
     """The code in a file of `save_code`, or in an .mpec file.
 
     Args:
-        path: of 64 MiB at most. A name that ends in .json is a code file, which is data alone and
+        path: of 256 MiB at most. A name that ends in .json is a code file, which is data alone and
             refers to no other file.
 
     Raises:
