@@ -52,6 +52,13 @@ def test_a_table_is_read_by_its_titles(order, said):
     assert list(code.constraints) == [0, 1, 2, 4]
 
 
+def test_a_bad_cell_before_the_index_is_named():
+    rows = [f"{bit},{i}" for i, bit in enumerate(["1", "n/a", *"101000"])]
+    Path("f.csv").write_text("\n".join(["frozen,index", *rows]))
+    with pytest.raises(ValueError, match="line 3"):
+        codec.design_code("arikan", 8, 4, 0, frozen="f.csv")
+
+
 def test_a_decimal_polynomial_stays_decimal_with_a_warning():
     fields = case("crc_1021")
     command = "export arikan --n 64 --k 24 --frozen 5g --crc 16 --name a --crc-polynomial"

@@ -116,6 +116,7 @@ title=Polar, SC
     ("text", "label"),
     [
         ("1.5,0.25\n2,1e-2\n", "r"),
+        ("ebn0, bler\n1.5, 0.25\n2, 0.01\n", "r"),
         ("ebn0,bler\r\n2,0.01\r\n\r\n,\r\n1.5,0.25\r\n", "r"),
         ("My results, 2024\n\nEb/N0 (dB);BER;FER\n1,5;0,1;0,25\n2;0,001;1,00E-02\n", "r"),
         ('"Eb/N0","block error rate"\n"1,5","25%"\n"2,0","1%"\n', "r"),

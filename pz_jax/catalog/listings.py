@@ -137,6 +137,9 @@ def _check_pairs(text: str, length: int) -> None:
     if all(re.fullmatch(rf"\s*{n} *[;\t]\s*", line) for n, (_, line) in enumerate(lines)):
         raise ValueError(_NO_VALUES)
     rows = [list(map(value_of, _cells_in(line))) for _, line in lines]
+    first, last = (sum(row[end] == n for n, row in enumerate(rows)) for end in (0, -1))
+    if first < length // 2 < last:
+        rows = [row[::-1] for row in rows]  # the index is the second column
     odd = [n for n, row in enumerate(rows) if len(row) != 2 or row[0] != n or row[1] is None]
     if len(odd) == 1 and set(rows[odd[0]]) != {None}:
         n, line = lines[odd[0]]

@@ -73,6 +73,11 @@ def _has_numbers(cells: list[str]) -> bool:
     return sum(_number(cell) is not None for cell in cells) >= 2
 
 
+def _is_bare_number(cell: str) -> bool:
+    """A comma at its end is a separator with a space after it, and no decimal comma."""
+    return _number(cell) is not None and not cell.endswith(",")
+
+
 def _is_data(row: _Row) -> bool:
     return not row.comment and _has_numbers(row.cells)
 
@@ -89,7 +94,7 @@ def _rows(text: str) -> list[_Row]:
             for n, line in lines
         ]
         data = [row.cells for row in rows if _is_data(row)]
-        if separator == " " and not (data and all(_number(c) is not None for c in data[-1])):
+        if separator == " " and not (data and all(map(_is_bare_number, data[-1]))):
             continue
         if data:
             return [row for row in rows if not (row.comment and _has_numbers(row.cells))]
