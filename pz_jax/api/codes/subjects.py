@@ -113,6 +113,8 @@ class Designed:
 
     def __init__(self, design: CodeDesign, effort: Effort, channel: Channel) -> None:
         """The `channel` is any of the sweep's, which all have one modulation."""
+        if design.design_at is not None and not isinstance(design.design_at, Channel):
+            raise ValueError("design for your own channel by `design_code`, and give its code here")
         design = design.for_channel(channel)
         self._design, self._effort = design, effort
         self.n, self.k = design.n, design.k

@@ -174,9 +174,12 @@ def section_network(_: Target, size: int) -> Call:
             children, seen = play.expand(params, task, level, usual, node, seed, rows[k])
             after = with_row(node.position, level, children.rows[0], children.costs[0])
             merits = jnp.where(children.merits > play.ILLEGAL, children.merits, 0)
-            return node._replace(position=after), (children.costs, seen.views, merits)
+            features = jax.tree.map(lambda x: x.astype(jnp.float32), seen.views)
+            return node._replace(position=after), (children.costs, features, merits)
 
-        return jax.lax.scan(add_row, empty, jnp.arange(size - 1))[1]
+        # Coarse products would draw other rows, whose verdicts could not be compared.
+        with jax.default_matmul_precision("highest"):
+            return jax.lax.scan(add_row, empty, jnp.arange(size - 1))[1]
 
     def arguments() -> tuple[play.Inputs, np.ndarray]:
         inputs = inputs_for(load_weights(), default_profile(size), "paper")
