@@ -131,7 +131,7 @@ def sharded_by_jit(function, args):
     sharding = NamedSharding(mesh_of(AxisType.Auto), P("x"))
     jitted = jax.jit(jax.vmap(function), in_shardings=sharding)
     # The arguments' types show no mesh here, which an adaptive list needs to pool by device.
-    pools = getattr(function, "keywords", {}).get("adaptive")
+    pools = getattr(function, "adaptive", False)
     return jitted(*args) if pools else staying_sharded(jitted, args)
 
 
