@@ -54,14 +54,22 @@ def main():
 @click.argument("name")
 @click.argument("command")
 def add(name, command):
-    """Store as NAME the kernel that COMMAND, a `pz search`, finds. Only --steps makes it repeat."""
+    """Store as NAME the kernel that COMMAND, a `pz search` or `pz train`, finds.
+
+    Only --steps or --iterations makes it repeat. Of a training, it takes the agent's own kernel.
+    """
     if any(entry.name == name for entry in pz_jax.catalogue()):
         raise click.ClickException(f"{name} is taken")
     found = run(command)
-    figures = pz_jax.evaluate(found["kernel"])
+    figures = pz_jax.evaluate(found.get("agent", found)["kernel"])
     entry = {"name": name, **{key: figures[key] for key in MEASURED}}
     entry |= {"operations": figures["operations"]["total"], "source": found["start"]}
-    entry |= {"command": command, "repeatable": "--steps" in command and "--seconds" not in command}
+    flags = set(shlex.split(command))
+    repeatable = bool(flags & {"--steps", "--iterations"}) and not flags & {
+        "--seconds",
+        "--minutes",
+    }
+    entry |= {"command": command, "repeatable": repeatable}
     with LOCK:
         write("found.json", [*read("found.json"), entry])
         write_plans([*read("plans.json"), plan_for(from_strings(entry["kernel"]))])
@@ -75,7 +83,8 @@ def check(names):
     differing = []
     for entry in pz_jax.catalogue():
         if entry.name in names or (entry.repeatable and not names):
-            same = tuple(run(entry.command)["kernel"]) == entry.kernel
+            found = run(entry.command)
+            same = tuple(found.get("agent", found)["kernel"]) == entry.kernel
             differing += [entry.name] * (not same)
             click.echo(f"{entry.name}: {'the same' if same else 'another'} kernel")
     sys.exit(bool(differing))
@@ -96,6 +105,24 @@ def replan():
             click.echo(f"{entry['name']}: {entry['operations']}")
         write(name, entries)
     write_plans(plans.values())
+
+
+@main.command()
+@click.option("--cycles", default=12)
+def orders(cycles):
+    """Anneal and store the best column orders of the published kernels, for fair comparisons."""
+    lines = []
+    for entry in pz_jax.catalogue():
+        if entry.command is None and not entry.name.endswith("_bit_reversed"):
+            found = {}
+            for model in entry.complexity:
+                kernel, order = pz_jax.reorder_columns(entry.name, model, cycles=cycles)
+                found[model] = {
+                    "cost": int(pz_jax.complexity(kernel, model)),
+                    "order": order.tolist(),
+                }
+            lines.append(f'"{entry.name}": {json.dumps(found)}')
+    write_atomically(DATA / "orders.json", "{\n" + ",\n".join(lines) + "\n}\n")
 
 
 @main.command()

@@ -9,6 +9,7 @@ from scipy.stats import spearmanr
 import pz_jax
 from pz_jax.kernel.cost import basis_ranks, dimensions
 from pz_jax.kernel.host import to_matrix, to_rows
+from pz_jax.kernel.objectives import OPERATIONS, SECTIONS
 from pz_jax.kernel.trees import Sections, candidate_trees
 from pz_jax.kernel.words import basis_of
 from pz_jax.processor.nodes import Graph
@@ -19,7 +20,7 @@ from pz_jax.runtime.budget import Budget
 from pz_jax.search.anneal.annealer import Cycle, run_cycles
 from pz_jax.search.anneal.by_goal import TowardGoal
 from pz_jax.search.anneal.goals import Goal
-from pz_jax.search.anneal.holes import joining_sections, price, with_holes
+from pz_jax.search.anneal.holes import joining_sections, row_prices, with_holes
 from pz_jax.search.starts.finding import trimmed
 
 SIZES = click.argument("sizes", nargs=-1, type=int, required=True)
@@ -38,11 +39,11 @@ def annealed(ell):
     Gives the operations of each kernel.
     """
     rng, found = np.random.default_rng(0), set()
-    for model in ("sections", "operations"):
+    for model in (SECTIONS, OPERATIONS):
         for scaling in np.linspace(3.5, 3.75, 8):
-            objective = TowardGoal(Goal(ell, model, max_scaling=scaling), rng, None)
-            run_cycles(objective, [Cycle(trimmed(ell, rng), 24, 0.02)], rng, Budget())
-            found.add((objective.judge.finalists or [objective.nearest[1]])[0].rows)
+            search = TowardGoal(Goal(ell, model, max_scaling=scaling), rng, None)
+            run_cycles(search, [Cycle(trimmed(ell, rng), 24, 0.02)], rng, Budget())
+            found.add((search.judge.finalists or [search.nearest[1]])[0].rows)
     return {rows: pz_jax.operations(to_matrix(rows), effort=0.1).total for rows in found}
 
 
@@ -89,7 +90,7 @@ def ranks(sizes):
         reordered = [pz_jax.reorder_columns(to_matrix(rows))[0] for rows in counts]
         guesses = {
             "sections": [int(pz_jax.complexity(kernel, "sections")) for kernel in reordered],
-            "estimate": [int(price("operations", ell, padded(rows)).sum()) for rows in counts],
+            "estimate": [int(row_prices(OPERATIONS, ell, padded(rows)).sum()) for rows in counts],
         }
         for name, guess in guesses.items():
             correlation = spearmanr(guess, list(counts.values())).statistic

@@ -13,6 +13,7 @@ from pz_jax.base.version import VERSION as _VERSION
 __version__ = _VERSION
 
 if _TYPE_CHECKING:
+    from pz_jax.api.agents import load_agent as load_agent
     from pz_jax.api.choosing import choose_kernels as choose_kernels
     from pz_jax.api.codes.backdrop import plot_bler as plot_bler
     from pz_jax.api.codes.backdrop import plot_operations as plot_operations
@@ -26,10 +27,12 @@ if _TYPE_CHECKING:
     from pz_jax.api.pretraining import pretrain as pretrain
     from pz_jax.api.processors import export_processor as export_processor
     from pz_jax.api.processors import operations as operations
+    from pz_jax.api.runs import load_run as load_run
     from pz_jax.api.sampling import sample as sample
     from pz_jax.api.searching import search_kernel as search_kernel
-    from pz_jax.api.training import load_run as load_run
     from pz_jax.api.training import train as train
+    from pz_jax.api.training_plots import plot_game as plot_game
+    from pz_jax.api.training_plots import plot_training as plot_training
     from pz_jax.base.errors import HostLost as HostLost
     from pz_jax.base.errors import NoKernelFound as NoKernelFound
     from pz_jax.base.errors import RunFolderError as RunFolderError
@@ -44,12 +47,13 @@ if _TYPE_CHECKING:
     from pz_jax.kernel.measures import complexity as complexity
     from pz_jax.kernel.measures import error_exponent as error_exponent
     from pz_jax.kernel.measures import partial_distances as partial_distances
+    from pz_jax.kernel.objectives import Objective as Objective
     from pz_jax.kernel.scaling import sample_scaling_exponent as sample_scaling_exponent
     from pz_jax.kernel.scaling import scaling_exponent as scaling_exponent
     from pz_jax.kernel.scaling import scaling_with_error as scaling_with_error
     from pz_jax.report.plots import plot_front as plot_front
     from pz_jax.report.plots import plot_kernel as plot_kernel
-    from pz_jax.report.plots import plot_training as plot_training
+    from pz_jax.report.section_plots import plot_sections as plot_sections
     from pz_jax.runtime.compiling import use_compilation_cache as use_compilation_cache
     from pz_jax.runtime.cores import use_all_cores as use_all_cores
     from pz_jax.runtime.hosts import join_hosts as join_hosts
@@ -69,7 +73,11 @@ _EXPORTS = {
     "api.sampling": ["sample"],
     "api.searching": ["search_kernel"],
     "api.codes.sweeps": ["bler"],
-    "api.training": ["load_run", "train"],
+    "api.training": ["train"],
+    "api.runs": ["load_run"],
+    "api.agents": ["load_agent"],
+    "api.training_plots": ["plot_game", "plot_training"],
+    "report.section_plots": ["plot_sections"],
     "catalog.files": ["load_kernel", "load_profile", "save_kernel"],
     "catalog.named": ["catalogue"],
     "catalog.profiles": ["default_profile"],
@@ -77,9 +85,10 @@ _EXPORTS = {
     "runtime.cores": ["use_all_cores"],
     "base.errors": ["HostLost", "NoKernelFound", "RunFolderError", "TrainingDiverged"],
     "kernel.measures": ["breakdown", "complexity", "error_exponent", "partial_distances"],
+    "kernel.objectives": ["Objective"],
     "kernel.behaviour": ["polarization_behaviour"],
     "kernel.scaling": ["sample_scaling_exponent", "scaling_exponent", "scaling_with_error"],
-    "report.plots": ["plot_front", "plot_kernel", "plot_training"],
+    "report.plots": ["plot_front", "plot_kernel"],
     "search.anneal.by_profile": ["reorder_columns"],
 }
 _MODULES = {name: module for module, names in _EXPORTS.items() for name in names}

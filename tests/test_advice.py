@@ -6,6 +6,7 @@ import twins
 
 import pz_jax
 from pz_jax.kernel.host import shuffled, to_matrix, to_rows
+from pz_jax.kernel.objectives import PAPER
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.anneal import by_profile
 from pz_jax.search.anneal.advice import Adviser
@@ -79,7 +80,7 @@ def test_an_advised_search_still_anneals_starts_of_its_own(monkeypatch):
     cycles = []
     monkeypatch.setattr(by_profile, "run_cycles", lambda _, planned, *__: cycles.extend(planned))
     advice = SimpleNamespace(starts=lambda cycle, *_, **__: [Start(SORTED, "advice")] * (cycle % 2))
-    by_profile.anneal(PROFILE, "paper", Budget(), 0, cycles=4, adviser=advice)
+    by_profile.anneal(PROFILE, PAPER, Budget(), 0, cycles=4, adviser=advice)
     assert [cycle.starts[0].origin for cycle in cycles] == ["scratch", "advice"] * 2
 
 
@@ -87,5 +88,5 @@ def test_an_advised_search_tries_starts_of_its_own_within_its_time(monkeypatch):
     budgets, budget = [], Budget(3600)
     monkeypatch.setattr(by_profile, "find_starts", lambda *args: budgets.append(args[2]) or [])
     adviser, _ = adviser_with(Found(662, SORTED, ""))
-    found = by_profile.anneal(PROFILE, "paper", budget, 0, cycles=12, adviser=adviser)
+    found = by_profile.anneal(PROFILE, PAPER, budget, 0, cycles=12, adviser=adviser)
     assert found.origin == "the player" and budgets == [budget]

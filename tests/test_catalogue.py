@@ -1,3 +1,4 @@
+import csv
 import itertools
 import json
 import math
@@ -6,14 +7,16 @@ from pathlib import Path
 
 import pytest
 import twins
-from helpers import DATA, pz, pz_json
+from helpers import DATA, pz, pz_json, refusal
 
 import pz_jax
 from pz_jax.agent.pretrained.weights import weights_file
+from pz_jax.catalog.named import best_orders
 from pz_jax.catalog.records import load_records
 from pz_jax.cli.search import search
 from pz_jax.kernel.host import to_rows
 from pz_jax.kernel.scaling import least_scaling, quick_scaling
+from pz_jax.report.rivals import comparison, with_profile
 
 RECORDS = json.loads((DATA / "records.json").read_text())
 ENTRIES = {entry.name: entry for entry in pz_jax.catalogue()}
@@ -85,6 +88,37 @@ def test_the_kernel_from_self_play_names_a_pretraining_that_does_not_repeat():
     assert entry.command.startswith("pz pretrain ") and not entry.repeatable
     shipped = {record[:2]: record.cost for record in load_records(weights_file(None).parent)}
     assert shipped[entry.partial_distances, "paper"] <= entry.complexity["paper"]
+
+
+def test_published_kernels_are_compared_in_their_best_column_order():
+    for name, models in best_orders().items():
+        for model, best in models.items():
+            reordered = pz_jax.load_kernel(name)[:, best["order"]]
+            assert best["cost"] == sum(twins.phase_costs(reordered, model))
+            variants = [entry for entry in ENTRIES.values() if entry.name.startswith(name)]
+            assert best["cost"] <= min(entry.complexity[model] for entry in variants)
+    text = comparison(348, with_profile(ENTRIES["K16"].partial_distances), "sections")
+    assert text.startswith("equal to K16 in its best column order (348)") and "2228" not in text
+
+
+def test_the_papers_tables_as_csv_and_latex():
+    command = "reproduce", "--largest", 4, "--kernels", 10
+    (costs,) = pz_json(*command)["table_2"]
+    (row,) = csv.DictReader(pz(*command, "--format", "csv").stdout.split("\n\n")[1].splitlines())
+    assert (int(row["our min"]), int(row["paper max"])) == (costs["minimum"], 40)
+    assert f"4 & 32 & {costs['minimum']} & " in pz(*command, "--format", "latex").stdout
+
+
+@pytest.mark.slow
+def test_a_choice_of_the_papers_curves_and_points():
+    command = "reproduce", "bler", "--frames", 2000, "--curves", "arikan", "--ebn0"
+    points = pz_json(*command, "1,2")["points"]
+    assert [(p["name"], p["paper_bler"]) for p in points] == [
+        ("arikan", 0.51536),
+        ("arikan", 0.1287),
+    ]
+    assert all(abs(point["z"]) < 4 for point in points)
+    assert "no point at 1.2" in refusal(*command, "1.2")
 
 
 def test_listing():

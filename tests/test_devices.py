@@ -24,7 +24,7 @@ from pz_jax.agent.iteration import (
     state_shardings,
 )
 from pz_jax.agent.presets import make_config
-from pz_jax.agent.runs import RunFolder, interpret
+from pz_jax.agent.runs import RunFolder, config_of
 from pz_jax.agent.trainer import blank_state
 from pz_jax.runtime import hosts
 from pz_jax.runtime.cores import usable_cores
@@ -58,7 +58,10 @@ def test_a_run_moves_between_device_counts():
         fields = finish(launch(*command, devices=devices))
         assert fields["resumed_from"] == (iteration - 2 or None) and fields["games"] > games
         assert_genuine(fields["agent"]["kernel"], fields["agent"]["complexity"], fields["profile"])
-        games, config = fields["games"], interpret(RunFolder("run").description())[0]
+        games, config = (
+            fields["games"],
+            config_of(RunFolder("run").description(), {"model": "paper"}),
+        )
         state = restore(Path("run/checkpoints"), blank_state(config))[0]
         assert state.iteration == iteration, "it goes on from the stored state"
 
@@ -80,7 +83,7 @@ def test_a_seed_plays_the_same_games_on_any_number_of_devices():
         out = f"run{devices}"
         command = "train", *TINY_FLAGS, "--set=moves=32", "--out", out, "--iterations", 1, "--json"
         finish(launch(*command, devices=devices))
-        config = interpret(RunFolder(out).description())[0]
+        config = config_of(RunFolder(out).description(), {"model": "paper"})
         state = restore(Path(out, "checkpoints"), blank_state(config))[0]
         return config, jax.tree.leaves((state.actors, state.replay)), jax.tree.leaves(state.params)
 

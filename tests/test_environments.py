@@ -15,6 +15,7 @@ from helpers import ROOT, TINY, TINY_FLAGS, finish, launch, wait_for
 import pz_jax
 from pz_jax.agent.trainer import Trainer
 from pz_jax.base.storage import exclusive
+from pz_jax.kernel.objectives import PAPER
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.anneal import by_profile as anneal
 
@@ -88,4 +89,4 @@ def test_a_slow_compiler_does_not_leave_a_search_with_nothing(monkeypatch):
         return find_starts(*arguments)
 
     monkeypatch.setattr(anneal, "find_starts", after_compiling)
-    assert anneal.anneal(pz_jax.default_profile(8), "paper", Budget(0.1), 0).cost >= 144
+    assert anneal.anneal(pz_jax.default_profile(8), PAPER, Budget(0.1), 0).cost >= 144

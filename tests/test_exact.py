@@ -8,6 +8,7 @@ from helpers import DATA, assert_genuine, pz, pz_json
 
 from pz_jax import default_profile
 from pz_jax.kernel.host import to_matrix
+from pz_jax.kernel.objectives import PAPER, Objective
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.exact.anchors import anchors, column_orders
 from pz_jax.search.exact.proof import exact_search
@@ -25,7 +26,7 @@ UNUSUAL = [
 
 
 def check(profile, model, free_order, expected):
-    proof = exact_search(profile, model, Budget(), free_order=free_order)
+    proof = exact_search(profile, Objective.of(model), Budget(), free_order=free_order)
     assert proof.finished
     assert (proof.best and proof.best.cost) == expected
     if proof.best:
@@ -85,7 +86,7 @@ def test_every_stop_leaves_a_valid_bound():
     for ticks in np.geomspace(1, 20_000, 60):
         budget = Countdown()
         budget.left = ticks
-        proof = exact_search(profile, "paper", budget, best=poor)
+        proof = exact_search(profile, PAPER, budget, best=poor)
         assert proof.lower_bound <= 144 <= proof.best.cost
         assert proof.finished == (proof.lower_bound == 144)
         bounds.add(proof.lower_bound)

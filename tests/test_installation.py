@@ -100,6 +100,25 @@ def test_the_manuals_own_agent_finds_a_kernel():
     assert sum(twins.phase_costs(kernel, "paper")) == cost
 
 
+def test_the_guide_to_an_objective_and_a_network_of_ones_own():
+    names = {"__name__": "__main__"}
+    for _, text in examples("own-objective.md"):
+        exec(text, names)
+    run = names["run"]
+    rows = twins.words(run.agent.kernel)
+    phases = [twins.phase_sections(rows[i:], len(rows)) for i in range(len(rows))]
+    assert run.agent.complexity == max(sum(2**v for _, v, _, _ in phase) for phase in phases)
+    assert run.best.complexity <= run.agent.complexity < run.metrics[1]["complexity_mean"]
+    (events,) = Path("runs/memory-log").iterdir()
+    assert events.read_bytes().count(b"gradient_norm") == run.iterations
+
+
+def test_the_guide_to_ppo_learns():
+    ((_, text),), names = examples("ppo.md"), {"__name__": "__main__"}
+    exec(text, names)
+    assert names["best"] == 144 and names["mean"] < 160  # random kernels cost over 200
+
+
 def test_commands_fill_the_compilation_cache(tmp_path):
     env = {name: value for name, value in os.environ.items() if "CACHE" not in name}
     env |= {"XDG_CACHE_HOME": str(tmp_path / "cache"), "JAX_LOG_COMPILES": "1"}

@@ -131,7 +131,7 @@ def test_a_stuck_agent_starts_over_and_keeps_its_record(monkeypatch):
     whole = trained("whole")
     costs = [record["agent_complexity"] for record in whole.metrics if record["agent_complexity"]]
     assert restarts.call_count >= 2 and costs == sorted(costs, reverse=True)
-    config = runs.interpret(runs.RunFolder("whole").description())[0]
+    config = runs.config_of(runs.RunFolder("whole").description(), {"model": "paper"})
     state = checkpoints.restore(Path("whole/checkpoints"), blank_state(config))[0]
     assert (state.actors.best_cost == whole.agent.complexity).all()
 

@@ -29,6 +29,7 @@ from pz_jax.catalog.records import load_records, save_records
 from pz_jax.catalog.variations import disguised, entries_apart, held_out, is_held_out
 from pz_jax.game.rows.views import BLANK
 from pz_jax.kernel.host import shuffled, to_matrix, to_rows
+from pz_jax.kernel.objectives import PAPER
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.result import Found
 
@@ -129,7 +130,7 @@ def test_advice_keeps_the_bottom_rows_and_the_order_of_the_profile():
 def test_each_game_keeps_its_own_opening():
     rows, profile = to_rows(pz_jax.load_kernel("pz12")), pz_jax.default_profile(12)
     openings = [shuffled(rows, np.random.default_rng(k))[:k] for k in (2, 5, 3)]
-    ends = games.kernels(weights.load_weights(), profile, "paper", 6, 0, Budget(), openings)
+    ends = games.kernels(weights.load_weights(), profile, PAPER, 6, 0, Budget(), openings)
     for opening, end in zip(openings * 2, ends, strict=True):
         assert twins.span(end.rows[: len(opening)]) == twins.span(opening)
         assert twins.partial_distances(to_matrix(end.rows)) == list(profile)
@@ -276,7 +277,7 @@ def test_pretraining_is_killed_resumes_learns_and_serves_as_weights():
     weights.save_weights(Path(), network.untrained(0))
 
     def mean_cost(place, ell):
-        task = weights.load_weights(place), pz_jax.default_profile(ell), "paper"
+        task = weights.load_weights(place), pz_jax.default_profile(ell), PAPER
         return np.mean([end.cost for end in games.kernels(*task, 32, 0, Budget()) if end])
 
     assert np.mean([mean_cost("run", ell) / mean_cost(".", ell) for ell in (7, 9, 10)]) < 0.9

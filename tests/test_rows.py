@@ -17,6 +17,7 @@ from pz_jax.game.rows.enumerators import enumerators
 from pz_jax.game.rows.take_backs import TRIES, with_take_backs
 from pz_jax.kernel.cosets import coset_weights
 from pz_jax.kernel.host import to_rows
+from pz_jax.kernel.objectives import PAPER, Objective
 from pz_jax.kernel.sections import padded_sections, split_sections
 from pz_jax.kernel.words import image
 from pz_jax.kernel.xla import masked_sums
@@ -44,7 +45,7 @@ def look(task, level, position, given, seed):
 def walk(kernel, model, rng):
     """At each row of the kernel: the rows below, the game's state, and `step` on some words."""
     rows, ell = to_rows(kernel), len(kernel)
-    task = rules.Task.of(pz_jax.partial_distances(kernel).tolist(), model)
+    task = rules.Task.of(pz_jax.partial_distances(kernel).tolist(), Objective.of(model))
     first = rules.first_level(ell)
     position = rules.empty_board(jax.tree.map(jnp.asarray, first), LARGEST)
     for k, row in enumerate(rows):
@@ -139,7 +140,7 @@ def test_a_stuck_game_takes_back_its_run_whatever_the_other_games_do():
         rows, alive = game
         return rows.at[k].add(1 + seed % 999), alive & ((k % 3 != 2) | (seed >> 30 == 0))
 
-    task, start = rules.Task.of((1, 2, 2, 2, 4, 4, 8), "paper"), (jnp.zeros(7, "u4"), True)
+    task, start = rules.Task.of((1, 2, 2, 2, 4, 4, 8), PAPER), (jnp.zeros(7, "u4"), True)
 
     def cost(game):
         return jnp.where(game[1], 0, 2**31 - 1)

@@ -21,7 +21,7 @@ from helpers import (
 
 import pz_jax
 from pz_jax.agent.checkpoints import restore
-from pz_jax.agent.runs import RunFolder, interpret
+from pz_jax.agent.runs import RunFolder, config_of
 from pz_jax.agent.trainer import blank_state
 
 PROFILE = pz_jax.default_profile(6)
@@ -35,13 +35,20 @@ def checkpoints(out):
     return sorted(Path(out).glob("checkpoints/*"))
 
 
+def saved_state(out):
+    config = config_of(RunFolder(out).description(), {"model": "paper"})
+    return restore(Path(out) / "checkpoints", blank_state(config))[0]
+
+
 def outcome(out):
     """All that must not depend on interruptions: every array of the state, metrics and kernels."""
     run = pz_jax.load_run(out)
     metrics = [{k: v for k, v in record.items() if "seconds" not in k} for record in run.metrics]
-    config = interpret(RunFolder(out).description())[0]
-    state = restore(Path(out) / "checkpoints", blank_state(config))[0]
-    return [leaf.tobytes() for leaf in jax.tree.leaves(state)], metrics, RunFolder(out).kernels()
+    return (
+        [leaf.tobytes() for leaf in jax.tree.leaves(saved_state(out))],
+        metrics,
+        RunFolder(out).kernels(),
+    )
 
 
 @pytest.fixture(scope="module")
@@ -92,7 +99,7 @@ def test_extending_equals_one_run(finished):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_saves_and_resuming_changes_nothing(number, finished):
-    stopped = train("run", 6, on_update=lambda _: os.kill(os.getpid(), number))
+    stopped = train("run", 6, on_iteration=lambda _: os.kill(os.getpid(), number))
     assert stopped.interrupted and stopped.iterations == 1
     assert train("run", 6).resumed_from == 1
     assert outcome("run") == outcome(finished)
@@ -207,9 +214,7 @@ def test_a_run_that_diverges_says_so_and_keeps_what_was_finite():
     assert "diverged" in result.stderr and "learning_rate below 10000" in result.stderr
     run = pz_jax.load_run("run")
     assert run.metrics and None not in [record["value_loss"] for record in run.metrics]
-    state = restore(
-        Path("run/checkpoints"), blank_state(interpret(RunFolder("run").description())[0])
-    )[0]
+    state = saved_state("run")
     assert state.iteration == run.iterations
     assert all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(state.params))
 
@@ -218,9 +223,10 @@ def test_the_version_one_run_opens_whole():
     run = shutil.copytree(DATA / "run_v1", Path("run"))
     stored = json.loads((run / "result.json").read_text())
     assert stored.pop("format_version") == 1
-    assert json.loads(json.dumps(pz_jax.load_run(run).to_json())) | {"seconds": 0} == stored | {
-        "seconds": 0
-    }
+    loaded = json.loads(json.dumps(pz_jax.load_run(run).to_json()))
+    for name in ("agent", "best"):  # later releases add these two
+        assert loaded[name].pop("operations") > 0 and loaded[name].pop("scaling_exponent") > 3
+    assert loaded | {"seconds": 0} == stored | {"seconds": 0}
     found = pz_json("sample", run, "--games", 40)
     assert 0 < found["completed"] <= 40
     assert_genuine(found["kernel"], found["complexity"], PROFILE)

@@ -31,7 +31,8 @@ save_kernel scaling_exponent scaling_with_error search_kernel train use_all_core
 use_compilation_cache game.DenseRewards game.Game game.PaperRewards game.State codec.BlerPoint
 codec.Channel codec.CodeDesign codec.PolarCode codec.design_code codec.frame_operations
 codec.normal_approximation codec.nr_code codec.read_reference
-game.Outcome codec.read_cde codec.read_mpec codec.simulate codec.write_mpec
+load_agent plot_game plot_sections game.Environment game.Outcome
+codec.read_cde codec.read_mpec codec.simulate codec.write_mpec
 """
 
 

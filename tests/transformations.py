@@ -8,6 +8,7 @@ import json
 import re
 import sys
 import traceback
+from dataclasses import replace
 from functools import partial
 
 import jax
@@ -15,14 +16,18 @@ import numpy as np
 from jax import export
 from jax.sharding import AxisType, Mesh, NamedSharding
 from jax.sharding import PartitionSpec as P
+from own_parts import CASES as OWN
 
 import pz_jax
 from pz_jax import codec, game
 from pz_jax.base import modes
+from pz_jax.kernel import host
+from pz_jax.kernel.leaders import as_leaders
 
 COUNT = 1100  # more than a chunk on each device, and no multiple of one
 RULES = game.Game((1, 2, 2, 2, 4, 4), game.DenseRewards.for_size(6), masked=True)
 PAPER_RULES = game.Game((1, 2, 2, 4), game.PaperRewards(20, 60))
+FREE_RULES = game.Game(None, RULES.rewards, OWN["max"].objective, size=6, max_scaling=4.2)
 CODE = codec.PolarCode(["pz4", "pz3"], [0, 1], {4: [2, 3]}, crc=4, punctured=[0])
 
 
@@ -32,6 +37,11 @@ def bits(*shape):
 
 def kernels():
     return np.tril(bits(6, 6)) | np.eye(6, dtype=np.int32) | (np.arange(6) == 5)[:, None]
+
+
+def playable_kernels():
+    kernel = host.to_matrix(as_leaders(host.to_rows(pz_jax.load_kernel("pz6"))))
+    return np.array([np.roll(kernel, n, axis=1) for n in range(COUNT)], np.int32)
 
 
 def llrs(length):
@@ -54,6 +64,11 @@ def moves(ell):
 # Each function for one item, and a maker of its arguments for COUNT items.
 FUNCTIONS = {
     "complexity": (pz_jax.complexity, lambda: [bits(6, 6)]),
+    "Objective/sum": (partial(pz_jax.complexity, model=OWN["sum"].objective), lambda: [bits(6, 6)]),
+    "Objective/extra": (
+        partial(pz_jax.complexity, model=replace(OWN["extra"].objective, combine="max")),
+        lambda: [bits(6, 6)],
+    ),
     "breakdown": (pz_jax.breakdown, lambda: [kernels()]),
     "partial_distances": (pz_jax.partial_distances, lambda: [bits(6, 6)]),
     "error_exponent": (pz_jax.error_exponent, lambda: [kernels()]),
@@ -67,6 +82,11 @@ FUNCTIONS = {
         lambda: [moves(4)],
     ),
     "game.step": (partial(game.step, RULES), lambda: [boards(), moves(6)]),
+    "game.step/free": (
+        lambda key, move: game.step(FREE_RULES, game.random_opening(FREE_RULES, key, 5), move),
+        lambda: [keys(), moves(7)],
+    ),
+    "game.board_of": (partial(game.board_of, RULES), lambda: [playable_kernels(), moves(7)]),
     "game.legal_moves": (partial(game.legal_moves, RULES), lambda: [boards()]),
     "game.kernel_of": (partial(game.kernel_of, RULES), lambda: [boards()]),
     "game.observation": (partial(game.observation, RULES), lambda: [boards()]),

@@ -197,3 +197,50 @@ def scaling_exponent(kernel, orders):
     for _ in range(100):
         h = np.interp(images, odds, h / h.max(), 0, 0).mean(axis=0)
     return -math.log(ell) / math.log(h.max())
+
+
+def phase_sections(rows, ell):
+    """(w, v, rebuilt, size) of each section with halves, breadth first, in the phase of rows[0]."""
+    found, queue = [], [(0, ell)]
+    for x, y in queue:
+        if y - x > 1:
+            z = (x + y) // 2
+            halves = [(x, z), (z, y)]
+            queue += halves
+            inner = shortened(rows[1:], x, y)
+            w = inner - sum(shortened(rows[1:], *half) for half in halves)
+            grew = any(shortened(rows, *half) != shortened(rows[1:], *half) for half in halves)
+            found.append((w, punctured(rows, x, y) - inner, grew or len(rows) == ell, y - x))
+    return found
+
+
+def own_cost(kernel, price, combine, extra=None):
+    """Under a `price(w, v, rebuilt, size)` of one section, Python's `sum` or `max`, and `extra`."""
+    rows = words(kernel)
+    ell = len(rows)
+    prices = [price(*each) for i in range(ell) for each in phase_sections(rows[i:], ell)]
+    return int(combine(prices)) + (int(extra(np.asarray(kernel, int))) if extra else 0)
+
+
+def least_own_cost(profile, price, combine, word_price=lambda i, word: 0):
+    """The optimum over every matrix with the profile, if the extra term is a sum over its rows."""
+    ell, bases = len(profile), {}
+
+    @cache
+    def above(code):
+        """The pairs (combined prices, extra term) that the rows above this code can have."""
+        below = bases.get(code, [])
+        if len(below) == ell:
+            return {(0, 0)}
+        i, pairs, covered = ell - 1 - len(below), set(), set(code)
+        for word in range(2**ell):
+            if word not in covered:
+                covered |= (coset := {word ^ other for other in code})
+                if min(map(int.bit_count, coset)) == profile[i]:
+                    bases.setdefault(code | coset, [word, *below])
+                    own = combine(price(*each) for each in phase_sections([word, *below], ell))
+                    extra = min(word_price(i, member) for member in coset)
+                    pairs |= {(combine([own, a]), extra + b) for a, b in above(code | coset)}
+        return pairs
+
+    return min(a + b for a, b in above(frozenset({0})))

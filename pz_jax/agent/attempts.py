@@ -15,7 +15,7 @@ from jax.sharding import Mesh
 
 from pz_jax.agent.config import Config
 from pz_jax.agent.iteration import TrainState, state_shardings, stream, untrained
-from pz_jax.kernel.cost import SINGULAR
+from pz_jax.kernel.objectives import SINGULAR
 
 LAST_RESTART, REVISION = 0.8, 0.9  # shares of the run
 

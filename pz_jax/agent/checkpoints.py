@@ -111,7 +111,7 @@ def _by_name(state: Any) -> dict[str, Any]:
 def _digest(arrays: dict[str, np.ndarray], progress: dict[str, Any]) -> str:
     digest = hashlib.sha256(repr(sorted(progress.items())).encode())
     for name in sorted(arrays):
-        digest.update(np.ascontiguousarray(arrays[name]).data)
+        digest.update(np.ravel(arrays[name]).view(np.uint8).data)
     return digest.hexdigest()
 
 
@@ -187,17 +187,20 @@ def _restore(path: Path, template: Any) -> tuple[Any, dict[str, Any]]:
         _copy(path / "state", scratch)
         if not (scratch / "manifest.ocdbt").exists():
             _copy(_unmerged_arrays(path), scratch)
-        arrays = checkpointer.restore(scratch, args=ocp.args.StandardRestore(wanted))
+        arrays = checkpointer.restore(scratch, args=ocp.args.StandardRestore())
     if _digest(arrays, manifest["progress"]) != manifest["sha256"]:
         raise ValueError("its checksum is wrong")
-    if any(arrays[name].shape != like.shape for name, like in wanted.items()):
+    if any(name not in arrays or np.shape(arrays[name]) != x.shape for name, x in wanted.items()):
         raise ValueError("its arrays do not fit config.json")
     leaves = [np.asarray(arrays[name]) for name in wanted]
     return jax.tree.unflatten(jax.tree.structure(template), leaves), manifest["progress"]
 
 
 def restore(folder: Path, template: Any) -> tuple[Any, dict[str, Any]] | None:
-    """The newest checkpoint that is whole, shaped like `template`; None if there never was one."""
+    """The newest checkpoint that is whole, or None if there never was one.
+
+    Of its arrays, it gives those that `template` has, in that tree.
+    """
     iterations = saved_iterations(folder)
     for iteration in iterations:
         try:

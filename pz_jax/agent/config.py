@@ -5,25 +5,43 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic, TypeVar
+
+import flax.linen as nn
+import optax
 
 from pz_jax.base import arguments
 from pz_jax.game import DenseRewards, Game, PaperRewards
-from pz_jax.kernel.cost import check_model
+from pz_jax.kernel.objectives import PAPER, Objective
+from pz_jax.kernel.probes import checked_objective
 from pz_jax.kernel.profiles import Profile, check_profile
+from pz_jax.search.anneal.goals import Goal
 
 PRESETS = ("default", "paper")
 _SHARDS = 8
+_Part = TypeVar("_Part")
+
+
+@dataclass(frozen=True, eq=False)
+class Own(Generic[_Part]):
+    """A user's network or optimizer. It compares by identity, so it need not be hashable."""
+
+    part: _Part
 
 
 @dataclass(frozen=True)
 class Config:
     """The settings that an iteration is compiled for. `pz train --help` explains each field."""
 
-    profile: Profile
-    model: str = "paper"
+    profile: Profile | None  # None if it is free
+    model: Objective = PAPER
     preset: str = "default"
     learning: bool = True
+    size: int | None = None  # if the profile is free
+    max_scaling: float | None = None
+    min_exponent: float | None = None
+    network: Own[nn.Module] | None = None
+    optimizer: Own[optax.GradientTransformation] | None = None
     # Self-play
     boards: int = 256
     moves: int = 32
@@ -58,14 +76,19 @@ class Config:
     softening: float = 1.0
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "profile", check_profile(self.profile))
-        check_model(self.model)
+        if self.profile is not None:
+            object.__setattr__(self, "profile", check_profile(self.profile))
+        object.__setattr__(self, "model", checked_objective(self.model, self.ell))
         if self.preset not in PRESETS:
             raise ValueError(f"unknown preset {self.preset!r}: choose 'default' or 'paper'")
         for field in dataclasses.fields(self):
             if field.type in (int, float):
                 _check_number(field.name, getattr(self, field.name), field.type)
-        if self.move_limit < sum(self.profile):
+        if self.paper and self.bounded:
+            raise ValueError(
+                "the paper preset plays for a profile alone, with no bounds on exponents"
+            )
+        if self.profile and self.move_limit < sum(self.profile):
             raise ValueError(f"move_limit must be at least {sum(self.profile)}, the profile's sum")
         if (self.comp_min or self.comp_max) and self.comp_min >= self.comp_max:
             raise ValueError("comp_min must be below comp_max")
@@ -74,7 +97,20 @@ class Config:
 
     @property
     def ell(self) -> int:
-        return len(self.profile)
+        return len(self.profile) if self.profile else self.size or 0
+
+    @property
+    def bounded(self) -> bool:
+        return self.max_scaling is not None or self.min_exponent is not None
+
+    @property
+    def assessed(self) -> bool:
+        """Whether a game knows its kernel's worth only roughly, so that it is assessed later."""
+        return self.bounded or self.model.planned
+
+    @property
+    def goal(self) -> Goal:
+        return Goal(self.ell, self.model, self.profile, False, self.min_exponent, self.max_scaling)
 
     @property
     def shards(self) -> int:
@@ -91,12 +127,23 @@ class Config:
         return self.paper and self.moves >= self.move_limit
 
     @property
-    def game(self) -> Game:
-        rewards: PaperRewards | DenseRewards = DenseRewards.for_size(self.ell)
+    def rewards(self) -> PaperRewards | DenseRewards:
         if self.paper:
-            rewards = PaperRewards(self.comp_min, self.comp_max, 5.0 if self.ell <= 12 else 10.0)
+            return PaperRewards(self.comp_min, self.comp_max, 5.0 if self.ell <= 12 else 10.0)
+        return DenseRewards.for_size(self.ell, self.model)
+
+    @cached_property
+    def game(self) -> Game:
         return Game(
-            self.profile, rewards, self.model, self.move_limit, self.reset_limit, not self.paper
+            self.profile,
+            self.rewards,
+            self.model,
+            self.move_limit,
+            self.reset_limit,
+            masked=not self.paper,
+            size=self.size,
+            max_scaling=self.max_scaling,
+            min_exponent=self.min_exponent,
         )
 
 
@@ -115,7 +162,8 @@ class RunConfig(Config):
 
 _MAY_BE_ZERO = {"seed", "reset_limit", "opening_moves", "hint", "imitation", "comp_min", "comp_max"}
 _MAY_BE_ZERO |= {"compression", "convolutions", "rescaling", "restart", "sgd"}
-_IDENTITY = {"profile", "model", "preset", "seed", "learning"}
+_IDENTITY = {"profile", "model", "preset", "seed", "learning", "network", "optimizer"}
+_IDENTITY |= {"size", "max_scaling", "min_exponent"}
 TUNABLE = {f.name: f.type for f in dataclasses.fields(RunConfig) if f.name not in _IDENTITY}
 
 

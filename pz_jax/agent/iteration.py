@@ -20,13 +20,14 @@ from jax.sharding import Mesh, NamedSharding
 from jax.sharding import PartitionSpec as P
 
 from pz_jax.agent import lineages
+from pz_jax.agent.assessment import Finds, assess
 from pz_jax.agent.config import Config
 from pz_jax.agent.learner import AXIS, learn, optimizer, shard_count
 from pz_jax.agent.network import Params, init_params
 from pz_jax.agent.selfplay import Actors, Endings, Examples, new_actors, self_play
 from pz_jax.game.board import position
 from pz_jax.game.views import view_size
-from pz_jax.kernel.cost import SINGULAR
+from pz_jax.kernel.objectives import SINGULAR
 from pz_jax.kernel.words import basis_of
 from pz_jax.runtime.devices import on_cpu
 
@@ -60,8 +61,8 @@ def untrained(config: Config, key: Array, first_parent: lineages.Lineage) -> dic
         "opt_state": optimizer(config).init(params),
         "actors": new_actors(config, actor_key, first_parent),
         "replay": Examples(
-            jnp.zeros((*shape, view_size(config.ell)), jnp.uint32),
-            jnp.zeros((*shape, config.ell), jnp.float32),
+            jnp.zeros((*shape, view_size(config.game)), jnp.uint32),
+            jnp.zeros((*shape, config.game.num_moves), jnp.float32),
             jnp.zeros(shape, jnp.float32),
         ),
     }
@@ -162,6 +163,23 @@ def self_play_step(config: Config, mesh: Mesh, state: TrainState) -> tuple[Train
     return on_device(state)
 
 
+@partial(jax.jit, static_argnums=(0, 1), donate_argnums=2)
+def assessment_step(config: Config, mesh: Mesh, state: TrainState) -> tuple[TrainState, Finds]:
+    """Assesses each board's best game of the iteration, where `config.assessed`."""
+
+    @partial(
+        jax.shard_map, mesh=mesh, in_specs=(_SPECS,), out_specs=(_SPECS, P(AXIS)), check_vma=False
+    )
+    def on_device(state: TrainState) -> tuple[TrainState, Finds]:
+        keys = own_keys(stream(state, 3), config.boards)
+        assessed = partial(assess, config, state.iteration)
+        actors, finds = _in_blocks(mesh, assessed, keys, state.actors)
+        return replace(state, actors=actors), finds
+
+    state, finds = on_device(state)
+    return state, lax.with_sharding_constraint(finds, NamedSharding(mesh, P()))
+
+
 def _statistics(endings: Endings) -> dict[str, Array]:
     ended, completed = endings.ended, endings.completed
     return {
@@ -193,9 +211,9 @@ def learner_step(
 
     if config.learning:
         champion = rows, cost, cost < SINGULAR
-        (params, opt_state), losses = on_device(state, learning_rate, champion)
+        (params, opt_state), diagnostics = on_device(state, learning_rate, champion)
         state = replace(state, params=params, opt_state=opt_state)
-        figures |= {"policy_loss": losses[0], "value_loss": losses[1]}
+        figures |= diagnostics
     # Every board learns of the record, so that a later tie cannot displace the kernel being taught.
     actors = actors.with_record(rows, cost)
     if not config.paper:
@@ -203,6 +221,7 @@ def learner_step(
             actors, lineage=lineages.select(config, actors.lineage, state.first_parent)
         )
     state = replace(state, actors=actors, iteration=state.iteration + 1)
-    learned = ravel_pytree((state.params, state.opt_state))[0]
+    # The state of a user's optimizer may hold an infinity by design.
+    learned = ravel_pytree((state.params, None if config.optimizer else state.opt_state))[0]
     figures |= {"rows": rows, "cost": cost, "finite": jnp.isfinite(learned).all()}
     return lax.with_sharding_constraint((state, figures), (state_shardings(mesh), whole))

@@ -16,7 +16,7 @@ from pz_jax.agent.config import Config
 from pz_jax.agent.network import Params, evaluate
 from pz_jax.agent.selfplay import Examples
 from pz_jax.agent.values import compressed
-from pz_jax.game.board import position
+from pz_jax.game.board import penalty_of, position
 from pz_jax.game.views import packed_views
 from pz_jax.kernel.words import Basis, basis_of, pack, unpack
 from pz_jax.kernel.xla import by_platform, stored
@@ -25,8 +25,31 @@ from pz_jax.runtime.devices import on_cpu
 AXIS = "boards"
 
 
+def _with_plain_keys(rule: optax.GradientTransformation) -> optax.GradientTransformation:
+    """Keeps any random keys of the optimizer's state as integers, which a checkpoint can hold."""
+    rule = optax.with_extra_args_support(rule)
+
+    def is_key(leaf: Any) -> bool:
+        return jnp.issubdtype(jnp.result_type(leaf), jax.dtypes.prng_key)
+
+    def plain(state: optax.OptState) -> optax.OptState:
+        return jax.tree.map(lambda x: jax.random.key_data(x) if is_key(x) else x, state)
+
+    def update(gradients: Params, state: Any, params: Params = None, **extra: Any) -> Any:
+        def typed(like: Any, leaf: Array) -> Array:
+            return jax.random.wrap_key_data(leaf) if is_key(like) else leaf
+
+        state = jax.tree.map(typed, jax.eval_shape(rule.init, params), state)
+        changes, state = rule.update(gradients, state, params, **extra)
+        return changes, plain(state)
+
+    return optax.GradientTransformationExtraArgs(lambda params: plain(rule.init(params)), update)
+
+
 def optimizer(config: Config, learning_rate: Array | float = 0.0) -> optax.GradientTransformation:
     """Its state does not depend on the `learning_rate`, which may be traced."""
+    if config.optimizer:
+        return _with_plain_keys(config.optimizer.part)
     rule = (
         optax.sgd(learning_rate, momentum=0.9)
         if config.paper and config.sgd
@@ -36,27 +59,33 @@ def optimizer(config: Config, learning_rate: Array | float = 0.0) -> optax.Gradi
 
 
 def _demonstrations(config: Config, key: Array, rows: Array, cost: Array, count: int) -> Examples:
-    """Random positions on the way to the kernel `rows` [ℓ], with its remaining bits as policy."""
+    """Random positions on the way to the kernel `rows` [ℓ], with its remaining moves as policy."""
     game, ell = config.game, config.ell
     basis: Basis = basis_of(rows)
     row_key, order_key = jax.random.split(key)
-    distances = jnp.asarray(config.profile[::-1], jnp.float32)
-    k = jax.random.categorical(row_key, jnp.log(distances), shape=(count,))
-    ones = unpack(rows[k], ell) != 0
-    # Cut a random order of the row's bits just before a random one of them.
-    order = jax.random.uniform(order_key, (count, ell))
-    pivot = jax.random.categorical(jax.random.fold_in(order_key, 1), jnp.where(ones, 0.0, -jnp.inf))
-    placed = ones & (order < jnp.take_along_axis(order, pivot[:, None], axis=1))
-    boards = jax.vmap(partial(position, game, basis))(k, pack(placed))
-    remaining = ones & ~placed
-    so_far = partial(game.rewards.so_far, 0, 0)
+    moves = unpack(rows, ell) != 0  # of each row
+    if game.free:
+        moves = jnp.column_stack([moves, jnp.ones(ell, bool)])
+    k = jax.random.categorical(row_key, jnp.log(moves.sum(axis=1, dtype="f4")), shape=(count,))
+    moves = moves[k]
+
+    # Cut a random order of the row's moves just before a random one of them. The end comes last.
+    is_end = jnp.arange(game.num_moves) == ell
+    order = jax.random.uniform(order_key, moves.shape) + is_end
+    cut = jax.random.categorical(jax.random.fold_in(order_key, 1), jnp.where(moves, 0.0, -jnp.inf))
+    placed = moves & (order < jnp.take_along_axis(order, cut[:, None], axis=1))
+    remaining = moves & ~placed & (is_end == is_end[cut, None])
+
+    seeds = jax.random.bits(jax.random.fold_in(order_key, 2), (count,), jnp.uint32)
+    boards = jax.vmap(partial(position, game, basis))(k, pack(placed[:, :ell]), seeds)
+    to_come = config.rewards.so_far(0, 0, cost) - config.rewards.so_far(0, 0, boards.cost)
+    if game.bounds:
+        ends = jax.vmap(partial(position, game, basis, jnp.int32(ell), None))(seeds)
+        to_come -= penalty_of(game, ends) - penalty_of(game, boards)
     views = jax.vmap(partial(packed_views, game))(boards)
-    return Examples(
-        # A game from the empty board has no hints, so most positions are shown without theirs.
-        views.at[count // 4 :, -1].set(0),
-        remaining / remaining.sum(axis=1, keepdims=True),
-        so_far(cost) - so_far(boards.cost),
-    )
+    # A game from the empty board has no hints, so most positions are shown without theirs.
+    views = views.at[count // 4 :, -1].set(0)
+    return Examples(views, remaining / remaining.sum(axis=1, keepdims=True), to_come)
 
 
 def _softened(policy: Array, exponent: float) -> Array:
@@ -73,7 +102,10 @@ def _loss(params: Params, config: Config, batch: Examples, weights: Array) -> tu
     played = batch.policy.any(axis=1)  # a board that sits out the iteration's end has no policy
     value_loss = optax.squared_error(value, compressed(config, batch.value))
     losses = jnp.stack([policy_loss, value_loss]) @ (weights * played)
-    return losses.sum(), losses
+    entropies = optax.softmax_cross_entropy(logits, jax.nn.softmax(logits))
+    counted = weights * played
+    entropy = entropies @ counted / jnp.maximum(counted.sum(), 1e-9)
+    return losses.sum(), jnp.append(losses, entropy)
 
 
 def shard_count(shards: int, mesh: Mesh) -> int:
@@ -110,13 +142,15 @@ def descend(
     replay: Any,
     filled: Array,
     shape: tuple[int, int],
-) -> tuple[tuple[Params, optax.OptState], Array]:
+) -> tuple[tuple[Params, optax.OptState], Array, Array]:
     """Updates on one device's share of `replay` [B, slots], of which `filled` slots are in use.
 
     `keys` has one for each of the device's shards, and `shape` is (updates, examples of a shard).
-    `loss(params, batch, key)` also gives its parts, whose mean is returned. Runs under `shard_map`.
+    `loss(params, batch, key)` also gives figures of its own. Their mean is returned, and then that
+    of the gradient's norm. Runs under `shard_map`.
     """
     shards = len(keys) * lax.axis_size(AXIS)
+    rule = optax.with_extra_args_support(rule)
     shard_boards = len(jax.tree.leaves(replay)[0]) // len(keys)
 
     def draw(shard: Array, key: Array) -> tuple[Array, Array, Array]:
@@ -125,18 +159,19 @@ def descend(
         slots = jax.random.randint(slot_key, shape, 0, filled)
         return boards, slots, jax.random.split(loss_key, shape[0])
 
-    def update(learner: Any, draws: tuple[Array, Array, Array]) -> tuple[Any, Array]:
+    def update(learner: Any, draws: tuple[Array, Array, Array]) -> tuple[Any, Any]:
         (params, opt_state), (boards, slots, loss_keys) = learner, draws
         batches = jax.tree.map(lambda x: x[boards, slots], replay)
-        gradient_of = partial(jax.grad(loss, has_aux=True), params)
+        gradient_of = partial(jax.value_and_grad(loss, has_aux=True), params)
         own = lax.map(lambda shard: gradient_of(*shard), (batches, loss_keys))
-        gradients, losses = _mean_of_shards(own, shards)
-        changes, opt_state = rule.update(gradients, opt_state, params)
-        return (optax.apply_updates(params, changes), opt_state), losses
+        (value, figures), gradients = _mean_of_shards(own, shards)
+        changes, opt_state = rule.update(gradients, opt_state, params, value=value)
+        learner = optax.apply_updates(params, changes), opt_state
+        return learner, (figures, optax.tree.norm(gradients))
 
     draws = jax.vmap(draw, out_axes=1)(jnp.arange(len(keys)), keys)
-    learner, losses = lax.scan(update, learner, draws)
-    return learner, losses.mean(axis=0)
+    learner, (figures, norms) = lax.scan(update, learner, draws)
+    return learner, figures.mean(axis=0), norms.mean()
 
 
 def learn(
@@ -147,7 +182,7 @@ def learn(
     replay: Examples,
     filled: Array,
     champion: tuple[Array, Array, Array],
-) -> tuple[tuple[Params, optax.OptState], Array]:
+) -> tuple[tuple[Params, optax.OptState], dict[str, Array]]:
     """`descend` on the policy and value losses, for a run's own network.
 
     `champion` is the agent's best kernel as (rows, cost, whether there is one yet).
@@ -163,4 +198,7 @@ def learn(
         return _loss(params, config, batch, weights)
 
     rule = optimizer(config, learning_rate)
-    return descend(loss, rule, learner, keys, replay, filled, (config.updates, drawn))
+    shape = config.updates, drawn
+    learner, figures, norm = descend(loss, rule, learner, keys, replay, filled, shape)
+    names = "policy_loss", "value_loss", "entropy"
+    return learner, dict(zip(names, figures, strict=True), gradient_norm=norm)

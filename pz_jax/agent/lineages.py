@@ -14,11 +14,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from pz_jax.agent.config import Config
-from pz_jax.game.board import State
+from pz_jax.game.board import State, penalty_of
 from pz_jax.game.openings import opening_from
 from pz_jax.kernel.words import Basis
 
 _UNFINISHED = 30.0  # above the logarithm of any cost
+_EMPTY = 1e9  # above any energy
 
 
 @chex.dataclass(frozen=True)
@@ -27,30 +28,60 @@ class Lineage:
 
     basis: Basis  # uint32[ℓ] twice
     k: Array  # int32: its accepted rows
-    energy: Array  # float32: log cost, or more for each row that is missing
+    energy: Array  # float32: log cost and any penalty, or more for each row that is missing
     record: Array  # float32: the island's lowest energy since it started
     stale: Array  # int32: iterations since that record
+    miss: Array | None = None  # float32, where games are assessed: its penalty under the bounds
 
 
 def choose(condition: Array, new: Any, old: Any) -> Any:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), new, old)
 
 
-def _energy(ell: int, board: State) -> Array:
-    return jnp.where(board.k == ell, jnp.log(board.cost), _UNFINISHED + ell - board.k)
+def energy_of(ell: int, k: Array, cost: Array) -> Array:
+    """Of a game that ended with k rows. A cost of 0 has no logarithm, so it counts as a half."""
+    return jnp.where(
+        k == ell, jnp.log(jnp.maximum(cost.astype(jnp.float32), 0.5)), _UNFINISHED + ell - k
+    )
 
 
 def lineage_of(config: Config, board: State) -> Lineage:
-    energy = _energy(config.ell, board)
-    return Lineage(basis=board.basis, k=board.k, energy=energy, record=energy, stale=jnp.int32(0))
+    energy = energy_of(config.ell, board.k, board.cost)
+    if config.bounded:  # it has not been assessed, so any child that has may replace it
+        energy = jnp.maximum(energy, _UNFINISHED)
+    return Lineage(
+        basis=board.basis,
+        k=board.k,
+        energy=energy,
+        record=energy,
+        stale=jnp.int32(0),
+        miss=jnp.float32(0) if config.assessed else None,
+    )
+
+
+def succeeds(config: Config, energy: Array, parent: Lineage, bits: Array) -> Array:
+    """The Metropolis rule for a child of this `energy`. `bits` is a random uint32."""
+    slack = -config.temperature * jnp.log(((bits >> 8) + 0.5) / 2**24)
+    return energy <= parent.energy + slack
 
 
 def inherit(config: Config, lineage: Lineage, board: State, bits: Array) -> Lineage:
     """Lets a finished `board` replace the parent. `bits` is a random uint32."""
-    energy = _energy(config.ell, board)
-    slack = -config.temperature * jnp.log(((bits >> 8) + 0.5) / 2**24)
+    energy = energy_of(config.ell, board.k, board.cost)
     child = replace(lineage, basis=board.basis, k=board.k, energy=energy)
-    return choose(board.done & (energy <= lineage.energy + slack), child, lineage)
+    return choose(board.done & succeeds(config, energy, lineage, bits), child, lineage)
+
+
+def no_children(lineages: Lineage) -> Lineage:
+    """Places [B] for games that wait to be assessed, all empty."""
+    return replace(lineages, k=jnp.zeros_like(lineages.k), energy=lineages.energy * 0 + _EMPTY)
+
+
+def better_child(config: Config, child: Lineage, board: State) -> Lineage:
+    """The `board` in place of the waiting `child`, if it is finished and seems better."""
+    energy = energy_of(config.ell, board.k, board.cost) + penalty_of(config.game, board)
+    newer = replace(child, basis=board.basis, k=board.k, energy=energy)
+    return choose(board.done & (energy < child.energy), newer, child)
 
 
 def opening(config: Config, lineage: Lineage, bits: Array) -> State:
@@ -58,7 +89,9 @@ def opening(config: Config, lineage: Lineage, bits: Array) -> State:
     # The agent always builds the top quarter of the rows at least, and often nearly all of them.
     most = jnp.minimum(config.ell - max(config.ell // 4, 1), jnp.maximum(lineage.k - 1, 0))
     share = (bits[2] >> 8) / 2**24
-    k = ((most + 1) * jnp.sqrt(share)).astype(jnp.int32)
+    # With a free profile the order of the low rows matters too, so more games begin lower.
+    share = share**0.8 if config.game.free else jnp.sqrt(share)
+    k = ((most + 1) * share).astype(jnp.int32)
     return opening_from(config.game, lineage.basis, jnp.minimum(k, most), bits[:2])
 
 

@@ -34,7 +34,9 @@ def mesh_for(boards: int, shards: int) -> Mesh:
 class Loop(ABC):
     """`_state` begins as the checkpoint's NumPy arrays, or as `blank` if there is none."""
 
-    def __init__(self, folder: RunFolder, budget: Budget, blank: Any, learning_rate: float) -> None:
+    def __init__(
+        self, folder: RunFolder, budget: Budget, blank: Any, learning_rate: float | None
+    ) -> None:
         self.folder, self._budget, self._learning_rate = folder, budget, learning_rate
         self._state, self._compiled = blank, False
         restored = hosts.decided_by_first(self._restore)
@@ -93,10 +95,12 @@ class Loop(ABC):
 
     def _divergence(self) -> TrainingDiverged:
         saved = f" and the checkpoint of iteration {self._saved}" if self._saved else ""
+        rate = self._learning_rate
+        lower = "a lower learning rate" if rate is None else f"a learning_rate below {rate:g}"
         return TrainingDiverged(
             f"training diverged in iteration {self.progress['iteration'] + 1}: the loss or the "
             f"weights are no longer finite. {self.folder.path} keeps the kernels found{saved}. "
-            f"Start a new run with a learning_rate below {self._learning_rate:g}"
+            f"Start a new run with {lower}"
         )
 
     def _write(self, state: Any) -> None:

@@ -13,7 +13,7 @@ _TAPS = 9  # of a 3×3 convolution
 
 def _example_bytes(config: Config) -> int:
     """A move's view, policy and value."""
-    return WORD * (view_size(config.ell) + config.ell + 1)
+    return WORD * (view_size(config.game) + config.game.num_moves + 1)
 
 
 def _tree_bytes(config: Config) -> int:

@@ -1,6 +1,6 @@
 """The networks that turn the view of a board into a policy and a value."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import chex
 import flax.linen as nn
@@ -8,7 +8,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from pz_jax.agent.config import Config
-from pz_jax.game.views import cost_features, view_size
+from pz_jax.game.rules import Game
+from pz_jax.game.views import View, cost_features, legal_in, observations, view_of, view_size
 from pz_jax.kernel.words import ZERO, unpack, weight
 from pz_jax.kernel.xla import by_platform
 
@@ -20,27 +21,36 @@ def _bits(words: Array, ell: int) -> Array:
     return unpack(words, ell).astype(jnp.float32)
 
 
+def _hinted_moves(game: Game, view: View) -> Array:
+    """float32[B, moves]: 1 for the moves that lead to the parent's next row."""
+    if not game.free:
+        return _bits(view.hint, game.ell)
+    reached = (view.hint == view.word) & (view.hint != 0)
+    return jnp.column_stack([_bits(view.hint & ~view.word, game.ell), reached])
+
+
 class Perceptron(nn.Module):
     """The default network."""
 
-    ell: int
+    game: Game
     width: int
     depth: int
 
     @nn.compact
     def __call__(self, views: Array) -> Array:
-        ell = self.ell
-        word, k, hint = views[:, ell], views[:, ell + 2], views[:, -1]
-        counters = jnp.stack([1 << k, 1 << weight(word).astype(jnp.uint32), hint], axis=1)
+        ell, view = self.game.ell, view_of(self.game, views)
+        progress = 1 << view.k, 1 << weight(view.word).astype(jnp.uint32)
+        counters = jnp.stack([*progress, view.hint], axis=1)
         bits = _bits(jnp.concatenate([views[:, : ell + 2], counters], axis=1), ell)
         bits = bits * jnp.where(jnp.arange(ell + 5) < ell, 0.5, 2.0)[:, None]
         x = nn.Dense(self.width)(bits.reshape(len(views), -1))
-        x = nn.relu(x + nn.Dense(self.width, use_bias=False)(cost_features(views, ell)))
+        x = nn.relu(x + nn.Dense(self.width, use_bias=False)(cost_features(self.game, view)))
         for _ in range(self.depth - 1):
             x = nn.relu(nn.Dense(self.width)(x))
-        outputs = nn.Dense(ell + 2, kernel_init=nn.initializers.zeros)(x)
-        # The last output is how far to trust the hint, whichever columns it has.
-        return outputs[:, :-1] + outputs[:, -1:] * jnp.pad(_bits(hint, ell), ((0, 0), (0, 1)))
+        outputs = nn.Dense(self.game.num_moves + 2, kernel_init=nn.initializers.zeros)(x)
+        # The last output is how far to trust the hint, whichever moves it has.
+        hinted = jnp.pad(_hinted_moves(self.game, view), ((0, 0), (0, 1)))
+        return outputs[:, :-1] + outputs[:, -1:] * hinted
 
 
 def _convolution(x: Array, kernel: Array, *args: Any, **kwargs: Any) -> Array:
@@ -65,15 +75,15 @@ class Residual(nn.Module):
     Layer normalization stands in for batch normalization, which would tie the devices together.
     """
 
-    ell: int
+    game: Game
     width: int
     depth: int
 
     @nn.compact
     def __call__(self, views: Array) -> Array:
-        ell = self.ell
-        current = jnp.arange(ell) == views[:, ell + 2, None]
-        planes = [views[:, :ell], current * views[:, ell, None], ~ZERO * current]
+        ell, view = self.game.ell, view_of(self.game, views)
+        current = jnp.arange(ell) == view.k[:, None]
+        planes = [view.rows, current * view.word[:, None], ~ZERO * current]
 
         def convolve(x: Array) -> Array:
             return nn.LayerNorm()(nn.Conv(self.width, (3, 3), conv_general_dilated=_convolution)(x))
@@ -93,40 +103,71 @@ class Residual(nn.Module):
 class DenseResidual(nn.Module):
     """What a CPU can afford in place of `Residual`. It is too small to work out ranks."""
 
-    ell: int
+    game: Game
     width: int
     depth: int
 
     @nn.compact
     def __call__(self, views: Array) -> Array:
-        ell = self.ell
-        word, k, moves = views[:, ell], views[:, ell + 2], views[:, -1:]
-        current = jnp.stack([word, 1 << k, 1 << weight(word).astype(jnp.uint32)], axis=1)
-        planes = jnp.concatenate([0.5 * _bits(views[:, :ell], ell), 1.5 * _bits(current, ell)], 1)
-        inputs = [planes.reshape(len(views), -1), moves * (2 / ell**2), cost_features(views, ell)]
+        ell, view = self.game.ell, view_of(self.game, views)
+        progress = 1 << view.k, 1 << weight(view.word).astype(jnp.uint32)
+        current = jnp.stack([view.word, *progress], axis=1)
+        planes = jnp.concatenate([0.5 * _bits(view.rows, ell), 1.5 * _bits(current, ell)], 1)
+        moves = view.hint[:, None] * (2 / ell**2)
+        inputs = [planes.reshape(len(views), -1), moves, cost_features(self.game, view)]
         x = nn.relu(nn.Dense(self.width)(jnp.concatenate(inputs, axis=1)))
         for _ in range(self.depth - 1):
             x += nn.relu(nn.Dense(self.width)(x))
         return nn.Dense(ell + 1, kernel_init=nn.initializers.zeros)(x)
 
 
-def _network(config: Config) -> nn.Module:
-    shape = config.ell, config.width, config.depth
+class _Built(NamedTuple):
+    """One of ours. It reads packed views, and gives the logits and the value in one array."""
+
+    module: nn.Module
+
+    def init(self, key: Array, views: Array) -> Params:
+        return self.module.init(key, views)
+
+    def apply(self, params: Params, views: Array) -> tuple[Array, Array]:
+        outputs = jnp.asarray(self.module.apply(params, views))
+        return outputs[:, :-1], outputs[:, -1]
+
+
+class _Given(NamedTuple):
+    """A user's module, which reads `game.observation`."""
+
+    module: nn.Module
+    game: Game
+
+    def init(self, key: Array, views: Array) -> Params:
+        return self.module.init(key, observations(self.game, views))
+
+    def apply(self, params: Params, views: Array) -> tuple[Array, Array]:
+        outputs: Any = self.module.apply(params, observations(self.game, views))
+        logits, values = outputs
+        return logits.astype(jnp.float32), values.astype(jnp.float32)
+
+
+def _network(config: Config) -> _Built | _Given:
+    if config.network:
+        return _Given(config.network.part, config.game)
+    shape = config.game, config.width, config.depth
     if not config.paper:
-        return Perceptron(*shape)
-    return Residual(*shape) if config.convolutions else DenseResidual(*shape)
+        return _Built(Perceptron(*shape))
+    return _Built(Residual(*shape) if config.convolutions else DenseResidual(*shape))
 
 
 def init_params(config: Config, key: Array) -> Params:
-    """Untrained parameters: a uniform policy and a value of zero."""
-    return _network(config).init(key, jnp.zeros((1, view_size(config.ell)), jnp.uint32))
+    """Untrained parameters. Those of our networks give a uniform policy and a value of zero."""
+    return _network(config).init(key, jnp.zeros((1, view_size(config.game)), jnp.uint32))
 
 
 def evaluate(config: Config, params: Params, views: Array) -> tuple[Array, Array]:
-    """Logits [B, ℓ], with illegal moves masked, and values [B] of observations [B, 3ℓ + 3]."""
-    chex.assert_shape(views, (None, view_size(config.ell)))
+    """Logits [B, moves], with illegal moves masked, and values [B] of packed `views` [B, n]."""
+    game = config.game
+    chex.assert_shape(views, (None, view_size(game)))
     if not config.hint:
         views = views.at[:, -1].set(0)
-    outputs = jnp.asarray(_network(config).apply(params, views))
-    legal = unpack(views[:, config.ell + 1], config.ell) != 0
-    return jnp.where(legal, outputs[:, :-1], ILLEGAL), outputs[:, -1]
+    logits, values = _network(config).apply(params, views)
+    return jnp.where(legal_in(game, view_of(game, views)), logits, ILLEGAL), values

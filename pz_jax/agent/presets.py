@@ -6,6 +6,7 @@ from typing import Any
 
 from pz_jax.agent.config import Config, RunConfig
 from pz_jax.agent.memory import working_bytes
+from pz_jax.game.rules import longest_free_game
 from pz_jax.kernel.profiles import Profile
 from pz_jax.runtime.devices import Hardware
 
@@ -16,10 +17,10 @@ _FEWEST_BOARDS, _MOST_BOARDS = 256, 32768  # on each accelerator
 # Boards times iterations in an accelerator's replay buffer. The learner samples little of a longer
 # one, and each checkpoint would have to write all of it.
 _REPLAYED = 16384
+_ISLAND_IF_FREE = 16
 
 
-def _default_on_a_cpu(profile: Profile, devices: int) -> dict[str, Any]:
-    ell = len(profile)
+def _default_on_a_cpu(ell: int, devices: int) -> dict[str, Any]:
     boards = 256 if ell <= 22 else 128 if ell <= 26 else 32
     settings: dict[str, Any] = {"boards": math.lcm(boards, devices), "imitation": min(boards, 128)}
     if 12 < ell <= 16:  # an attempt has done its best after about 100 iterations
@@ -48,11 +49,30 @@ def _default_on_accelerators(chosen: Mapping[str, Any], hardware: Hardware) -> d
     return settings | {"boards": boards, "replay": replay}
 
 
+def _for_a_free_profile(usual: Mapping[str, Any], ell: int, hardware: Hardware) -> dict[str, Any]:
+    """The cheap kernels under a bound lie far apart.
+
+    So there are more islands, whose parents wander more. And the record is taught less, or all
+    islands would soon copy it.
+    """
+    settings = {"temperature": 0.15, "patience": 30, "imitation": usual["imitation"] // 4}
+    if ell > 16:
+        settings |= {"temperature": 0.05, "patience": 60}
+    if not hardware.accelerated:
+        boards = math.lcm(min(usual["boards"], 128), hardware.devices)
+        settings |= {"boards": boards, "updates": 4, "restart": 100 if ell <= 16 else 0}
+    return settings
+
+
 def _default_settings(chosen: Mapping[str, Any], hardware: Hardware) -> dict[str, Any]:
-    rules = {"move_limit": 2 * sum(chosen["profile"])}
+    profile = chosen["profile"]
+    ell = len(profile) if profile else chosen["size"]
+    rules = {"move_limit": 2 * sum(profile) if profile else longest_free_game(ell)}
     if hardware.accelerated:
-        return rules | _default_on_accelerators({**rules, **chosen}, hardware)
-    return rules | _default_on_a_cpu(chosen["profile"], hardware.devices)
+        settings = rules | _default_on_accelerators({**rules, **chosen}, hardware)
+    else:
+        settings = rules | _default_on_a_cpu(ell, hardware.devices)
+    return settings if profile else settings | _for_a_free_profile(settings, ell, hardware)
 
 
 def _paper_settings(profile: Profile, hardware: Hardware) -> dict[str, Any]:
@@ -90,5 +110,6 @@ def make_config(chosen: Mapping[str, Any], hardware: Hardware) -> RunConfig:
     else:
         settings = _default_settings(chosen, hardware)
     settings |= chosen
-    settings.setdefault("island", math.gcd(settings["boards"], Config.island))
+    island = Config.island if chosen["profile"] else _ISLAND_IF_FREE
+    settings.setdefault("island", math.gcd(settings["boards"], island))
     return RunConfig(**settings)

@@ -3,13 +3,14 @@
 import dataclasses
 import json
 import platform
-from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from importlib import metadata
 from typing import Any
 
 import jax
 
+from pz_jax.agent import parts
 from pz_jax.agent.config import RunConfig
 from pz_jax.base.errors import RunFolderError
 from pz_jax.base.storage import (
@@ -23,10 +24,14 @@ from pz_jax.base.storage import (
 from pz_jax.base.version import VERSION
 from pz_jax.catalog.files import save_kernel
 from pz_jax.kernel.host import from_strings, to_matrix, to_rows, to_strings
+from pz_jax.kernel.objectives import PAPER
 from pz_jax.search.result import Found, Start
 
 FORMAT_VERSION = 1
-CONFIG_VERSION = 2  # version 1 lacks five settings, and `Config` has its values as defaults
+# Earlier versions lack some settings, for which `Config` has their values as defaults.
+# Version 3 adds free profiles, bounds, and the descriptions of a user's own parts.
+CONFIG_VERSION = 3
+_OBJECTS = ("network", "optimizer")  # fields of `Config` that no file can hold
 _FILES = (
     "checkpoints",
     "metrics.jsonl",
@@ -34,7 +39,9 @@ _FILES = (
     "result.json",
     "agent_kernel.txt",
     "best_kernel.txt",
+    "nearest_kernel.txt",
     "kernel.png",
+    "losses.png",
     "cost.png",
     "reward.png",
     "records.json",
@@ -51,26 +58,70 @@ def provenance() -> dict[str, Any]:
     }
 
 
+def storable(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings as config.json has them: the objective by its name, and no other object."""
+    plain = {name: value for name, value in settings.items() if name not in _OBJECTS}
+    return plain | {"model": settings["model"].name}
+
+
+def _fields(config: RunConfig) -> dict[str, Any]:
+    return {field.name: getattr(config, field.name) for field in dataclasses.fields(config)}
+
+
 def describe(config: RunConfig, start: Start | None) -> dict[str, Any]:
     """The contents of config.json."""
     return {
         "format_version": CONFIG_VERSION,
-        "config": dataclasses.asdict(config),
+        "config": storable(_fields(config)),
+        "parts": parts.describe_parts(config),
         "start": start and {"origin": start.origin, "kernel": to_strings(to_matrix(start.rows))},
         **provenance(),
     }
 
 
-def interpret(description: dict[str, Any]) -> tuple[RunConfig, Start | None]:
+@contextmanager
+def _reading(description: Mapping[str, Any]) -> Iterator[None]:
     if "pretraining" in description:
         raise RunFolderError("this is a run of `pz pretrain`: use it by --pretrained --weights DIR")
     try:
-        start = description["start"]
-        return RunConfig(**description["config"]), start and Start(
-            to_rows(from_strings(start["kernel"])), start["origin"]
-        )
-    except (KeyError, TypeError) as error:
+        yield
+    except (KeyError, TypeError, AttributeError) as error:
         raise RunFolderError(f"config.json is damaged: {error}") from None
+
+
+def start_of(description: Mapping[str, Any]) -> Start | None:
+    with _reading(description):
+        start = description["start"]
+        return start and Start(to_rows(from_strings(start["kernel"])), start["origin"])
+
+
+def config_of(description: Mapping[str, Any], objects: Mapping[str, Any]) -> RunConfig:
+    """The run's settings, with the "model" of `objects`, and any "network" and "optimizer"."""
+    own = {name: objects.get(name) for name in ("model", *_OBJECTS)}
+    with _reading(description):
+        return RunConfig(**description["config"] | own)
+
+
+def settings_of(description: Mapping[str, Any]) -> dict[str, Any]:
+    """All `storable` settings, checked. It needs none of the user's objects."""
+    settings = storable(_fields(config_of(description, {"model": PAPER})))
+    with _reading(description):
+        return settings | {"model": str(description["config"]["model"])}
+
+
+def other_parts(
+    description: Mapping[str, Any], config: RunConfig, names: Sequence[str] = ()
+) -> list[str]:
+    """How the run's parts, or those of these `names`, differ from the ones in `config`."""
+    given = parts.describe_parts(config)
+    with _reading(description):
+        stored = description.get("parts", {})
+        found = [parts.difference(name, stored.get(name), given[name]) for name in names or given]
+    return [difference for difference in found if difference]
+
+
+def _record(found: Found) -> dict[str, Any]:
+    return {"complexity": found.cost, "kernel": to_strings(to_matrix(found.rows))}
 
 
 class RunFolder:
@@ -137,8 +188,20 @@ class RunFolder:
         names = ("agent", "best") if by_agent else ("best",)
         beaten = [n for n in names if not kernels[n] or found.cost < kernels[n]["complexity"]]
         if beaten:
-            record = {"complexity": found.cost, "kernel": to_strings(to_matrix(found.rows))}
-            self.write("kernels.json", kernels | dict.fromkeys(beaten, record))
+            self.write("kernels.json", kernels | dict.fromkeys(beaten, _record(found)))
+            self.export_kernels()
+
+    def recount(self, counted: Callable[[Found], Found]) -> None:
+        """Gives the records the costs that they are `counted` at, which may be higher."""
+        found = {
+            name: counted(Found(record["complexity"], to_rows(from_strings(record["kernel"])), ""))
+            for name, record in self.kernels().items()
+            if record
+        }
+        if found:
+            found["best"] = min(found.values(), key=lambda each: each.cost)
+            records = {name: _record(each) for name, each in found.items()}
+            self.write("kernels.json", self.kernels() | records)
             self.export_kernels()
 
     def export_kernels(self) -> None:

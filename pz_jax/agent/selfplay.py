@@ -13,11 +13,12 @@ from jax import Array, lax
 from pz_jax.agent import lineages
 from pz_jax.agent.config import Config
 from pz_jax.agent.lineages import Lineage, choose
-from pz_jax.agent.network import Params
-from pz_jax.agent.tree_search import plan
-from pz_jax.game import State, init, random_opening
-from pz_jax.kernel.cost import SINGULAR
-from pz_jax.kernel.xla import tight_loop
+from pz_jax.agent.network import Params, evaluate
+from pz_jax.agent.tree_search import plan, tight_if_built_in
+from pz_jax.game import State, init, random_opening, step
+from pz_jax.game.board import penalty_of
+from pz_jax.game.views import packed_views
+from pz_jax.kernel.objectives import SINGULAR
 
 
 @chex.dataclass(frozen=True)
@@ -29,6 +30,16 @@ class Actors:
     earned: Array  # float32[B]: reward of the game so far
     best_rows: Array  # uint32[B, ℓ]: the cheapest kernel completed here
     best_cost: Array  # int32[B]
+    child: Lineage | None = None  # where games are assessed: the iteration's best game so far
+
+    def offered(self, rows: Array, cost: Array, eligible: Array) -> "Actors":
+        """With the kernels `rows` [B, ℓ] as their boards' best, where `eligible` and cheaper."""
+        record = eligible & (cost < self.best_cost)
+        return replace(
+            self,
+            best_rows=jnp.where(record[:, None], rows, self.best_rows),
+            best_cost=jnp.where(record, cost, self.best_cost),
+        )
 
     def with_record(self, rows: Array, cost: Array | int) -> "Actors":
         """With the kernel `rows` [ℓ] as every board's best, which is the one that is taught."""
@@ -42,8 +53,8 @@ class Actors:
 class Examples(NamedTuple):
     """Training examples; the leading axes are [B, moves] when they come from self-play."""
 
-    view: Array  # uint32[..., 3ℓ + 3]
-    policy: Array  # float32[..., ℓ]
+    view: Array  # uint32[..., n]: packed
+    policy: Array  # float32[..., moves]
     value: Array  # float32[...]
 
 
@@ -66,7 +77,7 @@ def _openings(config: Config, bits: Array, lineage: Lineage) -> State:
 
 def _opening_reward(config: Config, board: State) -> Array:
     """What the opening's rows would have earned, so that all games' rewards can be compared."""
-    return config.game.rewards.so_far(board.k, board.moves, board.cost)
+    return config.rewards.so_far(board.k, board.moves, board.cost) - penalty_of(config.game, board)
 
 
 def new_actors(config: Config, key: Array, first_parent: Lineage) -> Actors:
@@ -78,6 +89,7 @@ def new_actors(config: Config, key: Array, first_parent: Lineage) -> Actors:
         earned=_opening_reward(config, board),
         best_rows=board.basis.rows,
         best_cost=jnp.full(config.boards, SINGULAR, jnp.int32),
+        child=lineages.no_children(lineage) if config.assessed else None,
     )
 
 
@@ -98,14 +110,53 @@ def _restarts(config: Config) -> np.ndarray:
     return (left >= config.move_limit) | (left == 0) | (not config.whole_games)
 
 
-@tight_loop
+@tight_if_built_in
 def _next_games(
-    config: Config, board: State, lineage: Lineage, bits: Array, restart: Array
-) -> tuple[State, Lineage]:
-    """Lets finished games become parents, and begins new ones. `bits` is random uint32[B, 4]."""
-    lineage = jax.vmap(partial(lineages.inherit, config))(lineage, board, bits[:, 3])
+    config: Config,
+    board: State,
+    family: tuple[Lineage, Lineage | None],
+    bits: Array,
+    restart: Array,
+) -> tuple[State, Lineage, Lineage | None]:
+    """Lets finished games become parents or children, and begins new ones.
+
+    `family` has the parents, and any children. `bits` is random uint32[B, 4].
+    """
+    lineage, child = family
+    if child is None:
+        lineage = jax.vmap(partial(lineages.inherit, config))(lineage, board, bits[:, 3])
+    else:
+        child = jax.vmap(partial(lineages.better_child, config))(child, board)
     fresh = _openings(config, bits[:, :3], lineage)
-    return jax.vmap(choose)(restart, fresh, board), lineage
+    return jax.vmap(choose)(restart, fresh, board), lineage, child
+
+
+def _move(
+    config: Config, params: Params, actors: Actors, turn: tuple[Array, Array, Array]
+) -> tuple[Actors, tuple[Examples, Array, Endings]]:
+    """One move on every board. `turn` has its noise, random bits, and whether games may begin."""
+    gumbel, bits, may_restart = turn
+    playing = ~actors.board.done if config.whole_games else jnp.ones_like(actors.board.done)
+    policy, view, board, reward = plan(config, params, gumbel, actors.board)
+    earned = actors.earned + reward * config.rewards.unit
+    completed = playing & (board.k == config.ell)
+    restart = board.done & may_restart
+    family = actors.lineage, actors.child
+    following, lineage, child = _next_games(config, board, family, bits, restart)
+    actors = replace(
+        actors,
+        board=following,
+        lineage=lineage,
+        child=child,
+        earned=jnp.where(restart, _opening_reward(config, following), earned),
+    )
+    if not config.assessed:
+        actors = actors.offered(board.basis.rows, board.cost, completed)
+    quality = policy.search_tree.summary().qvalues
+    value = jnp.take_along_axis(quality, policy.action[:, None], axis=1)[:, 0]
+    example = Examples(view, policy.action_weights * playing[:, None], value)
+    endings = Endings(playing & board.done, completed, earned, board.cost)
+    return actors, (example, reward, endings)
 
 
 def self_play(
@@ -113,37 +164,13 @@ def self_play(
 ) -> tuple[Actors, Examples, Endings]:
     """Plays `config.moves` moves on every board. Each has its own key of `keys` [B]."""
 
-    def move(
-        actors: Actors, turn: tuple[Array, Array, Array]
-    ) -> tuple[Actors, tuple[Examples, Array, Endings]]:
-        gumbel, bits, may_restart = turn
-        playing = ~actors.board.done | (not config.whole_games)
-        policy, view, board, reward = plan(config, params, gumbel, actors.board)
-        earned = actors.earned + reward * config.game.rewards.unit
-        completed = playing & (board.k == config.ell)
-        record = completed & (board.cost < actors.best_cost)
-        restart = board.done & may_restart
-        following, lineage = _next_games(config, board, actors.lineage, bits, restart)
-        actors = Actors(
-            board=following,
-            lineage=lineage,
-            earned=jnp.where(restart, _opening_reward(config, following), earned),
-            best_rows=jnp.where(record[:, None], board.basis.rows, actors.best_rows),
-            best_cost=jnp.where(record, board.cost, actors.best_cost),
-        )
-        quality = policy.search_tree.summary().qvalues
-        value = jnp.take_along_axis(quality, policy.action[:, None], axis=1)[:, 0]
-        example = Examples(view, policy.action_weights * playing[:, None], value)
-        endings = Endings(playing & board.done, completed, earned, board.cost)
-        return actors, (example, reward, endings)
-
     def randomness(key: Array) -> tuple[Array, Array]:
         search_key, opening_key = jax.random.split(key)
-        gumbel = jax.random.gumbel(search_key, (config.moves, config.ell))
+        gumbel = jax.random.gumbel(search_key, (config.moves, config.game.num_moves))
         return gumbel, jax.random.bits(opening_key, (config.moves, 4), jnp.uint32)
 
     turns = *jax.vmap(randomness, out_axes=1)(keys), jnp.asarray(_restarts(config))
-    actors, played = lax.scan(move, actors, turns)
+    actors, played = lax.scan(partial(_move, config, params), actors, turns)
     examples, rewards, endings = played
     returns = _returns(rewards, examples.value, endings.ended, config.return_steps)
     by_board = partial(jax.tree.map, lambda x: jnp.swapaxes(x, 0, 1))
@@ -156,8 +183,20 @@ def play_out(config: Config, params: Params, key: Array, games: int) -> State:
 
     def move(carry: tuple[State, Array]) -> tuple[State, Array]:
         key, search_key = jax.random.split(carry[1])
-        gumbel = jax.random.gumbel(search_key, (games, config.ell))
+        gumbel = jax.random.gumbel(search_key, (games, config.game.num_moves))
         return plan(config, params, gumbel, carry[0], explore=False)[2], key
 
     boards = jax.vmap(lambda: init(config.game), axis_size=games)()
     return lax.while_loop(lambda carry: ~carry[0].done.all(), move, (boards, key))[0]
+
+
+@partial(jax.jit, static_argnums=0)
+def greedy_game(config: Config, params: Params) -> State:
+    """The final board when the network plays its likeliest moves from the empty one, unaided."""
+    game = config.game
+
+    def move(board: State) -> State:
+        logits, _ = evaluate(config, params, packed_views(game, board)[None])
+        return step(game, board, logits[0].argmax())[0]
+
+    return lax.while_loop(lambda board: ~board.done, move, init(game))

@@ -1,6 +1,5 @@
-"""A run for one profile: opens or resumes it, iterates, and polishes the best kernels."""
+"""A run of `pz train`: resumes it, iterates, and polishes the best kernels."""
 
-import dataclasses
 import math
 from collections.abc import Mapping
 from functools import partial
@@ -11,8 +10,10 @@ import numpy as np
 
 from pz_jax.agent import attempts, runs
 from pz_jax.agent.config import RunConfig
+from pz_jax.agent.finalists import Finalists
 from pz_jax.agent.iteration import (
     TrainState,
+    assessment_step,
     initial_state,
     learner_step,
     self_play_step,
@@ -20,90 +21,23 @@ from pz_jax.agent.iteration import (
     state_shardings,
 )
 from pz_jax.agent.loop import Loop, mesh_for
-from pz_jax.agent.memory import check_fit
 from pz_jax.agent.network import Params
-from pz_jax.agent.presets import make_config
-from pz_jax.agent.pretrained import games
-from pz_jax.base.errors import NoKernelFound
-from pz_jax.catalog.paper import REWARD_RANGES, TABLE_I
-from pz_jax.game import DenseRewards
-from pz_jax.kernel.cost import SINGULAR
-from pz_jax.kernel.leaders import as_leaders
+from pz_jax.agent.opening import open_run
+from pz_jax.agent.selfplay import greedy_game
+from pz_jax.game.bounds import UNIT
+from pz_jax.kernel.host import Rows
+from pz_jax.kernel.objectives import SINGULAR
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
-from pz_jax.runtime.devices import hardware
+from pz_jax.search.anneal.by_goal import anneal_toward
 from pz_jax.search.anneal.by_profile import anneal
-from pz_jax.search.baselines.random_agent import random_search
+from pz_jax.search.anneal.goals import fully_planned
 from pz_jax.search.result import FROM_NOTHING, Found, Start
-from pz_jax.search.starts.finding import find_starts
 
 POLISH_CYCLES = 31
-_GAMES = 32  # of the pretrained network, for a start
-
-
-def _with_reward_range(config: RunConfig, budget: Budget) -> RunConfig:
-    """The paper takes the range of its reward from the random agent."""
-    if not config.paper or config.comp_max:
-        return config
-    as_published = config.ell in REWARD_RANGES and config.profile == TABLE_I[config.ell][0]
-    if as_published and config.model == "paper":
-        low, high = REWARD_RANGES[config.ell]
-    else:
-        costs = random_search(
-            config.profile, config.model, budget.part(30).with_grace(), 0, kernels=256
-        )[1]
-        guess = DenseRewards.for_size(config.ell)
-        low, high = min(costs, default=guess.offset / 2), max(costs, default=guess.ceiling) + 1
-    return dataclasses.replace(config, comp_min=float(low), comp_max=float(high))
-
-
-def _first_parent(config: RunConfig, network: Params | None, budget: Budget) -> Start | None:
-    rng = np.random.default_rng(config.seed)
-    if network is not None:
-        ends = games.kernels(network, config.profile, config.model, _GAMES, config.seed, budget)
-        best = min(filter(None, ends), default=None)
-        if not best and not budget.interrupted:
-            raise NoKernelFound(
-                f"the pretrained network completed none of {_GAMES} games; train without it"
-            )
-        return best and Start(as_leaders(best.rows), best.origin)
-    if config.ell > 16 and not config.paper:
-        for rows, origin in find_starts(config.profile, rng, budget.part(600).with_grace(), 1):
-            return Start(as_leaders(rows), origin)
-    return None
-
-
-def _check_resumable(
-    folder: runs.RunFolder, chosen: Mapping[str, Any], network: Params | None
-) -> None:
-    config, start = runs.interpret(folder.description())
-    foreign = network is not None and not (start and start.origin == games.ORIGIN)
-    others = ["another start than the pretrained network"] * foreign
-    folder.check_resumable(dataclasses.asdict(config), chosen, others)
-    check_fit(config, hardware())
-
-
-def config_here(chosen: Mapping[str, Any]) -> RunConfig:
-    """The settings of a new run, if they fit. The cores of one CPU change its speed alone."""
-    config = make_config(chosen, hardware())
-    check_fit(config, hardware())
-    return config
-
-
-def _open(
-    folder: runs.RunFolder, chosen: Mapping[str, Any], network: Params | None, budget: Budget
-) -> dict[str, Any]:
-    """The description of the folder's run, which is created if there is none."""
-    if folder.exists:
-        _check_resumable(folder, chosen, network)
-        return folder.description()
-    config = config_here(chosen)
-    start = _first_parent(config, network, budget)
-    if budget.interrupted:
-        raise KeyboardInterrupt
-    description = runs.describe(_with_reward_range(config, budget), start)
-    folder.write("config.json", description)
-    return description
+_POLISH_CYCLES_IF_SMALL, _SMALL = 7, 8
+_POLISHED_PARENTS = 15
+_POLISH_ROUNDS_A_COLUMN = 16  # toward a goal
 
 
 def blank_state(config: RunConfig) -> TrainState:
@@ -120,56 +54,125 @@ class Trainer(Loop):
         folder: runs.RunFolder,
         chosen: Mapping[str, Any],
         budget: Budget,
-        network: Params | None = None,
+        pretrained: Params | None = None,
     ) -> None:
-        description = hosts.decided_by_first(partial(_open, folder, chosen, network, budget))
-        self.config, self.start = runs.interpret(description)
-        self._mesh = mesh_for(self.config.boards, self.config.shards)
+        description = hosts.decided_by_first(partial(open_run, folder, chosen, pretrained, budget))
+        self.config = config = runs.config_of(description, chosen)
+        self._mesh = mesh_for(config.boards, config.shards)
         hosts.decided_by_first(folder.kernels)  # a damaged file is refused now, not at a record
-        super().__init__(folder, budget, blank_state(self.config), self.config.learning_rate)
+        rate = None if config.optimizer else config.learning_rate
+        super().__init__(folder, budget, blank_state(config), rate)
         if self.resumed_from:
             self._state = hosts.scatter(self._state, state_shardings(self._mesh))
         else:
-            rows = self.start.rows if self.start else None
-            self._state = initial_state(self.config.static, self._mesh, self.config.seed, rows)
+            start = runs.start_of(description)
+            rows = start.rows if start else None
+            self._state = initial_state(config.static, self._mesh, config.seed, rows)
+        self._finalists = Finalists(config.goal, self.progress.get("finalists"), self._record)
 
-    def _manage_attempts(self, tried: attempts.Attempts, share: float) -> None:
+    def _record(self, found: Found) -> None:
+        if hosts.is_first():
+            self.folder.offer(found, by_agent=True)
+
+    def _manage_attempts(self, tried: attempts.Attempts, share: float) -> bool:
+        """Returns whether the run has started over."""
         late, revising = hosts.any_host(share >= attempts.LAST_RESTART, share >= attempts.REVISION)
         if not late and 0 < self.config.restart <= tried.stale:
             self._state = attempts.restarted(self.config.static, self._mesh, self._state)
-        elif revising and tried.cost < tried.current:
+            return True
+        if revising and tried.cost < tried.current:
             rows = np.array(tried.rows, np.uint32)
             self._state = attempts.with_record(self._mesh, self._state, tried.cost, rows)
+        return False
+
+    def _greedy_figures(self) -> dict[str, Any]:
+        config = self.config
+        params = jax.tree.map(lambda x: x.addressable_data(0), self._state.params)
+        board = jax.device_get(greedy_game(config.static, params))
+        completed = board.k == config.ell
+        figures: dict[str, Any] = {"greedy_complexity": int(board.cost) if completed else None}
+        if config.max_scaling:
+            scaling = config.max_scaling + int(board.standing.scaling) / UNIT
+            figures["greedy_scaling"] = round(scaling, 3) if completed else None
+        return figures
 
     def _step(self, share: float) -> dict[str, Any]:
         tried = attempts.Attempts(*self.progress.get("attempts", ()))
-        self._manage_attempts(tried, share)
+        restarted = self._manage_attempts(tried, share)
         config, rate = self.config.static, np.float32(self.config.learning_rate)
         state, endings = self_play_step(config, self._mesh, self._state)
+        if config.assessed:
+            state, finds = assessment_step(config, self._mesh, state)
         self._state, figures = learner_step(config, self._mesh, state, endings, rate)
         figures = {name: x.tolist() for name, x in jax.device_get(figures).items()}
         tried = tried.after(figures.pop("cost"), figures.pop("rows"))
         self.progress["attempts"] = list(tried)
-        if hosts.is_first() and tried.cost < SINGULAR:
-            self.folder.offer(Found(tried.cost, tuple(tried.rows), ""), by_agent=True)
-        return figures | {"agent_complexity": tried.cost if tried.cost < SINGULAR else None}
 
-    def polish(self, seconds: float) -> None:
-        """Anneals from the agent's best kernel and the best parents of its boards."""
+        best = None
+        if config.assessed:
+            self._finalists.consider(jax.device_get(finds), self.progress["iteration"])
+            self.progress["finalists"] = self._finalists.stored()
+            best = min(self._finalists.best, default=None)
+        elif tried.cost < SINGULAR:
+            best = Found(tried.cost, tuple(tried.rows), "")
+            self._record(best)
+        figures |= {"agent_complexity": best.cost if best else None, "restarted": restarted}
+        return figures | self._greedy_figures()
+
+    @property
+    def nearest(self) -> Rows | None:
+        """Under bounds, the agent's kernel that misses them by least."""
+        return self._finalists.nearest
+
+    def plan_finalists(self) -> None:
+        """Where the cost is operations, replaces the counts of drafts by those of full plans."""
+        if not (self.config.model.planned and hosts.is_first()):
+            return
+        self.folder.recount(fully_planned)
+        finalists = self._finalists.best
+        for found in finalists[:1] if self._budget.interrupted else finalists:
+            self._record(fully_planned(found))
+
+    def _best_parents(self) -> list[Rows]:
+        """The agent's best kernel, and those of its best islands."""
         actors, config = hosts.gather(self._state.actors), self.config
         kernels = [actors.best_rows[0]] if actors.best_cost[0] < SINGULAR else []
         lineage, island = actors.lineage, math.gcd(config.island, config.boards)
         firsts = np.arange(0, config.boards, island)
         leaders = firsts + lineage.energy.reshape(-1, island).argmin(axis=1)
-        leaders = leaders[np.argsort(lineage.energy[leaders], kind="stable")][:15]
+        leaders = leaders[np.argsort(lineage.energy[leaders], kind="stable")][:_POLISHED_PARENTS]
         kernels += [lineage.basis.rows[n] for n in leaders if lineage.k[n] == config.ell]
-        if kernels and hosts.is_first():
-            anneal(
-                config.profile,
-                config.model,
-                self._budget.part(seconds).with_grace(),
-                config.seed,
-                given=[Start(tuple(rows.tolist()), FROM_NOTHING) for rows in kernels],
-                cycles=POLISH_CYCLES if config.ell > 8 else 7,
-                on_improve=partial(self.folder.offer, by_agent=False),
-            )
+        return [tuple(rows.tolist()) for rows in kernels]
+
+    def _polish_toward_goal(self, start: Start, seconds: float) -> None:
+        config = self.config
+        budget = Budget(
+            seconds if math.isfinite(seconds) else None,
+            self._budget,
+            _POLISH_ROUNDS_A_COLUMN * config.ell,
+        )
+        for found in anneal_toward(config.goal, budget, config.seed, start).judge.finalists:
+            if not self._budget.interrupted:
+                counted = fully_planned(found) if config.model.planned else found
+                self.folder.offer(counted, by_agent=False)
+
+    def polish(self, seconds: float) -> None:
+        """Anneals from the agent's best kernels."""
+        config = self.config
+        starts = [Start(rows, FROM_NOTHING) for rows in self._best_parents()]
+        if not (starts and hosts.is_first()):
+            return
+        if config.assessed:
+            best = min(self._finalists.best, default=None)
+            self._polish_toward_goal(best.start if best else starts[0], seconds)
+            return
+        assert config.profile
+        anneal(
+            config.profile,
+            config.model,
+            self._budget.part(seconds).with_grace(),
+            config.seed,
+            given=starts,
+            cycles=POLISH_CYCLES if config.ell > _SMALL else _POLISH_CYCLES_IF_SMALL,
+            on_improve=partial(self.folder.offer, by_agent=False),
+        )

@@ -13,12 +13,27 @@ from jax import Array
 from pz_jax.agent.config import Config
 from pz_jax.agent.network import ILLEGAL, Params, evaluate
 from pz_jax.agent.values import compressed, expanded
-from pz_jax.game.board import Game, State, init, step
+from pz_jax.game.board import State, init, step
+from pz_jax.game.rules import Game
 from pz_jax.game.views import packed_views
+from pz_jax.kernel.objectives import Objective
 from pz_jax.kernel.xla import batch_to_last, joined, tight_loop
 
 _VISITS = 50.0  # Gumbel MuZero's c_visit
 _CONSIDERED = 16  # the most moves that sequential halving starts with
+
+
+def tight_if_built_in(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`tight_loop`, but not around a user's objective: such a routine cannot hold all operations.
+
+    The function's first argument is a `Game` or a `Config`.
+    """
+    tight = tight_loop(function)
+
+    def call(rules: Game | Config, *args: Any) -> Any:
+        return (tight if Objective.of(rules.model).built_in else function)(rules, *args)
+
+    return call
 
 
 def _flatten(boards: State) -> Array:
@@ -39,14 +54,14 @@ def _look(game: Game, boards: State) -> Array:
     return batch_to_last(packed_views(game, boards))
 
 
-@tight_loop
+@tight_if_built_in
 def _entered(game: Game, boards: State) -> tuple[Array, Array]:
     """The embeddings and the observations of boards [B, ...]."""
     boards = jax.tree.map(batch_to_last, boards)
     return _flatten(boards), _look(game, boards)
 
 
-@tight_loop
+@tight_if_built_in
 def _advance(game: Game, flat: Array, column: Array) -> tuple[Array, Array, Array, Array]:
     """The embeddings and observations after a move, its rewards, and which games are over."""
     after, reward = jax.vmap(partial(step, game), -1, -1)(_restore(game, flat), column)
@@ -125,7 +140,7 @@ def plan(
 ) -> tuple[mctx.PolicyOutput, Array, State, Array]:
     """Searches from `boards` [B]; returns the search, what it saw, the next boards and rewards.
 
-    `gumbel` [B, ℓ] is the search's noise. Rewards are in units of the network's value.
+    `gumbel` [B, moves] is the search's noise. Rewards are in units of the network's value.
     """
     game = config.game
     embedding, views = _entered(game, boards)
@@ -137,7 +152,7 @@ def plan(
         logits, value = evaluate(config, params, views)
         alive = 1.0 - done
         output = mctx.RecurrentFnOutput(
-            reward=reward / game.rewards.unit,
+            reward=reward / config.rewards.unit,
             discount=alive,
             prior_logits=logits,
             value=expanded(config, value) * alive,

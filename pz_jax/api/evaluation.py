@@ -6,9 +6,9 @@ from pz_jax.api.processors import operations
 from pz_jax.base.modes import usual_settings
 from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.limits import lp_bound
-from pz_jax.kernel.cost import MODELS
 from pz_jax.kernel.host import to_strings
 from pz_jax.kernel.measures import breakdown, partial_distances
+from pz_jax.kernel.objectives import COST_MODELS
 from pz_jax.kernel.profiles import polarizes, profile_exponent
 from pz_jax.kernel.scaling import beats_arikan, shown_scaling
 from pz_jax.processor.counting import relative_cost
@@ -20,7 +20,7 @@ def evaluate(kernel: Any, *, effort: float = 1, progress: bool = False) -> dict[
     matrix = load_kernel(kernel)
     count = operations(matrix, effort=effort, progress=progress)
     distances = partial_distances(matrix).tolist()
-    phases = {model: breakdown(matrix, model).phase_costs.tolist() for model in MODELS}
+    phases = {model.name: breakdown(matrix, model).phase_costs.tolist() for model in COST_MODELS}
     scaling, scaling_error = shown_scaling(matrix)
     return {
         "ell": len(matrix),

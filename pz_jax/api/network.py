@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from pz_jax.agent.pretrained.games import AT_ONCE, ORIGIN, inputs_for, kernels
+from pz_jax.agent.pretrained.games import AT_ONCE, ORIGIN, inputs_for, kernels, warn_of_stand_in
 from pz_jax.agent.pretrained.network import Params
 from pz_jax.agent.pretrained.play import Inputs, beam_games
 from pz_jax.agent.pretrained.weights import load_weights
@@ -18,8 +18,10 @@ from pz_jax.base.storage import PathLike
 from pz_jax.catalog.profiles import choose_profile
 from pz_jax.kernel.batching import in_chunks, mesh_of, over_batch, untyped_devices, varying_like
 from pz_jax.kernel.cosets import WIDTH
-from pz_jax.kernel.cost import SINGULAR, check_model
 from pz_jax.kernel.host import Rows
+from pz_jax.kernel.measures import complexity
+from pz_jax.kernel.objectives import COST_MODELS, SINGULAR, Model, Objective
+from pz_jax.kernel.probes import checked_objective
 from pz_jax.kernel.profiles import Profile
 from pz_jax.kernel.words import unpack
 from pz_jax.kernel.xla import by_platform
@@ -36,7 +38,7 @@ def chosen_network(pretrained: bool, weights: PathLike | None) -> Params | None:
     return load_weights(weights) if pretrained else None
 
 
-def _play(ell: int, inputs: Inputs, key: Array) -> tuple[Array, Array]:
+def _play(ell: int, objective: Objective, inputs: Inputs, key: Array) -> tuple[Array, Array]:
     def play(seeds: Array) -> Any:
         no_openings = jnp.zeros(WIDTH, jnp.uint32) * seeds[:, None]
         return beam_games(ell, varying_like(inputs, seeds), seeds, no_openings)
@@ -50,21 +52,33 @@ def _play(ell: int, inputs: Inputs, key: Array) -> tuple[Array, Array]:
 
     rows, cost = over_batch(batched, 0, jax.random.bits(key, (), jnp.uint32))
     kernel = unpack(rows[ell - 1 :: -1], ell).astype(jnp.uint8)
-    return jnp.where(cost < SINGULAR, kernel, 0), cost
+    kernel = jnp.where(cost < SINGULAR, kernel, 0)
+    return kernel, cost if objective in COST_MODELS else complexity(kernel, objective)
 
 
 def designer(
-    profile: Sequence[int] | PathLike, model: str = "paper", *, weights: PathLike | None = None
+    profile: Sequence[int] | PathLike, model: Model = "paper", *, weights: PathLike | None = None
 ) -> Callable[[Array], tuple[Array, Array]]:
-    """A pure function `play(key) -> (kernel, cost)`: one game of the network from the empty board.
+    """The pretrained network as a pure function, which plays one game from the empty board.
 
-    It works under `jax.jit` and `jax.vmap`. The kernel is uint8[ℓ, ℓ] and the cost int32. A lost
-    game gives zeros and the largest int32. `weights` is a folder of `pretrain`.
+    Args:
+      profile: The partial distances to meet, top row first, or a file that holds them.
+      model: The cost, as for `complexity`. For any but "paper" and "sections", the network plays
+        for the nearer of those two, with a warning, and the cost returned is the model's own.
+      weights: A folder of `pretrain`, in place of the shipped network.
+
+    Returns:
+      `play(key) -> (kernel, cost)`, which works under `jax.jit` and `jax.vmap`. The kernel is
+      uint8[ℓ, ℓ] and the cost int32. A lost game gives zeros and the largest int32.
+
+    Raises:
+      ValueError: If the profile is impossible, or the model or the weights cannot be used.
     """
     distances = choose_profile(None, profile)
-    check_model(model)
-    inputs = inputs_for(load_weights(weights), distances, model)
-    compiled = jax.jit(partial(_play, len(distances), inputs))
+    objective = checked_objective(model, len(distances))
+    warn_of_stand_in(objective, len(distances))
+    inputs = inputs_for(load_weights(weights), distances, objective)
+    compiled = jax.jit(partial(_play, len(distances), objective, inputs))
 
     @usual_tracing()
     def play(key: Array) -> tuple[Array, Array]:
@@ -73,12 +87,15 @@ def designer(
     return play
 
 
-def adviser(params: Params, profile: Profile, model: str, seed: int, budget: Budget) -> Adviser:
+def adviser(
+    params: Params, profile: Profile, objective: Objective, seed: int, budget: Budget
+) -> Adviser:
+    warn_of_stand_in(objective, len(profile))
     rng = np.random.default_rng([seed, 1])
 
     def play(distances: Profile, openings: Sequence[Rows]) -> list[Found]:
         games, own_seed = len(openings), int(rng.integers(2**31))
-        ends = kernels(params, distances, model, games, own_seed, budget, openings)
+        ends = kernels(params, distances, objective, games, own_seed, budget, openings)
         return [end for end in ends if end]
 
     return Adviser(play, ORIGIN, profile, rng)

@@ -1,27 +1,34 @@
 """Lets a run's agent, or the pretrained network, play from the empty board."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
+import flax.linen as nn
 import jax
 import numpy as np
 
-from pz_jax.agent import checkpoints, runs
+from pz_jax.agent.assessment import finds_of
+from pz_jax.agent.config import RunConfig
+from pz_jax.agent.network import Params
 from pz_jax.agent.pretrained import games as pretrained_games
 from pz_jax.agent.selfplay import play_out
-from pz_jax.agent.trainer import blank_state
+from pz_jax.api.agents import trained_network
 from pz_jax.api.network import chosen_network
 from pz_jax.base import arguments
-from pz_jax.base.errors import RunFolderError
 from pz_jax.base.modes import usual_settings
 from pz_jax.base.storage import PathLike
 from pz_jax.catalog.profiles import choose_profile
-from pz_jax.kernel.cost import check_model
 from pz_jax.kernel.host import to_matrix
 from pz_jax.kernel.leaders import as_leaders
+from pz_jax.kernel.objectives import Model, Objective
+from pz_jax.kernel.probes import checked_objective
+from pz_jax.kernel.profiles import Profile
 from pz_jax.report.progress import progress_bar
 from pz_jax.runtime.budget import Budget
+from pz_jax.search.anneal.goals import fully_planned
 from pz_jax.search.result import FROM_NOTHING, Found
+
+_FEWEST_AT_ONCE = 32  # games
 
 
 class Sample(NamedTuple):
@@ -31,17 +38,32 @@ class Sample(NamedTuple):
     kernel: np.ndarray | None
 
 
-def _kernels_of_run(folder: PathLike, games: int, seed: int) -> Iterator[Found]:
-    store = runs.RunFolder(folder)
-    config = runs.interpret(store.description())[0]
-    if (restored := checkpoints.restore(store.checkpoints, blank_state(config))) is None:
-        raise RunFolderError(f"the run in {folder} has no checkpoint yet")
-    size, params = min(games, max(config.boards, 32)), restored[0].params
+def _kernels_of_run(config: RunConfig, params: Params, games: int, seed: int) -> list[Found]:
+    """Those that meet the run's goal."""
+    size, kernels = min(games, max(config.boards, _FEWEST_AT_ONCE)), []
     for first in range(0, games, size):
         key = jax.random.fold_in(jax.random.key(seed), first)
-        boards = jax.device_get(play_out(config.static, params, key, size))
-        for n in np.flatnonzero(boards.k[: games - first] == config.ell):
-            yield Found(int(boards.cost[n]), tuple(boards.basis.rows[n].tolist()), FROM_NOTHING)
+        boards = play_out(config.static, params, key, size)
+        costs, good = boards.cost, boards.k == config.ell
+        if config.bounded:
+            good &= finds_of(config.static, boards.basis, boards.k).miss == 0
+        rows, costs, good = jax.device_get((boards.basis.rows, costs, good))
+        for n in np.flatnonzero(good[: games - first]):
+            kernels.append(Found(int(costs[n]), tuple(rows[n].tolist()), FROM_NOTHING))
+    return kernels
+
+
+def _pretrained_kernels(
+    params: Params, profile: Profile, objective: Objective, games: int, seed: int, progress: bool
+) -> list[Found]:
+    pretrained_games.warn_of_stand_in(objective, len(profile))
+    kernels = []
+    with progress_bar(f"size {len(profile)}", games, progress) as bar:
+        for end in pretrained_games.kernels(params, profile, objective, games, seed, Budget()):
+            if end:
+                kernels.append(end)
+            bar.update()
+    return kernels
 
 
 @usual_settings()
@@ -53,42 +75,59 @@ def sample(
     pretrained: bool = False,
     ell: int | None = None,
     profile: Sequence[int] | PathLike | None = None,
-    model: str | None = None,
+    model: Model | None = None,
+    network: nn.Module | None = None,
     weights: PathLike | None = None,
     progress: bool = False,
 ) -> Sample:
-    """Lets the agent of a run's newest checkpoint play, with no training and no polishing.
+    """Lets an agent play from the empty board, with no training and no polishing.
 
-    With `pretrained`, the shipped network plays for `ell` or `profile`, and there is no `folder`.
-    `weights`, a folder of `pretrain`, takes the place of the shipped network.
+    Args:
+      folder: A run, whose newest checkpoint plays. Give this or `pretrained`.
+      games: How many to play.
+      seed: Of their random numbers.
+      pretrained: Lets the shipped network play.
+      ell: With `pretrained`, a size, which stands for its default profile.
+      profile: With `pretrained`, the partial distances to meet, or a file that holds them.
+      model: With `pretrained`, the cost, as for `designer`; "paper" by default. With a `folder`,
+        the run's own `Objective`, if it has one.
+      network: With a `folder`, the run's own Flax module, if it has one.
+      weights: With `pretrained`, a folder of `pretrain` in place of the shipped network.
+      progress: Whether to show a progress bar for the pretrained network.
+
+    Returns:
+      The named tuple `(games, completed, complexity, kernel)`: how many games ended in a kernel
+      that meets the goal, and the best of those. The last two are None if there is none.
+
+    Raises:
+      ValueError: If the arguments contradict each other, or the run cannot be loaded.
     """
-    games, seed = arguments.whole("games", games, 1), arguments.checked_seed(seed)
-    if bool(pretrained) == (folder is not None):
-        raise ValueError(
-            "give either a run folder or --pretrained" + ", not both" * bool(pretrained)
-        )
-    network = chosen_network(pretrained, weights)
+    games = arguments.whole("games", games, 1)
+    seed = arguments.checked_seed(seed)
+    if pretrained and folder is not None:
+        raise ValueError("give either a run folder or --pretrained, not both")
+    if not pretrained and folder is None:
+        raise ValueError("give either a run folder or --pretrained")
+    shipped = chosen_network(pretrained, weights)
     if folder is not None:
-        if any(option is not None for option in (ell, profile, model)):
+        if ell is not None or profile is not None or isinstance(model, str):
             raise ValueError(
                 "a run has its own profile and model; those options go with --pretrained"
             )
-        kernels = list(_kernels_of_run(folder, games, seed))
+        config, params = trained_network(folder, model, network)
+        objective = config.model
+        kernels = _kernels_of_run(config, params, games, seed)
     else:
-        distances, model = choose_profile(ell, profile), "paper" if model is None else model
-        check_model(model)
-        ends = pretrained_games.kernels(network, distances, model, games, seed, Budget())
-        with progress_bar(f"size {len(distances)}", games, progress) as bar:
-            kernels = []
-            for end in ends:
-                kernels += [end] if end else []
-                bar.update()
+        if network is not None:
+            raise ValueError("network goes with a run folder, not with the pretrained network")
+        distances = choose_profile(ell, profile)
+        objective = checked_objective("paper" if model is None else model, len(distances))
+        kernels = _pretrained_kernels(shipped, distances, objective, games, seed, progress)
     if not kernels:
         return Sample(games, 0, None, None)
     best = min(kernels, key=lambda found: found.cost)
-    return Sample(
-        games,
-        len(kernels),
-        best.cost,
-        to_matrix(as_leaders(best.rows) if pretrained else best.rows),
-    )
+    if pretrained:
+        best = best._replace(rows=as_leaders(best.rows))
+    if objective.planned:
+        best = fully_planned(best)
+    return Sample(games, len(kernels), best.cost, to_matrix(best.rows))

@@ -7,20 +7,19 @@ from typing import Any
 from pz_jax.api.search_request import Request
 from pz_jax.base.errors import NoKernelFound
 from pz_jax.catalog.limits import exponent_limit
-from pz_jax.catalog.plans import plan_for
 from pz_jax.kernel import host
 from pz_jax.kernel.measures import complexity
 from pz_jax.kernel.profiles import Profile
-from pz_jax.processor.counting import count_operations
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.anneal.advice import Adviser
 from pz_jax.search.anneal.by_goal import anneal_toward
 from pz_jax.search.anneal.by_profile import anneal
 from pz_jax.search.anneal.fronts import Front, exponent_front, scaling_front
+from pz_jax.search.anneal.goals import fully_planned
 from pz_jax.search.baselines.brute_force import STEP_LIMIT, brute_force
 from pz_jax.search.baselines.random_agent import random_search
-from pz_jax.search.exact.proof import exact_search
+from pz_jax.search.exact.proof import exact_search, obstacle
 from pz_jax.search.result import FROM_NOTHING, Found, FrontPoint, OnImprove
 
 _TINY = 6  # up to this size, annealing soon has seen every chain of codes many times over
@@ -48,7 +47,7 @@ def _adviser(request: Request, budget: Budget) -> Adviser:
     # Flax is slow to import, and other searches have no use for it.
     from pz_jax.api.network import adviser
 
-    return adviser(request.network, _profile(request), request.goal.model, request.seed, budget)
+    return adviser(request.network, _profile(request), request.goal.objective, request.seed, budget)
 
 
 def _annealed(
@@ -56,7 +55,7 @@ def _annealed(
 ) -> Found | None:
     return anneal(
         _profile(request),
-        request.goal.model,
+        request.goal.objective,
         budget,
         request.seed,
         free_order=request.goal.free_order,
@@ -74,7 +73,7 @@ def _exact(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome:
     first = _annealed(request, budget.part(min(budget.remaining / 3, seconds)), on_improve, 7)
     proof = exact_search(
         _profile(request),
-        goal.model,
+        goal.objective,
         budget,
         best=first,
         free_order=goal.free_order,
@@ -90,7 +89,7 @@ def _exact(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome:
 
 def _random(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome:
     best, histogram, abandoned = random_search(
-        _profile(request), request.goal.model, budget, request.seed, request.kernels, on_improve
+        _profile(request), request.goal.objective, budget, request.seed, request.kernels, on_improve
     )
     details = {
         "kernels": histogram.total(),
@@ -103,7 +102,7 @@ def _random(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome:
 
 def _brute_force(request: Request, budget: Budget, _: OnImprove) -> Outcome:
     rows, steps = brute_force(_profile(request), budget, request.steps or STEP_LIMIT)
-    cost = int(complexity(host.to_matrix(rows), request.goal.model))
+    cost = int(complexity(host.to_matrix(rows), request.goal.objective))
     return Outcome(Found(cost, rows, FROM_NOTHING), details={"steps": steps})
 
 
@@ -122,7 +121,7 @@ def _until_exhausted(request: Request, budget: Budget) -> Budget:
 def _scaling_front(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome:
     front = scaling_front(
         _profile(request),
-        request.goal.model,
+        request.goal.objective,
         _until_exhausted(request, budget),
         request.seed,
         request.goal.free_order,
@@ -138,7 +137,7 @@ def _by_exponent(request: Request, budget: Budget, on_improve: OnImprove) -> Out
     front = exponent_front(
         goal.ell,
         exponent,
-        goal.model,
+        goal.objective,
         budget,
         request.seed,
         request.start,
@@ -154,13 +153,9 @@ def _by_exponent(request: Request, budget: Budget, on_improve: OnImprove) -> Out
     )
 
 
-def _fully_planned(found: Found) -> Found:
-    return found._replace(cost=count_operations(plan_for(host.to_matrix(found.rows))).total)
-
-
 def _by_goal(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome:
     goal, finalists = request.goal, 1
-    if goal.model == "operations":
+    if goal.objective.planned:
         planning = 0.0007 * goal.ell**3  # about the seconds that one plan takes
         finalists = int(max(min(budget.remaining / 8 / planning, 3), 1))
         budget = budget.part(max(budget.remaining - finalists * planning, budget.remaining / 2))
@@ -170,20 +165,21 @@ def _by_goal(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome
     if not ended.nearest:
         return Outcome(None)
     best = ended.judge.finalists[: 1 if budget.interrupted else finalists] or [ended.nearest[1]]
-    if goal.model == "operations":
-        best = [_fully_planned(found) for found in best]
+    if goal.objective.planned:
+        best = [fully_planned(found) for found in best]
     details = {"exponent_bound": round(exponent_limit(goal.ell), 6)} if goal.min_exponent else {}
     return Outcome(min(best), goal_met=bool(ended.judge.finalists), details=details)
 
 
 def _anneal(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome:
     goal = request.goal
-    if goal.model == "operations" or goal.max_scaling:
+    if goal.objective.planned or goal.max_scaling:
         return _by_goal(request, _until_exhausted(request, budget), on_improve)
     if goal.min_exponent:
         return _by_exponent(request, _until_exhausted(request, budget), on_improve)
     # Where a proof is quick, it shows that nothing can improve, and so ends the search.
-    if goal.ell <= (7 if goal.free_order else 10) and not (request.target or request.steps):
+    quick = goal.ell <= (7 if goal.free_order else 10)
+    if quick and not (request.target or request.steps or obstacle(goal.objective, goal.ell)):
         return _exact(request, budget, on_improve)
     return Outcome(_annealed(request, budget, on_improve))
 

@@ -7,14 +7,16 @@ from typing import Any
 
 from pz_jax.base import arguments
 from pz_jax.catalog.files import load_kernel
-from pz_jax.catalog.limits import exponent_limit
+from pz_jax.catalog.limits import checked_min_exponent
 from pz_jax.catalog.profiles import choose_profile
 from pz_jax.kernel import host
-from pz_jax.kernel.cost import MODELS
 from pz_jax.kernel.measures import partial_distances
+from pz_jax.kernel.objectives import Model, Objective
+from pz_jax.kernel.probes import checked_objective
 from pz_jax.kernel.profiles import Profile, polarizes
-from pz_jax.kernel.scaling import least_scaling
+from pz_jax.kernel.scaling import checked_max_scaling
 from pz_jax.search.anneal.goals import Goal
+from pz_jax.search.exact.proof import obstacle
 from pz_jax.search.result import Start
 
 # Each method, and the limits that it takes besides time.
@@ -67,37 +69,17 @@ def _profile(ell: int | None, profile: Any, free_order: bool, start: Start | Non
     return wanted
 
 
-def _min_exponent(value: Any, ell: int) -> float:
-    if not 0 < (exponent := arguments.real("min_exponent", value)) < 1:
-        raise ValueError(f"an error exponent lies between 0 and 1, not {value}")
-    if exponent > (limit := exponent_limit(ell)) + 1e-6:
-        raise ValueError(
-            f"no kernel of size {ell} has the error exponent {exponent}: "
-            f"coding bounds allow {limit:.6f} at most"
-        )
-    return exponent
-
-
-def _max_scaling(value: Any, ell: int) -> float:
-    if (scaling := arguments.positive("max_scaling", value)) < (limit := least_scaling(ell)) - 1e-4:
-        raise ValueError(
-            f"no kernel of size {ell} has the scaling exponent {scaling}: "
-            f"coding bounds allow {limit:.4f} at least, and lower is better"
-        )
-    return scaling
-
-
 def checked_goal(
     ell: int | None,
     profile: Any,
-    model: str,
+    model: Model,
     order: str,
     start: Start | None,
     min_exponent: Any,
     max_scaling: Any,
 ) -> Goal:
     """A bound frees the profile, unless one is given."""
-    _choice("cost model", model, (*MODELS, "operations"))
+    Objective.of(model)  # an unknown name is refused before the profile is read
     _choice("order", order, ("sorted", "free"))
     ell = len(start.rows) if start else ell
     if min_exponent is not None and (ell is None or profile is not None):
@@ -111,25 +93,29 @@ def checked_goal(
         raise ValueError("this profile does not polarize, so it has no scaling exponent")
     return Goal(
         ell,
-        model,
+        checked_objective(model, ell),
         distances,
         order == "free",
-        None if min_exponent is None else _min_exponent(min_exponent, ell),
-        None if max_scaling is None else _max_scaling(max_scaling, ell),
+        None if min_exponent is None else checked_min_exponent(min_exponent, ell),
+        None if max_scaling is None else checked_max_scaling(max_scaling, ell),
     )
 
 
 def _check_method(method: str, goal: Goal, start: Start | None, pretrained: bool) -> None:
     _choice("method", method, LIMITS)
-    beyond_profiles = goal.model == "operations" or goal.min_exponent or goal.max_scaling
+    beyond_profiles = goal.objective.planned or goal.min_exponent or goal.max_scaling
     if pretrained and (method != "anneal" or beyond_profiles):
         raise ValueError(
-            "the pretrained network helps annealing for a profile, under the model paper or "
-            "sections, with no bounds on exponents"
+            "the pretrained network helps annealing for a profile, with no bounds on exponents, "
+            "and not under the model operations"
         )
     if method != "anneal" and beyond_profiles:
         raise ValueError(
             f"the model operations and bounds on exponents go with annealing, not with {method}"
+        )
+    if method == "exact" and (reason := obstacle(goal.objective, goal.ell)):
+        raise ValueError(
+            f"exact search cannot serve the objective {goal.objective.name!r}: {reason}"
         )
     if method in ("random", "brute-force") and (start or goal.free_order):
         raise ValueError(f"the method {method} takes neither a starting kernel nor a free order")

@@ -16,6 +16,7 @@ from pz_jax.base.errors import NoKernelFound
 from pz_jax.base.modes import usual_settings
 from pz_jax.base.storage import PathLike, output_path
 from pz_jax.kernel import host
+from pz_jax.kernel.objectives import Model
 from pz_jax.kernel.scaling import shown_scaling
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
@@ -28,7 +29,7 @@ def search_kernel(
     *,
     method: str = "anneal",
     profile: Sequence[int] | PathLike | None = None,
-    model: str = "paper",
+    model: Model = "paper",
     order: str = "sorted",
     seconds: float | None = None,
     seed: int = 0,
@@ -73,7 +74,7 @@ def search_kernel(
     result = SearchResult(
         kernel=kernel,
         complexity=outcome.found.cost,
-        model=model,
+        model=goal.objective.name,
         method=method,
         start=outcome.found.origin,
         seconds=round(budget.elapsed, 3),

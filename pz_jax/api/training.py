@@ -1,110 +1,47 @@
-"""Trains the agent in a run folder, and opens a run."""
+"""Trains the agent in a run folder."""
 
 import time
+import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
-import numpy as np
+import flax.linen as nn
+import optax
 
-from pz_jax.agent import runs
+from pz_jax.agent import parts
 from pz_jax.agent.config import checked_overrides
-from pz_jax.agent.trainer import Trainer, config_here
+from pz_jax.agent.opening import config_here
+from pz_jax.agent.trainer import Trainer
 from pz_jax.api.network import chosen_network
 from pz_jax.api.run_control import CHECKPOINT_SECONDS, claimed, folder_for, run_limits
+from pz_jax.api.runs import Record as Record
+from pz_jax.api.runs import Run, contents_of, load_run, run_from
+from pz_jax.api.search_request import checked_goal
 from pz_jax.base import arguments
 from pz_jax.base.errors import NoKernelFound
 from pz_jax.base.modes import usual_settings
 from pz_jax.base.storage import PathLike
-from pz_jax.catalog.profiles import choose_profile
-from pz_jax.kernel.host import from_strings, to_strings
-from pz_jax.report import plots
+from pz_jax.catalog.files import save_kernel
+from pz_jax.kernel.host import to_matrix
+from pz_jax.kernel.measures import error_exponent
+from pz_jax.kernel.objectives import Model
+from pz_jax.kernel.scaling import shown_scaling
+from pz_jax.report import plots, training_plots
 from pz_jax.report.figures import save_plot
 from pz_jax.report.progress import move_to, progress_bar
 from pz_jax.runtime import hosts
-from pz_jax.search.result import FROM_NOTHING
 
 _MINUTES = {8: 0.4, 12: 1.0, 16: 3.0, 32: 5.0}  # of training, up to each size
-
-
-class Record(NamedTuple):
-    complexity: int
-    kernel: np.ndarray  # uint8[ℓ, ℓ]
-
-
-@dataclass(frozen=True)
-class Run:
-    """A training run as its folder describes it."""
-
-    folder: Path
-    profile: tuple[int, ...]
-    model: str
-    settings: dict[str, Any]
-    start: str  # what the first openings came from: "scratch", a construction or the network
-    agent: Record | None  # the best from self-play alone
-    best: Record | None  # the best after polishing
-    metrics: list[dict[str, Any]]  # one per iteration
-    iterations: int
-    games: int
-    seconds: float
-    resumed_from: int | None = None
-    interrupted: bool = False
-
-    def to_json(self) -> dict[str, Any]:
-        """What `pz train --json` prints."""
-        records = {
-            name: record and {"complexity": record.complexity, "kernel": to_strings(record.kernel)}
-            for name, record in (("agent", self.agent), ("best", self.best))
-        }
-        names = (
-            "profile",
-            "model",
-            "start",
-            "iterations",
-            "games",
-            "seconds",
-            "resumed_from",
-            "interrupted",
-        )
-        return records | {name: getattr(self, name) for name in names}
-
-
-def _contents(folder: runs.RunFolder) -> dict[str, Any]:
-    return {"description": folder.description(), "metrics": folder.metrics(), **folder.kernels()}
-
-
-def _run(path: Path, contents: dict[str, Any]) -> Run:
-    config, start = runs.interpret(contents["description"])
-    last = contents["metrics"][-1] if contents["metrics"] else {}
-    agent, best = (
-        record and Record(record["complexity"], from_strings(record["kernel"]))
-        for record in (contents["agent"], contents["best"])
-    )
-    return Run(
-        folder=path,
-        profile=config.profile,
-        model=config.model,
-        settings=contents["description"]["config"],
-        start=start.origin if start else FROM_NOTHING,
-        agent=agent,
-        best=best,
-        metrics=contents["metrics"],
-        iterations=last.get("iteration", 0),
-        games=last.get("total_games", 0),
-        seconds=last.get("seconds", 0.0),
-    )
-
-
-def load_run(folder: PathLike) -> Run:
-    """Reads a run folder, finished or not."""
-    store = runs.RunFolder(folder)
-    return _run(store.path, _contents(store))
+_UPDATE_SECONDS, _PLOT_SECONDS = 5, 60  # between calls of `on_update`, and between plots
+_POLISH_SHARE, _LEAST_POLISH_SECONDS = 1 / 8, 20.0
+_SETTINGS_OF_PARTS = {"network": ("width", "depth", "hint"), "optimizer": ("learning_rate", "sgd")}
 
 
 def _write_plots(run: Run) -> None:
-    save_plot(run.folder / "reward.png", plots.reward_plot(run))
-    save_plot(run.folder / "cost.png", plots.cost_plot(run))
+    save_plot(run.folder / "reward.png", training_plots.reward_plot([run]))
+    save_plot(run.folder / "cost.png", training_plots.cost_plot([run]))
+    save_plot(run.folder / "losses.png", training_plots.loss_plot([run]))
     if run.best:
         title = f"complexity {run.best.complexity} ({run.model} model)"
         save_plot(run.folder / "kernel.png", plots.plot_kernel(run.best.kernel, title))
@@ -113,26 +50,63 @@ def _write_plots(run: Run) -> None:
 def _reporter(
     trainer: Trainer,
     bar: Any,
-    seconds: float,
-    iterations: float,
+    limits: tuple[float, float],
     on_update: Callable[[Run], None] | None,
+    on_iteration: Callable[[dict[str, Any]], None] | None,
 ) -> Callable[[dict[str, Any]], None]:
-    """What follows each iteration: the bar moves, and now and then the plots are drawn again."""
-    shown = drawn = time.monotonic()
-    bar.initial = bar.n = min(trainer.share(seconds, iterations), 1)
+    """What follows each iteration: the bar moves, the user hears of it, and plots are redrawn."""
+    next_update = time.monotonic()
+    next_plot = next_update + _PLOT_SECONDS
+    bar.initial = bar.n = min(trainer.share(*limits), 1)
 
     def report(record: dict[str, Any]) -> None:
-        nonlocal shown, drawn
+        nonlocal next_update, next_plot
         remark = f"best {record['agent_complexity'] or 'none yet'}, {record['total_games']} games"
-        move_to(bar, trainer.share(seconds, iterations), remark)
-        if hosts.is_first() and on_update and time.monotonic() > shown:
+        move_to(bar, trainer.share(*limits), remark)
+        if not hosts.is_first():
+            return
+        if on_iteration:
+            on_iteration(dict(record))
+        if on_update and time.monotonic() > next_update:
             on_update(load_run(trainer.folder.path))
-            shown = time.monotonic() + 5
-        if hosts.is_first() and time.monotonic() > drawn + 60:
+            next_update = time.monotonic() + _UPDATE_SECONDS
+        if time.monotonic() > next_plot:
             _write_plots(load_run(trainer.folder.path))
-            drawn = time.monotonic()
+            next_plot = time.monotonic() + _PLOT_SECONDS
 
     return report
+
+
+def _check_choices(chosen: Mapping[str, Any], pretrained: bool, **callbacks: Any) -> None:
+    if pretrained and chosen["preset"] == "paper":
+        raise ValueError("the paper preset opens at random, so it cannot start from the network")
+    if chosen["profile"] is None and pretrained:
+        raise ValueError("the pretrained network plays for a profile, and here the profile is free")
+    if chosen["profile"] is None and chosen["preset"] == "paper":
+        raise ValueError("the paper preset plays for a profile alone, with no bounds on exponents")
+    for name, callback in callbacks.items():
+        if not (callback is None or callable(callback)):
+            raise ValueError(f"{name} must be a function, not {callback!r}")
+    for part, settings in _SETTINGS_OF_PARTS.items():
+        for name in settings:
+            if chosen[part] and name in chosen:
+                warnings.warn(f"the setting {name} does not apply to your own {part}", stacklevel=4)
+
+
+def _failure(trainer: Trainer, run: Run) -> NoKernelFound:
+    if trainer.nearest is None:
+        return NoKernelFound(
+            f"no kernel with this profile was found in {run.games} games; train for longer, or ask "
+            "`pz search --method brute-force` whether one exists"
+        )
+    kernel, path = to_matrix(trainer.nearest), run.folder / "nearest_kernel.txt"
+    if hosts.is_first():
+        save_kernel(path, kernel)
+    return NoKernelFound(
+        f"the goal was not reached in {run.games} games; the nearest kernel, with the error "
+        f"exponent {float(error_exponent(kernel)):.4f} and the scaling exponent "
+        f"{shown_scaling(kernel)[0] or 'infinite'}, is saved as {path}"
+    )
 
 
 @usual_settings()
@@ -141,56 +115,103 @@ def train(
     *,
     out: PathLike,
     profile: Sequence[int] | PathLike | None = None,
-    model: str = "paper",
+    model: Model = "paper",
+    max_scaling: float | None = None,
+    min_exponent: float | None = None,
     preset: str = "default",
     minutes: float | None = None,
     iterations: int | None = None,
     seed: int = 0,
     learning: bool = True,
+    polish: bool = True,
     pretrained: bool = False,
     weights: PathLike | None = None,
+    network: nn.Module | None = None,
+    optimizer: optax.GradientTransformation | None = None,
     settings: Mapping[str, float] | None = None,
     checkpoint_seconds: float = CHECKPOINT_SECONDS,
     progress: bool = True,
     on_update: Callable[[Run], None] | None = None,
+    on_iteration: Callable[[dict[str, Any]], None] | None = None,
 ) -> Run:
-    """Trains PolarZero in the folder `out`, going on from its last checkpoint if it has one.
+    """Trains PolarZero by self-play, going on from the folder's last checkpoint if it has one.
 
-    `minutes` and `iterations` are totals for the folder, so larger ones extend a finished run.
-    `settings` override the preset's. `on_update` gets the run every few seconds, for live plots.
-    With `pretrained`, the first openings come from the best game of the shipped network, or of
-    the one in the folder `weights`.
-    Ctrl-C and SIGTERM save and return a run marked `interrupted`. Raises `TrainingDiverged` if
-    the loss stops being finite.
+    Args:
+      ell: The kernel's size, from 2 to 32. Without a `profile` or a bound, it has its default one.
+      out: The run folder.
+      profile: The partial distances to meet, top row first, or a file that holds them.
+      model: The cost to lower: "paper", "sections", "operations" or an `Objective`. Under
+        "operations" the agent plays for an estimate, and its best kernels are planned in full.
+      max_scaling: A bound on the scaling exponent μ. It frees the profile, unless one is given.
+      min_exponent: A bound on the error exponent. It frees the profile too.
+      preset: "default", or "paper" for the paper's own game, rewards and network.
+      minutes: Of training, in total for the folder, so a larger number extends a finished run.
+        With neither this nor `iterations`, it is 0.4 to 5, by size.
+      iterations: Likewise a total. By itself it gives a result that does not depend on the clock.
+      seed: Of all random numbers.
+      learning: False is the control, which never updates the network.
+      polish: Whether to anneal from the agent's kernels at the end. If not, `best` is `agent`.
+      pretrained: Takes the first openings from the best game of the shipped network.
+      weights: With `pretrained`, a folder of `pretrain` in place of the shipped network.
+      network: A Flax Linen module from `game.observation`, float32[B, F], to the pair of logits
+        [B, moves] and values [B]. There are ℓ moves, or ℓ + 1 if the profile is free. Illegal ones
+        are masked for it. It may have no variables but `params`, and draw no random numbers.
+      optimizer: Any Optax transformation, used as it is, with no clipping added. It takes the
+        setting `updates` of steps an iteration, and begins anew if the run starts over.
+      settings: Numbers that override the preset's, by name. `pz train --help` lists them.
+      checkpoint_seconds: The time between checkpoints.
+      progress: Whether to show a progress bar.
+      on_update: Called with the run every few seconds and at the end, for live plots.
+      on_iteration: Called after every iteration with its row of metrics.jsonl, a dict. A figure
+        that the iteration does not have, such as the best cost before any kernel, is None.
+
+    Returns:
+      The `Run`. Ctrl-C and SIGTERM save it, and return it marked `interrupted`.
+
+    Raises:
+      ValueError: For a goal, setting, objective, network or optimizer that cannot be used.
+      RunFolderError: If the folder is in use or damaged, or its run was made with other choices.
+        A folder stores no objects, so an own objective, network or optimizer must be given again.
+      NoKernelFound: If no kernel met the profile and the bounds.
+      TrainingDiverged: If the loss or the weights stop being finite.
     """
-    distances = choose_profile(ell, profile)
+    objective = parts.own_objective(model)
+    ell = arguments.optional_whole("ell", ell)
+    goal = checked_goal(ell, profile, objective, "sorted", None, min_exponent, max_scaling)
     chosen = {
-        "profile": distances,
-        "model": model,
+        "profile": goal.profile,
+        "size": None if goal.profile else goal.ell,
+        "model": objective,
+        "max_scaling": goal.max_scaling,
+        "min_exponent": goal.min_exponent,
         "preset": preset,
         "seed": arguments.checked_seed(seed),
         "learning": bool(learning),
+        "network": parts.own_network(network),
+        "optimizer": parts.own_optimizer(optimizer),
         **checked_overrides(settings or {}),
     }
-    if pretrained and preset == "paper":
-        raise ValueError("the paper preset opens at random, so it cannot start from the network")
-    network = chosen_network(pretrained, weights)
-    usual = next(length for size, length in _MINUTES.items() if len(distances) <= size)
+    _check_choices(chosen, pretrained, on_update=on_update, on_iteration=on_iteration)
+    first_player = chosen_network(pretrained, weights)
+    usual = next(length for size, length in _MINUTES.items() if goal.ell <= size)
     seconds, rounds = run_limits(minutes, iterations, usual)
     folder, checkpoint_seconds = folder_for(out, checkpoint_seconds)
     if not folder.exists:  # refuse bad settings before any file is made
         config_here(chosen)
 
     with claimed(folder) as budget:
-        with progress_bar(f"size {len(distances)}", 1, progress and hosts.is_first()) as bar:
+        with progress_bar(f"size {goal.ell}", 1, progress and hosts.is_first()) as bar:
             bar.set_postfix_str("preparing and compiling")
-            trainer = Trainer(folder, chosen, budget, network)
-            report = _reporter(trainer, bar, seconds, rounds, on_update)
-            if not trainer.run(seconds, rounds, checkpoint_seconds, report):
+            trainer = Trainer(folder, chosen, budget, first_player)
+            report = _reporter(trainer, bar, (seconds, rounds), on_update, on_iteration)
+            stopped = trainer.run(seconds, rounds, checkpoint_seconds, report)
+            bar.set_postfix_str("planning")
+            trainer.plan_finalists()
+            if polish and not stopped:
                 bar.set_postfix_str("polishing")
-                trainer.polish(max(20.0, seconds / 8))
+                trainer.polish(max(_LEAST_POLISH_SECONDS, seconds * _POLISH_SHARE))
         run = replace(
-            _run(folder.path, hosts.decided_by_first(lambda: _contents(folder))),
+            run_from(folder.path, hosts.decided_by_first(lambda: contents_of(folder))),
             seconds=round(trainer.seconds, 3),
             resumed_from=trainer.resumed_from,
             interrupted=hosts.any_host(budget.interrupted)[0],
@@ -199,9 +220,8 @@ def train(
             folder.export_kernels()
             folder.write("result.json", run.to_json())
             _write_plots(run)
+            if on_update:
+                on_update(run)
     if run.best is None and not run.interrupted:
-        raise NoKernelFound(
-            f"no kernel with this profile was found in {run.games} games; train for longer, or ask "
-            "`pz search --method brute-force` whether one exists"
-        )
+        raise _failure(trainer, run)
     return run

@@ -63,3 +63,11 @@ def usual_settings() -> Iterator[None]:
         _without_mesh(),
     ):
         yield
+
+
+@contextmanager
+def at_once() -> Iterator[None]:
+    """Within it, functions of plain arrays run now, even while a caller's function is traced."""
+    no_mesh = jax.sharding.AbstractMesh((), ())
+    with jax.core.eval_context(), jax.sharding.use_abstract_mesh(no_mesh), usual_tracing():
+        yield

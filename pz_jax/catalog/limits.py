@@ -3,8 +3,9 @@
 import json
 from functools import cache
 from importlib import resources
+from typing import Any
 
-from pz_jax.kernel.profiles import exponent_bound, profile_exponent
+from pz_jax.kernel.profiles import checked_exponent, exponent_bound, profile_exponent
 
 
 @cache
@@ -22,3 +23,13 @@ def lp_bound(ell: int) -> float | None:
 
 def exponent_limit(ell: int) -> float:
     return lp_bound(ell) or exponent_bound(ell)
+
+
+def checked_min_exponent(value: Any, ell: int) -> float:
+    exponent = checked_exponent(value)
+    if exponent > (limit := exponent_limit(ell)) + 1e-6:
+        raise ValueError(
+            f"no kernel of size {ell} has the error exponent {exponent}: "
+            f"coding bounds allow {limit:.6f} at most"
+        )
+    return exponent

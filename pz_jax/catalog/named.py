@@ -73,3 +73,9 @@ def named_kernel(name: str) -> np.ndarray | None:
         if name.lower() in (known.lower() for known in (entry.name, *entry.aliases)):
             return from_strings(entry.kernel)
     return None
+
+
+@cache
+def best_orders() -> dict[str, dict[str, Any]]:
+    """For each published kernel and cost model, the best column `order` known, and its `cost`."""
+    return json.loads((resources.files("pz_jax.catalog") / "data" / "orders.json").read_bytes())

@@ -34,6 +34,9 @@ TABLE_II = {
     16: (1774, 5690, 400_000),
 }
 
+# The figures of rewards during training. Size: (iterations, games)
+TRAINING = {12: (100, 200_000), 16: (250, 500_000)}
+
 # comp_min and comp_max by size: 16 from the paper, 12 from its authors' code
 REWARD_RANGES: dict[int, tuple[float, float]] = {12: (700, 1500), 16: (1300, 5000)}
 

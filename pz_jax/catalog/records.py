@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pz_jax.base.storage import read_versioned, write_atomically
-from pz_jax.kernel.cost import MODELS, SINGULAR
 from pz_jax.kernel.host import Rows
+from pz_jax.kernel.objectives import COST_MODELS, SINGULAR
 from pz_jax.kernel.profiles import Profile
 
 NAME, _FORMAT_VERSION = "records.json", 1
@@ -27,7 +27,7 @@ def _checked(entry: Any) -> Record:
     def within(numbers: list[Any], most: int) -> bool:
         return all(type(x) is int and 0 < x <= most for x in numbers)
 
-    shaped = 2 <= len(rows) == ell <= 32 and model in MODELS
+    shaped = 2 <= len(rows) == ell <= 32 and model in [each.name for each in COST_MODELS]
     if not (
         shaped and within(profile, ell) and within(rows, 2**ell - 1) and within([cost], SINGULAR)
     ):

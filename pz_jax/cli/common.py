@@ -34,7 +34,19 @@ effort_option = click.option(
     "--effort", type=REAL, default=1.0, help="Time to spend on planning; 0 takes the first draft."
 )
 model_option = click.option(
-    "--model", type=click.Choice(["paper", "sections"]), default="paper", help="Cost model."
+    "--model",
+    type=click.Choice(["paper", "sections", "operations"]),
+    default="paper",
+    help="A cost model, or the operations of the kernel's processor.",
+)
+min_exponent_option = click.option(
+    "--min-exponent", type=REAL, metavar="E", help="Allow any profile with this error exponent."
+)
+max_scaling_option = click.option(
+    "--max-scaling",
+    type=REAL,
+    metavar="MU",
+    help="Reach this scaling exponent or a lower one, by any profile unless one is given.",
 )
 
 

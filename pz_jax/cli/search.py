@@ -10,7 +10,8 @@ from pz_jax.cli.numbers import REAL, WHOLE
 
 
 def _summary(fields: dict[str, Any]) -> str:
-    from pz_jax.report.text import comparison, spell, table
+    from pz_jax.report.rivals import comparison, with_profile
+    from pz_jax.report.text import spell, table
 
     lines = [*fields["kernel"], ""]
     if front := fields.get("front"):
@@ -21,6 +22,7 @@ def _summary(fields: dict[str, Any]) -> str:
             f"{fields['kernels']} random kernels cost from {fields['minimum']} to "
             f"{fields['maximum']}; {fields['abandoned']} games were abandoned."
         )
+    rivals = with_profile(fields["partial_distances"])
     status = "proven optimal" if fields["proven_optimal"] else "not proven optimal"
     if fields["lower_bound"] and not fields["proven_optimal"]:
         status += f"; none costs less than {fields['lower_bound']}"
@@ -30,7 +32,7 @@ def _summary(fields: dict[str, Any]) -> str:
         f"scaling exponent {fields['scaling_exponent'] or 'infinite'}.",
         f"Started from {fields['start']}" + "; interrupted" * fields["interrupted"] + ".",
         f"Complexity {fields['complexity']} ({fields['model']} model), {status}: "
-        f"{comparison(fields['complexity'], fields['partial_distances'], fields['model'])}.",
+        f"{comparison(fields['complexity'], rivals, fields['model'])}.",
     ]
     return "\n".join(lines)
 
@@ -43,25 +45,15 @@ def _summary(fields: dict[str, Any]) -> str:
     type=click.Choice(["anneal", "exact", "random", "brute-force", "scaling-front"]),
     default="anneal",
 )
-@click.option(
-    "--model",
-    type=click.Choice(["paper", "sections", "operations"]),
-    default="paper",
-    help="A cost model, or the operations of the kernel's processor.",
-)
+@common.model_option
 @click.option(
     "--order",
     type=click.Choice(["sorted", "free"]),
     default="sorted",
     help="Keep the profile's order, or allow any order of its distances.",
 )
-@click.option("--min-exponent", type=REAL, help="Allow any profile with this error exponent.")
-@click.option(
-    "--max-scaling",
-    type=REAL,
-    metavar="MU",
-    help="Reach this scaling exponent or a lower one, by any profile unless one is given.",
-)
+@common.min_exponent_option
+@common.max_scaling_option
 @click.option("--start", metavar="KERNEL", help="Improve this kernel.")
 @click.option("--pretrained", is_flag=True, help="anneal: let the shipped network give starts.")
 @common.weights_option

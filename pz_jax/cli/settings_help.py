@@ -42,6 +42,10 @@ restart        And before the whole run starts over: 0 for never, but 35 on
                a CPU at sizes 13 to 16
 hint           0 hides the parent's next row from the network: 1
 
+A free profile changes some of these: island 16, a quarter of the imitation, and temperature 0.15
+with patience 30, or 0.05 with 60 above size 16. On a CPU it has at most 128 boards, updates 4, and
+restart 100 up to size 16.
+
 For the paper preset alone:
 
 \b

@@ -46,9 +46,22 @@ def _ending(run: Any) -> list[str]:
     return []
 
 
-def _summary(run: Any) -> str:
+def _verdict(run: Any, fields: dict[str, Any]) -> str:
+    """Of one of the run's two kernels, from its JSON."""
+    from pz_jax.report.rivals import comparison, rivals_of_run
+
+    cost = fields["complexity"]
+    text = f"{cost}, {comparison(cost, rivals_of_run(run), run.model)}."
+    if fields["operations"] is None:
+        return text
+    return (
+        f"{text}\n  It takes {fields['operations']} operations, and has the scaling exponent "
+        f"{fields['scaling_exponent'] or 'infinite'}."
+    )
+
+
+def _summary(run: Any, fields: dict[str, Any], polish: bool) -> str:
     from pz_jax.kernel.host import to_strings
-    from pz_jax.report.text import comparison
 
     lines = [*to_strings(run.best.kernel), ""] if run.best else []
     lines.append(
@@ -62,16 +75,10 @@ def _summary(run: Any) -> str:
             f"{units} (the paper has 2000 games an iteration and 256 channels)."
         )
     lines += _ending(run)
-    for label, record in (
-        ("Agent alone", run.agent),
-        ("After polishing", None if run.interrupted else run.best),
-    ):
-        if record:
-            lines.append(
-                f"{label}: {record.complexity}, "
-                + comparison(record.complexity, run.profile, run.model)
-                + "."
-            )
+    if run.agent:
+        lines.append(f"Agent alone: {_verdict(run, fields['agent'])}")
+    if run.best and polish and not run.interrupted:
+        lines.append(f"After polishing: {_verdict(run, fields['best'])}")
     return "\n".join(
         [*lines, f"Files are in {run.folder}: best_kernel.txt, cost.png, reward.png and more."]
     )
@@ -84,8 +91,11 @@ def _summary(run: Any) -> str:
 @click.option("--minutes", type=REAL, help="Total training time of the run.  [default: by size]")
 @_iterations_option
 @common.model_option
+@common.max_scaling_option
+@common.min_exponent_option
 @click.option("--preset", type=click.Choice(["default", "paper"]), default="default")
 @click.option("--no-learning", is_flag=True, help="The control: never update the network.")
+@click.option("--no-polish", is_flag=True, help="End with the agent's own kernel.")
 @click.option("--pretrained", is_flag=True, help="Start from the shipped network's best game.")
 @common.weights_option
 @_set_option
@@ -95,11 +105,13 @@ def _summary(run: Any) -> str:
 @common.guarded
 @common.on_hosts
 def train(
-    as_json: bool, no_learning: bool, assignments: tuple[str, ...], **options: Any
+    as_json: bool, no_learning: bool, no_polish: bool, assignments: tuple[str, ...], **options: Any
 ) -> common.Report:
     """Train the agent, then polish its best kernels."""
-    run = pz_jax.train(**options, learning=not no_learning, settings=_settings(assignments))
-    return common.Report(run.to_json(), _summary(run))
+    options |= {"learning": not no_learning, "polish": not no_polish}
+    run = pz_jax.train(**options, settings=_settings(assignments))
+    fields = run.to_json()
+    return common.Report(fields, _summary(run, fields, options["polish"]))
 
 
 def _sizes(text: str | None) -> tuple[int, int] | None:
@@ -145,7 +157,9 @@ def pretrain(
 @common.ell_option
 @common.profile_option
 @click.option(
-    "--model", type=click.Choice(["paper", "sections"]), help="Cost model.  [default: paper]"
+    "--model",
+    type=click.Choice(["paper", "sections", "operations"]),
+    help="Cost model.  [default: paper]",
 )
 @click.option("--games", type=WHOLE, default=256)
 @common.seed_option

@@ -7,6 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from pz_jax.base.modes import usual_tracing
+from pz_jax.kernel.calibration import cost_scale
+from pz_jax.kernel.objectives import Model
+from pz_jax.kernel.probes import checked_objective
 
 
 class Outcome(NamedTuple):
@@ -63,8 +66,16 @@ class DenseRewards:
     unit: float = 1.0
 
     @classmethod
-    def for_size(cls, ell: int) -> "DenseRewards":
-        return cls(offset=float(ell * ell), ceiling=3 * ell * 2 ** (ell / 2))
+    def for_size(cls, ell: int, model: Model = "paper") -> "DenseRewards":
+        """Rewards on the scale of the costs that kernels have.
+
+        Args:
+          ell: Their size.
+          model: The cost, as for `pz_jax.complexity`. For any but "paper" and "sections", the scale
+            comes from pricing a few fixed kernels.
+        """
+        cheap, dear = cost_scale(checked_objective(model, ell), ell)
+        return cls(offset=cheap, ceiling=dear)
 
     @usual_tracing()
     def so_far(self, rows: Array | int, moves: Array | int, cost: Array) -> Array:

@@ -1,60 +1,118 @@
 """What an agent sees of a board: packed into words for replay, and as features for a network."""
 
 from functools import partial
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from pz_jax.base.modes import usual_tracing
-from pz_jax.game.board import Game, State, legal_word
+from pz_jax.game.board import State, legal_word
+from pz_jax.game.bounds import UNIT
+from pz_jax.game.rules import Game
 from pz_jax.kernel.batching import batch_last
+from pz_jax.kernel.calibration import cost_scale
 from pz_jax.kernel.words import ZERO, index_like, leading, unpack, weight
 from pz_jax.kernel.xla import fold, joined
 
+_STANDING_SCALES = 10.0, 1.0  # bring the standings in μ and in log distance to about ±1
+
+
+class View(NamedTuple):
+    """The parts of packed views, all uint32 with the batch axes first."""
+
+    rows: Array  # [..., ℓ]: the accepted ones from the bottom, and then 0
+    word: Array  # the row in progress
+    legal: Array  # the legal bits
+    k: Array
+    cost: Array
+    dimensions: Array  # [..., 2ℓ − 2]
+    standing: Array  # [..., 2] in a game with bounds, and else [..., 0]
+    hint: Array  # or the count of moves, in a game that is not masked
+
 
 def _hint(game: Game, state: State, legal: Array) -> Array:
-    """An opening leaves the parent's upper rows in the basis. The hint is what the next of them
-    has beyond the row in progress, while that row can still become it."""
+    """An opening leaves the parent's upper rows in the basis. The hint is the next of them, while
+    the row in progress can still become it. With a profile it is only the bits that are lacking."""
     rows = state.basis.rows
-    is_next = index_like(rows).astype(jnp.int32) == state.k
-    fits = weight(rows) == leading(game.profile[::-1], rows)
-    row = fold(lax.bitwise_or, jnp.where(is_next & fits, rows, ZERO))
+    index = index_like(rows).astype(jnp.int32)
+    if game.profile:
+        fits = weight(rows) == leading(game.profile[::-1], rows)
+    else:  # the unit words of an empty board are no parent's rows
+        fits = (weight(rows) > 1) | (index == game.ell - 1)
+    row = fold(lax.bitwise_or, jnp.where((index == state.k) & fits, rows, ZERO))
     reachable = (row & (legal | state.word)) == row | state.word
-    return jnp.where(reachable, row ^ state.word, ZERO)
+    return jnp.where(reachable, row if game.free else row ^ state.word, ZERO)
 
 
 def packed_views(game: Game, state: State) -> Array:
-    """uint32[3ℓ + 3, ...]: accepted rows, row in progress, legal moves, k, cost, dimensions, hint.
-
-    Any batch axes of `state` come last. The paper's game, which is not masked, has no parents: its
-    count of moves stands for the hint.
-    """
+    """uint32[`view_size`, ...]: the fields of `View`. Any batch axes of `state` come last."""
     accepted = index_like(state.basis.rows).astype(jnp.int32) < state.k
     legal = legal_word(game, state)
     hint = _hint(game, state, legal) if game.masked else state.moves
-    scalars = [state.word, legal, state.k, state.cost]
-    rows = jnp.where(accepted, state.basis.rows, ZERO)
-    parts = [rows, *(x[None] for x in scalars), state.dimensions, hint[None]]
-    return joined([part.astype(jnp.uint32) for part in parts])
+    parts = [jnp.where(accepted, state.basis.rows, ZERO)]
+    parts += [scalar[None] for scalar in (state.word, legal, state.k, state.cost)]
+    parts.append(state.dimensions)
+    if state.standing:
+        parts += [state.standing.scaling[None], state.standing.distance[None]]
+    return joined([part.astype(jnp.uint32) for part in (*parts, hint[None])])
 
 
-def view_size(ell: int) -> int:
-    return 3 * ell + 3
+def view_size(game: Game) -> int:
+    return 3 * game.ell + 3 + (len(_STANDING_SCALES) if game.bounds else 0)
 
 
-def cost_features(views: Array, ell: int) -> Array:
-    """float32[..., 2ℓ − 1] of views [..., 3ℓ + 3]: the cost so far, and its dimensions."""
-    cost, dimensions = views[..., ell + 3, None], views[..., ell + 4 : -1]
-    return jnp.concatenate([jnp.log1p(cost / ell**2), dimensions * (8 / ell) - 1], axis=-1)
+def view_of(game: Game, packed: Array) -> View:
+    """Names the parts of `packed` [..., `view_size`]."""
+    ell = game.ell
+    word, legal, k, cost = (packed[..., ell + n] for n in range(4))
+    dimensions, standing = packed[..., ell + 4 : 3 * ell + 2], packed[..., 3 * ell + 2 : -1]
+    return View(packed[..., :ell], word, legal, k, cost, dimensions, standing, packed[..., -1])
+
+
+def legal_in(game: Game, view: View) -> Array:
+    """bool[..., moves]."""
+    bits = unpack(view.legal, game.ell) != 0
+    if not game.free:
+        return bits
+    return jnp.concatenate([bits, view.word[..., None] != 0], axis=-1)
+
+
+def cost_features(game: Game, view: View) -> Array:
+    """float32[..., 2ℓ − 1]: the cost so far and its dimensions, then any two standings."""
+    cheap = cost_scale(game.objective, game.ell).cheap
+    features = [jnp.log1p(view.cost[..., None] / cheap), view.dimensions * (8 / game.ell) - 1]
+    if game.bounds:
+        standing = view.standing.astype(jnp.int32) / UNIT
+        features.append(jnp.arcsinh(standing * jnp.array(_STANDING_SCALES, jnp.float32)))
+    return jnp.concatenate(features, axis=-1)
+
+
+def observations(game: Game, packed: Array) -> Array:
+    """`observation` [..., F], from packed views [..., `view_size`]."""
+    words = packed[..., : game.ell + 2]
+    bits = unpack(words, game.ell).reshape(*words.shape[:-1], -1)
+    features = cost_features(game, view_of(game, packed))
+    return jnp.concatenate([bits, features], axis=-1, dtype=jnp.float32)
 
 
 @usual_tracing()
 def observation(game: Game, state: State) -> Array:
-    """float32[ℓ² + 4ℓ − 1]: the board as a network's input.
+    """The board as a network's input.
 
-    It has the bits of the accepted rows, of the row in progress and of the legal moves, then the
-    logarithm of the cost so far, and the accepted code's dimensions in each section.
+    Args:
+      game: The rules.
+      state: One board.
+
+    Returns:
+      float32[F], where F is ℓ² + 4ℓ − 1, or two more in a game with bounds. In this order:
+
+      - ℓ × ℓ bits of the accepted rows, from the bottom up, and zeros for the rows to come;
+      - ℓ bits of the row in progress;
+      - ℓ bits that say which columns are legal;
+      - log(1 + cost so far / c), where c is about the cost of a cheap kernel;
+      - the accepted code's dimension d when shortened to each of the ℓ − 1 sections, and then when
+        punctured to each, as 8 d / ℓ − 1;
+      - with bounds, how far the rows so far are behind in μ and in the error exponent.
     """
-    view = batch_last(partial(packed_views, game))(state)
-    bits = unpack(view[: game.ell + 2], game.ell).ravel()
-    return jnp.concatenate([bits, cost_features(view, game.ell)], dtype=jnp.float32)
+    return observations(game, batch_last(partial(packed_views, game))(state))

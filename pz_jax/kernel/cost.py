@@ -1,4 +1,4 @@
-"""RMLD complexity under the two cost models of docs/mathematics.md."""
+"""The dimensions of a kernel's sections in each phase, and their cost under an objective."""
 
 from collections.abc import Iterator
 from functools import reduce
@@ -8,8 +8,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from pz_jax.kernel.objectives import Objective, SectionsInPhase
 from pz_jax.kernel.sections import all_sections, split_sections
-from pz_jax.kernel.words import ONE, Basis, eliminated, mirrored, top_bit, transpose, weight
+from pz_jax.kernel.words import (
+    ONE,
+    Basis,
+    eliminated,
+    index_like,
+    leading,
+    mirrored,
+    top_bit,
+    transpose,
+    weight,
+)
 from pz_jax.kernel.xla import (
     entry,
     fold,
@@ -20,9 +31,6 @@ from pz_jax.kernel.xla import (
     stored,
     stored_everywhere,
 )
-
-MODELS = ("paper", "sections")
-SINGULAR = 2**31 - 1
 
 
 class Ranks(NamedTuple):
@@ -35,11 +43,6 @@ class Ranks(NamedTuple):
     shortened: Array  # the bottom row is bit 0
     left: Array  # `shortened` of the left half
     right: Array
-
-
-def check_model(model: str) -> None:
-    if model not in MODELS:
-        raise ValueError(f"unknown cost model {model!r}: choose 'paper' or 'sections'")
 
 
 def _pivots(words: Array) -> Array:
@@ -104,46 +107,26 @@ def dimensions(ranks: Ranks, row: Array) -> tuple[Array, Array, Array]:
     return w, weight(ranks.punctured >> (top - row)) - inner, rebuilt
 
 
-def _estimated_operations(w: Array, v: Array) -> Array:
-    """Roughly what a planned processor spends on a rebuilt section: a least-squares fit.
-
-    Beside `sections`, it prices small tables much lower, as butterflies stand in for them.
-    """
-    entries = 1 << (w + v)
-    return jnp.where(w > 0, jnp.maximum(entries + (entries >> 1) - 4, 1), entries - 1)
+def _priced(objective: Objective, w: Array, v: Array, rebuilt: Array) -> Array:
+    sizes = np.array([section.size for section in split_sections(len(w) + 1)], np.int32)
+    size = jnp.broadcast_to(leading(sizes, w), w.shape)
+    return objective.prices(SectionsInPhase(w, v, rebuilt, size))
 
 
-def priced(w: Array, v: Array, rebuilt: Array, model: str) -> Array:
-    """What sections [n, ...] with these dimensions pay. The first is the whole kernel."""
-    if model == "paper":
-        return jnp.where(rebuilt[0], (1 << (w + v)) + (2 << w) - 2, 0)
-    if model == "sections":
-        return jnp.where(rebuilt, (2 << (w + v)) - (1 << v), 0)
-    return jnp.where(rebuilt, _estimated_operations(w, v), 0)
+def section_costs(ranks: Ranks, row: Array, objective: Objective) -> Array:
+    """What each section pays in the phase of `row`: int32[ℓ − 1, ...]."""
+    return _priced(objective, *dimensions(ranks, row))
 
 
-def section_costs(ranks: Ranks, row: Array, model: str) -> Array:
-    """What each section pays in the phase of `row`: int32[ℓ − 1, ...].
-
-    Besides the `MODELS`, "operations" gives the estimate that searches anneal.
-    """
-    return priced(*dimensions(ranks, row), model)
-
-
-def row_cost(ranks: Ranks, row: Array, model: str) -> Array:
+def row_cost(ranks: Ranks, row: Array, objective: Objective) -> Array:
     """The cost of the phase of `row`, which depends on that row and those below it alone."""
-    return fold(lax.add, section_costs(ranks, row, model))
+    return fold(objective.operator, section_costs(ranks, row, objective))
 
 
-def phase_table(ranks: Ranks, model: str, first: int = 0) -> Array:
+def phase_table(ranks: Ranks, objective: Objective, first: int = 0) -> Array:
     """`section_costs` of the rows from `first` up: int32[ℓ − first, ℓ − 1, ...]."""
     rows = jnp.arange(first, len(ranks.left) + 1, dtype=jnp.uint32)
-    return short_map(lambda row: section_costs(ranks, row, model), rows)
-
-
-def row_costs(ranks: Ranks, model: str) -> Array:
-    """The cost of every phase, bottom row first: int32[ℓ, ...]."""
-    return phase_table(ranks, model).sum(axis=1)
+    return short_map(lambda row: section_costs(ranks, row, objective), rows)
 
 
 def _all_dimensions(ranks: Ranks) -> Iterator[tuple[Array, Array, Array]]:
@@ -159,11 +142,19 @@ def _all_dimensions(ranks: Ranks) -> Iterator[tuple[Array, Array, Array]]:
 
 
 @stored
-def _section_totals(ranks: Ranks, model: str, rows: Array | int) -> Array:
-    costs = [priced(*phase, model) for phase in _all_dimensions(ranks)]
-    return reduce(jnp.add, [jnp.where(row < rows, cost, 0) for row, cost in enumerate(costs)])
+def _section_totals(ranks: Ranks, objective: Objective, rows: Array | int) -> Array:
+    costs = [_priced(objective, *phase) for phase in _all_dimensions(ranks)]
+    counted = [jnp.where(row < rows, cost, 0) for row, cost in enumerate(costs)]
+    return reduce(objective.operator, counted)
 
 
-def total_cost(ranks: Ranks, model: str, rows: Array | int = 32) -> Array:
-    """The cost of all phases together, or of so many bottom `rows` [...]: int32[...]."""
-    return fold(lax.add, _section_totals(ranks, model, rows))
+def total_cost(ranks: Ranks, objective: Objective, rows: Array | int = 32) -> Array:
+    """int32[...]: the prices of all phases, or of so many bottom `rows` [...], combined."""
+    return fold(objective.operator, _section_totals(ranks, objective, rows))
+
+
+def finished_cost(objective: Objective, prices: Array, rows: Array) -> Array:
+    """The cost of whole kernels `rows` [ℓ, ...], from their combined `prices` [...]."""
+    if objective.extra is None:
+        return prices
+    return objective.with_extra(prices, (rows[::-1, None] >> index_like(rows)) & ONE)

@@ -16,9 +16,11 @@ from pz_jax.kernel import cost
 from pz_jax.kernel.batching import per_kernel
 from pz_jax.kernel.distances import LOGS, any_distances
 from pz_jax.kernel.host import check_size
+from pz_jax.kernel.objectives import SINGULAR, Model, Objective
+from pz_jax.kernel.probes import checked_extras, checked_objective
 from pz_jax.kernel.sections import split_sections
-from pz_jax.kernel.words import Basis, checked_bits, columns_of, duals_of, pack
-from pz_jax.kernel.xla import batch_to_first, batch_to_last, selected
+from pz_jax.kernel.words import Basis, checked_bits, columns_of, duals_of, is_traced, pack
+from pz_jax.kernel.xla import batch_to_first, batch_to_last, fold, selected
 
 _CHUNK = 256
 
@@ -52,26 +54,40 @@ def _ranks(columns: Array) -> tuple[cost.Ranks, Array]:
 
 
 @partial(jax.jit, static_argnums=1)
-def _complexity(kernel: Array, model: str) -> Array:
+def _complexity(kernel: Array, objective: Objective) -> Array:
     def batched(columns: Array) -> Array:
         ranks, singular = _ranks(columns)
-        return jnp.where(singular, cost.SINGULAR, cost.total_cost(ranks, model))
+        return jnp.where(singular, SINGULAR, cost.total_cost(ranks, objective))
 
-    return per_kernel(batched, columns_of(kernel), _CHUNK, tight=True)
+    prices = per_kernel(batched, columns_of(kernel), _CHUNK, tight=objective.built_in)
+    return objective.with_extra(prices, kernel)
 
 
 @usual_tracing()
-def complexity(kernel: Any, model: str = "paper") -> Array:
-    """The RMLD complexity as an int32; the largest int32 for a singular matrix.
+def complexity(kernel: Any, model: Model = "paper") -> Array:
+    """The cost of decoding with a kernel: by default, the paper's RMLD complexity.
 
-    `model` is "paper" or "sections". Under `jax.jit` it is a static argument.
+    Args:
+      kernel: [ℓ, ℓ] of 0 and 1, top row first. Use `jax.vmap` for a batch.
+      model: "paper", "sections", an `Objective`, or "operations" for the estimate of what
+        `operations` counts. Under `jax.jit` it is a static argument.
+
+    Returns:
+      An int32. It is the largest int32 for a singular matrix, and for a traced one whose extra
+      term is not valid.
+
+    Raises:
+      ValueError: If the matrix is not square and binary, or the model cannot price it.
     """
-    cost.check_model(model)
-    return _complexity(square(kernel), model)
+    matrix = square(kernel)
+    objective = checked_objective(model, len(matrix))
+    if objective.extra and not is_traced(kernel):
+        checked_extras(objective, np.asarray(jax.device_get(kernel))[None])
+    return _complexity(matrix, objective)
 
 
 @partial(jax.jit, static_argnums=1)
-def _breakdown(kernel: Array, model: str) -> Breakdown:
+def _breakdown(kernel: Array, objective: Objective) -> Breakdown:
     rows = np.arange(len(kernel), dtype=np.uint32)[::-1]
     bounds = np.array([(s.start, s.stop) for s in split_sections(len(kernel))], np.int32)
 
@@ -79,20 +95,32 @@ def _breakdown(kernel: Array, model: str) -> Breakdown:
         ranks = _ranks(columns)[0]
 
         def phase(row: Array) -> tuple[Array, ...]:
-            return *cost.dimensions(ranks, row), cost.section_costs(ranks, row, model)
+            costs = cost.section_costs(ranks, row, objective)
+            return *cost.dimensions(ranks, row), costs, fold(objective.operator, costs)
 
-        w, v, rebuilt, costs = batch_to_first(jax.vmap(phase)(jnp.asarray(rows)))
-        sections = jnp.broadcast_to(bounds, (len(columns), *bounds.shape))
-        return Breakdown(sections, w, v, rebuilt, costs, costs.sum(axis=2, dtype=jnp.int32))
+        phases = batch_to_first(jax.vmap(phase)(jnp.asarray(rows)))
+        return Breakdown(jnp.broadcast_to(bounds, (len(columns), *bounds.shape)), *phases)
 
     return per_kernel(batched, columns_of(kernel), _CHUNK)
 
 
 @usual_tracing()
-def breakdown(kernel: Any, model: str = "paper") -> Breakdown:
-    """The complexity of a non-singular kernel by phase and by section."""
-    cost.check_model(model)
-    return _breakdown(square(kernel), model)
+def breakdown(kernel: Any, model: Model = "paper") -> Breakdown:
+    """The complexity of a kernel by phase and by section, without any extra term.
+
+    Args:
+      kernel: [ℓ, ℓ] of 0 and 1, top row first, and not singular.
+      model: As for `complexity`. A phase's cost combines its sections as the model does.
+
+    Returns:
+      A `Breakdown`: `sections` [ℓ − 1, 2], then `w`, `v`, `rebuilt` and `section_costs`, each
+      [ℓ, ℓ − 1], and `phase_costs` [ℓ].
+
+    Raises:
+      ValueError: As for `complexity`.
+    """
+    matrix = square(kernel)
+    return _breakdown(matrix, checked_objective(model, len(matrix)))
 
 
 @jax.jit

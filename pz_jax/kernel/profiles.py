@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -83,3 +84,9 @@ def exponent_bound(ell: int) -> float:
     return profile_exponent(
         [max(d for d in range(1, ell + 1) if _code_may_exist(ell, k, d)) for k in range(1, ell + 1)]
     )
+
+
+def checked_exponent(value: Any) -> float:
+    if not 0 < (exponent := arguments.real("min_exponent", value)) < 1:
+        raise ValueError(f"an error exponent lies between 0 and 1, not {value}")
+    return exponent

@@ -6,7 +6,7 @@ elimination samples all phases at all counts of erasures.
 """
 
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -68,17 +68,22 @@ def erased_shares(sample: Sample) -> Array:
     return erased.T / steps.shape[1]
 
 
-@stored
-def eigenvalue_shares(sample: Sample) -> Array:
-    """float32[ℓ, ...] from [ℓ, ..., N]: each row's rough share of the eigenvalue ℓ^(−1/μ).
+def share_of_moments(ell: int, mean: Any, variance: Any) -> Any:
+    """A row's rough share of the eigenvalue ℓ^(−1/μ), from the moments of its pivot's step.
 
     It follows the variance of the erasure probability at which the bit gets lost. The exponents
     are a least-squares fit, which gives μ to about 0.03 on kernels of sizes 8 to 32.
     """
-    steps = pivot_steps(sample)
-    ell, count = len(steps), steps.shape[-1]
-    mean = steps.sum(axis=-1) / count
-    variance = (steps * steps).sum(axis=-1) / count - mean**2
     balance = (mean + 1) * (ell - mean) / (ell + 1) ** 2
     relative = (1 + variance / (balance * (ell + 1))) / (ell + 2)
     return 0.75 * relative**0.6 * balance**-0.55 / ell
+
+
+@stored
+def eigenvalue_shares(sample: Sample) -> Array:
+    """float32[ℓ, ...] from [ℓ, ..., N]: each row's `share_of_moments`."""
+    steps = pivot_steps(sample)
+    count = steps.shape[-1]
+    mean = steps.sum(axis=-1) / count
+    variance = (steps * steps).sum(axis=-1) / count - mean**2
+    return share_of_moments(len(steps), mean, variance)

@@ -113,6 +113,7 @@ def beats_arikan(scaling: float | None) -> bool:
     return scaling is not None and scaling < _ARIKAN - 0.002
 
 
+@cache
 def least_scaling(ell: int) -> float:
     """A lower bound on μ, from a kernel whose phase i would need exactly ℓ − i columns.
 
@@ -125,6 +126,15 @@ def least_scaling(ell: int) -> float:
     before = special.expit(_GRID) * special.expit(-_GRID)
     ratios = [((after / before) ** power).mean(axis=0).min() for power in np.linspace(0.05, 1, 96)]
     return max(float(-np.log(ell) / np.log(max(ratios))), 2.0)  # 2 is the μ of the best codes
+
+
+def checked_max_scaling(value: Any, ell: int) -> float:
+    if (scaling := arguments.positive("max_scaling", value)) < (limit := least_scaling(ell)) - 1e-4:
+        raise ValueError(
+            f"no kernel of size {ell} has the scaling exponent {scaling}: "
+            f"coding bounds allow {limit:.4f} at least, and lower is better"
+        )
+    return scaling
 
 
 @stored

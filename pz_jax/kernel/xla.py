@@ -231,7 +231,10 @@ def _neutral(op: Callable[[Array, Array], Array], dtype: Any) -> np.ndarray:
 
 
 def fold(op: Callable[[Array, Array], Array], values: Array) -> Array:
-    """Reduces the first axis of integers by `lax.add`, `lax.min`, or a bitwise or or xor."""
+    """Reduces the first axis of integers by `lax.add`, `lax.min`, or a bitwise or or xor.
+
+    `lax.max` serves too, for values that are not negative.
+    """
 
     def at_once(values: Array) -> Array:
         return lax.reduce(values, _neutral(op, values.dtype), op, (0,))

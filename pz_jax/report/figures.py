@@ -29,6 +29,16 @@ def new_figure(width: float = 6.4, height: float = 4.2) -> Figure:
 
 
 def labelled(axes: Axes, x: str, y: str) -> Axes:
-    axes.set(xlabel=x, ylabel=y)
+    axes.set_xlabel(x, parse_math=False)
+    axes.set_ylabel(y, parse_math=False)  # it may hold the name of a user's objective
     axes.grid(alpha=0.3, which="both")
     return axes
+
+
+def legend_below(axes: Axes) -> None:
+    """Where it can hide no data."""
+    if axes.get_legend_handles_labels()[0]:
+        legend = axes.legend(
+            loc="upper center", bbox_to_anchor=(0.5, 0), borderaxespad=4.5, ncols=2, fontsize=8
+        )
+        legend.set_frame_on(False)

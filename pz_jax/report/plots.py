@@ -1,11 +1,10 @@
-"""Plots of kernels, searches and training runs."""
+"""Plots of kernels and searches."""
 
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -13,62 +12,7 @@ from pz_jax.base.arguments import check_bits
 from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.named import CatalogueEntry, catalogue, front
 from pz_jax.report.figures import labelled, new_figure
-from pz_jax.report.text import published_costs
 from pz_jax.search.result import FrontPoint
-
-
-def _series(metrics: Sequence[Mapping[str, Any]], name: str) -> np.ndarray:
-    return np.array([record.get(name) for record in metrics], float)
-
-
-def _draw_rewards(axes: Axes, run: Any) -> None:
-    labelled(axes, "iteration", "total reward of a game")
-    for name in ("max", "mean", "min"):
-        axes.plot(
-            _series(run.metrics, "iteration"),
-            _series(run.metrics, f"reward_{name}"),
-            label=name,
-            lw=1,
-        )
-    # Where games run on past an iteration, the first iterations see only the short ones end.
-    early = min(-(-run.settings["move_limit"] // run.settings["moves"]) - 1, len(run.metrics))
-    if early:
-        axes.axvspan(0.5, early + 0.5, color="0.9", label="short games only")
-    axes.legend()
-
-
-def _draw_costs(axes: Axes, run: Any) -> None:
-    labelled(axes, "seconds", f"complexity ({run.model} model)")
-    seconds = _series(run.metrics, "seconds")
-    axes.plot(
-        seconds, _series(run.metrics, "complexity_mean"), color="0.7", lw=1, label="mean game"
-    )
-    axes.step(seconds, _series(run.metrics, "agent_complexity"), where="post", label="agent's best")
-    if run.best:
-        axes.plot(
-            run.seconds, run.best.complexity, "*", ms=12, label=f"polished: {run.best.complexity}"
-        )
-    for n, (name, cost) in enumerate(published_costs(run.profile, run.model).items()):
-        axes.axhline(cost, ls="--", lw=1, color=f"C{n + 2}", label=f"{name}: {cost}")
-    axes.legend()
-
-
-def reward_plot(run: Any) -> Figure:
-    _draw_rewards((figure := new_figure()).subplots(), run)
-    return figure
-
-
-def cost_plot(run: Any) -> Figure:
-    _draw_costs((figure := new_figure()).subplots(), run)
-    return figure
-
-
-def plot_training(run: Any) -> Figure:
-    """Reward per iteration and cost against time, of what `train` or `load_run` returns."""
-    left, right = (figure := new_figure(11, 3.8)).subplots(1, 2)
-    _draw_rewards(left, run)
-    _draw_costs(right, run)
-    return figure
 
 
 def _board(kernel: Any) -> np.ndarray:

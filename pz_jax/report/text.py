@@ -1,8 +1,10 @@
-"""Plain-text tables and comparisons."""
+"""Tables, as plain text, CSV or LaTeX."""
 
+import csv
+import io
 from collections.abc import Iterable, Sequence
 
-from pz_jax.catalog.named import CatalogueEntry, catalogue
+_LATEX_ESCAPES = str.maketrans({sign: "\\" + sign for sign in "_%&#${}"})
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -11,32 +13,22 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
 
 
+def csv_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([header, *rows])
+    return text.getvalue().rstrip("\n")
+
+
+def latex_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """A `tabular` that needs no package."""
+
+    def line(cells: Sequence[object]) -> str:
+        return " & ".join(str(cell).translate(_LATEX_ESCAPES) for cell in cells) + r" \\"
+
+    begin = r"\begin{tabular}{" + "l" * len(header) + "}"
+    body = [line(header), r"\hline", *map(line, rows)]
+    return "\n".join([begin, r"\hline", *body, r"\hline", r"\end{tabular}"])
+
+
 def spell(numbers: Iterable[int]) -> str:
     return ",".join(map(str, numbers))
-
-
-def _cost(entry: CatalogueEntry, model: str) -> int:
-    return entry.operations if model == "operations" else entry.complexity[model]
-
-
-def published_costs(profile: Sequence[int], model: str) -> dict[str, int]:
-    """The costs of the published kernels that have exactly this profile."""
-    return {
-        entry.name: _cost(entry, model)
-        for entry in catalogue()
-        if entry.command is None and entry.partial_distances == tuple(profile)
-    }
-
-
-def comparison(cost: int, profile: Sequence[int], model: str) -> str:
-    """How a cost stands against the published kernels and our catalogue, for the same profile."""
-    others = published_costs(profile, model)
-    ours = [e for e in catalogue() if e.command and e.partial_distances == tuple(profile)]
-    remarks = [] if others else ["no published kernel has this profile"]
-    if ours:
-        entry = min(ours, key=lambda e: _cost(e, model))
-        others[f"the catalogue's {entry.name}"] = _cost(entry, model)
-    for name, other in others.items():
-        gap = f"{abs(cost / other - 1):.1%} {'below' if cost < other else 'above'}"
-        remarks.append(f"{'equal to' if cost == other else gap} {name} ({other})")
-    return "; ".join(remarks)

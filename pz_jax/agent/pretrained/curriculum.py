@@ -12,8 +12,8 @@ import numpy as np
 from pz_jax.catalog.profiles import default_profile
 from pz_jax.catalog.records import Record, load_records, save_records
 from pz_jax.catalog.variations import disguised, is_held_out, neighbour, slack
-from pz_jax.kernel.cost import MODELS, SINGULAR
 from pz_jax.kernel.host import Rows
+from pz_jax.kernel.objectives import COST_MODELS, SINGULAR
 from pz_jax.kernel.profiles import Profile, impossibility
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
@@ -70,7 +70,8 @@ class Curriculum:
         """For a new task, a record next to it is the guide as far as their profiles agree."""
         profile, model, _, guide = record
         if kind < _NEW:
-            model = MODELS[rng.integers(len(MODELS))] if rng.random() < 0.4 else model
+            if rng.random() < 0.4:
+                model = COST_MODELS[rng.integers(len(COST_MODELS))].name
             if not (impossibility(near := neighbour(profile, rng)) or is_held_out(near)):
                 profile, guide = near, guide[: np.cumprod(np.equal(near, profile)[::-1]).sum()]
         elif kind < _NEW + _CUT:

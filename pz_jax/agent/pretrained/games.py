@@ -1,5 +1,6 @@
 """Many games of the network, spread over the devices of a host."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import takewhile
@@ -15,8 +16,11 @@ from pz_jax.agent.pretrained.network import Params
 from pz_jax.agent.pretrained.play import Inputs, beam_games
 from pz_jax.game.rows import chance
 from pz_jax.game.rows.rules import Task, first_level, padded
-from pz_jax.kernel.cost import SINGULAR
-from pz_jax.kernel.host import Rows
+from pz_jax.kernel.calibration import nearest_cost_model
+from pz_jax.kernel.host import Rows, to_matrix
+from pz_jax.kernel.leaders import as_leaders
+from pz_jax.kernel.measures import complexity
+from pz_jax.kernel.objectives import COST_MODELS, SINGULAR, Objective
 from pz_jax.kernel.profiles import Profile
 from pz_jax.runtime import devices
 from pz_jax.runtime.budget import Budget
@@ -27,8 +31,28 @@ _COMPILED_FOR = (17, 26, 32)  # a program serves every size up to its own
 AT_ONCE = 64  # games on an accelerator; a CPU plays one, whose tables stay in its cache
 
 
-def inputs_for(params: Params, profile: Profile, model: str) -> Inputs:
-    return params, Task.of(profile, model), first_level(len(profile))
+def inputs_for(params: Params, profile: Profile, objective: Objective) -> Inputs:
+    """For a game under the cost model that is nearest to the objective."""
+    ell = len(profile)
+    return params, Task.of(profile, nearest_cost_model(objective, ell)), first_level(ell)
+
+
+def warn_of_stand_in(objective: Objective, ell: int) -> None:
+    """Tells the user if the network will play for another cost than the one asked for."""
+    if (model := nearest_cost_model(objective, ell)) != objective:
+        warnings.warn(
+            f"the pretrained network has not learned the objective {objective.name!r}: it plays "
+            f"for the nearest model, {model.name}, and its kernels are ranked by the objective",
+            stacklevel=3,
+        )
+
+
+def _found(rows: Rows, cost: int, objective: Objective) -> Found:
+    """`cost` is under the model that the network played for."""
+    if objective in COST_MODELS:
+        return Found(cost, rows, ORIGIN)
+    leaders = as_leaders(rows)
+    return Found(int(complexity(to_matrix(leaders), objective)), leaders, ORIGIN)
 
 
 @cache
@@ -44,7 +68,7 @@ def _player(largest: int, mesh: Mesh) -> Any:
 def kernels(
     params: Params,
     profile: Profile,
-    model: str,
+    objective: Objective,
     games: int,
     seed: int,
     budget: Budget,
@@ -54,10 +78,14 @@ def kernels(
     ell, mesh = len(profile), Mesh(np.array(jax.local_devices()), (devices.AXIS,))
     largest = next(size for size in _COMPILED_FOR if ell <= size)
     count = mesh.size * (AT_ONCE if devices.accelerated() else 1)
-    inputs = jax.device_put(inputs_for(params, profile, model), NamedSharding(mesh, P()))
+    inputs = jax.device_put(inputs_for(params, profile, objective), NamedSharding(mesh, P()))
     for first in takewhile(lambda _: not budget.spent(), range(0, games, count)):
         numbers = np.arange(first, first + count, dtype=np.uint32)
         own = np.stack([padded(openings[n], np.uint32) for n in (numbers % len(openings)).tolist()])
         ends = jax.device_get(_player(largest, mesh)(inputs, np.uint32(seed), numbers, own))
         for rows, cost in list(zip(*ends, strict=True))[: games - first]:
-            yield Found(int(cost), tuple(rows[:ell].tolist()), ORIGIN) if cost < SINGULAR else None
+            yield (
+                _found(tuple(rows[:ell].tolist()), int(cost), objective)
+                if cost < SINGULAR
+                else None
+            )

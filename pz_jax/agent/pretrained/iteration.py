@@ -139,7 +139,7 @@ def pretraining_step(
         replay = jax.tree.map(lambda x, new: x.at[:, slots].set(new, mode="drop"), replay, lessons)
         keys = own_keys(learn_key, shards)
         filled = jnp.minimum(written + count, settings.replay)
-        (params, opt_state), losses = descend(
+        (params, opt_state), losses, _ = descend(
             loss, optimizer(learning_rate), learner[:2], keys, replay, filled, shape
         )
         step = jnp.maximum(_AVERAGED, 4 / (4 + opt_state[1][0].count / settings.updates))

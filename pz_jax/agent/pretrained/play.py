@@ -31,7 +31,7 @@ from pz_jax.game.rows.views import (
     views_of,
 )
 from pz_jax.kernel.cosets import Level
-from pz_jax.kernel.cost import SINGULAR
+from pz_jax.kernel.objectives import SINGULAR
 from pz_jax.kernel.xla import entry, highest, stored
 
 DRAWN = 16  # rows for each position

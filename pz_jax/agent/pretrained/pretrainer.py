@@ -32,7 +32,7 @@ from pz_jax.agent.pretrained.weights import SHIPPED, load_weights, save_weights,
 from pz_jax.base.errors import RunFolderError
 from pz_jax.catalog.records import load_records, save_records
 from pz_jax.game.rows.rules import Task, first_level, padded
-from pz_jax.kernel.cost import SINGULAR
+from pz_jax.kernel.objectives import SINGULAR, Objective
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
 from pz_jax.runtime.devices import hardware
@@ -66,7 +66,10 @@ def first_learner(seed: int) -> Learner:
 
 
 def games_of(boards: list[Board], imitating: bool) -> Games:
-    each = [(Task.of(*b[:2]), padded(b.guide, np.uint32), np.int32(b.record)) for b in boards]
+    each = [
+        (Task.of(b.profile, Objective.of(b.model)), padded(b.guide, np.uint32), np.int32(b.record))
+        for b in boards
+    ]
     first = first_level(len(boards[0].profile))
     return Games(first, imitating, jax.tree.map(lambda *x: np.stack(x), *each))
 

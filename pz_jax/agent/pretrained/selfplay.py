@@ -20,7 +20,7 @@ from pz_jax.game.rows import chance
 from pz_jax.game.rows.rules import PLACES, Task
 from pz_jax.game.rows.views import Context, Traits, Views, context_of, usual_cost
 from pz_jax.kernel.cosets import WIDTH, Level
-from pz_jax.kernel.cost import SINGULAR
+from pz_jax.kernel.objectives import SINGULAR
 
 _SHOWN, _SIBLINGS = 16, 2.0  # positions in a lesson; log-odds for those that differ by one row
 _NOISE = 0.6

@@ -31,6 +31,7 @@ from pz_jax.game.rows.rules import with_row
 from pz_jax.game.views import view_size
 from pz_jax.kernel import host, measures
 from pz_jax.kernel.leaders import as_leaders
+from pz_jax.kernel.objectives import PAPER
 from pz_jax.kernel.scaling import sample_scaling_exponent
 from pz_jax.kernel.words import basis_of
 from pz_jax.runtime import devices
@@ -127,7 +128,7 @@ def paper_network(target: Target, size: int, boards: int, **chosen: Any) -> Call
         rng = np.random.default_rng(0)
         shapes = jax.eval_shape(partial(init_params, config), jax.random.key(0))
         params = jax.tree.map(lambda x: 0.1 * rng.standard_normal(x.shape, np.float32), shapes)
-        views = rng.integers(2**size, size=(boards, view_size(size)), dtype=np.uint32)
+        views = rng.integers(2**size, size=(boards, view_size(config.game)), dtype=np.uint32)
         views[:, size + 1] = 2**size - 1  # every move is legal
         return params, views
 
@@ -182,7 +183,7 @@ def section_network(_: Target, size: int) -> Call:
             return jax.lax.scan(add_row, empty, jnp.arange(size - 1))[1]
 
     def arguments() -> tuple[play.Inputs, np.ndarray]:
-        inputs = inputs_for(load_weights(), default_profile(size), "paper")
+        inputs = inputs_for(load_weights(), default_profile(size), PAPER)
         return inputs, _packed(_shuffled_kernels(size, 1)[0, ::-1])
 
     return Call(jax.jit(verdicts), arguments, (size - 1) * play.DRAWN, "positions")
@@ -215,7 +216,7 @@ def pretraining(target: Target, size: int) -> Call:
 def annealing(target: Target, size: int, kernels: int, **changes: Any) -> Call:
     """A round of so many Markov chains. `changes` go to their `Setup`."""
     rule = Rule(KEEP_ORDER)
-    setup = Cheapest(size, "paper", rule).setup._replace(**changes)
+    setup = Cheapest(size, PAPER, rule).setup._replace(**changes)
     mesh = Mesh(target.mesh.devices, (devices.AXIS,))
     advance = devices.split_chains(chains.advance, mesh, setup=setup)
 

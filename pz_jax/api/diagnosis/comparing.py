@@ -8,8 +8,8 @@ import numpy as np
 from pz_jax.catalog.profiles import default_profile
 from pz_jax.game import State
 from pz_jax.kernel import measures
-from pz_jax.kernel.cost import SINGULAR
 from pz_jax.kernel.host import to_matrix
+from pz_jax.kernel.objectives import SINGULAR
 
 # Floats may differ by this share of the largest magnitude in their array. Accelerators multiply a
 # network's matrices with as few as 8 bits of precision.
@@ -95,4 +95,4 @@ def genuine_annealing(found: Any, expected: Any) -> None:
     (figures, chains), (expected_figures, expected_chains) = found, expected
     same(figures, expected_figures)  # they are taken before any move
     _genuine_kernels(_matrices(chains.best_rows.T), chains.best_cost)
-    same({"mean cost": chains.costs.mean()}, {"mean cost": expected_chains.costs.mean()}, NETWORKS)
+    same({"mean cost": chains.cost.mean()}, {"mean cost": expected_chains.cost.mean()}, NETWORKS)

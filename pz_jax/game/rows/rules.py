@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from pz_jax.kernel.batching import repeated
 from pz_jax.kernel.cosets import WIDTH, Cosets, Level, table_bits, with_coset, zero_code
-from pz_jax.kernel.cost import priced
+from pz_jax.kernel.objectives import COST_MODELS, PAPER, SECTIONS, Objective, SectionsInPhase
 from pz_jax.kernel.profiles import Profile
 from pz_jax.kernel.sections import padded_sections
 from pz_jax.kernel.words import eliminated, image, transpose, weight
@@ -31,9 +31,12 @@ class Task(NamedTuple):
     paper: Array  # bool: else the model is "sections"
 
     @classmethod
-    def of(cls, profile: Profile, model: str) -> "Task":
+    def of(cls, profile: Profile, objective: Objective) -> "Task":
+        """One compiled program serves all tasks, so it knows only the two cost models."""
+        if objective not in COST_MODELS:
+            raise objective.refusal("the game by rows is played for paper or sections")
         masks = [section.mask for section in padded_sections(len(profile))]
-        paper: Any = np.bool_(model == "paper")
+        paper: Any = np.bool_(objective == PAPER)
         return cls(padded(profile[::-1], np.int32), padded(masks, np.uint32, len(masks)), paper)
 
 
@@ -102,9 +105,10 @@ def effects(task: Task, position: Position, level: Level, words: Array) -> Effec
     halves, halves_gain = before[1::2] + before[2::2], gains[1::2] + gains[2::2]
     punctured = rank[:SPLIT, None] + grows[:SPLIT].astype(jnp.int32)
     rebuilt = (halves_gain > 0) | (level.redundancy == 1)
-    phase = before[:SPLIT] - halves, punctured - before[:SPLIT], rebuilt
-    paid = jnp.where(task.paper, priced(*phase, "paper"), priced(*phase, "sections"))
-    paid = jnp.where(weight(inside)[:, None] > 1, paid, 0)
+    size = weight(inside)[:, None]
+    phase = SectionsInPhase(before[:SPLIT] - halves, punctured - before[:SPLIT], rebuilt, size)
+    paid = jnp.where(task.paper, PAPER.prices(phase), SECTIONS.prices(phase))
+    paid = jnp.where(size > 1, paid, 0)
     return Effects(
         cost=position.cost + fold(lax.add, paid),
         punctured=punctured,

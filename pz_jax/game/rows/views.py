@@ -22,7 +22,7 @@ from pz_jax.game.rows.far_words import (
 from pz_jax.game.rows.moves import Moves
 from pz_jax.game.rows.rules import PLACES, Position, Task
 from pz_jax.kernel.cosets import Level
-from pz_jax.kernel.cost import SINGULAR
+from pz_jax.kernel.objectives import SINGULAR
 from pz_jax.kernel.words import ONE, ZERO, index_like, transpose, weight
 from pz_jax.kernel.xla import fold, stored, summed
 

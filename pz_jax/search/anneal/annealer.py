@@ -1,4 +1,4 @@
-"""Population annealing. Searches differ only in the objective and the cycles that they hand it."""
+"""Population annealing. Its uses differ only in the `Search` and the cycles that they give."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
@@ -31,7 +31,7 @@ class Round(NamedTuple):
     origins: list[str]
 
 
-class Objective(ABC):
+class Search(ABC):
     """What the chains seek, and what is kept of their finds."""
 
     setup: Setup
@@ -77,36 +77,36 @@ def _picked(tree: Any, chains: np.ndarray) -> Any:
     return jax.tree.map(lambda x: x[..., chains], tree)
 
 
-def _cool(objective: Objective, cycle: Cycle, rng: np.random.Generator, budget: Budget) -> None:
-    mesh, count = devices.chain_mesh(*objective.population)
-    advanced = devices.split_chains(advance, mesh, setup=objective.setup)
+def _cool(search: Search, cycle: Cycle, rng: np.random.Generator, budget: Budget) -> None:
+    mesh, count = devices.chain_mesh(*search.population)
+    advanced = devices.split_chains(advance, mesh, setup=search.setup)
     picks = np.arange(count) % len(cycle.starts)
     origins = [cycle.starts[n].origin for n in picks.tolist()]
-    rows = objective.begin_cycle(np.array([start.rows for start in cycle.starts], np.uint32).T)
-    chains = jax.device_get(begin(*_picked(rows, picks), objective.setup))
+    rows = search.begin_cycle(np.array([start.rows for start in cycle.starts], np.uint32).T)
+    chains = jax.device_get(begin(*_picked(rows, picks), search.setup))
     # There is always one round, so that slow compiling cannot leave a search with nothing.
     rounds = max(int(min(cycle.rounds, budget.steps_left)), 1)
     rounds_between_cullings = -(-rounds // 32)
     for n, temperature in enumerate(_temperatures(rounds, cycle.hot, budget)):
         seed = rng.integers(2**32, size=2, dtype=np.uint32)
-        figures, after = jax.device_get(advanced(chains, seed, temperature, objective.rule))
-        energies, chains = objective.harvest(Round(chains, figures, after, origins)), after
-        if objective.satisfied:
+        figures, after = jax.device_get(advanced(chains, seed, temperature, search.rule))
+        energies, chains = search.harvest(Round(chains, figures, after, origins)), after
+        if search.satisfied:
             break
         if n % rounds_between_cullings == 0:
             sources = _culled(energies)
             chains, origins = _picked(chains, sources), [origins[source] for source in sources]
-    objective.end_cycle()
+    search.end_cycle()
 
 
 def run_cycles(
-    objective: Objective, cycles: Iterable[Cycle], rng: np.random.Generator, budget: Budget
+    search: Search, cycles: Iterable[Cycle], rng: np.random.Generator, budget: Budget
 ) -> None:
-    """Anneals until the cycles or the budget run out, or the objective is satisfied."""
+    """Anneals until the cycles or the budget run out, or the search is satisfied."""
     for cycle in cycles:
         if cycle.starts:
-            _cool(objective, cycle, rng, budget)
-        if budget.spent() or objective.satisfied:
+            _cool(search, cycle, rng, budget)
+        if budget.spent() or search.satisfied:
             return
 
 

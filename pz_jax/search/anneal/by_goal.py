@@ -7,7 +7,7 @@ import numpy as np
 
 from pz_jax.kernel import host
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal.annealer import Cycle, Objective, Round, run_cycles
+from pz_jax.search.anneal.annealer import Cycle, Round, Search, run_cycles
 from pz_jax.search.anneal.chains import Setup
 from pz_jax.search.anneal.goals import Candidate, Goal, Judge, chain_of
 from pz_jax.search.anneal.holes import with_holes, without_holes
@@ -18,7 +18,7 @@ from pz_jax.search.starts.finding import constructed, find_starts, trimmed
 _LENIENCE = 0.008  # a chain's μ is about this uncertain
 
 
-class TowardGoal(Objective):
+class TowardGoal(Search):
     """The chains' figures are estimates, so what they find goes to a `Judge`."""
 
     def __init__(
@@ -28,7 +28,7 @@ class TowardGoal(Objective):
         self.nearest: tuple[float, Found] | None = None  # by how far it misses the goal
         self._seen: dict[host.Rows, Candidate] = {}
         by_distances, by_scaling = bool(goal.profile or goal.min_exponent), bool(goal.max_scaling)
-        self.setup = Setup(goal.model, 32, 2, by_distances=by_distances, by_scaling=by_scaling)
+        self.setup = Setup(goal.objective, 32, 2, by_distances=by_distances, by_scaling=by_scaling)
         self.population = 16 if by_scaling else 64, 512
 
     @property
@@ -42,13 +42,14 @@ class TowardGoal(Objective):
             scaling=goal.max_scaling or 0.0,
             scaling_penalty=float(self._rng.choice([6, 12, 24])),
         )
-        width = 1 << (goal.ell - 1).bit_length() if goal.model == "operations" else goal.ell
+        width = 1 << (goal.ell - 1).bit_length() if goal.objective.planned else goal.ell
         padded = [with_holes(tuple(own), width) for own in rows.T.tolist()]
         return np.array(padded, np.uint32).T, rows
 
-    def _collect(self, latest: Round, costs: np.ndarray) -> None:
+    def _collect(self, latest: Round) -> None:
         chains, (shortfall, scaling), _, origins = latest
         assert chains.plain
+        costs = chains.cost
         excess = scaling - (self.goal.max_scaling or 0)
         misses = np.maximum(excess, 0) + np.maximum(shortfall, 0) / self.goal.ell
 
@@ -59,13 +60,14 @@ class TowardGoal(Objective):
         if not self.nearest or misses[n] < self.nearest[0]:
             self.nearest = float(misses[n]), Found(int(costs[n]), rows_of(n), origins[n])
         for n in np.flatnonzero((excess <= _LENIENCE) & (shortfall <= 0)).tolist():
-            key, cost = chain_of(tuple(chains.plain.rows[:, n].tolist())), int(costs[n])
+            key = chain_of(tuple(chains.plain.rows[:, n].tolist()))
+            cost = int(costs[n])
             if key not in self._seen or cost < self._seen[key].estimate:
                 self._seen[key] = Candidate(cost, float(excess[n]), rows_of(n), origins[n])
 
     def harvest(self, latest: Round) -> np.ndarray:
-        costs, (shortfall, scaling) = np.sum(latest.before.costs, 0), latest.figures
-        self._collect(latest, costs)
+        shortfall, scaling = latest.figures
+        self._collect(latest)
         if self._seen and not self.judge.finalists:
             self.end_cycle()  # so that there is soon something to save
         # The penalty is soft, so move it until the chains stand astride the goal.
@@ -76,12 +78,12 @@ class TowardGoal(Objective):
         )
         penalties = rule.penalty * np.maximum(shortfall, 0)
         penalties += rule.scaling_penalty * np.maximum(scaling - rule.scaling, 0)
-        return np.log(costs) + penalties
+        return latest.before.energy + penalties
 
     def end_cycle(self) -> None:
         """Cheap ones go first, but those that only just seem to reach μ mostly do not."""
         seen, self._seen = self._seen.values(), {}
-        ranked = sorted(seen, key=lambda c: np.log(c.estimate) + 8 * max(c.excess, -0.02))
+        ranked = sorted(seen, key=lambda c: np.log(max(c.estimate, 1)) + 8 * max(c.excess, -0.02))
         self.judge.consider(ranked)
 
 
@@ -89,7 +91,7 @@ def _factor(goal: Goal, budget: Budget, seed: int) -> Start | None:
     """A kernel of size 16 with about the goal's μ. Products with it are cheap from the start."""
     assert goal.max_scaling
     # Its product with Arıkan's kernel scales worse than it does, but rows can then be mixed.
-    small = Goal(16, goal.model, max_scaling=max(goal.max_scaling, 3.36))
+    small = Goal(16, goal.objective, max_scaling=max(goal.max_scaling, 3.36))
     share = Budget(max(budget.remaining / 8, 1e-9), budget, max(min(budget.steps_left / 4, 600), 1))
     for found in anneal_toward(small, share, seed).judge.finalists[:1]:
         return Start(found.rows, "an annealed kernel of size 16")
@@ -118,17 +120,17 @@ def anneal_toward(
 ) -> TowardGoal:
     """Anneals until the budget ends, or a kernel that meets the goal costs at most `target`."""
     rng = np.random.default_rng(seed)
-    objective = TowardGoal(goal, rng, on_improve, target)
+    search = TowardGoal(goal, rng, on_improve, target)
     families = [[given]] if given else _families(goal, rng, budget)
 
     def schedule() -> Iterator[Cycle]:
         for cycle in itertools.count() if families else ():
             lap = 1 + cycle // 4
-            if objective.nearest and cycle % 2:
-                starts = [f.start for f in objective.judge.finalists or [objective.nearest[1]]]
+            if search.nearest and cycle % 2:
+                starts = [f.start for f in search.judge.finalists or [search.nearest[1]]]
             else:  # the first family is the likeliest, and the others have one turn in four
                 starts = families[0 if cycle % 4 == 0 else lap % len(families)]
             yield Cycle(starts, 4 * goal.ell * (lap & -lap), rng.choice([0.01, 0.015, 0.02, 0.03]))
 
-    run_cycles(objective, schedule(), rng, budget)
-    return objective
+    run_cycles(search, schedule(), rng, budget)
+    return search

@@ -11,11 +11,13 @@ from pz_jax.base import arguments
 from pz_jax.base.modes import usual_settings
 from pz_jax.catalog.files import load_kernel
 from pz_jax.kernel import host
-from pz_jax.kernel.cost import SINGULAR, check_model
+from pz_jax.kernel.leaders import as_leaders
+from pz_jax.kernel.objectives import SINGULAR, Model, Objective
+from pz_jax.kernel.probes import checked_objective
 from pz_jax.kernel.profiles import Profile
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.anneal.advice import Adviser
-from pz_jax.search.anneal.annealer import Cycle, Objective, Round, cycle_length, run_cycles
+from pz_jax.search.anneal.annealer import Cycle, Round, Search, cycle_length, run_cycles
 from pz_jax.search.anneal.chains import Setup
 from pz_jax.search.anneal.rules import KEEP_ORDER, KEEP_VALUES, Rule
 from pz_jax.search.result import Found, OnImprove, Start
@@ -24,14 +26,19 @@ from pz_jax.search.starts.finding import find_starts
 _LEAST_SECONDS = 1.0  # worth spending on new starts
 
 
-class Cheapest(Objective):
+class Cheapest(Search):
     """The cheapest kernel that meets a rule. A cost of `target` is good enough."""
 
     def __init__(
-        self, ell: int, model: str, rule: Rule, on_improve: OnImprove | None = None, target: int = 0
+        self,
+        ell: int,
+        objective: Objective,
+        rule: Rule,
+        on_improve: OnImprove | None = None,
+        target: int = 0,
     ) -> None:
         # A move of rows enumerates 2^(ℓ/2) words, so larger kernels make it more rarely.
-        self.setup = Setup(model, steps=16, swaps=2 if ell <= 20 else 4 if ell <= 26 else 8)
+        self.setup = Setup(objective, steps=16, swaps=2 if ell <= 20 else 4 if ell <= 26 else 8)
         self.rule, self.population = rule, (64, 4096 if ell <= 20 else 512)
         self._on_improve, self._target = on_improve, target
         self.best: Found | None = None
@@ -47,16 +54,18 @@ class Cheapest(Objective):
             if self._on_improve:
                 self._on_improve(self.best)
         shortfall = np.maximum(self.rule.least - np.log(chains.distances).sum(axis=0), 0)
-        return np.log(chains.costs.sum(axis=0)) + self.rule.penalty * shortfall
+        return chains.energy + self.rule.penalty * shortfall
 
 
-def reordered(cycles: list[Cycle], model: str, rng: np.random.Generator, budget: Budget) -> Found:
+def reordered(
+    cycles: list[Cycle], objective: Objective, rng: np.random.Generator, budget: Budget
+) -> Found:
     """The cheapest kernel that moves of columns alone reach."""
-    objective = Cheapest(len(cycles[0].starts[0].rows), model, Rule(KEEP_ORDER))
-    objective.setup = objective.setup._replace(swaps=4, moves_rows=False, by_distances=False)
-    run_cycles(objective, cycles, rng, budget)
-    assert objective.best
-    return objective.best
+    search = Cheapest(len(cycles[0].starts[0].rows), objective, Rule(KEEP_ORDER))
+    search.setup = search.setup._replace(swaps=4, moves_rows=False, by_distances=False)
+    run_cycles(search, cycles, rng, budget)
+    assert search.best
+    return search.best
 
 
 class _Starts:
@@ -91,7 +100,7 @@ class _Starts:
 
 def anneal(
     profile: Profile,
-    model: str,
+    objective: Objective,
     budget: Budget,
     seed: int,
     *,
@@ -109,46 +118,59 @@ def anneal(
     """
     ell, rng = len(profile), np.random.default_rng(seed)
     rule = Rule(KEEP_VALUES if free_order else KEEP_ORDER)
-    objective = Cheapest(ell, model, rule, on_improve, target)
+    search = Cheapest(ell, objective, rule, on_improve, target)
     source = _Starts(profile, given, rng, budget)
     heats = [0.02, 0.04, 0.08] if given else [0.015, 0.025, 0.04] + [0.07] * (ell > 16)
 
     def schedule() -> Iterator[Cycle]:
         for cycle in range(cycles) if cycles else itertools.count():
-            hot, best = rng.choice(heats), objective.best
+            hot, best = rng.choice(heats), search.best
             starts = adviser.starts(cycle, best, fresh=not given) if adviser else []
             starts = starts or source.for_cycle(cycle, best)
+            if objective.extra:  # it may well prefer the lightest rows, which few moves would find
+                starts = [*starts, *(Start(as_leaders(rows), origin) for rows, origin in starts)]
             began = budget.elapsed
             yield Cycle(starts, cycle_length(ell, cycle), hot)
             if budget.timed:  # new large starts can be slow to find, and get a quarter as much time
                 source.credit += (budget.elapsed - began) / 4
 
-    run_cycles(objective, schedule(), rng, budget)
-    return objective.best
+    run_cycles(search, schedule(), rng, budget)
+    return search.best
 
 
 @lru_cache(maxsize=64)
-def _column_order(rows: host.Rows, model: str, cycles: int, seed: int) -> tuple[int, ...]:
+def _column_order(rows: host.Rows, objective: Objective, cycles: int, seed: int) -> tuple[int, ...]:
     ell, matrix = len(rows), host.to_matrix(rows)
     digits = (ell - 1).bit_length()
     bit_reversed = sorted(range(ell), key=lambda j: f"{j:0{digits}b}"[::-1])
     starts = [Start(rows, ""), Start(host.to_rows(matrix[:, bit_reversed]), "")]
     schedule = [Cycle(starts, (ell * ell // 16 + 1) * (1 + n % 2), 0.05) for n in range(cycles)]
-    best = reordered(schedule, model, np.random.default_rng(seed), Budget())
+    best = reordered(schedule, objective, np.random.default_rng(seed), Budget())
     columns = matrix.T.tolist()  # distinct, as the kernel is not singular
     return tuple(columns.index(column) for column in host.to_matrix(best.rows).T.tolist())
 
 
 @usual_settings()
 def reorder_columns(
-    kernel: Any, model: str = "sections", *, cycles: int = 2, seed: int = 0
+    kernel: Any, model: Model = "sections", *, cycles: int = 2, seed: int = 0
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A cheap column order, never worse than the given one: `(kernel[:, order], order)`.
+    """Finds a cheap order of a kernel's columns, which changes its cost and nothing else.
 
-    Column order changes the cost and nothing else. More `cycles` of annealing look further.
+    Args:
+      kernel: A built-in name, a file, or [ℓ, ℓ] of 0 and 1.
+      model: The cost to lower, as for `complexity`.
+      cycles: Of annealing. More of them look further.
+      seed: Of the annealing's random numbers.
+
+    Returns:
+      `(kernel[:, order], order)`. It never costs more than the given order.
+
+    Raises:
+      ValueError: If the kernel cannot be read or is singular, or the model cannot price it.
     """
-    check_model(model)
-    cycles, seed = arguments.whole("cycles", cycles, 1), arguments.checked_seed(seed)
+    cycles = arguments.whole("cycles", cycles, 1)
+    seed = arguments.checked_seed(seed)
     matrix = load_kernel(kernel)
-    order = np.array(_column_order(host.to_rows(matrix), model, cycles, seed))
+    objective = checked_objective(model, len(matrix))
+    order = np.array(_column_order(host.to_rows(matrix), objective, cycles, seed))
     return matrix[:, order], order

@@ -7,7 +7,7 @@ import numpy as np
 from pz_jax.catalog.profiles import default_profile
 from pz_jax.catalog.records import Record
 from pz_jax.catalog.variations import SLACK, is_held_out, random_profile
-from pz_jax.kernel.cost import MODELS
+from pz_jax.kernel.objectives import COST_MODELS, Objective
 from pz_jax.kernel.profiles import Profile
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.anneal.annealer import Cycle, cycle_length, run_cycles
@@ -33,30 +33,31 @@ def _backtracked(profile: Profile, rng: np.random.Generator) -> list[Start]:
     return starts
 
 
-def _wandered(starts: list[Start], model: str, rng: np.random.Generator) -> list[Start]:
+def _wandered(starts: list[Start], objective: Objective, rng: np.random.Generator) -> list[Start]:
     """Anneals over profiles as well, which ends at the unsorted ones that searches ask for."""
     ell = len(starts[0].rows)
     least = np.log(distances_of([start.rows for start in starts])).sum(axis=1).max()
     rule = Rule(KEEP_EXPONENT, float(least) - rng.exponential(SLACK / 2), 2.0)
-    objective = Cheapest(ell, model, rule)
-    run_cycles(objective, [Cycle(starts, cycle_length(ell, 1), 0.04)], rng, Budget())
-    return [objective.best.start] if objective.best else []
+    search = Cheapest(ell, objective, rule)
+    run_cycles(search, [Cycle(starts, cycle_length(ell, 1), 0.04)], rng, Budget())
+    return [search.best.start] if search.best else []
 
 
 def _proposals(
     ell: int, rng: np.random.Generator, budget: Budget
-) -> Iterator[tuple[list[Start], str]]:
+) -> Iterator[tuple[list[Start], Objective]]:
     """Kernels of one profile each, or none, and a cost model. The default profile comes first."""
-    for model in MODELS:
-        yield find_starts(default_profile(ell), rng, budget, 1), model
+    for objective in COST_MODELS:
+        yield find_starts(default_profile(ell), rng, budget, 1), objective
     algebraic = [*filter(None, constructed(ell, rng, Budget())), trimmed(ell, rng)]
     while True:
-        model, kind = MODELS[rng.integers(len(MODELS))], rng.random()
+        objective = COST_MODELS[rng.integers(len(COST_MODELS))]
+        kind = rng.random()
         if kind < 0.08:
             starts = algebraic[rng.integers(len(algebraic))]
         else:
             starts = _backtracked(random_profile(ell, rng), rng)
-        yield (_wandered(starts, model, rng) if starts and kind < 0.3 else starts), model
+        yield (_wandered(starts, objective, rng) if starts and kind < 0.3 else starts), objective
 
 
 def annealed_records(ell: int, tasks: int, seed: int, budget: Budget) -> list[Record]:
@@ -66,15 +67,17 @@ def annealed_records(ell: int, tasks: int, seed: int, budget: Budget) -> list[Re
     """
     wanted = max(int(tasks * (0.8 ** (14 - ell) if ell < 14 else 0.87 ** max(ell - 16, 0))), 2)
     rng, records = np.random.default_rng([seed, ell]), list[Record]()
-    for _, (starts, model) in zip(range(20 * wanted), _proposals(ell, rng, budget), strict=False):
+    for _, (starts, objective) in zip(
+        range(20 * wanted), _proposals(ell, rng, budget), strict=False
+    ):
         if budget.spent() or len(records) == wanted:
             break
         profile = profile_of(starts[0].rows) if starts else ()
-        repeats = sum(record[:2] == (profile, model) for record in records)
+        repeats = sum(record[:2] == (profile, objective.name) for record in records)
         if profile and not is_held_out(profile) and repeats < _REPEATS:
             cycles = _CYCLES_FOR_DEFAULTS if profile == default_profile(ell) else _CYCLES
             own_seed = int(rng.integers(2**31))
-            found = anneal(profile, model, budget, own_seed, given=starts, cycles=cycles)
+            found = anneal(profile, objective, budget, own_seed, given=starts, cycles=cycles)
             assert found
-            records.append(Record(profile, model, found.cost, found.rows))
+            records.append(Record(profile, objective.name, found.cost, found.rows))
     return [] if budget.interrupted else records

@@ -8,6 +8,7 @@ import numpy as np
 
 from pz_jax.catalog.profiles import default_profile
 from pz_jax.kernel.host import to_matrix
+from pz_jax.kernel.objectives import Objective
 from pz_jax.kernel.profiles import Profile
 from pz_jax.kernel.scaling import scaling_exponent
 from pz_jax.runtime.budget import Budget
@@ -34,15 +35,17 @@ class Front:
 
 
 def _current(latest: Round, n: int) -> Found:
-    rows, cost = latest.after.basis.rows[:, n].tolist(), latest.after.costs[:, n].sum()
-    return Found(int(cost), tuple(rows), latest.origins[n])
+    rows = tuple(latest.after.basis.rows[:, n].tolist())
+    return Found(int(latest.after.cost[n]), rows, latest.origins[n])
 
 
-def _cheap_half(model: str, budget: Budget, seed: int) -> Start | None:
+def _cheap_half(objective: Objective, budget: Budget, seed: int) -> Start | None:
     """The BCH kernel of size 16, annealed: products with it are cheap from the start."""
     rows = nested_bch(4)
     profile = profile_of(rows)
-    found = anneal(profile, model, budget, seed, free_order=True, given=[Start(rows, "")], cycles=8)
+    found = anneal(
+        profile, objective, budget, seed, free_order=True, given=[Start(rows, "")], cycles=8
+    )
     return found and Start(found.rows, "annealed BCH codes of length 16")
 
 
@@ -65,7 +68,7 @@ def _with_high_exponents(
 def exponent_front(
     ell: int,
     exponent: float,
-    model: str,
+    objective: Objective,
     budget: Budget,
     seed: int,
     given: Start | None = None,
@@ -86,10 +89,10 @@ def exponent_front(
                 front.offer(float(np.log(distances_of([self.best.rows])).sum() / scale), self.best)
 
     rule = Rule(KEEP_EXPONENT, exponent * scale - 1e-4)
-    objective = ByExponent(ell, model, rule, on_improve, target)
+    search = ByExponent(ell, objective, rule, on_improve, target)
     families = [[given]] if given else []
     if not given:
-        half = _cheap_half(model, budget, seed) if ell > 16 else None
+        half = _cheap_half(objective, budget, seed) if ell > 16 else None
         # Without one family there would be nothing to report, so the first ignores the deadline.
         families = [next(constructed(ell, rng, Budget(), half))]
         families += filter(None, itertools.islice(constructed(ell, rng, budget, half), 1, None))
@@ -101,21 +104,21 @@ def exponent_front(
             lap, turn = divmod(cycle, len(families) + 2)
             if turn < len(families):
                 starts = families[turn]
-            elif objective.best and cycle % 2:
-                starts = [objective.best.start]
+            elif search.best and cycle % 2:
+                starts = [search.best.start]
             else:
                 nearest = sorted(front.points, key=lambda point: abs(point[0] - exponent))
                 starts = [found.start for _, found in nearest[:4]]
-            objective.rule = rule._replace(penalty=float(rng.choice(PENALTIES)))
+            search.rule = rule._replace(penalty=float(rng.choice(PENALTIES)))
             yield Cycle(starts, cycle_length(ell, lap), rng.choice([0.02, 0.04, 0.08]))
 
-    run_cycles(objective, schedule(), rng, budget)
+    run_cycles(search, schedule(), rng, budget)
     return front
 
 
 def scaling_front(
     profile: Profile,
-    model: str,
+    objective: Objective,
     budget: Budget,
     seed: int,
     free_order: bool,
@@ -133,7 +136,7 @@ def scaling_front(
 
     class ByScaling(Cheapest):
         def harvest(self, latest: Round) -> np.ndarray:
-            cheapest = int(latest.after.costs.sum(axis=0).argmin())
+            cheapest = int(latest.after.cost.argmin())
             for n in (cheapest, int(rng.integers(len(latest.origins)))):
                 offer(_current(latest, n))
             return super().harvest(latest)
@@ -147,7 +150,7 @@ def scaling_front(
             if front.points and cycle % 2:
                 starts = [front.points[rng.integers(len(front.points))][1].start]
                 # Reordering columns keeps μ, so it moves a point straight toward the front.
-                offer(reordered([Cycle(starts, 8, 0.03)], model, rng, budget))
+                offer(reordered([Cycle(starts, 8, 0.03)], objective, rng, budget))
             else:
                 share = budget if front.points else budget.with_grace()
                 starts = (
@@ -156,5 +159,5 @@ def scaling_front(
             yield Cycle(starts, 12, rng.choice([0.01, 0.03, 0.1]))
 
     rule = Rule(KEEP_VALUES if free_order else KEEP_ORDER)
-    run_cycles(ByScaling(ell, model, rule, on_improve), schedule(), rng, budget)
+    run_cycles(ByScaling(ell, objective, rule, on_improve), schedule(), rng, budget)
     return front

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
+from pz_jax.catalog.plans import plan_for
 from pz_jax.kernel import host
+from pz_jax.kernel.objectives import SINGULAR, Objective
 from pz_jax.kernel.profiles import Profile
 from pz_jax.kernel.scaling import quick_scaling, scaling_exponent
 from pz_jax.processor.counting import count_operations
@@ -17,12 +19,13 @@ from pz_jax.search.result import Found, OnImprove
 _CHECKS = 100  # of the scaling exponent, for each batch of candidates
 _DRAFTS = 3  # of a plan, likewise
 _FINALISTS = 3
+_ESTIMATE_ERROR = 1.15  # an estimate of operations is often a tenth off
 
 
 @dataclass(frozen=True)
 class Goal:
     ell: int
-    model: str
+    objective: Objective
     profile: Profile | None = None  # None allows any
     free_order: bool = False
     min_exponent: float | None = None
@@ -58,20 +61,31 @@ def chain_of(rows: host.Rows) -> host.Rows:
     return tuple(reduced)
 
 
+def fully_planned(found: Found) -> Found:
+    """With the operations that `pz eval` gives as its cost."""
+    return found._replace(cost=count_operations(plan_for(host.to_matrix(found.rows))).total)
+
+
 class Judge:
     """Confirms μ, has the planner draft what counts operations, and keeps the best few."""
 
-    def __init__(self, goal: Goal, on_improve: OnImprove | None) -> None:
-        self.goal, self._on_improve = goal, on_improve
+    def __init__(
+        self, goal: Goal, on_improve: OnImprove | None, doubt: float = _ESTIMATE_ERROR
+    ) -> None:
+        """An estimate of operations may be `doubt` times the least one, and still be drafted."""
+        self.goal, self._on_improve, self._doubt = goal, on_improve, doubt
         self.finalists: list[Found] = []  # cheapest first
-        self._least_estimate = math.inf
+        self.least_estimate = SINGULAR  # of those that were finalists
         self._judged: set[tuple[int, float]] = set()
+
+    @property
+    def ceiling(self) -> float:
+        """The highest estimate with which a kernel may still turn out to be the cheapest."""
+        return self.least_estimate * (self._doubt if self.goal.objective.planned else 1)
 
     def _promising(self, candidates: list[Candidate]) -> Iterator[Candidate]:
         limit = self.goal.max_scaling
-        # The estimate of operations is often a tenth off, while the cost models are exact.
-        ceiling = self._least_estimate * (1.15 if self.goal.model == "operations" else 1)
-        for candidate in [c for c in candidates if c.estimate <= ceiling][:_CHECKS]:
+        for candidate in [c for c in candidates if c.estimate <= self.ceiling][:_CHECKS]:
             if limit is None:
                 yield candidate
             elif quick_scaling(candidate.rows, 1) <= limit + 0.004:
@@ -81,13 +95,17 @@ class Judge:
                     yield candidate
 
     def _cost(self, candidate: Candidate) -> int:
-        if self.goal.model != "operations":
+        if not self.goal.objective.planned:
             return candidate.estimate
         return count_operations(find_plan(candidate.rows, effort=0)).total
 
     def consider(self, candidates: list[Candidate]) -> None:
         """Takes the best of the first few `candidates` that meet the goal, if it is a finalist."""
-        drafted = [(self._cost(c), c) for c in islice(self._promising(candidates), _DRAFTS)]
+        self.admit(list(islice(self._promising(candidates), _DRAFTS)))
+
+    def admit(self, candidates: list[Candidate]) -> None:
+        """Likewise, for a few `candidates` that very likely meet it."""
+        drafted = [(self._cost(candidate), candidate) for candidate in candidates]
         for cost, candidate in sorted(drafted):
             rivals = [other.cost for other in self.finalists]
             if cost in rivals or sum(rival < cost for rival in rivals) >= _FINALISTS:
@@ -95,7 +113,7 @@ class Judge:
             if self.goal.allows_scaling(candidate.rows):
                 found = Found(cost, candidate.rows, candidate.origin)
                 self.finalists = sorted([*self.finalists, found])[:_FINALISTS]
-                self._least_estimate = min(self._least_estimate, candidate.estimate)
+                self.least_estimate = min(self.least_estimate, candidate.estimate)
                 if self._on_improve and self.finalists[0] is found:
                     self._on_improve(found)
                 return

@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from pz_jax.kernel import host
 from pz_jax.kernel.cost import basis_ranks, phase_table
+from pz_jax.kernel.objectives import Objective
 from pz_jax.kernel.sections import split_sections
 from pz_jax.kernel.trees import best_tree, layout
 from pz_jax.kernel.words import Basis
@@ -38,10 +39,10 @@ def joining_sections(hole_rows: Array, width: int) -> Array:
     return (real & left[:, None] != 0) & (real & right[:, None] != 0)
 
 
-def price(model: str, ell: int, padded: Basis) -> Array:
+def row_prices(objective: Objective, ell: int, padded: Basis) -> Array:
     """The costs [ℓ, B] of the real rows. A section with a half of holes has nothing to join."""
     holes = len(padded.rows) - ell
-    table = phase_table(basis_ranks(padded), model, holes)
+    table = phase_table(basis_ranks(padded), objective, holes)
     if holes:
         table *= joining_sections(padded.rows[:holes], len(padded.rows))
     return table.sum(axis=1)

@@ -1,4 +1,4 @@
-"""The two moves of annealing, on many kernels at once: pure JAX, chains on the last axis."""
+"""The moves of annealing, on many kernels at once: pure JAX, chains on the last axis."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from pz_jax.kernel.words import Basis, random_column_swap, with_columns_swapped
+from pz_jax.kernel.words import Basis, index_like, random_column_swap, with_columns_swapped
 from pz_jax.kernel.xla import stored
 
 
@@ -23,7 +23,7 @@ _random_swap = stored(random_column_swap)
 
 
 @stored
-def _affordable(new: Array, old: Array, bits: Array, temperature: Array) -> Array:
+def metropolis(new: Array, old: Array, bits: Array, temperature: Array) -> Array:
     """The Metropolis rule on the logarithm of the total cost."""
     return new.sum(axis=0) <= old.sum(axis=0) * uniform(bits) ** -temperature
 
@@ -31,10 +31,10 @@ def _affordable(new: Array, old: Array, bits: Array, temperature: Array) -> Arra
 def column_move(
     basis: Basis, costs: Array, bits: Array, temperature: Array, price: Callable[[Basis], Array]
 ) -> tuple[Basis, Array]:
-    """Reorders columns, which changes the costs [ℓ, B] and nothing else. `bits` is uint32[2, B]."""
+    """Reorders columns, which changes the costs [n, B] and nothing else. `bits` is uint32[2, B]."""
     trial = with_columns_swapped(basis, *_random_swap(bits[0], len(basis.rows)))
     trial_costs = price(trial)
-    accept = _affordable(trial_costs, costs, bits[1], temperature)
+    accept = metropolis(trial_costs, costs, bits[1], temperature)
     return choose(accept, trial, basis), jnp.where(accept, trial_costs, costs)
 
 
@@ -88,3 +88,22 @@ def random_exchange(bits: Array, parity: Array) -> Exchange:
     even = (index + parity) % 2 == 0
     lower, upper = even & (index < len(bits) - 1), ~even & (index > 0)
     return Exchange(lower, upper, _shared(bits, upper))
+
+
+def single_exchange(bits: Array, row: Array) -> Exchange:
+    """Pairs only this `row` and the one above it."""
+    index = jnp.arange(len(bits))[:, None]
+    return Exchange(index == row, index == row + 1, _shared(bits, index == row + 1))
+
+
+def with_row_added(basis: Basis, bits: Array) -> Basis:
+    """Adds a random row to a higher one, which changes no code of the chain. `bits` is [B]."""
+    index = index_like(basis.rows)
+    upper = 1 + (bits >> 16) % (len(index) - 1)
+    lower = (bits & 0xFFFF) % upper
+
+    def added(words: Array, source: Array, target: Array) -> Array:
+        word = jnp.take_along_axis(words, source[None], axis=0)
+        return jnp.where(index == target, words ^ word, words)
+
+    return Basis(added(basis.rows, lower, upper), added(basis.duals, upper, lower))

@@ -10,8 +10,9 @@ import numpy as np
 from jax import Array, lax
 
 from pz_jax.kernel.batching import batch_last
-from pz_jax.kernel.cost import basis_ranks, total_cost
+from pz_jax.kernel.cost import basis_ranks, finished_cost, total_cost
 from pz_jax.kernel.distances import row_distances
+from pz_jax.kernel.objectives import Objective
 from pz_jax.kernel.profiles import Profile
 from pz_jax.kernel.words import ONE, Basis, insert_row, unit_basis
 from pz_jax.runtime.budget import Budget
@@ -49,7 +50,7 @@ def _try_row(profile: Profile, play: _Play, key: Array) -> _Play:
 
 @partial(jax.jit, static_argnums=(0, 1, 2))
 def _advance(
-    profile: Profile, model: str, draws: int, plays: _Play, key: Array
+    profile: Profile, objective: Objective, draws: int, plays: _Play, key: Array
 ) -> tuple[_Play, Array]:
     """`draws` more rows for every game, and the cost of each board."""
 
@@ -57,12 +58,14 @@ def _advance(
         return jax.vmap(partial(_try_row, profile))(plays, keys), None
 
     plays = lax.scan(draw, plays, jax.random.split(key, (draws, len(plays.k))))[0]
-    return plays, total_cost(basis_ranks(Basis(plays.basis.rows.T, plays.basis.duals.T)), model)
+    basis = Basis(plays.basis.rows.T, plays.basis.duals.T)
+    prices = total_cost(basis_ranks(basis), objective)
+    return plays, finished_cost(objective, prices, basis.rows)
 
 
 def random_search(
     profile: Profile,
-    model: str,
+    objective: Objective,
     budget: Budget,
     seed: int,
     kernels: int | None = None,
@@ -78,7 +81,7 @@ def random_search(
     best, histogram, abandoned = None, Counter[int](), 0
     while True:
         key, own = jax.random.split(key)
-        plays, costs = jax.device_get(_advance(profile, model, 2 * ell, plays, own))
+        plays, costs = jax.device_get(_advance(profile, objective, 2 * ell, plays, own))
         wanted = None if kernels is None else kernels - histogram.total()
         complete = np.flatnonzero(plays.k == ell)[:wanted]
         histogram.update(costs[complete].tolist())

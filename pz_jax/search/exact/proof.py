@@ -16,7 +16,9 @@ from jax import Array
 
 from pz_jax.kernel import host
 from pz_jax.kernel.batching import in_chunks
-from pz_jax.kernel.cost import SINGULAR, basis_ranks, row_cost
+from pz_jax.kernel.cost import basis_ranks, row_cost
+from pz_jax.kernel.objectives import COST_MODELS, SINGULAR, Objective
+from pz_jax.kernel.probes import treats_halves_alike
 from pz_jax.kernel.profiles import Profile
 from pz_jax.kernel.words import ONE, basis_of
 from pz_jax.kernel.xla import batch_to_last, stored
@@ -47,12 +49,12 @@ def _reordered(rows: Array, order: Array) -> Array:
     return jnp.asarray(sum(((rows >> column) & ONE) << j for j, column in enumerate(order)))
 
 
-@partial(jax.jit, static_argnames="model")
-def _reordered_costs(pairs: Array, k: Array, model: str) -> Array:
+@partial(jax.jit, static_argnames="objective")
+def _reordered_costs(pairs: Array, k: Array, objective: Objective) -> Array:
     """The cost of row k for each of `pairs` uint32[B, 2, ℓ]: rows, and a column order."""
 
     def chunk(pairs: Array) -> Array:
-        return row_cost(basis_ranks(basis_of(_reordered(*batch_to_last(pairs)))), k, model)
+        return row_cost(basis_ranks(basis_of(_reordered(*batch_to_last(pairs)))), k, objective)
 
     return in_chunks(chunk, 256, pairs)
 
@@ -62,7 +64,7 @@ def _edge_costs(
     k: int,
     edges: np.ndarray,
     orders: np.ndarray,
-    model: str,
+    objective: Objective,
     tick: Callable[[], None],
 ) -> np.ndarray:
     costs = []
@@ -74,12 +76,16 @@ def _edge_costs(
             layer.rows[edges[part]],
             orders[part],
         )
-        costs.append(_reordered_costs(pairs, np.uint32(k), model))
+        costs.append(_reordered_costs(pairs, np.uint32(k), objective))
     return np.concatenate(costs)[: len(edges)]
 
 
 def _cheapest_path(
-    layers: list[Layer], orders: np.ndarray, limit: int, model: str, tick: Callable[[], None]
+    layers: list[Layer],
+    orders: np.ndarray,
+    limit: int,
+    objective: Objective,
+    tick: Callable[[], None],
 ) -> Found | None:
     """The cheapest kernel below `limit` under any of these orders, going from the top row down."""
     order, node, cost = np.arange(len(orders)), *np.zeros((2, len(orders)), np.int64)
@@ -88,7 +94,8 @@ def _cheapest_path(
         fan = layer.first[node + 1] - layer.first[node]
         source = np.repeat(np.arange(len(node)), fan)
         edge = np.arange(len(source)) + np.repeat(layer.first[node] - (fan.cumsum() - fan), fan)
-        cost = cost[source] + _edge_costs(layer, k, edge, orders[order[source]], model, tick)
+        paid = _edge_costs(layer, k, edge, orders[order[source]], objective, tick)
+        cost = cost[source] + paid if objective.additive else np.maximum(cost[source], paid)
         if not len(kept := np.flatnonzero(cost < limit)):
             return None
         state = order[source[kept]] * len(layer.lower) + layer.lower[edge[kept]]
@@ -129,9 +136,20 @@ def _cases(
     return cases
 
 
+def obstacle(objective: Objective, ell: int) -> str | None:
+    """Why exact search cannot serve this objective, if it cannot."""
+    if objective.planned:
+        return "its prices only estimate the operations"
+    if objective.extra:
+        return "an extra term depends on the whole matrix, and the search goes row by row"
+    if not treats_halves_alike(objective, ell):
+        return "its price depends on a section's place, and the search skips mirrored column orders"
+    return None
+
+
 def exact_search(
     profile: Profile,
-    model: str,
+    objective: Objective,
     budget: Budget,
     *,
     free_order: bool = False,
@@ -144,8 +162,9 @@ def exact_search(
         if budget.spent():
             raise _OutOfTime
 
-    # The top phase is always paid, at 1 or more for each of its ℓ − 1 sections.
-    bound, count = len(profile) - 1, 0
+    # Under a cost model, the top phase pays 1 or more for each of its ℓ − 1 sections.
+    bound = len(profile) - 1 if objective in COST_MODELS else 0
+    count = 0
     try:
         cases = _cases(profile, free_order, tick)
         count = sum(len(orders) for _, orders in cases)
@@ -157,7 +176,7 @@ def exact_search(
                 for start in range(0, len(orders), step):
                     below = min(limit, best.cost) if best else limit
                     if found := _cheapest_path(
-                        layers, orders[start : start + step], below, model, tick
+                        layers, orders[start : start + step], below, objective, tick
                     ):
                         best = found
                         if on_improve:

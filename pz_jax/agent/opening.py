@@ -1,0 +1,115 @@
+"""Creates a run's description, or checks that the run in a folder is the one that is asked for."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pz_jax.agent import parts, runs
+from pz_jax.agent.config import RunConfig
+from pz_jax.agent.memory import check_fit
+from pz_jax.agent.network import Params
+from pz_jax.agent.presets import make_config
+from pz_jax.agent.pretrained import games
+from pz_jax.base.errors import NoKernelFound
+from pz_jax.catalog.paper import REWARD_RANGES, TABLE_I
+from pz_jax.kernel import host
+from pz_jax.kernel.calibration import cost_scale
+from pz_jax.kernel.leaders import as_leaders
+from pz_jax.kernel.objectives import PAPER
+from pz_jax.kernel.trees import best_tree, layout
+from pz_jax.runtime.budget import Budget
+from pz_jax.runtime.devices import hardware
+from pz_jax.search.baselines.random_agent import random_search
+from pz_jax.search.result import Start
+from pz_jax.search.starts.finding import find_starts, trimmed
+
+_GAMES = 32  # of the pretrained network, for a start
+_RANDOM_KERNELS, _RANDOM_SECONDS = 256, 30  # for the range of the paper's reward
+_SECONDS_FOR_A_START = 600
+_LARGEST_FROM_NOTHING = 16  # above this size, play without a parent hardly ever meets a profile
+
+
+def _with_reward_range(config: RunConfig, budget: Budget) -> RunConfig:
+    """The paper takes the range of its reward from the random agent."""
+    if not config.paper or config.comp_max:
+        return config
+    assert config.profile
+    as_published = config.ell in REWARD_RANGES and config.profile == TABLE_I[config.ell][0]
+    if as_published and config.model == PAPER:
+        low, high = REWARD_RANGES[config.ell]
+    else:
+        share = budget.part(_RANDOM_SECONDS).with_grace()
+        costs = random_search(config.profile, config.model, share, 0, _RANDOM_KERNELS)[1]
+        guess = cost_scale(config.model, config.ell)
+        low = min(costs, default=guess.cheap / 2)
+        high = max(costs, default=guess.dear) + 1
+    return dataclasses.replace(config, comp_min=float(low), comp_max=float(high))
+
+
+def _arikans_product(ell: int, rng: np.random.Generator) -> Start:
+    """Shortened if need be, with its columns in the order of its own sections."""
+    rows, origin = trimmed(ell, rng)[0]
+    places = layout(best_tree(rows), 1 << (ell - 1).bit_length())
+    return Start(host.to_rows(host.to_matrix(rows)[:, np.argsort(places)]), origin)
+
+
+def _first_parent(config: RunConfig, pretrained: Params | None, budget: Budget) -> Start | None:
+    rng = np.random.default_rng(config.seed)
+    if config.profile is None:
+        return _arikans_product(config.ell, rng)
+    if pretrained is not None:
+        games.warn_of_stand_in(config.model, config.ell)
+        ends = games.kernels(pretrained, config.profile, config.model, _GAMES, config.seed, budget)
+        best = min(filter(None, ends), default=None)
+        if not best and not budget.interrupted:
+            raise NoKernelFound(
+                f"the pretrained network completed none of {_GAMES} games; train without it"
+            )
+        return best.start if best else None
+    if config.ell > _LARGEST_FROM_NOTHING and not config.paper:
+        share = budget.part(_SECONDS_FOR_A_START).with_grace()
+        return next(iter(find_starts(config.profile, rng, share, 1)), None)
+    return None
+
+
+def _check_resumable(
+    folder: runs.RunFolder, chosen: Mapping[str, Any], pretrained: Params | None
+) -> None:
+    description = folder.description()
+    start = runs.start_of(description)
+    others = []
+    if pretrained is not None and not (start and start.origin == games.ORIGIN):
+        others.append("another start than the pretrained network")
+    folder.check_resumable(runs.settings_of(description), runs.storable(chosen), others)
+    config = runs.config_of(description, chosen)
+    parts.check_parts(config)
+    folder.check_resumable({}, {}, runs.other_parts(description, config))
+    check_fit(config, hardware())
+
+
+def config_here(chosen: Mapping[str, Any]) -> RunConfig:
+    """The settings of a new run, if they fit. The cores of one CPU change its speed alone."""
+    config = make_config(chosen, hardware())
+    parts.check_parts(config)
+    check_fit(config, hardware())
+    return config
+
+
+def open_run(
+    folder: runs.RunFolder, chosen: Mapping[str, Any], pretrained: Params | None, budget: Budget
+) -> dict[str, Any]:
+    """The description of the folder's run, which is created if there is none."""
+    if folder.exists:
+        _check_resumable(folder, chosen, pretrained)
+        return folder.description()
+    config = config_here(chosen)
+    start = _first_parent(config, pretrained, budget)
+    if budget.interrupted:
+        raise KeyboardInterrupt
+    if start:
+        start = start._replace(rows=as_leaders(start.rows))
+    description = runs.describe(_with_reward_range(config, budget), start)
+    folder.write("config.json", description)
+    return description

@@ -1,0 +1,117 @@
+"""Bounds on a kernel's exponents, as a penalty that a game pays row by row.
+
+Both exponents follow from sums over the rows: of their shares in an eigenvalue for the scaling
+exponent μ, and of the logarithms of their distances for the error exponent. Each row has a quota,
+and the quotas together just meet the bound. A board's *standing* is how far its rows are behind.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from pz_jax.base.modes import at_once
+from pz_jax.kernel import sampling
+from pz_jax.kernel.distances import log_distances
+from pz_jax.kernel.host import to_rows
+from pz_jax.kernel.orders import rough_shares
+from pz_jax.kernel.probes import probe_kernels
+from pz_jax.kernel.scaling import exponent_of
+from pz_jax.kernel.words import weight
+from pz_jax.kernel.xla import lookup, selected
+
+UNIT = 2**16  # of a standing, which is whole so that a board packs into words
+# Penalties are in the logarithm of the cost. Along the known front, that rises by about 7 for each
+# unit of μ. The penalty on distances is the middle one of those that annealing uses.
+SCALING_PENALTY, DISTANCE_PENALTY = 8.0, 0.8
+_SCALING_SOFTNESS = 0.02  # the penalty sets in over about this range, as a game's μ is rough
+_DISTANCE_SOFTNESS = 0.1
+_CALIBRATING_ORDERS = 8192
+
+
+class Standing(NamedTuple):
+    """How a board's accepted rows stand against the bounds. Above 0 is worse."""
+
+    seed: Array  # uint32: picks the orders of columns from which this game estimates μ
+    scaling: Array  # int32, in 1 / UNIT of μ
+    distance: Array  # int32, in 1 / UNIT of the sum of log distances
+
+
+@cache
+def _rough_bias(ell: int) -> float:
+    """The ratio of the rough eigenvalue to the true one. It depends little on the kernel."""
+
+    def shares(rows: Array) -> tuple[Array, Array]:
+        orders = sampling.random_orders(jax.random.key(0), ell, _CALIBRATING_ORDERS)
+        sample = sampling.sample_of(rows, orders)
+        return sampling.eigenvalue_shares(sample), sampling.erased_shares(sample)
+
+    with at_once():
+        rows = np.array(to_rows(probe_kernels(ell)[0]), np.uint32)
+        rough, erased = jax.device_get(jax.jit(shares)(rows))
+    return float(rough.sum() / ell ** (-1 / exponent_of(erased.astype(float))))
+
+
+def _softly_above_zero(excess: Array, softness: float) -> Array:
+    return softness * jax.nn.softplus(excess / (UNIT * softness))
+
+
+class Bounds(NamedTuple):
+    """Either may be None."""
+
+    ell: int
+    max_scaling: float | None
+    min_exponent: float | None
+
+    @property
+    def least_distance(self) -> float:
+        """The sum of log distances that the bound on the error exponent asks for."""
+        return (self.min_exponent or 0) * self.ell * math.log(self.ell)
+
+    def _scaling_excess(self, rows: Array, seed: Array, wanted: Array) -> Array:
+        if self.max_scaling is None:
+            return jnp.zeros_like(wanted, jnp.float32)
+        ell = self.ell
+        eigenvalue = ell ** (-1 / self.max_scaling) * _rough_bias(ell)
+        # The quotas follow a kernel whose k-th row is known from exactly k + 1 columns.
+        ideal = sampling.share_of_moments(ell, np.arange(ell), 0)
+        quotas = (ideal * eigenvalue / ideal.sum()).astype(np.float32)
+        slope = self.max_scaling**2 / (eigenvalue * math.log(ell))  # of μ against the eigenvalue
+        return slope * (rough_shares(rows, seed, wanted) - lookup(quotas, wanted))
+
+    def _distance_excess(self, rows: Array, wanted: Array) -> Array:
+        if self.min_exponent is None:
+            return jnp.zeros_like(wanted, jnp.float32)
+        # The quotas follow distances that fall like ℓ / (k + 1), from ℓ to 1.
+        ideal = np.log(self.ell / np.arange(1, self.ell + 1))
+        quotas = (ideal * self.least_distance / ideal.sum()).astype(np.float32)
+        return lookup(quotas, wanted) - log_distances(weight(selected(rows, wanted)))
+
+    def after(self, standing: Standing, rows: Array, wanted: Array, counted: Array) -> Standing:
+        """With those of the `wanted` rows [m, ...] that are `counted` [m, ...].
+
+        `rows` [ℓ, ...] must be coset leaders up to there, so that weights are distances.
+        """
+
+        def total(excess: Array) -> Array:
+            whole = jnp.round(excess * UNIT).astype(jnp.int32)
+            return jnp.where(counted, whole, 0).sum(axis=0, dtype=jnp.int32)
+
+        return Standing(
+            standing.seed,
+            standing.scaling + total(self._scaling_excess(rows, standing.seed, wanted)),
+            standing.distance + total(self._distance_excess(rows, wanted)),
+        )
+
+    def penalty(self, standing: Standing) -> Array:
+        """float32: what the game would pay in all, if its other rows just met their quotas."""
+        total = jnp.zeros_like(standing.scaling, jnp.float32)
+        if self.max_scaling is not None:
+            total += SCALING_PENALTY * _softly_above_zero(standing.scaling, _SCALING_SOFTNESS)
+        if self.min_exponent is not None:
+            total += DISTANCE_PENALTY * _softly_above_zero(standing.distance, _DISTANCE_SOFTNESS)
+        return total

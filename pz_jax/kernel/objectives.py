@@ -1,0 +1,173 @@
+"""What a kernel's cost is: a price for each section in each phase, and a way to combine them."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+SINGULAR = 2**31 - 1  # the cost of a matrix that has none, so that no search prefers it
+_COMBINATIONS = {"sum": lax.add, "max": lax.max}
+_EXACT_FLOATS = 2**24  # up to here a float32 holds every whole number
+
+
+class SectionsInPhase(NamedTuple):
+    """What a price sees: the ℓ − 1 sections that have halves, breadth first from the whole kernel.
+
+    docs/mathematics.md defines the fields. All have the same shape.
+    """
+
+    w: Array  # int32: dimensions that the section maximizes over
+    v: Array  # int32: dimensions of the section's table
+    rebuilt: Array  # bool: whether this phase computes the table anew
+    size: Array  # int32: columns
+
+
+@dataclass(frozen=True)
+class Objective:
+    """A cost of kernels, for `model=` of the measures, the game, the searches and `train`.
+
+    It is hashable, so it can be a static argument of `jax.jit`. Two objectives are equal only if
+    they hold the same functions, so make one and keep it: a new one is compiled for anew.
+
+    Args:
+      name: Stored with results, and named in errors.
+      price: A jittable function that gives what each section pays in one phase. Its argument has
+        the arrays `w`, `v`, `rebuilt` and `size`, each [ℓ − 1], with the whole kernel first, as in
+        `breakdown`. It returns [ℓ − 1] whole numbers, 0 or more.
+      combine: "sum" or "max", over all sections and phases.
+      extra: Optional. A jittable function from the finished matrix, int32[ℓ, ℓ] with the top row
+        first, to one whole number, 0 or more, which is added to the cost.
+      planned: Whether the cost only estimates the operations of the kernel's processor. A search
+        or a training run then plans its best kernels, and reports their true operations.
+
+    Raises:
+      ValueError: If an argument is of the wrong kind. The prices are checked on the first use at
+        each size, over all dimensions that a section can have there. They are refused if one is
+        negative or not whole, or if some kernel's cost could pass the range of int32.
+
+    Example:
+      >>> import pz_jax
+      >>> peak = pz_jax.Objective("peak", price=lambda s: s.rebuilt * 2**s.v, combine="max")
+      >>> int(pz_jax.complexity(pz_jax.load_kernel("K16_bit_reversed"), peak))
+      16
+    """
+
+    name: str
+    price: Callable[[SectionsInPhase], Any]
+    combine: str = "sum"
+    extra: Callable[[Array], Any] | None = None
+    _: KW_ONLY
+    planned: bool = False
+
+    # Whether the price is known to be valid, and to be plain arithmetic that takes batch axes.
+    built_in: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.name, str) and self.name.strip() and self.name.isprintable()):
+            raise ValueError(f"an objective's name is one line of text, not {self.name!r}")
+        if not callable(self.price):
+            raise self.refusal(f"its price must be a function, not {self.price!r}")
+        if not (self.extra is None or callable(self.extra)):
+            raise self.refusal(f"its extra term must be a function, not {self.extra!r}")
+        if self.combine not in list(_COMBINATIONS):
+            raise self.refusal(f"combine is 'sum' or 'max', not {self.combine!r}")
+        if self.planned and not self.additive:
+            raise self.refusal("an estimate of operations is a sum, with no extra term")
+
+    @staticmethod
+    def of(model: "Model") -> "Objective":
+        """The built-in objective of this name, or the given objective itself.
+
+        Args:
+          model: "paper", "sections", "operations", or an `Objective`.
+
+        Raises:
+          ValueError: For any other name.
+        """
+        if isinstance(model, Objective):
+            return model
+        if isinstance(model, str) and model in BUILT_IN:
+            return BUILT_IN[model]
+        raise ValueError(
+            f"unknown cost model {model!r}: choose 'paper', 'sections' or 'operations', "
+            "or give an Objective"
+        )
+
+    def refusal(self, reason: str) -> ValueError:
+        """The error that refuses this objective for this `reason`."""
+        return ValueError(f"the objective {self.name!r} cannot be used: {reason}")
+
+    @property
+    def operator(self) -> Callable[[Array, Array], Array]:
+        """What combines two costs."""
+        return _COMBINATIONS[self.combine]
+
+    @property
+    def additive(self) -> bool:
+        """Whether the cost is the sum of its rows' costs."""
+        return self.operator is lax.add and self.extra is None
+
+    def prices(self, sections: SectionsInPhase) -> Array:
+        """int32[ℓ − 1, ...]: `price` for `sections` [ℓ − 1, ...], with any batch axes last."""
+        price = self.price
+        for _ in range(sections.w.ndim - 1):
+            price = jax.vmap(price, in_axes=-1, out_axes=-1)
+        return jnp.asarray(price(sections)).astype(jnp.int32)
+
+    def with_extra(self, cost: Array, kernels: Array) -> Array:
+        """`cost` [...] plus the extra term of `kernels` [ℓ, ℓ, ...], with any batch axes last.
+
+        Traced code cannot raise, so a term that is not valid makes the cost `SINGULAR`.
+        """
+        if self.extra is None:
+            return cost
+        extra = self.extra
+        for _ in range(cost.ndim):
+            extra = jax.vmap(extra, in_axes=-1, out_axes=-1)
+        term = jnp.asarray(extra(kernels.astype(jnp.int32)))
+        whole = term.astype(jnp.int32)
+        valid = (whole == term) & (whole >= 0) & (whole < SINGULAR - cost)
+        if jnp.issubdtype(term.dtype, jnp.floating):
+            valid &= term <= _EXACT_FLOATS
+        return jnp.where(valid, cost + whole, SINGULAR)
+
+
+Model = str | Objective
+
+
+class _BuiltIn(Objective):
+    built_in = True
+
+    def prices(self, sections: SectionsInPhase) -> Array:
+        return jnp.asarray(self.price(sections))
+
+
+def _as_printed(s: SectionsInPhase) -> Array:
+    """The paper reuses all sections or none, as the whole kernel does."""
+    return jnp.where(s.rebuilt[0], (1 << (s.w + s.v)) + (2 << s.w) - 2, 0)
+
+
+def _recursive_trellis(s: SectionsInPhase) -> Array:
+    """2^(w+v) additions, and 2^v (2^w − 1) comparisons."""
+    return jnp.where(s.rebuilt, (2 << (s.w + s.v)) - (1 << s.v), 0)
+
+
+def _estimated_operations(s: SectionsInPhase) -> Array:
+    """Roughly what a planned processor spends on a section: a least-squares fit.
+
+    Beside `sections`, it prices small tables much lower, as butterflies stand in for them.
+    """
+    entries = 1 << (s.w + s.v)
+    estimate = jnp.where(s.w > 0, jnp.maximum(entries + (entries >> 1) - 4, 1), entries - 1)
+    return jnp.where(s.rebuilt, estimate, 0)
+
+
+PAPER: Objective = _BuiltIn("paper", _as_printed)
+SECTIONS: Objective = _BuiltIn("sections", _recursive_trellis)
+OPERATIONS: Objective = _BuiltIn("operations", _estimated_operations, planned=True)
+BUILT_IN = {objective.name: objective for objective in (PAPER, SECTIONS, OPERATIONS)}
+# The exact counts. The catalogue lists both, and the pretrained network has learned both.
+COST_MODELS = (PAPER, SECTIONS)

@@ -1,0 +1,115 @@
+"""Plots of training. One run is drawn as it is; several, as their mean and their range."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pz_jax.report.figures import labelled, legend_below, new_figure
+from pz_jax.report.rivals import published_costs, rivals_of_run
+
+Runs = Sequence[Any]  # what `train` and `load_run` return
+_TIMES = 200  # at which several runs' costs are compared
+
+
+def _series(run: Any, name: str) -> np.ndarray:
+    """NaN where an iteration lacks the figure."""
+    return np.array([record.get(name) for record in run.metrics], float)
+
+
+def _aligned(runs: Runs, x: str, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """Places [n] that all runs have reached, and each run's latest figure there [runs, n]."""
+    places = _series(runs[0], x)
+    if len(runs) == 1:
+        return places, _series(runs[0], name)[None]
+    each = [_series(run, x) for run in runs]
+    first, last = max(own[0] for own in each), min(own[-1] for own in each)
+    places = np.arange(first, last + 1) if x == "iteration" else np.linspace(first, last, _TIMES)
+    latest = [np.searchsorted(own, places, side="right") - 1 for own in each]
+    return places, np.array([_series(run, name)[n] for run, n in zip(runs, latest, strict=True)])
+
+
+def _draw(axes: Axes, runs: Runs, x: str, name: str, label: str, **style: Any) -> None:
+    places, values = _aligned(runs, x, name)
+    if np.isnan(values).all():
+        return
+    (line,) = axes.plot(places, values.mean(axis=0), label=label, **{"lw": 1, **style})
+    if len(runs) > 1:
+        low, high = values.min(axis=0), values.max(axis=0)
+        axes.fill_between(places, low, high, color=line.get_color(), alpha=0.2, lw=0)
+
+
+def _mark_restarts(axes: Axes, runs: Runs, x: str) -> None:
+    places = [record[x] for run in runs for record in run.metrics if record.get("restarted")]
+    for n, place in enumerate(places):
+        axes.axvline(place, color="0.4", ls=":", lw=1, label=None if n else "new network")
+
+
+def _draw_rewards(axes: Axes, runs: Runs) -> None:
+    labelled(axes, "iteration", "total reward of a game")
+    for name in ("max", "mean", "min"):
+        _draw(axes, runs, "iteration", f"reward_{name}", name)
+    # Where games run on past an iteration, the first iterations see only the short ones end.
+    settings = runs[0].settings
+    early = min(-(-settings["move_limit"] // settings["moves"]) - 1, len(runs[0].metrics))
+    if early:
+        axes.axvspan(0.5, early + 0.5, color="0.9", label="short games only")
+    _mark_restarts(axes, runs, "iteration")
+    legend_below(axes)
+
+
+def _draw_costs(axes: Axes, runs: Runs) -> None:
+    first = runs[0]
+    labelled(axes, "seconds", f"complexity ({first.model} model)")
+    note = ", estimated" if first.model == "operations" else ""
+    _draw(axes, runs, "seconds", "complexity_mean", f"mean game{note}", color="0.6")
+    greedy = {"color": "C1", "marker": ".", "ms": 3, "ls": ""}
+    _draw(axes, runs, "seconds", "greedy_complexity", f"greedy game{note}", **greedy)
+    record = {"color": "C0", "lw": 1.8, "drawstyle": "steps-post"}
+    _draw(axes, runs, "seconds", "agent_complexity", "agent's best", **record)
+    if ends := [(run.seconds, run.best.complexity) for run in runs if run.best]:
+        costs = ", ".join(str(cost) for _, cost in ends)
+        axes.plot(*np.array(ends).T, "*", color="C2", ms=12, label=f"final: {costs}")
+    for n, (name, cost) in enumerate(published_costs(rivals_of_run(first), first.model).items()):
+        axes.axhline(cost, ls="--", lw=1, color=f"C{n + 3}", label=f"{name}: {cost}")
+    _mark_restarts(axes, runs, "seconds")
+    legend_below(axes)
+
+
+def _draw_losses(axes: Axes, runs: Runs) -> None:
+    labelled(axes, "iteration", "mean over the iteration's updates")
+    for name in ("policy_loss", "value_loss", "entropy", "gradient_norm"):
+        _draw(axes, runs, "iteration", name, name.replace("_", " "))
+    if not axes.lines:
+        axes.text(0.5, 0.5, "no learning", ha="center", transform=axes.transAxes)
+        return
+    axes.set_yscale("log", nonpositive="mask")
+    _mark_restarts(axes, runs, "iteration")
+    legend_below(axes)
+
+
+def _figure(runs: Runs, *panels: Callable[[Axes, Runs], None]) -> Figure:
+    figure = new_figure(6.4 if len(panels) == 1 else 4.8 * len(panels), 4.8)
+    for axes, draw in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True):
+        draw(axes, runs)
+    if len(runs) > 1:
+        figure.suptitle(f"Mean of {len(runs)} runs, with their range shaded")
+    return figure
+
+
+def reward_plot(runs: Runs) -> Figure:
+    return _figure(runs, _draw_rewards)
+
+
+def cost_plot(runs: Runs) -> Figure:
+    return _figure(runs, _draw_costs)
+
+
+def loss_plot(runs: Runs) -> Figure:
+    return _figure(runs, _draw_losses)
+
+
+def overview(runs: Runs) -> Figure:
+    return _figure(runs, _draw_rewards, _draw_costs, _draw_losses)
