@@ -56,7 +56,7 @@ def test_the_penalties_of_a_game_follow_its_true_exponents():
     paid = (
         np.log1p(final.cost / rules.rewards.offset) + rules.bounds.penalty(final.standing) - first
     )
-    assert earned == pytest.approx(-paid, abs=1e-3)
+    assert earned == pytest.approx(-np.asarray(paid), abs=1e-3)
     good = game.board_of(rules, pz_jax.load_kernel("pz10"), 10).standing.scaling / 2**16 + 3.9
     assert good == pytest.approx(pz_jax.scaling_exponent(pz_jax.load_kernel("pz10")), abs=0.1)
 

@@ -112,8 +112,8 @@ def test_a_loaded_agent_is_the_users_network_on_the_documented_observation(own):
     logits, values = Small(6).apply(agent.params, game.observation(agent.game, board)[None])
     policy, value = jax.jit(agent.evaluate)(board)
     legal = game.legal_moves(agent.game, board)
-    assert policy == pytest.approx(jax.nn.softmax(logits[0], where=legal), abs=1e-5)
-    assert value == pytest.approx(values[0], abs=1e-5)
+    assert np.allclose(policy, jax.nn.softmax(logits[0], where=legal), atol=1e-5)
+    assert np.allclose(value, values[0], atol=1e-5)
 
     board = game.init(agent.game)
     while not board.done:
