@@ -5,7 +5,7 @@ GPUS ?= h100 t4
 BIN := .venv/bin
 CHECKED_JAX := 0.10.2
 
-.PHONY: train test test-slow test-oldest lint docs bench check-gpu check-tpu
+.PHONY: train test test-slow test-oldest lint docs wheel bench check-gpu check-tpu
 
 train: .venv/.installed
 	$(BIN)/pz train --ell "$(ELL)" --out "$(OUT)" $(if $(MINUTES),--minutes "$(MINUTES)") $(if $(SEED),--seed "$(SEED)") $(ARGS)
@@ -26,6 +26,9 @@ lint: .venv/.installed-dev
 
 docs: .venv/.installed-docs
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
+
+wheel: | $(BIN)/python
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist .
 
 bench: .venv/.installed
 	$(BIN)/python benchmarks/speed.py $(ARGS)

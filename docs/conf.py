@@ -7,5 +7,5 @@ default_role = "literal"
 myst_heading_anchors = 3
 napoleon_use_ivar = True
 autodoc_default_options = {"members": True}
-autodoc_typehints = "none"
+autodoc_typehints = "description"
 autodoc_inherit_docstrings = False

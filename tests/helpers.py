@@ -3,13 +3,17 @@ import os
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
+import jax
 import numpy as np
+import pytest
 import twins
 from click.testing import CliRunner
 
 from pz_jax.cli.main import main
+from pz_jax.game import init, legal_moves, step
 from pz_jax.runtime.devices import Hardware
 
 ROOT = Path(__file__).parent.parent
@@ -91,3 +95,20 @@ def assert_genuine(kernel, cost, profile, model="paper"):
     kernel = matrix(kernel)
     assert twins.partial_distances(kernel) == list(profile)
     assert sum(twins.phase_costs(kernel, model)) == cost
+
+
+def play(game, boards, seed=0):
+    """Random legal play: yields the states before, the moves, the states after and the rewards."""
+    rng, advance = np.random.default_rng(seed), jax.jit(jax.vmap(partial(step, game)))
+    state = jax.device_get(jax.jit(jax.vmap(lambda: init(game), axis_size=boards))())
+    while not state.done.all():
+        legal = jax.vmap(partial(legal_moves, game))(state)
+        moves = (rng.random(legal.shape) * legal).argmax(axis=1)
+        after, rewards = jax.device_get(advance(state, moves))
+        yield state, moves, after, rewards
+        state = after
+
+
+def by_size(case, ell, name, quick_sizes):
+    """A test's parameter. Each size compiles for seconds, so the quick suite takes only some."""
+    return pytest.param(case, id=name, marks=[] if ell in quick_sizes else [pytest.mark.slow])

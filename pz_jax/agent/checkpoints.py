@@ -26,7 +26,7 @@ import jax
 import numpy as np
 import orbax.checkpoint as ocp
 
-from pz_jax.base.errors import NewerFormat, RunFolderError
+from pz_jax.base.errors import BadInput, NewerFormat, RunFolderError
 from pz_jax.base.storage import read_versioned, write_json
 
 FORMAT_VERSION = 1
@@ -177,7 +177,7 @@ def _unmerged_arrays(path: Path) -> Path:
     for place in places:
         if (place / "ocdbt.process_0").is_dir():
             return place / "ocdbt.process_0"
-    raise ValueError("its arrays are missing")
+    raise BadInput("its arrays are missing")
 
 
 def _restore(path: Path, template: Any) -> tuple[Any, dict[str, Any]]:
@@ -189,9 +189,9 @@ def _restore(path: Path, template: Any) -> tuple[Any, dict[str, Any]]:
             _copy(_unmerged_arrays(path), scratch)
         arrays = checkpointer.restore(scratch, args=ocp.args.StandardRestore())
     if _digest(arrays, manifest["progress"]) != manifest["sha256"]:
-        raise ValueError("its checksum is wrong")
+        raise BadInput("its checksum is wrong")
     if any(name not in arrays or np.shape(arrays[name]) != x.shape for name, x in wanted.items()):
-        raise ValueError("its arrays do not fit config.json")
+        raise BadInput("its arrays do not fit config.json")
     leaves = [np.asarray(arrays[name]) for name in wanted]
     return jax.tree.unflatten(jax.tree.structure(template), leaves), manifest["progress"]
 

@@ -10,7 +10,8 @@ from typing import Any, Generic, TypeVar
 import flax.linen as nn
 import optax
 
-from pz_jax.base import arguments
+from pz_jax.agent.settings import setting, settings_in
+from pz_jax.base.errors import BadInput
 from pz_jax.game import DenseRewards, Game, PaperRewards
 from pz_jax.kernel.objectives import PAPER, Objective
 from pz_jax.kernel.probes import checked_objective
@@ -31,7 +32,7 @@ class Own(Generic[_Part]):
 
 @dataclass(frozen=True)
 class Config:
-    """The settings that an iteration is compiled for. `pz train --help` explains each field."""
+    """The settings that an iteration is compiled for."""
 
     profile: Profile | None  # None if it is free
     model: Objective = PAPER
@@ -42,58 +43,83 @@ class Config:
     min_exponent: float | None = None
     network: Own[nn.Module] | None = None
     optimizer: Own[optax.GradientTransformation] | None = None
-    # Self-play
-    boards: int = 256
-    moves: int = 32
-    simulations: int = 4
-    move_limit: int = 250
-    reset_limit: int = 1
-    opening_moves: int = 0
-    value_scale: float = 0.3
-    flattening: float = 0.8
-    # Lineages
-    island: int = 32
-    temperature: float = 0.015
-    patience: int = 60
-    restart: int = 0
-    hint: int = 1
-    # Network and learner
-    width: int = 128
-    depth: int = 2
-    replay: int = 8
-    updates: int = 8
-    batch: int = 512
-    imitation: int = 128
-    return_steps: int = 10
-    # The paper's reward; 0 asks for an estimate from random kernels
-    comp_min: float = 0.0
-    comp_max: float = 0.0
-    # Choices within the paper preset. A stored run that names none of them had these.
-    compression: int = 0
-    convolutions: int = 1
-    rescaling: int = 1
-    sgd: int = 1
-    softening: float = 1.0
+
+    boards: int = setting(256, "Games under way at once. Larger sizes have fewer.")
+    moves: int = setting(
+        32,
+        "Moves on each board in an iteration. Below move_limit, games run on into the next "
+        "iteration, so the first ones see only short games end.",
+    )
+    simulations: int = setting(4, "Positions that the tree search tries for each move.")
+    move_limit: int = setting(250, "A game is lost at this many moves.")
+    reset_limit: int = setting(1, "Or when more rows than this have been reset.", may_be_zero=True)
+    opening_moves: int = setting(
+        0, "Random bits that open a game.", may_be_zero=True, preset="paper"
+    )
+    value_scale: float = setting(0.3, "The weight of the search's values against the policy.")
+    flattening: float = setting(0.8, "A factor on the root's logits. Lower explores more.")
+
+    island: int = setting(32, "Boards that select among each other's parents.")
+    temperature: float = setting(0.015, "Of the rule by which a game replaces its parent.")
+    patience: int = setting(
+        60, "Iterations without gain before an island starts over.", preset="default"
+    )
+    restart: int = setting(
+        0, "Iterations without gain before the whole run does; 0 for never.", may_be_zero=True
+    )
+    hint: bool = setting(True, "Whether the network sees the parent's next row.", part="network")
+
+    width: int = setting(128, "The network's units or channels.", part="network")
+    depth: int = setting(2, "Its layers or residual blocks.", part="network")
+    replay: int = setting(8, "Iterations that the replay buffer holds.")
+    updates: int = setting(8, "Gradient steps in an iteration.")
+    batch: int = setting(512, "Positions from the buffer in each step.")
+    imitation: int = setting(128, "Positions of the best kernel in each step.", may_be_zero=True)
+    return_steps: int = setting(10, "Moves whose rewards make up a value target.")
+
+    comp_min: float = setting(
+        0.0, "The cost that earns the whole final reward.", may_be_zero=True, preset="paper"
+    )
+    comp_max: float = setting(
+        0.0,
+        "The cost that earns none. If both are 0, they are the paper's at sizes 12 and 16, and "
+        "else those of random kernels.",
+        may_be_zero=True,
+        preset="paper",
+    )
+    # A stored run that names none of the next five had these values.
+    compression: bool = setting(False, "Whether values are on a square-root scale.")
+    convolutions: bool = setting(
+        True, "The paper's network, and not the dense one.", preset="paper", part="network"
+    )
+    rescaling: bool = setting(
+        True, "Whether the search stretches a node's values to the range 0 to 1.", preset="paper"
+    )
+    sgd: bool = setting(True, "SGD, and not AdamW.", preset="paper", part="optimizer")
+    softening: float = setting(1.0, "A power on the policy's target. Lower explores more.")
 
     def __post_init__(self) -> None:
         if self.profile is not None:
             object.__setattr__(self, "profile", check_profile(self.profile))
         object.__setattr__(self, "model", checked_objective(self.model, self.ell))
         if self.preset not in PRESETS:
-            raise ValueError(f"unknown preset {self.preset!r}: choose 'default' or 'paper'")
-        for field in dataclasses.fields(self):
-            if field.type in (int, float):
-                _check_number(field.name, getattr(self, field.name), field.type)
+            raise BadInput(f"unknown preset {self.preset!r}: choose 'default' or 'paper'")
+        for name, described in settings_in(self).items():
+            object.__setattr__(self, name, described.checked(name, getattr(self, name)))
         if self.paper and self.bounded:
-            raise ValueError(
+            raise BadInput(
                 "the paper preset plays for a profile alone, with no bounds on exponents"
             )
         if self.profile and self.move_limit < sum(self.profile):
-            raise ValueError(f"move_limit must be at least {sum(self.profile)}, the profile's sum")
+            raise BadInput(f"move_limit must be at least {sum(self.profile)}, the profile's sum")
         if (self.comp_min or self.comp_max) and self.comp_min >= self.comp_max:
-            raise ValueError("comp_min must be below comp_max")
+            raise BadInput("comp_min must be below comp_max")
         if not self.paper and self.boards % self.island:
-            raise ValueError(f"boards ({self.boards}) must be a multiple of island ({self.island})")
+            raise BadInput(f"boards ({self.boards}) must be a multiple of island ({self.island})")
+
+    def ignores(self, name: str) -> bool:
+        """Whether this setting has no effect on the run."""
+        return why_ignored(name, vars(self)) is not None
 
     @property
     def ell(self) -> int:
@@ -152,7 +178,7 @@ class RunConfig(Config):
     """All settings of a run. Those added here are arguments of the compiled programs."""
 
     seed: int = 0
-    learning_rate: float = 0.002
+    learning_rate: float = setting(0.002, "The optimizer's.", part="optimizer")
 
     @cached_property
     def static(self) -> Config:
@@ -160,29 +186,11 @@ class RunConfig(Config):
         return Config(**{f.name: getattr(self, f.name) for f in dataclasses.fields(Config)})
 
 
-_MAY_BE_ZERO = {"seed", "reset_limit", "opening_moves", "hint", "imitation", "comp_min", "comp_max"}
-_MAY_BE_ZERO |= {"compression", "convolutions", "rescaling", "restart", "sgd"}
-_IDENTITY = {"profile", "model", "preset", "seed", "learning", "network", "optimizer"}
-_IDENTITY |= {"size", "max_scaling", "min_exponent"}
-TUNABLE = {f.name: f.type for f in dataclasses.fields(RunConfig) if f.name not in _IDENTITY}
-
-
-def _check_number(name: str, value: Any, kind: Any) -> None:
-    if not isinstance(value, int | kind) or not math.isfinite(value):
-        raise ValueError(f"{name} must be a {'whole ' * (kind is int)}number, not {value!r}")
-    if not 0 <= value < 2**31 or (value == 0 and name not in _MAY_BE_ZERO):
-        least = "0 or more" if name in _MAY_BE_ZERO else "above 0"
-        raise ValueError(f"{name} must be {least} and below 2^31, not {value}")
-
-
-def checked_overrides(
-    overrides: Mapping[str, Any], tunable: Mapping[str, Any] = TUNABLE
-) -> dict[str, float]:
-    """The settings as plain numbers of the right kind."""
-    checked = {}
-    for name, value in overrides.items():
-        if name not in tunable:
-            raise ValueError(f"unknown setting {name!r}; the settings are {', '.join(tunable)}")
-        checked[name] = (arguments.whole if tunable[name] is int else arguments.real)(name, value)
-        _check_number(name, checked[name], tunable[name])
-    return checked
+def why_ignored(name: str, chosen: Mapping[str, Any]) -> str | None:
+    """Why a run with this `chosen` preset, network and optimizer ignores a setting, if it does."""
+    described = settings_in(RunConfig).get(name)
+    if described and described.preset not in (None, chosen["preset"]):
+        return f"only the {described.preset} preset reads it"
+    if described and described.part and chosen[described.part]:
+        return f"the {described.part} is your own"
+    return None

@@ -27,7 +27,7 @@ def _coset_bytes(config: Config) -> int:
 
 
 def _is_convolutional(config: Config) -> bool:
-    return config.paper and config.convolutions > 0
+    return config.paper and config.convolutions
 
 
 def _layer_bytes(config: Config) -> int:

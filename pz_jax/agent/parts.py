@@ -18,6 +18,7 @@ import optax
 from pz_jax.agent.config import Config, Own
 from pz_jax.agent.learner import optimizer
 from pz_jax.agent.network import init_params
+from pz_jax.base.errors import BadInput
 from pz_jax.game.views import observations, view_size
 from pz_jax.kernel.calibration import probe_costs
 from pz_jax.kernel.objectives import BUILT_IN, Model, Objective
@@ -36,13 +37,13 @@ def own_objective(model: Model) -> Objective:
 
 def own_network(network: Any) -> Own[nn.Module] | None:
     if network is not None and not isinstance(network, nn.Module):
-        raise ValueError(f"network must be an instance of a Flax Linen module, not {network!r}")
+        raise BadInput(f"network must be an instance of a Flax Linen module, not {network!r}")
     return None if network is None else Own(network)
 
 
 def own_optimizer(rule: Any) -> Own[optax.GradientTransformation] | None:
     if rule is not None and not isinstance(rule, optax.GradientTransformation):
-        raise ValueError(
+        raise BadInput(
             f"optimizer must be an Optax transformation, such as optax.lion(1e-4), not {rule!r}"
         )
     return None if rule is None else Own(rule)
@@ -59,21 +60,21 @@ def _check_network(config: Config, module: nn.Module) -> None:
     try:
         variables = jax.eval_shape(module.init, jax.random.key(0), inputs)
         if others := sorted(set(variables) - {"params"}):
-            raise ValueError(f"it has the variables {others[0]}, and only params are trained")
+            raise BadInput(f"it has the variables {others[0]}, and only params are trained")
         outputs = jax.eval_shape(module.apply, variables, inputs)
     except Exception as error:  # a module can fail in any way that its author's code can
-        raise ValueError(
+        raise BadInput(
             f"the network {name} fails on observations {inputs.shape}: {_first_line(error)}"
         ) from error
     found = jax.tree.map(lambda x: list(x.shape), outputs)
     wanted = [_TRIED_BOARDS, game.num_moves], [_TRIED_BOARDS]
     if not isinstance(found, tuple | list) or tuple(found) != wanted:
-        raise ValueError(
+        raise BadInput(
             f"for {_TRIED_BOARDS} boards, the network {name} must return logits and values of the "
             f"shapes {wanted}, not {found}"
         )
     if not variables:
-        raise ValueError(f"the network {name} has no parameters to train")
+        raise BadInput(f"the network {name} has no parameters to train")
 
 
 def _weights(config: Config) -> Any:
@@ -89,7 +90,7 @@ def _check_optimizer(config: Config) -> None:
     try:
         jax.eval_shape(first_update, _weights(config))
     except Exception as error:  # as for a network
-        raise ValueError(
+        raise BadInput(
             "the optimizer fails on gradients, parameters and the loss as `value`: "
             + _first_line(error)
         ) from error

@@ -13,6 +13,7 @@ from pz_jax.agent.config import Config
 from pz_jax.agent.network import Params, evaluate
 from pz_jax.agent.tree_search import plan
 from pz_jax.agent.values import expanded
+from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_tracing
 from pz_jax.game import Game, State, init, kernel_of
 from pz_jax.game.views import packed_views
@@ -79,14 +80,14 @@ class Agent:
 
     def _check(self, board: State) -> None:
         if not isinstance(board, State):
-            raise ValueError("a board comes from game.init, game.step or game.board_of")
+            raise BadInput("a board comes from game.init, game.step or game.board_of")
         if board.basis.rows.shape != (self.game.ell,):
-            raise ValueError(
+            raise BadInput(
                 f"the agent takes one board of size {self.game.ell}, but this has rows of the "
                 f"shape {board.basis.rows.shape}; use jax.vmap for a batch"
             )
         if (board.standing is None) != (self.game.bounds is None):
-            raise ValueError("the board is of a game with other bounds; make it from agent.game")
+            raise BadInput("the board is of a game with other bounds; make it from agent.game")
 
     @usual_tracing()
     def evaluate(self, board: State) -> tuple[Array, Array]:

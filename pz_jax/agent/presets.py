@@ -87,8 +87,8 @@ def _paper_settings(profile: Profile, hardware: Hardware) -> dict[str, Any]:
         "flattening": 1.0,
         "value_scale": 0.3,
         "imitation": 0,
-        "rescaling": 0,
-        "compression": 1,
+        "rescaling": False,
+        "compression": True,
     }
     devices = hardware.devices
     if hardware.accelerated:
@@ -96,10 +96,13 @@ def _paper_settings(profile: Profile, hardware: Hardware) -> dict[str, Any]:
         network = {"width": 256, "depth": 3 if ell <= 12 else 1}
         return rules | games | network | {"updates": 500, "batch": 1024, "learning_rate": 0.02}
     games = {"boards": -(-64 // devices) * devices, "moves": 3 * limit, "replay": 8}
-    network = {"convolutions": 0, "width": 128, "depth": 2}
-    learner = {"sgd": 0, "updates": limit * 5 // 4, "batch": 256, "learning_rate": 0.001}
+    network = {"convolutions": False, "width": 128, "depth": 2}
+    learner = {"sgd": False, "updates": limit * 5 // 4, "batch": 256, "learning_rate": 0.001}
     # Small boards need the variety kept up. Large ones first need to learn to finish at all.
-    small, large = {"softening": 0.9, "compression": 0}, {"value_scale": 1.0, "return_steps": 40}
+    small, large = (
+        {"softening": 0.9, "compression": False},
+        {"value_scale": 1.0, "return_steps": 40},
+    )
     return rules | games | network | learner | (small if ell <= 12 else large)
 
 

@@ -69,10 +69,11 @@ def _fields(config: RunConfig) -> dict[str, Any]:
 
 
 def describe(config: RunConfig, start: Start | None) -> dict[str, Any]:
-    """The contents of config.json."""
+    """The contents of config.json. A setting that has no effect on the run is null there."""
+    settings = storable(_fields(config))
     return {
         "format_version": CONFIG_VERSION,
-        "config": storable(_fields(config)),
+        "config": {name: None if config.ignores(name) else x for name, x in settings.items()},
         "parts": parts.describe_parts(config),
         "start": start and {"origin": start.origin, "kernel": to_strings(to_matrix(start.rows))},
         **provenance(),
@@ -97,9 +98,10 @@ def start_of(description: Mapping[str, Any]) -> Start | None:
 
 def config_of(description: Mapping[str, Any], objects: Mapping[str, Any]) -> RunConfig:
     """The run's settings, with the "model" of `objects`, and any "network" and "optimizer"."""
-    own = {name: objects.get(name) for name in ("model", *_OBJECTS)}
+    own: dict[str, Any] = {name: objects.get(name) for name in ("model", *_OBJECTS)}
     with _reading(description):
-        return RunConfig(**description["config"] | own)
+        stored = {name: x for name, x in description["config"].items() if x is not None}
+        return RunConfig(stored.pop("profile", None), **stored | own)
 
 
 def settings_of(description: Mapping[str, Any]) -> dict[str, Any]:

@@ -71,7 +71,7 @@ def _advance(game: Game, flat: Array, column: Array) -> tuple[Array, Array, Arra
 def _qtransform(config: Config, tree: mctx.Tree, node: Array) -> Array:
     """What the values of a node's moves add to their logits."""
     # Rescaling Q to [0, 1] makes the least difference decisive, and the policy collapses early.
-    rescaling = config.paper and config.rescaling > 0
+    rescaling = config.paper and config.rescaling
     bonus = mctx.qtransform_completed_by_mix_value(
         tree,
         node,

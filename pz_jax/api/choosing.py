@@ -5,6 +5,7 @@ from collections.abc import Callable
 from operator import attrgetter
 
 from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
 from pz_jax.catalog import named
 
 _ORDERS: dict[str, Callable[[named.CatalogueEntry], float]] = {
@@ -32,11 +33,23 @@ def choose_kernels(
 ) -> list[named.CatalogueEntry]:
     """The built-in kernels within these limits, as `pz kernels` lists them.
 
-    A cost is relative: operations / (ℓ log₂ ℓ). `sort` puts the best first, and is one of "size",
-    "scaling", "operations", "cost" and "exponent".
+    Args:
+      ell: Only this size.
+      max_scaling: The highest scaling exponent μ to allow.
+      max_operations: The most operations that a kernel's processor may take.
+      max_cost: The highest relative cost, operations / (ℓ log₂ ℓ). Arıkan's kernel has 1.
+      min_exponent: The lowest error exponent to allow.
+      front: Only the kernels that no other matches in both μ and relative cost.
+      sort: Puts the best first, by "size", "scaling", "operations", "cost" or "exponent".
+
+    Returns:
+      Entries as in `catalogue`.
+
+    Raises:
+      ValueError: If a limit is not a positive number, or the order is unknown.
     """
     if sort is not None and sort not in _ORDERS:
-        raise ValueError(f"unknown order {sort!r}: choose from {', '.join(_ORDERS)}")
+        raise BadInput(f"unknown order {sort!r}: choose from {', '.join(_ORDERS)}")
     size = arguments.optional_whole("ell", ell)
     scaling, cost = _limit("max_scaling", max_scaling), _limit("max_cost", max_cost)
     operations = _limit("max_operations", max_operations)

@@ -16,7 +16,21 @@ from pz_jax.processor.counting import relative_cost
 
 @usual_settings()
 def evaluate(kernel: Any, *, effort: float = 1, progress: bool = False) -> dict[str, Any]:
-    """What `pz eval --json` prints, for a name, a file or an array."""
+    """Every figure of one kernel.
+
+    Args:
+      kernel: A built-in name, a file, or [ℓ, ℓ] of 0 and 1 with the top row first.
+      effort: How long to plan, as a multiple of the usual time. 0 takes the first draft.
+      progress: Whether to show a progress bar.
+
+    Returns:
+      What `pz eval --json` prints. Among it are the `partial_distances`, the `error_exponent`, the
+      `scaling_exponent`, the `complexity` under each cost model, and the `operations` of its
+      processor.
+
+    Raises:
+      ValueError: If the kernel cannot be read, or is not a non-singular binary matrix.
+    """
     matrix = load_kernel(kernel)
     count = operations(matrix, effort=effort, progress=progress)
     distances = partial_distances(matrix).tolist()

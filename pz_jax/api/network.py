@@ -13,6 +13,7 @@ from pz_jax.agent.pretrained.games import AT_ONCE, ORIGIN, inputs_for, kernels, 
 from pz_jax.agent.pretrained.network import Params
 from pz_jax.agent.pretrained.play import Inputs, beam_games
 from pz_jax.agent.pretrained.weights import load_weights
+from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_tracing
 from pz_jax.base.storage import PathLike
 from pz_jax.catalog.profiles import choose_profile
@@ -34,7 +35,7 @@ _MOST_ON_A_CPU = 8  # games at once
 
 def chosen_network(pretrained: bool, weights: PathLike | None) -> Params | None:
     if weights is not None and not pretrained:
-        raise ValueError("--weights goes with --pretrained")
+        raise BadInput("--weights goes with --pretrained")
     return load_weights(weights) if pretrained else None
 
 

@@ -1,17 +1,17 @@
 """Trains one network for many profiles, in a run folder."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pz_jax.agent.config import checked_overrides
 from pz_jax.agent.pretrained.iteration import Settings
 from pz_jax.agent.pretrained.pretrainer import Pretrainer, settings_here
 from pz_jax.agent.pretrained.weights import SHIPPED
+from pz_jax.agent.settings import checked_overrides
 from pz_jax.api.network import chosen_network
 from pz_jax.api.run_control import CHECKPOINT_SECONDS, claimed, folder_for, run_limits
 from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings
 from pz_jax.base.storage import PathLike, user_path
 from pz_jax.kernel.host import check_size
@@ -19,8 +19,6 @@ from pz_jax.report.progress import move_to, progress_bar
 from pz_jax.runtime import hosts
 
 _MINUTES = 60.0
-_OWN_ARGUMENTS = ("sizes", "seed", "start")
-_TUNABLE = {f.name: f.type for f in dataclasses.fields(Settings) if f.name not in _OWN_ARGUMENTS}
 
 
 class Pretraining(NamedTuple):
@@ -39,18 +37,18 @@ class Pretraining(NamedTuple):
 def _checked_sizes(sizes: Sequence[int]) -> tuple[int, int]:
     is_pair = isinstance(sizes, tuple | list) and len(sizes) == 2
     if not (is_pair or (isinstance(sizes, range) and sizes and sizes.step == 1)):
-        raise ValueError(f"sizes are the smallest and the largest, such as (6, 26), not {sizes!r}")
+        raise BadInput(f"sizes are the smallest and the largest, such as (6, 26), not {sizes!r}")
     smallest, largest = (arguments.whole("a size", size, 4) for size in (sizes[0], sizes[-1]))
     check_size(largest)
     if smallest > largest:
-        raise ValueError(f"the smallest size comes first: {largest}:{smallest}")
+        raise BadInput(f"the smallest size comes first: {largest}:{smallest}")
     return smallest, largest
 
 
 def _check_focus(settings: Settings) -> None:
     (smallest, largest), focus = settings.sizes, settings.focus
     if focus and not smallest <= focus <= largest:
-        raise ValueError(f"focus must be one of the sizes {smallest} to {largest}, not {focus}")
+        raise BadInput(f"focus must be one of the sizes {smallest} to {largest}, not {focus}")
 
 
 @usual_settings()
@@ -67,16 +65,33 @@ def pretrain(
     checkpoint_seconds: float = CHECKPOINT_SECONDS,
     progress: bool = True,
 ) -> Pretraining:
-    """Trains the section network in the folder `out`, going on from its last checkpoint.
+    """Trains one network for many profiles and sizes, going on from the folder's last checkpoint.
 
-    `sizes` are the smallest and the largest, (6, 26) for a new run. `minutes` and `iterations` are
-    totals for the folder, and leave out the annealing of the first tasks. Ctrl-C and SIGTERM save
-    and return. The folder then serves as `weights` for `designer`, `sample` and the others.
+    The folder then serves as `weights` for `designer`, `sample`, `search_kernel` and `train`.
 
-    If `pretrained`, a new run goes on from the shipped network and its tasks, or from those of the
-    run `weights`, and skips imitation.
+    Args:
+      out: The run folder.
+      sizes: The smallest and the largest; (6, 26) for a new run.
+      minutes: Of training, in total for the folder, without the annealing of the first tasks. With
+        neither this nor `iterations`, it is 60.
+      iterations: Likewise a total.
+      seed: Of all random numbers; 0 for a new run.
+      pretrained: A new run goes on from the shipped network and its tasks, and skips imitation.
+      weights: With `pretrained`, an earlier run to go on from in its place.
+      settings: Numbers that override the usual ones, by name. `pz pretrain --help` lists them.
+      checkpoint_seconds: The time between checkpoints.
+      progress: Whether to show a progress bar.
+
+    Returns:
+      A named tuple with the run's counts. Ctrl-C and SIGTERM save it, and return it marked
+      `interrupted`.
+
+    Raises:
+      ValueError: For a size or a setting that cannot be used.
+      RunFolderError: If the folder is in use or damaged, or its run was made with other choices.
+      TrainingDiverged: If the loss or the weights stop being finite.
     """
-    chosen: dict[str, Any] = checked_overrides(settings or {}, _TUNABLE)
+    chosen: dict[str, Any] = checked_overrides(settings or {}, Settings)
     if sizes is not None:
         chosen["sizes"] = _checked_sizes(sizes)
     if seed is not None:

@@ -33,9 +33,23 @@ def planned(kernel: np.ndarray, effort: float = 1, progress: bool = False) -> Pl
 
 
 def operations(kernel: Any, *, effort: float = 1, progress: bool = False) -> Operations:
-    """The additions and comparisons that the kernel's processor takes, in all and by phase.
+    """Plans a kernel's processor, and counts its additions and comparisons.
 
-    Planning time grows in step with `effort`; 0 takes the first draft.
+    Args:
+      kernel: A built-in name, a file, or [ℓ, ℓ] of 0 and 1 with the top row first.
+      effort: How long to plan, as a multiple of the usual time. 0 takes the first draft.
+      progress: Whether to show a progress bar.
+
+    Returns:
+      A named tuple with the `total` for one pass over all phases, and its parts.
+
+    Raises:
+      ValueError: If the kernel cannot be read, or is not a non-singular binary matrix.
+
+    Example:
+      >>> import pz_jax
+      >>> pz_jax.operations("K16").total
+      159
     """
     return count_operations(planned(load_kernel(kernel), effort, progress))
 
@@ -48,7 +62,21 @@ def export_processor(
     effort: float = 1,
     progress: bool = False,
 ) -> str:
-    """The kernel's processor as a C header whose identifiers begin with `name`, saved as `out`."""
+    """Writes a kernel's processor as a C header: the program that gives each phase's LLR.
+
+    Args:
+      kernel: A built-in name, a file, or [ℓ, ℓ] of 0 and 1 with the top row first.
+      name: A C identifier, with which the header's names begin.
+      out: The file to write, if any.
+      effort: How long to plan, as a multiple of the usual time. 0 takes the first draft.
+      progress: Whether to show a progress bar.
+
+    Returns:
+      The header's text.
+
+    Raises:
+      ValueError: If the kernel cannot be read, the name is no identifier, or `out` is the input.
+    """
     check_name(name)
     path = None if out is None else output_file(out)
     if path:

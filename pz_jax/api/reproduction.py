@@ -9,7 +9,7 @@ from pz_jax.api.runs import Run, load_run
 from pz_jax.api.searching import search_kernel
 from pz_jax.api.training import train
 from pz_jax.base import arguments
-from pz_jax.base.errors import NoKernelFound
+from pz_jax.base.errors import BadInput, NoKernelFound
 from pz_jax.base.modes import usual_settings
 from pz_jax.base.storage import PathLike, output_path
 from pz_jax.catalog import paper
@@ -59,7 +59,7 @@ def _chosen(what: str, given: Sequence[Any] | None, offered: Sequence[Any]) -> l
     """Those `offered` that were `given`, or all of them."""
     for item in given or ():
         if item not in offered:
-            raise ValueError(
+            raise BadInput(
                 f"the paper has no {what} {item}: choose from {', '.join(map(str, offered))}"
             )
     return [item for item in offered if not given or item in given]

@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from pz_jax.agent import checkpoints
 from pz_jax.agent.runs import RunFolder
 from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
 from pz_jax.base.storage import PathLike, is_on_drive, output_path
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
@@ -27,7 +28,7 @@ def run_limits(minutes: float | None, iterations: int | None, usual: float) -> t
 def folder_for(out: PathLike, checkpoint_seconds: float) -> tuple[RunFolder, float]:
     """The run folder, and the time between checkpoints that suits it."""
     if not arguments.real("checkpoint_seconds", checkpoint_seconds) >= 0:
-        raise ValueError(f"checkpoint_seconds must be 0 or more, not {checkpoint_seconds}")
+        raise BadInput(f"checkpoint_seconds must be 0 or more, not {checkpoint_seconds}")
     folder = RunFolder(output_path(out))
     if checkpoint_seconds == CHECKPOINT_SECONDS and is_on_drive(folder.path):
         return folder, _CHECKPOINT_SECONDS_ON_DRIVE

@@ -15,6 +15,7 @@ from pz_jax.agent.selfplay import play_out
 from pz_jax.api.agents import trained_network
 from pz_jax.api.network import chosen_network
 from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings
 from pz_jax.base.storage import PathLike
 from pz_jax.catalog.profiles import choose_profile
@@ -105,13 +106,13 @@ def sample(
     games = arguments.whole("games", games, 1)
     seed = arguments.checked_seed(seed)
     if pretrained and folder is not None:
-        raise ValueError("give either a run folder or --pretrained, not both")
+        raise BadInput("give either a run folder or --pretrained, not both")
     if not pretrained and folder is None:
-        raise ValueError("give either a run folder or --pretrained")
+        raise BadInput("give either a run folder or --pretrained")
     shipped = chosen_network(pretrained, weights)
     if folder is not None:
         if ell is not None or profile is not None or isinstance(model, str):
-            raise ValueError(
+            raise BadInput(
                 "a run has its own profile and model; those options go with --pretrained"
             )
         config, params = trained_network(folder, model, network)
@@ -119,7 +120,7 @@ def sample(
         kernels = _kernels_of_run(config, params, games, seed)
     else:
         if network is not None:
-            raise ValueError("network goes with a run folder, not with the pretrained network")
+            raise BadInput("network goes with a run folder, not with the pretrained network")
         distances = choose_profile(ell, profile)
         objective = checked_objective("paper" if model is None else model, len(distances))
         kernels = _pretrained_kernels(shipped, distances, objective, games, seed, progress)

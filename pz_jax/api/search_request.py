@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
 from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.limits import checked_min_exponent
 from pz_jax.catalog.profiles import choose_profile
@@ -45,13 +46,13 @@ class Request:
 
 def _choice(name: str, value: Any, choices: Any) -> None:
     if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"unknown {name} {value!r}: choose from {', '.join(choices)}")
+        raise BadInput(f"unknown {name} {value!r}: choose from {', '.join(choices)}")
 
 
 def checked_start(start: Any, ell: int | None) -> Start:
     matrix = load_kernel(start)
     if ell not in (None, len(matrix)):
-        raise ValueError(f"the starting kernel has size {len(matrix)}, not {ell}")
+        raise BadInput(f"the starting kernel has size {len(matrix)}, not {ell}")
     name = f" {start}" if isinstance(start, str | os.PathLike) else ""
     return Start(host.to_rows(matrix), f"the given kernel{name}")
 
@@ -65,7 +66,7 @@ def _profile(ell: int | None, profile: Any, free_order: bool, start: Start | Non
         return own
     wanted = choose_profile(ell, profile, any_order=free_order)
     if wanted != (tuple(sorted(own)) if free_order else own):
-        raise ValueError(f"the starting kernel has the partial distances {own}, not {wanted}")
+        raise BadInput(f"the starting kernel has the partial distances {own}, not {wanted}")
     return wanted
 
 
@@ -83,14 +84,14 @@ def checked_goal(
     _choice("order", order, ("sorted", "free"))
     ell = len(start.rows) if start else ell
     if min_exponent is not None and (ell is None or profile is not None):
-        raise ValueError("a minimum exponent goes with a size, and with no profile")
+        raise BadInput("a minimum exponent goes with a size, and with no profile")
     distances = None
     if profile is not None or ell is None or (min_exponent is None and max_scaling is None):
         distances = _profile(ell, profile, order == "free", start)
         ell = len(distances)
     host.check_size(ell)
     if max_scaling is not None and distances and not polarizes(distances):
-        raise ValueError("this profile does not polarize, so it has no scaling exponent")
+        raise BadInput("this profile does not polarize, so it has no scaling exponent")
     return Goal(
         ell,
         checked_objective(model, ell),
@@ -105,24 +106,22 @@ def _check_method(method: str, goal: Goal, start: Start | None, pretrained: bool
     _choice("method", method, LIMITS)
     beyond_profiles = goal.objective.planned or goal.min_exponent or goal.max_scaling
     if pretrained and (method != "anneal" or beyond_profiles):
-        raise ValueError(
+        raise BadInput(
             "the pretrained network helps annealing for a profile, with no bounds on exponents, "
             "and not under the model operations"
         )
     if method != "anneal" and beyond_profiles:
-        raise ValueError(
+        raise BadInput(
             f"the model operations and bounds on exponents go with annealing, not with {method}"
         )
     if method == "exact" and (reason := obstacle(goal.objective, goal.ell)):
-        raise ValueError(
-            f"exact search cannot serve the objective {goal.objective.name!r}: {reason}"
-        )
+        raise BadInput(f"exact search cannot serve the objective {goal.objective.name!r}: {reason}")
     if method in ("random", "brute-force") and (start or goal.free_order):
-        raise ValueError(f"the method {method} takes neither a starting kernel nor a free order")
+        raise BadInput(f"the method {method} takes neither a starting kernel nor a free order")
     if method == "scaling-front" and (
         goal.ell > _FRONT_SIZE or not polarizes(goal.profile or (1,))
     ):
-        raise ValueError(
+        raise BadInput(
             f"a scaling front needs a polarizing profile of size {_FRONT_SIZE} at most; "
             "a maximum scaling exponent works at any size"
         )
@@ -142,7 +141,7 @@ def checked_request(
     limits = {name: arguments.optional_whole(name, value, 1) for name, value in given.items()}
     for name, limit in limits.items():
         if limit is not None and name not in LIMITS[method]:
-            raise ValueError(f"{name} does not apply to this search")
+            raise BadInput(f"{name} does not apply to this search")
     if seconds is not None:
         seconds = arguments.positive("seconds", seconds)
     elif not (method == "anneal" and limits["steps"]):
@@ -153,5 +152,5 @@ def checked_request(
 
 def claim_fresh_folder(folder: Path) -> None:
     if any((folder / name).exists() for name in ("best_kernel.txt", "config.json")):
-        raise ValueError(f"{folder} holds an earlier result; choose another folder")
+        raise BadInput(f"{folder} holds an earlier result; choose another folder")
     folder.mkdir(parents=True, exist_ok=True)

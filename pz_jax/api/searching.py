@@ -44,9 +44,42 @@ def search_kernel(
     out: PathLike | None = None,
     progress: bool = False,
 ) -> SearchResult:
-    """Searches for a cheap kernel; the arguments are those of `pz search` (docs/searching.md).
+    """Searches for a cheap kernel, with no training. docs/searching.md describes the methods.
 
-    Raises `NoKernelFound` if there is nothing to return. Ctrl-C returns the best kernel so far.
+    Args:
+      ell: The size, from 2 to 32. Without a `profile` or a bound, it has its default profile.
+      method: "anneal", "exact", "scaling-front", or the paper's "random" and "brute-force".
+      profile: The partial distances to meet, top row first, or a file that holds them.
+      model: The cost to lower: "paper", "sections", "operations" or an `Objective`.
+      order: "sorted" keeps the profile's own order, and "free" allows its distances in any.
+      min_exponent: A bound on the error exponent, by any profile.
+      max_scaling: A bound on the scaling exponent μ, by any profile unless one is given.
+      start: A kernel to improve: a built-in name, a file or an array.
+      seconds: The time limit, with compiling. By default it is 30; 300 above size 16; and 600 for
+        "exact".
+      steps: For "anneal", its rounds, which by themselves give a result that repeats. For
+        "brute-force", the rows to test.
+      target: For "anneal", a cost at which to stop.
+      kernels: For "random", how many to complete.
+      seed: Of all random numbers.
+      pretrained: For "anneal", lets the shipped network propose starts.
+      weights: With `pretrained`, a folder of `pretrain` in place of the shipped network.
+      out: A new folder for the kernel, the result and plots. Each improvement is saved at once.
+      progress: Whether to show a progress bar.
+
+    Returns:
+      The best `kernel` and its `complexity`, with `proven_optimal` and more. If a bound was missed,
+      it is the nearest kernel, and `goal_met` is False. Ctrl-C returns the best so far.
+
+    Raises:
+      ValueError: If the goal is known to be impossible, or the method cannot serve it.
+      NoKernelFound: If there is no kernel to return.
+
+    Example:
+      >>> import pz_jax
+      >>> found = pz_jax.search_kernel(6, method="exact")
+      >>> found.complexity, found.proven_optimal
+      (82, True)
     """
     ell = arguments.optional_whole("ell", ell)
     given = None if start is None else checked_start(start, ell)

@@ -10,8 +10,9 @@ import flax.linen as nn
 import optax
 
 from pz_jax.agent import parts
-from pz_jax.agent.config import checked_overrides
+from pz_jax.agent.config import RunConfig, why_ignored
 from pz_jax.agent.opening import config_here
+from pz_jax.agent.settings import checked_overrides
 from pz_jax.agent.trainer import Trainer
 from pz_jax.api.network import chosen_network
 from pz_jax.api.run_control import CHECKPOINT_SECONDS, claimed, folder_for, run_limits
@@ -19,7 +20,7 @@ from pz_jax.api.runs import Record as Record
 from pz_jax.api.runs import Run, contents_of, load_run, run_from
 from pz_jax.api.search_request import checked_goal
 from pz_jax.base import arguments
-from pz_jax.base.errors import NoKernelFound
+from pz_jax.base.errors import BadInput, NoKernelFound
 from pz_jax.base.modes import usual_settings
 from pz_jax.base.storage import PathLike
 from pz_jax.catalog.files import save_kernel
@@ -35,7 +36,6 @@ from pz_jax.runtime import hosts
 _MINUTES = {8: 0.4, 12: 1.0, 16: 3.0, 32: 5.0}  # of training, up to each size
 _UPDATE_SECONDS, _PLOT_SECONDS = 5, 60  # between calls of `on_update`, and between plots
 _POLISH_SHARE, _LEAST_POLISH_SECONDS = 1 / 8, 20.0
-_SETTINGS_OF_PARTS = {"network": ("width", "depth", "hint"), "optimizer": ("learning_rate", "sgd")}
 
 
 def _write_plots(run: Run) -> None:
@@ -79,18 +79,25 @@ def _reporter(
 
 def _check_choices(chosen: Mapping[str, Any], pretrained: bool, **callbacks: Any) -> None:
     if pretrained and chosen["preset"] == "paper":
-        raise ValueError("the paper preset opens at random, so it cannot start from the network")
+        raise BadInput("the paper preset opens at random, so it cannot start from the network")
     if chosen["profile"] is None and pretrained:
-        raise ValueError("the pretrained network plays for a profile, and here the profile is free")
+        raise BadInput("the pretrained network plays for a profile, and here the profile is free")
     if chosen["profile"] is None and chosen["preset"] == "paper":
-        raise ValueError("the paper preset plays for a profile alone, with no bounds on exponents")
+        raise BadInput("the paper preset plays for a profile alone, with no bounds on exponents")
     for name, callback in callbacks.items():
         if not (callback is None or callable(callback)):
-            raise ValueError(f"{name} must be a function, not {callback!r}")
-    for part, settings in _SETTINGS_OF_PARTS.items():
-        for name in settings:
-            if chosen[part] and name in chosen:
-                warnings.warn(f"the setting {name} does not apply to your own {part}", stacklevel=4)
+            raise BadInput(f"{name} must be a function, not {callback!r}")
+
+
+def _effective(settings: Mapping[str, Any], chosen: Mapping[str, Any]) -> dict[str, Any]:
+    """The user's settings, checked. Those that would have no effect get a warning instead."""
+    effective = {}
+    for name, value in checked_overrides(settings, RunConfig).items():
+        if reason := why_ignored(name, chosen):
+            warnings.warn(f"the setting {name} has no effect, as {reason}", stacklevel=4)
+        else:
+            effective[name] = value
+    return effective
 
 
 def _failure(trainer: Trainer, run: Run) -> NoKernelFound:
@@ -158,7 +165,7 @@ def train(
         are masked for it. It may have no variables but `params`, and draw no random numbers.
       optimizer: Any Optax transformation, used as it is, with no clipping added. It takes the
         setting `updates` of steps an iteration, and begins anew if the run starts over.
-      settings: Numbers that override the preset's, by name. `pz train --help` lists them.
+      settings: Values that override the preset's, by name. `pz train --help` lists them.
       checkpoint_seconds: The time between checkpoints.
       progress: Whether to show a progress bar.
       on_update: Called with the run every few seconds and at the end, for live plots.
@@ -189,8 +196,8 @@ def train(
         "learning": bool(learning),
         "network": parts.own_network(network),
         "optimizer": parts.own_optimizer(optimizer),
-        **checked_overrides(settings or {}),
     }
+    chosen |= _effective(settings or {}, chosen)
     _check_choices(chosen, pretrained, on_update=on_update, on_iteration=on_iteration)
     first_player = chosen_network(pretrained, weights)
     usual = next(length for size, length in _MINUTES.items() if goal.ell <= size)

@@ -12,6 +12,7 @@ from pz_jax import game
 from pz_jax.agent.player import Agent
 from pz_jax.api.runs import Run, load_run
 from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_tracing
 from pz_jax.base.storage import PathLike
 from pz_jax.report.game_plots import Turn, game_plot
@@ -22,7 +23,7 @@ def _as_run(run: Run | PathLike) -> Run:
     if isinstance(run, str | os.PathLike):
         return load_run(run)
     if not isinstance(run, Run):
-        raise ValueError(f"a run is a folder, or what train or load_run returns, not {run!r}")
+        raise BadInput(f"a run is a folder, or what train or load_run returns, not {run!r}")
     return run
 
 
@@ -42,12 +43,12 @@ def plot_training(run: Run | PathLike | Sequence[Run | PathLike]) -> Figure:
     """
     runs = [_as_run(each) for each in arguments.listed(run)]
     if not runs:
-        raise ValueError("there is no run to plot")
+        raise BadInput("there is no run to plot")
     if len(models := sorted({each.model for each in runs})) > 1:
-        raise ValueError(f"runs under different models have no mean: {', '.join(models)}")
+        raise BadInput(f"runs under different models have no mean: {', '.join(models)}")
     for each in runs:
         if len(runs) > 1 and not each.metrics:
-            raise ValueError(f"the run in {each.folder} has no iteration yet")
+            raise BadInput(f"the run in {each.folder} has no iteration yet")
     return overview(runs)
 
 

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from pz_jax.base.errors import BadInput
+
 
 class Default(int):
     """A default value that a function can tell from the same value given by its caller."""
@@ -23,7 +25,7 @@ def _scalar(name: str, value: Any, kind: str) -> Any:
     if getattr(value, "ndim", None) == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise ValueError(f"{name} must be {kind}, not {value!r}")
+        raise BadInput(f"{name} must be {kind}, not {value!r}")
     return value
 
 
@@ -35,7 +37,7 @@ def real(name: str, value: Any) -> float:
 def positive(name: str, value: Any) -> float:
     number = real(name, value)
     if not 0 < number < math.inf:
-        raise ValueError(f"{name} must be a finite number above 0, not {value}")
+        raise BadInput(f"{name} must be a finite number above 0, not {value}")
     return number
 
 
@@ -43,9 +45,9 @@ def whole(name: str, value: Any, least: int | None = None) -> int:
     """An int from any kind of integer, or from a float such as 1e6."""
     number = _scalar(name, value, "a whole number")
     if not isinstance(number, numbers.Integral) and not float(number).is_integer():
-        raise ValueError(f"{name} must be a whole number, not {value}")
+        raise BadInput(f"{name} must be a whole number, not {value}")
     if least is not None and number < least:
-        raise ValueError(f"{name} must be at least {least}, not {int(number)}")
+        raise BadInput(f"{name} must be at least {least}, not {int(number)}")
     return int(number)
 
 
@@ -55,7 +57,7 @@ def optional_whole(name: str, value: Any, least: int | None = None) -> int | Non
 
 def checked_seed(seed: Any) -> int:
     if not 0 <= (number := whole("seed", seed)) < 2**31:
-        raise ValueError(f"seed must be 0 or more and below 2^31, not {number}")
+        raise BadInput(f"seed must be 0 or more and below 2^31, not {number}")
     return number
 
 
@@ -70,7 +72,7 @@ def check_bits(what: str, values: Any) -> None:
     array = np.asarray(values)
     if array.dtype.kind in "USOMm":
         shown = repr(values)[:40] if array.ndim == 0 else f"entries of the type {array.dtype}"
-        raise ValueError(f"{what} is an array of the numbers 0 and 1 here, not {shown}")
+        raise BadInput(f"{what} is an array of the numbers 0 and 1 here, not {shown}")
     if len(bad := np.argwhere((array != 0) & (array != 1))):
         index = tuple(bad[0].tolist())
-        raise ValueError(f"{what} holds only 0 and 1, but the entry at {index} is {array[index]}")
+        raise BadInput(f"{what} holds only 0 and 1, but the entry at {index} is {array[index]}")

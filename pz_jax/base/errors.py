@@ -1,8 +1,17 @@
-"""Failures that are not bad input, which raises ValueError."""
+"""The ways in which a call can fail."""
+
+
+class BadInput(ValueError):
+    """We refuse what the user gave. Any other ValueError is a fault, and keeps its traceback."""
 
 
 class NoKernelFound(RuntimeError):
-    """A search ended without a kernel that meets its goal."""
+    """A search ended without a kernel that meets its goal.
+
+    Args:
+      message: What was tried, and what to try next.
+      none_exists: Whether the search showed that there is no such kernel, rather than giving up.
+    """
 
     def __init__(self, message: str, *, none_exists: bool = False) -> None:
         super().__init__(message)
@@ -10,7 +19,7 @@ class NoKernelFound(RuntimeError):
         """Whether the search showed that there is no such kernel, rather than giving up."""
 
 
-class RunFolderError(ValueError):
+class RunFolderError(BadInput):
     """A run folder is in use, damaged, or was made with other settings."""
 
 
@@ -22,9 +31,9 @@ class HostLost(RuntimeError):
     """Another host of a distributed run stopped answering."""
 
 
-class NewerFormat(ValueError):
+class NewerFormat(BadInput):
     """The file is whole, but from a later release."""
 
 
-class CompilerFailed(ValueError):
+class CompilerFailed(BadInput):
     """The C engine has no compiler that works."""

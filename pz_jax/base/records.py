@@ -2,6 +2,8 @@
 
 from typing import Any, ClassVar, NoReturn, Self
 
+from pz_jax.base.errors import BadInput
+
 
 class WithExtras:
     """Gives a named tuple further fields, which go by name alone so that it unpacks as it did.
@@ -25,7 +27,7 @@ class WithExtras:
     def _replace(self, /, **changes: Any) -> Self:
         fields = self.all_fields()
         if unknown := sorted(changes.keys() - fields.keys()):
-            raise ValueError(f"{type(self).__name__} has no field {unknown[0]!r}")
+            raise BadInput(f"{type(self).__name__} has no field {unknown[0]!r}")
         return self.from_fields(fields | changes)
 
     __replace__ = _replace  # for `copy.replace`

@@ -14,7 +14,7 @@ from typing import Any
 
 import filelock
 
-from pz_jax.base.errors import NewerFormat, RunFolderError
+from pz_jax.base.errors import BadInput, NewerFormat, RunFolderError
 
 PathLike = str | os.PathLike[str]
 MIB = 1 << 20
@@ -41,10 +41,10 @@ def user_path(path: PathLike) -> Path:
 def output_path(path: PathLike) -> Path:
     """A place to write to. A URL would silently become a local folder, and is refused."""
     if not isinstance(path, str | os.PathLike) or not os.fspath(path):
-        raise ValueError(f"expected the name of a file or folder, not {path!r}")
+        raise BadInput(f"expected the name of a file or folder, not {path!r}")
     # A Path has already lost one of the two slashes. One letter before the colon is a drive.
     if re.match(r"[A-Za-z][A-Za-z0-9+.-]+:/", os.fspath(path)):
-        raise ValueError(f"{path} is a URL: write to a local or mounted folder, and copy it there")
+        raise BadInput(f"{path} is a URL: write to a local or mounted folder, and copy it there")
     return user_path(path)
 
 
@@ -52,9 +52,9 @@ def output_file(path: PathLike) -> Path:
     """A file that can be written, as far as that can be seen before the work."""
     file = output_path(path)
     if file.is_dir():
-        raise ValueError(f"{file} is a folder; give the name of a file")
+        raise BadInput(f"{file} is a folder; give the name of a file")
     if not file.parent.is_dir():
-        raise ValueError(f"cannot write {file}: there is no folder {file.parent}")
+        raise BadInput(f"cannot write {file}: there is no folder {file.parent}")
     return file
 
 
@@ -70,9 +70,9 @@ def read_limited(path: PathLike, limit: int = MIB) -> bytes:
         with open(user_path(path), "rb") as file:
             data = file.read(limit + 1)
     except OSError as error:
-        raise ValueError(f"cannot read the file: {error.strerror}") from None
+        raise BadInput(f"cannot read the file: {error.strerror}") from None
     if len(data) > limit:
-        raise ValueError(f"the file is over the limit of {limit // MIB} MiB")
+        raise BadInput(f"the file is over the limit of {limit // MIB} MiB")
     return data
 
 
@@ -83,14 +83,14 @@ def decode_text(data: bytes) -> str:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     text = data.decode(encoding, errors="replace")
     if "\0" in text:
-        raise ValueError("this is a binary file, not text")
+        raise BadInput("this is a binary file, not text")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
 def check_not_input(out: Path, inputs: Iterable[Any]) -> None:
     """Refuses to write over a file that the command reads. Inputs that are no file pass."""
     if any(is_same_file(out, source) for source in inputs):
-        raise ValueError(f"{out} is an input of this command; give another file to write")
+        raise BadInput(f"{out} is an input of this command; give another file to write")
 
 
 def is_same_file(path: Path, other: Any) -> bool:
@@ -132,7 +132,7 @@ def read_versioned(path: Path, newest: int) -> dict[str, Any]:
         value = json.loads(path.read_bytes())
         version = int(value["format_version"])
     except (ValueError, KeyError, TypeError):
-        raise ValueError(f"{path} is damaged, or was not written by pz") from None
+        raise BadInput(f"{path} is damaged, or was not written by pz") from None
     if version > newest:
         raise NewerFormat(f"{path} has format version {version}: upgrade pz_jax to open it")
     return value

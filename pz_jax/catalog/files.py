@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pz_jax.base.errors import BadInput
 from pz_jax.base.storage import (
     PathLike,
     decode_text,
@@ -18,11 +19,11 @@ from pz_jax.base.storage import (
     write_atomically,
     write_json,
 )
-from pz_jax.catalog.arrays import is_binary, read_array
-from pz_jax.catalog.lists import parse_numbers
 from pz_jax.catalog.named import catalogue, named_kernel
-from pz_jax.catalog.parsing import Line, matrix_of, parse_matrix
-from pz_jax.catalog.source_text import without_comments
+from pz_jax.catalog.readers.arrays import is_binary, read_array
+from pz_jax.catalog.readers.lists import parse_numbers
+from pz_jax.catalog.readers.parsing import Line, matrix_of, parse_matrix
+from pz_jax.catalog.readers.source_text import without_comments
 from pz_jax.kernel.host import as_kernel, to_strings
 from pz_jax.kernel.profiles import Profile
 
@@ -31,12 +32,12 @@ def _from_json(value: Any) -> list[list[int]]:
     while isinstance(value, dict):
         keys = [key for key in ("kernel", "best", "matrix", "rows") if key in value]
         if changes := [key for key in value if re.search("transpos|flip", key) and value[key]]:
-            raise ValueError(f'"{changes[0][:40]}" may change the matrix, and is not applied')
+            raise BadInput(f'"{changes[0][:40]}" may change the matrix, and is not applied')
         if not keys:
-            raise ValueError('the JSON object has no "kernel" key')
+            raise BadInput('the JSON object has no "kernel" key')
         value = value[keys[0]]
     if not isinstance(value, list):
-        raise ValueError("the JSON kernel must be a list of rows")
+        raise BadInput("the JSON kernel must be a list of rows")
     lines = [
         Line(f"row {n}", [str(x) for x in row] if isinstance(row, list) else str(row).split())
         for n, row in enumerate(value, 1)
@@ -52,9 +53,9 @@ def _from_bytes(data: bytes) -> Any:
         try:
             return _from_json(json.loads(without_comments(text, keep_strings=True)))
         except json.JSONDecodeError as error:
-            raise ValueError(f"line {error.lineno}: invalid JSON: {error.msg}") from None
+            raise BadInput(f"line {error.lineno}: invalid JSON: {error.msg}") from None
         except RecursionError:
-            raise ValueError("the JSON is nested too deeply") from None
+            raise BadInput("the JSON is nested too deeply") from None
     return parse_matrix(text)
 
 
@@ -74,6 +75,17 @@ def load_kernel(source: Any) -> np.ndarray:
     Byte-order marks, UTF-16, comments, and a title or a size on top are accepted, but not read for
     meaning. Code around the brackets must be known to change nothing, as `np.array(...)` is. Any
     other operation is refused by name, and so is a print with dots for entries left out.
+
+    Args:
+      source: The name, the path, or the matrix with its top row first. Rows may be strings of bits.
+
+    Raises:
+      ValueError: With the line or the row, if it is ragged, not binary, singular or ambiguous.
+
+    Example:
+      >>> import pz_jax
+      >>> pz_jax.load_kernel("arikan").tolist()
+      [[1, 0], [1, 1]]
     """
     if not isinstance(source, str | os.PathLike):
         spelled = isinstance(source, list | tuple) and all(isinstance(row, str) for row in source)
@@ -81,21 +93,29 @@ def load_kernel(source: Any) -> np.ndarray:
     if isinstance(source, str) and (kernel := named_kernel(source)) is not None:
         return kernel
     if not os.fspath(source):
-        raise ValueError("the kernel's name is empty")
+        raise BadInput("the kernel's name is empty")
     path = user_path(source)
     if not os.path.lexists(path):
         close = difflib.get_close_matches(str(source), [entry.name for entry in catalogue()], 1)
         hint = f"did you mean {close[0]}?" if close else "`pz kernels` lists the names"
-        raise ValueError(f"{source} is neither a file nor a built-in kernel; {hint}")
+        raise BadInput(f"{source} is neither a file nor a built-in kernel; {hint}")
     path = path / "best_kernel.txt" if path.is_dir() else path
     try:
         return as_kernel(_from_bytes(read_limited(path)))
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise BadInput(f"{path}: {error}") from None
 
 
 def save_kernel(path: PathLike, kernel: Any) -> None:
-    """Writes .npy, .json, or for any other suffix one string of bits per line."""
+    """Writes a kernel, whole or not at all.
+
+    Args:
+      path: Its suffix chooses the form: .npy, .json, or for any other one string of bits a line.
+      kernel: A built-in name, a file, or [ℓ, ℓ] of 0 and 1 with the top row first.
+
+    Raises:
+      ValueError: If the kernel cannot be read, or is not a non-singular binary matrix.
+    """
     matrix, path = load_kernel(kernel), output_file(path)
     if path.suffix == ".json":
         write_json(path, {"kernel": to_strings(matrix)})
@@ -110,9 +130,9 @@ def _distances(text: str) -> list[int]:
     values = parse_numbers(text)
     for value in values:
         if not abs(value) < 2**31 or value != int(value):
-            raise ValueError(f"{value:g} is not a whole number")
+            raise BadInput(f"{value:g} is not a whole number")
     if not values:
-        raise ValueError("it holds no partial distances")
+        raise BadInput("it holds no partial distances")
     return [int(value) for value in values]
 
 
@@ -121,22 +141,27 @@ def _without_size(values: list[int]) -> list[int]:
     if values[0] == 1:
         return values
     if values[-1] == 1 and values[1] != 1:
-        raise ValueError("it ends in 1, but the top row, whose distance is 1, comes first")
+        raise BadInput("it ends in 1, but the top row, whose distance is 1, comes first")
     if values[0] != len(values) - 1:
-        raise ValueError(
+        raise BadInput(
             f"the size on the first line is not the {len(values) - 1} distances that follow"
         )
     return values[1:]
 
 
 def load_profile(source: PathLike) -> Profile:
-    """Partial distances from text such as "1,2,2,4" or from a file.
+    """Reads partial distances, top row first.
 
-    A file may begin with the size, as the configuration files of KernelBruteforcer do.
+    Args:
+      source: Text such as "1,2,2,4", or a file. A file may begin with the size, as the
+        configuration files of KernelBruteforcer do.
+
+    Raises:
+      ValueError: If it is no list of whole numbers.
     """
     is_file = os.path.exists(user_path(source))
     if not is_file and re.search(r",\s*,", str(source)):
-        raise ValueError(f"the profile {source} has an empty entry")
+        raise BadInput(f"the profile {source} has an empty entry")
     try:
         if is_file:
             return tuple(_without_size(_distances(decode_text(read_limited(source)))))
@@ -145,4 +170,4 @@ def load_profile(source: PathLike) -> Profile:
         place = (
             source if is_file else f"the profile {source} is neither a file nor a list like 1,2,2,4"
         )
-        raise ValueError(f"{place}: {error}") from None
+        raise BadInput(f"{place}: {error}") from None

@@ -5,6 +5,7 @@ from functools import cache
 from importlib import resources
 from typing import Any
 
+from pz_jax.base.errors import BadInput
 from pz_jax.kernel.profiles import checked_exponent, exponent_bound, profile_exponent
 
 
@@ -28,7 +29,7 @@ def exponent_limit(ell: int) -> float:
 def checked_min_exponent(value: Any, ell: int) -> float:
     exponent = checked_exponent(value)
     if exponent > (limit := exponent_limit(ell)) + 1e-6:
-        raise ValueError(
+        raise BadInput(
             f"no kernel of size {ell} has the error exponent {exponent}: "
             f"coding bounds allow {limit:.6f} at most"
         )

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
 from pz_jax.base.storage import PathLike
 from pz_jax.catalog.files import load_profile
 from pz_jax.catalog.paper import TABLE_I
@@ -34,7 +35,19 @@ _LARGE = {
 
 
 def default_profile(ell: int) -> Profile:
-    """The profile that `--ell` stands for: the paper's Table I for sizes 5 to 16."""
+    """The partial distances that a size stands for, top row first.
+
+    Args:
+      ell: The size, from 2 to 32. From 5 to 16 the profile is that of the paper's Table I.
+
+    Raises:
+      ValueError: For any other size.
+
+    Example:
+      >>> import pz_jax
+      >>> pz_jax.default_profile(8)
+      (1, 2, 2, 2, 4, 4, 4, 8)
+    """
     check_size(ell := arguments.whole("ell", ell))
     if ell in _LARGE:
         return tuple(distance for distance, rows in _LARGE[ell].items() for _ in range(rows))
@@ -48,11 +61,11 @@ def choose_profile(
     ell = arguments.optional_whole("ell", ell)
     if profile is None:
         if ell is None:
-            raise ValueError("give a size (--ell) or a profile (--profile)")
+            raise BadInput("give a size (--ell) or a profile (--profile)")
         return default_profile(ell)
     if isinstance(profile, str) or hasattr(profile, "__fspath__"):
         profile = load_profile(profile)  # type: ignore[arg-type]
     checked = check_profile(profile, any_order=any_order)
     if ell not in (None, len(checked)):
-        raise ValueError(f"the profile has {len(checked)} distances, but the size is {ell}")
+        raise BadInput(f"the profile has {len(checked)} distances, but the size is {ell}")
     return checked

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pz_jax.base.errors import BadInput
 from pz_jax.base.storage import read_versioned, write_atomically
 from pz_jax.kernel.host import Rows
 from pz_jax.kernel.objectives import COST_MODELS, SINGULAR
@@ -31,7 +32,7 @@ def _checked(entry: Any) -> Record:
     if not (
         shaped and within(profile, ell) and within(rows, 2**ell - 1) and within([cost], SINGULAR)
     ):
-        raise ValueError
+        raise BadInput
     return Record(tuple(profile), model, cost, tuple(rows))
 
 
@@ -43,7 +44,7 @@ def load_records(folder: Path, smallest: int = 2, largest: int = 32) -> list[Rec
     try:
         records = list(map(_checked, stored["records"]))
     except (TypeError, KeyError, ValueError):
-        raise ValueError(f"{path} is damaged") from None
+        raise BadInput(f"{path} is damaged") from None
     return [record for record in records if smallest <= len(record.rows) <= largest]
 
 

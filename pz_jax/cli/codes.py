@@ -7,6 +7,7 @@ import click
 from click.core import ParameterSource
 
 import pz_jax
+from pz_jax.base.errors import BadInput
 from pz_jax.base.storage import user_path
 from pz_jax.cli import common
 from pz_jax.cli.numbers import REAL, WHOLE
@@ -168,15 +169,15 @@ def export(
     """
     source, out = kernel if code is None else code, f"{name}.h" if out is None else out
     if source is None or None not in (kernel, code):
-        raise ValueError("give either a KERNEL or --code")
+        raise BadInput("give either a KERNEL or --code")
     origin = click.get_current_context().get_parameter_source
     given = [key for key in (*options, "effort") if origin(key) != ParameterSource.DEFAULT]
     if code is None and options["n"] is None:
         if other := [key for key in given if key != "effort"]:
-            raise ValueError(f"--{other[0].replace('_', '-')} is for a code: give --n and --k too")
+            raise BadInput(f"--{other[0].replace('_', '-')} is for a code: give --n and --k too")
         return _export_processor(source, name, out, effort, as_json)
     if "effort" in given:
-        raise ValueError("--effort is for a kernel's processor, not for a code")
+        raise BadInput("--effort is for a kernel's processor, not for a code")
     _export_codec(source, name, out, as_json, options)
 
 
@@ -271,7 +272,8 @@ def design(as_json: bool, out: str | None, **options: Any) -> None:
         "table": "trials.csv",
     }
     lines = [_trials_table(found.trials[:_SHOWN]), ""]
-    lines += ["Arıkan's kernel is the best choice here."] * (found.is_arikan and found.goal_met)
+    if found.is_arikan and found.goal_met:
+        lines.append("Arıkan's kernel is the best choice here.")
     for label, curve in zip(
         ["The first", *(c.name for c in found.curves[1:])], found.curves, strict=True
     ):

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, NoReturn
 
 import click
 
-from pz_jax.base.errors import HostLost, NoKernelFound, TrainingDiverged
+from pz_jax.base.errors import BadInput, HostLost, NoKernelFound, TrainingDiverged
 from pz_jax.cli.numbers import REAL, WHOLE
 from pz_jax.runtime.compiling import drop_unreadable_entry, prepare_cache
 from pz_jax.runtime.cores import use_all_cores
@@ -79,7 +79,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             with warnings.catch_warnings():
                 warnings.showwarning = _show_warning  # type: ignore[assignment]
                 command(**options)
-        except ValueError as error:
+        except BadInput as error:
             fail(str(error), BAD_INPUT)
         except NoKernelFound as error:
             if options.get("as_json"):

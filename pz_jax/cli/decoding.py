@@ -71,7 +71,7 @@ def _table(points: list[dict[str, Any]], level: str) -> str:
             shown(point["ber"], ".3g"),
             shown(point["mean_operations"], ",.0f"),
             shown(point["operations"], ","),
-            *[shown(point["frames_per_second"], ",.0f")] * timed,
+            *([shown(point["frames_per_second"], ",.0f")] if timed else []),
         ]
         for point in points
     ]
@@ -180,7 +180,8 @@ def bler(as_json: bool, out: str | None, **options: Any) -> common.Report:
         )
     points = curves_json(curves)["points"]
     level = next(name for name in _LEVELS if options[name])
-    files = "bler.png, " + "operations.png, " * (len(set(sizes)) > 1) + "bler.csv, bler.json"
+    plots = "bler.png, operations.png" if len(set(sizes)) > 1 else "bler.png"
+    files = f"{plots}, bler.csv, bler.json"
     lines = [
         _table(points, level),
         "",

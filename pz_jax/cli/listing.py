@@ -22,7 +22,7 @@ def _row(entry: dict[str, Any]) -> list[Any]:
     mark = " *" if entry["on_front"] else "" if beats_arikan(entry["scaling_exponent"]) else " !"
     origin = entry["source"]
     if entry["command"]:
-        origin = "~ " * (not entry["repeatable"]) + entry["command"]
+        origin = entry["command"] if entry["repeatable"] else f"~ {entry['command']}"
     return [
         entry["name"],
         entry["ell"],
@@ -32,7 +32,7 @@ def _row(entry: dict[str, Any]) -> list[Any]:
         f"{entry['error_exponent']:.4f}",
         f"{entry['lp_bound']:.4f}" if entry["lp_bound"] else "",
         *entry["complexity"].values(),
-        origin + " (proven optimal)" * entry["proven_optimal"],
+        f"{origin} (proven optimal)" if entry["proven_optimal"] else origin,
     ]
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from pz_jax.base.errors import BadInput
 from pz_jax.base.literals import NUMBER
 
 _MOST_POINTS = 1000
@@ -47,7 +48,7 @@ class _Real(click.ParamType):
         try:
             return float(_plain(str(value)))
         except ValueError:
-            hint = "; write a decimal point, not a comma" * ("," in str(value))
+            hint = "; write a decimal point, not a comma" if "," in str(value) else ""
             self.fail(f"{value!r} is not a number{hint}", param, ctx)
 
 
@@ -65,12 +66,12 @@ def looks_numeric(argument: str) -> bool:
 def _range(text: str) -> list[float]:
     parts = text.split(":")
     if len(parts) > 3 or not all(re.fullmatch(NUMBER, part) for part in parts):
-        raise ValueError(f"{text!r} is not a range: write start:step:stop, such as 0:0.5:2")
+        raise BadInput(f"{text!r} is not a range: write start:step:stop, such as 0:0.5:2")
     start, step, stop = map(Decimal, parts if len(parts) == 3 else (parts[0], "1", parts[1]))
     if not step or (start != stop and (stop - start) / step < 1):
-        raise ValueError(f"the range {text} never takes a step: the order is start:step:stop")
+        raise BadInput(f"the range {text} never takes a step: the order is start:step:stop")
     if (count := int((stop - start) / step) + 1) > _MOST_POINTS:
-        raise ValueError(f"the range {text} has {count} points, over the limit of {_MOST_POINTS}")
+        raise BadInput(f"the range {text} has {count} points, over the limit of {_MOST_POINTS}")
     return [float(start + n * step) for n in range(count)]
 
 
@@ -85,7 +86,7 @@ def _check_comma(text: str, alone: bool) -> None:
             or pair[2] not in "12346789"
             or len(pair[2]) > 1
         ):
-            raise ValueError(
+            raise BadInput(
                 f"the comma in {item} is unclear: write {pair[1]}.{pair[2]} for one number, "
                 f"or {pair[1]} {pair[2]} for two"
             )
@@ -101,9 +102,7 @@ def levels(texts: Sequence[str]) -> tuple[float, ...]:
             try:
                 values += _range(item) if ":" in item else [float(item)]
             except ValueError as error:
-                raise ValueError(
-                    str(error) if ":" in item else f"{item!r} is not a number"
-                ) from None
+                raise BadInput(str(error) if ":" in item else f"{item!r} is not a number") from None
     return tuple(values)
 
 

@@ -23,6 +23,7 @@ def _summary(fields: dict[str, Any]) -> str:
             f"{fields['maximum']}; {fields['abandoned']} games were abandoned."
         )
     rivals = with_profile(fields["partial_distances"])
+    interrupted = "; interrupted" if fields["interrupted"] else ""
     status = "proven optimal" if fields["proven_optimal"] else "not proven optimal"
     if fields["lower_bound"] and not fields["proven_optimal"]:
         status += f"; none costs less than {fields['lower_bound']}"
@@ -30,7 +31,7 @@ def _summary(fields: dict[str, Any]) -> str:
         f"Partial distances {spell(fields['partial_distances'])}, "
         f"error exponent {fields['error_exponent']:.4f}, "
         f"scaling exponent {fields['scaling_exponent'] or 'infinite'}.",
-        f"Started from {fields['start']}" + "; interrupted" * fields["interrupted"] + ".",
+        f"Started from {fields['start']}{interrupted}.",
         f"Complexity {fields['complexity']} ({fields['model']} model), {status}: "
         f"{comparison(fields['complexity'], rivals, fields['model'])}.",
     ]
@@ -85,5 +86,7 @@ def search(as_json: bool, out: str | None, **options: Any) -> common.Report:
         f"{fields['error_exponent']:.4f} and the scaling exponent "
         f"{fields['scaling_exponent'] or 'infinite'}, is saved in {out}"
     )
-    text = _summary(fields) + f"\nFiles are in {out}." * bool(out)
+    text = _summary(fields)
+    if out:
+        text += f"\nFiles are in {out}."
     return common.Report(fields | {"folder": out}, text, None if fields["goal_met"] else failure)

@@ -6,9 +6,12 @@ from typing import Any
 import click
 
 import pz_jax
+from pz_jax.base.errors import BadInput
 from pz_jax.cli import common, settings_help
 from pz_jax.cli.numbers import REAL, WHOLE
 from pz_jax.runtime.cores import use_all_cores
+
+_BOOLEANS = {"true": True, "false": False}
 
 _out_option = click.option(
     "--out", metavar="DIR", required=True, help="Run folder; an earlier run in it resumes."
@@ -32,9 +35,10 @@ def _settings(assignments: tuple[str, ...]) -> dict[str, float]:
     for assignment in assignments:
         name, _, text = assignment.partition("=")
         try:
-            settings[name.strip()] = float(text)
+            word = text.strip().lower()
+            settings[name.strip()] = _BOOLEANS[word] if word in _BOOLEANS else float(text)
         except ValueError:
-            raise ValueError(f"--set takes NAME=NUMBER, not {assignment!r}") from None
+            raise BadInput(f"--set takes NAME=NUMBER, not {assignment!r}") from None
     return settings
 
 
@@ -84,7 +88,7 @@ def _summary(run: Any, fields: dict[str, Any], polish: bool) -> str:
     )
 
 
-@click.command(epilog=settings_help.TRAIN)
+@click.command(cls=settings_help.WithSettings, settings=settings_help.of_training)
 @common.ell_option
 @common.profile_option
 @_out_option
@@ -120,11 +124,11 @@ def _sizes(text: str | None) -> tuple[int, int] | None:
     if not (
         match := re.fullmatch(r"\s*([0-9]{1,9})\s*(?:(?::|-|,|\.\.)\s*([0-9]{1,9})\s*)?", text)
     ):
-        raise ValueError(f"--sizes takes the smallest and the largest, such as 6:26, not {text!r}")
+        raise BadInput(f"--sizes takes the smallest and the largest, such as 6:26, not {text!r}")
     return int(match[1]), int(match[2] or match[1])
 
 
-@click.command(epilog=settings_help.PRETRAIN)
+@click.command(cls=settings_help.WithSettings, settings=settings_help.of_pretraining)
 @_out_option
 @click.option("--sizes", metavar="A:B", help="The smallest and largest size.  [default: 6:26]")
 @click.option("--minutes", type=REAL, help="Total training time of the run.  [default: 60]")
@@ -144,9 +148,8 @@ def pretrain(
     run = pz_jax.pretrain(**options, sizes=_sizes(sizes), settings=_settings(assignments))
     counts = f"{run.games} games on {run.tasks} tasks, in {run.iterations} iterations"
     lines = [f"{counts} and {run.seconds:.0f} s.", *_ending(run)]
-    lines += [f"To use the network, add: --pretrained --weights {run.folder}"] * (
-        run.iterations > 0
-    )
+    if run.iterations > 0:
+        lines.append(f"To use the network, add: --pretrained --weights {run.folder}")
     return common.Report(run._asdict() | {"folder": str(run.folder)}, "\n".join(lines))
 
 

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_tracing
 from pz_jax.game.bounds import Standing
 from pz_jax.game.rewards import Outcome
@@ -33,24 +34,37 @@ from pz_jax.kernel.xla import fold, stored
 
 @chex.dataclass(frozen=True)
 class State:
-    """One board.
+    """One board. Rows are packed words, with bit j for column j, and count from the bottom::
 
-    rows[ℓ-1]   . . . .    any words that complete a basis
-    rows[k]     . . . .    `word`, the row in progress, will go here
-    rows[k-1]   1 1 0 0    accepted
-    rows[0]     1 1 1 1    accepted; bit j is column j
+        rows[ℓ-1]   . . . .    any words that complete a basis
+        rows[k]     . . . .    `word`, the row in progress, will go here
+        rows[k-1]   1 1 0 0    accepted
+        rows[0]     1 1 1 1    accepted
+
+    Attributes:
+      basis: The `rows`, and the rows of their inverse as `duals`, both uint32[ℓ].
+      k: int32: how many rows are accepted.
+      word: uint32: the row in progress.
+      hopeful: uint32: the bits after which `word` is still a lightest word of its coset.
+      dimensions: int32[2(ℓ − 1)]: those of the accepted code, shortened to each section and then
+        punctured to each.
+      cost: int32: that of the accepted rows.
+      moves: int32: how many have been played.
+      resets: int32: how many rows were cleared because they missed their distance.
+      done: bool: whether the game is won or lost.
+      standing: In a game with bounds, how far the accepted rows are behind them. Else None.
     """
 
-    basis: Basis  # uint32[ℓ] twice
-    k: Array  # int32: accepted rows
-    word: Array  # uint32
-    hopeful: Array  # uint32: the bits that keep `word` a coset leader
-    dimensions: Array  # int32[2(ℓ − 1)]: of the accepted code, shortened and punctured by section
-    cost: Array  # int32: of the accepted rows
-    moves: Array  # int32
-    resets: Array  # int32
-    done: Array  # bool
-    standing: Standing | None = None  # in a game with bounds
+    basis: Basis
+    k: Array
+    word: Array
+    hopeful: Array
+    dimensions: Array
+    cost: Array
+    moves: Array
+    resets: Array
+    done: Array
+    standing: Standing | None = None
 
 
 def _dimensions(ranks: Ranks, k: Array) -> Array:
@@ -237,7 +251,7 @@ def step(game: Game, state: State, column: Array) -> tuple[State, Array]:
     """
     moves = range(game.num_moves)
     if not is_traced(column) and not np.isin(jax.device_get(column), moves).all():
-        raise ValueError(f"a move is a column from 0 to {moves[-1]}, not {column}")
+        raise BadInput(f"a move is a column from 0 to {moves[-1]}, not {column}")
     return _batched_step(game, state, jnp.asarray(column))
 
 

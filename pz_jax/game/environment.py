@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pz_jax.base.errors import BadInput
 from pz_jax.game.rules import Game
 
 
@@ -25,7 +26,7 @@ def Environment(rules: Game) -> Any:
       ValueError: If `rules` is not a `Game`.
     """
     if not isinstance(rules, Game):
-        raise ValueError(f"the rules are a pz_jax.game.Game, not {rules!r}")
+        raise BadInput(f"the rules are a pz_jax.game.Game, not {rules!r}")
     try:
         from pz_jax.game.gymnax_game import GymnaxGame
     except ModuleNotFoundError as error:

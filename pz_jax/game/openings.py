@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_tracing
 from pz_jax.game.board import State, init, legal_moves, position, step
 from pz_jax.game.rules import Game
@@ -115,11 +116,11 @@ def _playable(game: Game, kernel: np.ndarray, rows: int) -> np.ndarray:
     """The kernel with its bottom `rows` as a game could have accepted them: as coset leaders."""
     bottom = host.to_rows(kernel)[:rows]
     if len(host.echelon_form(bottom)) < rows:
-        raise ValueError(f"the {rows} bottom rows of the kernel are linearly dependent")
+        raise BadInput(f"the {rows} bottom rows of the kernel are linearly dependent")
     leaders = as_leaders((*bottom, *host.complement(bottom, host.units(game.ell))))
     distances = [leader.bit_count() for leader in leaders[:rows]]
     if game.profile and distances != (wanted := list(game.profile[::-1][:rows])):
-        raise ValueError(
+        raise BadInput(
             f"the {rows} bottom rows of the kernel have the partial distances {distances[::-1]}, "
             f"but the game asks for {wanted[::-1]}"
         )
@@ -147,12 +148,12 @@ def board_of(rules: Game, kernel: Any, rows: int | Array) -> State:
     """
     matrix = square(kernel)
     if len(matrix) != rules.ell:
-        raise ValueError(f"the kernel has size {len(matrix)}, but the game has size {rules.ell}")
+        raise BadInput(f"the kernel has size {len(matrix)}, but the game has size {rules.ell}")
     if is_traced(rows):
         return _board_of(rules, matrix, jnp.asarray(rows, jnp.int32))
     count = arguments.whole("rows", jax.device_get(rows), 0)
     if count > rules.ell:
-        raise ValueError(f"rows must be at most {rules.ell}, not {count}")
+        raise BadInput(f"rows must be at most {rules.ell}, not {count}")
     if not is_traced(matrix):
         matrix = jnp.asarray(_playable(rules, jax.device_get(matrix), count))
     return _board_of(rules, matrix, np.int32(count))

@@ -11,20 +11,40 @@ from pz_jax.kernel.calibration import cost_scale
 from pz_jax.kernel.objectives import Model
 from pz_jax.kernel.probes import checked_objective
 
+_PER_MISSING_ROW = 0.05  # so that a game that gets further loses less
+
 
 class Outcome(NamedTuple):
-    """What a move did."""
+    """What a move did. Each field is a scalar for one board.
 
-    accepted: Array  # it completed a row
-    missing: Array  # rows still to build
-    lost: Array  # the game ended without a kernel
+    Attributes:
+      accepted: bool: whether it completed a row.
+      missing: int32: the rows that are still to build.
+      lost: bool: whether the game ended without a kernel.
+      cost_before: int32: the cost of the accepted rows before the move.
+      cost: int32: their cost after it.
+    """
+
+    accepted: Array
+    missing: Array
+    lost: Array
     cost_before: Array
-    cost: Array  # of the rows accepted so far
+    cost: Array
 
 
 @dataclass(frozen=True)
 class PaperRewards:
-    """A step penalty, a reward per row, and the transformed complexity at the end."""
+    """The paper's rewards: a penalty for each move, a reward for each row, and one at the end.
+
+    With R = comp_max − comp_min, a finished kernel earns R · ((comp_max − cost) / R)^gamma.
+
+    Attributes:
+      comp_min: The cost at which the final reward is R. A cheaper kernel earns still more.
+      comp_max: The cost at which it is 0.
+      row_reward: For a move that completes a row.
+      step_penalty: For every other move.
+      gamma: Above 1, it favours the cheapest kernels.
+    """
 
     comp_min: float = 1300.0
     comp_max: float = 5000.0
@@ -42,11 +62,22 @@ class PaperRewards:
 
     @usual_tracing()
     def so_far(self, rows: Array | int, moves: Array | int, cost: Array) -> Array:
-        """What an unfinished game has earned."""
+        """What an unfinished game has earned.
+
+        Args:
+          rows: How many it has accepted.
+          moves: How many it has played.
+          cost: That of the accepted rows.
+        """
         return jnp.asarray(self.row_reward * rows - self.step_penalty * (moves - rows), jnp.float32)
 
     @usual_tracing()
     def __call__(self, outcome: Outcome) -> Array:
+        """The reward of one move.
+
+        Args:
+          outcome: What the move did.
+        """
         # Not clipped below comp_min: a cheaper kernel always earns more.
         span = self.comp_max - self.comp_min
         share = jnp.maximum(self.comp_max - outcome.cost, 0) / span
@@ -58,7 +89,13 @@ class PaperRewards:
 class DenseRewards:
     """Each row pays the rise in log(cost + offset), so a game earns −log(1 + cost / offset).
 
-    A lost game pays as if it had cost `ceiling`, and a little more for each missing row.
+    `for_size` chooses the numbers.
+
+    Attributes:
+      offset: About the cost of a cheap kernel. It keeps the first rows from weighing too much.
+      ceiling: A lost game pays as if it had cost at least this, and a little more for each missing
+        row.
+      unit: The reward that the network's value counts as 1.
     """
 
     offset: float
@@ -79,13 +116,24 @@ class DenseRewards:
 
     @usual_tracing()
     def so_far(self, rows: Array | int, moves: Array | int, cost: Array) -> Array:
-        """What a game that is not lost has earned."""
+        """What a game that is not lost has earned.
+
+        Args:
+          rows: How many it has accepted.
+          moves: How many it has played.
+          cost: That of the accepted rows.
+        """
         return -jnp.log1p(cost.astype(jnp.float32) / self.offset)
 
     @usual_tracing()
     def __call__(self, outcome: Outcome) -> Array:
+        """The reward of one move.
+
+        Args:
+          outcome: What the move did.
+        """
         charged = jnp.where(
             outcome.lost, jnp.maximum(2.0 * outcome.cost, self.ceiling), outcome.cost
         )
         rise = jnp.log((charged + self.offset) / (outcome.cost_before + self.offset))
-        return -rise - 0.05 * outcome.lost * outcome.missing
+        return -rise - _PER_MISSING_ROW * outcome.lost * outcome.missing

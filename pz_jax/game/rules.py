@@ -7,6 +7,7 @@ from typing import Any
 from jax import Array
 
 from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
 from pz_jax.game.bounds import Bounds
 from pz_jax.game.rewards import Outcome
 from pz_jax.kernel.host import check_size
@@ -74,7 +75,7 @@ class Game:
             self._set("max_scaling", checked_max_scaling(self.max_scaling, self.ell))
         if self.min_exponent is not None:
             if not self.free:
-                raise ValueError("a minimum exponent goes with a size, and with no profile")
+                raise BadInput("a minimum exponent goes with a size, and with no profile")
             self._set("min_exponent", checked_exponent(self.min_exponent))
 
     def _set(self, name: str, value: Any) -> None:
@@ -83,14 +84,14 @@ class Game:
     def _settle_size(self) -> None:
         if self.profile is None:
             if self.size is None:
-                raise ValueError("a game needs a profile, or a size if the profile is free")
+                raise BadInput("a game needs a profile, or a size if the profile is free")
             self._set("size", arguments.whole("size", self.size))
             self._set("masked", True)
             check_size(self.ell)
             return
         self._set("profile", check_profile(self.profile))
         if self.size not in (None, self.ell):
-            raise ValueError(f"the profile has {self.ell} distances, but the size is {self.size}")
+            raise BadInput(f"the profile has {self.ell} distances, but the size is {self.size}")
 
     def _usual_limit(self) -> int:
         if self.profile is None:

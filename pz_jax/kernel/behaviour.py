@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pz_jax.base.errors import BadInput
 from pz_jax.kernel import host
 from pz_jax.kernel.trees import Tree, best_tree
 
@@ -113,13 +114,20 @@ def exact_behaviour(rows: host.Rows) -> np.ndarray | None:
 
 
 def polarization_behaviour(kernel: Any) -> np.ndarray:
-    """int64[ℓ, ℓ + 1]: how many patterns of w erasures erase the bit of phase i.
+    """Counts the patterns of erasures after which each phase cannot recover its bit.
 
-    Above size 26 this works only for kernels that are cheap to decode.
+    Args:
+      kernel: [ℓ, ℓ] of 0 and 1, top row first.
+
+    Returns:
+      int64[ℓ, ℓ + 1]: entry [i, w] is the number of such patterns of w erasures for phase i.
+
+    Raises:
+      ValueError: If the matrix is singular; or if it is larger than 26 and not cheap to decode.
     """
     counts = exact_behaviour(host.to_rows(host.as_kernel(kernel)))
     if counts is None:
-        raise ValueError(
+        raise BadInput(
             f"above size {ENUMERATED_SIZE}, the polarization behaviour is computed only for "
             "kernels that are cheap to decode; `scaling_exponent` samples it for the others"
         )

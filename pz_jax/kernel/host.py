@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from pz_jax.base.errors import BadInput
+
 Rows = tuple[int, ...]
 
 
@@ -110,27 +112,27 @@ def as_kernel(kernel: Any) -> np.ndarray:
     try:
         matrix = np.asarray(kernel.toarray() if hasattr(kernel, "toarray") else kernel)
     except ValueError:
-        raise ValueError("a kernel is a square matrix, but these rows differ in length") from None
+        raise BadInput("a kernel is a square matrix, but these rows differ in length") from None
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise ValueError(f"a kernel is a square matrix, but this has shape {matrix.shape}")
+        raise BadInput(f"a kernel is a square matrix, but this has shape {matrix.shape}")
     check_size(len(matrix))
     if matrix.dtype.kind in "US":
-        raise ValueError("a kernel's entries are the numbers 0 and 1, not text")
+        raise BadInput("a kernel's entries are the numbers 0 and 1, not text")
     if len(bad := np.argwhere((matrix != 0) & (matrix != 1))):
         row, column = bad[0]
-        raise ValueError(
+        raise BadInput(
             f"row {row + 1} has the entry {matrix[row, column]}: only 0 and 1 may appear"
         )
     matrix = (matrix == 1).astype(np.uint8)
     if (row := first_dependent_row(matrix)) is not None:
         reason = "a sum of rows below it" if matrix[row].any() else "all zeros"
-        raise ValueError(f"the matrix is singular: row {row + 1} (counting from 1) is {reason}")
+        raise BadInput(f"the matrix is singular: row {row + 1} (counting from 1) is {reason}")
     return matrix
 
 
 def check_size(ell: int) -> None:
     if not 2 <= ell <= 32:
-        raise ValueError(f"the kernel size must be from 2 to 32, not {ell}")
+        raise BadInput(f"the kernel size must be from 2 to 32, not {ell}")
 
 
 def transposed(words: Sequence[int]) -> list[int]:

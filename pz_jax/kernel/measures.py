@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_tracing
 from pz_jax.kernel import cost
 from pz_jax.kernel.batching import per_kernel
@@ -39,9 +40,7 @@ class Breakdown(NamedTuple):
 def square(kernel: Any) -> Array:
     array = checked_bits("a kernel", kernel)
     if array.ndim != 2 or array.shape[0] != array.shape[1]:
-        raise ValueError(
-            f"a kernel is a square matrix, not {array.shape}; use jax.vmap for a batch"
-        )
+        raise BadInput(f"a kernel is a square matrix, not {array.shape}; use jax.vmap for a batch")
     check_size(len(array))
     return array
 
@@ -78,6 +77,11 @@ def complexity(kernel: Any, model: Model = "paper") -> Array:
 
     Raises:
       ValueError: If the matrix is not square and binary, or the model cannot price it.
+
+    Example:
+      >>> import jax, pz_jax
+      >>> int(jax.jit(pz_jax.complexity)(pz_jax.load_kernel("A16")))
+      1398
     """
     matrix = square(kernel)
     objective = checked_objective(model, len(matrix))
@@ -131,7 +135,22 @@ def _partial_distances(kernel: Array) -> Array:
 
 @usual_tracing()
 def partial_distances(kernel: Any) -> Array:
-    """Each row's distance from the span of the rows below it: int32[ℓ], top row first."""
+    """Each row's Hamming distance from the code that the rows below it span.
+
+    Args:
+      kernel: [ℓ, ℓ] of 0 and 1, top row first. It may be traced.
+
+    Returns:
+      int32[ℓ], top row first. A row that the rows below it span has 0.
+
+    Raises:
+      ValueError: If the matrix is not square and binary, of a size from 2 to 32.
+
+    Example:
+      >>> import pz_jax
+      >>> pz_jax.partial_distances([[1, 0, 0], [1, 1, 0], [0, 1, 1]]).tolist()
+      [1, 2, 2]
+    """
     return _partial_distances(square(kernel))
 
 
@@ -143,5 +162,15 @@ def _error_exponent(kernel: Array) -> Array:
 
 @usual_tracing()
 def error_exponent(kernel: Any) -> Array:
-    """The mean of log_ℓ of the partial distances, as a float32; −inf for a singular matrix."""
+    """The mean of log_ℓ of the partial distances. Higher is better; Arıkan's kernel has 0.5.
+
+    Args:
+      kernel: [ℓ, ℓ] of 0 and 1, top row first. It may be traced.
+
+    Returns:
+      A float32, which is −inf for a singular matrix.
+
+    Raises:
+      ValueError: If the matrix is not square and binary, of a size from 2 to 32.
+    """
     return _error_exponent(square(kernel))

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+
+from pz_jax.base.errors import BadInput
 
 SINGULAR = 2**31 - 1  # the cost of a matrix that has none, so that no search prefers it
 _COMBINATIONS = {"sum": lax.add, "max": lax.max}
@@ -62,12 +64,9 @@ class Objective:
     _: KW_ONLY
     planned: bool = False
 
-    # Whether the price is known to be valid, and to be plain arithmetic that takes batch axes.
-    built_in: ClassVar[bool] = False
-
     def __post_init__(self) -> None:
         if not (isinstance(self.name, str) and self.name.strip() and self.name.isprintable()):
-            raise ValueError(f"an objective's name is one line of text, not {self.name!r}")
+            raise BadInput(f"an objective's name is one line of text, not {self.name!r}")
         if not callable(self.price):
             raise self.refusal(f"its price must be a function, not {self.price!r}")
         if not (self.extra is None or callable(self.extra)):
@@ -91,14 +90,23 @@ class Objective:
             return model
         if isinstance(model, str) and model in BUILT_IN:
             return BUILT_IN[model]
-        raise ValueError(
+        raise BadInput(
             f"unknown cost model {model!r}: choose 'paper', 'sections' or 'operations', "
             "or give an Objective"
         )
 
-    def refusal(self, reason: str) -> ValueError:
-        """The error that refuses this objective for this `reason`."""
-        return ValueError(f"the objective {self.name!r} cannot be used: {reason}")
+    def refusal(self, reason: str) -> BadInput:
+        """The error that refuses this objective by its name.
+
+        Args:
+          reason: What is wrong with it.
+        """
+        return BadInput(f"the objective {self.name!r} cannot be used: {reason}")
+
+    @property
+    def built_in(self) -> bool:
+        """Whether it is one of ours, whose prices are valid, and are plain arithmetic."""
+        return self in BUILT_IN.values()
 
     @property
     def operator(self) -> Callable[[Array, Array], Array]:
@@ -111,16 +119,24 @@ class Objective:
         return self.operator is lax.add and self.extra is None
 
     def prices(self, sections: SectionsInPhase) -> Array:
-        """int32[ℓ − 1, ...]: `price` for `sections` [ℓ − 1, ...], with any batch axes last."""
+        """The `price` of many phases at once, as int32[ℓ − 1, ...].
+
+        Args:
+          sections: Arrays [ℓ − 1, ...], with any batch axes last.
+        """
+        if self.built_in:  # these take batch axes by themselves, which compiles to quicker code
+            return jnp.asarray(self.price(sections))
         price = self.price
         for _ in range(sections.w.ndim - 1):
             price = jax.vmap(price, in_axes=-1, out_axes=-1)
         return jnp.asarray(price(sections)).astype(jnp.int32)
 
     def with_extra(self, cost: Array, kernels: Array) -> Array:
-        """`cost` [...] plus the extra term of `kernels` [ℓ, ℓ, ...], with any batch axes last.
+        """Adds the extra term. Traced code cannot raise, so one that is not valid gives `SINGULAR`.
 
-        Traced code cannot raise, so a term that is not valid makes the cost `SINGULAR`.
+        Args:
+          cost: int32[...]: the combined prices.
+          kernels: [ℓ, ℓ, ...] of 0 and 1, with any batch axes last.
         """
         if self.extra is None:
             return cost
@@ -136,13 +152,6 @@ class Objective:
 
 
 Model = str | Objective
-
-
-class _BuiltIn(Objective):
-    built_in = True
-
-    def prices(self, sections: SectionsInPhase) -> Array:
-        return jnp.asarray(self.price(sections))
 
 
 def _as_printed(s: SectionsInPhase) -> Array:
@@ -165,9 +174,9 @@ def _estimated_operations(s: SectionsInPhase) -> Array:
     return jnp.where(s.rebuilt, estimate, 0)
 
 
-PAPER: Objective = _BuiltIn("paper", _as_printed)
-SECTIONS: Objective = _BuiltIn("sections", _recursive_trellis)
-OPERATIONS: Objective = _BuiltIn("operations", _estimated_operations, planned=True)
+PAPER = Objective("paper", _as_printed)
+SECTIONS = Objective("sections", _recursive_trellis)
+OPERATIONS = Objective("operations", _estimated_operations, planned=True)
 BUILT_IN = {objective.name: objective for objective in (PAPER, SECTIONS, OPERATIONS)}
 # The exact counts. The catalogue lists both, and the pretrained network has learned both.
 COST_MODELS = (PAPER, SECTIONS)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
 from pz_jax.kernel.host import check_size
 
 Profile = tuple[int, ...]
@@ -66,16 +67,16 @@ def check_profile(profile: Iterable[int], *, any_order: bool = False) -> Profile
     try:
         distances = tuple(arguments.whole("a distance", d) for d in profile)
     except (TypeError, ValueError):
-        raise ValueError("a profile is a list of whole numbers, such as 1,2,2,4") from None
+        raise BadInput("a profile is a list of whole numbers, such as 1,2,2,4") from None
     check_size(len(distances))
     for distance in distances:
         if not 1 <= distance <= len(distances):
-            raise ValueError(f"partial distance {distance} is not from 1 to {len(distances)}")
+            raise BadInput(f"partial distance {distance} is not from 1 to {len(distances)}")
     if any_order:
         distances = tuple(sorted(distances))
     if reason := impossibility(distances):
-        hint = "; the top row comes first" * (impossibility(distances[::-1]) is None)
-        raise ValueError(f"the profile is impossible: {reason}{hint}")
+        hint = "; the top row comes first" if impossibility(distances[::-1]) is None else ""
+        raise BadInput(f"the profile is impossible: {reason}{hint}")
     return distances
 
 
@@ -88,5 +89,5 @@ def exponent_bound(ell: int) -> float:
 
 def checked_exponent(value: Any) -> float:
     if not 0 < (exponent := arguments.real("min_exponent", value)) < 1:
-        raise ValueError(f"an error exponent lies between 0 and 1, not {value}")
+        raise BadInput(f"an error exponent lies between 0 and 1, not {value}")
     return exponent

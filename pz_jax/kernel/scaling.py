@@ -15,6 +15,7 @@ from jax import Array, lax
 from scipy import sparse, special
 
 from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings, usual_tracing
 from pz_jax.kernel import host
 from pz_jax.kernel.batching import over_batch, varying_like
@@ -89,7 +90,17 @@ def quick_scaling(rows: host.Rows, batches: int) -> float:
 
 
 def scaling_with_error(kernel: Any) -> Scaling:
-    """μ and its standard error: exact where that is quick, and else from 2^18 random orders."""
+    """The scaling exponent μ: exact where that is quick, and else from 2^18 random orders.
+
+    Args:
+      kernel: [ℓ, ℓ] of 0 and 1, top row first.
+
+    Returns:
+      The named tuple `(exponent, error)`. The standard error is 0 if μ is exact.
+
+    Raises:
+      ValueError: If it is not a non-singular binary matrix.
+    """
     rows = host.to_rows(host.as_kernel(kernel))
     if not host.polarizes(rows) or (counts := exact_behaviour(rows)) is None:
         return sampled_scaling(rows)
@@ -98,7 +109,25 @@ def scaling_with_error(kernel: Any) -> Scaling:
 
 
 def scaling_exponent(kernel: Any) -> float:
-    """The BEC scaling exponent μ; lower is better, and infinite if the kernel does not polarize."""
+    """The scaling exponent μ on the erasure channel. Lower is better.
+
+    The length that a code needs for a gap ε to capacity grows like ε^−μ.
+
+    Args:
+      kernel: [ℓ, ℓ] of 0 and 1, top row first.
+
+    Returns:
+      μ, which is infinite if the kernel does not polarize. `scaling_with_error` says how exact it
+      is.
+
+    Raises:
+      ValueError: If it is not a non-singular binary matrix.
+
+    Example:
+      >>> import pz_jax
+      >>> round(pz_jax.scaling_exponent([[1, 0], [1, 1]]), 3)
+      3.627
+    """
     return scaling_with_error(kernel).exponent
 
 
@@ -130,7 +159,7 @@ def least_scaling(ell: int) -> float:
 
 def checked_max_scaling(value: Any, ell: int) -> float:
     if (scaling := arguments.positive("max_scaling", value)) < (limit := least_scaling(ell)) - 1e-4:
-        raise ValueError(
+        raise BadInput(
             f"no kernel of size {ell} has the scaling exponent {scaling}: "
             f"coding bounds allow {limit:.4f} at least, and lower is better"
         )
@@ -177,9 +206,19 @@ def _sample_scaling_exponent(kernel: Array, key: Array, count: int) -> Array:
 
 @usual_tracing()
 def sample_scaling_exponent(kernel: Any, key: Array, orders: int = 4096) -> Array:
-    """An estimate of μ as a float32, from random `orders` of the columns of a polarizing kernel.
+    """Estimates the scaling exponent μ in pure JAX, so that it works under `jax.jit` and
+    `jax.vmap`.
 
-    It works under `jax.jit`, with `orders` static, and under `jax.vmap`. One key gives all kernels
-    the same orders. The standard error is about 0.3 / √orders.
+    Args:
+      kernel: [ℓ, ℓ] of 0 and 1, top row first. It must polarize.
+      key: A random key. One key gives all kernels the same sample, so their differences are
+        precise.
+      orders: How many random orders of the columns to sample. It is static under `jax.jit`.
+
+    Returns:
+      A float32, with a standard error of about 0.3 / √orders.
+
+    Raises:
+      ValueError: If the matrix is not square and binary, of a size from 2 to 32.
     """
     return _sample_scaling_exponent(square(kernel), key, arguments.whole("orders", orders, 1))

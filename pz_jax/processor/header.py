@@ -4,6 +4,7 @@ import re
 from importlib import resources
 from string import Template
 
+from pz_jax.base.errors import BadInput
 from pz_jax.kernel import host
 from pz_jax.processor import counting
 from pz_jax.processor.layout import Address, Reader, open_axes, reader, sides
@@ -15,7 +16,7 @@ MAX_OPERATIONS = 50_000  # above it, the tables of a phase would strain a thread
 
 def check_name(name: str) -> None:
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):
-        raise ValueError(
+        raise BadInput(
             f"the name {name!r} is not a C identifier: use letters, digits and underscores, "
             "and do not begin with a digit"
         )
@@ -71,7 +72,7 @@ class _Writer:
         return " ^ ".join(terms)
 
     def _array(self, node: Node) -> str:
-        return "s->" * (node in self.kept) + self.labels[node]
+        return f"s->{self.labels[node]}" if node in self.kept else self.labels[node]
 
     def _stored(self, node: Node, at: Reader) -> str:
         """An entry as it is stored, without its sign."""
@@ -147,7 +148,7 @@ class _Writer:
 
 def check_exportable(operations: int) -> None:
     if operations > MAX_OPERATIONS:
-        raise ValueError(
+        raise BadInput(
             f"the plan takes {operations:,} operations, "
             f"and a header holds {MAX_OPERATIONS:,} at most"
         )

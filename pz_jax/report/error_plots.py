@@ -58,7 +58,7 @@ def bler_plot(
         placed = [(p.ebn0 if by_snr else p.probability, p) for p in curve.points]
         handles.append(_draw_errors(axes, placed, color))
         kind = "adaptive list" if getattr(curve, "adaptive", False) else "list"
-        size = f", {kind} {curve.list_size}" * (curve.list_size > 1)
+        size = f", {kind} {curve.list_size}" if curve.list_size > 1 else ""
         labels.append(f"{curve.name} ({curve.n},{curve.k}){size}")
         if curve.name in published:
             handles += axes.plot(*published[curve.name], "x", color=color)
@@ -84,9 +84,9 @@ def draw_operations(axes: Axes, curves: Sequence[Any], limit: Limit) -> None:
         for point in curve.points:
             if not (work := point.mean_operations or point.operations):
                 continue
-            noise = f"{point.level:g}" + " dB" * (point.probability is None)
+            noise = f"{point.level:g} dB" if point.probability is None else f"{point.level:g}"
             setting = f"({curve.n},{curve.k}) at {noise}"
-            name = curve.name + ", adaptive" * curve.adaptive
+            name = f"{curve.name}, adaptive" if curve.adaptive else curve.name
             lines.setdefault(f"{name} {setting}", []).append((work, point))
             place = work, point.bler or point.high
             axes.annotate(str(curve.list_size), place, (4, 3), textcoords="offset points", size=7)

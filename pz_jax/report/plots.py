@@ -24,7 +24,16 @@ def _board(kernel: Any) -> np.ndarray:
 
 
 def plot_kernel(kernel: Any, title: str = "") -> Figure:
-    """The matrix with its ones in black."""
+    """Draws a matrix with its ones in black.
+
+    Args:
+      kernel: A built-in name, a file, or [ℓ, ℓ] of 0 and 1 with the top row first. An array may be
+        singular, as a board is in the middle of a game.
+      title: Plain text above it.
+
+    Returns:
+      A Matplotlib figure.
+    """
     axes = (figure := new_figure(4.4, 4.4)).subplots()
     axes.pcolormesh(_board(kernel), cmap="Greys", vmin=0, vmax=1, edgecolors="0.8", lw=0.3)
     axes.set(xlabel="column", ylabel="row", aspect="equal")

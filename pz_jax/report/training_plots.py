@@ -11,6 +11,7 @@ from pz_jax.report.figures import labelled, legend_below, new_figure
 from pz_jax.report.rivals import published_costs, rivals_of_run
 
 Runs = Sequence[Any]  # what `train` and `load_run` return
+_WIDE_RANGE = 10  # costs that differ by more than this factor get a logarithmic axis
 _TIMES = 200  # at which several runs' costs are compared
 
 
@@ -74,6 +75,9 @@ def _draw_costs(axes: Axes, runs: Runs) -> None:
         axes.plot(*np.array(ends).T, "*", color="C2", ms=12, label=f"final: {costs}")
     for n, (name, cost) in enumerate(published_costs(rivals_of_run(first), first.model).items()):
         axes.axhline(cost, ls="--", lw=1, color=f"C{n + 3}", label=f"{name}: {cost}")
+    low, high = axes.dataLim.intervaly
+    if high > _WIDE_RANGE * low > 0:
+        axes.set_yscale("log")
     _mark_restarts(axes, runs, "seconds")
     legend_below(axes)
 

@@ -12,6 +12,8 @@ from typing import Any
 
 import jax
 
+from pz_jax.base.errors import BadInput
+
 
 class _Compiling:
     """The seconds that JAX has spent on compiling since the first budget was made."""
@@ -41,7 +43,7 @@ class Budget:
         steps: float | None = None,
     ) -> None:
         if seconds is not None and not seconds > 0:
-            raise ValueError(f"the time limit must be above 0, not {seconds}")
+            raise BadInput(f"the time limit must be above 0, not {seconds}")
         self._started = time.monotonic()
         self._seconds = math.inf if seconds is None else seconds
         self._parent = parent

@@ -45,9 +45,11 @@ def prepare_cache(folder: PathLike | None = None) -> None:
 
 
 def use_compilation_cache(folder: PathLike | None = None) -> None:
-    """Keeps compiled programs in `folder`, or where the commands do, from now on.
+    """Keeps compiled programs on disk from now on, as the commands do. A damaged entry is replaced.
 
-    A damaged entry is replaced.
+    Args:
+      folder: Where. By default it is JAX_COMPILATION_CACHE_DIR, or else pz_jax/xla in the user's
+        cache.
     """
     import jax
     from jax.experimental.compilation_cache import compilation_cache

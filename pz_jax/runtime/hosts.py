@@ -14,7 +14,7 @@ import numpy as np
 from jax.experimental import multihost_utils
 
 from pz_jax.base import arguments
-from pz_jax.base.errors import HostLost, RunFolderError
+from pz_jax.base.errors import BadInput, HostLost, RunFolderError
 
 HEARTBEAT_SECONDS = 20
 
@@ -47,11 +47,19 @@ def _warn_of_idle_gpus() -> None:
 def join_hosts(
     coordinator: str | None = None, processes: int | None = None, process_id: int | None = None
 ) -> None:
-    """Joins a run on several hosts. Call it on each of them before any other use of JAX.
+    """Joins a run on several hosts. Call it on each of them, before any other use of JAX.
 
     With no arguments JAX detects the cluster, as on a TPU pod. With all three it detects nothing.
     Under Slurm, JAX gives each process one GPU, so start a task for each; this warns of idle ones.
     It turns the compilation cache off.
+
+    Args:
+      coordinator: "HOST:PORT" of process 0.
+      processes: How many there are.
+      process_id: This one's number, from 0.
+
+    Raises:
+      ValueError: If only some of the three are given, or one is out of range.
     """
     # Only process 0 fills the cache. JAX 0.12 hangs when it loads programs that the others compile.
     jax.config.update("jax_enable_compilation_cache", False)
@@ -60,15 +68,13 @@ def join_hosts(
         _warn_of_idle_gpus()
         return
     if coordinator is None or processes is None or process_id is None:
-        raise ValueError(
-            "give the coordinator, the number of processes and the process id together"
-        )
+        raise BadInput("give the coordinator, the number of processes and the process id together")
     processes = arguments.whole("the number of processes", processes, 1)
     process_id = arguments.whole("the process id", process_id)
     if not coordinator.rpartition(":")[0] or not coordinator.rpartition(":")[2].isdecimal():
-        raise ValueError(f"the coordinator must be HOST:PORT, not {coordinator!r}")
+        raise BadInput(f"the coordinator must be HOST:PORT, not {coordinator!r}")
     if not 0 <= process_id < processes:
-        raise ValueError(f"the process id must be from 0 to {processes - 1}, not {process_id}")
+        raise BadInput(f"the process id must be from 0 to {processes - 1}, not {process_id}")
     _role.process_id = process_id
     loopback = coordinator.startswith(("127.", "localhost:", "[::1]"))
     jax.distributed.initialize(
@@ -123,7 +129,7 @@ def decided_by_first(decide: Callable[[], Any]) -> Any:
     if is_first():
         try:
             message["value"] = decide()
-        except (ValueError, OSError) as error:
+        except (ValueError, OSError) as error:  # the other hosts must not be left waiting
             message["error"] = str(error)
     (message,) = filter(None, from_all(message))
     if "error" in message:

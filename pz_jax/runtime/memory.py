@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 
+from pz_jax.base.errors import BadInput
 from pz_jax.runtime.devices import Hardware
 
 WORD = 4  # bytes of a float32 or a uint32
@@ -27,7 +28,7 @@ def check_memory(settings: Any, needs: Sequence[Need], memory: int, place: str) 
         return
     largest = max(needs, key=lambda need: need.size)
     causes = ", ".join(f"{name}={getattr(settings, name)}" for name in largest.settings)
-    raise ValueError(
+    raise BadInput(
         f"this run needs at least {total / _GB:,.1f} GB, and {place} has {memory / _GB:,.1f} GB. "
         f"The largest part is {largest.purpose}, which grows with {causes}"
     )
@@ -47,7 +48,7 @@ def watching_memory() -> Iterator[None]:
     except (jax.errors.JaxRuntimeError, ValueError) as error:
         if "RESOURCE_EXHAUSTED" not in str(error):
             raise
-        raise ValueError(
+        raise BadInput(
             "the device ran out of memory. If no other program is using it, start a new run with "
             f"fewer boards, or a smaller replay or batch ({str(error).splitlines()[0][:200]})"
         ) from error

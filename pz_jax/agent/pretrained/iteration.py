@@ -18,6 +18,7 @@ from pz_jax.agent.learner import AXIS, descend, shard_count
 from pz_jax.agent.pretrained.network import Params, judge, policy_logits
 from pz_jax.agent.pretrained.play import ILLEGAL
 from pz_jax.agent.pretrained.selfplay import Lesson, self_play
+from pz_jax.agent.settings import setting
 from pz_jax.game.rows.rules import Task
 from pz_jax.kernel.cosets import WIDTH, Level
 from pz_jax.kernel.xla import by_platform
@@ -28,15 +29,15 @@ _AVERAGED = 0.02  # each iteration's share in the averaged weights
 
 @dataclass(frozen=True)
 class StepSettings:
-    """The settings that an iteration is compiled for. `pz pretrain --help` explains each."""
+    """The settings that an iteration is compiled for."""
 
     sizes: tuple[int, int] = (6, 26)
-    boards: int = 32
-    beam: int = 8
-    simulations: int = 8
-    replay: int = 2048
-    updates: int = 32
-    batch: int = 128
+    boards: int = setting(32, "Games in an iteration. By default, each accelerator plays so many.")
+    beam: int = setting(8, "Positions that go on from each row.")
+    simulations: int = setting(8, "Of the search that chooses them: 1 to 16 times the beam.")
+    replay: int = setting(2048, "Rows that the replay buffer holds for each board.")
+    updates: int = setting(32, "Gradient steps in an iteration.")
+    batch: int = setting(128, "Rows from the buffer in each step.")
 
     @property
     def shards(self) -> int:
@@ -49,10 +50,15 @@ class Settings(StepSettings):
 
     seed: int = 0
     start: str = ""  # the weights that the run began with, if any
-    tasks: int = 160
-    imitation: int = 100
-    focus: int = 0
-    learning_rate: float = 0.002
+    tasks: int = setting(160, "Profiles that are annealed first at size 16. Other sizes get fewer.")
+    imitation: int = setting(100, "Iterations that only follow those kernels.", may_be_zero=True)
+    focus: int = setting(
+        0,
+        "A size that gets a quarter of the other iterations, all on its default profile unless "
+        "that is held out; 0 for none.",
+        may_be_zero=True,
+    )
+    learning_rate: float = setting(0.002, "At first. It then falls like one over the root.")
 
     @property
     def static(self) -> StepSettings:

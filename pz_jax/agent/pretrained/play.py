@@ -36,8 +36,12 @@ from pz_jax.kernel.xla import entry, highest, stored
 
 DRAWN = 16  # rows for each position
 ILLEGAL, CERTAIN = -1e4, 1e3  # as merits
-_NOISE, _SHARPNESS = 0.3, 2.0  # of the merits and the policy, outside self-play
-_CROWDING, _COPYING = (2.0, 0.5), 3.0  # merit lost as the better ones of a kind, or copies, double
+_NOISE = 0.3  # the scale of the Gumbel noise on merits, outside self-play
+_SHARPNESS = 2.0  # the factor on the policy's logits, likewise
+_CROWDING = 2.0, 0.5  # merit lost each time that the better positions of each kind double
+_COPYING = 3.0  # merit lost each time that a position's copies in the beam double
+_NARROW_BEAM, _WIDE_BEAM = 8, 12
+_SMALL = 17  # the largest size that has the narrow beam
 Inputs = tuple[Params, Task, Level]
 
 
@@ -112,26 +116,49 @@ def child_of(level: Level, beam: Node, children: Children, n: Array) -> Node:
     return Node(with_row(parent, level, child.rows, child.costs), child.preferences)
 
 
+def _next_beam(scores: Array, width: int) -> Array:
+    """int32[width]: the children with the best `scores`. One that is far ahead is taken again."""
+    best = highest(scores, width)
+    copy_numbers = np.arange(1, width + 1, dtype=np.float32)
+    copies = scores[best, None] - _COPYING * np.log2(copy_numbers)
+    return best[highest(copies.ravel(), width) // width]
+
+
+def _turn(inputs: Inputs, k: Array, beam: Node, seed: Array, opening: Array) -> Node:
+    """The beam with row k, which is the `opening`'s if it has one."""
+    params, task, first = inputs
+    level = first._replace(k=k)
+    given = entry(opening, k)
+    width = len(beam.position.cost)
+    seeds = chance.bits(seed, 1 + width)
+
+    grow = partial(expand, params, task, level, usual_cost(beam.position.cost))
+    sharpened = beam._replace(preferences=jax.tree.map(lambda x: _SHARPNESS * x, beam.preferences))
+    children, _ = jax.vmap(grow, (0, 0, None))(sharpened, seeds[1:], given)
+
+    is_top_row = level.redundancy == 1  # then the true costs are known
+    merits = jnp.where(is_top_row, -children.costs.astype(jnp.float32), children.merits)
+    noise = _NOISE * chance.gumbel(seeds[0], merits.size)
+    scores = uncrowded(merits.ravel() + noise, children.kinds)
+    kept = jnp.where(given != 0, 0, _next_beam(scores, width))
+    return jax.vmap(partial(child_of, level, beam, children))(kept)
+
+
+def _costs(beam: Node) -> Array:
+    return beam.position.cost
+
+
+def _cheapest(ends: Position) -> tuple[Array, Array]:
+    return ends.rows[ends.cost.argmin()], ends.cost.min()
+
+
 @partial(jax.jit, static_argnums=0)
 def beam_games(largest: int, inputs: Inputs, seeds: Array, openings: Array) -> tuple[Array, Array]:
     """The rows uint32[B, 32] and the cost of each game's best kernel; `SINGULAR` if it got stuck.
 
     `openings` [B, 32] are bottom rows to keep, and then 0s. Shapes suit sizes up to `largest`.
     """
-    (params, task, first), width = inputs, 8 if largest <= 17 else 12
-
-    def turn(k: Array, beam: Node, seed: Array, opening: Array) -> Node:
-        level, given, seeds = first._replace(k=k), entry(opening, k), chance.bits(seed, 1 + width)
-        grow = partial(expand, params, task, level, usual_cost(beam.position.cost))
-        sharp = beam._replace(preferences=jax.tree.map(lambda x: _SHARPNESS * x, beam.preferences))
-        children = jax.vmap(grow, (0, 0, None))(sharp, seeds[1:], given)[0]
-        merits = jnp.where(level.redundancy == 1, -children.costs.astype("f4"), children.merits)
-        noise = _NOISE * chance.gumbel(seeds[0], merits.size)
-        best = highest(scores := uncrowded(merits.ravel() + noise, children.kinds), width)
-        copies = scores[best, None] - _COPYING * np.log2(np.arange(1, width + 1, dtype="f4"))
-        kept = jnp.where(given != 0, 0, best[highest(copies.ravel(), width) // width])
-        return jax.vmap(partial(child_of, level, beam, children))(kept)
-
-    start, costs_of = first_beam(first, largest, width), lambda beam: beam.position.cost
-    ends = with_take_backs(task, first.ell, turn, costs_of, start, seeds, openings).position
-    return jax.vmap(lambda rows, costs: (rows[costs.argmin()], costs.min()))(ends.rows, ends.cost)
+    _, task, first = inputs
+    start = first_beam(first, largest, _NARROW_BEAM if largest <= _SMALL else _WIDE_BEAM)
+    ends = with_take_backs(task, first.ell, partial(_turn, inputs), _costs, start, seeds, openings)
+    return jax.vmap(_cheapest)(ends.position)

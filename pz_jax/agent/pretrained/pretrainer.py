@@ -29,7 +29,7 @@ from pz_jax.agent.pretrained.memory import check_fit
 from pz_jax.agent.pretrained.network import untrained
 from pz_jax.agent.pretrained.play import DRAWN
 from pz_jax.agent.pretrained.weights import SHIPPED, load_weights, save_weights, weights_file
-from pz_jax.base.errors import RunFolderError
+from pz_jax.base.errors import BadInput, RunFolderError
 from pz_jax.catalog.records import load_records, save_records
 from pz_jax.game.rows.rules import Task, first_level, padded
 from pz_jax.kernel.objectives import SINGULAR, Objective
@@ -42,7 +42,7 @@ def settings_here(chosen: Mapping[str, Any]) -> Settings:
     here = hardware()
     settings = Settings(**{"boards": Settings.boards * here.devices, **chosen})
     if not settings.beam <= settings.simulations <= DRAWN * settings.beam or settings.replay < 32:
-        raise ValueError("simulations must be 1 to 16 times the beam, and replay at least 32")
+        raise BadInput("simulations must be 1 to 16 times the beam, and replay at least 32")
     check_fit(settings, here)
     return dataclasses.replace(settings, sizes=(settings.sizes[0], settings.sizes[1]))
 

@@ -2,6 +2,8 @@
 
 The search's moves are all children of the beam. A simulation expands one of them, and its value is
 what that shows: the merits of its own children. Those that the search likes best are the next beam.
+
+A *merit* is the network's logit for a position, and a *lesson* is a training example.
 """
 
 from functools import partial
@@ -22,8 +24,10 @@ from pz_jax.game.rows.views import Context, Traits, Views, context_of, usual_cos
 from pz_jax.kernel.cosets import WIDTH, Level
 from pz_jax.kernel.objectives import SINGULAR
 
-_SHOWN, _SIBLINGS = 16, 2.0  # positions in a lesson; log-odds for those that differ by one row
-_NOISE = 0.6
+_SHOWN = 16  # positions in a lesson
+_KEPT_FIRST = 100  # more than any noise, so that a lesson shows the whole beam
+_SIBLINGS = 2.0  # log-odds of showing a position that differs from the best one by its last row
+_NOISE = 0.6  # the scale of the Gumbel noise on merits
 _DEAD_END = -10.0  # the most merit that a look ahead can take away
 # A merit is the log-odds of leading to the best kernel, and a value corrects it one for one.
 _QTRANSFORM = partial(
@@ -54,25 +58,147 @@ def _with_turn(turns: _Turn, k: Array, turn: _Turn) -> Any:
     return jax.tree.map(lambda history, now: history.at[k].set(now), turns, turn)
 
 
+def _turn_at(turns: _Turn, k: Array) -> _Turn:
+    return jax.tree.map(lambda history: history[k], turns)
+
+
+def _shown_children(turn: _Turn, on_path: Array, seed: Array) -> Array:
+    """int32[_SHOWN]: the child `on_path` first, then those that were kept, then random others."""
+    legal = turn.children.costs.ravel() < SINGULAR
+    is_sibling = jnp.arange(len(legal)) // DRAWN == on_path // DRAWN
+    priorities = chance.gumbel(seed, len(legal)).at[turn.kept].add(_KEPT_FIRST)
+    priorities += _SIBLINGS * is_sibling
+    priorities = priorities.at[on_path].add(CERTAIN)
+    return lax.top_k(jnp.where(legal, priorities, ILLEGAL), _SHOWN)[1]
+
+
+def _policy_target(turn: _Turn, on_path: Array) -> tuple[Traits, Array]:
+    """The candidates of the parent of the child `on_path`, and what its policy should have been.
+
+    Half of the probability goes to that child, and half follows the merits of all its siblings.
+    """
+    parent, child = divmod(on_path, DRAWN)
+    traits, drawn, _ = jax.tree.map(lambda x: x[parent], turn.seen)
+    odds = jax.nn.softmax(turn.children.merits[parent]).at[child].add(1) / 2
+    return traits, jnp.zeros(len(traits.legal), jnp.float16).at[drawn].set(odds.astype(jnp.float16))
+
+
 def _lesson(task: Task, turns: _Turn, path: Array, seed: Array, level: Level, won: Array) -> Lesson:
-    """`path` [32] has the child of each turn that led to the best kernel."""
-    turn, following = (jax.tree.map(lambda x, n=n: x[level.k + n], turns) for n in range(2))
-    legal, (slot, child) = turn.children.costs.ravel() < SINGULAR, divmod(path[level.k + 1], DRAWN)
-    claims = chance.gumbel(seed + level.k.astype(jnp.uint32), len(legal)).at[turn.kept].add(100)
-    claims += _SIBLINGS * (jnp.arange(len(legal)) // DRAWN == path[level.k] // DRAWN)
-    shown = lax.top_k(jnp.where(legal, claims.at[path[level.k]].add(CERTAIN), ILLEGAL), _SHOWN)[1]
+    """The training example of one row. `path` [32] has each turn's child on the way to the best."""
+    k = level.k
+    turn = _turn_at(turns, k)
+    shown = _shown_children(turn, path[k], seed + k.astype(jnp.uint32))
     views = jax.tree.map(lambda x: x[shown // DRAWN, ..., shown % DRAWN], turn.seen.views)
-    traits, drawn, _ = jax.tree.map(lambda x: x[slot], following.seen)
-    odds = jax.nn.softmax(following.children.merits[slot]).at[child].add(1) / 2
+    traits, policy = _policy_target(_turn_at(turns, k + 1), path[k + 1])
     return Lesson(
-        context_of(task, level),
-        jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), views),
-        legal[shown],
-        turn.searched[shown],
-        traits,
-        jnp.zeros(len(traits.legal), jnp.float16).at[drawn].set(odds.astype(jnp.float16)),
-        won,
+        context=context_of(task, level),
+        views=jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), views),
+        present=turn.children.costs.ravel()[shown] < SINGULAR,
+        searched=turn.searched[shown],
+        traits=traits,
+        policy=policy,
+        won=won,
     )
+
+
+class _Setting(NamedTuple):
+    """What stays the same throughout a game."""
+
+    params: Params
+    task: Task
+    first: Level
+    guide: Array  # uint32[32]: rows for the beam's first position to follow, and then 0
+    seeds: Array  # uint32[33, 2]: a pair for each turn, and one for the game
+    simulations: int
+
+
+class _Progress(NamedTuple):
+    beam: Node  # [W]
+    pool: tuple[Children, Seen]  # the children of each position of the beam
+    turns: _Turn  # [32]: the history
+
+
+def _look_ahead(
+    setting: _Setting, progress: _Progress, k: Array, usual: Array, move: Array
+) -> tuple[mctx.RecurrentFnOutput, Any]:
+    """One simulation. It expands a child, whose value is what its own children add to its merit."""
+    (n,) = move
+    level, children = setting.first._replace(k=k), progress.pool[0]
+    merits = children.merits.ravel()
+    node = play.child_of(level, progress.beam, children, n)
+    seed = setting.seeds[k, 1] + n.astype(jnp.uint32)
+    given = jnp.where(n == 0, setting.guide[k + 1], 0)
+    pool = play.expand(setting.params, setting.task, level.next, usual, node, seed, given)
+    gain = jnp.maximum(jax.nn.logsumexp(pool[0].merits) - merits[n], _DEAD_END)
+    output = mctx.RecurrentFnOutput(
+        reward=0 * gain, discount=0 * gain + 1, prior_logits=merits, value=gain
+    )
+    return jax.tree.map(lambda x: x[None], (output, pool))
+
+
+def _play_turn(setting: _Setting, k: Array, progress: _Progress) -> _Progress:
+    """Searches among the children of the beam, and makes the best of them the next beam."""
+    beam, (children, seen), turns = progress
+    width, merits = len(children.merits), children.merits.ravel()
+
+    # The noise of the search also spreads the beam, and makes sure that the guide stays in it.
+    scores = merits + _NOISE * chance.gumbel(setting.seeds[k, 0], len(merits))
+    scores = scores.at[0].add((setting.guide[k] != 0) * CERTAIN)
+    noise = play.uncrowded(scores, children.kinds) - merits
+    usual = usual_cost(children.costs.ravel()[lax.top_k(merits + noise, width)[1]])
+
+    def simulate(_params: Any, _key: Array, move: Array, _embedding: Any) -> Any:
+        return _look_ahead(setting, progress, k, usual, move)
+
+    embedding = jax.tree.map(lambda x: x[:1], progress.pool)  # only its shapes matter
+    root = mctx.RootFnOutput(prior_logits=merits[None], value=jnp.zeros(1), embedding=embedding)
+    count = setting.simulations
+    policy = gumbel_search(noise[None], root, simulate, _QTRANSFORM, count, count, max_depth=1)
+
+    tree = policy.search_tree
+    nodes = tree.children_index[0, 0]  # −1 for a child that was not expanded
+    improved = merits + tree.children_values[0, 0]
+    kept = lax.top_k(jnp.where(nodes >= 0, noise + improved, -jnp.inf), width)[1]
+    return _Progress(
+        beam=jax.vmap(partial(play.child_of, setting.first._replace(k=k), beam, children))(kept),
+        pool=jax.tree.map(lambda x: x[0, nodes[kept]], tree.embeddings),
+        turns=_with_turn(turns, k, _Turn(children, seen, policy.action_weights[0], kept)),
+    )
+
+
+def _unsearched_turn(pool: tuple[Children, Seen]) -> _Turn:
+    width = len(pool[0].merits)
+    return _Turn(*pool, jnp.zeros(width * DRAWN), jnp.zeros(width, jnp.int32))
+
+
+def _opening(setting: _Setting, largest: int, width: int) -> _Progress:
+    """A beam of empty boards, with their children."""
+    beam = play.first_beam(setting.first, largest, width)
+    given = jnp.zeros(width, jnp.uint32).at[0].set(setting.guide[0])
+    expand = partial(play.expand, setting.params, setting.task, setting.first, jnp.float32(0))
+    pool = jax.vmap(expand)(beam, chance.bits(setting.seeds[-1, 0], width), given)
+    turns = jax.tree.map(lambda x: jnp.zeros((WIDTH, *x.shape), x.dtype), _unsearched_turn(pool))
+    return _Progress(beam, pool, turns)
+
+
+def _path_to(turns: _Turn, top: Array, best: Array) -> Array:
+    """int32[32]: the child of each turn that led to the child `best` of the `top` row's turn."""
+
+    def step_back(n: Array, path: Array) -> Array:
+        k = top - 1 - n
+        return path.at[k].set(turns.kept[k, path[k + 1] // DRAWN])
+
+    return lax.fori_loop(0, top, step_back, jnp.full(WIDTH, best))
+
+
+def _credit_by_row(won: Array, path: Array, guide: Array) -> Array:
+    """float32[32]. However dear the guide is, the search needed the last row that it took from it.
+
+    So that row and the one below it count in full.
+    """
+    last_guided = jnp.cumprod((path == 0) & (guide != 0)).sum() - 1
+    needed = (last_guided == PLACES) | (last_guided - 1 == PLACES)
+    return jnp.where((won > 0) & needed, 1, won)
 
 
 def self_play(
@@ -90,61 +216,24 @@ def self_play(
     `shape` is (the largest size, the beam, the simulations). The beam's first position follows the
     rows `guide` [32] as far as they go. When `imitating`, their kernel wins whatever it costs.
     """
-    (largest, width, simulations), seeds = shape, chance.bits(seed, WIDTH + 1, 2)
-
-    def turn(k: Array, state: tuple[Node, Any, _Turn]) -> tuple[Node, Any, _Turn]:
-        (beam, (children, seen), turns), level = state, first._replace(k=k)
-        merits, guided = children.merits.ravel(), (guide[k] != 0) * CERTAIN
-        scores = (merits + _NOISE * chance.gumbel(seeds[k, 0], len(merits))).at[0].add(guided)
-        noise = play.uncrowded(scores, children.kinds) - merits
-        usual = usual_cost(children.costs.ravel()[lax.top_k(merits + noise, width)[1]])
-
-        def simulate(_: Any, _key: Array, move: Array, _embedding: Any) -> tuple[Any, Any]:
-            (n,) = move
-            node, own_seed = play.child_of(level, beam, children, n), seeds[k, 1] + n.astype("u4")
-            given = jnp.where(n == 0, guide[k + 1], 0)
-            pool = play.expand(params, task, level.next, usual, node, own_seed, given)
-            gain = jnp.maximum(jax.nn.logsumexp(pool[0].merits) - merits[n], _DEAD_END)
-            output = mctx.RecurrentFnOutput(
-                reward=0 * gain, discount=0 * gain + 1, prior_logits=merits, value=gain
-            )
-            return jax.tree.map(lambda x: x[None], (output, pool))
-
-        blank = jax.tree.map(lambda x: x[:1], (children, seen))
-        root = mctx.RootFnOutput(prior_logits=merits[None], value=jnp.zeros(1), embedding=blank)
-        policy = gumbel_search(
-            noise[None], root, simulate, _QTRANSFORM, simulations, simulations, max_depth=1
-        )
-        tree, searched = policy.search_tree, policy.action_weights[0]
-        nodes, improved = tree.children_index[0, 0], merits + tree.children_values[0, 0]
-        kept = lax.top_k(jnp.where(nodes >= 0, noise + improved, -jnp.inf), width)[1]
-        turns = _with_turn(turns, k, _Turn(children, seen, searched, kept))
-        pool = jax.tree.map(lambda x: x[0, nodes[kept]], tree.embeddings)
-        return jax.vmap(partial(play.child_of, level, beam, children))(kept), pool, turns
-
-    beam = play.first_beam(first, largest, width)
-    given = jnp.zeros(width, jnp.uint32).at[0].set(guide[0])
-    grow = jax.vmap(partial(play.expand, params, task, first, jnp.float32(0)))
-    pool = grow(beam, chance.bits(seeds[-1, 0], width), given)
-    blank = _Turn(*pool, jnp.zeros(width * DRAWN), jnp.zeros(width, jnp.int32))
-    turns = jax.tree.map(lambda x: jnp.zeros((WIDTH, *x.shape), x.dtype), blank)
+    largest, width, simulations = shape
+    setting = _Setting(params, task, first, guide, chance.bits(seed, WIDTH + 1, 2), simulations)
     top = first.ell - 1
-    beam, (last, seen), turns = lax.fori_loop(0, top, turn, (beam, pool, turns))
-    turns = _with_turn(turns, top, blank._replace(children=last, seen=seen))
-    # A tie goes against the guide, so that a task's record moves among its equals.
-    costs = last.costs.ravel()
+    opening = _opening(setting, largest, width)
+    beam, pool, turns = lax.fori_loop(0, top, partial(_play_turn, setting), opening)
+    turns = _with_turn(turns, top, _unsearched_turn(pool))
+
+    # The top row needs no search: its children are whole kernels. A tie goes against the guide, so
+    # that a task's record moves among its equals.
+    costs = pool[0].costs.ravel()
     best = jnp.where(imitating, 0, len(costs) - 1 - costs[::-1].argmin())
+    cost = costs[best]
+    rows = beam.position.rows[best // DRAWN].at[top].set(pool[0].rows.ravel()[best])
+    won = (cost < SINGULAR) * jnp.minimum(record / jnp.maximum(cost, 1), 1) ** 2
 
-    def traced_back(n: Array, path: Array) -> Array:
-        k = top - 1 - n
-        return path.at[k].set(turns.kept[k, path[k + 1] // DRAWN])
+    path = _path_to(turns, top, best)
 
-    path = lax.fori_loop(0, top, traced_back, jnp.full(WIDTH, best))
-    rows = beam.position.rows[best // DRAWN].at[top].set(last.rows.ravel()[best])
-    won = (costs[best] < SINGULAR) * jnp.minimum(record / jnp.maximum(costs[best], 1), 1) ** 2
-    # However dear the guide is, the search could not do without the last row that it took from it.
-    needed = jnp.cumprod((path == 0) & (guide != 0)).sum() - 1
-    by_row = jnp.where((won > 0) & ((needed == PLACES) | (needed - 1 == PLACES)), 1, won)
-    lesson = partial(_lesson, task, turns, path, seeds[-1, 1])
-    lessons = jax.vmap(lambda k, won: lesson(first._replace(k=k), won))(PLACES, by_row)
-    return (costs[best], rows, won), lessons
+    def lesson(k: Any, credit: Array) -> Lesson:
+        return _lesson(task, turns, path, setting.seeds[-1, 1], first._replace(k=k), credit)
+
+    return (cost, rows, won), jax.vmap(lesson)(PLACES, _credit_by_row(won, path, guide))

@@ -9,6 +9,7 @@ import numpy as np
 from flax.traverse_util import flatten_dict, unflatten_dict
 
 from pz_jax.agent.pretrained.network import Params, untrained
+from pz_jax.base.errors import BadInput
 from pz_jax.base.storage import MIB, PathLike, read_limited, user_path, write_atomically
 
 NAME, SHIPPED = "weights.npz", "the shipped network"  # the latter as the `start` of a run
@@ -25,15 +26,15 @@ def _arrays(data: bytes) -> dict[str, np.ndarray]:
         with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
             return dict(arrays)
     except Exception:  # damage surfaces as many kinds of error inside zipfile and NumPy
-        raise ValueError("it is damaged, or is no file of weights") from None
+        raise BadInput("it is damaged, or is no file of weights") from None
 
 
 def _checked(arrays: dict[str, np.ndarray]) -> Params:
     found = {name: (np.shape(x), getattr(x, "dtype", None)) for name, x in arrays.items()}
     if found != {name: (x.shape, x.dtype) for name, x in _blank().items()}:
-        raise ValueError("these are the weights of another network")
+        raise BadInput("these are the weights of another network")
     if not all(np.isfinite(x).all() for x in arrays.values()):
-        raise ValueError("it is damaged: some weights are not finite")
+        raise BadInput("it is damaged: some weights are not finite")
     return unflatten_dict(arrays, sep="/")
 
 
@@ -48,4 +49,4 @@ def load_weights(place: PathLike | None = None) -> Params:
     try:
         return _checked(_arrays(read_limited(path, 16 * MIB)))
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise BadInput(f"{path}: {error}") from None

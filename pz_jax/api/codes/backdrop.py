@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
 from pz_jax.codec import Channel, normal_approximation
 from pz_jax.codec.formats.references import Reference, read_reference
 from pz_jax.report import error_plots
@@ -20,7 +21,7 @@ def checked_references(sources: Any, by_snr: bool) -> list[Reference]:
         references += read_reference(source) if isinstance(source, str | os.PathLike) else [source]
     for reference in references:
         if reference.axis and (reference.axis != "probability") != by_snr:
-            raise ValueError(
+            raise BadInput(
                 f"the reference {reference.label!r} goes by {reference.axis}, "
                 "which is not this channel's kind of level"
             )
@@ -60,10 +61,17 @@ def _limits(curves: Sequence[Any]) -> list[Line]:
 def plot_bler(
     curves: Sequence[Any], published: Mapping[str, Any] | None = None, reference: Any = None
 ) -> Figure:
-    """The curves that `bler` returns, with 95% intervals. A point with no error shows its bound.
+    """Draws block error rates, with 95% intervals. A point with no error shows its upper bound.
 
-    `published` maps a curve's name to (Eb/N0 values, block error rates) to mark beside it, and
-    `reference` names files of other curves. On AWGN the limit is the normal approximation.
+    On Gaussian noise it also draws `codec.normal_approximation`, as the limit.
+
+    Args:
+      curves: What `bler` returns.
+      published: A curve's name, and the pair (Eb/N0 values, block error rates) to mark beside it.
+      reference: Files of other curves, as `codec.read_reference` reads them.
+
+    Returns:
+      A Matplotlib figure.
     """
     curves = error_plots.listed(curves)
     by_snr = all(point.ebn0 is not None for curve in curves for point in curve.points)
@@ -75,5 +83,13 @@ def plot_bler(
 
 
 def plot_operations(curves: Sequence[Any]) -> Figure:
-    """BLER against mean operations a frame: a line over the list sizes, for each code and noise."""
+    """Draws the block error rate against the mean operations a frame.
+
+    Args:
+      curves: What `bler` returns for several list sizes. Each code and noise level gets a line over
+        those.
+
+    Returns:
+      A Matplotlib figure.
+    """
     return error_plots.operations_plot(error_plots.listed(curves), limit_of)

@@ -16,6 +16,7 @@ from pz_jax.api.codes.subjects import (
     subjects_of,
 )
 from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings
 from pz_jax.base.storage import (
     PathLike,
@@ -48,7 +49,7 @@ class Header(str):
 def _usual_level(like: Channel, n: int, k: int) -> Channel:
     if not like.is_binary_awgn:
         own = f"{like.modulation} on " if like.is_modulated else "on "
-        raise ValueError(f"give the level of noise to design for {own}the {like.kind} channel")
+        raise BadInput(f"give the level of noise to design for {own}the {like.kind} channel")
     levels = np.arange(-20, 201) / 10
     reached = np.flatnonzero(normal_approximation(n, k, levels) <= _USUAL_BLER)
     return Channel(like.kind, levels[reached[0] if len(reached) else -1], like.modulation)
@@ -74,13 +75,37 @@ def export_codec(
     modulation: str = "bpsk",
     **options: Any,
 ) -> Header:
-    """The code's encoder and decoder as C whose identifiers begin with `name`, saved as `out`.
+    """Writes a code's encoder and decoder as one C header.
 
-    `code` is a `PolarCode`, a `CodeDesign`, or a .code.json, .mpec or .cde file. With `n` it may be
-    kernels or "5g", as for `bler`, and the `options` are then those of `CodeDesign`. The design is
-    for the given noise, or else for the Eb/N0 at which the best code of this size has a BLER of
-    1e-4. A .code.json file's decoder is used, as far as `list_size` and `adaptive` are not given.
-    Beside the header LINK.h it saves the code file LINK.code.json, unless that is the input.
+    Args:
+      code: A `codec.PolarCode`, a `codec.CodeDesign`, or a .code.json, .mpec or .cde file. With
+        `n`, it may also be kernels or "5g", as for `bler`.
+      name: A C identifier, with which the header's names begin.
+      out: The file to write. Beside LINK.h goes the code file LINK.code.json, unless that is the
+        input.
+      list_size: From 1, which is successive cancellation, to 1024. By default it is a .code.json
+        file's own, and else 1.
+      adaptive: Whether to grow the list only for frames that fail their checks. By default it is a
+        .code.json file's own choice, and else False.
+      n: The bits sent, for a code that is designed here.
+      k: The bits of its message.
+      channel: "awgn", "rayleigh", "bec" or "bsc".
+      modulation: "bpsk", "qpsk", "qam16", "qam64" or "qam256", on the first two channels.
+      ebn0: The Eb/N0 in dB to design for. With no level at all, it is that at which the best code
+        of this size has a block error rate of 1e-4.
+      esn0: The Es/N0 in dB to design for, in its place.
+      probability: That of an erasure or a flip, on the last two channels.
+      design_frames: Frames by which to rank the bits; 10^5 by default.
+      seed: Of those frames.
+      progress: Whether to show a progress bar.
+      **options: Those of `codec.CodeDesign`, such as `crc` and `subcode`.
+
+    Returns:
+      The header's text. It also has the attributes `code`, `list_size`, `adaptive`, `design_frames`
+      and `code_file`.
+
+    Raises:
+      ValueError: If the code cannot be built, its header would be too large, or `out` is an input.
     """
     check_name(name)
     path = None if out is None else output_file(out)
@@ -89,7 +114,7 @@ def export_codec(
     effort = Effort.checked(_DESIGN_FRAMES, None, design_frames, seed, "c")
     levels = channels_of(channel, modulation, ebn0=ebn0, esn0=esn0, probability=probability)
     if len(levels) > 1:
-        raise ValueError("a code is designed at one level of noise")
+        raise BadInput("a code is designed at one level of noise")
     any_level = Channel(channel, 0, modulation)
     is_file = str(code).lower().endswith((".cde", ".mpec", SUFFIX))
     if isinstance(code, PolarCode | CodeDesign) or n is None or is_file:
@@ -130,19 +155,22 @@ def _save(header: Header, path: Path, source: Any) -> Path | None:
 
 
 def convert(code: PolarCode | PathLike, to: str, out: PathLike) -> list[str]:
-    """Writes a code for another program, and returns what that format loses of it.
+    """Writes a code for another program.
 
     Args:
-        code: a code, or a .code.json or .mpec file.
-        to: "alist" for the parity-check matrix, "mpec" for SCLKernelDecoder's specification, or
-            "frozen" for one line with the frozen indices of u, counted from 0.
-        out: the file to write. An .mpec may get files of kernels beside it.
+      code: A code, or a .code.json or .mpec file.
+      to: "alist" for the parity-check matrix, "mpec" for SCLKernelDecoder's specification, or
+        "frozen" for one line with the frozen indices of u, counted from 0.
+      out: The file to write. An .mpec may get files of kernels beside it.
+
+    Returns:
+      What that format loses of the code, in words.
 
     Raises:
-        ValueError: if the format cannot hold the code at all, or `out` is the input.
+      ValueError: If the format cannot hold the code at all, or `out` is the input.
     """
     if to not in FORMATS:
-        raise ValueError(f"unknown format {to!r}: choose from {', '.join(FORMATS)}")
+        raise BadInput(f"unknown format {to!r}: choose from {', '.join(FORMATS)}")
     path = output_file(out)
     check_not_input(path, [code])
     whole = code if isinstance(code, PolarCode) else load_code(code)

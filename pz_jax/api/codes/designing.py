@@ -13,7 +13,7 @@ from pz_jax.api.codes import sweep_output, sweeps
 from pz_jax.api.codes.curves import Curve
 from pz_jax.api.codes.trials import STEPS, Choice, Goal, Trial, Trials, spelled
 from pz_jax.base import arguments
-from pz_jax.base.errors import CompilerFailed
+from pz_jax.base.errors import BadInput, CompilerFailed
 from pz_jax.base.modes import usual_settings
 from pz_jax.base.storage import PathLike, exclusive, output_path, write_together
 from pz_jax.codec import BlerPoint, Channel, PolarCode, normal_approximation
@@ -69,7 +69,7 @@ class DesignResult:
 def _check_limit(n: int, k: int, channel: Channel, bler: float) -> None:
     """Refuses what a true bound rules out, and warns of what the approximation does."""
     if not _RAREST <= bler < 1:
-        raise ValueError(f"the BLER must be from {_RAREST:g} to below 1, not {bler:g}")
+        raise BadInput(f"the BLER must be from {_RAREST:g} to below 1, not {bler:g}")
     ebn0 = channel.level
     if not channel.is_binary_awgn or (usual := normal_approximation(n, k, ebn0)) <= bler:
         return
@@ -81,7 +81,7 @@ def _check_limit(n: int, k: int, channel: Channel, bler: float) -> None:
     if excess(100) < 0:
         needed = f"an Eb/N0 of {optimize.brentq(excess, ebn0, 100):.2f} dB"
     if (least := least_bler(n, k, ebn0)) > bler:
-        raise ValueError(
+        raise BadInput(
             f"a BLER of {bler:g} is beyond the limit: at {ebn0:g} dB no ({n},{k}) code has less "
             f"than {least:.2g}, and by the normal approximation it would need {needed}"
         )
@@ -161,23 +161,42 @@ def design(
     crc: int | str = 0,
     modulation: str = "bpsk",
 ) -> DesignResult:
-    """Chooses the kernels, rate matching, checks and list of an (n, k) code for `ebn0` dB.
+    """Chooses a code and its decoder for a goal: the kernels, rate matching, checks and list size.
 
-    It seeks the least mean operations that reach `bler`, or the lowest BLER within a mean of
-    `max_operations`. The folder `out` gets NAME.code.json, NAME.h, NAME.mpec, bler.png and
-    trials.csv, and the same call goes on from what is there. The `engine` is "c" if there is a
-    compiler. With `crc`, a number of bits or a name, the code has that CRC, so that its decoder
-    reports failed frames. `modulation` is as for `Channel`, on Gaussian noise.
+    Give exactly one of `bler` and `max_operations`.
+
+    Args:
+      n: The bits sent, up to 65,536.
+      k: The bits of the message.
+      ebn0: Eb/N0 in dB, with Gaussian noise.
+      bler: Reach this block error rate with the least mean operations a frame.
+      max_operations: Reach the lowest block error rate within this mean of operations a frame.
+      crc: The bits of a CRC that the code must have, or its name. Its decoder then reports failed
+        frames.
+      modulation: As for `codec.Channel`.
+      out: A folder for NAME.code.json, NAME.h, NAME.mpec, bler.png and trials.csv. The same call
+        goes on from what is there.
+      name: A C identifier, for those files and the header's names.
+      seed: Of the simulations.
+      engine: "c" or "jax". By default it is "c" if there is a compiler.
+      progress: Whether to show a progress bar.
+
+    Returns:
+      The chosen `code`, with its `list_size`, `adaptive` and C `header`; whether the goal was met;
+      and its error rates on fresh noise. If the goal was missed, it is the nearest code.
+
+    Raises:
+      ValueError: If the sizes make no code, or no code at all can reach the goal.
     """
     if (bler is None) == (max_operations is None):
-        raise ValueError("give one goal: either a BLER to reach, or the most operations to spend")
+        raise BadInput("give one goal: either a BLER to reach, or the most operations to spend")
     n, k = arguments.whole("n", n, 2), arguments.whole("k", k)
     channel = Channel("awgn", ebn0, modulation)
     generator = checked_crc(crc)
     check_dimension(n, k, generator.bits)
     check_name(name)
     if n > MAX_LENGTH // 2:
-        raise ValueError(f"a design has a length of {MAX_LENGTH // 2:,} at most, not {n:,}")
+        raise BadInput(f"a design has a length of {MAX_LENGTH // 2:,} at most, not {n:,}")
     if bler is not None:
         _check_limit(n, k, channel, bler := arguments.real("the BLER", bler))
     if max_operations is not None:

@@ -12,6 +12,7 @@ import numpy as np
 from pz_jax.api.codes.curves import Effort
 from pz_jax.api.processors import planned
 from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
 from pz_jax.base.storage import user_path
 from pz_jax.codec import Channel, CodeDesign, PolarCode, read_cde
 from pz_jax.codec.channels.channel import medium_of
@@ -114,7 +115,7 @@ class Designed:
     def __init__(self, design: CodeDesign, effort: Effort, channel: Channel) -> None:
         """The `channel` is any of the sweep's, which all have one modulation."""
         if design.design_at is not None and not isinstance(design.design_at, Channel):
-            raise ValueError("design for your own channel by `design_code`, and give its code here")
+            raise BadInput("design for your own channel by `design_code`, and give its code here")
         design = design.for_channel(channel)
         self._design, self._effort = design, effort
         self.n, self.k = design.n, design.k
@@ -137,7 +138,7 @@ class Designed:
 
     def check_adaptive(self) -> None:
         if not self._design.crc and not self._design.subcode:
-            raise ValueError(NOTHING_TO_TEST)
+            raise BadInput(NOTHING_TO_TEST)
 
     def design_frames(self, channel: Channel) -> int:
         return self._effort.design_frames * self._design.simulates(channel)
@@ -161,7 +162,7 @@ class Designed:
         else:
             method = "simulated" if design.simulates(channel) else "exact"
             how = f"{method} at {design.design_at or 'each point'}"
-        return how + ", subcode" * bool(design.subcode)
+        return f"{how}, subcode" if design.subcode else how
 
     def fields(self, channel: Channel) -> dict[str, Any]:
         """Those of a `Curve` that describe the code."""
@@ -189,7 +190,7 @@ def parts_of(source: Any) -> Any:
         return source
     parts = [part.strip() for part in source.split(",")]
     if "" in parts:
-        raise ValueError(f"{source!r} has a comma with no kernel beside it; write K16,arikan")
+        raise BadInput(f"{source!r} has a comma with no kernel beside it; write K16,arikan")
     return parts
 
 
@@ -227,9 +228,9 @@ def channels_of(kind: str, modulation: str, prefix: str = "", **given: Any) -> l
     names = [name for name in levels if levels[name]]
     own = ("ebn0", "esn0") if medium_of(kind).by_snr else ("probability",)
     if other := [name for name in names if name not in own]:
-        raise ValueError(f"the {kind} channel takes {prefix}{own[0]}, not {prefix}{other[0]}")
+        raise BadInput(f"the {kind} channel takes {prefix}{own[0]}, not {prefix}{other[0]}")
     if len(names) > 1:
-        raise ValueError("give the noise as ebn0 or as esn0, not both")
+        raise BadInput("give the noise as ebn0 or as esn0, not both")
     channels = [Channel(kind, level, modulation) for name in names for level in levels[name]]
     return list(dict.fromkeys(channels))
 
@@ -253,12 +254,12 @@ def subjects_of(
     shaping = any(x is not None if name in arrays else x for name, x in options.items())
     standard = [name for name, parts in named.items() if is_5g(parts)]
     if not named and not files and (shaping or n is not None or k is not None):
-        raise ValueError("a given code fixes n, k, the CRC and the frozen bits itself")
+        raise BadInput("a given code fixes n, k, the CRC and the frozen bits itself")
     if standard and len(standard) == len(named) and not files and shaping:
-        raise ValueError("5G's code fixes its CRC, its frozen bits and its rate matching itself")
+        raise BadInput("5G's code fixes its CRC, its frozen bits and its rate matching itself")
     if (named or files) and (k is None or (named and n is None)):
         needs = "a kernel needs the code's length n and" if named else "a .cde file needs the"
-        raise ValueError(f"{needs} dimension k")
+        raise BadInput(f"{needs} dimension k")
 
     def designed(kernels: Any, length: Any, name: str) -> Subject:
         if is_5g(kernels):
@@ -269,7 +270,7 @@ def subjects_of(
     for path in files:
         layers = read_cde(path)
         if n is not None and arguments.whole("n", n) > length_of(layers):
-            raise ValueError(f"{path} gives the length {length_of(layers)}, which is below {n}")
+            raise BadInput(f"{path} gives the length {length_of(layers)}, which is below {n}")
         subjects.append(designed(layers, length_of(layers) if n is None else n, Path(path).stem))
     subjects += [Designed(own, effort, channel) for own in codes if isinstance(own, CodeDesign)]
     return subjects + [Fixed(s) for s in codes if not isinstance(s, CodeDesign) and not _is_cde(s)]

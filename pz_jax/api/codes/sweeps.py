@@ -23,6 +23,7 @@ from pz_jax.api.codes.subjects import (
     subjects_of,
 )
 from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings
 from pz_jax.base.storage import PathLike, exclusive, output_path
 from pz_jax.codec import BlerPoint, Channel, CodeDesign, Decoder, PolarCode
@@ -200,13 +201,68 @@ def bler(
     modulation: str = "bpsk",
     interleaver: Any = None,
 ) -> list[Curve]:
-    """A curve for each of `kernels` and `codes` at each list size, as `pz bler` gives them.
+    """Simulates block error rates (BLER): one curve for each kernel or code, at each list size.
 
-    `kernels` is a name, a file or an array, a list of those, or a dict of them by label.
-    "K16,arikan" mixes kernels, and "5g" is that standard's uplink code. `codes` are fixed codes,
-    .code.json, .mpec and .cde files, or designs with options of their own. A .code.json file's
-    decoder is used, as far as `list_size` and `adaptive` are not given. With `out`, each point's
-    code is saved there, and frames already stored there are not simulated again.
+    Give exactly one of `ebn0`, `esn0` and `probability`. The options from `crc` to `interleaver`
+    describe the codes that are designed on `kernels`, anew for each point unless a design level is
+    given.
+
+    Args:
+      kernels: A name, a file or an array; a list of those; or a dict of them by label. "K16,arikan"
+        mixes kernels in one code, and "5g" is that standard's uplink code.
+      ebn0: The points, as Eb/N0 in dB.
+      esn0: The points, as Es/N0 in dB.
+      probability: The points, as probabilities of an erasure or a flip.
+      frames: How many to send for each point.
+      errors: Ends a point early at this many failed frames.
+      n: The bits sent by the codes on `kernels`. Any length will do.
+      k: The bits of their message.
+      codes: Fixed codes; .code.json, .mpec and .cde files; or each a `CodeDesign` with options of
+        its own.
+      list_size: One or several, from 1 to 1024. 1 is successive cancellation. By default it is a
+        .code.json file's own, and else 1.
+      adaptive: Whether to grow the list only for frames that fail their checks. By default it is a
+        .code.json file's own choice, and else False.
+      channel: "awgn", "rayleigh", "bec" or "bsc".
+      modulation: "bpsk", "qpsk", "qam16", "qam64" or "qam256", on the first two channels.
+      crc: The bits of a CRC on top of the message, or its name, such as "CRC24A". 0 is none.
+      crc_polynomial: The CRC's generator, as a number, as "x^4+x+1", or as such a name.
+      systematic: Whether the message's own bits appear among those sent.
+      rate_matching: "shorten" or "puncture", where n is no product of the kernels' sizes. By
+        default, rates up to 7/16 are punctured.
+      frozen: "5g", or a file or an array with an order of the bits, their indices or a mask. By
+        default the bits are ranked by simulation on the channel.
+      frozen_format: What `frozen` holds, in words such as "open,from-1". By default it is read in
+        the way that makes a good code.
+      subcode: Whether to add dynamic frozen bits, which remove light codewords and so help a list.
+      interleaver: The order of the bits sent: a permutation, "bit-reversed", "random" or "none". By
+        default it is "random" where several bits share a symbol, and else "none".
+      design_ebn0: Designs once, at this Eb/N0 in dB, for the whole curve.
+      design_probability: Likewise, at this probability.
+      design_frames: Frames by which to rank the bits. By default it is `frames`, within 10^4 to
+        10^5.
+      versus_5g: Adds 5G's uplink code of the same n and k, as the last curve.
+      engine: "jax", or "c" to compile the exported decoder, which is far faster on a CPU.
+      seed: Of the messages and the noise.
+      out: A folder for the results, the plot and each point's code. Frames that are already stored
+        there are not simulated again.
+      published: For the plot, a curve's name and the pair (Eb/N0 values, BLERs) to mark beside it.
+      reference: For the plot, files of other curves, as `codec.read_reference` reads them.
+      progress: Whether to show a progress bar.
+
+    Returns:
+      The curves, in the order given. Each has its `name`, `n`, `k` and `list_size`, and its
+      `points`, each a `codec.BlerPoint`.
+
+    Raises:
+      ValueError: If a code cannot be built, a file cannot be read, or the options contradict each
+        other.
+
+    Example:
+      >>> import pz_jax
+      >>> (curve,) = pz_jax.bler("arikan", n=64, k=32, ebn0=[0, 4], frames=1000)
+      >>> curve.points[0].bler > 10 * curve.points[1].bler
+      True
     """
     effort = Effort.checked(frames, errors, design_frames, seed, engine)
     levels = channels_of(channel, modulation, ebn0=ebn0, esn0=esn0, probability=probability)
@@ -214,11 +270,11 @@ def bler(
         channel, modulation, "design_", ebn0=design_ebn0, probability=design_probability
     )
     if len(design_levels) > 1:
-        raise ValueError("a code is designed at one level of noise")
+        raise BadInput("a code is designed at one level of noise")
     design_at, by_snr = next(iter(design_levels), None), medium_of(channel).by_snr
     sizes = arguments.listed(list_size)
     level = "Eb/N0" if by_snr else "probability"
-    incomplete = ValueError(f"give a kernel or a code, a list size, and at least one {level}")
+    incomplete = BadInput(f"give a kernel or a code, a list size, and at least one {level}")
     if not levels or not sizes:
         raise incomplete
     folder = None if out is None else output_path(out)

@@ -175,18 +175,35 @@ class Trials:
 
     def _walk(self, candidate: Candidate, list_size: int, guarded: bool) -> None:
         """From one list size toward the edge of the goal, while that could beat the best."""
-        place, seen = LIST_SIZES.index(list_size), set()
+        place = LIST_SIZES.index(list_size)
+        seen = set()
         while 0 <= place < len(LIST_SIZES) and place not in seen:
             seen.add(place)
             size, crc = LIST_SIZES[place], self.goal.crc
             subcode = size > 1 and not crc
             trial = self._trial(Choice(candidate, size, crc, subcode, guarded or not subcode))
-            missed, best = self.order(trial)[0], self.best()
-            longer = missed if self.goal.bler is not None else not missed and trial.point.errors > 0
-            dearer = (trial.point.mean_operations or 0) > (best.point.mean_operations or 0)
-            if longer and self.goal.bler is not None and dearer and not self.order(best)[0]:
+            if not self._wants_longer_list(trial):
+                place -= 1
+            elif self._is_outdone(trial):
                 return
-            place += 1 if longer else -1
+            else:
+                place += 1
+
+    def _misses_goal(self, trial: Trial) -> bool:
+        return bool(self.order(trial)[0])
+
+    def _wants_longer_list(self, trial: Trial) -> bool:
+        """To reach a BLER, or else to spend the operations that are left on fewer errors."""
+        if self.goal.bler is not None:
+            return self._misses_goal(trial)
+        return not self._misses_goal(trial) and trial.point.errors > 0
+
+    def _is_outdone(self, trial: Trial) -> bool:
+        """Whether the best code reaches the BLER with less work than this one already takes."""
+        best = self.best()
+        if self.goal.bler is None or self._misses_goal(best):
+            return False
+        return (trial.point.mean_operations or 0) > (best.point.mean_operations or 0)
 
     def _vary(self) -> None:
         """Tries the best with a list between two sizes, with other checks, and a fixed list."""

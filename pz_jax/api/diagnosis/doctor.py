@@ -14,6 +14,7 @@ from pz_jax.agent.trainer import Trainer
 from pz_jax.api.diagnosis import comparing
 from pz_jax.api.diagnosis.calls import Call, Target
 from pz_jax.api.diagnosis.programs import PROGRAMS, Program
+from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import imitating, usual_settings
 from pz_jax.catalog.profiles import default_profile
 from pz_jax.report.progress import move_to, progress_bar
@@ -34,7 +35,7 @@ def _cpu() -> Any:
     try:
         return jax.local_devices(backend="cpu")[0]
     except RuntimeError:
-        raise ValueError("the doctor compares with the CPU: add cpu to JAX_PLATFORMS") from None
+        raise BadInput("the doctor compares with the CPU: add cpu to JAX_PLATFORMS") from None
 
 
 def _built(program: Program, device: Any) -> Call:
@@ -121,27 +122,27 @@ def _checked(name: str, check: _Check) -> dict[str, Any]:
 def doctor(*, progress: bool = False) -> dict[str, Any]:
     """Checks that the package works on JAX's default device, in a few minutes.
 
-    The measures, the game, training, the pretrained network, annealing and a decoder run there
-    and on the CPU. Integers must agree exactly, and floats within a tolerance. Searches may part
-    ways by rounding, so the CPU checks that their kernels have their profile and their cost.
-    Where the default device is the CPU, it is compared with itself running an accelerator's code.
+    The measures, the game, training, the pretrained network, annealing and a decoder run there and
+    on the CPU. Integers must agree exactly, and floats within a tolerance. Searches may part ways
+    by rounding, so the CPU checks that their kernels have their profile and their cost. Where the
+    default device is the CPU, it is compared with itself running an accelerator's code.
 
     Args:
-        progress: whether to show a progress bar.
+      progress: Whether to show a progress bar.
 
     Returns:
-        What `pz doctor --json` prints: the kind of `device`, whether all is `ok`, and a list of
-        `checks`. Each has a `name`, `ok`, and a `problem` that is None if it passed. It did so
-        much `work`, counted in its `unit`, in `seconds` after `compile_seconds`; the CPU took
-        `cpu_seconds`. There are also the `versions` of the libraries, the number of `devices`,
-        and the `tolerances` of floats, as shares of the largest magnitude in an array.
+      What `pz doctor --json` prints: the kind of `device`, whether all is `ok`, and a list of
+      `checks`. Each has a `name`, `ok`, and a `problem` that is None if it passed. It did so much
+      `work`, counted in its `unit`, in `seconds` after `compile_seconds`; the CPU took
+      `cpu_seconds`. There are also the `versions` of the libraries, the number of `devices`, and
+      the `tolerances` of floats, as shares of the largest magnitude in an array.
 
     Raises:
-        ValueError: if JAX has no CPU to compare with, or runs on several hosts.
+      ValueError: If JAX has no CPU to compare with, or runs on several hosts.
     """
     _cpu()
     if jax.process_count() > 1:
-        raise ValueError("the doctor checks one host: call it without join_hosts")
+        raise BadInput("the doctor checks one host: call it without join_hosts")
     checks: dict[str, _Check] = {p.name: partial(_check_program, p) for p in PROGRAMS if p.trial}
     checks["training"] = _check_training
     reports: list[dict[str, Any]] = []

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pz_jax.base.errors import BadInput
 from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.c.fixed_point import (
     LEAST_MEAN_SIZE,
@@ -31,12 +32,12 @@ _BYTES_PER_BIT = 120  # of the tables, for each decoder
 def check_size(layers: Layers, list_size: int, adaptive: bool) -> None:
     """Refuses a header that would be too large, from an estimate that needs no design."""
     if (length := length_of(layers)) > MAX_LENGTH:
-        raise ValueError(f"a header holds a length of {MAX_LENGTH:,} at most, not {length:,}")
+        raise BadInput(f"a header holds a length of {MAX_LENGTH:,} at most, not {length:,}")
     decoders = (list_size - 1).bit_length() + 1 if adaptive else 1
     operations = sum(count_operations(plan_for(kernel)).total for kernel in layers)
     megabytes = decoders * (operations * _BYTES_PER_OPERATION + length * _BYTES_PER_BIT) / 1e6
     if megabytes > MAX_MEGABYTES:
-        raise ValueError(
+        raise BadInput(
             f"the header would take about {megabytes:.0f} MB, over the limit of {MAX_MEGABYTES}: "
             "use cheaper kernels, a shorter code or a fixed list"
         )
@@ -151,7 +152,7 @@ def codec_header(code: PolarCode, list_size: int, adaptive: bool, name: str, tit
         shortened_count=len(code.shortened),
         coset_count=len(coset),
         term_count=len(checks),
-        precoding=f"\n        {name}_precode(x);" * code.systematic,
+        precoding=f"\n        {name}_precode(x);" if code.systematic else "",
         forward=forward,
         backward=backward,
         mixers=mixers,

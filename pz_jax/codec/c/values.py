@@ -48,7 +48,8 @@ class _Builder:
     def _number(self, value: Value, phase: int) -> int:
         if (value, phase) not in self._numbers:
             self._numbers[value, phase] = len(self.values)
-            self.new += [len(self.values)] * bool(value.operands)
+            if value.operands:
+                self.new.append(len(self.values))
             self.values.append(value)
         return self._numbers[value, phase]
 

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings, usual_tracing
 from pz_jax.codec.channels.media import MEDIA, Gaussian, Medium
 from pz_jax.codec.channels.modulation import BPSK, MODULATIONS, Modulation
@@ -23,7 +24,7 @@ class AnyChannel(Protocol):
 
 def medium_of(kind: str) -> Medium:
     if kind not in MEDIA:
-        raise ValueError(f"unknown channel {kind!r}: choose from {', '.join(MEDIA)}")
+        raise BadInput(f"unknown channel {kind!r}: choose from {', '.join(MEDIA)}")
     return MEDIA[kind]
 
 
@@ -37,16 +38,19 @@ def noise_key(seed: int, purpose: int, level: float = 0) -> np.ndarray:
 
 @dataclass(frozen=True, repr=False)
 class Channel:
-    """One of the built-in channels at one level of noise.
+    """One of the built-in channels, at one level of noise.
 
     Attributes:
-        kind: "awgn", "rayleigh", "bec" or "bsc". Fading is new for each symbol, has mean power 1,
-            and is known to the receiver.
-        level: Eb/N0 in dB for the first two; else the probability of an erasure or a flip.
-        modulation: on the first two, "bpsk", "qpsk", "qam16", "qam64" or "qam256", with Gray
-            labels. Neighbouring bits make a symbol.
-        rate: message bits for each bit sent, by which Eb/N0 sets the noise. If it is None,
-            `simulate` and `design_code` take their code's, and `transmit` takes 1.
+      kind: "awgn", "rayleigh", "bec" or "bsc". Fading is new for each symbol, has mean power 1, and
+        is known to the receiver.
+      level: Eb/N0 in dB for the first two. For the others, the probability of an erasure or a flip.
+      modulation: On the first two, "bpsk", "qpsk", "qam16", "qam64" or "qam256", with Gray labels.
+        Neighbouring bits make a symbol.
+      rate: Message bits for each bit sent, by which Eb/N0 sets the noise. If it is None, `simulate`
+        and `design_code` take their code's, and `transmit` takes 1.
+
+    Raises:
+      ValueError: If a name is unknown, or the level is out of range.
     """
 
     kind: str
@@ -58,18 +62,18 @@ class Channel:
         level = arguments.real("Eb/N0" if self.by_snr else "the probability", self.level)
         object.__setattr__(self, "level", level + 0.0)  # which makes −0.0 into 0.0
         if self.by_snr and not -100 <= level <= 100:
-            raise ValueError(f"Eb/N0 must be a number of dB from -100 to 100, not {level}")
+            raise BadInput(f"Eb/N0 must be a number of dB from -100 to 100, not {level}")
         most = self.medium.most_probable
         if not self.by_snr and not 0 <= level <= most:
-            raise ValueError(
+            raise BadInput(
                 f"the probability on the {self.kind} must be from 0 to {most:g}, not {level}"
             )
         if self.modulation not in MODULATIONS:
-            raise ValueError(
+            raise BadInput(
                 f"unknown modulation {self.modulation!r}: choose from {', '.join(MODULATIONS)}"
             )
         if self.is_modulated and not self.by_snr:
-            raise ValueError(f"the {self.kind} carries bits, so it takes no modulation")
+            raise BadInput(f"the {self.kind} carries bits, so it takes no modulation")
         if self.rate is not None:
             object.__setattr__(self, "rate", arguments.positive("the rate", self.rate))
 
@@ -112,28 +116,49 @@ class Channel:
         return (self.rate or rate) * self.constellation.bits
 
     def noise(self, rate: float) -> np.float32:
-        """The noise's standard deviation on each axis at this code `rate`, or the probability."""
+        """The noise's standard deviation on each axis, or the probability.
+
+        Args:
+          rate: The code's message bits for each bit sent.
+        """
         if not self.by_snr:
             return np.float32(self.level)
         return np.float32((2 * self._bits_per_symbol(rate) * 10 ** (self.level / 10)) ** -0.5)
 
     def esn0(self, rate: float) -> float | None:
-        """Es/N0 of a symbol in dB at this code `rate`, where the channel has one."""
+        """Es/N0 of a symbol in dB, or None if the channel has none.
+
+        Args:
+          rate: The code's message bits for each bit sent.
+        """
         if not self.by_snr:
             return None
         return round(self.level + 10 * math.log10(self._bits_per_symbol(rate)), 9) + 0.0
 
     def as_esn0(self, rate: float) -> "Channel":
-        """The channel whose Es/N0 at this code `rate` is this one's level."""
+        """The channel whose Es/N0 is this one's level.
+
+        Args:
+          rate: The code's message bits for each bit sent.
+        """
         return replace(self, level=self.level - 10 * math.log10(self._bits_per_symbol(rate)))
 
     def llr_unit(self, rate: float) -> np.float32:
-        """The LLR of a bit that arrives as 1.0 under BPSK, at this code `rate`."""
+        """The LLR of a bit that arrives as 1.0 under BPSK.
+
+        Args:
+          rate: The code's message bits for each bit sent.
+        """
         noise: Any = self.noise(rate) if self.by_snr else self.level
         return np.float32(self.medium.llr_unit(noise))
 
     def key(self, seed: int, purpose: int) -> np.ndarray:
-        """uint32[2]: the random key of this level, for a `seed` and a numbered `purpose`."""
+        """uint32[2]: the random key of this level of noise.
+
+        Args:
+          seed: The user's.
+          purpose: A number that keeps apart the noise of designs and of simulations.
+        """
         return noise_key(seed, purpose, self.level)
 
     @usual_tracing()
@@ -141,11 +166,11 @@ class Channel:
         """Sends bits through the channel. It is pure, and works under `jax.jit` and `jax.vmap`.
 
         Args:
-            key: a random key of JAX.
-            bits: 0 and 1, of the shape [..., n].
+          key: A random key.
+          bits: [..., n] of 0 and 1.
 
         Returns:
-            The true LLRs log P(0)/P(1), float32[..., n]. A bit that cannot be wrong gets ±30.
+          The true LLRs log P(0)/P(1), float32[..., n]. A bit that cannot be wrong gets ±30.
         """
         bits, medium = checked_bits("what is sent", bits), self.medium
         noise = jnp.asarray(self.noise(1))
@@ -159,7 +184,7 @@ def as_channel(channel: Any) -> AnyChannel:
     if callable(getattr(channel, "transmit", None)):
         return channel
     if not hasattr(channel, "__float__") and not isinstance(channel, str):
-        raise ValueError(
+        raise BadInput(
             "a channel is Eb/N0 in dB, a Channel, or an object with a method transmit(key, bits), "
             f"not {type(channel).__name__}"
         )

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
 from pz_jax.codec.channels.channel import Channel
 
 _NOISE = np.linspace(-12, 12, 2401)  # in standard deviations
@@ -32,10 +33,18 @@ def normal_approximation(n: int, k: int, ebn0: Any) -> Any:
 
     It is Polyanskiy, Poor and Verdú's Q((nC − k + log₂(n)/2) / √(nV)), with the channel's capacity
     C and dispersion V. It is no bound: short codes of low rate can pass it.
+
+    Args:
+      n: The bits sent.
+      k: The bits of the message.
+      ebn0: Eb/N0 in dB: a number, or an array of any shape, which the result then has.
+
+    Raises:
+      ValueError: Unless k is from 1 to n.
     """
     n, k = arguments.whole("n", n, 1), arguments.whole("k", k, 1)
     if k > n:
-        raise ValueError(f"k must be from 1 to {n}, not {k}")
+        raise BadInput(f"k must be from 1 to {n}, not {k}")
     if np.ndim(ebn0) == 0:
         return _bler(n, k, ebn0)
     return np.reshape([_bler(n, k, level) for level in np.ravel(ebn0)], np.shape(ebn0))

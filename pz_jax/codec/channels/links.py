@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from pz_jax.base.errors import BadInput
 from pz_jax.codec.channels.channel import AnyChannel, Channel, noise_key
 from pz_jax.codec.channels.media import Gaussian, Medium
 from pz_jax.codec.channels.modulation import Modulation
@@ -52,7 +53,7 @@ class _Foreign:
     def __call__(self, key: Array, bits: Array, noise: Array) -> Array:
         llrs = jnp.asarray(self.channel.transmit(key, bits.T))
         if llrs.shape != bits.T.shape or llrs.dtype.kind in "bcu":
-            raise ValueError(
+            raise BadInput(
                 f"{type(self.channel).__name__}.transmit must give a real LLR for each bit, but "
                 f"for the shape {bits.T.shape} it gave {llrs.dtype} of the shape {llrs.shape}"
             )
@@ -71,7 +72,7 @@ class Link(NamedTuple):
 
     def check(self, has_nan: bool) -> None:
         if has_nan:
-            raise ValueError(f"{self.name}.transmit gave an LLR that is NaN")
+            raise BadInput(f"{self.name}.transmit gave an LLR that is NaN")
 
 
 def built_in(channel: AnyChannel) -> Channel | None:

@@ -20,17 +20,37 @@ class _Measurement(NamedTuple):
 
 
 class BlerPoint(WithExtras, _Measurement):
-    """Unpacks as (ebn0, bler, errors, frames, low, high, seconds). The rest go by name alone."""
+    """One point of a curve. It unpacks as its first seven attributes; the rest go by name alone.
 
-    ber: float | None = None  # of the message bits
-    operations: int | None = None  # the most that a frame can take
-    probability: float | None = None  # where the channel has one
-    mean_operations: float | None = None  # over the frames
-    ml_errors: int | None = None  # errors whose codeword is likelier than the one sent
-    esn0: float | None = None  # in dB, for each symbol
-    frames_per_second: float | None = None  # of the C decoder alone, on one core
-    fingerprint: str | None = None  # of the code
-    code_file: str | None = None  # within the folder of its sweep
+    Attributes:
+      ebn0: Eb/N0 in dB, or None on a channel that has none.
+      bler: The block error rate, `errors` / `frames`.
+      errors: The frames that were decoded wrongly.
+      frames: Those that were sent.
+      low: The lower end of the 95% Clopper–Pearson interval of `bler`.
+      high: Its upper end.
+      seconds: The time that the point took.
+      ber: The error rate of the message's bits.
+      operations: The most that a frame can take.
+      probability: That of an erasure or a flip, where the channel has one.
+      mean_operations: Over the frames.
+      ml_errors: Errors whose codeword is likelier than the one sent, so that no decoder avoids
+        them.
+      esn0: Es/N0 in dB, for each symbol.
+      frames_per_second: Of the C decoder alone, on one core.
+      fingerprint: That of the code.
+      code_file: The code's file, within the folder of its sweep.
+    """
+
+    ber: float | None = None
+    operations: int | None = None
+    probability: float | None = None
+    mean_operations: float | None = None
+    ml_errors: int | None = None
+    esn0: float | None = None
+    frames_per_second: float | None = None
+    fingerprint: str | None = None
+    code_file: str | None = None
 
     EXTRAS = (
         "ber", "operations", "probability", "mean_operations", "ml_errors", "esn0",

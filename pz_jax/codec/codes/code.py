@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
 from pz_jax.base.records import ReadOnlyDict
 from pz_jax.codec.codes import matrices
 from pz_jax.codec.codes.crc import checked_crc
@@ -23,25 +24,25 @@ _FINGERPRINT_DIGITS = 16
 
 def check_dimension(n: int, k: int, crc: int, systematic: bool = False) -> None:
     if systematic and k > MOST_SYSTEMATIC:
-        raise ValueError(f"a systematic code has at most {MOST_SYSTEMATIC} message bits, not {k}")
+        raise BadInput(f"a systematic code has at most {MOST_SYSTEMATIC} message bits, not {k}")
     if crc >= n:
-        raise ValueError(f"a CRC of {crc} bits leaves no room for a message in the length {n}")
+        raise BadInput(f"a CRC of {crc} bits leaves no room for a message in the length {n}")
     if not 1 <= k <= n - crc:
-        beside = f" beside a CRC of {crc} bits" * (crc > 0)
-        raise ValueError(f"k must be from 1 to {n - crc}{beside}, not {k}")
+        beside = f" beside a CRC of {crc} bits" if crc > 0 else ""
+        raise BadInput(f"k must be from 1 to {n - crc}{beside}, not {k}")
 
 
 def _indices(what: str, given: Any, length: int) -> tuple[int, ...]:
     items = arguments.listed(given)
     flags = any(np.asarray(item).dtype == bool for item in items[:1])
     if flags or (len(items) == length > 2 and all(item in (0, 1) for item in items)):
-        raise ValueError(f"{what} looks like a mask; give its indices, as numpy.flatnonzero does")
+        raise BadInput(f"{what} looks like a mask; give its indices, as numpy.flatnonzero does")
     indices = tuple(
         i if type(i) is int else arguments.whole(f"an index of {what}", i) for i in items
     )
     for i in indices:
         if not 0 <= i < length:
-            raise ValueError(f"{what} has the index {i}, which is not from 0 to {length - 1}")
+            raise BadInput(f"{what} has the index {i}, which is not from 0 to {length - 1}")
     return indices
 
 
@@ -54,21 +55,24 @@ def _read_only(array: Any) -> np.ndarray:
 class PolarCode:
     """The code c = u · (K₁ ⊗ K₂ ⊗ …), with no digit reversal. It is immutable.
 
-    Args:
-        kernels: one per layer, each a name, a file or an array.
-        frozen: the indices of u that are 0.
-        dynamic: further frozen indices, each with the earlier indices whose sum it is.
-        crc: how many of the last unfrozen bits are a CRC of the others, or its name.
-        shortened: indices of c that the frozen bits make 0, and that are not sent.
-        punctured: other indices of c that are not sent.
-        crc_polynomial: the CRC's generator, as a number, as "x^4+x+1" or as a name like "CRC24A".
-        systematic: whether the message appears among the bits sent. The codewords are the same.
-        interleaver: a permutation of the n bits sent: place j gets the bit `interleaver[j]` of
-            those that would else go out. "bit-reversed" sends c in the order of its indices with
-            their bits reversed, as Arıkan's paper does.
-
     `n` is the length that is sent, and `full_length` that of u and c. The bits sent are those at
     `sent_positions` of c, after adding the `coset` if there is one.
+
+    Args:
+      kernels: One for each layer, each a name, a file or an array.
+      frozen: The indices of u that are 0.
+      dynamic: Further frozen indices, each with the earlier indices whose sum it is.
+      crc: How many of the last unfrozen bits are a CRC of the others, or its name.
+      shortened: Indices of c that the frozen bits make 0, and that are not sent.
+      punctured: Other indices of c that are not sent.
+      crc_polynomial: The CRC's generator, as a number, as "x^4+x+1" or as a name like "CRC24A".
+      systematic: Whether the message appears among the bits sent. The codewords are the same.
+      interleaver: A permutation of the n bits sent. Place j gets the bit `interleaver[j]` of those
+        that would else go out. "bit-reversed" sends c in the order of its indices with their bits
+        reversed, as Arıkan's paper does.
+
+    Raises:
+      ValueError: If an index is out of range or the parts contradict each other.
     """
 
     coset: np.ndarray | None = None
@@ -90,18 +94,18 @@ class PolarCode:
         self.kernels = tuple(map(_read_only, load_kernels(kernels)))
         full = self.full_length = length_of(self.kernels)
         if full > MAX_LENGTH:
-            raise ValueError(f"the length {full} is above the limit of {MAX_LENGTH}")
+            raise BadInput(f"the length {full} is above the limit of {MAX_LENGTH}")
         sums: dict[int, tuple[int, ...]] = dict.fromkeys(_indices("frozen", frozen, full), ())
         for key, terms in (dynamic or {}).items():
             (i,) = _indices("dynamic", key, full)
             sums[i] = _indices(f"the sum for bit {i}", terms, full)
             if max(sums[i], default=-1) >= i:
-                raise ValueError(f"frozen bit {i} must depend on earlier bits")
+                raise BadInput(f"frozen bit {i} must depend on earlier bits")
         self.constraints: dict[int, tuple[int, ...]] = ReadOnlyDict(sorted(sums.items()))
         self.shortened = tuple(sorted(set(_indices("shortened", shortened, full))))
         self.punctured = tuple(sorted(set(_indices("punctured", punctured, full))))
         if both := set(self.shortened) & set(self.punctured):
-            raise ValueError(f"output {min(both)} is both shortened and punctured")
+            raise BadInput(f"output {min(both)} is both shortened and punctured")
         sent = np.setdiff1d(np.arange(full), [*self.shortened, *self.punctured])
         self.interleaver = checked_interleaver(interleaver, sent, full)
         if self.interleaver is not None:
@@ -144,7 +148,7 @@ class PolarCode:
         for position, members in self.sums.items():
             u[position] = np.bitwise_xor.reduce(messages[members])
         if len(bad := np.flatnonzero(transform(self.kernels, u)[list(self.shortened)])):
-            raise ValueError(
+            raise BadInput(
                 f"the frozen bits do not make the shortened output {self.shortened[bad[0]]} zero"
             )
 

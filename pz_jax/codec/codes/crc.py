@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
 
 # Bits: generator without its leading term. 6, 11, 16 and 24 are those of 5G NR.
 _USUAL = {4: 0x3, 6: 0x21, 8: 0x07, 11: 0x621, 16: 0x1021, 24: 0xB2B117, 32: 0x04C11DB7}
@@ -61,7 +62,7 @@ def _written(text: str) -> tuple[int, int]:
             return sum(1 << power for power in powers), max(powers)
     if re.fullmatch(r"0X[\dA-F]{1,16}|0B[01]{1,64}|0O[0-7]{1,22}|[1-9]\d{0,19}", plain):
         return int(plain, 0), 0
-    raise ValueError(
+    raise BadInput(
         f"{text[:60]!r} is no CRC polynomial: write it as 0x1021 or x^16+x^12+x^5+1, "
         f"or name one of {', '.join(NAMED)}"
     )
@@ -75,23 +76,23 @@ def checked_crc(crc: Any, polynomial: Any = None) -> Crc:
     if polynomial is None:
         if bits and bits not in _USUAL:
             sizes = ", ".join(map(str, _USUAL))
-            raise ValueError(f"a CRC has {sizes} bits, not {bits}, unless you give its polynomial")
+            raise BadInput(f"a CRC has {sizes} bits, not {bits}, unless you give its polynomial")
         return Crc(bits, _USUAL.get(bits, 0))
     if isinstance(polynomial, str):
         value, degree = _written(polynomial)
     else:
         value, degree = arguments.whole("the CRC polynomial", polynomial, 1), 0
     if not (bits := bits or degree):
-        raise ValueError(f"the polynomial {value:#x} does not show its degree: give the CRC's bits")
+        raise BadInput(f"the polynomial {value:#x} does not show its degree: give the CRC's bits")
     if not 1 <= bits <= _LONGEST:
-        raise ValueError(f"a CRC has 1 to {_LONGEST} bits, not {bits}")
+        raise BadInput(f"a CRC has 1 to {_LONGEST} bits, not {bits}")
     if degree not in (0, bits) or value >> bits > 1:
-        raise ValueError(
+        raise BadInput(
             f"the polynomial {polynomial if degree else hex(value)} has the degree "
             f"{value.bit_length() - 1}, which does not fit a CRC of {bits} bits"
         )
     if not value & 1:
-        raise ValueError(
+        raise BadInput(
             f"the polynomial {value:#x} has no term 1; if it is in reversed or in Koopman's "
             "notation, write it with x^0 as its last bit. Hexadecimal digits need 0x in front"
         )

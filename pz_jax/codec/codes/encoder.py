@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_tracing
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.codes.layers import column_masks, inverse
@@ -109,8 +110,19 @@ def _compiled(code: PolarCode) -> Any:
 
 @usual_tracing()
 def encode(code: PolarCode, messages: Any) -> Array:
-    """Codewords uint8[..., n] of the messages [..., k]. Works under `jax.jit`."""
+    """Encodes messages. It works under `jax.jit`.
+
+    Args:
+      code: Any `PolarCode`.
+      messages: [..., k] of 0 and 1.
+
+    Returns:
+      The bits to send, uint8[..., n].
+
+    Raises:
+      ValueError: For a wrong shape, or entries other than 0 and 1 that are not traced.
+    """
     array = checked_bits("a message", messages)
     if array.shape[-1:] != (code.k,):
-        raise ValueError(f"expected messages of shape (..., {code.k}), not {array.shape}")
+        raise BadInput(f"expected messages of shape (..., {code.k}), not {array.shape}")
     return _compiled(code)(array)

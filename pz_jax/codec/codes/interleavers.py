@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
 
 BIT_REVERSED = "bit-reversed"
 
 
 def _bit_reversed(sent: np.ndarray, full_length: int) -> np.ndarray:
     if full_length.bit_count() != 1:
-        raise ValueError(f"bit reversal needs a full length of a power of two, not {full_length}")
+        raise BadInput(f"bit reversal needs a full length of a power of two, not {full_length}")
     # With an axis for each bit of the index, transposing reverses the bits.
     reversal = np.arange(full_length).reshape([2] * (full_length.bit_length() - 1)).T.ravel()
     return np.argsort(reversal[sent])
@@ -31,8 +32,8 @@ def checked_interleaver(given: Any, sent: np.ndarray, full_length: int) -> tuple
     elif given == BIT_REVERSED:
         order = _bit_reversed(sent, full_length).tolist()
     else:
-        raise ValueError(f"an interleaver is a permutation or {BIT_REVERSED!r}, not {given[:40]!r}")
+        raise BadInput(f"an interleaver is a permutation or {BIT_REVERSED!r}, not {given[:40]!r}")
     unmoved = list(range(len(sent)))
     if sorted(order) != unmoved:
-        raise ValueError(f"the interleaver must hold each of 0 to {len(sent) - 1} once")
+        raise BadInput(f"the interleaver must hold each of 0 to {len(sent) - 1} once")
     return None if order == unmoved else tuple(order)

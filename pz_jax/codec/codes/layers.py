@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
 from pz_jax.catalog.files import load_kernel
 from pz_jax.kernel import host
 
@@ -36,7 +37,7 @@ def listed_kernels(kernels: Any) -> list[Any]:
 
 def load_kernels(kernels: Any) -> list[np.ndarray]:
     if not (sources := listed_kernels(kernels)):
-        raise ValueError("kernels must be a list with one kernel for each layer")
+        raise BadInput("kernels must be a list with one kernel for each layer")
     return [load_kernel(source) for source in sources]
 
 
@@ -57,7 +58,7 @@ def layers_for(kernels: Layers, n: int) -> list[np.ndarray]:
         }
     if not any(length >= n for length in counts):
         sizes = ", ".join(str(len(kernel)) for kernel in kernels)
-        raise ValueError(
+        raise BadInput(
             f"the length {n} is above {max(counts, default=0)}, the most that the kernel size(s) "
             f"{sizes} give within the limit of {MAX_LENGTH}"
         )

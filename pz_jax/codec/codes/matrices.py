@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pz_jax.base.errors import BadInput
 from pz_jax.kernel import host
 
 _MOST_ENTRIES = 1 << 30  # of a matrix, at a byte each
@@ -19,7 +20,7 @@ class Systematic(NamedTuple):
 
 def check_entries(rows: int, columns: int) -> None:
     if rows * columns > _MOST_ENTRIES:
-        raise ValueError(f"a matrix of {rows:,} × {columns:,} is over the limit of 2^30 entries")
+        raise BadInput(f"a matrix of {rows:,} × {columns:,} is over the limit of 2^30 entries")
 
 
 def unpacked(vectors: Sequence[int], length: int) -> np.ndarray:
@@ -56,7 +57,7 @@ def systematic_form(outputs: np.ndarray, sent: np.ndarray, information: np.ndarr
     first_with = {outputs[j]: j for j in preferred[::-1].tolist()}
     independent = host.complement((), outputs[preferred])
     if len(independent) < k:
-        raise ValueError("the bits sent do not determine the message, so none can carry it")
+        raise BadInput("the bits sent do not determine the message, so none can carry it")
     positions = np.sort([first_with[form] for form in independent])
     rows = host.coordinates(host.units(k), outputs[positions].tolist())
     return Systematic(positions, unpacked(rows, k))

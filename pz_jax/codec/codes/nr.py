@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.codes.crc import NAMED, Crc
 from pz_jax.codec.codes.layers import transform
@@ -146,23 +147,24 @@ class NrCode(PolarCode):
 
 
 def nr_code(n: int, k: int, link: str = "uplink", *, rnti: int = 0) -> PolarCode:
-    """The polar code of TS 38.212 that sends n bits for k, before its CRC.
+    """The polar code of 5G, as TS 38.212 defines it.
 
     Args:
-        n, k: the bits sent, and those of the message.
-        link: "uplink" for control information on PUCCH and PUSCH, in one segment; "downlink" for
-            PDCCH, which pads a message to 12 bits; or "broadcast" for PBCH, which has n = 864 and
-            k = 32, after the scrambling of its payload.
-        rnti: the 16 bits that mask the downlink's CRC.
+      n: The bits sent.
+      k: The bits of the message, before its CRC.
+      link: "uplink" for control information on PUCCH and PUSCH, in one segment; "downlink" for
+        PDCCH, which pads a message to 12 bits; or "broadcast" for PBCH, which has n = 864 and k =
+        32, after the scrambling of its payload.
+      rnti: The 16 bits that mask the downlink's CRC.
 
     Raises:
-        ValueError: with the rule of the standard that these sizes break.
+      ValueError: With the rule of the standard that these sizes break.
     """
     n, k, rnti = arguments.whole("n", n), arguments.whole("k", k), arguments.whole("rnti", rnti, 0)
     if link not in LINKS:
-        raise ValueError(f"unknown link {link!r}: choose 'uplink', 'downlink' or 'broadcast'")
+        raise BadInput(f"unknown link {link!r}: choose 'uplink', 'downlink' or 'broadcast'")
     if rnti >= (1 << 16 if link == "downlink" else 1):
-        raise ValueError(f"an RNTI has 16 bits and belongs to the downlink, so {rnti} is none")
+        raise BadInput(f"an RNTI has 16 bits and belongs to the downlink, so {rnti} is none")
     if rule := broken_rule(n, k, link):
-        raise ValueError(rule)
+        raise BadInput(rule)
     return NrCode(n, k, link, rnti)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings
 from pz_jax.codec.channels.channel import AnyChannel, as_channel
 from pz_jax.codec.channels.links import built_in, link_of
@@ -27,23 +28,30 @@ from pz_jax.kernel import host
 
 @dataclass(frozen=True, eq=False)
 class CodeDesign:
-    """A code to be designed. All of it is checked at once, before any work.
+    """A code whose frozen bits are yet to be chosen, for `pz_jax.bler` and `pz_jax.export_codec`.
 
     Attributes:
-        kernels: repeated in their order, up to the least length of n or more.
-        n, k: the bits sent, and those of the message.
-        crc: bits of a CRC, on top of the message.
-        rate_matching: "shorten" or "puncture". By default, rates up to 7/16 are punctured.
-        frozen: "5g", or a file or an array with an order, indices or a mask. By default the bits
-            are ranked on the channel.
-        subcode: whether to add dynamic frozen bits that suit the list size.
-        design_at: a channel or Eb/N0 to design for, whichever the code is then used on.
-        name: for tables and plots.
-        crc_polynomial, systematic: as for `PolarCode`.
-        frozen_format: what `frozen` holds, in words such as "open,from-1". By default it is read
-            by what makes a good code.
-        interleaver: as for `PolarCode`, or "random" or "none". By default it is "random" where
-            several bits share a symbol, and else "none".
+      kernels: Names, files or arrays, one for each layer. They repeat in their order, up to the
+        least length of n or more.
+      n: The bits sent.
+      k: The bits of the message.
+      crc: The bits of a CRC on top of the message, or its name, such as "CRC24A". 0 is none.
+      crc_polynomial: The CRC's generator, as a number, as "x^4+x+1", or as such a name.
+      systematic: Whether the message's own bits appear among those sent.
+      rate_matching: "shorten" or "puncture", where n is no product of the kernels' sizes. By
+        default, rates up to 7/16 are punctured.
+      frozen: "5g", or a file or an array with an order of the bits, their indices or a mask. By
+        default the bits are ranked by simulation on the channel.
+      frozen_format: What `frozen` holds, in words such as "open,from-1". By default it is read in
+        the way that makes a good code.
+      subcode: Whether to add dynamic frozen bits, which remove light codewords and so help a list.
+      interleaver: The order of the bits sent: a permutation, "bit-reversed", "random" or "none". By
+        default it is "random" where several bits share a symbol, and else "none".
+      design_at: A channel, or an Eb/N0 in dB, to design for, whichever the code is then used on.
+      name: For tables and plots.
+
+    Raises:
+      ValueError: At once and before any work, if these make no code.
     """
 
     kernels: Any
@@ -73,7 +81,7 @@ class CodeDesign:
             object.__setattr__(self, name, value)
         check_dimension(self.n, self.k, self.crc, self.systematic)
         if self.rate_matching not in (None, *METHODS):
-            raise ValueError(
+            raise BadInput(
                 f"unknown rate matching {self.rate_matching!r}: choose shorten or puncture"
             )
         if not isinstance(self.interleaver, str | None):
@@ -87,9 +95,9 @@ class CodeDesign:
                 stacklevel=3,
             )
         if self.ranking and self.design_at:
-            raise ValueError("a given frozen set leaves nothing to design at another noise level")
+            raise BadInput("a given frozen set leaves nothing to design at another noise level")
         if self.ranking and self.subcode and not self.ranking.ordered:
-            raise ValueError("a subcode needs an order of the bits, not just the frozen set")
+            raise BadInput("a subcode needs an order of the bits, not just the frozen set")
         if self.ranking and not self.ranking.ordered:
             self._check_given_set(self.ranking)
 
@@ -97,7 +105,7 @@ class CodeDesign:
         if clashes := set(ranking.bits[: self.k + self.crc].tolist()) & set(
             self.matching.constraints
         ):
-            raise ValueError(
+            raise BadInput(
                 f"the frozen set leaves bit {min(clashes)} open, which rate matching uses up"
             )
 
@@ -129,12 +137,16 @@ class CodeDesign:
         if isinstance(given, str):
             named = {"none": None, "random": random_interleaver(self.n), BIT_REVERSED: given}
             if given not in named:
-                raise ValueError(f"unknown interleaver {given!r}: choose {', '.join(named)}")
+                raise BadInput(f"unknown interleaver {given!r}: choose {', '.join(named)}")
             given = named[given]
         return checked_interleaver(given, self._outputs_kept(), length_of(self.layers))
 
     def for_channel(self, channel: AnyChannel) -> "CodeDesign":
-        """With the interleaver that the channel's modulation needs, unless one was chosen."""
+        """With the interleaver that the channel's modulation needs, unless one was chosen.
+
+        Args:
+          channel: The one that the code will be used on.
+        """
         own = built_in(self.channel_for(channel))
         if self.interleaver is None and own and own.is_modulated:
             return replace(self, interleaver="random")
@@ -145,16 +157,25 @@ class CodeDesign:
         said = checked_format(self.frozen_format)
         if self.frozen is None:
             if said:
-                raise ValueError("a frozen format needs a frozen set to describe")
+                raise BadInput("a frozen format needs a frozen set to describe")
             return None
         unusable = np.array(list(self.matching.constraints), int)
         return read_ranking(self.frozen, Wanted(self.layers, self.k, self.crc, unusable), said)
 
     def channel_for(self, channel: AnyChannel | float) -> AnyChannel:
+        """The channel to design on: `design_at` if it is given.
+
+        Args:
+          channel: The one that the code will be used on.
+        """
         return as_channel(self.design_at or channel)
 
     def simulates(self, channel: AnyChannel) -> bool:
-        """Whether the design for this channel takes frames."""
+        """Whether the design takes frames.
+
+        Args:
+          channel: The one that the code will be used on.
+        """
         return not self.ranking and not reliability.is_exact(
             self.layers, self.channel_for(channel), self.n
         )
@@ -163,7 +184,14 @@ class CodeDesign:
     def risks(
         self, channel: AnyChannel, frames: int, seed: int, on_frames: Callable[[int], None] | None
     ) -> np.ndarray:
-        """float[full length]: about the log of each bit's error rate."""
+        """float[full length]: about the logarithm of each bit's error rate.
+
+        Args:
+          channel: The one that the code will be used on.
+          frames: How many to simulate, at least.
+          seed: Of their noise.
+          on_frames: If not None, it is called with the number of frames in each batch.
+        """
         channel = self.channel_for(channel)
         link = link_of(channel, self.k / self.n)
         if link.built_in and not self.simulates(channel):
@@ -175,13 +203,24 @@ class CodeDesign:
         return reliability.simulated_risks(*setting, frames, seed, on_frames)
 
     def usable(self, bits: np.ndarray) -> np.ndarray:
-        """Those that rate matching leaves."""
+        """The bits that rate matching leaves free, in their order.
+
+        Args:
+          bits: Indices of u.
+        """
         return bits[~np.isin(bits, list(self.matching.constraints))]
 
     def ranked_bits(
         self, channel: AnyChannel, frames: int, seed: int, on_frames: Callable[[int], None] | None
     ) -> np.ndarray:
-        """The usable bits of u, the most reliable first."""
+        """The usable bits of u, the most reliable first.
+
+        Args:
+          channel: The one that the code will be used on.
+          frames: How many to simulate, at least.
+          seed: Of their noise.
+          on_frames: If not None, it is called with the number of frames in each batch.
+        """
         if self.ranking:
             return self.usable(self.ranking.bits)
         risks = self.risks(channel, frames, seed, on_frames)
@@ -190,6 +229,15 @@ class CodeDesign:
     def code_from(
         self, ranked: np.ndarray, list_size: int, seed: int, guarded: bool = True
     ) -> PolarCode:
+        """The code that freezes the least reliable bits.
+
+        Args:
+          ranked: What `ranked_bits` gives.
+          list_size: The decoder's, to which a subcode is suited.
+          seed: Of a subcode's random sums.
+          guarded: For a subcode, whether the most reliable frozen bits become random sums too, so
+            that a wrong path soon shows.
+        """
         unfrozen, (shortened, punctured, used_up) = self.k + self.crc, self.matching
         constraints: dict[int, tuple[int, ...]] = dict.fromkeys(ranked[unfrozen:].tolist(), ())
         if self.subcode:
@@ -228,11 +276,44 @@ def design_code(
     frozen_format: Any = None,
     interleaver: Any = None,
 ) -> PolarCode:
-    """The (n, k) code that freezes the least reliable bits at `ebn0` dB, or on a channel.
+    """The (n, k) code that freezes the bits that are least reliable on a channel.
 
-    A channel is a `Channel`, or any object with a pure `transmit(key, bits) -> llrs`.
-    `CodeDesign` explains the options. At least `frames` frames are used, and their noise is
-    independent of that of `simulate`. `list_size` matters only to a subcode.
+    Args:
+      kernels: Names, files or arrays, one for each layer. They repeat in their order, up to the
+        least length of n or more.
+      n: The bits sent.
+      k: The bits of the message.
+      ebn0: Eb/N0 in dB for BPSK with Gaussian noise, a `Channel`, or any object with a pure
+        `transmit(key, bits) -> llrs`.
+      frames: The least number by which to rank the bits. Their noise is independent of that of
+        `simulate`.
+      seed: Of that noise, and of a subcode's random sums.
+      on_frames: Called with the number of frames in each batch.
+      crc: The bits of a CRC on top of the message, or its name, such as "CRC24A". 0 is none.
+      crc_polynomial: The CRC's generator, as a number, as "x^4+x+1", or as such a name.
+      systematic: Whether the message's own bits appear among those sent.
+      rate_matching: "shorten" or "puncture", where n is no product of the kernels' sizes. By
+        default, rates up to 7/16 are punctured.
+      frozen: "5g", or a file or an array with an order of the bits, their indices or a mask. By
+        default the bits are ranked by simulation on the channel.
+      frozen_format: What `frozen` holds, in words such as "open,from-1". By default it is read in
+        the way that makes a good code.
+      subcode: Whether to add dynamic frozen bits, which remove light codewords and so help a list.
+      interleaver: The order of the bits sent: a permutation, "bit-reversed", "random" or "none". By
+        default it is "random" where several bits share a symbol, and else "none".
+      list_size: The decoder's. It matters only to a subcode.
+
+    Raises:
+      ValueError: If these make no code, or a file cannot be read.
+
+    Example:
+      >>> import numpy as np
+      >>> from pz_jax import codec
+      >>> code = codec.design_code(["pz4"], 16, 8, 2.0, frames=1000)
+      >>> message = np.array([1, 0, 1, 1, 0, 0, 1, 0])
+      >>> llrs = 4.0 - 8.0 * codec.encode(code, message)  # with no noise
+      >>> codec.decode(code, llrs).tolist()
+      [1, 0, 1, 1, 0, 0, 1, 0]
     """
     channel, size = as_channel(ebn0), checked_list_size(list_size)
     frames, seed = arguments.whole("frames", frames, 1), arguments.checked_seed(seed)

@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
 from pz_jax.base.storage import MIB, decode_text, read_limited
-from pz_jax.catalog.arrays import is_binary
-from pz_jax.catalog.listings import Listing, array_listings, listings_of
+from pz_jax.catalog.readers.arrays import is_binary
+from pz_jax.catalog.readers.listings import Listing, array_listings, listings_of
 from pz_jax.codec.codes.layers import Layers, length_of
 from pz_jax.codec.construction.readings import (
     BASES,
@@ -32,6 +33,7 @@ _AFF3CT = re.compile(r"\A\s*(\d{1,9})[ \t]*\n\s*[A-Za-z]\w*[ \t]*\n\s*[-+.*\w]+[
 _PLAIN = {*SETS, *ORDERS, *BASES}
 _LITERAL = {"frozen", "from-0"}
 _GOOD = 0.08  # the most misfit of a good code; one bit out of place is allowed on top
+_AGREES, _OPPOSES = 0.8, 1.2  # misfits on either side of that of a random set
 _CLEAR = 2  # a winner has less than half the misfit of any other
 _SAY = "say which with --frozen-format, or frozen_format= in Python"
 
@@ -89,7 +91,7 @@ def _scored(listings: list[Listing], wanted: Wanted, said: tuple[str, ...]) -> l
             fit = round(misfit(reading, wanted.layers, wanted.unusable), 12)
             found.append(_Scored(fit, reading, number, frozenset(opens.tolist())))
     if not found:
-        raise errors[0] if errors else ValueError(f"it cannot be read as {','.join(said)}")
+        raise errors[0] if errors else BadInput(f"it cannot be read as {','.join(said)}")
     return sorted(found, key=lambda own: (own.misfit, len(set(own.reading.words) - _PLAIN)))
 
 
@@ -107,14 +109,14 @@ def _check_size(fitting: list[_Scored], others: list[_Scored], wanted: Wanted, g
     plain = next((own for own in others if LAST_FIRST not in own.reading.words), None)
     if not fitting:
         count = length - len(others[0].opens) if plain is None else length - len(plain.opens)
-        raise ValueError(
+        raise BadInput(
             f"as a set it has {count} of {length} bits frozen, which fits k = "
             f"{length - count - wanted.crc}, but the code has {length - unfrozen} frozen and "
             f"{unfrozen} open ones, CRC included"
         )
     is_other = plain and plain.misfit <= good and len(plain.opens) == length - unfrozen
     if plain and is_other and not any(own.misfit <= good for own in forward):
-        raise ValueError(
+        raise BadInput(
             f"read as {plain.reading} it fits k = {len(plain.opens) - wanted.crc}, not {wanted.k}; "
             f"for this k it is good only in the other direction, with the last bit first, or not "
             f"at all. If it is meant as {_named(fitting[:1])}, {_SAY.replace('which', 'so')}"
@@ -135,47 +137,70 @@ def _winner(fitting: list[_Scored], good: float) -> _Scored:
     forward = [own for own in choices if LAST_FIRST not in own.reading.words]
     best, *others = _distinct(forward or choices)
     if rivals := [own for own in others if own.is_plain and own.listing != best.listing]:
-        raise ValueError(f"it holds {1 + len(rivals)} lists that give different codes; give one")
+        raise BadInput(f"it holds {1 + len(rivals)} lists that give different codes; give one")
     close = [own for own in others if own.misfit <= _CLEAR * best.misfit]
     same = [own for own in choices if own.opens == best.opens]
     best = max([best, *same], key=lambda own: (own.is_literal, own.is_plain))
     if close and (not best.is_plain or close[0].is_plain):
-        raise ValueError(f"it could be read as {_named([best, *close])}; {_SAY}")
+        raise BadInput(f"it could be read as {_named([best, *close])}; {_SAY}")
     return best
+
+
+def _as_told(fitting: list[_Scored], good: float) -> Reading:
+    """The user has named the kind of list. If neither base gives a good code, it counts from 0."""
+    if fitting[0].misfit <= good:
+        return fitting[0].reading
+    from_0 = [own for own in fitting if "from-0" in own.reading.words and own.reading.is_set]
+    return (from_0 or fitting)[0].reading
+
+
+def _good_reading(
+    fitting: list[_Scored], good: float, said: tuple[str, ...]
+) -> tuple[Reading, str | None]:
+    best = _winner(fitting, good)
+    if best.reading.words[0] == "error-rates" and best.reading.merit.min() < -1:
+        raise BadInput(
+            "its values pass 1 and fall toward the reliable bits, so it could be read as "
+            f"{best.reading} or as reliabilities,{LAST_FIRST}; {_SAY}"
+        )
+    if best.is_literal or said:
+        return best.reading, None
+    return best.reading, f"it is read as {best.reading}"
+
+
+def _poor_reading(fitting: list[_Scored], said: tuple[str, ...]) -> tuple[Reading, str]:
+    """No reading gives a good code, so only a plain one that has no rival will do."""
+    plain = _distinct([own for own in fitting if own.is_plain or said])
+    # No sensible set leaves bit 0 unfrozen, as it is the least reliable of all.
+    plain = [own for own in plain if 0 not in own.opens or not own.reading.is_set] or plain
+    # One reading may at least agree with the kernels, where the others oppose them.
+    stands_out = len(plain) > 1 and plain[0].misfit < _AGREES and plain[1].misfit > _OPPOSES
+    if len(plain) == 1 or stands_out:
+        reading = plain[0].reading
+        return reading, f"it is a poor code under every reading, and is taken as {reading}"
+    raise BadInput(
+        f"it is a poor code under every reading, such as {_named(plain or fitting)}; {_SAY}"
+    )
 
 
 def _chosen(
     listings: list[Listing], wanted: Wanted, said: tuple[str, ...]
 ) -> tuple[Reading, str | None]:
     """The reading, and what the user should be told of it."""
-    every, unfrozen = _scored(listings, wanted, said), wanted.k + wanted.crc
+    unfrozen = wanted.k + wanted.crc
+    frozen = length_of(wanted.layers) - len(wanted.unusable) - unfrozen
+    good = _GOOD + 2 / max(unfrozen * frozen, 1)  # the highest misfit of a good code
+    every = _scored(listings, wanted, said)
     fitting = [own for own in every if len(own.opens) == unfrozen]
     others = [own for own in every if len(own.opens) != unfrozen]
-    frozen = length_of(wanted.layers) - len(wanted.unusable) - unfrozen
-    good = _GOOD + 2 / max(unfrozen * frozen, 1)
-    if set(said) & set(KINDS) and len({own.listing for own in fitting}) == 1:
-        # Where the base is left open and neither gives a good code, it is 0.
-        from_0 = [own for own in fitting if "from-0" in own.reading.words and own.reading.is_set]
-        return (fitting if fitting[0].misfit <= good else from_0 or fitting)[0].reading, None
+
+    names_the_kind = bool(set(said) & set(KINDS))
+    if names_the_kind and len({own.listing for own in fitting}) == 1:
+        return _as_told(fitting, good), None
     _check_size(fitting, others, wanted, good)
     if fitting[0].misfit <= good:
-        best = _winner(fitting, good)
-        if best.reading.words[0] == "error-rates" and best.reading.merit.min() < -1:
-            raise ValueError(
-                "its values pass 1 and fall toward the reliable bits, so it could be read as "
-                f"{best.reading} or as reliabilities,{LAST_FIRST}; {_SAY}"
-            )
-        return best.reading, None if best.is_literal or said else f"it is read as {best.reading}"
-    plain = _distinct([own for own in fitting if own.is_plain or said])
-    plain = [own for own in plain if 0 not in own.opens or not own.reading.is_set] or plain
-    # Of the plain readings, one may at least agree with the kernels where the others oppose them.
-    if len(plain) == 1 or (plain and plain[0].misfit < 0.8 < 1.2 < plain[1].misfit):
-        return plain[
-            0
-        ].reading, f"it is a poor code under every reading, and is taken as {plain[0].reading}"
-    raise ValueError(
-        f"it is a poor code under every reading, such as {_named(plain or fitting)}; {_SAY}"
-    )
+        return _good_reading(fitting, good, said)
+    return _poor_reading(fitting, said)
 
 
 def _from_aff3ct(data: bytes, length: int) -> list[Listing] | None:
@@ -186,7 +211,7 @@ def _from_aff3ct(data: bytes, length: int) -> list[Listing] | None:
     if not np.array_equal(
         np.sort(order.values), np.arange(min(int(header[1]), len(order.values) + 1))
     ):
-        raise ValueError(f"it begins as a file of AFF3CT, but no order of {header[1]} bits follows")
+        raise BadInput(f"it begins as a file of AFF3CT, but no order of {header[1]} bits follows")
     return [order]
 
 
@@ -195,11 +220,11 @@ def read_ranking(source: Any, wanted: Wanted, said: tuple[str, ...] = ()) -> Ran
     length = length_of(wanted.layers)
     if isinstance(source, str) and source.lower() == "5g":
         if not is_arikan(wanted.layers):
-            raise ValueError("5G's order is for Arıkan's kernel alone")
+            raise BadInput("5G's order is for Arıkan's kernel alone")
         if length > len(nr_order()):
-            raise ValueError(f"5G's order ends at the length {len(nr_order())}")
+            raise BadInput(f"5G's order ends at the length {len(nr_order())}")
         if said:
-            raise ValueError("a frozen format describes a file or a list, not 5G's order")
+            raise BadInput("a frozen format describes a file or a list, not 5G's order")
         return Ranking(nr_order()[nr_order() < length][::-1], True)
     is_file = isinstance(source, str | os.PathLike)
     label = source if is_file else "the frozen set"
@@ -213,10 +238,10 @@ def read_ranking(source: Any, wanted: Wanted, said: tuple[str, ...] = ()) -> Ran
         else:
             listings = listings_of(data, length)
         if not any(len(own.values) for own in listings) and wanted.k + wanted.crc < length:
-            raise ValueError("it holds no numbers")
+            raise BadInput("it holds no numbers")
         reading, remark = _chosen(listings, wanted, said)
     except ValueError as error:
-        raise ValueError(f"{label}: {error}") from None
+        raise BadInput(f"{label}: {error}") from None
     if remark:
         warnings.warn(f"{label}: {remark}; --frozen-format can say otherwise", stacklevel=2)
     return Ranking(reading.best_first(length), not reading.is_set)

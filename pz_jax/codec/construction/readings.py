@@ -9,6 +9,7 @@ import numpy as np
 from scipy import stats
 
 from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
 from pz_jax.codec.codes.layers import Layers, length_of
 from pz_jax.codec.construction.reliability import erasure_risks
 from pz_jax.kernel import host
@@ -46,10 +47,10 @@ def checked_format(given: Any) -> tuple[str, ...]:
     words = tuple(dict.fromkeys(w.strip().lower() for x in items for w in str(x).split(",")))
     known = (*KINDS, *BASES, LAST_FIRST, BIT_REVERSED)
     if unknown := [word for word in words if word not in known]:
-        raise ValueError(f"{unknown[0][:40]!r} is no frozen format: choose from {', '.join(known)}")
+        raise BadInput(f"{unknown[0][:40]!r} is no frozen format: choose from {', '.join(known)}")
     for group in KINDS, BASES:
         if len(both := [word for word in words if word in group]) > 1:
-            raise ValueError(f"a frozen format cannot be both {both[0]} and {both[1]}")
+            raise BadInput(f"a frozen format cannot be both {both[0]} and {both[1]}")
     return words
 
 
@@ -64,13 +65,13 @@ def _sets(ones: np.ndarray, *base: str) -> list[Reading]:
 def _as_indices(values: np.ndarray, length: int) -> list[Reading]:
     unique, times = np.unique(values, return_counts=True)
     if times.max(initial=0) > 1:
-        raise ValueError(
+        raise BadInput(
             f"it is no mask of {length} bits, and as an order or indices it has "
             f"{unique[times.argmax()]:.0f} more than once. If it has a count for each bit, give "
             "the frozen format error-rates or reliabilities"
         )
     if not (fitting := [n for n in (0, 1) if ((n <= values) & (values < length + n)).all()]):
-        raise ValueError(
+        raise BadInput(
             f"its indices run from {unique[0]:g} to {unique[-1]:g}, in a length of {length}"
         )
     return [own for n in fitting for own in _sets(np.isin(np.arange(length) + n, values), BASES[n])]
@@ -80,7 +81,7 @@ def _in_natural_order(values: np.ndarray, layers: Layers, kind: str | None) -> l
     """Every reading that the shape of the values allows. `kind` is what the user says they are."""
     length, count = length_of(layers), len(values)
     if np.isnan(values).any():
-        raise ValueError("it holds NaN")
+        raise BadInput("it holds NaN")
     covers = count == length or (count > length and is_arikan(layers))  # its orders are nested
     is_whole = bool((np.isfinite(values) & (values == np.floor(values))).all())
     first = int(count > 0 and values.min() == 1)
@@ -102,11 +103,9 @@ def _in_natural_order(values: np.ndarray, layers: Layers, kind: str | None) -> l
     if count == length and (not is_whole or np.abs(values).max() > 2 * length):
         return by_value
     if not is_whole:
-        raise ValueError(
-            f"it has {count} reliabilities, but the full length of the code is {length}"
-        )
+        raise BadInput(f"it has {count} reliabilities, but the full length of the code is {length}")
     if is_order and (count > length or (kind and kind not in SETS)):
-        raise ValueError(f"it orders {count} bits, but the full length of the code is {length}")
+        raise BadInput(f"it orders {count} bits, but the full length of the code is {length}")
     return _as_indices(values, length)
 
 
@@ -130,7 +129,11 @@ def readings_of(
             if reverses and reversal is None:
                 continue
             merit = natural.merit[::-1] if flips else natural.merit
-            words = [LAST_FIRST] * (flips != last_first) + [BIT_REVERSED] * reverses
+            words = []
+            if flips != last_first:
+                words.append(LAST_FIRST)
+            if reverses:
+                words.append(BIT_REVERSED)
             yield Reading((*natural.words, *words), merit[reversal] if reverses else merit)
 
 

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from pz_jax.base.errors import BadInput
 from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.codes.encoder import messages_of
@@ -47,7 +48,7 @@ def batch_size(kernels: Layers, list_size: int = 1, wide: bool = False) -> int:
         length //= len(kernel)
         metrics += length * lower(plan_for(kernel), lists=list_size > 1, wide=wide).registers
     if (fitting := MEMORY_LIMIT // (4 * metrics * list_size)) == 0:
-        raise ValueError(
+        raise BadInput(
             f"one frame's tables take {4 * metrics * list_size / 2**30:.1f} GiB, over the limit of "
             "1 GiB: use a cheaper kernel, a shorter code or a smaller list"
         )

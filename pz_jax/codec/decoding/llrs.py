@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_tracing
 from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.plans import plan_for
@@ -37,21 +38,21 @@ def checked_llrs(llrs: Any, length: int) -> Any:
     traced = is_traced(llrs)
     array = jnp.asarray(llrs) if traced or isinstance(llrs, Array) else np.asarray(llrs)
     if array.dtype == bool:
-        raise ValueError("these are booleans, and bits are not LLRs: 1.0 - 2.0 * bits gives LLRs")
+        raise BadInput("these are booleans, and bits are not LLRs: 1.0 - 2.0 * bits gives LLRs")
     if array.dtype.kind == "u":
-        raise ValueError(
+        raise BadInput(
             f"LLRs of the type {array.dtype} cannot be negative; 1 - 2 * bits wraps around in it, "
             "so write 1.0 - 2.0 * bits"
         )
     if array.dtype.kind in "cSUMm":
-        raise ValueError(f"LLRs are real numbers, not {array.dtype}")
+        raise BadInput(f"LLRs are real numbers, not {array.dtype}")
     if array.dtype != np.float32:
         array = array.astype(jnp.float32 if isinstance(array, Array) else float)
     if array.shape[-1:] != (length,):
-        raise ValueError(f"expected LLRs of shape (..., {length}), not {array.shape}")
+        raise BadInput(f"expected LLRs of shape (..., {length}), not {array.shape}")
     if not traced and _has_nan(array):
         first = np.argwhere(np.isnan(jax.device_get(array)))[0]
-        raise ValueError(f"the LLR at index {tuple(first.tolist())} is NaN")
+        raise BadInput(f"the LLR at index {tuple(first.tolist())} is NaN")
     return array.clip(-LLR_LIMIT, LLR_LIMIT).astype(np.float32)
 
 
@@ -99,10 +100,19 @@ def _kernel_llrs(plan: Plan, llrs: Array, bits: Array) -> Array:
 
 @usual_tracing()
 def kernel_llrs(kernel: Any, llrs: Any, bits: Any, *, reorder: bool = True) -> Array:
-    """Max-log LLRs [..., ℓ] of each input bit of one kernel, given the earlier ones of `bits`.
+    """The max-log LLR of each input bit of one kernel, given the earlier input bits.
 
-    `llrs` [..., ℓ] are log P(0)/P(1) of the kernel's outputs; `bits` has the same shape. Without
-    `reorder`, the least effort goes into planning; the results are the same.
+    Args:
+      kernel: A built-in name, a file, or [ℓ, ℓ] of 0 and 1 with the top row first.
+      llrs: float[..., ℓ]: log P(0)/P(1) of the kernel's outputs.
+      bits: [..., ℓ] of 0 and 1: the input bits, of which phase i reads those before i.
+      reorder: False spends the least effort on planning. The results are the same.
+
+    Returns:
+      float32[..., ℓ].
+
+    Raises:
+      ValueError: If the kernel cannot be read, or a shape is wrong.
     """
     matrix = load_kernel(kernel)
     llrs = checked_llrs(llrs, len(matrix))

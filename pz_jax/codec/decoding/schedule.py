@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
 from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.codes.layers import Layers, inverse
@@ -31,7 +32,7 @@ PHASES, FROZEN, SIGNS, REPETITION, PARITY, RATE_ONE = range(6)
 
 def checked_list_size(list_size: Any) -> int:
     if not 1 <= (size := arguments.whole("the list size", list_size)) <= MAX_LIST_SIZE:
-        raise ValueError(f"the list size must be from 1 to {MAX_LIST_SIZE}, not {size}")
+        raise BadInput(f"the list size must be from 1 to {MAX_LIST_SIZE}, not {size}")
     return size
 
 
@@ -118,6 +119,6 @@ def adaptive_stages(code: PolarCode, list_size: int, adaptive: bool) -> list[Sch
     if not adaptive or list_size == 1:
         return [schedule_of(code, list_size)]
     if not checks_of(code, True).tests.any():
-        raise ValueError(NOTHING_TO_TEST)
+        raise BadInput(NOTHING_TO_TEST)
     shorter = [1 << n for n in range((list_size - 1).bit_length())]
     return [*(schedule_of(code, size, True) for size in shorter), schedule_of(code, list_size)]

@@ -85,6 +85,15 @@ def _most_fork_work(schedule: Schedule) -> int:
 
 
 def frame_operations(code: PolarCode, list_size: Any = 1, *, adaptive: bool = False) -> int:
-    """The most that a frame can take in a scalar decoder, with processors and special nodes."""
+    """The most operations that one frame can take in a scalar decoder.
+
+    Args:
+      code: Any `PolarCode`.
+      list_size: From 1, which is successive cancellation, to 1024.
+      adaptive: Counts every size of the growing list, as a frame that fails them all would.
+
+    Raises:
+      ValueError: If there is no such decoder.
+    """
     stages = adaptive_stages(code, checked_list_size(list_size), bool(adaptive))
     return sum(fixed_work(code, stage) + _most_fork_work(stage) for stage in stages)

@@ -4,6 +4,7 @@ from typing import Any
 
 from jax import Array
 
+from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_tracing
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.decoding.decoder import Decoded
@@ -18,7 +19,7 @@ _ENGINES: dict[str, type[Engine]] = {"jax": JaxEngine, "c": CEngine}
 
 def engine_named(name: Any) -> type[Engine]:
     if not isinstance(name, str) or name not in _ENGINES:
-        raise ValueError(f"unknown engine {name!r}: choose jax or c")
+        raise BadInput(f"unknown engine {name!r}: choose jax or c")
     return _ENGINES[name]
 
 
@@ -26,24 +27,24 @@ class Decoder:
     """A code's decoder: `decoder(llrs)` gives the named tuple `(messages, passed)`.
 
     Args:
-        code: any code.
-        list_size: from 1, which is successive cancellation, to 1024.
-        adaptive: whether to begin with one path, and double the list only for the frames that
-            fail their checks. The code then needs a CRC or dynamic frozen bits.
-        engine: "jax" decodes in floating point, and works under `jax.jit` and `jax.vmap`. "c"
-            compiles the header of `export_codec` once, now, and is far faster on a CPU. It
-            quantizes by itself, for which the LLRs must be true ones and not a large multiple.
-            Several threads may call either at once.
+      code: Any `PolarCode`.
+      list_size: From 1, which is successive cancellation, to 1024.
+      adaptive: Whether to begin with one path, and double the list only for the frames that fail
+        their checks. The code then needs a CRC or dynamic frozen bits.
+      engine: "jax" decodes in floating point, and works under `jax.jit` and `jax.vmap`. "c"
+        compiles the header of `export_codec` once, now, and is far faster on a CPU. It quantizes by
+        itself, for which the LLRs must be true ones and not a large multiple. Several threads may
+        call either at once.
 
     Raises:
-        ValueError: if there is no such decoder, or "c" finds no compiler.
+      ValueError: If there is no such decoder, or "c" finds no compiler.
     """
 
     def __init__(
         self, code: PolarCode, list_size: int = 1, adaptive: bool = False, engine: str = "jax"
     ) -> None:
         if not isinstance(code, PolarCode):
-            raise ValueError(f"expected a code, as `load_code` gives, not {type(code).__name__}")
+            raise BadInput(f"expected a code, as `load_code` gives, not {type(code).__name__}")
         self.code, self.list_size = code, checked_list_size(list_size)
         self.adaptive, self.engine = bool(adaptive), engine
         self._engine = engine_named(engine)(code, self.list_size, self.adaptive)
@@ -56,14 +57,15 @@ class Decoder:
         """Decodes a frame, or a batch of any shape.
 
         Args:
-            llrs: log P(0)/P(1) of each bit sent, float[..., n]. They may be infinite.
+          llrs: float[..., n]: log P(0)/P(1) of each bit sent. They may be infinite.
 
         Returns:
-            `messages` uint8[..., k], and `passed` bool[...]: whether the frame's CRC holds. A
-            frame with fewer than k LLRs that are not 0 fails it. Without a CRC, all frames pass.
+          `messages` uint8[..., k], and `passed` bool[...], which says whether the frame's CRC
+          holds. A frame with fewer than k LLRs that are not 0 fails it. Without a CRC, all frames
+          pass.
 
         Raises:
-            ValueError: for a wrong shape, booleans, or NaN outside `jax.jit`.
+          ValueError: For a wrong shape, booleans, or NaN outside `jax.jit`.
         """
         llrs = checked_llrs(llrs, self.code.n)
         warn_if_no_llrs(llrs)
@@ -71,8 +73,20 @@ class Decoder:
 
 
 def decode(code: PolarCode, llrs: Any, list_size: int = 1, *, adaptive: bool = False) -> Array:
-    """Messages uint8[..., k] from LLRs [..., n], which are log P(0)/P(1) and may be infinite.
+    """Decodes frames, as `Decoder(code, list_size, adaptive)(llrs).messages`. It works under
+    `jax.jit`.
 
-    It is `Decoder(code, list_size, adaptive)(llrs).messages`, and works under `jax.jit`.
+    Args:
+      code: Any `PolarCode`.
+      llrs: float[..., n]: log P(0)/P(1) of each bit sent. They may be infinite.
+      list_size: From 1, which is successive cancellation, to 1024.
+      adaptive: Whether to begin with one path, and double the list only for the frames that fail
+        their checks. The code then needs a CRC or dynamic frozen bits.
+
+    Returns:
+      The messages, uint8[..., k].
+
+    Raises:
+      ValueError: As `Decoder` does.
     """
     return Decoder(code, list_size, adaptive)(llrs).messages

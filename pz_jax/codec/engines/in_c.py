@@ -13,6 +13,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings
 from pz_jax.codec.c.compiler import CompiledCodec, compiler
 from pz_jax.codec.c.header import check_size
@@ -83,7 +84,7 @@ class CEngine(Engine):
 
     def decode(self, llrs: Any) -> Decoded:
         if is_traced(llrs):
-            raise ValueError('the C engine cannot run under jax.jit; engine="jax" can')
+            raise BadInput('the C engine cannot run under jax.jit; engine="jax" can')
         messages, passed = self._codec.decode(self._codec.quantize(jax.device_get(llrs)))
         shape = llrs.shape[:-1]
         return Decoded(messages.reshape(*shape, self.code.k), passed.reshape(shape))

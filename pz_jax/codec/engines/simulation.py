@@ -89,18 +89,19 @@ def simulate(
     """Sends random messages through a channel and a `Decoder`, and counts the errors.
 
     Args:
-        code: any code.
-        ebn0: Eb/N0 in dB for BPSK over AWGN, a `Channel`, or any object with a pure
-            `transmit(key, bits) -> llrs` on arrays [..., n].
-        frames: exactly so many are sent, unless `errors` of them fail first.
-        list_size, adaptive, engine: as for `Decoder`. An adaptive list gets the same frames as a
-            fixed one. The two engines get different frames.
-        errors: the number of failed frames at which to stop.
-        seed: of the messages and the noise.
-        on_frames: called with the number of frames in each batch.
+      code: Any `PolarCode`.
+      ebn0: Eb/N0 in dB for BPSK with Gaussian noise, a `Channel`, or any object with a pure
+        `transmit(key, bits) -> llrs` on arrays [..., n].
+      frames: Exactly so many are sent, unless `errors` of them fail first.
+      list_size: From 1, which is successive cancellation, to 1024.
+      errors: The number of failed frames at which to stop.
+      seed: Of the messages and the noise.
+      on_frames: Called with the number of frames in each batch.
+      adaptive: As for `Decoder`. An adaptive list gets the same frames as a fixed one.
+      engine: As for `Decoder`. The two engines get different frames.
 
     Raises:
-        ValueError: also if the channel gives a wrong shape or NaN.
+      ValueError: If there is no such decoder, or the channel gives a wrong shape or NaN.
     """
     channel, seed = as_channel(ebn0), arguments.checked_seed(seed)
     frames = arguments.whole("frames", frames, 1)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pz_jax.base.errors import BadInput
 from pz_jax.base.storage import PathLike, decode_text, read_limited
 from pz_jax.codec.codes.layers import MAX_LENGTH, length_of
 from pz_jax.codec.formats.lines import Line, integers, numbered_lines
@@ -12,12 +13,10 @@ from pz_jax.kernel.host import as_kernel
 
 def _take(lines: Iterator[Line], what: str, count: int, least: int, most: int) -> list[int]:
     if (line := next(lines, None)) is None:
-        raise ValueError(f"the file ends before {what}")
+        raise BadInput(f"the file ends before {what}")
     values = integers(line)
     if len(values) != count or not least <= min(values) <= max(values) <= most:
-        raise ValueError(
-            f"line {line[0]}: expected {what}: {count} number(s) from {least} to {most}"
-        )
+        raise BadInput(f"line {line[0]}: expected {what}: {count} number(s) from {least} to {most}")
     return values
 
 
@@ -29,21 +28,28 @@ def _parse(text: str) -> list[np.ndarray]:
         try:
             kernels.append(as_kernel(rows))
         except ValueError as error:
-            raise ValueError(f"kernel {number}: {error}") from None
+            raise BadInput(f"kernel {number}: {error}") from None
     (count,) = _take(lines, "the number of stages", 1, 1, 20)
     stages = _take(lines, "the kernel of each stage", count, 0, len(kernels) - 1)
     if extra := next(lines, None):
-        raise ValueError(f"line {extra[0]}: nothing may follow the stages")
+        raise BadInput(f"line {extra[0]}: nothing may follow the stages")
     # AFF3CT's first stage joins neighbouring bits, so it is the last factor of the product.
     layers = [kernels[stage] for stage in reversed(stages)]
     if length_of(layers) > MAX_LENGTH:
-        raise ValueError(f"the length {length_of(layers)} is above the limit of {MAX_LENGTH}")
+        raise BadInput(f"the length {length_of(layers)} is above the limit of {MAX_LENGTH}")
     return layers
 
 
 def read_cde(path: PathLike) -> list[np.ndarray]:
-    """The kernel of each layer, in the order that `PolarCode` and `design_code` take."""
+    """The kernel of each layer, in the order that `PolarCode` and `design_code` take.
+
+    Args:
+      path: A .cde file, which lists the layers of a code.
+
+    Raises:
+      ValueError: With the file's name and the cause, if it cannot be read.
+    """
     try:
         return _parse(decode_text(read_limited(path)))
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise BadInput(f"{path}: {error}") from None

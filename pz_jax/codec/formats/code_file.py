@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pz_jax.base.errors import NewerFormat
+from pz_jax.base.errors import BadInput, NewerFormat
 from pz_jax.base.storage import (
     MIB,
     PathLike,
@@ -73,7 +73,7 @@ def code_text(code: PolarCode, list_size: int, adaptive: bool) -> str:
     lines = [f' "{name}": {json.dumps(x, separators=(",", ":"))}' for name, x in fields.items()]
     text = "{\n" + ",\n".join(lines) + "\n}\n"
     if len(text) > SIZE_LIMIT:
-        raise ValueError(f"this code's file would be over the limit of {SIZE_LIMIT // MIB} MiB")
+        raise BadInput(f"this code's file would be over the limit of {SIZE_LIMIT // MIB} MiB")
     return text
 
 
@@ -81,17 +81,18 @@ def save_code(path: PathLike, code: PolarCode, list_size: int = 1, adaptive: boo
     """Writes all of a code into one JSON file, whole or not at all.
 
     Args:
-        path: by convention NAME.code.json. It must end in .json.
-        code: any code, 5G's included.
-        list_size, adaptive: the decoder that `pz bler --code` and `pz export --code` then use,
-            unless they are told otherwise.
+      path: By convention NAME.code.json. It must end in .json.
+      code: Any `PolarCode`, 5G's included.
+      list_size: That of the decoder which `pz bler --code` and `pz export --code` then use, unless
+        they are told otherwise.
+      adaptive: Likewise, whether its list is adaptive.
 
     Raises:
-        ValueError: if the path or the decoder does not suit.
+      ValueError: If the path or the decoder does not suit.
     """
     file, list_size = output_file(path), checked_list_size(list_size)
     if not is_code_file(file):
-        raise ValueError(f"a code file is named NAME{SUFFIX}, not {file.name}")
+        raise BadInput(f"a code file is named NAME{SUFFIX}, not {file.name}")
     if adaptive:
         adaptive_stages(code, list_size, adaptive)  # which refuses a code with nothing to check
     write_atomically(file, code_text(code, list_size, bool(adaptive)))
@@ -99,19 +100,19 @@ def save_code(path: PathLike, code: PolarCode, list_size: int = 1, adaptive: boo
 
 def _field(fields: dict[str, Any], name: str, *kinds: type | None) -> Any:
     if name not in fields:
-        raise ValueError(f"it has no {name!r}")
+        raise BadInput(f"it has no {name!r}")
     value = fields[name]
     if (None if value is None else type(value)) not in kinds:
-        raise ValueError(f"its {name!r} cannot be {json.dumps(value)[:40]}")
+        raise BadInput(f"its {name!r} cannot be {json.dumps(value)[:40]}")
     return value
 
 
 def _kernel(rows: Any) -> Any:
     """From its bits alone. A name or a path would make the file depend on others."""
     if not isinstance(rows, list) or not all(isinstance(row, str) for row in rows):
-        raise ValueError("a kernel is a list of rows, each a string of 0 and 1")
+        raise BadInput("a kernel is a list of rows, each a string of 0 and 1")
     if any(len(row) != len(rows) or row.strip("01") for row in rows):
-        raise ValueError("a kernel is not a square of 0 and 1")
+        raise BadInput("a kernel is not a square of 0 and 1")
     return host.as_kernel(host.from_strings(rows))
 
 
@@ -137,20 +138,20 @@ def _parse(data: bytes) -> StoredCode:
     try:
         fields = json.loads(data)
     except (ValueError, RecursionError) as error:
-        raise ValueError(f"it is damaged, or is no JSON: {error}") from None
+        raise BadInput(f"it is damaged, or is no JSON: {error}") from None
     if not isinstance(fields, dict) or fields.get("format") != _FORMAT:
-        raise ValueError("it is no code file of pz_jax")
+        raise BadInput("it is no code file of pz_jax")
     if (version := _field(fields, "format_version", int)) > FORMAT_VERSION:
         raise NewerFormat(f"it has the newer format version {version}: upgrade pz_jax to open it")
     try:
         code = _code(fields)
         stated = [fields.get(name) for name in ("fingerprint", "n", "k")]
         if stated != [code.fingerprint, code.n, code.k]:
-            raise ValueError("its fingerprint, n or k is not that of the code in it")
+            raise BadInput("its fingerprint, n or k is not that of the code in it")
         list_size = checked_list_size(_field(fields, "list_size", int))
         return StoredCode(code, list_size, _field(fields, "adaptive", bool))
     except (ValueError, TypeError) as error:
-        raise ValueError(f"it is damaged: {error}") from None
+        raise BadInput(f"it is damaged: {error}") from None
 
 
 def code_file_beside(path: PathLike) -> Path:
@@ -182,13 +183,13 @@ def read_stored(path: PathLike) -> StoredCode:
 
 
 def load_code(path: PathLike) -> PolarCode:
-    """The code in a file of `save_code`, or in an .mpec file.
+    """Reads the code in a file of `save_code`, or in an .mpec file.
 
     Args:
-        path: of 256 MiB at most. A name that ends in .json is a code file, which is data alone and
-            refers to no other file.
+      path: A file of 256 MiB at most. A name that ends in .json is a code file, which is data alone
+        and refers to no other file.
 
     Raises:
-        ValueError: with the file's name and the cause, if it is damaged or of a newer release.
+      ValueError: With the file's name and the cause, if it is damaged or of a newer release.
     """
     return read_stored(path).code

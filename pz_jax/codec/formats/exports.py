@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pz_jax.base.errors import BadInput
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.construction.readings import is_arikan
 from pz_jax.codec.formats.mpec import mpec_files, mpec_losses
@@ -24,7 +25,7 @@ def _alist_files(path: Path, code: PolarCode) -> dict[Path, str]:
     """MacKay's layout: sizes, largest weights, weights, and the ones of each column and row."""
     checks = code.parity_check_matrix()
     if not len(checks):
-        raise ValueError("a code of rate 1 has no parity check to write")
+        raise BadInput("a code of rate 1 has no parity check to write")
     sides = checks.T, checks
     weights = [side.sum(axis=1, dtype=int) for side in sides]
     lines = [_line(map(len, sides)), _line(own.max() for own in weights), *map(_line, weights)]

@@ -1,5 +1,7 @@
 """The lines of whole numbers that code specifications are made of."""
 
+from pz_jax.base.errors import BadInput
+
 Line = tuple[int, list[str]]  # its number, and its words
 
 
@@ -13,5 +15,5 @@ def integers(line: Line) -> list[int]:
     number, words = line
     for word in words:
         if not (word.isascii() and word.isdecimal() and len(word) < 10):
-            raise ValueError(f"line {number}: {word[:40]!r} is not a whole number of 0 or more")
+            raise BadInput(f"line {number}: {word[:40]!r} is not a whole number of 0 or more")
     return [int(word) for word in words]

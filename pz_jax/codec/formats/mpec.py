@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pz_jax.base.errors import BadInput
 from pz_jax.base.storage import (
     MIB,
     PathLike,
@@ -49,12 +50,12 @@ def _kernels(line: Line, layers: int, length: int, folder: Path) -> list[np.ndar
     number, names = line
     try:
         if len(names) != layers or layers > 20:
-            raise ValueError(f"{len(names)} kernel names for {layers} layers, of 20 at most")
+            raise BadInput(f"{len(names)} kernel names for {layers} layers, of 20 at most")
         kernels = [_kernel(name, folder) for name in names]
         if length_of(kernels) != length:
-            raise ValueError(f"these kernels make the length {length_of(kernels)}, not {length}")
+            raise BadInput(f"these kernels make the length {length_of(kernels)}, not {length}")
     except ValueError as error:
-        raise ValueError(f"line {number}: {error}") from None
+        raise BadInput(f"line {number}: {error}") from None
     return kernels
 
 
@@ -66,16 +67,16 @@ def _omitted(lines: list[Line], count: int, length: int) -> tuple[list[int], lis
             return list(positions), lines[used:]
         for position in integers(line):
             if len(positions) == count:
-                raise ValueError(
+                raise BadInput(
                     f"line {line[0]}: more than {count} shortened and punctured positions"
                 )
             if position >= length or position in positions:
-                raise ValueError(
+                raise BadInput(
                     f"line {line[0]}: position {position} is repeated, or not below {length}"
                 )
             positions[position] = None
     if len(positions) < count:
-        raise ValueError(
+        raise BadInput(
             f"the file ends after {len(positions)} of {count} shortened and punctured positions"
         )
     return list(positions), []
@@ -98,28 +99,28 @@ def _constraints(lines: list[Line], wanted: int, length: int) -> dict[int, list[
         else:
             constraints[indices[-1]] = indices[:-1]
             continue
-        raise ValueError(f"line {line[0]}: {problem}")
+        raise BadInput(f"line {line[0]}: {problem}")
     return constraints
 
 
 def _parse(text: str, folder: Path) -> PolarCode:
     lines = numbered_lines(text)
     if not lines or len(header := integers(lines[0])) != 6:
-        raise ValueError(
+        raise BadInput(
             f"line {lines[0][0] if lines else 1}: expected length, dimension, minimum distance, "
             "layers, shortened count and punctured count"
         )
     (n, k, _, layers, shortened, punctured), first = header, lines[0][0]
     if not 1 <= k <= n:
-        raise ValueError(f"line {first}: the dimension must be from 1 to {n}, not {k}")
+        raise BadInput(f"line {first}: the dimension must be from 1 to {n}, not {k}")
     if len(lines) < 2:
-        raise ValueError(f"line {first + 1}: the file ends before the kernel names")
+        raise BadInput(f"line {first + 1}: the file ends before the kernel names")
     length = n + shortened + punctured
     kernels = _kernels(lines[1], layers, length, folder)
     omitted, rest = _omitted(lines[2:], shortened + punctured, length)
     constraints = _constraints(rest, length - k, length)
     if len(constraints) < length - k:
-        raise ValueError(
+        raise BadInput(
             f"line {lines[-1][0]}: the file ends "
             f"after {len(constraints)} of {length - k} frozen bits"
         )
@@ -138,17 +139,23 @@ def read_mpec(path: PathLike) -> PolarCode:
     3. The shortened and then the punctured positions, if any.
     4. For each frozen bit of the full-length code, a count and that many indices whose sum is
        zero. The last is the frozen bit.
+
+    Args:
+      path: The .mpec file, of 64 MiB at most.
+
+    Raises:
+      ValueError: With the file's name and the cause, if it cannot be read.
     """
     try:
         return _parse(decode_text(read_limited(path, 64 * MIB)), user_path(path).parent)
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise BadInput(f"{path}: {error}") from None
 
 
 def mpec_files(path: Path, code: PolarCode) -> dict[Path, str]:
     """The text of the specification at `path`, and of the kernel files beside it."""
     if isinstance(code, NrCode):
-        raise ValueError("an .mpec file cannot hold 5G's interleavers or its repetition")
+        raise BadInput("an .mpec file cannot hold 5G's interleavers or its repetition")
     files = {}
     # Only published kernels go by name, as other programs know none of ours.
     published = [entry for entry in catalogue() if entry.command is None]
@@ -193,6 +200,10 @@ def write_mpec(path: PathLike, code: PolarCode) -> None:
 
     The format has no CRC, no systematic form and no interleaver, and a warning says which of these
     the `code` loses. `save_code` loses nothing.
+
+    Args:
+      path: The .mpec file to write.
+      code: Any `PolarCode`.
     """
     write_together(mpec_files(output_file(path), code))
     warn_of_mpec_losses(code)

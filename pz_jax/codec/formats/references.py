@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pz_jax.base.errors import BadInput
 from pz_jax.base.literals import NUMBER
 from pz_jax.base.storage import MIB, PathLike, decode_text, read_limited
 
@@ -98,7 +99,7 @@ def _rows(text: str) -> list[_Row]:
             continue
         if data:
             return [row for row in rows if not (row.comment and _has_numbers(row.cells))]
-    raise ValueError(f"no line has both a noise level and an error rate: {_LAYOUT}")
+    raise BadInput(f"no line has both a noise level and an error rate: {_LAYOUT}")
 
 
 def _level_column(titles: list[str], rows: Sequence[_Row]) -> tuple[str, int] | None:
@@ -106,7 +107,7 @@ def _level_column(titles: list[str], rows: Sequence[_Row]) -> tuple[str, int] | 
         titled = [n for n, title in enumerate(titles) if re.fullmatch(pattern, _plain(title))]
         filled = [n for n in titled if any(any(row.cells[n : n + 1]) for row in rows)]
         if len(filled) > 1:
-            raise ValueError(
+            raise BadInput(
                 f"it has {len(filled)} columns of levels, such as {titles[filled[1]][:30]!r}: "
                 "give all curves one column of levels, or each curve a file"
             )
@@ -140,7 +141,7 @@ class _Layout(NamedTuple):
 def _check_untitled(heading: list[_Row], rows: list[_Row]) -> None:
     """Without a known title for the level, there must be two columns, and no other meaning."""
     if any(len(list(filter(None, row.cells))) > 2 for row in rows):
-        raise ValueError(
+        raise BadInput(
             f"there are more than two columns, and no titles such as Eb/N0 and BLER: {_LAYOUT}"
         )
     titles = list(filter(None, heading[-1].cells)) if heading else []
@@ -148,10 +149,10 @@ def _check_untitled(heading: list[_Row], rows: list[_Row]) -> None:
         return
     level, rate = (title.lower() for title in titles)
     if re.search(_OTHER_FIGURE, rate) and not re.search(_ERROR_RATE, rate):
-        raise ValueError(f"no column is a block error rate: {titles[1][:60]}")
+        raise BadInput(f"no column is a block error rate: {titles[1][:60]}")
     is_unknown = re.search(_ERROR_RATE, rate) and "db" not in level
     if is_unknown or re.search(_OTHER_LEVEL, level) or re.search(_PERCENT, rate):
-        raise ValueError(
+        raise BadInput(
             f"the column {titles[0][:60]!r} is no level that is known: "
             "give Eb/N0, Es/N0 or SNR in dB, or a probability"
         )
@@ -162,7 +163,7 @@ def _layout(heading: list[_Row], rows: list[_Row]) -> _Layout:
         if len(titles) < 2 or not (found := _level_column(titles, rows)):
             continue
         labels = {
-            column: "list " * (_plain(title) in _LABELS[-3:])
+            column: ("list " if _plain(title) in _LABELS[-3:] else "")
             for column, title in enumerate(titles)
             if _plain(title) in _LABELS
         }
@@ -176,9 +177,9 @@ def _layout(heading: list[_Row], rows: list[_Row]) -> _Layout:
             c: title for c, title in rest.items() if not re.search(_OTHER_FIGURE, title.lower())
         }
         if not (rates := named or others):
-            raise ValueError(f"no column is a block error rate: {', '.join(titles)[:200]}")
+            raise BadInput(f"no column is a block error rate: {', '.join(titles)[:200]}")
         if scaled := [title for title in named.values() if re.search(_SCALED, title.lower())]:
-            raise ValueError(f"the column {scaled[0][:60]!r} is scaled: give the rates themselves")
+            raise BadInput(f"the column {scaled[0][:60]!r} is scaled: give the rates themselves")
         rates = dict.fromkeys(named, "") if len(named) == 1 else rates
         axis = None if found[0] == "snr" else found[0]
         return _Layout(axis, found[1], rates, labels, len(titles), line + 1, titles)
@@ -215,7 +216,7 @@ class _Curves:
         earlier = list(points)
         turns_back = len(earlier) > 1 and (level - earlier[-1]) * (earlier[-1] - earlier[0]) < 0
         if level in points or (turns_back and curve in self._at_remark):
-            raise ValueError(
+            raise BadInput(
                 f"line {line}: the levels of {curve[:40]!r} begin again or repeat at {level:g}. "
                 "Give each curve a file or a column, or add a column of names"
             )
@@ -228,7 +229,7 @@ def _parse(text: str, name: str) -> list[Reference]:
     rows = _rows(text.rpartition("[trace]")[2] if title else text)
     first = next(place for place, row in enumerate(rows) if _is_data(row))
     if len(rows) - first > _MOST_POINTS:
-        raise ValueError(f"it has more than {_MOST_POINTS:,} rows")
+        raise BadInput(f"it has more than {_MOST_POINTS:,} rows")
     layout = _layout(rows[:first], [row for row in rows[first:] if not row.comment])
     curves = _Curves()
     for line, cells, comment in rows:
@@ -237,7 +238,7 @@ def _parse(text: str, name: str) -> list[Reference]:
             curves.remark()  # or the titles again
             continue
         if any(cells[layout.width :]):
-            raise ValueError(f"line {line} has more cells than titles; has it decimal commas?")
+            raise BadInput(f"line {line} has more cells than titles; has it decimal commas?")
         words = [before + cell[c] for c, before in layout.labels.items() if cell.get(c)]
         for column, column_title in layout.rates.items():
             if cell.get(column, "").lower() in ("", "-", "nan", "na", "n/a", "#n/a"):
@@ -245,12 +246,12 @@ def _parse(text: str, name: str) -> list[Reference]:
             level, rate = _number(cell.get(layout.level, "")), layout.rate(column, cell[column])
             if level is None or rate is None or not (math.isfinite(level) and 0 <= rate <= 1):
                 shown = f"{cell.get(layout.level, '')[:30]!r} and {cell[column][:30]!r}"
-                raise ValueError(f"line {line}: {shown} are not a level and a rate from 0 to 1")
+                raise BadInput(f"line {line}: {shown} are not a level and a rate from 0 to 1")
             label = ", ".join(filter(None, [*words, column_title]))
             label = label or (title[1].strip() if title else name)
             curves.add(line, label, layout.own_code(cell), level, rate)
     if not 1 <= (count := len(curves.points)) <= _MOST_CURVES:
-        raise ValueError(f"it holds {count} curves, and a plot takes 1 to {_MOST_CURVES}")
+        raise BadInput(f"it holds {count} curves, and a plot takes 1 to {_MOST_CURVES}")
     return [
         Reference(label, layout.axis, *zip(*sorted(points.items()), strict=True))
         for label, points in curves.points.items()
@@ -268,8 +269,14 @@ def read_reference(path: PathLike) -> list[Reference]:
       or a bit error rate. A title with % gives percent.
     - A column name, label or list_size gives a curve for each of its values. A curve that has a
       level twice is refused.
+
+    Args:
+      path: The file. Its name labels a curve that has no label of its own.
+
+    Raises:
+      ValueError: With the file's name and the cause, if it cannot be read.
     """
     try:
         return _parse(decode_text(read_limited(path, MIB)), Path(path).stem)
     except (ValueError, csv.Error) as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise BadInput(f"{path}: {error}") from None

@@ -17,6 +17,7 @@ from pz_jax.kernel.xla import entry, fold, masked_sums, stored, summed
 
 TARGETS = 3
 _LANE_BITS = 10  # a scan looks at 2^10 cosets at a time
+_EVEN_WEIGHTS, _ALL_WEIGHTS = np.uint32(0xAAAAAAAA), np.uint32(0xFFFFFFFF)  # bit w − 1 for weight w
 _PROBES_IN_A_REGION, _PAIRED = 64, 32
 
 
@@ -79,6 +80,17 @@ def _shuffled(generators: Array, dimension: Array, seed: Array) -> Array:
     return image(generators, own | upper & -own)
 
 
+def _counted_weights(wanted: Array, targets: Targets) -> Array:
+    """uint32[4, 1]: masks in which bit w − 1 says whether a coset of weight w counts.
+
+    The first counts the `wanted` weight alone. Each other counts a target's distance and more.
+    """
+    exactly = ONE << (wanted - 1).astype(jnp.uint32)
+    at_least = ~((ONE << (targets.distance - 1).astype(jnp.uint32)) - ONE)
+    parities = jnp.where(targets.even, _EVEN_WEIGHTS, _ALL_WEIGHTS)
+    return jnp.append(exactly, at_least & parities)[:, None]
+
+
 def _scan(
     cosets: Cosets,
     level: Level,
@@ -89,23 +101,25 @@ def _scan(
     most: Array,
     seed: Array,
 ) -> Probes:
-    """[4, lanes]: of the span of `generators`, or 2^`most` of it, those cosets that are at exactly
-    the `wanted` distance, and those that are far by each target."""
+    """Counts the cosets of each of `_counted_weights`, and keeps one of each in every lane.
+
+    The cosets are the span of the syndromes `generators`, which has this `dimension`. It looks at
+    2^`most` of them, and scales the counts [4, lanes] up to the whole span.
+    """
     basis = _shuffled(generators, dimension, seed)
-    lanes, scanned = code_of(basis[:_LANE_BITS]), jnp.maximum(most, _LANE_BITS)
+    lanes = code_of(basis[:_LANE_BITS])
+    scanned = jnp.maximum(most, _LANE_BITS)
     looks = ONE << (scanned - _LANE_BITS).astype(jnp.uint32)
-    # Bit w of a mask says whether a coset of weight w + 1 counts.
-    from_target = ~((ONE << (targets.distance - 1).astype(jnp.uint32)) - ONE)
-    far = from_target & jnp.where(targets.even, np.uint32(0xAAAAAAAA), np.uint32(0xFFFFFFFF))
-    masks = jnp.append(ONE << (wanted - 1).astype(jnp.uint32), far)[:, None]
+    masks = _counted_weights(wanted, targets)
 
     def look(n: Array, probes: Probes) -> Probes:
         # Far cosets lie in a few flats, and a part of the span that was linear might miss them all.
         syndromes = lanes ^ image(basis[_LANE_BITS:], n | chance.bits(seed + n) * looks)
         weights = coset_weights(cosets, level, syndromes).astype(jnp.uint32)
         hit = (masks >> (weights - ONE)) & ONE
-        # A product, as the CPU compiler makes a branch of a select here.
-        return Probes(probes.syndromes ^ (probes.syndromes ^ syndromes) * hit, probes.counts + hit)
+        # a ^ (a ^ b) · hit is b on a hit and else a. The CPU compiler would branch on a select.
+        kept = probes.syndromes ^ (probes.syndromes ^ syndromes) * hit
+        return Probes(kept, probes.counts + hit)
 
     none = jnp.zeros((1 + TARGETS, len(lanes)), jnp.uint32)
     syndromes, counts = repeated(looks, look, Probes(none, none))

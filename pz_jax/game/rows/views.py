@@ -49,7 +49,7 @@ class Traits(NamedTuple):
 class Views(NamedTuple):
     """All that the network sees of the N positions after some of those candidates."""
 
-    sections: Array  # int8[S, 15, N]: counts, see `views_of`
+    sections: Array  # int8[S, 15, N]: see `_section_counts`
     halves: Array  # float16[H, 2, N]
     whole: Array  # float16[W, N]
 
@@ -225,43 +225,71 @@ def usual_cost(costs: Array) -> Array:
     return jnp.where(alive, costs, 0).sum(dtype="f4") / jnp.maximum(alive.sum(dtype="f4"), 1)
 
 
+def _section_counts(task: Task, position: Position, moves: Moves) -> Array:
+    """int8[S, 15, N]: what `section_features` is made of, after each of the `moves`."""
+    effects = moves.effects
+    support, was_odd = _used(task, position)
+    punctured_halves = effects.punctured[1::2] + effects.punctured[2::2]
+    unused_columns = weight(task.masks[:SECTIONS, None] & ~(support | moves.rows))
+    equal_pairs = jnp.minimum(_equal_columns(task, position, moves.rows), np.iinfo(np.int8).max)
+    has_odd_words = was_odd | _odd_sections(task, moves.rows)
+    counts = (
+        effects.shortened[:SECTIONS],
+        effects.punctured[:SECTIONS],
+        effects.halves[:SECTIONS],
+        punctured_halves,
+        unused_columns,
+        equal_pairs,
+        has_odd_words,
+        effects.punctured_grew[:SECTIONS],
+        effects.shortened_grew[:SECTIONS],
+        effects.rebuilt[:SECTIONS],
+    )
+    return jnp.stack([x.astype(jnp.int8) for x in counts])
+
+
+def _cost_views(cost: Array, usual: Array, ell: Array) -> tuple[Array, ...]:
+    """The cost by itself, against the beam's `usual` one, and against a cheap kernel's of size ℓ.
+
+    The constants only bring each feature to about ±1. The shipped weights depend on them.
+    """
+    dearer = jnp.log((cost + 4 * ell) / (usual + 4 * ell))
+    relative = cost * jnp.exp2(4 - ell / 3) / 400  # cheap kernels double in cost every three sizes
+    return (
+        jnp.log2(1 + cost) / 4 - 2,
+        (3 * dearer).clip(-4, 4),
+        jnp.tanh(10 * dearer),
+        jnp.log2(1 + relative),
+        relative.clip(max=8),
+    )
+
+
+def _duality_views(position: Position, level: Level, moves: Moves) -> tuple[Array, ...]:
+    """How near the code is to lying in its own dual, as the good codes of tight profiles do."""
+    dimension = _real(level.k + 1)
+    hull = _real(moves.effects.hull)
+    return (
+        hull / 4,
+        (dimension - hull) / 3,
+        hull == dimension,
+        moves.effects.hull_grew,
+        _doubly_even(position, level, moves),
+    )
+
+
 @stored
 def views_of(
     task: Task, position: Position, level: Level, moves: Moves, usual: Array, seed: Array
 ) -> Views:
     """After each of the `moves`. Costs are also given against the `usual` cost before this row."""
-    effects, k = moves.effects, _real(level.k + 1)
-    support, was_odd = _used(task, position)
-    counts = (
-        effects.shortened[:SECTIONS],
-        effects.punctured[:SECTIONS],
-        effects.halves[:SECTIONS],
-        effects.punctured[1::2] + effects.punctured[2::2],
-        weight(task.masks[:SECTIONS, None] & ~(support | moves.rows)),
-        jnp.minimum(_equal_columns(task, position, moves.rows), 127),
-        was_odd | _odd_sections(task, moves.rows),
-        effects.punctured_grew[:SECTIONS],
-        effects.shortened_grew[:SECTIONS],
-        effects.rebuilt[:SECTIONS],
-    )
+    sections = _section_counts(task, position, moves)
     halves, far = _far_views(position, level, moves, seed)
-    cost, hull, ell = _real(effects.cost), _real(effects.hull), _real(level.ell)
-    dearer = jnp.log((cost + 4 * ell) / (usual + 4 * ell))
     whole = _listed(
-        jnp.log2(1 + cost) / 4 - 2,
-        (3 * dearer).clip(-4, 4),
-        jnp.tanh(10 * dearer),
-        jnp.log2(1 + cost * jnp.exp2(4 - ell / 3) / 400),
-        (cost * jnp.exp2(4 - ell / 3) / 400).clip(max=8),
-        hull / 4,
-        (k - hull) / 3,
-        hull == k,
-        effects.hull_grew,
-        _doubly_even(position, level, moves),
+        *_cost_views(_real(moves.effects.cost), usual, _real(level.ell)),
+        *_duality_views(position, level, moves),
         *far,
         moves.enumerator,
     )
-    sections = jnp.stack([x.astype(jnp.int8) for x in counts])
     return Views(sections, halves.astype(jnp.float16), whole.astype(jnp.float16))
 
 

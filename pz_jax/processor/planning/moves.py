@@ -154,6 +154,27 @@ class Rewriter:
                 return Move(BUTTERFLY, (other, factor), self._butterfly(other, factor))
         return None
 
+    def _priced_butterfly(
+        self, a: Node, b: Node, flips: Directions, freed: int, phase: int
+    ) -> tuple[int, float, int] | None:
+        """The kind, log price and direction of a butterfly along one of `flips`, if any."""
+        both_penalties = a.is_penalty and b.is_penalty
+        magnitudes = (a.forms if a.sign else ()) + (b.forms if b.sign else ())
+        signs_alone = fixing(flips, magnitudes)
+        direction = next((d for d in signs_alone if changes(d, a.reads) and changes(d, b.reads)), 0)
+        if not (direction and (freed or both_penalties)):
+            return None
+        tops = [self.split(factor, direction).new[0].forms for factor in (a, b)]
+        sign_mins = 1 << (leading_bits(reduced(*tops)) >> phase).bit_count()
+        splits = sum(1 << factor.open_reads(phase) - 1 for factor in (a, b) if not factor.sign)
+        if not freed:
+            kind = IDLE_BUTTERFLY
+        elif both_penalties:
+            kind = BUTTERFLY
+        else:
+            kind = SPLIT_BUTTERFLY
+        return kind, math.log2(sign_mins + splits), direction
+
     def _pair_options(
         self,
         a: Node,
@@ -163,41 +184,34 @@ class Rewriter:
         directions: Directions,
         phase: int,
     ) -> Iterator[_Option]:
+        """The moves on two factors. The `private` directions change no factor but these."""
         joint = self.graph.join("add", a, b)
-        size, (smaller, larger) = (
-            joint.open_reads(phase),
-            sorted(f.open_reads(phase) for f in (a, b)),
-        )
+        size = joint.open_reads(phase)
+        smaller, larger = sorted(factor.open_reads(phase) for factor in (a, b))
         freed = len(private) - len(fixing(private, joint.reads))
+        # A direction stays open until the phase of its top row, which is its lowest bit.
         top_row = (private[0] & -private[0]).bit_length() - 1 if freed else phase + 1
-        rest = (
-            freed,
-            math.log2(top_row - phase),
-            max(reach - size, 0),
-            math.log2(joint.columns.bit_count()),
-        )
+        lifetime = math.log2(top_row - phase)
+        still_to_grow = max(reach - size, 0)
+        span = math.log2(joint.columns.bit_count())
 
         def option(kind: int, log_price: float, direction: int = 0) -> _Option:
-            traits = _Traits(size, size - larger, smaller, log_price, *rest)
+            growth = size - larger
+            traits = _Traits(size, growth, smaller, log_price, freed, lifetime, still_to_grow, span)
             return _Option(kind, (a, b), direction, traits)
 
+        # Each penalty is 0 in half of its entries, which halves the additions.
         penalties = a.is_penalty + b.is_penalty
         yield option(ADD + penalties, size - penalties)
-        # p(a) = a/2 − |a|/2, so where the size of a is known, a/2 serves as well.
+        # p(a) = a/2 − |a|/2, so where the magnitude of a is known, a/2 serves as well.
         if all(f.op == "linear" or (f.is_penalty and not f.open_forms(phase)) for f in (a, b)):
             yield option(LINEAR, size - 2)
         overlap = a.columns & b.columns
         if overlap and not freed:
             return  # such a butterfly could be undone by the next, for ever
-        sizes = (a.forms if a.sign else ()) + (b.forms if b.sign else ())
-        flipping = fixing(private if freed else directions, sizes)
-        direction = next((d for d in flipping if changes(d, a.reads) and changes(d, b.reads)), 0)
-        if direction and (freed or penalties == 2):
-            tops = [self.split(f, direction).new[0].forms for f in (a, b)]
-            boxes = 1 << (leading_bits(reduced(*tops)) >> phase).bit_count()
-            splits = sum(1 << f.open_reads(phase) - 1 for f in (a, b) if not f.sign)
-            kind = IDLE_BUTTERFLY if not freed else BUTTERFLY if penalties == 2 else SPLIT_BUTTERFLY
-            yield option(kind, math.log2(boxes + splits), direction)
+        flips = tuple(private) if freed else directions
+        if butterfly := self._priced_butterfly(a, b, flips, freed, phase):
+            yield option(*butterfly)
         elif penalties == 2 and not overlap:
             yield option(IDLE_BUTTERFLY, size - 1)
 

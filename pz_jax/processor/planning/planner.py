@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
 from pz_jax.kernel import host
 from pz_jax.kernel.trees import Sections, candidate_trees
 from pz_jax.processor.nodes import Graph
@@ -32,7 +33,7 @@ class _Entrant(NamedTuple):
 
 def checked_effort(effort: float) -> float:
     if not 0 <= arguments.real("the effort", effort) <= MAX_EFFORT:
-        raise ValueError(f"the effort must be from 0 to {MAX_EFFORT}, not {effort}")
+        raise BadInput(f"the effort must be from 0 to {MAX_EFFORT}, not {effort}")
     return float(effort)
 
 

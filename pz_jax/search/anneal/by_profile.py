@@ -120,7 +120,12 @@ def anneal(
     rule = Rule(KEEP_VALUES if free_order else KEEP_ORDER)
     search = Cheapest(ell, objective, rule, on_improve, target)
     source = _Starts(profile, given, rng, budget)
-    heats = [0.02, 0.04, 0.08] if given else [0.015, 0.025, 0.04] + [0.07] * (ell > 16)
+    if given:  # the chains must first get away from kernels that are already good
+        heats = [0.02, 0.04, 0.08]
+    elif ell > 16:
+        heats = [0.015, 0.025, 0.04, 0.07]
+    else:
+        heats = [0.015, 0.025, 0.04]
 
     def schedule() -> Iterator[Cycle]:
         for cycle in range(cycles) if cycles else itertools.count():

@@ -43,7 +43,7 @@ def constructed(
             Start(kronecker(half.rows, ARIKAN), f"{half.origin} ⊗ Arıkan's kernel"),
         ]
     for rows, origin in parents:
-        suffix = ", shortened" * (ell < len(rows))
+        suffix = ", shortened" if ell < len(rows) else ""
         yield [Start(short, origin + suffix) for short in shortenings(rows, ell, rng, budget)]
     if half and ell <= 18:
         longer = [half.rows]
@@ -63,9 +63,12 @@ def trimmed(ell: int, rng: np.random.Generator, half: Start | None = None) -> li
     starts = []
     for rows, origin in parents:
         places = np.array(layout(best_tree(rows), 2**m))
-        for mirror in [2**m - 1, *rng.integers(2**m, size=3).tolist()][: 1 + 3 * (ell < 2**m)]:
+        # A mirror of the tree chooses which sections go. If none must, all mirrors are alike.
+        mirrors = [2**m - 1, *rng.integers(2**m, size=3).tolist()]
+        for mirror in mirrors if ell < 2**m else mirrors[:1]:
             gone = np.flatnonzero(places ^ mirror >= ell)[::-1].tolist()
-            starts.append(Start(reduce(shorten, gone, rows), origin + ", shortened" * bool(gone)))
+            suffix = ", shortened" if gone else ""
+            starts.append(Start(reduce(shorten, gone, rows), origin + suffix))
     return starts
 
 

@@ -1,0 +1,51 @@
+# The public names, each listed once: type checkers read this file, and so does `__init__.py`.
+
+from . import codec as codec
+from . import game as game
+from .api.agents import load_agent as load_agent
+from .api.choosing import choose_kernels as choose_kernels
+from .api.codes.backdrop import plot_bler as plot_bler
+from .api.codes.backdrop import plot_operations as plot_operations
+from .api.codes.codecs import convert as convert
+from .api.codes.codecs import export_codec as export_codec
+from .api.codes.designing import design as design
+from .api.codes.sweeps import bler as bler
+from .api.diagnosis.doctor import doctor as doctor
+from .api.evaluation import evaluate as evaluate
+from .api.network import designer as designer
+from .api.pretraining import pretrain as pretrain
+from .api.processors import export_processor as export_processor
+from .api.processors import operations as operations
+from .api.runs import load_run as load_run
+from .api.sampling import sample as sample
+from .api.searching import search_kernel as search_kernel
+from .api.training import train as train
+from .api.training_plots import plot_game as plot_game
+from .api.training_plots import plot_training as plot_training
+from .base.errors import HostLost as HostLost
+from .base.errors import NoKernelFound as NoKernelFound
+from .base.errors import RunFolderError as RunFolderError
+from .base.errors import TrainingDiverged as TrainingDiverged
+from .catalog.files import load_kernel as load_kernel
+from .catalog.files import load_profile as load_profile
+from .catalog.files import save_kernel as save_kernel
+from .catalog.named import catalogue as catalogue
+from .catalog.profiles import default_profile as default_profile
+from .kernel.behaviour import polarization_behaviour as polarization_behaviour
+from .kernel.measures import breakdown as breakdown
+from .kernel.measures import complexity as complexity
+from .kernel.measures import error_exponent as error_exponent
+from .kernel.measures import partial_distances as partial_distances
+from .kernel.objectives import Objective as Objective
+from .kernel.scaling import sample_scaling_exponent as sample_scaling_exponent
+from .kernel.scaling import scaling_exponent as scaling_exponent
+from .kernel.scaling import scaling_with_error as scaling_with_error
+from .report.plots import plot_front as plot_front
+from .report.plots import plot_kernel as plot_kernel
+from .report.section_plots import plot_sections as plot_sections
+from .runtime.compiling import use_compilation_cache as use_compilation_cache
+from .runtime.cores import use_all_cores as use_all_cores
+from .runtime.hosts import join_hosts as join_hosts
+from .search.anneal.by_profile import reorder_columns as reorder_columns
+
+__version__: str

@@ -1,0 +1,60 @@
+"""Settings that a user can override by name: fields that carry their own help and range."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
+
+_LIMIT = 2**31
+
+
+class Setting(NamedTuple):
+    kind: type  # bool, int or float
+    help: str
+    may_be_zero: bool
+    preset: str | None  # the only one that reads it
+    part: str | None  # "network" or "optimizer", if a user's own makes it void
+
+    def checked(self, name: str, value: Any) -> Any:
+        """`value` as a plain one of this kind, if it is in range."""
+        if self.kind is bool:
+            # Earlier releases took these as numbers.
+            return value if isinstance(value, bool) else arguments.whole(name, value, 0) > 0
+        number = arguments.whole(name, value) if self.kind is int else arguments.real(name, value)
+        if not math.isfinite(number):
+            raise BadInput(f"{name} must be a number, not {value!r}")
+        if not 0 <= number < _LIMIT or (number == 0 and not self.may_be_zero):
+            least = "0 or more" if self.may_be_zero else "above 0"
+            raise BadInput(f"{name} must be {least} and below 2^31, not {number}")
+        return number
+
+
+def setting(
+    default: Any,
+    help: str,
+    *,
+    may_be_zero: bool = False,
+    preset: str | None = None,
+    part: str | None = None,
+) -> Any:
+    """A field of a dataclass. Its kind is that of its `default`."""
+    described = Setting(type(default), help, may_be_zero, preset, part)
+    return dataclasses.field(default=default, metadata={"setting": described})
+
+
+def settings_in(kind: Any) -> dict[str, Setting]:
+    """Those of a dataclass, by name."""
+    fields = dataclasses.fields(kind)
+    return {field.name: field.metadata["setting"] for field in fields if field.metadata}
+
+
+def checked_overrides(overrides: Mapping[str, Any], kind: Any) -> dict[str, Any]:
+    """A user's choices for the settings of the dataclass `kind`, as plain values."""
+    known = settings_in(kind)
+    for name in overrides:
+        if name not in known:
+            raise BadInput(f"unknown setting {name!r}; the settings are {', '.join(known)}")
+    return {name: known[name].checked(name, value) for name, value in overrides.items()}

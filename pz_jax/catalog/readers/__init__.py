@@ -1,0 +1,1 @@
+"""Turns the text and the arrays in users' files into numbers."""
