@@ -57,6 +57,16 @@ def boards():
     return jax.device_get(opening(keys()))
 
 
+def free_boards():
+    opening = jax.vmap(lambda key: game.random_opening(FREE_RULES, key, 5))
+    return jax.device_get(opening(keys()))
+
+
+def free_step(board, move):
+    board, reward = game.step(FREE_RULES, board, move)
+    return board, 10 + reward  # a difference of two penalties has no relative precision near 0
+
+
 def moves(ell):
     return np.arange(COUNT, dtype=np.int32) % ell
 
@@ -82,10 +92,7 @@ FUNCTIONS = {
         lambda: [moves(4)],
     ),
     "game.step": (partial(game.step, RULES), lambda: [boards(), moves(6)]),
-    "game.step/free": (
-        lambda key, move: game.step(FREE_RULES, game.random_opening(FREE_RULES, key, 5), move),
-        lambda: [keys(), moves(7)],
-    ),
+    "game.step/free": (free_step, lambda: [free_boards(), moves(7)]),
     "game.board_of": (partial(game.board_of, RULES), lambda: [playable_kernels(), moves(7)]),
     "game.legal_moves": (partial(game.legal_moves, RULES), lambda: [boards()]),
     "game.kernel_of": (partial(game.kernel_of, RULES), lambda: [boards()]),

@@ -99,10 +99,8 @@ def _paper_settings(profile: Profile, hardware: Hardware) -> dict[str, Any]:
     network = {"convolutions": False, "width": 128, "depth": 2}
     learner = {"sgd": False, "updates": limit * 5 // 4, "batch": 256, "learning_rate": 0.001}
     # Small boards need the variety kept up. Large ones first need to learn to finish at all.
-    small, large = (
-        {"softening": 0.9, "compression": False},
-        {"value_scale": 1.0, "return_steps": 40},
-    )
+    small = {"softening": 0.9, "compression": False}
+    large = {"value_scale": 1.0, "return_steps": 40}
     return rules | games | network | learner | (small if ell <= 12 else large)
 
 

@@ -3,8 +3,10 @@
 Each setting holds for one call in one thread, and the caller's is back afterwards.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any
 
 import jax
 import jax.experimental
@@ -65,9 +67,15 @@ def usual_settings() -> Iterator[None]:
         yield
 
 
-@contextmanager
-def at_once() -> Iterator[None]:
-    """Within it, functions of plain arrays run now, even while a caller's function is traced."""
-    no_mesh = jax.sharding.AbstractMesh((), ())
-    with jax.core.eval_context(), jax.sharding.use_abstract_mesh(no_mesh), usual_tracing():
-        yield
+def computed_now(function: Callable[..., Any], *arrays: Any, x64: bool = False) -> Any:
+    """`function` of NumPy `arrays`, as NumPy arrays, even while a caller's function is traced.
+
+    It runs in a thread of its own, which no trace, mesh or setting of the caller's reaches.
+    """
+
+    def compute() -> Any:
+        with usual_settings(), enable_x64(x64):
+            return jax.device_get(jax.jit(function)(*arrays))
+
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(compute).result()

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from pz_jax.base.modes import at_once
+from pz_jax.base.modes import computed_now
 from pz_jax.kernel import sampling
 from pz_jax.kernel.distances import log_distances
 from pz_jax.kernel.host import to_rows
@@ -50,9 +50,7 @@ def _rough_bias(ell: int) -> float:
         sample = sampling.sample_of(rows, orders)
         return sampling.eigenvalue_shares(sample), sampling.erased_shares(sample)
 
-    with at_once():
-        rows = np.array(to_rows(probe_kernels(ell)[0]), np.uint32)
-        rough, erased = jax.device_get(jax.jit(shares)(rows))
+    rough, erased = computed_now(shares, np.array(to_rows(probe_kernels(ell)[0]), np.uint32))
     return float(rough.sum() / ell ** (-1 / exponent_of(erased.astype(float))))
 
 

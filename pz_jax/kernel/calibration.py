@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from pz_jax.base.modes import at_once
+from pz_jax.base.modes import computed_now
 from pz_jax.kernel.measures import complexity
 from pz_jax.kernel.objectives import COST_MODELS, Objective
 from pz_jax.kernel.probes import probe_kernels
@@ -20,9 +20,8 @@ class CostScale(NamedTuple):
 @lru_cache(maxsize=256)
 def probe_costs(objective: Objective, ell: int) -> tuple[int, ...]:
     """The costs of the `probe_kernels`. They also tell two objectives of one name apart."""
-    with at_once():
-        costs = jax.jit(jax.vmap(partial(complexity, model=objective)))(probe_kernels(ell))
-        return tuple(jax.device_get(costs).tolist())
+    costs = computed_now(jax.vmap(partial(complexity, model=objective)), probe_kernels(ell))
+    return tuple(costs.tolist())
 
 
 def usual_scale(ell: int) -> CostScale:

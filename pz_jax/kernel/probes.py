@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from pz_jax.base.modes import at_once, enable_x64
+from pz_jax.base.modes import computed_now
 from pz_jax.kernel import host
 from pz_jax.kernel.objectives import SINGULAR, Model, Objective, SectionsInPhase
 from pz_jax.kernel.sections import split_sections
@@ -63,9 +63,8 @@ def _results(function: Callable[[Any], Any], inputs: Any, bits: int) -> np.ndarr
     def cast(x: np.ndarray) -> np.ndarray:
         return x if x.dtype == bool else x.astype(f"int{bits}")
 
-    with at_once(), enable_x64(bits == 64):
-        mapped = jax.jit(jax.vmap(lambda x: jnp.asarray(function(x))))
-        return jax.device_get(mapped(jax.tree.map(cast, inputs)))
+    mapped = jax.vmap(lambda x: jnp.asarray(function(x)))
+    return computed_now(mapped, jax.tree.map(cast, inputs), x64=bits == 64)
 
 
 def _checked_results(
