@@ -9,7 +9,7 @@ import pytest
 from helpers import CPU, DATA, H100, T4, TINY_FLAGS, refusal
 
 import pz_jax
-from pz_jax.agent import memory, trainer
+from pz_jax.agent import memory, opening, trainer
 from pz_jax.agent.iteration import learner_step, make_mesh, self_play_step, state_shapes
 from pz_jax.agent.presets import make_config
 from pz_jax.agent.pretrained import memory as pretraining_memory
@@ -59,7 +59,7 @@ def test_a_setting_that_cannot_fit_is_named_before_any_file_is_written(command, 
 
 def test_a_run_is_not_resumed_on_too_small_a_device(monkeypatch):
     shutil.copytree(DATA / "run_v1", "run")
-    monkeypatch.setattr(trainer, "hardware", lambda: CPU._replace(memory=10_000))
+    monkeypatch.setattr(opening, "hardware", lambda: CPU._replace(memory=10_000))
     assert "the device has" in refusal("train", *TINY_FLAGS, "--out", "run", "--iterations", 9)
     assert pz_jax.load_run("run").iterations == 3
 

@@ -119,7 +119,7 @@ def test_the_shipped_network_saw_nothing_near_the_test_profiles():
 def test_advice_keeps_the_bottom_rows_and_the_order_of_the_profile():
     kernel = pz_jax.load_kernel("pz12-free")
     best, profile = Found(592, to_rows(kernel), "scratch"), pz_jax.partial_distances(kernel)
-    task = weights.load_weights(), pz_jax.default_profile(12), "paper"
+    task = weights.load_weights(), pz_jax.default_profile(12), PAPER
     starts = api.adviser(*task, 0, Budget()).new_upper_rows(best)
     assert len({start.rows for start in starts}) > 1
     for rows, origin in starts:
