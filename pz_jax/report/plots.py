@@ -78,7 +78,7 @@ def plot_front() -> Figure:
         side = {"xytext": (5, 4)} if found in published else {"xytext": (-5, -8), "ha": "right"}
         place = found.relative_cost, found.scaling_exponent
         axes.annotate(entry, place, textcoords="offset points", fontsize=7, **side)
-    axes.set(xscale="log", xlim=(0.7, None), ylim=(None, 3.75))
+    axes.set(xscale="log", xlim=(0.55, None), ylim=(None, 3.75))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
     axes.legend()
     return figure

@@ -29,7 +29,7 @@ def test_names_and_signatures(path):
     for position, (argument, kind, default) in enumerate(before):
         assert now[argument].kind.name == kind
         assert default in (None, repr(now[argument].default))
-        assert kind == "KEYWORD_ONLY" or list(now)[position] == argument
+        assert kind in ("KEYWORD_ONLY", "VAR_KEYWORD") or list(now)[position] == argument
     added = set(now) - {argument for argument, _, _ in before}
     assert all(now[argument].default is not inspect.Parameter.empty for argument in added)
 
