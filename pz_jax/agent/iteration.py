@@ -23,7 +23,7 @@ from pz_jax.agent import lineages
 from pz_jax.agent.assessment import Finds, assess
 from pz_jax.agent.config import Config
 from pz_jax.agent.learner import AXIS, learn, optimizer, shard_count
-from pz_jax.agent.network import Params, init_params
+from pz_jax.agent.network import Params, evaluate, init_params
 from pz_jax.agent.selfplay import Actors, Endings, Examples, new_actors, self_play
 from pz_jax.game.board import position
 from pz_jax.game.views import view_size
@@ -192,6 +192,15 @@ def _statistics(endings: Endings) -> dict[str, Array]:
     }
 
 
+def _entropy(config: Config, state: TrainState, whole: NamedSharding) -> Array:
+    """Of the network's policy in nats, over one position of each board from this iteration."""
+    newest = state.iteration % config.replay * config.moves
+    slots = newest + jnp.arange(config.boards) % config.moves
+    views = jnp.take_along_axis(state.replay.view, slots[:, None, None], axis=1)[:, 0]
+    logits, _ = evaluate(config, state.params, lax.with_sharding_constraint(views, whole))
+    return optax.softmax_cross_entropy(logits, jax.nn.softmax(logits)).mean()
+
+
 @partial(jax.jit, static_argnums=(0, 1), donate_argnums=2)
 def learner_step(
     config: Config, mesh: Mesh, state: TrainState, endings: Endings, learning_rate: Array
@@ -199,6 +208,7 @@ def learner_step(
     """Updates the network and the lineages; also returns the iteration's figures and best rows."""
     whole = NamedSharding(mesh, P())
     actors, figures = state.actors, _statistics(lax.with_sharding_constraint(endings, whole))
+    figures["entropy"] = _entropy(config, state, whole)
     leader = jnp.argmin(actors.best_cost)
     rows, cost = actors.best_rows[leader], actors.best_cost[leader]
 

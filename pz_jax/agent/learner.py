@@ -102,10 +102,7 @@ def _loss(params: Params, config: Config, batch: Examples, weights: Array) -> tu
     played = batch.policy.any(axis=1)  # a board that sits out the iteration's end has no policy
     value_loss = optax.squared_error(value, compressed(config, batch.value))
     losses = jnp.stack([policy_loss, value_loss]) @ (weights * played)
-    entropies = optax.softmax_cross_entropy(logits, jax.nn.softmax(logits))
-    counted = weights * played
-    entropy = entropies @ counted / jnp.maximum(counted.sum(), 1e-9)
-    return losses.sum(), jnp.append(losses, entropy)
+    return losses.sum(), losses
 
 
 def shard_count(shards: int, mesh: Mesh) -> int:
@@ -146,8 +143,8 @@ def descend(
     """Updates on one device's share of `replay` [B, slots], of which `filled` slots are in use.
 
     `keys` has one for each of the device's shards, and `shape` is (updates, examples of a shard).
-    `loss(params, batch, key)` also gives figures of its own. Their mean is returned, and then that
-    of the gradient's norm. Runs under `shard_map`.
+    `loss(params, batch, key)` also gives its parts. Their mean is returned, and then that of the
+    gradient's norm. Runs under `shard_map`.
     """
     shards = len(keys) * lax.axis_size(AXIS)
     rule = optax.with_extra_args_support(rule)
@@ -164,14 +161,14 @@ def descend(
         batches = jax.tree.map(lambda x: x[boards, slots], replay)
         gradient_of = partial(jax.value_and_grad(loss, has_aux=True), params)
         own = lax.map(lambda shard: gradient_of(*shard), (batches, loss_keys))
-        (value, figures), gradients = _mean_of_shards(own, shards)
+        (value, losses), gradients = _mean_of_shards(own, shards)
         changes, opt_state = rule.update(gradients, opt_state, params, value=value)
         learner = optax.apply_updates(params, changes), opt_state
-        return learner, (figures, optax.tree.norm(gradients))
+        return learner, (losses, optax.tree.norm(gradients))
 
     draws = jax.vmap(draw, out_axes=1)(jnp.arange(len(keys)), keys)
-    learner, (figures, norms) = lax.scan(update, learner, draws)
-    return learner, figures.mean(axis=0), norms.mean()
+    learner, (losses, norms) = lax.scan(update, learner, draws)
+    return learner, losses.mean(axis=0), norms.mean()
 
 
 def learn(
@@ -199,6 +196,5 @@ def learn(
 
     rule = optimizer(config, learning_rate)
     shape = config.updates, drawn
-    learner, figures, norm = descend(loss, rule, learner, keys, replay, filled, shape)
-    names = "policy_loss", "value_loss", "entropy"
-    return learner, dict(zip(names, figures, strict=True), gradient_norm=norm)
+    learner, losses, norm = descend(loss, rule, learner, keys, replay, filled, shape)
+    return learner, {"policy_loss": losses[0], "value_loss": losses[1], "gradient_norm": norm}

@@ -83,11 +83,10 @@ def _draw_costs(axes: Axes, runs: Runs) -> None:
 
 
 def _draw_losses(axes: Axes, runs: Runs) -> None:
-    labelled(axes, "iteration", "mean over the iteration's updates")
+    labelled(axes, "iteration", "loss, entropy or norm")
     for name in ("policy_loss", "value_loss", "entropy", "gradient_norm"):
         _draw(axes, runs, "iteration", name, name.replace("_", " "))
     if not axes.lines:
-        axes.text(0.5, 0.5, "no learning", ha="center", transform=axes.transAxes)
         return
     axes.set_yscale("log", nonpositive="mask")
     _mark_restarts(axes, runs, "iteration")

@@ -54,7 +54,7 @@ def own(tmp_path_factory):
 def test_callbacks_and_an_unpolished_end(own):
     run, rows, updates = own
     assert rows == run.metrics and [row["iteration"] for row in rows] == [*range(1, ITERATIONS + 1)]
-    assert all(0 < row["entropy"] <= np.log(6) and row["gradient_norm"] > 0 for row in rows)
+    assert all(0 < row["entropy"] < np.log(6.001) and row["gradient_norm"] > 0 for row in rows)
     assert updates[-1] is run
     fields = run.to_json()
     assert fields["agent"] == fields["best"] and fields["model"] == "peak"

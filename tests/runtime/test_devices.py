@@ -26,6 +26,7 @@ from pz_jax.agent.iteration import (
 from pz_jax.agent.presets import make_config
 from pz_jax.agent.runs import RunFolder, config_of
 from pz_jax.agent.trainer import blank_state
+from pz_jax.base.errors import BadInput
 from pz_jax.runtime import hosts
 from pz_jax.runtime.cores import usable_cores
 
@@ -164,7 +165,7 @@ def test_light_commands_do_not_reserve_a_gpus_memory(monkeypatch):
 
         def stop(*_, **__):
             seen.append(os.environ.get(variable))
-            raise ValueError("stopped")
+            raise BadInput("stopped")
 
         monkeypatch.setattr(os, "environ", {**os.environ, variable: environment})
         if environment is None:
