@@ -28,6 +28,9 @@ _ROUNDING = 1e-4  # of a sum of log distances
 # Under a harsh penalty, parents settle on the first kernel that meets the bounds. Under a mild one
 # they find cheap kernels, which miss them. So the penalty rises from mild to harsh, over and over.
 _MILD, _HARSH, _PERIOD = 0.6, 5.0, 24  # times the game's penalty; iterations
+# Above this size a game is too rare for parents to find their way back from a random kernel, which
+# meets most bounds at a thousand times the cost. So the penalty must never make that worth it.
+_LARGEST_HARSH, _FIRM = 16, 1.5
 _STEP = 0.015  # for any miss, however small
 _MOST_PENALTY = 8.0  # so that any kernel ranks before an unfinished game
 
@@ -59,8 +62,9 @@ def finds_of(config: Config, ends: Basis, k: Array) -> Finds:
     return Finds(ends.rows, jnp.where(k == config.ell, cost, SINGULAR), scaling, miss)
 
 
-def _penalty(miss: Array, iteration: Array) -> Array:
-    harshness = _MILD * (_HARSH / _MILD) ** (iteration % _PERIOD / (_PERIOD - 1))
+def _penalty(ell: int, miss: Array, iteration: Array) -> Array:
+    most = _HARSH if ell <= _LARGEST_HARSH else _FIRM
+    harshness = _MILD * (most / _MILD) ** (iteration % _PERIOD / (_PERIOD - 1))
     penalty = jnp.where(miss > 0, harshness * (_STEP + miss), 0)
     return _MOST_PENALTY * jnp.tanh(penalty / _MOST_PENALTY)
 
@@ -69,12 +73,13 @@ def assess(config: Config, iteration: Array, keys: Array, actors: Actors) -> tup
     """Lets the children replace their parents and set records. Each board has one of `keys` [B]."""
     child, parent = actors.child, actors.lineage
     assert child is not None and parent.miss is not None
-    rise = _penalty(parent.miss, iteration) - _penalty(parent.miss, iteration - 1)
+    penalty = partial(_penalty, config.ell)
+    rise = penalty(parent.miss, iteration) - penalty(parent.miss, iteration - 1)
     parent = replace(parent, energy=parent.energy + rise)
 
     finds = finds_of(config, child.basis, child.k)
     miss = jnp.where(child.k == config.ell, finds.miss, 0)
-    energy = lineages.energy_of(config.ell, child.k, finds.cost) + _penalty(miss, iteration)
+    energy = lineages.energy_of(config.ell, child.k, finds.cost) + penalty(miss, iteration)
     bits = jax.vmap(partial(jax.random.bits, dtype=jnp.uint32))(keys)
     succeeds = (child.k > 0) & lineages.succeeds(config, energy, parent, bits)
     heir = replace(parent, basis=child.basis, k=child.k, energy=energy, miss=miss)

@@ -15,6 +15,9 @@ from pz_jax.kernel.xla import by_platform
 
 Params = Any
 ILLEGAL = -1e9  # finite, because mctx masks only the root and subtracts logits below it
+# A large free game has hundreds of moves, and a few blind ones ruin its kernel. So there the
+# network begins by leaving its parent's rows at only about one move in a hundred.
+_LARGEST_UNAIDED, _FIRST_TRUST = 16, 6.5
 
 
 def _bits(words: Array, ell: int) -> Array:
@@ -49,8 +52,11 @@ class Perceptron(nn.Module):
             x = nn.relu(nn.Dense(self.width)(x))
         outputs = nn.Dense(self.game.num_moves + 2, kernel_init=nn.initializers.zeros)(x)
         # The last output is how far to trust the hint, whichever moves it has.
+        trust = outputs[:, -1:]
+        if self.game.free and ell > _LARGEST_UNAIDED:
+            trust += _FIRST_TRUST
         hinted = jnp.pad(_hinted_moves(self.game, view), ((0, 0), (0, 1)))
-        return outputs[:, :-1] + outputs[:, -1:] * hinted
+        return outputs[:, :-1] + trust * hinted
 
 
 def _convolution(x: Array, kernel: Array, *args: Any, **kwargs: Any) -> Array:
@@ -159,7 +165,7 @@ def _network(config: Config) -> _Built | _Given:
 
 
 def init_params(config: Config, key: Array) -> Params:
-    """Untrained parameters. Those of our networks give a uniform policy and a value of zero."""
+    """Untrained parameters. The last layer of our networks begins at zero."""
     return _network(config).init(key, jnp.zeros((1, view_size(config.game)), jnp.uint32))
 
 

@@ -56,8 +56,8 @@ def _for_a_free_profile(usual: Mapping[str, Any], ell: int, hardware: Hardware) 
     islands would soon copy it.
     """
     settings = {"temperature": 0.15, "patience": 30, "imitation": usual["imitation"] // 4}
-    if ell > 16:
-        settings |= {"temperature": 0.05, "patience": 60}
+    if ell > 16:  # games are few, so none is spent on flattening the policy
+        settings |= {"temperature": 0.05, "patience": 60, "flattening": 1.0}
     if not hardware.accelerated:
         boards = math.lcm(min(usual["boards"], 128), hardware.devices)
         settings |= {"boards": boards, "updates": 4, "restart": 100 if ell <= 16 else 0}

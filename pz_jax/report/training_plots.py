@@ -63,14 +63,21 @@ def _draw_rewards(axes: Axes, runs: Runs) -> None:
 
 def _draw_costs(axes: Axes, runs: Runs) -> None:
     first = runs[0]
-    labelled(axes, "seconds", f"complexity ({first.model} model)")
+    # Only the first of several runs may have had to compile.
+    clock = "seconds" if len(runs) == 1 else "training_seconds"
+    labelled(axes, clock.replace("_", " "), f"complexity ({first.model} model)")
     note = ", estimated" if first.model == "operations" else ""
-    _draw(axes, runs, "seconds", "complexity_mean", f"mean game{note}", color="0.6")
+    _draw(axes, runs, clock, "complexity_mean", f"mean game{note}", color="0.6")
     greedy = {"color": "C1", "marker": ".", "ms": 3, "ls": ""}
-    _draw(axes, runs, "seconds", "greedy_complexity", f"greedy game{note}", **greedy)
+    _draw(axes, runs, clock, "greedy_complexity", f"greedy game{note}", **greedy)
     record = {"color": "C0", "lw": 1.8, "drawstyle": "steps-post"}
-    _draw(axes, runs, "seconds", "agent_complexity", "agent's best", **record)
-    if ends := [(run.seconds, run.best.complexity) for run in runs if run.best]:
+    _draw(axes, runs, clock, "agent_complexity", "agent's best", **record)
+    ends = [
+        (run.seconds if len(runs) == 1 else run.metrics[-1][clock], run.best.complexity)
+        for run in runs
+        if run.best
+    ]
+    if ends:
         costs = ", ".join(str(cost) for _, cost in ends)
         axes.plot(*np.array(ends).T, "*", color="C2", ms=12, label=f"final: {costs}")
     for n, (name, cost) in enumerate(published_costs(rivals_of_run(first), first.model).items()):
@@ -78,7 +85,7 @@ def _draw_costs(axes: Axes, runs: Runs) -> None:
     low, high = axes.dataLim.intervaly
     if high > _WIDE_RANGE * low > 0:
         axes.set_yscale("log")
-    _mark_restarts(axes, runs, "seconds")
+    _mark_restarts(axes, runs, clock)
     legend_below(axes)
 
 

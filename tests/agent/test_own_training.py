@@ -17,6 +17,8 @@ from own_parts import CASES, Small
 
 import pz_jax
 from pz_jax import game
+from pz_jax.agent import checkpoints, runs
+from pz_jax.agent.trainer import blank_state
 
 PROFILE = pz_jax.default_profile(6)
 SETTINGS = {name: value for name, value in TINY.items() if name != "width"}
@@ -186,6 +188,16 @@ def test_runs_of_every_earlier_format_load_as_agents(name):
     kernel = kernels[costs.argmin()]
     assert twins.partial_distances(kernel) == list(agent.game.profile)
     assert sum(twins.phase_costs(kernel, "paper")) == costs.min()
+
+
+def test_the_stored_run_with_a_free_profile_opens_whole():
+    folder = shutil.copytree(DATA / "run_v3_bounded", Path("run"))
+    stored = json.loads((folder / "result.json").read_text())
+    assert pz_jax.load_run(folder).to_json()["agent"] == stored["agent"]
+    config = runs.config_of(runs.RunFolder(folder).description(), {"model": "operations"})
+    state, progress = checkpoints.restore(folder / "checkpoints", blank_state(config))
+    assert state.iteration == stored["iterations"] and progress["finalists"]["best"]
+    assert pz_jax.load_agent(folder).game.max_scaling == 4.2
 
 
 def test_several_runs_are_drawn_as_their_mean_and_range():
