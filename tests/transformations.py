@@ -64,7 +64,7 @@ def free_boards():
 
 def free_step(board, move):
     board, reward = game.step(FREE_RULES, board, move)
-    return board, 10 + reward  # a difference of two penalties has no relative precision near 0
+    return board, jax.numpy.exp(reward)  # a difference of penalties has no relative precision at 0
 
 
 def moves(ell):

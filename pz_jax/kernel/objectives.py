@@ -54,7 +54,7 @@ class Objective:
       >>> import pz_jax
       >>> peak = pz_jax.Objective("peak", price=lambda s: s.rebuilt * 2**s.v, combine="max")
       >>> int(pz_jax.complexity(pz_jax.load_kernel("K16_bit_reversed"), peak))
-      16
+      4
     """
 
     name: str
