@@ -17,6 +17,7 @@ from pz_jax.api.diagnosis.programs import PROGRAMS, Program
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import imitating, usual_settings
 from pz_jax.catalog.profiles import default_profile
+from pz_jax.kernel.objectives import PAPER
 from pz_jax.report.progress import move_to, progress_bar
 from pz_jax.runtime import devices
 from pz_jax.runtime.budget import Budget
@@ -88,7 +89,7 @@ def _check_program(program: Program, figures: dict[str, Any]) -> None:
 
 def _check_training(figures: dict[str, Any]) -> None:
     """The start of `pz train --ell 16` on all devices, with a checkpoint that is then resumed."""
-    chosen = {"profile": default_profile(_TRAINED_SIZE)}
+    chosen = {"profile": default_profile(_TRAINED_SIZE), "model": PAPER}
     with tempfile.TemporaryDirectory(prefix="pz-") as scratch:
         folder = RunFolder(scratch)
         trainer = Trainer(folder, chosen, Budget())

@@ -168,7 +168,7 @@ def reorder_columns(
       seed: Of the annealing's random numbers.
 
     Returns:
-      `(kernel[:, order], order)`. It never costs more than the given order.
+      The kernel with its columns reordered, and their order. It never costs more than before.
 
     Raises:
       ValueError: If the kernel cannot be read or is singular, or the model cannot price it.
