@@ -28,9 +28,6 @@ _ROUNDING = 1e-4  # of a sum of log distances
 # Under a harsh penalty, parents settle on the first kernel that meets the bounds. Under a mild one
 # they find cheap kernels, which miss them. So the penalty rises from mild to harsh, over and over.
 _MILD, _HARSH, _PERIOD = 0.6, 5.0, 24  # times the game's penalty; iterations
-# Above this size a game is too rare for parents to find their way back from a random kernel, which
-# meets most bounds at a thousand times the cost. So the penalty must never make that worth it.
-_LARGEST_HARSH, _FIRM = 16, 1.5
 _STEP = 0.015  # for any miss, however small
 _MOST_PENALTY = 8.0  # so that any kernel ranks before an unfinished game
 
@@ -63,7 +60,7 @@ def finds_of(config: Config, ends: Basis, k: Array) -> Finds:
 
 
 def _penalty(ell: int, miss: Array, iteration: Array) -> Array:
-    most = _HARSH if ell <= _LARGEST_HARSH else _FIRM
+    most = _HARSH if ell <= lineages.LARGEST_AGILE else lineages.FIRM
     harshness = _MILD * (most / _MILD) ** (iteration % _PERIOD / (_PERIOD - 1))
     penalty = jnp.where(miss > 0, harshness * (_STEP + miss), 0)
     return _MOST_PENALTY * jnp.tanh(penalty / _MOST_PENALTY)

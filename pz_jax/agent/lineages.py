@@ -20,6 +20,10 @@ from pz_jax.kernel.words import Basis
 
 _UNFINISHED = 30.0  # above the logarithm of any cost
 _EMPTY = 1e9  # above any energy
+# Above this size, games are too few for parents to find their way back from a random kernel, which
+# meets most bounds at a thousand times the cost. So the first parent holds its place against an
+# untrained network's games, and the penalty is never harsher than so many times the game's.
+LARGEST_AGILE, FIRM = 16, 1.5
 
 
 @chex.dataclass(frozen=True)
@@ -47,7 +51,11 @@ def energy_of(ell: int, k: Array, cost: Array) -> Array:
 
 def lineage_of(config: Config, board: State) -> Lineage:
     energy = energy_of(config.ell, board.k, board.cost)
-    if config.bounded:  # it has not been assessed, so any child that has may replace it
+    miss = jnp.float32(0)
+    if config.assessed and config.ell > LARGEST_AGILE:
+        miss += penalty_of(config.game, board)
+        energy += FIRM * miss
+    elif config.bounded:  # it has not been assessed, so any child that has may replace it
         energy = jnp.maximum(energy, _UNFINISHED)
     return Lineage(
         basis=board.basis,
@@ -55,7 +63,7 @@ def lineage_of(config: Config, board: State) -> Lineage:
         energy=energy,
         record=energy,
         stale=jnp.int32(0),
-        miss=jnp.float32(0) if config.assessed else None,
+        miss=miss if config.assessed else None,
     )
 
 

@@ -17,10 +17,12 @@ from pz_jax.catalog.paper import REWARD_RANGES, TABLE_I
 from pz_jax.kernel import host
 from pz_jax.kernel.calibration import cost_scale
 from pz_jax.kernel.leaders import as_leaders
+from pz_jax.kernel.measures import complexity
 from pz_jax.kernel.objectives import PAPER
 from pz_jax.kernel.trees import best_tree, layout
 from pz_jax.runtime.budget import Budget
 from pz_jax.runtime.devices import hardware
+from pz_jax.search.anneal.by_goal import annealed_factor
 from pz_jax.search.baselines.random_agent import random_search
 from pz_jax.search.result import Start
 from pz_jax.search.starts.finding import find_starts, trimmed
@@ -28,6 +30,7 @@ from pz_jax.search.starts.finding import find_starts, trimmed
 _GAMES = 32  # of the pretrained network, for a start
 _RANDOM_KERNELS, _RANDOM_SECONDS = 256, 30  # for the range of the paper's reward
 _SECONDS_FOR_A_START = 600
+_STEPS_FOR_A_FACTOR = 600
 _LARGEST_FROM_NOTHING = 16  # above this size, play without a parent hardly ever meets a profile
 
 
@@ -48,17 +51,31 @@ def _with_reward_range(config: RunConfig, budget: Budget) -> RunConfig:
     return dataclasses.replace(config, comp_min=float(low), comp_max=float(high))
 
 
-def _arikans_product(ell: int, rng: np.random.Generator) -> Start:
-    """Shortened if need be, with its columns in the order of its own sections."""
-    rows, origin = trimmed(ell, rng)[0]
-    places = layout(best_tree(rows), 1 << (ell - 1).bit_length())
-    return Start(host.to_rows(host.to_matrix(rows)[:, np.argsort(places)]), origin)
+def _in_section_order(start: Start) -> Start:
+    """With its columns in the order of its own sections, which is the game's."""
+    ell = len(start.rows)
+    places = layout(best_tree(start.rows), 1 << (ell - 1).bit_length())
+    return start._replace(rows=host.to_rows(host.to_matrix(start.rows)[:, np.argsort(places)]))
+
+
+def _product(config: RunConfig, rng: np.random.Generator, budget: Budget) -> Start:
+    """Of Arıkan's kernel, shortened if need be. A large game is too slow to get far from that, so
+    under a bound on μ one factor is an annealed kernel."""
+    factor = None
+    if config.ell > _LARGEST_FROM_NOTHING and config.max_scaling:
+        share = Budget(parent=budget, steps=_STEPS_FOR_A_FACTOR)
+        factor = annealed_factor(config.goal, share, config.seed)
+    plain, *others = trimmed(config.ell, rng, factor)
+    if factor is None:
+        return _in_section_order(plain)
+    products = [_in_section_order(own) for own in others if factor.origin in own.origin]
+    return min(products, key=lambda own: int(complexity(host.to_matrix(own.rows), config.model)))
 
 
 def _first_parent(config: RunConfig, pretrained: Params | None, budget: Budget) -> Start | None:
     rng = np.random.default_rng(config.seed)
     if config.profile is None:
-        return _arikans_product(config.ell, rng)
+        return _product(config, rng, budget)
     if pretrained is not None:
         games.warn_of_stand_in(config.model, config.ell)
         ends = games.kernels(pretrained, config.profile, config.model, _GAMES, config.seed, budget)

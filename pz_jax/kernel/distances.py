@@ -1,6 +1,6 @@
 """Partial distances and coset leaders, from whichever of a code and its dual is smaller."""
 
-from functools import cache, reduce
+from functools import cache, partial, reduce
 
 import jax.numpy as jnp
 import numpy as np
@@ -20,9 +20,20 @@ from pz_jax.kernel.words import (
     top_bit,
     weight,
 )
-from pz_jax.kernel.xla import fold, fold_octaves, lookup, lookup_2d, map_powers, short_map, stored
+from pz_jax.kernel.xla import (
+    by_platform,
+    fold,
+    fold_octaves,
+    lookup,
+    lookup_2d,
+    map_powers,
+    short_map,
+    stored,
+)
 
 _UNROLLED = 4  # the sums of this many rows are unrolled into one pass over the others' sums
+_SMALLEST_IN_TURN = 28  # from this size on, a CPU extends the leaders of its boards one by one
+_FEWER_ROWS = (0, 2, 5)  # than the largest code or dual, in the sizes that it then chooses from
 LOGS = np.array([-np.inf, *np.log(np.arange(1, 33))], np.float32)
 
 
@@ -120,28 +131,68 @@ def _ball_around(word: Array, checks: Array, ell: int) -> Array:
     return jnp.where(weight(checks & word) & 1, -ball, ball)
 
 
+def _failing_by_code(count: int, basis: Basis, k: Array, word: Array) -> Array:
+    """For k ≤ `count`. A bit fails exactly when it lies in a word of the coset of `word` that is
+    at most one heavier."""
+    index = index_like(basis.rows).astype(jnp.int32)
+    rows = jnp.where(index < k, basis.rows, ZERO)[:count]
+    coset = code_of(rows[_UNROLLED:], word)
+    light = _light_supports(coset, code_of(rows[:_UNROLLED]), weight(word) + 1)
+    return fold(lax.bitwise_or, light)
+
+
+def _failing_by_dual(count: int, basis: Basis, k: Array, word: Array) -> Array:
+    """For k ≥ ℓ − `count`. MacWilliams's identity counts the words in the coset of `word` + bit j
+    that are no heavier than `word`."""
+    ell = len(basis.rows)
+    index = index_like(basis.rows).astype(jnp.int32)
+    checks = code_of(jnp.where(index >= k, basis.duals, ZERO)[ell - count :])
+    ball = _ball_around(word, checks, ell)
+
+    def light_words(column: Array) -> Array:
+        return fold(lax.add, jnp.where((checks >> column) & ONE, -ball, ball))
+
+    counts = short_map(light_words, jnp.arange(ell, dtype=jnp.uint32))
+    return fold(lax.bitwise_or, jnp.where(counts != 0, ONE << index_like(counts), ZERO))
+
+
+def _failing_side_by_side(basis: Basis, k: Array, word: Array) -> Array:
+    """Every board pays for the largest code and for the largest dual."""
+    ell = len(basis.rows)
+    dual = _dual_rows(ell)
+    failing = _failing_by_code(ell - dual - 1, basis, k, word)
+    if not dual:
+        return failing
+    return jnp.where(k >= ell - dual, _failing_by_dual(dual, basis, k, word), failing)
+
+
+def _failing_in_turn(basis: Basis, k: Array, word: Array) -> Array:
+    """Each board pays only for about its own code or dual, which is mostly far smaller."""
+    ell = len(basis.rows)
+    dual = _dual_rows(ell)
+    code_sizes = [ell - dual - 1 - fewer for fewer in _FEWER_ROWS[::-1]]
+    dual_sizes = [dual - fewer for fewer in _FEWER_ROWS]
+    ways = [partial(_failing_by_code, size) for size in code_sizes]
+    ways += [partial(_failing_by_dual, size) for size in dual_sizes]
+    first_rows = [size + 1 for size in code_sizes] + [ell - size for size in dual_sizes[1:]]
+
+    def of_board(board: tuple[Basis, Array, Array]) -> Array:
+        way = jnp.sum(board[1] >= np.array(first_rows, np.int32), dtype=jnp.int32)
+        return lax.switch(way, ways, *board)
+
+    bases = Basis(*(words.reshape(ell, k.size).T for words in basis))
+    return lax.map(of_board, (bases, k.ravel(), word.ravel())).reshape(k.shape)
+
+
 def leader_extensions(basis: Basis, k: Array, word: Array) -> Array:
     """The columns whose bit, added to the coset leader `word`, gives a coset leader again.
 
     Cosets are those of the code of the k bottom rows; `k` and `word` have the batch shape.
     Returns a uint32 mask. Every subset of a leader is a leader, so no other bit can lead to a row.
     """
-    ell, size = len(basis.rows), weight(word)
-    index = index_like(basis.rows).astype(jnp.int32)
-    dual = _dual_rows(ell)
-    # A bit fails exactly when it lies in a word of the coset of weight at most size + 1.
-    rows = jnp.where(index < k, basis.rows, ZERO)[: ell - dual - 1]
-    light = _light_supports(code_of(rows[_UNROLLED:], word), code_of(rows[:_UNROLLED]), size + 1)
-    failing = fold(lax.bitwise_or, light)
-    if dual:
-        # MacWilliams: count the words of weight at most `size` in the coset of word + bit j.
-        checks = code_of(jnp.where(index >= k, basis.duals, ZERO)[ell - dual :])
-        ball = _ball_around(word, checks, ell)
-
-        def count(column: Array) -> Array:
-            return fold(lax.add, jnp.where((checks >> column) & ONE, -ball, ball))
-
-        counts = short_map(count, jnp.arange(ell, dtype=jnp.uint32))
-        by_dual = fold(lax.bitwise_or, jnp.where(counts != 0, ONE << index_like(counts), ZERO))
-        failing = jnp.where(k >= ell - dual, by_dual, failing)
+    ell = len(basis.rows)
+    if ell < _SMALLEST_IN_TURN:
+        failing = _failing_side_by_side(basis, k, word)
+    else:
+        failing = by_platform(basis, k, word, cpu=_failing_in_turn, default=_failing_side_by_side)
     return ~(failing | word) & np.uint32((1 << ell) - 1)

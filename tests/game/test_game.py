@@ -7,6 +7,7 @@ import twins
 from helpers import play, random_kernel
 
 from pz_jax import default_profile
+from pz_jax.base.modes import imitating
 from pz_jax.game import (
     DenseRewards,
     Game,
@@ -81,6 +82,20 @@ def test_leader_extensions_equal_twin(ell):
             if not hopeful:
                 break
             word |= 1 << int(rng.choice(hopeful))
+
+
+def test_large_boards_get_the_same_extensions_in_turn_as_side_by_side():
+    ell, rng = 28, np.random.default_rng(0)
+    rows = np.array([twins.words(random_kernel(rng, ell)) for _ in range(ell)], np.uint32)
+    basis = jax.tree.map(np.transpose, jax.vmap(basis_of)(rows))
+    k, words = np.arange(ell, dtype=np.int32), np.zeros(ell, np.uint32)
+    extensions = jax.jit(leader_extensions)
+    for _ in range(8):
+        masks = np.asarray(extensions(basis, k, words))
+        with imitating("tpu"):
+            np.testing.assert_array_equal(extensions(basis, k, words), masks)
+        words = words | masks & -masks  # the lowest hopeful bit
+    assert len(set(np.bitwise_count(words))) > 4
 
 
 def test_the_papers_reward_does_not_saturate():

@@ -87,13 +87,12 @@ class TowardGoal(Search):
         self.judge.consider(ranked)
 
 
-def _factor(goal: Goal, budget: Budget, seed: int) -> Start | None:
+def annealed_factor(goal: Goal, budget: Budget, seed: int) -> Start | None:
     """A kernel of size 16 with about the goal's μ. Products with it are cheap from the start."""
     assert goal.max_scaling
     # Its product with Arıkan's kernel scales worse than it does, but rows can then be mixed.
     small = Goal(16, goal.objective, max_scaling=max(goal.max_scaling, 3.36))
-    share = Budget(max(budget.remaining / 8, 1e-9), budget, max(min(budget.steps_left / 4, 600), 1))
-    for found in anneal_toward(small, share, seed).judge.finalists[:1]:
+    for found in anneal_toward(small, budget, seed).judge.finalists[:1]:
         return Start(found.rows, "an annealed kernel of size 16")
     return None
 
@@ -104,7 +103,9 @@ def _families(goal: Goal, rng: np.random.Generator, budget: Budget) -> list[list
         return [starts] if starts else []
     half = None
     if goal.ell > 16 and goal.max_scaling:
-        half = _factor(goal, budget, int(rng.integers(2**31)))
+        seconds = max(budget.remaining / 8, 1e-9)
+        steps = max(min(budget.steps_left / 4, 600), 1)
+        half = annealed_factor(goal, Budget(seconds, budget, steps), int(rng.integers(2**31)))
     # Without one family there would be nothing to report, so these ignore the deadline.
     families = [family[:4] for family in constructed(goal.ell, rng, Budget(), half) if family]
     return [trimmed(goal.ell, rng, half), *families[::-1]]
