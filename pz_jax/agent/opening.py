@@ -30,7 +30,7 @@ from pz_jax.search.starts.finding import find_starts, trimmed
 _GAMES = 32  # of the pretrained network, for a start
 _RANDOM_KERNELS, _RANDOM_SECONDS = 256, 30  # for the range of the paper's reward
 _SECONDS_FOR_A_START = 600
-_STEPS_FOR_A_FACTOR = 600
+_STEPS_FOR_A_FACTOR = 1500  # about a minute
 _LARGEST_FROM_NOTHING = 16  # above this size, play without a parent hardly ever meets a profile
 
 
