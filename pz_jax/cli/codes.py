@@ -14,6 +14,8 @@ from pz_jax.cli.numbers import REAL, WHOLE
 from pz_jax.runtime.cores import use_all_cores
 
 _SHOWN = 8  # trials
+_TIMES = {"microseconds": "mean µs", "worst_microseconds": "worst µs"}
+_LONGEST_PART = 60  # of a folder's name
 _modulation_option = click.option(
     "--modulation",
     type=click.Choice(["bpsk", "qpsk", "qam16", "qam64", "qam256"], case_sensitive=False),
@@ -110,6 +112,7 @@ def _export_codec(source: str, name: str, out: str, as_json: bool, options: dict
     code = header.code
     fields = {"file": out, "name": name, "n": code.n, "k": code.k}
     fields |= {"list_size": header.list_size, "adaptive": header.adaptive}
+    fields["one_frame"] = options["one_frame"]
     fields["operations"] = frame_operations(code, header.list_size, adaptive=header.adaptive)
     fields |= {"fingerprint": code.fingerprint, "crc": code.crc}
     fields["code"] = header.code_file and str(header.code_file)
@@ -142,6 +145,7 @@ def _export_codec(source: str, name: str, out: str, as_json: bool, options: dict
     "an .mpec; or layers (.cde) with --k.",
 )
 @click.option("--list-size", type=WHOLE, default=1, help="1 is successive cancellation.")
+@click.option("--one-frame", is_flag=True, help="Lay it out for the least time for a single frame.")
 @code_options
 @click.option(
     "--ebn0", "--design-ebn0", type=REAL, metavar="DB", help="To design for.  [default: by n and k]"
@@ -202,25 +206,50 @@ def convert(code: str, to: str, out: str, as_json: bool) -> None:
 def _trials_table(trials: list[dict[str, Any]]) -> str:
     from pz_jax.report.text import table
 
+    times = {key: title for key, title in _TIMES.items() if trials[0][key] is not None}
     rows = [
         [
             trial["kernels"],
             trial["rate_matching"] or "",
             trial["checks"],
-            "up to " * trial["adaptive"] + str(trial["list_size"]),
+            f"up to {trial['list_size']}" if trial["adaptive"] else str(trial["list_size"]),
+            f"{trial['ebn0']:g}",
             f"{trial['bler']:.3g}" if trial["errors"] else f"below {trial['high']:.2g}",
             f"{trial['mean_operations']:,.0f}",
+            *(f"{trial[key]:,.1f}" for key in times),
             "met" if trial["goal_met"] else "missed",
         ]
         for trial in trials
     ]
-    return table(["kernels", "matching", "checks", "list", "BLER", "mean operations", "goal"], rows)
+    titles = ["kernels", "matching", "checks", "list", "Eb/N0", "BLER", "mean operations"]
+    return table([*titles, *times.values(), "goal"], rows)
+
+
+def _design_folder(options: dict[str, Any]) -> str:
+    keys = "n", "k", "ebn0", "bler", "max_operations"
+    parts = [f"{options[key]:g}" for key in keys if options[key] is not None]
+    if options["crc"]:
+        parts.append("crc" + "".join(filter(str.isalnum, str(options["crc"]))).removeprefix("CRC"))
+    if options["modulation"] != "bpsk":
+        parts.append(options["modulation"])
+    if options["minimize"] != "operations":
+        parts.append(options["minimize"])
+    if options["deadline_us"] is not None:
+        parts.append(f"{options['deadline_us']:g}us")
+    if options["kernels"]:
+        parts.append("".join(filter(str.isalnum, options["kernels"]))[-_LONGEST_PART:])
+    return "runs/design-" + "-".join(parts)
 
 
 @click.command()
 @click.option("--n", type=WHOLE, required=True, help="Code length, which may be any.")
 @click.option("--k", type=WHOLE, required=True, help="Message bits.")
-@click.option("--ebn0", type=REAL, required=True, metavar="DB", help="With Gaussian noise.")
+@click.option(
+    "--ebn0",
+    type=REAL,
+    metavar="DB",
+    help="With Gaussian noise.  [default: the least, under --deadline-us]",
+)
 @_modulation_option
 @click.option(
     "--crc",
@@ -228,7 +257,19 @@ def _trials_table(trials: list[dict[str, Any]]) -> str:
     metavar="BITS|NAME",
     help="The code has this CRC, so that its decoder reports failed frames.",
 )
-@click.option("--bler", type=REAL, metavar="P", help="Reach this with the least mean work.")
+@click.option("--bler", type=REAL, metavar="P", help="Reach this at the least cost.")
+@click.option(
+    "--minimize",
+    type=click.Choice(["operations", "time", "worst-time"]),
+    default="operations",
+    help="That cost: mean operations, mean time in a batch, or a single frame's longest time.",
+)
+@click.option("--deadline-us", type=REAL, metavar="T", help="No single frame may take longer.")
+@click.option(
+    "--kernels",
+    metavar="NAME[,NAME ...]",
+    help="Try only these beside Arıkan's: names, files or run folders.",
+)
 @click.option(
     "--max-operations", type=WHOLE, metavar="W", help="Or the lowest BLER within this mean."
 )
@@ -251,17 +292,12 @@ def design(as_json: bool, out: str | None, **options: Any) -> None:
     use_all_cores()
     options["crc"] = crc_of(options["crc"])
     if out is None:
-        keys = "n", "k", "ebn0", "bler", "max_operations"
-        out = "runs/design-" + "-".join(f"{options[x]:g}" for x in keys if options[x] is not None)
-        if options["crc"]:
-            out += "-crc" + "".join(filter(str.isalnum, str(options["crc"]))).removeprefix("CRC")
-        if options["modulation"] != "bpsk":
-            out += f"-{options['modulation']}"
+        out = _design_folder(options)
     try:
         found = pz_jax.design(**options, out=out, progress=True)
     except KeyboardInterrupt:
         common.fail(f"interrupted; the same command goes on in {out}", common.INTERRUPTED)
-    best, name, ebn0 = found.trials[0], options["name"], options["ebn0"]
+    best, name, ebn0 = found.trials[0], options["name"], found.point.ebn0
     if not (found.folder and found.folder.samefile(user_path(out))):
         out = str(found.folder)
     files = {
@@ -277,10 +313,15 @@ def design(as_json: bool, out: str | None, **options: Any) -> None:
     for label, curve in zip(
         ["The first", *(c.name for c in found.curves[1:])], found.curves, strict=True
     ):
-        point = curve.points[-1]
+        point = next(own for own in curve.points if own.ebn0 == ebn0)
         lines.append(
             f"{label} on fresh noise at {ebn0:g} dB: BLER {point.bler:.3g} ({point.low:.3g} to "
             f"{point.high:.3g}), in {point.mean_operations:,.0f} operations a frame."
+        )
+    if found.one_frame:
+        lines.append(
+            f"Its header is laid out for one frame. On this machine, the slowest frame of pure "
+            f"noise took {best['worst_microseconds']:,.1f} µs."
         )
     lines.append(f"Its fingerprint is {found.code.fingerprint}.")
     if not found.code.crc:
@@ -290,12 +331,14 @@ def design(as_json: bool, out: str | None, **options: Any) -> None:
     fields |= {"arikan": found.is_arikan, "trials": found.trials, "folder": out}
     del fields["code_file"]  # that of the plot's point, where "code" has the design's own
     fields |= {"crc": found.code.crc, "modulation": options["modulation"]}
+    fields["one_frame"] = found.one_frame
     common.emit(
         as_json, fields, "\n".join([*lines, f"Files are in {out}: {', '.join(files.values())}."])
     )
     if not found.goal_met:
+        worst = f", and {best['worst_microseconds']:,.1f} µs at worst" if found.one_frame else ""
         common.fail(
             f"no candidate meets the goal; the files hold the nearest: BLER {best['bler']:.3g} "
-            f"in {best['mean_operations']:,.0f} operations",
+            f"in {best['mean_operations']:,.0f} operations{worst}",
             common.FAILED,
         )

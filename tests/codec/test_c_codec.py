@@ -1,5 +1,6 @@
 """The exported encoder and decoder, against our encoder and a plain twin in integers."""
 
+import itertools
 import os
 import platform
 import shlex
@@ -26,8 +27,9 @@ PLAIN = "cc -std=c99 -O0 -DPZ_PLAIN -DPZ_ENCODER_STACK=1"  # which encodes 8 fra
 SANITIZED = "-O1 -fsanitize=address,undefined -fno-sanitize-recover=all"
 
 
-def build(code, list_size, adaptive, compiler):
-    pz_jax.export_codec(code, "a", "a.h", list_size=list_size, adaptive=adaptive)
+def build(code, list_size, adaptive, compiler, one_frame):
+    options = {"list_size": list_size, "adaptive": adaptive, "one_frame": one_frame}
+    pz_jax.export_codec(code, "a", "a.h", **options)
     pz_jax.export_codec(codec.PolarCode(["arikan"], [0]), "b", "b.h")
     driver = ROOT / "tests" / "run_codec.c"
     subprocess.run([*shlex.split(compiler), *STRICT, "-I.", driver, "-o", "run"], check=True)
@@ -62,8 +64,9 @@ def check(code, list_size, adaptive, compilers, count=19):
     messages, sent, llrs = frames_for(code, np.random.default_rng(0), count)
     expected, passes = integer_decoder.decode(code, llrs, list_size, adaptive)
     assert (expected[0] == messages[0]).all()
-    for compiler in shlex.split(os.environ.get("PZ_COMPILERS", "")) or compilers:
-        build(code, list_size, adaptive, compiler)
+    compilers = shlex.split(os.environ.get("PZ_COMPILERS", "")) or compilers
+    for compiler, one_frame in itertools.product(compilers, [False, True]):
+        build(code, list_size, adaptive, compiler, one_frame)
         for order in np.arange(count), np.arange(0), np.arange(1), np.arange(257) % count:
             found = run(code, messages[order], llrs[order])
             for own, true in zip(found, (sent, expected, passes), strict=True):
@@ -140,6 +143,21 @@ def test_large_kernels_equal_the_twin(kernels, n):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
+    ("kernels", "n", "k", "size", "compiler"),
+    [
+        (["arikan"], 1024, 940, 2, VECTOR),  # nodes of many words
+        (["arikan"], 500, 130, 4, "cc -std=c99 -O1"),  # on x86, a frame takes two vectors
+        (["arikan", "pz16-mu352"], 500, 300, 2, VECTOR),  # leaves, beside blocks with dynamic bits
+        (["arikan"], 64, 32, 100, VECTOR),
+    ],
+)
+def test_frames_of_many_rows_and_long_lists_equal_the_twin(kernels, n, k, size, compiler):
+    code = codec.design_code(kernels, n, k, 2, frames=500, crc=4, subcode=True)
+    check(code, size, size < 100, [compiler], 7)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
     "compiler",
     [
         f"gcc -std=c99 {SANITIZED} {NATIVE}",
@@ -153,7 +171,7 @@ def test_compilers_and_sanitizers(compiler):
     if not shutil.which(compiler.split()[0]):
         pytest.skip("that compiler is not installed")
     code = codec.design_code(
-        ["pz4", "pz6"], 90, 40, 2, crc=4, subcode=True, systematic=True, frames=999
+        ["pz6", "pz4"], 90, 40, 2, crc=4, subcode=True, systematic=True, frames=999
     )
     check(code, 16, True, [compiler], 9)
 

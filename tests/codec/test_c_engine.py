@@ -16,12 +16,12 @@ from scipy import stats
 
 import pz_jax
 from pz_jax import codec
-from pz_jax.api.codes import resuming, trials
+from pz_jax.api.codes import choosing, resuming, trials
 from pz_jax.codec import Channel
 from pz_jax.codec.c import noise
 from pz_jax.codec.c.compiler import CompiledCodec, compiler
 from pz_jax.codec.channels.limit import least_bler
-from pz_jax.codec.construction.candidates import candidates
+from pz_jax.codec.construction import candidates
 from pz_jax.codec.engines import in_c
 
 CHANNELS = [Channel("awgn", 2), Channel("rayleigh", 4), Channel("bec", 0.4), Channel("bsc", 0.06)]
@@ -149,14 +149,14 @@ def test_a_true_bound_lies_below_the_approximation_and_below_real_codes():
 
 
 def test_a_goal_beyond_the_approximation_alone_gets_a_warning(monkeypatch):
-    monkeypatch.setattr(trials.Trials, "run", mock.Mock(side_effect=KeyboardInterrupt))
+    monkeypatch.setattr(choosing.Search, "run", mock.Mock(side_effect=KeyboardInterrupt))
     result = pz("design", "--n", 32, "--k", 6, "--ebn0", 3, "--bler", 0.015)
     assert result.exit_code == 130 and "may be out of reach" in result.stderr
 
 
 @pytest.mark.parametrize("n", [32, 600, 1024, 2048, 5000])
 def test_the_kernels_that_a_design_prints_build_its_code(n):
-    for candidate in candidates(n):
+    for candidate in {*candidates.usual_candidates(n), *candidates.candidates_of_the_front(n)}:
         built = codec.CodeDesign(trials.spelled(candidate, n).split(","), n, 9).layers
         assert [x.tolist() for x in built] == [x.tolist() for x in candidate.design(n, 9).layers]
 
@@ -217,7 +217,7 @@ def test_a_design_resumes_and_its_files_hold_its_code():
     assert codec.simulate(code, 3, 40_000, **decoder).low < 0.025
     again = pz_jax.export_codec(code, "code", **decoder)
     assert Path("run/code.h").read_text().splitlines()[1:] == again.splitlines()[1:]
-    assert [point["name"] for point in found["points"]][4:6] == ["code", "5G"]
+    assert [point["name"] for point in found["points"]][6:8] == ["code", "5G"]
 
 
 @pytest.mark.slow

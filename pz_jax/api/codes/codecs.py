@@ -27,6 +27,7 @@ from pz_jax.base.storage import (
 )
 from pz_jax.codec import Channel, CodeDesign, PolarCode, load_code, normal_approximation
 from pz_jax.codec.c.header import check_size, codec_header
+from pz_jax.codec.c.layouts import layout_of
 from pz_jax.codec.formats.code_file import SUFFIX, code_file_beside, code_text
 from pz_jax.codec.formats.exports import FORMATS
 from pz_jax.processor.header import check_name
@@ -73,6 +74,7 @@ def export_codec(
     seed: int = 0,
     progress: bool = False,
     modulation: str = "bpsk",
+    one_frame: bool = False,
     **options: Any,
 ) -> Header:
     """Writes a code's encoder and decoder as one C header.
@@ -87,6 +89,8 @@ def export_codec(
         file's own, and else 1.
       adaptive: Whether to grow the list only for frames that fail their checks. By default it is a
         .code.json file's own choice, and else False.
+      one_frame: Whether to lay each frame across the lanes of the vectors, for the least time for a
+        single frame. The functions and their results are the same.
       n: The bits sent, for a code that is designed here.
       k: The bits of its message.
       channel: "awgn", "rayleigh", "bec" or "bsc".
@@ -136,7 +140,7 @@ def export_codec(
     title = subject.name
     if frames:
         title += f", designed for {level} from {frames} frames with seed {effort.seed}"
-    header = Header(codec_header(found, *decoding, name, title))
+    header = Header(codec_header(found, *decoding, name, title, layout_of(one_frame)))
     header.code, header.design_frames = found, frames
     header.list_size, header.adaptive = decoding
     header.code_file = path and _save(header, path, source=code if codes else None)

@@ -4,13 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pz_jax.codec.c.memory import Body, Layer, words_for
+from pz_jax.codec.c.layouts import Lanes
+from pz_jax.codec.c.memory import Body, LayerMemory, words_for
 from pz_jax.codec.c.parities import parity_lines
 from pz_jax.codec.c.source import Source, braced
 from pz_jax.codec.c.values import CHANNEL, FOLLOW, PARITY, ZERO, Segment
 from pz_jax.codec.codes.layers import column_masks
 
 _XOR = "pzv_xor({}, {})"
+_PIECE = 8  # lanes that one shuffle reaches; all shorter lists can share their functions
+_LARGEST_INLINED = 4  # kernel size; the phases of a small one take less time than a call
 
 
 def _row(base: str, offset: int | str) -> str:
@@ -22,9 +25,9 @@ class BlockWriter(NamedTuple):
 
     source: Source
     stage: str  # begins the names of the stage's functions
-    width: int
+    lanes: Lanes
     depth: int
-    layer: Layer
+    layer: LayerMemory
     origin: int  # the row for the origins of a block's paths
 
     def _decided(self, phase: int) -> str:
@@ -33,8 +36,9 @@ class BlockWriter(NamedTuple):
     def _function(self, stem: str, parameters: str, lines: list[str]) -> str:
         """Runs `lines` for each part w of a row, and each word c of the instances' bits."""
         loop = f"PZV_FOR(w, PZV_P) PZV_FOR(c, {words_for(self.layer.inner)})"
-        head = f"PZV_OUTLINE void {{}}({parameters})"
-        remark = f"/* Widths up to {max(self.width, 8)} */"
+        linkage = "PZV_INLINE" if self.layer.ell <= _LARGEST_INLINED else "PZV_OUTLINE"
+        head = f"{linkage} void {{}}({parameters})"
+        remark = f"/* Up to {max(self.lanes.span, _PIECE)} lanes a frame */"
         return self.source.function(stem, head, [remark, *braced(loop, lines)])
 
     def _segment(self, body: Body, segment: Segment, limit: int | None) -> str:
@@ -45,21 +49,29 @@ class BlockWriter(NamedTuple):
             value = body.values[number]
             if value.call == CHANNEL:
                 return "in", value.detail * layer.inner
-            return "kept", body.kept[number]
+            return "kept", body.kept[number] * layer.stride
+
+        def parity(number: int) -> str:
+            mask = body.values[number].detail
+            if mask not in masks:
+                masks.append(mask)
+            return f"p{masks.index(mask)}"
 
         def expression(number: int) -> str:
             call, operands, detail = body.values[number]
             if call == ZERO:
                 return "pzv_all(0)"
             if call == PARITY:
-                masks.append(detail)
-                return f"pzv_has(p{len(masks) - 1}, bit)"
+                return f"pzv_has({parity(number)}, bit)"
+            if call == "sign" and body.values[operands[0]].call == PARITY and number in own:
+                return f"pzg_sign_of_bit({parity(operands[0])}, b)"
             if number not in own:
                 return _row(*place(number))
             if call == FOLLOW:
                 origin = _row("m", layer.decided - 1 - body.lineages[detail])
                 base, offset = place(operands[0])
-                return f"pzv_follow({base} + {offset} * PZV_P, {origin}, {max(self.width, 8)})"
+                width = max(self.lanes.width, _PIECE)
+                return f"pzg_follow({base} + {offset} * PZV_P, w, {origin}, {width})"
             return f"pzv_{call}({', '.join(map(name, operands))})"
 
         def name(number: int) -> str:
@@ -79,26 +91,35 @@ class BlockWriter(NamedTuple):
         if segment.result is not None:
             result = name(segment.result)
             clipped = result if limit is None else f"pzv_clip({result}, {limit})"
-            lines.append(f"{_row('in', layer.ell * layer.inner)} = {clipped};")
+            lines.append(f"{_row('m', f'({layer.results} + j)')} = {clipped};")
         start = [
-            f"pzv *in = m + ({layer.llrs} + j) * PZV_P;",
-            f"pzv *kept = m + ({layer.kept} + j * {layer.slots}) * PZV_P;",
+            "const int j = 16 * c + b;",
+            f"pzv *in = m + ({layer.inputs} + j) * PZV_P;",
+            f"pzv *kept = m + ({layer.kept} + j) * PZV_P;",
         ]
-        instances = f"for (int j = 16 * c; j < 16 * c + 16 && j < {layer.inner}; j++)"
+        loop = "PZV_EACH" if layer.ell == 2 else "PZV_FOR"
+        left = f"{layer.inner} - 16 * c"
+        count = f"{left} < 16 ? {left} : 16" if layer.inner % 16 else "16"
+        instances = f"{loop}(b, count)"
         end = "(void)in, (void)kept, bit = pzv_left(bit, 1);"
         parities = parity_lines(masks, "pzv", _XOR, self._decided)
-        loop = braced(instances, [*start, *lines, end])
-        return self._function("phase", "pzv *m", [*parities, "pzv bit = pzv_all(1);", *loop])
+        before = [*parities, f"const int count = {count};", "pzv bit = pzv_all(1);"]
+        each_row = braced(instances, [*start, *lines, end])
+        return self._function("phase", "pzv *m", [*before, *each_row])
 
     def _codeword(self, kernel: np.ndarray) -> str:
-        """The kernel's outputs from its decided inputs, ORed into `out`."""
+        """The kernel's outputs from its decided inputs. Unless they fill words, `out` must be 0."""
         inner = self.layer.inner
         lines = parity_lines(column_masks(kernel).tolist(), "pzv", _XOR, self._decided)
-        lines.append(f"const int count = {inner} - 16 * c < 16 ? {inner} - 16 * c : 16;")
-        lines += [
-            f"pzv_place(out + c * PZV_P + w, PZV_P, {j * inner}, count, p{j});"
-            for j in range(len(kernel))
-        ]
+        firsts = range(0, len(kernel) * inner, inner)
+        if inner % 16:
+            lines.append(f"const int count = {inner} - 16 * c < 16 ? {inner} - 16 * c : 16;")
+            place = "pzv_place(out + c * PZV_P + w, PZV_P, {}, count, p{});"
+            lines += [place.format(first, j) for j, first in enumerate(firsts)]
+        else:
+            lines += [
+                f"{_row('out', f'({first // 16} + c)')} = p{j};" for j, first in enumerate(firsts)
+            ]
         return self._function("codeword", "const pzv *m, pzv *out", lines)
 
     def block(self, kernel: np.ndarray, body: Body, limits: list[int | None]) -> str:
@@ -106,7 +127,7 @@ class BlockWriter(NamedTuple):
         s, layer, words = self.stage, self.layer, words_for(self.layer.inner)
         lines, lineages = ["int moved = 0;"], 0
         for phase in range(layer.ell):
-            if self.width > 1 and phase in body.lineages:
+            if self.lanes.width > 1 and phase in body.lineages:
                 lines.append(f"{s}_stay(m + {layer.decided - 1 - body.lineages[phase]} * PZV_P);")
                 lineages = max(lineages, body.lineages[phase] + 1)
             segments = [segment for segment in body.segments if segment.phase == phase]
@@ -114,12 +135,15 @@ class BlockWriter(NamedTuple):
             out = f"m + {layer.decided + phase * words} * PZV_P"
             inner = f"{s}_depth{self.depth + 1}(m, block * {layer.ell} + {phase}, {out})"
             move = f"{s}_move_rows(m, {layer.decided - lineages}, {lineages + phase * words})"
-            lines.append(f"if ({inner}) moved = 1, {move};" if self.width > 1 else f"{inner};")
-        lines += [
-            f"PZV_FOR(i, {words_for(layer.ell * layer.inner)} * PZV_P) out[i] = pzv_all(0);",
-            f"{self._codeword(kernel)}(m, out);",
-        ]
-        if self.width > 1:
+            lines.append(
+                f"if ({inner}) moved = 1, {move};" if self.lanes.width > 1 else f"{inner};"
+            )
+        if layer.inner % 16:
+            lines.append(
+                f"PZV_FOR(i, {words_for(layer.ell * layer.inner)} * PZV_P) out[i] = pzv_all(0);"
+            )
+        lines.append(f"{self._codeword(kernel)}(m, out);")
+        if self.lanes.width > 1:
             origins = f"{_row('m', self.origin)} = {_row('m', layer.decided - 1)};"
             lines.append(f"PZV_FOR(w, PZV_P) {origins}")
         head = "PZV_OUTLINE int {}(pzv *m, int block, pzv *out)"

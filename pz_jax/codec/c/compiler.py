@@ -10,14 +10,17 @@ import tempfile
 import threading
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from pz_jax.base.errors import CompilerFailed
 from pz_jax.codec.c.header import codec_header
+from pz_jax.codec.c.layouts import BATCH, Layout
 from pz_jax.codec.c.source import template_text
 from pz_jax.codec.codes.code import PolarCode
 
+_INCLUDED = "lanes.h", "groups.h", "noise.h"
 _ADVICE = "--engine jax needs none, and the variable CC names another"
 
 
@@ -63,17 +66,22 @@ def compiler() -> tuple[str, ...]:
     return (*command, *optimization, *_native_flags(command))
 
 
-@lru_cache(maxsize=16)
-def _library(command: tuple[str, ...], header: str) -> ctypes.CDLL:
+@lru_cache(maxsize=32)
+def library_of(command: tuple[str, ...], program: str, header: str = "") -> ctypes.CDLL:
+    """Compiles and loads a `program`, which may include the `header` as code.h."""
+    files = {name: template_text(name) for name in _INCLUDED} | {
+        "code.c": program,
+        "code.h": header,
+    }
     # Windows does not delete a library that is loaded.
     with tempfile.TemporaryDirectory(prefix="pz-", ignore_cleanup_errors=True) as folder:
-        Path(folder, "code.h").write_text(header, "ascii")
-        Path(folder, "code.c").write_text(template_text("simulator.c"), "ascii")
+        for name, text in files.items():
+            Path(folder, name).write_text(text, "ascii")
         if failure := _failure([*command, "-shared", "-fPIC", "code.c", "-o", "code.so"], folder):
             raise CompilerFailed(f"the C compiler {command[0]} failed ({failure}); {_ADVICE}")
         try:
             library = ctypes.CDLL(str(Path(folder, "code.so")))
-            library.scratch_size.restype = library.workspace_size.restype = ctypes.c_size_t
+            library.room_size.restype = ctypes.c_size_t
         except (OSError, AttributeError) as error:
             raise CompilerFailed(
                 f"what the C compiler made does not load ({error}); {_ADVICE}"
@@ -84,11 +92,15 @@ def _library(command: tuple[str, ...], header: str) -> ctypes.CDLL:
 class CompiledCodec:
     """The header that `pz export` writes, inside simulator.c. Frames come first in all arrays."""
 
-    def __init__(self, code: PolarCode, list_size: int, adaptive: bool) -> None:
-        command, self.code = compiler(), code
-        self.library = _library(
-            command, codec_header(code, list_size, adaptive, "code", "simulated")
-        )
+    def __init__(
+        self, code: PolarCode, list_size: int, adaptive: bool, layout: Layout = BATCH
+    ) -> None:
+        command = compiler()
+        header = codec_header(code, list_size, adaptive, "code", "simulated", layout)
+        self.code = code
+        self.library = library_of(command, template_text("simulator.c"), header)
+        self.library.workspace_size.restype = ctypes.c_size_t
+        self.library.timed_decode.restype = ctypes.c_double
         self._threads = threading.local()
 
     def encode(self, messages: np.ndarray) -> np.ndarray:
@@ -104,12 +116,24 @@ class CompiledCodec:
         self.library.quantize(llrs.ctypes, quantized.ctypes, ctypes.c_size_t(len(llrs)))
         return quantized
 
-    def decode(self, llrs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The messages, and whether each passed."""
+    def _decoding(self, llrs: np.ndarray) -> tuple[list[Any], np.ndarray, np.ndarray]:
+        """The arguments of a call to decode, and the arrays that it fills."""
         if not hasattr(self._threads, "workspace"):
             self._threads.workspace = np.zeros(self.library.workspace_size(), np.uint8)
         llrs = np.ascontiguousarray(llrs, np.int8).reshape(-1, self.code.n)
-        messages, passed = np.empty((len(llrs), self.code.k), np.uint8), np.empty(len(llrs), bool)
-        arrays = self._threads.workspace, llrs, messages, passed
-        self.library.decode(*(array.ctypes for array in arrays), ctypes.c_size_t(len(llrs)))
+        messages = np.empty((len(llrs), self.code.k), np.uint8)
+        passed = np.empty(len(llrs), bool)
+        pointers = [array.ctypes for array in (self._threads.workspace, llrs, messages, passed)]
+        return [*pointers, ctypes.c_size_t(len(llrs))], messages, passed
+
+    def decode(self, llrs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The messages, and whether each passed."""
+        arguments, messages, passed = self._decoding(llrs)
+        self.library.decode(*arguments)
         return messages, passed
+
+    def seconds_for(self, llrs: np.ndarray) -> float:
+        """The time of one call to decode, without Python's share."""
+        arguments, messages, _ = self._decoding(llrs)
+        messages.fill(0)  # or the decoder would wait for the system to provide their memory
+        return float(self.library.timed_decode(*arguments))

@@ -7,11 +7,14 @@ from itertools import count
 from typing import NamedTuple, TypeVar
 
 from pz_jax.codec.c.fixed_point import Stage
+from pz_jax.codec.c.layouts import Lanes
 from pz_jax.codec.c.values import FOLLOW, Segment, Value, assignments
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.processor.program import Program
 
 _Key = TypeVar("_Key", bound=Hashable)
+# Arrays that lie a multiple of so many rows apart would compete for the same lines of a cache.
+_ALIASED, _SKEW = 16, 2
 
 
 def words_for(bits: int) -> int:
@@ -54,15 +57,18 @@ def body_of(program: Program, ell: int, outermost: bool) -> Body:
     return Body(values, segments, _slots(kept), _slots(lineages))
 
 
-class Layer(NamedTuple):
-    """The first rows of a layer's arrays. `inner` instances of its kernel run side by side."""
+class LayerMemory(NamedTuple):
+    """The first rows of a layer's arrays. The copies of its kernel take `inner` rows."""
 
     ell: int
     inner: int
-    llrs: int  # [ℓ, inner], and the next layer's begin after them
+    llrs: int  # of its block, as the layer above gives them
+    inputs: int  # [ℓ, inner]: the same, unfolded if the next depth has a smaller fold
+    results: int  # [inner]: the next depth's LLRs
     decided: int  # [ℓ, words_for(inner)], and lineage slot i is the i-th row before them
-    kept: int  # [inner, slots]
-    slots: int
+    kept: int  # [slots, stride]
+    stride: int
+    codeword: int  # [words_for(ℓ · inner)], before it is folded back
 
 
 class Memory(NamedTuple):
@@ -71,28 +77,53 @@ class Memory(NamedTuple):
     sums: int
     marks: int
     codeword: int
-    layers: list[Layer]
+    llrs: list[int]  # for each depth
+    layers: list[LayerMemory]
     rows: int
 
 
-def memory_for(code: PolarCode, stages: Sequence[Stage]) -> Memory:
-    """All stages share it, and so they can share functions."""
-    words, length, end = words_for(code.full_length), code.full_length, 0
+class _Rows:
+    """Hands out rows."""
 
-    def reserve(rows: int) -> int:
-        nonlocal end
-        end += rows
-        return end - rows
+    def __init__(self) -> None:
+        self.taken = 0
 
-    sums = 2 * len(stages[0].schedule.checks.tests)
-    fixed = [reserve(rows) for rows in (1, 1, sums, 2 * words, words)]
-    llrs, layers = reserve(2 * length), []
-    for number, kernel in enumerate(code.kernels):
-        ell, inner = len(kernel), length // len(kernel)
-        bodies = [body_of(p, ell, number == 0) for stage in stages for p in stage.programs[number]]
-        reserve(max((1 + slot for body in bodies for slot in body.lineages.values()), default=0))
-        slots = max((1 + slot for body in bodies for slot in body.kept.values()), default=0)
-        decided = reserve(ell * words_for(inner))
-        layers.append(Layer(ell, inner, llrs, decided, reserve(inner * slots), slots))
-        llrs, length = llrs + length, inner
-    return Memory(*fixed, layers, end)  # type: ignore[call-arg, arg-type]
+    def reserve(self, rows: int) -> int:
+        self.taken += rows
+        return self.taken - rows
+
+
+def _slot_count(slots: Sequence[dict[int, int]]) -> int:
+    return max((1 + slot for own in slots for slot in own.values()), default=0)
+
+
+def memory_for(code: PolarCode, stages: Sequence[Stage], lanes: Lanes) -> Memory:
+    """For those of the `stages` that have these `lanes`.
+
+    The innermost layer comes first, with room for any stage. So stages whose inner layers are
+    folded alike find them in the same rows, and share their functions.
+    """
+    rows = _Rows()
+    penalty = rows.reserve(1)
+    origin = rows.reserve(1)
+    sums = rows.reserve(2 * len(stages[0].schedule.checks.tests))
+    llrs, layers, length = [rows.reserve(1)], list[LayerMemory](), 1
+    for depth, kernel in reversed(list(enumerate(code.kernels))):
+        ell, inner = len(kernel), lanes.rows(length)
+        length *= ell
+        bodies = [body_of(p, ell, depth == 0) for stage in stages for p in stage.programs[depth]]
+        rows.reserve(_slot_count([body.lineages for body in bodies]))
+        decided = rows.reserve(ell * words_for(inner))
+        stride = inner + _SKEW if inner % _ALIASED == 0 else inner
+        kept = rows.reserve(stride * _slot_count([body.kept for body in bodies]))
+        inputs = given = rows.reserve(ell * inner)
+        codeword = rows.reserve(words_for(ell * inner))
+        if lanes.rows(length) < ell * inner:
+            given = rows.reserve(lanes.rows(length))
+        layer = LayerMemory(ell, inner, given, inputs, llrs[0], decided, kept, stride, codeword)
+        layers.insert(0, layer)
+        llrs.insert(0, given)
+    words = words_for(lanes.rows(length))
+    marks = rows.reserve(2 * words)
+    codeword = rows.reserve(words)
+    return Memory(penalty, origin, sums, marks, codeword, llrs, layers, rows.taken)

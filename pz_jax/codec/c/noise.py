@@ -5,20 +5,24 @@ import numpy as np
 from pz_jax.codec.c.fixed_point import scale_for
 from pz_jax.codec.channels.media import Medium
 
-_CELLS, _ESCAPE = 1 << 14, -128  # as in simulator.c
+_CELLS, _ESCAPE = 1 << 14, -128  # as in noise.h
 _VALUES = np.arange(-127, 128)
+
+
+def steps_of(medium: Medium, noise: float) -> float:
+    """How many steps NAME_quantize gives an LLR of 1, in a long frame."""
+    return scale_for(medium.llr_unit(noise) * medium.mean_magnitude(noise))
 
 
 def probabilities(medium: Medium, noise: float) -> np.ndarray:
     """float[255], for the medium's LLRs as NAME_quantize rounds those of a long frame."""
-    unit = medium.llr_unit(noise)
-    steps = unit * scale_for(unit * medium.mean_magnitude(noise))  # for a received 1.0
+    steps = medium.llr_unit(noise) * steps_of(medium, noise)  # for a received 1.0
     edges = (_VALUES[:-1] + 0.5) / max(steps, 1e-30)
     return np.diff(medium.share_below(edges, noise), prepend=0, append=1)
 
 
 def noise_table(medium: Medium, noise: float) -> np.ndarray:
-    """The bytes of a `Noise` of simulator.c."""
+    """The bytes of a `Noise` of noise.h."""
     shares = probabilities(medium, noise) * _CELLS
     whole = np.repeat(_VALUES, shares.astype(int))
     cells = np.pad(whole, (0, _CELLS - len(whole)), constant_values=_ESCAPE).astype(np.int8)

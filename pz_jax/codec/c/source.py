@@ -60,3 +60,10 @@ class Source:
         """Those that were defined since the last call."""
         text, self._functions = "\n".join(self._functions), []
         return text
+
+
+def packed_words(bits: np.ndarray) -> np.ndarray:
+    """[..., n] of 0 and 1 -> int16[..., n / 16 rounded up], the first bit in the lowest place."""
+    padding = [(0, 0)] * (bits.ndim - 1) + [(0, -bits.shape[-1] % 16)]
+    packed = np.packbits(np.pad(bits, padding), axis=-1, bitorder="little")
+    return np.ascontiguousarray(packed).view("<i2")

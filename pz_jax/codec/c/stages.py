@@ -1,20 +1,29 @@
 """C for one of the decoders that a frame meets: its schedule as tables, and a function a depth."""
 
+from typing import Any
+
 import numpy as np
 
+from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.c.blocks import BlockWriter
-from pz_jax.codec.c.fixed_point import FixedPoint, Stage
-from pz_jax.codec.c.memory import Memory, body_of, words_for
-from pz_jax.codec.c.source import Source, braced, filled, indented
+from pz_jax.codec.c.fixed_point import FixedPoint
+from pz_jax.codec.c.layouts import ROW_LANES, Lanes
+from pz_jax.codec.c.leaves import leaf_function
+from pz_jax.codec.c.memory import body_of, memory_for, words_for
+from pz_jax.codec.c.source import Source, braced, filled, indented, packed_words
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.codes.layers import transform
 from pz_jax.codec.decoding.nodes import nodes_of
-from pz_jax.codec.decoding.schedule import FROZEN, PHASES, Schedule
-from pz_jax.processor.course import NOTHING
+from pz_jax.codec.decoding.schedule import FROZEN, PHASES
+from pz_jax.processor.counting import count_operations
+from pz_jax.processor.course import LLR, NOTHING
 from pz_jax.processor.ranges import growth_of
 
 UNSCORED = 6  # a frozen node that gets no LLRs
+LEAF = 7
 _KIND_BITS = 3
+_KIND_MASK = (1 << _KIND_BITS) - 1
+_LARGEST_LEAF = 1500  # operations; a compiler's time grows faster than a function's length
 
 
 def _halves(words: np.ndarray, count: int) -> np.ndarray:
@@ -22,43 +31,7 @@ def _halves(words: np.ndarray, count: int) -> np.ndarray:
     return np.ascontiguousarray(words, "<u4").view("<i2")[..., :count]
 
 
-def _sum_words(schedule: Schedule) -> int:
-    used = np.bitwise_or.reduce(schedule.checks.feeds | schedule.checks.reads)
-    return words_for(int(np.bitwise_count(used).sum()))
-
-
-def _feeds(code: PolarCode, schedule: Schedule) -> np.ndarray:
-    """int16[n, words]: the sums that each bit of each node's codeword enters."""
-    feeds = np.zeros_like(schedule.checks.feeds)
-    for number, depth in enumerate(schedule.depths):
-        nodes = depth.kinds != PHASES
-        places = depth.blocks[nodes, None] * depth.length + np.arange(depth.length)
-        feeds[places] = nodes_of(code.kernels[number:], schedule, number, nodes).feeds
-    return _halves(feeds, _sum_words(schedule))
-
-
-def _entries(code: PolarCode, schedule: Schedule, number: int, reads: list[int]) -> np.ndarray:
-    """For each block of a depth, its kind and its pattern or its place in `reads`, which grows."""
-    length, blocks, kinds, _, needs = schedule.depths[number]
-    details = np.zeros(len(blocks), int)
-    if number < len(code.kernels):
-        details[kinds == PHASES] = schedule.pattern_numbers[number]
-    by_block = schedule.checks.reads.reshape(code.full_length // length, length, -1)[blocks]
-    for n in np.flatnonzero(by_block.any(axis=(1, 2)) & (kinds != PHASES)):
-        places, words = np.nonzero(by_block[n])
-        units = (np.arange(length)[:, None] == places).astype(np.uint8)
-        rows = np.pad(transform(code.kernels[number:], units).T, ((0, 0), (0, -length % 16)))
-        sums = 32 * words + np.log2(by_block[n][places, words]).astype(int)
-        packed = np.ascontiguousarray(np.packbits(rows, axis=1, bitorder="little")).view("<u2")
-        details[n] = len(reads)
-        reads += [len(places), *np.column_stack([sums, packed]).ravel().tolist()]
-    unscored = (kinds == FROZEN) & ((needs == NOTHING) | (schedule.list_size == 1))
-    entries = np.zeros(code.full_length // length, int)
-    entries[blocks] = np.where(unscored, UNSCORED, kinds) | details << _KIND_BITS
-    return entries
-
-
-def _sizes(code: PolarCode, fixed: FixedPoint) -> list[int]:
+def _largest_llrs(code: PolarCode, fixed: FixedPoint) -> list[int]:
     """For each layer, the largest size that its LLRs can have."""
     channel = 128 * int(np.bincount(code.sent_positions).max())
     sizes = [fixed.limits[0] if code.shortened else min(channel, fixed.limits[0])]
@@ -69,57 +42,168 @@ def _sizes(code: PolarCode, fixed: FixedPoint) -> list[int]:
     return sizes
 
 
-def _blocks(
-    writer: BlockWriter, kernel: np.ndarray, stage: Stage, size: int, limit: int
-) -> list[str]:
-    """A function for each pattern. Its LLRs have `size` at most, and the next layer's `limit`."""
-    names = []
-    for program in stage.programs[writer.depth]:
+class StageWriter:
+    """Writes the stage of that `number`, in whose rows a frame has these `lanes`."""
+
+    def __init__(
+        self, source: Source, code: PolarCode, fixed: FixedPoint, number: int, lanes: Lanes
+    ) -> None:
+        self.name = f"{source.name}_stage{number}"
+        self.memory = memory_for(code, fixed.stages, lanes)
+        self.lanes = lanes
+        self._source, self._code, self._fixed, self._number = source, code, fixed, number
+        self._stage = fixed.stages[number]
+        self._schedule = self._stage.schedule
+        self._reads = [0]  # for each node with dynamic bits: a count, and each one's sum and row
+        used = np.bitwise_or.reduce(self._schedule.checks.feeds | self._schedule.checks.reads)
+        self._sum_words = words_for(int(np.bitwise_count(used).sum()))
+        self._kinds = self._kinds_with_leaves()
+        self._largest_llrs = _largest_llrs(code, fixed)
+
+    def _reads_by_block(self, depth: int) -> np.ndarray:
+        """uint32[blocks, length, words]: the sum that each bit takes, if it is dynamic."""
+        length, blocks, *_ = self._schedule.depths[depth]
+        count = self._code.full_length // length
+        return self._schedule.checks.reads.reshape(count, length, -1)[blocks]
+
+    def _kinds_with_leaves(self) -> list[np.ndarray]:
+        """The kinds of the blocks of each depth. Those inside a leaf are `UNSCORED`."""
+        schedule, last = self._schedule, len(self._code.kernels) - 1
+        kinds = [depth.kinds.copy() for depth in schedule.depths]
+        kernel = self._code.kernels[last]
+        is_tailored = not any(LLR in needs for needs in schedule.patterns[last])
+        is_small = count_operations(plan_for(kernel)).total <= _LARGEST_LEAF
+        if schedule.list_size == 1 and is_tailored and is_small:
+            by_phases = kinds[last] == PHASES
+            leaves = by_phases & ~self._reads_by_block(last).any(axis=(1, 2))
+            kinds[last][leaves] = LEAF
+            kinds[last + 1][np.repeat(leaves[by_phases], len(kernel))] = UNSCORED
+        return kinds
+
+    def _feeds(self) -> np.ndarray:
+        """int16[words, n]: the sums that each bit of each node's or leaf's codeword enters."""
+        feeds = np.zeros_like(self._schedule.checks.feeds)
+        for number, depth in enumerate(self._schedule.depths):
+            whole = ~np.isin(self._kinds[number], (PHASES, UNSCORED))
+            places = depth.blocks[whole, None] * depth.length + np.arange(depth.length)
+            layers = self._code.kernels[number:]
+            feeds[places] = nodes_of(layers, self._schedule, number, whole).feeds
+        return _halves(feeds, self._sum_words).T
+
+    def _add_reads(self, depth: int, reads: np.ndarray) -> int:
+        """Appends those of one node, uint32[length, words], and returns their place."""
+        length, place = len(reads), len(self._reads)
+        places, words = np.nonzero(reads)
+        units = (np.arange(length)[:, None] == places).astype(np.uint8)
+        codewords = transform(self._code.kernels[depth:], units).T
+        by_group = codewords.reshape(len(places), -1, self.lanes.fold(length)).swapaxes(1, 2)
+        packed = packed_words(by_group).swapaxes(1, 2).reshape(len(places), -1)
+        sums = 32 * words + np.log2(reads[places, words]).astype(int)
+        self._reads += [len(places), *np.column_stack([sums, packed]).ravel().tolist()]
+        return place
+
+    def _entries(self, depth: int) -> np.ndarray:
+        """For each block of a depth, its kind, and its pattern or the place of its reads."""
+        schedule, kinds = self._schedule, self._kinds[depth]
+        own = schedule.depths[depth]
+        details = np.zeros(len(kinds), int)
+        if depth < len(self._code.kernels):
+            details[own.kinds == PHASES] = schedule.pattern_numbers[depth]
+        reads = self._reads_by_block(depth)
+        for n in np.flatnonzero(reads.any(axis=(1, 2)) & (kinds != PHASES)):
+            details[n] = self._add_reads(depth, reads[n])
+        unscored = (kinds == FROZEN) & ((own.needs == NOTHING) | (schedule.list_size == 1))
+        return np.where(unscored, UNSCORED, kinds) | details << _KIND_BITS
+
+    def _kernel_call(self, depth: int, entry: int, out: str) -> str:
+        """A statement that takes the block of this `entry` through its kernel, into `out`."""
+        kernel, layer = self._code.kernels[depth], self.memory.layers[depth]
+        pattern = entry >> _KIND_BITS
+        program = self._stage.programs[depth][pattern]
+        if entry & _KIND_MASK == LEAF:
+            needs = self._schedule.patterns[depth][pattern]
+            leaf = leaf_function(self._source, self.lanes, kernel, needs, program)
+            return f"{leaf}(m + {layer.inputs} * PZV_P, {out});"
+        size, limit = self._largest_llrs[depth], self._fixed.limits[depth + 1]
         growths = growth_of(program, len(kernel)).results
         limits = [limit if growth * size > limit else None for growth in growths]
-        names.append(writer.block(kernel, body_of(program, len(kernel), writer.depth == 0), limits))
-    return names
+        writer = BlockWriter(self._source, self.name, self.lanes, depth, layer, self.memory.origin)
+        block = writer.block(kernel, body_of(program, len(kernel), depth == 0), limits)
+        return f"moved = {block}(m, block, {out});"
 
+    def _through_kernel(self, depth: int, entries: list[int]) -> list[str]:
+        """The lines for the blocks that are no nodes, which have these `entries`."""
+        layer, lanes = self.memory.layers[depth], self.lanes
+        length = self._schedule.depths[depth].length
+        unfolds = layer.inputs != layer.llrs
+        out = f"m + {layer.codeword} * PZV_P" if unfolds else "out"
+        cases = [
+            f"case {entry}: {self._kernel_call(depth, entry, out)} break;" for entry in entries
+        ]
+        lines = braced("switch (entry)", cases)
+        if unfolds:
+            folds = f"{lanes.fold(length)}, {lanes.fold(length // layer.ell)}"
+            shape = f"{lanes.rows(length)}, PZV_P, {lanes.width}, {folds}"
+            unfold = f"pzg_unfold(m + {layer.llrs} * PZV_P, m + {layer.inputs} * PZV_P, {shape});"
+            lines = [unfold, *lines, f"pzg_refold({out}, out, {shape});"]
+        if LEAF in self._kinds[depth]:
+            feed = f"{self.name}_feed(m, out, {length}, block * {length});"
+            lines.append(f"if ((entry & {_KIND_MASK}) == PZG_LEAF) {feed}")
+        return ["int moved = 0;", *lines, "return moved;"]
 
-def stage_text(
-    source: Source, code: PolarCode, fixed: FixedPoint, memory: Memory, number: int
-) -> str:
-    stage, s, sizes = fixed.stages[number], f"{source.name}_stage{number}", _sizes(code, fixed)
-    schedule, reads, llrs = stage.schedule, [0], [layer.llrs for layer in memory.layers]
-    llrs.append(llrs[-1] + len(code.kernels[-1]))
-    for d in reversed([d for d, depth in enumerate(schedule.depths) if len(depth.blocks)]):
-        entries, (length, blocks, *_) = _entries(code, schedule, d, reads), schedule.depths[d]
-        lines = [f"const uint32_t entry = {source.table('schedule', 'uint32_t', entries)}[block];"]
-        if d < len(code.kernels):
-            writer = BlockWriter(source, s, stage.width, d, memory.layers[d], memory.origin)
-            names = _blocks(writer, code.kernels[d], stage, sizes[d], fixed.limits[d + 1])
-            cases = [
-                f"case {n << _KIND_BITS}: return {f}(m, block, out);" for n, f in enumerate(names)
-            ]
-            lines += braced("switch (entry)", cases) if cases else []
-        kinds = sum(1 << kind for kind in set((entries[blocks] % 8).tolist()) - {PHASES})
-        node = (
-            f"{s}_node(m, {kinds}, entry, m + {llrs[d]} * PZV_P, out, {length}, block * {length})"
+    def _define_depth(self, depth: int) -> None:
+        length, blocks, kinds, *_ = self._schedule.depths[depth]
+        entries = self._entries(depth)
+        by_block = np.zeros(self._code.full_length // length, int)
+        by_block[blocks] = entries
+        table = self._source.table("schedule", "uint32_t", by_block)
+        lines = [f"const uint32_t entry = {table}[block];"]
+        if by_phases := sorted(set(entries[kinds == PHASES].tolist())):
+            kind = f"(entry & {_KIND_MASK})"
+            condition = f"if ({kind} == PZV_PHASES || {kind} == PZG_LEAF)"
+            lines += braced(condition, self._through_kernel(depth, by_phases))
+        node_kinds = sum(
+            1 << kind for kind in set((entries[kinds != PHASES] & _KIND_MASK).tolist())
         )
-        lines.append(f"return {node if kinds else 0};")
-        head = f"PZV_OUTLINE int {s}_depth{d}(pzv *m, int block, pzv *out)"
-        source.define(head, "\n".join(indented(lines)))
-    words = _sum_words(schedule)
-    return filled(
-        "stage.h",
-        **memory._asdict(),
-        name=source.name,
-        s=s,
-        number=number,
-        last=number == len(fixed.stages) - 1,
-        size=schedule.list_size,
-        width=stage.width,
-        shift=stage.width.bit_length() - 1,
-        cap=stage.cap,
-        words=words,
-        dynamic=len(reads) > 1,
-        reads=source.table("reads", "uint16_t", reads),
-        feeds=source.table("feeds", "int16_t", _feeds(code, schedule)),
-        tests=source.table("tests", "int16_t", _halves(schedule.checks.tests, words)),
-        blocks=source.new_functions(),
-    )
+        llrs = f"m + {self.memory.llrs[depth]} * PZV_P"
+        node = f"{self.name}_node(m, {node_kinds}, entry, {llrs}, out, {length}, block * {length})"
+        lines.append(f"return {node if node_kinds else 0};")
+        head = f"PZV_OUTLINE int {self.name}_depth{depth}(pzv *m, int block, pzv *out)"
+        self._source.define(head, "\n".join(indented(lines)))
+
+    def _loadable(self, stem: str, values: Any) -> str:
+        """A table from any place of which a whole vector can be loaded."""
+        return self._source.table(stem, "int16_t", np.pad(np.ravel(values), (0, ROW_LANES)))
+
+    def text(self) -> str:
+        source, schedule, memory = self._source, self._schedule, self.memory
+        for depth in reversed(range(len(schedule.depths))):
+            if len(schedule.depths[depth].blocks):
+                self._define_depth(depth)
+        tests = _halves(schedule.checks.tests, self._sum_words)
+        return filled(
+            "stage.h",
+            name=source.name,
+            s=self.name,
+            number=self._number,
+            last=self._number == len(self._fixed.stages) - 1,
+            full=self._code.full_length,
+            size=schedule.list_size,
+            width=self.lanes.width,
+            groups=self.lanes.groups,
+            span=self.lanes.span,
+            shift=self.lanes.width.bit_length() - 1,
+            cap=self._stage.cap,
+            penalty=memory.penalty,
+            origin=memory.origin,
+            sums=memory.sums,
+            marks=memory.marks,
+            codeword=memory.codeword,
+            llrs=memory.llrs[0],
+            words=self._sum_words,
+            dynamic=len(self._reads) > 1,
+            reads=self._loadable("reads", self._reads),
+            feeds=self._loadable("feeds", self._feeds()),
+            tests=source.table("tests", "int16_t", tests),
+            blocks=source.new_functions(),
+        )

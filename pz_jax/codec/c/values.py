@@ -34,7 +34,8 @@ class Assignments(NamedTuple):
 
 
 class _Builder:
-    def __init__(self) -> None:
+    def __init__(self, zeros: int) -> None:
+        self._zeros = zeros
         self.values: list[Value] = []
         self.new: list[int] = []
         self._numbers: dict[tuple[Value, int], int] = {}
@@ -61,7 +62,7 @@ class _Builder:
 
     def parity(self, mask: int) -> int:
         """A mask of lanes. The bits that are not decided yet are 0 until a trace flips them."""
-        decided = mask & (1 << self._phase) - 1
+        decided = mask & ~self._zeros & (1 << self._phase) - 1
         terms = [self.source(PARITY, decided)] if decided else []
         terms += [flips for flips, direction in self._flips if (direction & mask).bit_count() & 1]
         return reduce(lambda a, b: self.call("xor", a, b), terms) if terms else self.zero
@@ -91,12 +92,13 @@ def _pruned(values: list[Value], segments: list[Segment]) -> list[Segment]:
 
 
 @lru_cache(maxsize=256)
-def assignments(program: Program, ell: int, same_channel: bool) -> Assignments:
+def assignments(program: Program, ell: int, same_channel: bool, zeros: int = 0) -> Assignments:
     """For a program of one pattern. With the `same_channel` for all paths, it needs no following.
 
-    A phase that a trace has decided gets the LLR 0 or −1.
+    A phase that a trace has decided gets the LLR 0 or −1. `zeros` is a mask of the phases whose
+    bits are known to be 0.
     """
-    builder, segments, traced = _Builder(), [], {}
+    builder, segments, traced = _Builder(zeros), [], {}
     registers = {j: builder.source(CHANNEL, j) for j in range(ell)} | {ell: builder.zero}
     for phase in range(ell):
         builder.begin(phase)

@@ -15,16 +15,13 @@ from pz_jax.codec.codes import matrices
 from pz_jax.codec.codes.crc import checked_crc
 from pz_jax.codec.codes.interleavers import checked_interleaver
 from pz_jax.codec.codes.layers import MAX_LENGTH, determined, length_of, load_kernels, transform
-from pz_jax.codec.codes.matrices import Systematic
+from pz_jax.codec.codes.systematic import MOST_PRECODED, Precoded, TwoPasses, precoded, two_passes
 from pz_jax.kernel import host
 
-MOST_SYSTEMATIC = 4096  # message bits: the encoder holds a k × k matrix
 _FINGERPRINT_DIGITS = 16
 
 
-def check_dimension(n: int, k: int, crc: int, systematic: bool = False) -> None:
-    if systematic and k > MOST_SYSTEMATIC:
-        raise BadInput(f"a systematic code has at most {MOST_SYSTEMATIC} message bits, not {k}")
+def check_dimension(n: int, k: int, crc: int) -> None:
     if crc >= n:
         raise BadInput(f"a CRC of {crc} bits leaves no room for a message in the length {n}")
     if not 1 <= k <= n - crc:
@@ -115,7 +112,7 @@ class PolarCode:
         self.generator = checked_crc(crc, crc_polynomial)
         self.crc = self.generator.bits
         self.k = full - len(sums) - self.crc
-        check_dimension(self.n, self.k, self.crc, self.systematic)
+        check_dimension(self.n, self.k, self.crc)
         unfrozen = _read_only(np.setdiff1d(np.arange(full), list(sums)))
         self.message_positions, self.crc_positions = unfrozen[: self.k], unfrozen[self.k :]
         if self.shortened:
@@ -221,11 +218,12 @@ class PolarCode:
         return transform(self.kernels, inputs)
 
     @cached_property
-    def systematic_form(self) -> Systematic:
-        """Where the message appears among the bits sent, and the matrix that puts it there."""
+    def systematic_form(self) -> Precoded | TwoPasses:
+        """Where the message appears among the bits sent, and how the encoder puts it there."""
+        if self.k > MOST_PRECODED:
+            return two_passes(self.kernels, self.message_positions, self.sums, self.punctured)
         sent = np.unique(self.sent_positions)  # an interleaver moves the message with the rest
-        form = matrices.systematic_form(self._outputs(), sent, self.message_positions)
-        return Systematic(*map(_read_only, form))
+        return precoded(self._outputs(), sent, self.message_positions)
 
     def generator_matrix(self) -> np.ndarray:
         """G, uint8[k, n]: the message m is sent as m · G modulo 2.

@@ -14,6 +14,7 @@ from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_tracing
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.codes.layers import column_masks, inverse
+from pz_jax.codec.codes.systematic import Precoded, TwoPasses
 from pz_jax.kernel.batching import over_batch
 from pz_jax.kernel.words import checked_bits
 from pz_jax.kernel.xla import stored
@@ -97,13 +98,28 @@ def sent_bits(code: PolarCode, codewords: Array) -> Array:
     return codewords[code.sent_positions.astype(np.int32)]
 
 
+def _in_two_passes(form: TwoPasses, messages: Array) -> Array:
+    outputs = jnp.zeros((len(form.is_open), messages.shape[1]), jnp.uint8)
+    outputs = outputs.at[form.positions.astype(np.int32)].set(messages)
+    outputs = outputs.at[form.dependent.astype(np.int32)].set(_parities(form.sums, messages))
+    inputs = _transform(form.inverses, outputs) * form.is_open[:, None].astype(np.uint8)
+    return _transform(form.triangles, inputs)
+
+
+def _encoded(code: PolarCode, messages: Array) -> Array:
+    """uint8[k, B] -> uint8[full length, B]."""
+    if not code.systematic:
+        return codewords_of(code, messages)
+    form = code.systematic_form
+    if isinstance(form, Precoded):
+        return codewords_of(code, _parities(form.precoder, messages))
+    return _in_two_passes(form, messages)
+
+
 @lru_cache(maxsize=8)
 def _compiled(code: PolarCode) -> Any:
     def batched(messages: Array) -> Array:
-        open_bits = messages.T.astype(jnp.uint8)
-        if code.systematic:
-            open_bits = _parities(code.systematic_form.precoder, open_bits)
-        return sent_bits(code, codewords_of(code, open_bits)).T
+        return sent_bits(code, _encoded(code, messages.T.astype(jnp.uint8))).T
 
     return jax.jit(lambda messages: over_batch(batched, messages.ndim - 1, messages))
 

@@ -1,21 +1,12 @@
 """A code as matrices over GF(2). A vector is a Python integer, with entry i as its bit i."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from pz_jax.base.errors import BadInput
-from pz_jax.kernel import host
 
 _MOST_ENTRIES = 1 << 30  # of a matrix, at a byte each
-
-
-class Systematic(NamedTuple):
-    """The same code, with the message in plain sight among the bits sent."""
-
-    positions: np.ndarray  # int[k]: the outputs that carry the message, in rising order
-    precoder: np.ndarray  # uint8[k, k]: takes the message to the information bits of u
 
 
 def check_entries(rows: int, columns: int) -> None:
@@ -44,20 +35,3 @@ def dependencies(vectors: Sequence[int]) -> list[int]:
         else:
             found.append(members)
     return found
-
-
-def systematic_form(outputs: np.ndarray, sent: np.ndarray, information: np.ndarray) -> Systematic:
-    """The outputs at the `information` indices carry the message, if they are `sent` and are
-    independent. The first other outputs make up the number.
-
-    `outputs` [full length] has each output as a mask of the information bits that it sums.
-    """
-    k = len(information)
-    preferred = sent[np.argsort(~np.isin(sent, information), kind="stable")]
-    first_with = {outputs[j]: j for j in preferred[::-1].tolist()}
-    independent = host.complement((), outputs[preferred])
-    if len(independent) < k:
-        raise BadInput("the bits sent do not determine the message, so none can carry it")
-    positions = np.sort([first_with[form] for form in independent])
-    rows = host.coordinates(host.units(k), outputs[positions].tolist())
-    return Systematic(positions, unpacked(rows, k))

@@ -1,21 +1,26 @@
 """The layers that are worth trying for a length, and rough forecasts of how their codes do."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
-from pz_jax.catalog.named import catalogue
+from pz_jax.catalog import named
+from pz_jax.catalog.files import load_kernel
+from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.codes.matching import METHODS
 from pz_jax.codec.construction.design import CodeDesign
+from pz_jax.kernel.scaling import scaling_exponent
+from pz_jax.processor.counting import count_operations
 
 ARIKAN = "arikan"
-LIST_SIZES = (1, 2, 4, 8, 16, 32, 64)
-_LARGE = ("pz16-mu352", "K16", "pz24-cheap", "pz32-mu342", "pz32-mu335")
+_USUAL = ("pz16-mu352", "K16", "pz24-cheap", "pz32-mu342", "pz32-mu335")
 _MOST_LARGE = 3
-_KEPT = 7  # sets of kernels
+_DEAREST = 10_000  # operations of a kernel, beyond which its decoder takes too long to compile
+_KEPT_USUAL, _KEPT_OF_THE_FRONT, _KEPT_OF_ONE = 7, 14, 4  # sets of kernels
 # Rules of thumb. They only choose what is simulated, and nothing that is reported rests on them.
 _GAIN_PER_DOUBLING = 2.3  # of the list, in BLER
+_STEEPER_IF_LONG = -0.33  # a long code's gain also has this power of the BLER of one path
 _PATH_COST = 1.6  # a path of a list, against successive cancellation
 
 
@@ -37,52 +42,95 @@ class _Set(NamedTuple):
     length: int
 
 
-def _sets(n: int) -> Iterator[_Set]:
-    entries = {entry.name: entry for entry in catalogue()}
+class _Figures(NamedTuple):
+    ell: int
+    operations: int
+    scaling_exponent: float
+
+
+def _figures(name: str) -> _Figures:
+    for entry in named.catalogue():
+        if entry.name == name:
+            return _Figures(entry.ell, entry.operations, entry.scaling_exponent)
+    kernel = load_kernel(name)
+    return _Figures(len(kernel), count_operations(plan_for(kernel)).total, scaling_exponent(kernel))
+
+
+def _sets(n: int, names: Sequence[str]) -> Iterator[_Set]:
+    """The first has Arıkan's kernel alone."""
+    figures = {name: _figures(name) for name in (ARIKAN, *names)}
     for count in range(_MOST_LARGE + 1):
-        for large in combinations_with_replacement(_LARGE, count):
-            if (product := math.prod(entries[name].ell for name in large)) >= 2 * n:
+        for large in combinations_with_replacement(names, count):
+            product = math.prod(figures[name].ell for name in large)
+            if product >= 2 * n:
                 continue
             doublings = max((-(-n // product) - 1).bit_length(), not large)
-            layers, length = (
-                [entries[x] for x in large + (ARIKAN,) * doublings],
-                product << doublings,
-            )
-            cost = sum(entry.operations / entry.ell for entry in layers) * length / n
-            exponent = sum(math.log2(entry.ell) / entry.scaling_exponent for entry in layers)
+            layers = [figures[name] for name in large + (ARIKAN,) * doublings]
+            length = product << doublings
+            cost = sum(own.operations / own.ell for own in layers) * length / n
+            exponent = sum(math.log2(own.ell) / own.scaling_exponent for own in layers)
             exponent *= math.log(max(n, 2)) / math.log(length)  # bits not sent do not polarize
             yield _Set(cost, exponent, large, doublings, length)
 
 
-def candidates(n: int) -> list[Candidate]:
-    """Arıkan's kernel, and sets that none beats in both cost and polarization, in each order."""
-    plain, *others = _sets(n)
+def _best_sets(n: int, names: Sequence[str], kept: int) -> list[_Set]:
+    """Arıkan's kernel, and sets that none beats in both cost and polarization."""
+    plain, *others = _sets(n, names)
     front = [plain]
     for own in sorted(others):
         if own.polarization > front[-1].polarization:
             front.append(own)
-    while len(front) > _KEPT:  # drop the one that adds the least to the one before it
+    while len(front) > kept:  # drop the one that adds the least to the one before it
         steps = {i: front[i].polarization - front[i - 1].polarization for i in range(1, len(front))}
         del front[min(steps, key=steps.__getitem__)]
+    return front
+
+
+def _arranged(n: int, sets: Sequence[_Set], orders: int) -> list[Candidate]:
+    """Each set in so many `orders`, and with each rate matching."""
     found = []
-    for _, _, large, doublings, length in front:
+    for _, _, large, doublings, length in sets:
         filler = (ARIKAN,) * doublings
-        orders = dict.fromkeys([filler + large, large + filler, large[::-1] + filler])
-        found += [Candidate(o, way) for o in orders for way in (METHODS if length > n else [None])]
-    return found
+        every = [filler + large, large + filler, large[::-1] + filler, filler + large[::-1]]
+        ways = METHODS if length > n else [None]
+        found += [Candidate(order, way) for order in every[:orders] for way in ways]
+    return list(dict.fromkeys(found))
+
+
+def usual_candidates(n: int) -> list[Candidate]:
+    """From a fixed choice of kernels, which a growing catalogue does not change."""
+    return _arranged(n, _best_sets(n, _USUAL, _KEPT_USUAL), orders=3)
+
+
+def candidates_of_the_front(n: int) -> list[Candidate]:
+    entries = [entry for entry in named.front()[1:] if entry.operations <= _DEAREST]
+    entries.sort(key=lambda entry: entry.ell)
+    sets = _best_sets(n, [entry.name for entry in entries], _KEPT_OF_THE_FRONT)
+    return _arranged(n, sets, orders=4)
+
+
+def candidates_of(n: int, names: Sequence[str]) -> list[Candidate]:
+    """From these kernels and Arıkan's. Each is tried alone too, even if another beats it."""
+    sets = _best_sets(n, names, _KEPT_OF_THE_FRONT)
+    for name in names:
+        sets += list(_sets(n, [name]))[:_KEPT_OF_ONE]
+    return _arranged(n, sets, orders=4)
 
 
 class Forecast(NamedTuple):
     list_size: int
     bler: float
     mean_operations: float
+    fixed_operations: float  # if every frame gets the whole list
 
 
-def forecasts(bler: float, operations: int) -> list[Forecast]:
-    """For each adaptive list, from the figures of successive cancellation."""
-    found = [Forecast(1, bler, operations)]
-    for size in LIST_SIZES[1:]:
-        _, failing, work = found[-1]
-        retries = failing * size * _PATH_COST * operations
-        found.append(Forecast(size, failing / _GAIN_PER_DOUBLING, work + retries))
+def forecasts(bler: float, operations: int, sizes: Sequence[int], long: bool) -> list[Forecast]:
+    """For lists of these `sizes`, which double from 1, by the figures of a single path."""
+    gain = _GAIN_PER_DOUBLING * (max(bler, 1e-9) ** _STEEPER_IF_LONG if long else 1)
+    found = [Forecast(1, bler, operations, operations)]
+    for size in sizes[1:]:
+        shorter = found[-1]
+        whole_list = size * _PATH_COST * operations
+        mean = shorter.mean_operations + shorter.bler * whole_list
+        found.append(Forecast(size, shorter.bler / gain, mean, whole_list))
     return found

@@ -26,6 +26,11 @@ from pz_jax.codec.decoding.schedule import checked_list_size
 from pz_jax.kernel import host
 
 
+def best_first(risks: np.ndarray) -> np.ndarray:
+    """The bits of u by their risks. Of equals, the later one comes first."""
+    return np.argsort(-risks, kind="stable")[::-1]
+
+
 @dataclass(frozen=True, eq=False)
 class CodeDesign:
     """A code whose frozen bits are yet to be chosen, for `pz_jax.bler` and `pz_jax.export_codec`.
@@ -79,7 +84,7 @@ class CodeDesign:
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-        check_dimension(self.n, self.k, self.crc, self.systematic)
+        check_dimension(self.n, self.k, self.crc)
         if self.rate_matching not in (None, *METHODS):
             raise BadInput(
                 f"unknown rate matching {self.rate_matching!r}: choose shorten or puncture"
@@ -224,7 +229,7 @@ class CodeDesign:
         if self.ranking:
             return self.usable(self.ranking.bits)
         risks = self.risks(channel, frames, seed, on_frames)
-        return self.usable(np.argsort(-risks, kind="stable")[::-1])
+        return self.usable(best_first(risks))
 
     def code_from(
         self, ranked: np.ndarray, list_size: int, seed: int, guarded: bool = True

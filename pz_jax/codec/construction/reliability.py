@@ -125,10 +125,15 @@ def simulated_risks(
         totals += figures
         if on_frames:
             on_frames(size)
-    counted, expected, mean, square = totals / (count * size)
+    return risks_from(totals, count * size)
+
+
+def risks_from(totals: np.ndarray, frames: int) -> np.ndarray:
+    """float[n], from [4, n]: each bit's sums of errors, expected errors, LLRs and squares."""
+    counted, expected, mean, square = totals / frames
     # Counts rank the bad bits. Where they are few, the errors that the LLRs expect vary far less,
     # though max-log makes them biased. With none, a Gaussian fit decides: it weighs as one error.
     errors = expected + (counted - expected) * totals[0] / (totals[0] + 200)
     fit = special.log_ndtr(-mean / np.sqrt(np.maximum(square - mean**2, 1e-12 * (1 + square))))
-    prior = 1 / (count * size)
+    prior = 1 / frames
     return np.log(errors + prior) + fit - np.logaddexp(fit, np.log(prior))

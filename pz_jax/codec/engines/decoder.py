@@ -6,6 +6,7 @@ from jax import Array
 
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_tracing
+from pz_jax.codec.c.layouts import layout_of
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.decoding.decoder import Decoded
 from pz_jax.codec.decoding.llrs import checked_llrs, warn_if_no_llrs
@@ -35,22 +36,33 @@ class Decoder:
         compiles the header of `export_codec` once, now, and is far faster on a CPU. It quantizes by
         itself, for which the LLRs must be true ones and not a large multiple. Several threads may
         call either at once.
+      one_frame: Whether "c" lays each frame across the lanes of its vectors, for the least time
+        for a single frame. The results are the same.
 
     Raises:
       ValueError: If there is no such decoder, or "c" finds no compiler.
     """
 
     def __init__(
-        self, code: PolarCode, list_size: int = 1, adaptive: bool = False, engine: str = "jax"
+        self,
+        code: PolarCode,
+        list_size: int = 1,
+        adaptive: bool = False,
+        engine: str = "jax",
+        one_frame: bool = False,
     ) -> None:
         if not isinstance(code, PolarCode):
             raise BadInput(f"expected a code, as `load_code` gives, not {type(code).__name__}")
         self.code, self.list_size = code, checked_list_size(list_size)
         self.adaptive, self.engine = bool(adaptive), engine
-        self._engine = engine_named(engine)(code, self.list_size, self.adaptive)
+        self.one_frame = bool(one_frame)
+        layout = layout_of(self.one_frame)
+        self._engine = engine_named(engine)(code, self.list_size, self.adaptive, layout)
 
     def __repr__(self) -> str:
-        return f"Decoder({self.code!r}, {self.list_size}, {self.adaptive}, {self.engine!r})"
+        settings = f"{self.list_size}, {self.adaptive}, {self.engine!r}"
+        layout = ", one_frame=True" if self.one_frame else ""
+        return f"Decoder({self.code!r}, {settings}{layout})"
 
     @usual_tracing()
     def __call__(self, llrs: Any) -> Decoded:

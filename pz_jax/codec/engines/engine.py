@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pz_jax.codec.c.layouts import Layout
 from pz_jax.codec.channels.links import Link
 from pz_jax.codec.channels.tally import Frames
 from pz_jax.codec.codes.code import PolarCode
@@ -15,8 +16,11 @@ from pz_jax.codec.decoding.schedule import adaptive_stages
 
 
 class Engine(ABC):
-    def __init__(self, code: PolarCode, list_size: int, adaptive: bool) -> None:
-        self.code, self.list_size, self.adaptive = code, list_size, adaptive
+    def __init__(self, code: PolarCode, list_size: int, adaptive: bool, layout: Layout) -> None:
+        """Only an engine with vectors of its own heeds the `layout`."""
+        self.code = code
+        self.list_size = list_size
+        self.adaptive = adaptive
         self.stages = adaptive_stages(code, list_size, adaptive)
 
     @staticmethod

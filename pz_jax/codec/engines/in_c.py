@@ -17,6 +17,7 @@ from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings
 from pz_jax.codec.c.compiler import CompiledCodec, compiler
 from pz_jax.codec.c.header import check_size
+from pz_jax.codec.c.layouts import Layout
 from pz_jax.codec.c.noise import noise_table
 from pz_jax.codec.channels.links import BitByBit, Link, Sender
 from pz_jax.codec.channels.tally import Frames, without_first
@@ -70,9 +71,10 @@ _Source = Callable[[int, int], tuple[np.ndarray, np.ndarray, np.ndarray]]
 
 
 class CEngine(Engine):
-    def __init__(self, code: PolarCode, list_size: int, adaptive: bool) -> None:
-        super().__init__(code, list_size, adaptive)
-        self._codec = CompiledCodec(code, list_size, adaptive)
+    def __init__(self, code: PolarCode, list_size: int, adaptive: bool, layout: Layout) -> None:
+        super().__init__(code, list_size, adaptive, layout)
+        self.codec = CompiledCodec(code, list_size, adaptive, layout)
+        self._pool = layout.pool
         self._threads = threading.local()
         self._size = max(_BATCH_LLRS // (_POOL * code.n), 1) * _POOL  # frames in a batch
 
@@ -85,7 +87,7 @@ class CEngine(Engine):
     def decode(self, llrs: Any) -> Decoded:
         if is_traced(llrs):
             raise BadInput('the C engine cannot run under jax.jit; engine="jax" can')
-        messages, passed = self._codec.decode(self._codec.quantize(jax.device_get(llrs)))
+        messages, passed = self.codec.decode(self.codec.quantize(jax.device_get(llrs)))
         shape = llrs.shape[:-1]
         return Decoded(messages.reshape(*shape, self.code.k), passed.reshape(shape))
 
@@ -97,18 +99,18 @@ class CEngine(Engine):
             np.empty((frames, self.code.n), np.int8),
         )
         numbers = ctypes.c_uint64(key), ctypes.c_uint64(number), ctypes.c_size_t(frames // _POOL)
-        self._codec.library.transmit(table.ctypes, *numbers, *(x.ctypes for x in arrays))
+        self.codec.library.transmit(table.ctypes, *numbers, *(x.ctypes for x in arrays))
         return [x[:count] for x in arrays]
 
     @usual_settings()
     def _through_jax(self, link: Link, key: np.ndarray, number: int, count: int) -> Any:
         rng = np.random.default_rng([*key.tolist(), number])
         messages = rng.integers(2, size=(self._size, self.code.k), dtype=np.uint8)
-        codewords = self._codec.encode(messages)
+        codewords = self.codec.encode(messages)
         transmit = _compiled_channel(link.send)
         llrs = np.asarray(transmit(key, np.uint32(number % 2**32), codewords, link.noise))[:count]
         link.check(bool(np.isnan(llrs).any()))
-        return messages[:count], codewords[:count], self._codec.quantize(llrs)
+        return messages[:count], codewords[:count], self.codec.quantize(llrs)
 
     def _source(self, link: Link, key: np.ndarray) -> _Source:
         """Where each bit meets the same noise alone, C draws its LLR from a table."""
@@ -117,10 +119,14 @@ class CEngine(Engine):
         table = noise_table(link.send.medium, float(link.noise))
         return partial(self._from_table, table, int(key[0]) << 32 | int(key[1]))
 
+    def received(self, link: Link, key: np.ndarray, number: int) -> np.ndarray:
+        """int8[frames, n]: the LLRs of the batch of that `number`."""
+        return self._source(link, key)(number, self._size)[2]
+
     def _batch(self, job: _Job, source: _Source, number: int, count: int) -> Frames:
-        library, frames = self._codec.library, np.zeros((count, 4), np.uint32)
+        library, frames = self.codec.library, np.zeros((count, 4), np.uint32)
         if not hasattr(self._threads, "scratch"):
-            self._threads.scratch = np.zeros(library.scratch_size(), np.uint8)
+            self._threads.scratch = np.zeros(library.room_size(), np.uint8)
         arrays = self._threads.scratch, *source(number, count), frames
         library.simulate(ctypes.byref(job), *(x.ctypes for x in arrays), ctypes.c_size_t(count))
         return Frames(*frames.T)
@@ -128,7 +134,7 @@ class CEngine(Engine):
     def batches(self, link: Link, key: np.ndarray, first: int, frames: int) -> Iterator[Frames]:
         source, size, cores = self._source(link, key), self._size, usable_cores()
         prices = np.stack([_prices(self.code, stage) for stage in self.stages])
-        at_once = _POOL if self.list_size <= _LONGEST_POOLED else _FEWEST_FRAMES
+        at_once = min(self._pool, _POOL if self.list_size <= _LONGEST_POOLED else _FEWEST_FRAMES)
 
         def in_order() -> Iterator[Frames]:
             job = _Job(prices.ctypes.data, self.code.full_length, at_once, False)
@@ -153,7 +159,7 @@ class CEngine(Engine):
         while spent < _TIMED_SECONDS:
             count = min(count, len(llrs))
             began = time.perf_counter()
-            self._codec.decode(llrs[:count])
+            self.codec.decode(llrs[:count])
             seconds = time.perf_counter() - began
             rates[count] = max(rates.get(count, 0), count / seconds)
             count, spent = 4 * count, spent + seconds

@@ -19,7 +19,7 @@
  * logarithm of P(0) / P(1), and gives them the best scale. For BPSK sent as 1 and -1, with the gain g
  * and Gaussian noise of variance v, the true LLR of y is 2 g y / v.
  *
- * Frames are decoded side by side, so give many at once, and compile with -O2 -march=native.
+ * ${advice}, and compile with -O2 -march=native.
  * ${name}_VECTORS names the instructions in use. Define PZ_PLAIN for plain C without vectors, which
  * gives the same results. The encoder takes about ${stack} KiB of stack: see PZ_ENCODER_STACK.
  */
@@ -28,6 +28,7 @@
 
 ${lanes}
 ${frames}
+${groups}
 enum { ${name}_N = ${n}, ${name}_K = ${k} };
 enum { ${name}_CRC_BITS = ${crc_bits} };
 #define ${name}_FINGERPRINT "${fingerprint}"
@@ -44,50 +45,10 @@ typedef uint16_t ${name}_slice;
 typedef uint8_t ${name}_slice;
 #endif
 
-/* Frames come in pools of 256, so that the few that need a longer list still fill its rows. */
-typedef struct {
-    uint64_t slices[4 * ${padded}];
-    int16_t lanes[${lanes_needed}];
-} ${name}_workspace;
-
 ${tables}
 ${mixers}
-/* Fills the first layer's rows. The LLRs of a repeated bit add up, and a shortened bit is sure. */
-PZV_OUTLINE void ${name}_receive(pzv *m, const int8_t *const *sources, int parts) {
-    PZV_FOR(w, parts) {
-        pzv *rows = m + ${llrs} * parts + w, some[16];
-        if (!${in_order}) PZV_FOR(i, ${full}) rows[i * parts] = pzv_all(0);
-        for (int first = 0; first < ${n}; first += 16) {
-            const int count = ${n} - first < 16 ? ${n} - first : 16;
-            pzv *out = ${in_order} ? rows + first * parts : some;
-            const int stride = ${in_order} ? parts : 1;
-            if (count == 16) pzv_widen(sources + w * PZV_LANES, first, out, stride);
-            else PZV_FOR(i, count) {
-                pzv v = pzv_all(0);
-                PZV_FOR(n, PZV_LANES) PZV_LANE(v, n) = sources[w * PZV_LANES + n][first + i];
-                out[i * stride] = v;
-            }
-            if (!${in_order}) PZV_FOR(i, count) {
-                pzv *row = rows + ${sent}[first + i] * (size_t)parts;
-                *row = pzv_add(*row, some[i]);
-                if (${clips}) *row = pzv_clip(*row, ${limit});
-            }
-        }
-        PZV_FOR(i, ${shortened_count}) rows[${shortened}[i] * (size_t)parts] = pzv_all(${limit});
-        PZV_FOR(i, ${coset_count}) {
-            pzv *row = rows + ${coset}[i] * (size_t)parts;
-            *row = pzv_neg(*row);
-        }
-    }
-}
-
-/* Puts one lane's codeword where pzv_transpose turns it into slices. */
-PZV_INLINE void ${name}_keep(uint64_t *slices, int frame, const pzv *words, int parts, int lane) {
-    slices += frame / 64 * ${padded} + frame % 16;
-    PZV_FOR(c, ${padded} / 16)
-        slices[16 * c] |= (uint64_t)(uint16_t)pzv_at(words + c * parts, lane) << (frame & 48);
-}
-
+${products}
+${framing}
 ${stages}
 PZV_OUTLINE void ${name}_encode_any(const uint8_t *messages, uint8_t *codewords, size_t frames, int packed) {
     const size_t at_once = 8 * sizeof(${name}_slice);
@@ -98,8 +59,14 @@ PZV_OUTLINE void ${name}_encode_any(const uint8_t *messages, uint8_t *codewords,
             uint64_t some[8] = {0};
             pzf_read(some, messages + first * PZF_BYTES(${k}, packed), i, ${k}, count, packed);
             PZV_FOR(b, 8) if (i + b < ${k}) x[${inputs}[i + b]] = (${name}_slice)some[b];
-        }${precoding}
-        const uint32_t *term = ${terms}; /* for each check: its place, a count, and what it sums */
+        }
+        if (${precoded}) { /* the open bits of u that put the message among the bits sent */
+            ${name}_slice message[${precoded} ? ${k} : 1];
+            PZV_FOR(i, ${precoded} * ${k}) message[i] = x[${inputs}[i]], x[${inputs}[i]] = 0;
+            ${name}_add_product(x, ${inputs}, ${k}, ${precoder}, message, NULL);
+        }
+        if (${dense_count}) ${name}_add_product(x, ${dense}, ${dense_count}, ${dense_sums}, x, ${inputs});
+        const uint32_t *term = ${terms}; /* for each short sum: its place, a count, and what it sums */
         PZV_FOR(check, ${term_count}) {
             const uint32_t place = *term++;
             ${name}_slice sum = 0;
@@ -119,11 +86,11 @@ PZV_OUTLINE void ${name}_encode_any(const uint8_t *messages, uint8_t *codewords,
 PZV_OUTLINE void ${name}_decode_any(${name}_workspace *work, const int8_t *llrs, uint8_t *messages,
                                     uint8_t *passed, size_t frames, int packed) {
     pzv *m = (pzv *)(void *)(work->lanes + (0 - (uintptr_t)work->lanes) % 64 / 2);
-    for (size_t first = 0; first < frames; first += 256) {
-        const int count = frames - first < 256 ? (int)(frames - first) : 256;
+    for (size_t first = 0; first < frames; first += ${pool}) {
+        const int count = frames - first < ${pool} ? (int)(frames - first) : ${pool};
         const int8_t *own = llrs + first * ${n};
-        uint8_t waiting[256], good[256] = {0};
-        PZV_FOR(i, (count + 63) / 64 * ${padded}) work->slices[i] = 0;
+        uint8_t waiting[${pool}], good[${pool}] = {0};
+        ${name}_begin(work, own, count);
         PZV_FOR(stage, ${stage_count}) {
             int left = 0, done = 0;
             PZV_FOR(f, count) if (!good[f]) waiting[left++] = (uint8_t)f;
@@ -131,19 +98,7 @@ PZV_OUTLINE void ${name}_decode_any(${name}_workspace *work, const int8_t *llrs,
 ${passes}
             }
         }
-        for (int f = 0; f < count; f += 64) {
-            uint64_t *x = work->slices + f / 64 * ${padded};
-            PZV_FOR(c, ${padded} / 16) pzv_transpose(x + 16 * c);
-            ${backward}
-            uint8_t *out = messages + (first + (size_t)f) * PZF_BYTES(${k}, packed);
-            const int filled = count - f < 64 ? count - f : 64;
-            if (!packed) pzv_spread(x, ${outputs}, out, ${k}, filled);
-            else for (int i = 0; i < ${k}; i += 8) {
-                uint64_t some[8] = {0};
-                PZV_FOR(b, 8) if (i + b < ${k}) some[b] = x[${outputs}[i + b]];
-                pzf_write(some, out, i, ${k}, filled, 1);
-            }
-        }
+        ${name}_deliver(work, messages + first * PZF_BYTES(${k}, packed), count, packed);
         /* Ties go to 0, and the zero message passes a CRC. Too few LLRs cannot fix a message. */
         if (passed) PZV_FOR(f, count)
             passed[first + (size_t)f] = good[f] && (!${crc_bits} || pzf_informative(own + (size_t)f * ${n}, ${n}, ${k}));

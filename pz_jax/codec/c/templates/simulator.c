@@ -1,14 +1,12 @@
 /* Sends frames through the header beside it, whose names begin with `code`. */
+#define _POSIX_C_SOURCE 200809L /* for the clock */
 #include <stddef.h>
 #include <stdint.h>
+#include <time.h>
 
-enum { POOL = 256, CELL_BITS = 14, ESCAPE = -128 };
+#include "noise.h"
 
-/* A quantized LLR for the bit 0: that of a random cell, or on ESCAPE one from what cells leave. */
-typedef struct {
-    int8_t cells[1 << CELL_BITS];
-    uint64_t rest[254]; /* the distribution function of -127, ..., 126, in units of 2^-64 */
-} Noise;
+enum { POOL = 256 };
 
 typedef struct {
     const uint32_t *prices; /* as for the meter */
@@ -24,23 +22,23 @@ static __thread struct Meter {
     const uint32_t *own;
     size_t length;
     Frame *pool, *frames[16];
-    int width, count, going[16];
+    int span, count, going[16];
 } meter;
 
-static void meter_pass(int stage, int width, const uint8_t *frames, int count) {
+static void meter_pass(int stage, int span, const uint8_t *frames, int count) {
     struct Meter *m = &meter;
     if (!m->pool) return;
-    m->own = m->prices + 2 * m->length * (size_t)stage, m->width = width, m->count = count;
+    m->own = m->prices + 2 * m->length * (size_t)stage, m->span = span, m->count = count;
     for (int f = 0; f < count; f++) m->frames[f] = m->pool + frames[f], m->frames[f]->stages++;
 }
 
-static void meter_fork(int at, int turn, int moved, const int16_t *children) {
+static void meter_fork(int at, int turn, int moved, int width, const int16_t *children) {
     struct Meter *m = &meter;
     if (!m->pool) return;
     const uint32_t *price = m->own + 2 * (at + turn);
     for (int f = 0; f < m->count; f++) {
         int exchanges = 0;
-        for (int path = 0; moved && path < m->width; path++) exchanges -= children[f * m->width + path];
+        for (int path = 0; moved && path < width; path++) exchanges -= children[f * m->span + path];
         m->frames[f]->fork_work += (!turn || m->going[f]) * price[0] + (uint32_t)exchanges * price[1];
         m->going[f] = exchanges;
     }
@@ -51,7 +49,7 @@ static void meter_fork(int at, int turn, int moved, const int16_t *children) {
     if (meter.pool) { \
         int16_t lanes[PZV_P * PZV_LANES]; \
         __builtin_memcpy(lanes, children, sizeof lanes); \
-        meter_fork(at, turn, moved, lanes); \
+        meter_fork(at, turn, moved, PZV_WIDTH, lanes); \
     }
 #define PZ_ENCODER_STACK (256 << 10) /* Python's threads have room for it */
 #include "code.h"
@@ -61,21 +59,6 @@ typedef struct {
     uint8_t decoded[POOL * code_K], codewords[POOL * code_N], passed[POOL];
     int32_t wrong[POOL];
 } Scratch;
-
-/* SplitMix64, by Steele, Lea and Flood. */
-static const uint64_t STEP = 0x9E3779B97F4A7C15u;
-static inline uint64_t draw(uint64_t *state) {
-    uint64_t z = *state += STEP;
-    z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9u;
-    z = (z ^ z >> 27) * 0x94D049BB133111EBu;
-    return z ^ z >> 31;
-}
-
-static int8_t rare(const Noise *noise, uint64_t uniform) {
-    int value = 0;
-    while (value < 254 && uniform >= noise->rest[value]) value++;
-    return (int8_t)(value - 127);
-}
 
 static void transmit_pool(const Noise *noise, uint64_t *stream, uint8_t *restrict messages,
                           uint8_t *restrict codewords, int8_t *restrict llrs) {
@@ -88,13 +71,7 @@ static void transmit_pool(const Noise *noise, uint64_t *stream, uint8_t *restric
         }
     }
     code_encode(messages, codewords, POOL);
-    for (size_t i = 0; i < POOL * code_N; i += 4) {
-        const uint64_t bits = draw(&state);
-        PZV_EACH(n, 4) {
-            const int8_t llr = noise->cells[bits >> 16 * n & ((1 << CELL_BITS) - 1)];
-            llrs[i + n] = __builtin_expect(llr == ESCAPE, 0) ? rare(noise, draw(&state)) : llr;
-        }
-    }
+    draw_llrs(noise, &state, llrs, POOL * code_N);
     for (size_t i = 0; i < POOL * code_N; i++)
         llrs[i] = (int8_t)((llrs[i] ^ -codewords[i]) + codewords[i]);
     *stream = state;
@@ -134,7 +111,7 @@ static void judge(Scratch *s, const uint8_t *messages, const uint8_t *codewords,
     }
 }
 
-size_t scratch_size(void) { return sizeof(Scratch); }
+size_t room_size(void) { return sizeof(Scratch); }
 size_t workspace_size(void) { return sizeof(code_workspace); }
 
 void encode(const uint8_t *messages, uint8_t *codewords, size_t frames) {
@@ -143,6 +120,14 @@ void encode(const uint8_t *messages, uint8_t *codewords, size_t frames) {
 
 void decode(code_workspace *work, const int8_t *llrs, uint8_t *messages, uint8_t *passed, size_t frames) {
     code_decode(work, llrs, messages, passed, frames);
+}
+
+double timed_decode(code_workspace *work, const int8_t *llrs, uint8_t *messages, uint8_t *passed, size_t frames) {
+    struct timespec began, ended;
+    clock_gettime(CLOCK_MONOTONIC, &began);
+    decode(work, llrs, messages, passed, frames);
+    clock_gettime(CLOCK_MONOTONIC, &ended);
+    return (double)(ended.tv_sec - began.tv_sec) + 1e-9 * (double)(ended.tv_nsec - began.tv_nsec);
 }
 
 void quantize(const float *llrs, int8_t *out, size_t frames) { code_quantize(llrs, out, frames); }

@@ -1,7 +1,8 @@
 /* The paths and the special nodes for a list of ${size}. `m` is the memory, in rows of PZV_P vectors.
  * The lowest penalty of a frame is kept at 0, and the highest at ${cap} or less. */
 
-#define PZV_P PZV_PARTS(${width})
+#define PZV_P PZV_PARTS(${span})
+#define PZV_WIDTH ${width}
 
 /* The least of a row of penalties for each frame, and the first path that has it. */
 PZV_INLINE pzv ${s}_first(const pzv *row, pzv *path) {
@@ -38,7 +39,7 @@ PZV_INLINE void ${s}_stay(pzv *origin) {
 
 PZV_INLINE void ${s}_move(pzv *row, const pzv *origin) {
     pzv moved[PZV_P];
-    PZV_EACH(w, PZV_P) moved[w] = pzv_follow(row, origin[w], ${width});
+    PZV_EACH(w, PZV_P) moved[w] = pzg_follow(row, w, origin[w], ${width});
     PZV_EACH(w, PZV_P) row[w] = moved[w];
 }
 
@@ -81,22 +82,31 @@ PZV_INLINE int ${s}_fork(pzv *m, const pzv *rise, pzv *origin, pzv *children) {
     return 1;
 }
 
-/* The bits of word c in a block. */
-#define PZV_BITS(c) (length - 16 * (c) < 16 ? length - 16 * (c) : 16)
-#define PZV_WORDS ((length + 15) / 16)
+/* A block of `length` bits has this fold. Its `rows` are packed into so many words. */
+#define PZV_FOLD ((length & -length) < ${groups} ? length & -length : ${groups})
+#define PZV_WORDS ((rows + 15) / 16)
+#define PZV_BITS(c) (rows - 16 * (c) < 16 ? rows - 16 * (c) : 16)
+#define PZV_ACROSS(operation, row) pzg_across(operation, row, PZV_P, ${width}, PZV_FOLD)
 
 /* The codeword of the frozen bits. `reads` has a count, and each dynamic bit's sum and row. */
-PZV_INLINE void ${s}_frozen_word(const pzv *m, const uint16_t *reads, pzv *out, int length) {
+PZV_INLINE void ${s}_frozen_word(const pzv *m, const int16_t *reads, pzv *out, int length) {
+    const int rows = length / PZV_FOLD;
     PZV_FOR(i, PZV_WORDS * PZV_P) out[i] = pzv_all(0);
     if (!${dynamic}) return;
-    for (int left = *reads++; left; left--, reads += 1 + PZV_WORDS) PZV_EACH(w, PZV_P) {
-        const pzv bit = pzv_has(m[(${sums} + *reads / 16) * PZV_P + w], pzv_all(1 << *reads % 16));
-        PZV_FOR(c, PZV_WORDS) out[c * PZV_P + w] = pzv_xor(out[c * PZV_P + w], pzv_and(bit, pzv_all(reads[1 + c])));
+    for (int left = *reads++; left; left--, reads += 1 + PZV_WORDS * PZV_FOLD) {
+        pzv bit[PZV_P];
+        PZV_EACH(w, PZV_P) bit[w] = pzv_has(m[(${sums} + *reads / 16) * PZV_P + w], pzv_all(1 << *reads % 16));
+        pzg_across(PZG_XOR, bit, PZV_P, ${width}, ${groups});
+        PZV_EACH(w, PZV_P) PZV_FOR(c, PZV_WORDS) {
+            const pzv word = pzg_load(reads + 1 + c * PZV_FOLD, w, ${width}, PZV_FOLD);
+            out[c * PZV_P + w] = pzv_xor(out[c * PZV_P + w], pzv_and(bit[w], word));
+        }
     }
 }
 
 /* The penalties of a codeword and of its complement. */
 PZV_INLINE void ${s}_against(const pzv *in, const pzv *words, int length, pzv *same, pzv *other) {
+    const int rows = length / PZV_FOLD;
     PZV_EACH(w, PZV_P) {
         same[w] = other[w] = pzv_all(0);
         PZV_FOR(c, PZV_WORDS) {
@@ -110,10 +120,13 @@ PZV_INLINE void ${s}_against(const pzv *in, const pzv *words, int length, pzv *s
             }
         }
     }
+    PZV_ACROSS(PZG_SUM, same);
+    PZV_ACROSS(PZG_SUM, other);
 }
 
 /* Packs the signs, and finds the least size. */
 PZV_INLINE void ${s}_signs(const pzv *in, pzv *out, int length, pzv *least) {
+    const int rows = length / PZV_FOLD;
     PZV_EACH(w, PZV_P) {
         least[w] = pzv_all(32767);
         PZV_FOR(c, PZV_WORDS) {
@@ -126,18 +139,48 @@ PZV_INLINE void ${s}_signs(const pzv *in, pzv *out, int length, pzv *least) {
             out[c * PZV_P + w] = word;
         }
     }
+    PZV_ACROSS(PZG_MIN, least);
+}
+
+/* In a folded block: the first row with an LLR of the `least` size, and a mask of its first group
+ * that has one. Rows are counted from -32768. */
+PZV_INLINE void ${s}_find_weakest(const pzv *in, int length, const pzv *least, pzv *row, pzv *chosen) {
+    const int rows = length / PZV_FOLD;
+    pzv own[PZV_P], group[PZV_P];
+    PZV_EACH(w, PZV_P) {
+        own[w] = pzv_all(32767);
+        chosen[w] = pzv_all(0);
+        for (int t = rows - 1; t >= 0; t--) {
+            const pzv here = pzv_equal(pzv_abs(in[t * PZV_P + w]), least[w]);
+            own[w] = pzv_pick(here, pzv_all(t - 32768), own[w]);
+            chosen[w] = pzv_or(chosen[w], here);
+        }
+        row[w] = own[w];
+    }
+    if (rows > 1) PZV_ACROSS(PZG_MIN, row);
+    PZV_EACH(w, PZV_P) {
+        const pzv has_it = pzv_and(chosen[w], pzv_equal(own[w], row[w]));
+        group[w] = pzv_pick(has_it, pzg_groups(w, ${width}, PZV_FOLD), pzv_all(PZV_FOLD));
+    }
+    PZV_ACROSS(PZG_MIN, group);
+    PZV_EACH(w, PZV_P) chosen[w] = pzv_equal(group[w], pzg_groups(w, ${width}, PZV_FOLD));
 }
 
 /* Marks the first LLR of the least size, takes it out of `in`, and finds the least of the rest. */
 PZV_INLINE void ${s}_take_weakest(pzv *in, pzv *marks, int length, pzv *least) {
+    const int rows = length / PZV_FOLD;
+    pzv row[PZV_P], chosen[PZV_P];
+    if (PZV_FOLD > 1) ${s}_find_weakest(in, length, least, row, chosen);
     PZV_EACH(w, PZV_P) {
         pzv found = pzv_all(0), next = pzv_all(32767);
         PZV_FOR(c, PZV_WORDS) {
             pzv word = pzv_all(0), bit = pzv_all(1);
             PZV_EACH(j, PZV_BITS(c)) {
                 pzv size = pzv_abs(in[(16 * c + j) * PZV_P + w]);
-                const pzv here = pzv_unless(pzv_equal(size, least[w]), found);
-                in[(16 * c + j) * PZV_P + w] = size = pzv_or(size, pzv_right(here, 1));
+                const pzv here = PZV_FOLD > 1 ? pzv_and(chosen[w], pzv_equal(row[w], pzv_all(16 * c + j - 32768)))
+                                              : pzv_unless(pzv_equal(size, least[w]), found);
+                size = pzv_or(size, pzv_right(here, 1));
+                if (${size} > 1) in[(16 * c + j) * PZV_P + w] = size;
                 found = pzv_or(found, here), next = pzv_min(next, size);
                 word = pzv_or(word, pzv_and(here, bit)), bit = pzv_left(bit, 1);
             }
@@ -145,9 +188,11 @@ PZV_INLINE void ${s}_take_weakest(pzv *in, pzv *marks, int length, pzv *least) {
         }
         least[w] = next;
     }
+    PZV_ACROSS(PZG_MIN, least);
 }
 
 PZV_INLINE int ${s}_repetition(pzv *m, const pzv *in, pzv *out, int length, int at) {
+    const int rows = length / PZV_FOLD;
     pzv zero[PZV_P], one[PZV_P], flips[PZV_P], cost[PZV_P], rise[PZV_P], children[PZV_P], *origin = m + ${origin} * PZV_P;
     ${s}_against(in, out, length, zero, one);
     PZV_EACH(w, PZV_P) {
@@ -171,6 +216,7 @@ PZV_INLINE int ${s}_repetition(pzv *m, const pzv *in, pzv *out, int length, int 
 /* A rate-1 node, or a parity node, whose weakest bit mends the parity. At each fork a child flips
  * its next weakest bit. `in`, `least`, `marks` and `mend` stay in the order that the paths came in. */
 PZV_INLINE int ${s}_flips(pzv *m, int has_parity, pzv *in, pzv *out, int length, int at) {
+    const int rows = length / PZV_FOLD;
     pzv least[PZV_P], size[PZV_P], odd[PZV_P], rise[PZV_P], step[PZV_P], children[PZV_P];
     pzv *origin = m + ${origin} * PZV_P, *marks = m + ${marks} * PZV_P, *mend = marks + PZV_WORDS * PZV_P;
     PZV_EACH(w, PZV_P) size[w] = odd[w] = step[w] = children[w] = pzv_all(0);
@@ -178,7 +224,13 @@ PZV_INLINE int ${s}_flips(pzv *m, int has_parity, pzv *in, pzv *out, int length,
     ${s}_signs(in, out, length, least);
     if (has_parity) {
         PZV_FOR(c, PZV_WORDS) PZV_EACH(w, PZV_P) odd[w] = pzv_xor(odd[w], out[c * PZV_P + w]);
-        PZV_EACH(w, PZV_P) odd[w] = pzv_odd(odd[w]), size[w] = least[w], rise[w] = pzv_and(odd[w], size[w]);
+        PZV_ACROSS(PZG_XOR, odd);
+        PZV_EACH(w, PZV_P) {
+            odd[w] = rows > 1 ? pzv_odd(odd[w]) : pzv_neg(odd[w]);
+            size[w] = least[w];
+            rise[w] = pzv_and(odd[w], size[w]);
+        }
+        if (${size} == 1 && !pzv_any(odd[0])) return 0;
         ${s}_charge(m, rise);
         ${s}_take_weakest(in, mend, length, least);
         PZV_FOR(c, PZV_WORDS) PZV_EACH(w, PZV_P)
@@ -187,7 +239,7 @@ PZV_INLINE int ${s}_flips(pzv *m, int has_parity, pzv *in, pzv *out, int length,
     int turn = 0;
     for (; turn < ${size} - 1 && turn < length - has_parity; turn++) {
         PZV_EACH(w, PZV_P) {
-            rise[w] = turn ? pzv_follow(least, origin[w], ${width}) : least[w];
+            rise[w] = turn ? pzg_follow(least, w, origin[w], ${width}) : least[w];
             if (has_parity) rise[w] = pzv_add(rise[w], pzv_signed(size[w], pzv_sign(odd[w])));
         }
         const int moved = ${s}_fork(m, rise, step, children);
@@ -205,7 +257,7 @@ PZV_INLINE int ${s}_flips(pzv *m, int has_parity, pzv *in, pzv *out, int length,
         PZV_FOR(c, PZV_WORDS) {
             ${s}_move(out + c * PZV_P, step);
             PZV_EACH(w, PZV_P) {
-                const pzv own = length > 1 ? pzv_follow(marks + c * PZV_P, origin[w], ${width}) : pzv_all(1);
+                const pzv own = length > 1 ? pzg_follow(marks + c * PZV_P, w, origin[w], ${width}) : pzv_all(1);
                 out[c * PZV_P + w] = pzv_xor(out[c * PZV_P + w], pzv_and(children[w], own));
             }
         }
@@ -213,19 +265,22 @@ PZV_INLINE int ${s}_flips(pzv *m, int has_parity, pzv *in, pzv *out, int length,
     return turn > 0;
 }
 
-/* Adds a node's codeword to the running sums of the CRC and the dynamic frozen bits. */
+/* Adds a block's codeword to the running sums of the CRC and the dynamic frozen bits. Each group
+ * keeps its own share of a sum. */
 PZV_INLINE void ${s}_feed(pzv *m, const pzv *words, int length, int at) {
+    const int rows = length / PZV_FOLD;
     PZV_EACH(w, PZV_P) {
+        const pzv counts = pzv_less(pzg_groups(w, ${width}, ${groups}), pzv_all(PZV_FOLD));
         pzv sums[${words} + 1];
         PZV_EACH(k, ${words}) sums[k] = m[(${sums} + k) * PZV_P + w];
         PZV_FOR(c, PZV_WORDS) {
+            const pzv word = pzv_and(words[c * PZV_P + w], counts);
             pzv bit = pzv_all(1);
             PZV_FOR(j, PZV_BITS(c)) {
-                const pzv set = pzv_has(words[c * PZV_P + w], bit);
-                PZV_EACH(k, ${words}) {
-                    const pzv feeds = pzv_all(${feeds}[(at + 16 * c + j) * ${words} + k]);
-                    sums[k] = pzv_xor(sums[k], pzv_and(set, feeds));
-                }
+                const int16_t *feeds = ${feeds} + at + (16 * c + j) * PZV_FOLD;
+                const pzv set = pzv_has(word, bit);
+                PZV_EACH(k, ${words})
+                    sums[k] = pzv_xor(sums[k], pzv_and(set, pzg_load(feeds + k * ${full}, w, ${width}, PZV_FOLD)));
                 bit = pzv_left(bit, 1);
             }
         }
@@ -260,38 +315,38 @@ PZV_INLINE int ${s}_node(pzv *m, int kinds, uint32_t entry, pzv *in, pzv *out, i
 #undef PZV_IS
 }
 
+#undef PZV_FOLD
+#undef PZV_ACROSS
 #undef PZV_BITS
 #undef PZV_WORDS
 
 ${blocks}
 
 /* Decodes as many of the `waiting` frames of a pool as a row holds, and returns their number. */
-PZV_OUTLINE int ${s}_pass(pzv *m, const int8_t *llrs, const uint8_t *waiting, int count,
-                          uint64_t *slices, uint8_t *passed) {
-    const int8_t *sources[PZV_P * PZV_LANES];
-    if (count > PZV_P * PZV_LANES / ${width}) count = PZV_P * PZV_LANES / ${width};
-    PZV_FOR(lane, PZV_P * PZV_LANES) {
-        const int f = lane / ${width} < count ? lane / ${width} : 0;
-        sources[lane] = llrs + (size_t)waiting[f] * ${name}_N;
-    }
-    ${name}_receive(m, sources, PZV_P);
+PZV_OUTLINE int ${s}_pass(${name}_workspace *work, pzv *m, const int8_t *llrs, const uint8_t *waiting,
+                          int count, uint8_t *passed) {
+    if (count > PZV_P * PZV_LANES / ${span}) count = PZV_P * PZV_LANES / ${span};
+    ${name}_receive(work, m + ${llrs} * PZV_P, llrs, waiting, count, ${width}, ${groups});
     PZV_FOR(i, ${words} * PZV_P) m[${sums} * PZV_P + i] = pzv_all(0);
     PZV_FOR(w, PZV_P) /* all paths begin as copies, and all but the first as the worst possible */
         m[${penalty} * PZV_P + w] = pzv_and(pzv_less(pzv_all(0), pzv_paths(w, ${width})), pzv_all(${cap}));
-    PZ_METER_PASS(${number}, ${width}, waiting, count);
+    PZ_METER_PASS(${number}, ${span}, waiting, count);
     ${s}_depth0(m, 0, m + ${codeword} * PZV_P);
+    PZV_FOR(k, ${words}) pzg_across(PZG_XOR, m + (${sums} + k) * PZV_P, PZV_P, ${width}, ${groups});
     PZV_FOR(f, count) {
         int32_t best = 0, lowest = 65536;
-        for (int lane = f * ${width}; lane < f * ${width} + ${size}; lane++) {
+        for (int lane = f * ${span}; lane < f * ${span} + ${size}; lane++) {
             int32_t failures = 0, penalty = pzv_at(m + ${penalty} * PZV_P, lane);
             PZV_FOR(k, ${words}) failures |= pzv_at(m + (${sums} + k) * PZV_P, lane) & ${tests}[k];
             if (failures) penalty += ${cap} + 1;
             if (penalty < lowest) best = lane, lowest = penalty;
         }
         passed[waiting[f]] = lowest <= ${cap};
-        if (${last} ? 1 : passed[waiting[f]]) ${name}_keep(slices, waiting[f], m + ${codeword} * PZV_P, PZV_P, best);
+        if (${last} ? 1 : passed[waiting[f]])
+            ${name}_keep(work, waiting[f], m + ${codeword} * PZV_P, best, ${width}, ${groups});
     }
     return count;
 }
 
 #undef PZV_P
+#undef PZV_WIDTH

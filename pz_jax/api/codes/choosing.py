@@ -1,0 +1,267 @@
+"""The search behind `pz design`: forecasts for all candidates, then trials of the best few."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+from pz_jax.api.codes.goals import TIME, Costs, Goal, Rank
+from pz_jax.api.codes.trials import IN_JAX, Choice, Ranker, Store, Trial, Trials, spelled
+from pz_jax.base.errors import BadInput
+from pz_jax.codec.construction import candidates
+from pz_jax.codec.construction.candidates import Candidate, Forecast
+from pz_jax.report.progress import move_to
+from pz_jax.runtime.cores import usable_cores
+
+STEPS = 10  # of the progress bar
+_FORECASTS_END, _WALKS_END = 2, 8
+USUAL_TRIALS = 12
+_FINALISTS, _FINALISTS_OF_THE_FRONT = 4, 2  # and Arıkan's kernel
+_RELEASED_SIZES = (1, 2, 4, 8, 16, 32, 64)
+_SIZES = (*_RELEASED_SIZES, 128)
+_GUARDED_BELOW = 0.003  # BLER; above it, an adaptive list does well with few bits to test
+_TRIED_CRCS = (8, 11)  # bits, where the goal names none
+_CLEAR_MARGIN = 2  # in BLER; with less, half the list will hardly reach the goal
+_LEVEL_STEP, _FIRST_STRIDE, _HIGHEST_LEVEL = 0.05, 4, 40  # dB; steps; dB
+_CALIBRATING_SIZE = 8  # of the list by whose time the others' are forecast
+_MOST_COMPILERS = 2  # at once, as each may take a gigabyte
+
+
+class Search:
+    """Among codes for one goal. Its trials gather in `done`."""
+
+    def __init__(self, goal: Goal, store: Store, bar: Any) -> None:
+        self.goal, self._store, self._bar = goal, store, bar
+        self.trials = Trials(goal, store, lambda remark: move_to(bar, bar.n, remark))
+        self.done: list[Trial] = []
+        self._sizes = _RELEASED_SIZES if goal.keeps_released_codes else _SIZES
+        self._outlook: dict[Candidate, Forecast] = {}
+        self._pace = 1.0  # microseconds for an operation's worth, where a deadline needs it
+        self._refusals: list[str] = []
+
+    def rank(self, trial: Trial) -> Rank:
+        """A trial reaches a BLER only if its whole interval does."""
+        return self.goal.rank(trial.point.high, trial.costs)
+
+    def best(self) -> Trial:
+        if not self.done:
+            raise BadInput(f"no candidate can be built: {self._refusals[0]}")
+        return min(self.done, key=self.rank)
+
+    @contextmanager
+    def _or_skipped(self, candidate: Candidate, detail: str = "") -> Iterator[None]:
+        try:
+            yield
+        except BadInput as error:
+            self._refusals.append(str(error).partition(": ")[0])
+            name = spelled(candidate, self.goal.n)
+            warnings.warn(f"{name}{detail} is skipped: {self._refusals[-1]}", stacklevel=2)
+
+    def _forecast_rank(self, forecast: Forecast) -> Rank:
+        goal = self.goal
+        overhead = goal.measure.overhead * goal.n
+        mean = forecast.fixed_operations if self._is_fixed else forecast.mean_operations
+        worst = (forecast.fixed_operations + overhead) * self._pace
+        return goal.rank(forecast.bler, Costs(mean, mean + overhead, worst))
+
+    @property
+    def _is_fixed(self) -> bool:
+        """At worst, a list that grows takes twice the time of a fixed one."""
+        return self.goal.one_frame and self.goal.measure != TIME
+
+    def _forecasts(self, candidate: Candidate, ranker: Ranker) -> list[Forecast]:
+        figures = self.trials.single_path(candidate, ranker)
+        return candidates.forecasts(*figures, self._sizes, self.goal.is_frugal)
+
+    def _ranked(self, every: Sequence[Candidate], ranker: Ranker) -> list[Candidate]:
+        """Those that can be built, the most promising first."""
+        for number, candidate in enumerate(every):
+            position = max(_FORECASTS_END * number / len(every), self._bar.n)
+            move_to(self._bar, position, f"estimating {spelled(candidate, self.goal.n)}")
+            with self._or_skipped(candidate):
+                own = self._forecasts(candidate, ranker)
+                self._outlook[candidate] = min(own, key=self._forecast_rank)
+        built = [candidate for candidate in every if candidate in self._outlook]
+        return sorted(built, key=lambda candidate: self._forecast_rank(self._outlook[candidate]))
+
+    def _plain(self) -> list[Candidate]:
+        return candidates.candidates_of(self.goal.n, [])
+
+    def _finalists(self) -> list[Candidate]:
+        goal, quick = self.goal, self.trials.quick_ranker
+        if goal.keeps_released_codes:
+            every, ranker = candidates.usual_candidates(goal.n), IN_JAX
+        elif goal.kernels:
+            every, ranker = candidates.candidates_of(goal.n, goal.kernels), quick
+        else:
+            every, ranker = candidates.candidates_of_the_front(goal.n), quick
+        ranked = self._ranked(every, ranker)
+        plain = [candidate for candidate in ranked if candidate in self._plain()]
+        finalists = [*ranked[:_FINALISTS], *plain[:1]]
+        if goal.keeps_released_codes and self._store.whole_front:
+            others = [own for own in candidates.candidates_of_the_front(goal.n) if own not in every]
+            finalists += self._ranked(others, quick)[:_FINALISTS_OF_THE_FRONT]
+        return list(dict.fromkeys(finalists))
+
+    def _choice(self, candidate: Candidate, size: int, guarded: bool) -> Choice:
+        crc = self.goal.crc
+        subcode = size > 1 and not crc
+        return Choice(candidate, size, crc, subcode, guarded or not subcode, not self._is_fixed)
+
+    def _first_choice(self, candidate: Candidate) -> Choice:
+        outlook = self._outlook[candidate]
+        guarded = (self.goal.bler or outlook.bler) < _GUARDED_BELOW
+        return self._choice(candidate, outlook.list_size, guarded)
+
+    def _tried(self, choice: Choice) -> Trial | None:
+        trial = None
+        with self._or_skipped(choice.candidate, f" with a list of {choice.list_size}"):
+            trial = self.trials.trial(choice)
+        if trial and trial not in self.done:
+            self.done.append(trial)
+        return trial
+
+    def _compile_side_by_side(self, choices: Sequence[Choice]) -> None:
+        """Before any is timed. A decoder that cannot be built is noted when its trial comes."""
+        calls: list[Callable[[], Any]] = []
+        for choice in choices:
+            move_to(
+                self._bar, self._bar.n, f"designing on {spelled(choice.candidate, self.goal.n)}"
+            )
+            try:
+                calls.append(self.trials.preparation(choice))
+            except BadInput:
+                continue
+        move_to(self._bar, self._bar.n, f"compiling {len(calls)} decoders")
+        executor = ThreadPoolExecutor(min(usable_cores(), _MOST_COMPILERS))
+        try:
+            wait([executor.submit(call) for call in calls])
+        finally:
+            executor.shutdown(cancel_futures=True)
+
+    def _walk(self, first: Choice) -> None:
+        """From one list size toward the edge of the goal, while that could beat the best."""
+        place = self._sizes.index(first.list_size)
+        seen = set()
+        while 0 <= place < len(self._sizes) and place not in seen:
+            seen.add(place)
+            trial = self._tried(self._choice(first.candidate, self._sizes[place], first.guarded))
+            if trial is None:
+                place -= 1
+            elif self._wants_longer_list(trial):
+                if self._is_outdone(trial):
+                    return
+                place += 1
+            elif self._is_near_the_edge(trial):
+                return
+            else:
+                place -= 1
+
+    def _wants_longer_list(self, trial: Trial) -> bool:
+        """To reach a BLER, or else to spend what is left of the budget on fewer errors."""
+        if self.goal.excess(trial.costs) > 0:
+            return False
+        if self.goal.seeks_fewest_errors:
+            return trial.point.errors > 0
+        return self.rank(trial).missed
+
+    def _is_near_the_edge(self, trial: Trial) -> bool:
+        """Whether a frugal search can spare itself the shorter list."""
+        goal = self.goal
+        if not goal.is_frugal or goal.bler is None or goal.excess(trial.costs) > 0:
+            return False
+        return trial.point.high * _CLEAR_MARGIN > goal.bler
+
+    def _is_outdone(self, trial: Trial) -> bool:
+        """Whether the best code reaches the BLER at less cost than this one already has."""
+        best = self.best()
+        if self.goal.seeks_fewest_errors or self.rank(best).missed:
+            return False
+        return self.rank(trial).second > self.rank(best).second
+
+    def _vary(self) -> None:
+        """Tries the best with a list between two sizes, with other checks, and a fixed list."""
+        goal, size = self.goal, self.best().choice.list_size
+        if size == 1 or goal.is_frugal:
+            return  # successive cancellation has no checks to vary
+        changes: list[dict[str, Any]] = []
+        between = 3 * size // (2 if goal.seeks_fewest_errors else 4)
+        if 2 < between < self._sizes[-1]:
+            changes.append({"list_size": between})
+        if goal.crc:
+            changes.append({"subcode": True})
+        else:
+            fitting = [bits for bits in _TRIED_CRCS if goal.k + bits <= goal.n]
+            changes += [{"crc": bits, "subcode": False} for bits in fitting]
+        for change in [*changes, {"adaptive": False}]:
+            self._tried(self.best().choice._replace(**change))
+
+    def _calibrate(self) -> None:
+        """Times one decoder, so that forecasts can be held against the deadline."""
+        plain = self._plain()[0]
+        forecast = self._forecasts(plain, self.trials.quick_ranker)[
+            self._sizes.index(_CALIBRATING_SIZE)
+        ]
+        choice = self._choice(plain, _CALIBRATING_SIZE, guarded=True)._replace(adaptive=False)
+        work = forecast.fixed_operations + self.goal.measure.overhead * self.goal.n
+        self._pace = self.trials.worst_microseconds(choice) / work
+
+    def try_arikans_kernel(self) -> None:
+        self._calibrate()
+        self._walk(self._first_choice(self._ranked(self._plain(), self.trials.quick_ranker)[0]))
+
+    def run(self) -> None:
+        if self.goal.deadline is not None:
+            self._calibrate()
+        firsts = [self._first_choice(candidate) for candidate in self._finalists()]
+        if self.goal.engine == "c":
+            self._compile_side_by_side(firsts)
+        for number, choice in enumerate(firsts):
+            share = number / len(firsts)
+            move_to(self._bar, _FORECASTS_END + share * (_WALKS_END - _FORECASTS_END), "")
+            self._walk(choice)
+        move_to(self._bar, _WALKS_END, "")
+        best = self.best().choice
+        if best.subcode:
+            self._walk(best._replace(guarded=not best.guarded))
+        self._vary()
+
+    def at_least_level(self) -> Trial:
+        """The best code at the least Eb/N0, in whole steps, where it reaches the goal's BLER."""
+        goal, choice = self.goal, self.best().choice
+
+        def at(step: int) -> Trial:
+            return self.trials.trial(choice, round(goal.ebn0 + step * _LEVEL_STEP, 2))
+
+        def reaches(step: int) -> bool:
+            return at(step).point.high <= (goal.bler or 0)
+
+        highest = round((_HIGHEST_LEVEL - goal.ebn0) / _LEVEL_STEP)
+        stride = _FIRST_STRIDE
+        low, high = (-stride, 0) if reaches(0) else (0, stride)
+        while high < highest and not reaches(high):
+            stride *= 2
+            low, high = high, high + stride
+        while low > -highest and reaches(low):
+            stride *= 2
+            low, high = low - stride, low
+        while high - low > 1:
+            middle = (low + high) // 2
+            low, high = (low, middle) if reaches(middle) else (middle, high)
+        return at(high)
+
+
+def chosen(goal: Goal, store: Store, bar: Any) -> tuple[Search, Trial]:
+    """The finished search, and the trial of the code that it chooses."""
+    if goal.seeks_level:
+        # Codes differ most clearly near the goal's BLER, so they meet where Arıkan's reaches it.
+        scout = Search(goal, store, bar)
+        scout.try_arikans_kernel()
+        goal = replace(goal, ebn0=scout.at_least_level().point.ebn0)
+    search = Search(goal, store, bar)
+    search.run()
+    trial = search.at_least_level() if goal.seeks_level else search.best()
+    move_to(bar, STEPS, "done")
+    return search, trial

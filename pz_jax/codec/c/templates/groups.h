@@ -1,0 +1,197 @@
+/* One frame in several lanes. Beside its `width` paths, a frame may have several *groups* of lanes,
+ * 16 lanes in all at most. A block of LLRs is then *folded*: with a `fold` of 4, row t holds the
+ * positions 4t to 4t + 3, one in each group. Groups beyond the fold repeat those before them.
+ * The words of a codeword pack its rows, so group g has the bits g, g + 4, g + 8 and so on. */
+#ifndef PZ_GROUPS_1
+#define PZ_GROUPS_1
+
+#include <string.h>
+
+enum { PZG_LEAF = 7 }; /* a kind of block: one kernel whose bits are all decided in one function */
+enum { PZG_SUM, PZG_MIN, PZG_XOR };
+
+PZV_INLINE int pzg_log2(int power) { return (power > 1) + (power > 2) + (power > 4) + (power > 8); }
+
+/* The number of each lane's group within a fold, in one part of a row. */
+PZV_INLINE pzv pzg_groups(int part, int width, int fold) {
+    if (fold == 1) return pzv_all(0);
+    return pzv_right(pzv_paths(part, width * fold), pzg_log2(width));
+}
+
+/* Each group gets its own of `values`, of which 16 can be read. */
+PZV_INLINE pzv pzg_load(const int16_t *values, int part, int width, int fold) {
+    pzv v;
+    if (fold == 1) return pzv_all(values[0]);
+#if PZV_LANES == 16
+    if (fold == 16) return (pzv)_mm256_loadu_si256((const __m256i *)values);
+    v = (pzv)_mm256_broadcastsi128_si256(_mm_loadu_si128((const __m128i *)values));
+#else
+    memcpy(&v, values + (fold == 16 ? 8 * part : 0), sizeof v);
+#endif
+    if (fold >= 8 && width == 1) return v;
+    return pzv_shuffle(v, pzv_index(pzg_groups(part, width, fold)));
+}
+
+/* Lane n gets lane n ^ distance. */
+PZV_INLINE pzv pzg_partner(const pzv *row, int part, int distance) {
+    if (distance < 8) return pzv_shuffle(row[part], pzv_index(pzv_xor(pzv_paths(0, 8), pzv_all(distance))));
+#if PZV_LANES == 16
+    return (pzv)_mm256_permute4x64_epi64((__m256i)row[0], 0x4E);
+#else
+    return row[1 - part];
+#endif
+}
+
+/* Combines the groups of each path, and gives all of them the result. Sums are capped. */
+PZV_INLINE void pzg_across(int operation, pzv *row, int parts, int width, int fold) {
+    PZV_EACH(n, 4) if (width <= 1 << n && 1 << n < width * fold && (n < 3 || parts == 16 / PZV_LANES)) {
+        const pzv others[2] = {pzg_partner(row, 0, 1 << n), pzg_partner(row, parts > 1, 1 << n)};
+        PZV_EACH(w, 2) if (w < parts) {
+            if (operation == PZG_SUM) row[w] = pzv_add_capped(row[w], others[w]);
+            if (operation == PZG_MIN) row[w] = pzv_min(row[w], others[w]);
+            if (operation == PZG_XOR) row[w] = pzv_xor(row[w], others[w]);
+        }
+    }
+}
+
+/* Spreads `count` rows of LLRs with one fold over more rows, with a `smaller` one. */
+PZV_INLINE void pzg_unfold(const pzv *rows, pzv *out, int count, int parts, int width, int fold, int smaller) {
+    const int ratio = fold / smaller, lanes = width * smaller;
+    const pzv own = pzv_and(pzv_lanes(), pzv_all(7 & (-width * fold | (lanes - 1))));
+    PZV_FOR(t, count) PZV_EACH(half, 2) PZV_EACH(n, ratio / 2) PZV_EACH(w, parts) {
+        const int s = half * ratio / 2 + n;
+        const pzv source = width * fold > 8 ? pzv_piece(rows + t * parts, half) : rows[t * parts + w];
+        out[(t * ratio + s) * parts + w] = pzv_shuffle(source, pzv_index(pzv_add(own, pzv_all(s * lanes % 8))));
+    }
+}
+
+/* The other way, for a codeword that is to have `count` rows: each group picks out its own bits. */
+PZV_INLINE void pzg_refold(const pzv *words, pzv *out, int count, int parts, int width, int fold, int smaller) {
+    static const int16_t powers[16] = {1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 1024, 2048, 4096, 8192, 16384, -32768};
+    const int ratio = fold / smaller;
+    PZV_EACH(w, parts) {
+        const pzv first = pzg_load(powers, w, width * smaller, ratio);
+        PZV_FOR(c, (count + 15) / 16) {
+            pzv word = pzv_all(0);
+            PZV_EACH(b, 16) if (16 * c + b < count) {
+                const int place = (16 * c + b) * ratio;
+                const pzv set = pzv_has(words[place / 16 * parts + w], pzv_left(first, place % 16));
+                word = pzv_or(word, pzv_and(set, pzv_all(powers[b])));
+            }
+            out[c * parts + w] = word;
+        }
+    }
+}
+
+/* One part of a row, after each path has taken the place that `origin` says. */
+PZV_INLINE pzv pzg_follow(const pzv *row, int part, pzv origin, int width) {
+    if (width <= 8) return pzv_shuffle(row[part], origin);
+    if (width <= 32 || width > 256) return pzv_follow(row, origin, width); /* shuffles grow as width^2 */
+    const pzv index = pzv_index(pzv_and(origin, pzv_all(7)));
+    const pzv odd = pzv_has(origin, pzv_all(8)), upper = pzv_has(origin, pzv_all(16));
+    pzv found = origin;
+    PZV_FOR(n, width / 32) {
+        pzv pieces[4];
+        PZV_EACH(p, 4) pieces[p] = pzv_shuffle(pzv_piece(row, 4 * n + p), index);
+        const pzv own = pzv_pick(upper, pzv_pick(odd, pieces[3], pieces[2]), pzv_pick(odd, pieces[1], pieces[0]));
+        found = pzv_pick(pzv_less(origin, pzv_all(32 * n)), found, own);
+    }
+    return found;
+}
+
+/* What pzv_signed takes for its sign: negative where a word has bit b, and else positive. */
+PZV_INLINE pzv pzg_sign_of_bit(pzv word, int b) {
+#if defined(PZV_X86) && defined(__SSSE3__)
+    return pzv_sign(pzv_left(word, 15 - b));
+#else
+    return pzv_sign(pzv_negative(pzv_left(word, 15 - b)));
+#endif
+}
+
+/* Widens `count` LLRs to 16 bits. */
+PZV_INLINE void pzg_widen(const int8_t *llrs, int16_t *out, int count) {
+    int i = 0;
+    for (; i + 16 <= count; i += 16) {
+#if PZV_LANES == 16
+        _mm256_storeu_si256((__m256i *)(out + i), _mm256_cvtepi8_epi16(_mm_loadu_si128((const __m128i *)(llrs + i))));
+#else
+        int8_t some[16]; /* a copy, which cannot overlap `out` */
+        memcpy(some, llrs + i, 16);
+        PZV_FOR(n, 16) out[i + n] = some[n];
+#endif
+    }
+    for (; i < count; i++) out[i] = llrs[i];
+}
+
+/* A *string* of bits has bit i in place i % 64 of word i / 64, and one word to spare. */
+
+/* 64 bits of a string, from any place on. */
+PZV_INLINE uint64_t pzg_bits_at(const uint64_t *string, uint32_t place) {
+    const uint64_t *word = string + place / 64;
+    return word[0] >> place % 64 | word[1] << 1 << (63 - place % 64);
+}
+
+/* Reorders 256 bits, as if the binary digits `low` and `high` of their places were exchanged. */
+PZV_INLINE void pzg_swap_digits(uint64_t *words, int low, int high) {
+    if (low == 6) {
+        const uint64_t second = words[1];
+        words[1] = words[2];
+        words[2] = second;
+        return;
+    }
+    const uint64_t without_low = ~(uint64_t)0 / (((uint64_t)1 << (1 << low)) + 1);
+    PZV_EACH(n, 4) {
+        if (high < 6) {
+            const uint64_t without_high = ~(uint64_t)0 / (((uint64_t)1 << (1 << high)) + 1);
+            const int distance = (1 << high) - (1 << low);
+            const uint64_t change = (words[n] ^ words[n] >> distance) & without_high & ~without_low;
+            words[n] ^= change | change << distance;
+        } else if (!(n >> (high - 6) & 1)) {
+            uint64_t *other = words + (n | 1 << (high - 6));
+            const uint64_t change = (words[n] >> (1 << low) ^ *other) & without_low;
+            words[n] ^= change << (1 << low);
+            *other ^= change;
+        }
+    }
+}
+
+/* Writes `count` of 64 bits into the caller's frame: a byte for each, or `packed`. The rest are 0. */
+PZV_INLINE void pzg_write(uint64_t bits, uint8_t *out, int count, int packed) {
+    const uint64_t each = 0x0101010101010101u, places = 0x8040201008040201u;
+#if PZV_LANES == 16
+    if (count >= 64 && !packed) {
+        const __m256i own = _mm256_set1_epi64x((long long)places), all = _mm256_set1_epi64x((long long)bits);
+        PZV_EACH(half, 2) {
+            const long long first = (long long)(4 * half * each), step = (long long)each;
+            const __m256i which = _mm256_setr_epi64x(first, first + step, first + 2 * step, first + 3 * step);
+            const __m256i set = _mm256_and_si256(_mm256_shuffle_epi8(all, which), own);
+            _mm256_storeu_si256((__m256i *)out + half, _mm256_min_epu8(set, _mm256_set1_epi8(1)));
+        }
+        return;
+    }
+#endif
+    PZV_EACH(n, 8) if (8 * n < count) {
+        const uint64_t bytes = (((bits >> 8 * n & 255) * each & places) + 127 * each) >> 7 & each;
+        if (packed) out[n] = (uint8_t)(bytes * places >> 56); /* the low bit of byte b goes to bit 63 - b */
+#ifndef PZV_PLAIN
+        else if (8 * n + 8 <= count) memcpy(out + 8 * n, &bytes, 8);
+#endif
+        else for (int b = 0; b < 8 && 8 * n + b < count; b++) out[8 * n + b] = (uint8_t)(bytes >> 8 * b);
+    }
+}
+
+/* Transposes 64 x 64 bits. The loops have fixed lengths, so that a compiler takes them in vectors. */
+PZV_OUTLINE void pzg_transpose(uint64_t *words) {
+    PZV_EACH(round, 6) {
+        const int half = 32 >> round;
+        const uint64_t lower = ~(uint64_t)0 / (((uint64_t)1 << half) + 1);
+        for (int first = 0; first < 64; first += 2 * half) PZV_FOR(i, half) {
+            uint64_t *pair = words + first + i;
+            const uint64_t swapped = (pair[0] >> half ^ pair[half]) & lower;
+            pair[0] ^= swapped << half;
+            pair[half] ^= swapped;
+        }
+    }
+}
+
+#endif
