@@ -254,6 +254,19 @@ def test_a_long_code_is_encoded_on_a_small_stack():
     assert printed_by(program, "-pthread", "-fstack-clash-protection") == list(map(str, expected))
 
 
+@pytest.mark.slow
+def test_a_long_systematic_code_shows_its_message():
+    options = {"crc": 16, "subcode": True, "systematic": True, "frames": 200}
+    code = codec.design_code("arikan", 7000, 4500, 2, **options)
+    messages, sent, llrs = frames_for(code, np.random.default_rng(0), 3)
+    places = np.searchsorted(code.sent_positions, code.systematic_form.positions)
+    assert np.array_equal(sent[:, places], messages)
+    build(code, 1, False, VECTOR, one_frame=False)
+    codewords, decoded, passed = run(code, messages, llrs)
+    assert np.array_equal(codewords, sent)
+    assert np.array_equal(decoded[0], messages[0]) and passed.tolist() == [1, 0, 0]
+
+
 def test_the_command_designs_the_code_or_reads_it():
     sizes = "--n", 24, "--k", 9, "--channel", "bec", "--probability", 0.3
     assert pz_json("export", "pz3,arikan", *sizes, "--crc", 4, "--name", "a")["n"] == 24

@@ -68,6 +68,17 @@ def test_any_code_can_be_systematic_with_the_same_codewords():
     assert np.array_equal(codec.decode(code, 1.0 - 2 * words), messages)
 
 
+@pytest.mark.parametrize("kernels", [["arikan"] * 4, ["pz4", "pz3"], ["arikan", "pz8"]])
+def test_two_passes_give_the_same_codewords_too(kernels, monkeypatch):
+    monkeypatch.setattr("pz_jax.codec.codes.code.MOST_PRECODED", 0)
+    shape = (kernels, [0, 1, 4], {7: [2, 5]}, 4)
+    plain, code = (PolarCode(*shape, systematic=s) for s in (False, True))
+    messages = twins.all_words(code.k)
+    words = np.asarray(codec.encode(code, messages))
+    assert sorted(words.tolist()) == sorted(codec.encode(plain, messages).tolist())
+    assert np.array_equal(words[:, code.systematic_form.positions], messages)
+
+
 @pytest.mark.slow
 def test_systematic_frames_fail_as_often_with_fewer_wrong_bits_and_esn0_shifts_by_the_rate():
     command = [
