@@ -1,4 +1,4 @@
-"""A rival's decoder for the LDPC codes of DVB-S2, behind a shared library that the user supplies.
+"""A rival's decoder for LDPC codes, behind a shared library that the user supplies.
 
 The library has three C functions. Arrays hold frame after frame, a bit or an LLR in each byte.
 
@@ -11,28 +11,25 @@ is not charged for laying its frames out.
 """
 
 import ctypes
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from contenders import Figures, counted
 
 from pz_jax import codec
 
-MENDED_BITS = 12  # by the outer BCH code, whose rate and time we forgive too
+DVB_LENGTHS = 16200, 64800
+MENDED_BITS = 12  # by DVB-S2's outer BCH code, whose rate and time we forgive too
 FRAMES = 256  # of one call
-SCALES = 2, 2.5, 3, 4
-STEP, ERRORS = 0.05, 30  # dB between points, and the errors of each
+TIMED_CALLS = 7
+SCALES = 1.5, 2, 2.5, 3, 4
 
 
 class Setting(NamedTuple):
     library: str
     scale: float  # steps for an LLR of 1
     iterations: int
-
-
-class Figures(NamedTuple):
-    errors: int
-    frames: int
-    megabits: float  # of the message, each second
 
 
 class Rival:
@@ -46,6 +43,11 @@ class Rival:
         codewords = np.empty((FRAMES, n), np.uint8)
         self.library.encode(self.messages.ctypes, codewords.ctypes, ctypes.c_size_t(FRAMES))
         self.symbols = 1 - 2 * codewords.astype(np.float32)
+        self.mended_bits = MENDED_BITS if n in DVB_LENGTHS else 0
+
+    def __str__(self):
+        library, scale, iterations = self.setting
+        return f"LDPC by {Path(library).name}, scale {scale}, {iterations} iterations"
 
     def received(self, ebn0, rng):
         deviation = float(codec.Channel("awgn", ebn0).noise(self.k / self.n))
@@ -57,39 +59,28 @@ class Rival:
 
     def decode(self, llrs):
         """The frames in error, and the seconds."""
+        self.library.select_code(self.n, self.k)  # another rival may share the library
         found = np.empty_like(self.messages)
         arguments = llrs.ctypes, found.ctypes, ctypes.c_size_t(FRAMES), self.setting.iterations
         seconds = self.library.decode(*arguments)
         wrong_bits = np.count_nonzero(found != self.messages, axis=1)
-        return int((wrong_bits > MENDED_BITS).sum()), seconds
+        return int((wrong_bits > self.mended_bits).sum()), seconds
 
     def measure(self, ebn0, most_frames, most_errors):
-        rng, errors, frames, times = np.random.default_rng(1), 0, 0, []
+        rng = np.random.default_rng(1)
+        errors = frames = 0
         while frames < most_frames and errors < most_errors:
-            wrong, seconds = self.decode(self.received(ebn0, rng))
-            errors += wrong
+            errors += self.decode(self.received(ebn0, rng))[0]
             frames += FRAMES
-            times.append(seconds)
-        return Figures(errors, frames, FRAMES * self.k / np.median(times) / 1e6)
+        return Figures(errors, frames)
+
+    def microseconds(self, ebn0):
+        rng = np.random.default_rng(0)
+        seconds = [self.decode(self.received(ebn0, rng))[1] for _ in range(TIMED_CALLS)]
+        return 1e6 * np.median(seconds) / FRAMES
 
 
-def best_setting(libraries, iterations, n, k, ebn0):
-    """The library and the scale with the fewest errors, at a level where there are many."""
-    settings = [Setting(library, scale, iterations) for library in libraries for scale in SCALES]
-    return min(settings, key=lambda own: Rival(own, n, k).measure(ebn0, 3 * FRAMES, 200).errors)
-
-
-def level_for(rival, bler, ebn0, report):
-    """The Eb/N0 at which it reaches the `bler`, between the two points on either side."""
-    above = None
-    while True:
-        figures = rival.measure(ebn0, ERRORS / bler, ERRORS)
-        report(ebn0, figures)
-        reached = max(figures.errors, 1) / figures.frames
-        if reached > bler:
-            above = ebn0, reached
-            ebn0 = round(ebn0 + STEP, 2)
-        elif above:
-            return above[0] + STEP * np.log(above[1] / bler) / np.log(above[1] / reached)
-        else:
-            ebn0 = round(ebn0 - STEP, 2)
+def best_rival(library, iterations, n, k, ebn0):
+    """With the scale that gives the fewest errors, at a level where there are many."""
+    rivals = [Rival(Setting(library, scale, iterations), n, k) for scale in SCALES]
+    return min(rivals, key=lambda rival: counted(rival, ebn0, 8 * FRAMES, 100).bler)
