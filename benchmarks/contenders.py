@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pz_jax import codec
-from pz_jax.api.codes.subjects import digest
+from pz_jax.api.codes.swept_codes import digest
 from pz_jax.api.codes.trials import IN_C
 from pz_jax.base.storage import write_json
 from pz_jax.codec.c.fixed_point import MEAN_SIZE

@@ -51,7 +51,10 @@ SHORT_FRAMES = {
     14400: Contest(16200, 14400, (3.8, 3.8), 3.85, pair(LARGE)),
 }
 OTHERS = {  # with the levels of their curves
-    "dvb": (Contest(64800, 32400, (1.1, 0.95), 1.0, pair(f"pz32-cheap,{LARGE}")), (0.8, 0.9, 1, 1.1)),
+    "dvb": (
+        Contest(64800, 32400, (1.1, 0.95), 1.0, pair(f"pz32-cheap,{LARGE}")),
+        (0.8, 0.9, 1, 1.1),
+    ),
     "ar4ja": (Contest(8192, 4096, (), 1.3, pair(LARGE)), (1.1, 1.2, 1.3, 1.4)),
     "5g": (Contest(12672, 8448, (1.95, 1.75), 1.9, pair(LARGE)), (1.7, 1.8, 1.9, 2, 2.1)),
 }

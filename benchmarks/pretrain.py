@@ -19,8 +19,8 @@ from pz_jax.agent.pretrained import weights
 from pz_jax.agent.pretrained.curriculum import Board
 from pz_jax.agent.pretrained.iteration import Settings, play_games
 from pz_jax.agent.pretrained.pretrainer import games_of
+from pz_jax.agent.pretrained.records import load_records, save_records
 from pz_jax.base.storage import write_atomically
-from pz_jax.catalog.records import load_records, save_records
 from pz_jax.catalog.variations import held_out
 from pz_jax.kernel.objectives import SINGULAR
 

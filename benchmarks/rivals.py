@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 import pz_jax
 from pz_jax import codec
-from pz_jax.api.codes.backdrop import limit_of
+from pz_jax.api.codes.reference_curves import limit_of
 from pz_jax.codec import CodeDesign
 from pz_jax.codec.decoding import checks, schedule
 from pz_jax.report.error_plots import draw_operations

@@ -4,11 +4,11 @@ from . import codec as codec
 from . import game as game
 from .api.agents import load_agent as load_agent
 from .api.choosing import choose_kernels as choose_kernels
-from .api.codes.backdrop import plot_bler as plot_bler
-from .api.codes.backdrop import plot_operations as plot_operations
 from .api.codes.codecs import convert as convert
 from .api.codes.codecs import export_codec as export_codec
 from .api.codes.designing import design as design
+from .api.codes.reference_curves import plot_bler as plot_bler
+from .api.codes.reference_curves import plot_operations as plot_operations
 from .api.codes.sweeps import bler as bler
 from .api.diagnosis.doctor import doctor as doctor
 from .api.evaluation import evaluate as evaluate

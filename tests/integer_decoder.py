@@ -12,8 +12,8 @@ from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.c.fixed_point import fixed_point
 from pz_jax.codec.codes.layers import inverse
 from pz_jax.codec.decoding.schedule import FROZEN, PARITY, PHASES, REPETITION, SIGNS
-from pz_jax.processor.course import NOTHING
 from pz_jax.processor.program import lower
+from pz_jax.processor.pruning import NOTHING
 
 LARGEST = 32767
 

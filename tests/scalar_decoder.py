@@ -10,7 +10,7 @@ import numpy as np
 
 from pz_jax.catalog.plans import plan_for
 from pz_jax.processor.counting import shares_gap, skipped_terms
-from pz_jax.processor.course import LLR, NOTHING, SIGN, course_of
+from pz_jax.processor.pruning import LLR, NOTHING, SIGN, pruned_plan
 
 
 def odd(word):
@@ -90,14 +90,14 @@ class Processor:
             return (b if self.value(node.decider, u, phase) < 0 else a) < 0
         return self.value(node, u, phase) < 0
 
-    def llr(self, course, phase):
-        if course.traced[phase]:
+    def llr(self, pruned, phase):
+        if pruned.traced[phase]:
             return 1 - 2 * (self.bits >> phase & 1)
-        if not course.results[phase]:
+        if not pruned.results[phase]:
             return 0
-        llr = self.value(course.results[phase], self.bits & (1 << phase) - 1, phase)
+        llr = self.value(pruned.results[phase], self.bits & (1 << phase) - 1, phase)
         before = self.meter.count
-        for factor, direction in course.traces[phase]:
+        for factor, direction in pruned.traces[phase]:
             self.bits ^= direction * self.is_negative(factor, self.bits, phase)
         assert self.meter.count == before, "a trace tests signs alone"
         return llr
@@ -180,11 +180,11 @@ class ScalarDecoder:
             opens, alone = self.opens(first, inner), self.size == 1 or not any(self.opens(0, first))
             by_sign = all(opens) and self.size == 1
             needs.append(NOTHING if alone and not any(opens) else SIGN if by_sign else LLR)
-        course = course_of(plan_for(kernel), tuple(needs))
+        pruned = pruned_plan(plan_for(kernel), tuple(needs))
         rows = [[Processor(self.meter, own[j::inner]) for j in range(inner)] for own in llrs]
         origins = list(range(len(paths)))
         for phase in range(ell):
-            given = [[processor.llr(course, phase) for processor in row] for row in rows]
+            given = [[processor.llr(pruned, phase) for processor in row] for row in rows]
             parents, paths, words = zip(
                 *self.block(depth + 1, start + phase * inner, given, paths), strict=True
             )

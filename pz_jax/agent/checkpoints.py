@@ -1,103 +1,28 @@
 """Orbax checkpoints of whole NumPy arrays, so that any number of devices can restore them.
 
 A checkpoint is a folder named for its iteration. It gets that name only when it is known to open.
-
-Orbax works in a temporary folder and never sees the run's path: it would take brackets there for a
-pattern, and TensorStore a backslash for a slash.
 """
 
 import errno
 import hashlib
-import logging
 import os
 import re
 import shutil
-import sys
 import tempfile
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import jax
 import numpy as np
-import orbax.checkpoint as ocp
 
+from pz_jax.agent.array_folders import read_arrays, write_arrays
 from pz_jax.base.errors import BadInput, NewerFormat, RunFolderError
 from pz_jax.base.storage import read_versioned, write_json
 
 FORMAT_VERSION = 1
 KEPT = 3
 _STORED_AS = {"actors": "seats", "first_parent": "founder"}  # the format's names for these fields
-
-
-def _is_news(record: logging.LogRecord) -> bool:
-    return "never retrieved" not in record.getMessage()
-
-
-@cache
-def _silence_late_failures() -> None:
-    """After one read or write fails, the others fail or report back at any later time, to an event
-    loop that has closed. So these filters go on once, and stay."""
-    hook = sys.unraisablehook
-    sys.unraisablehook = lambda u: None if "loop is closed" in str(u.exc_value) else hook(u)
-    logging.getLogger("asyncio").addFilter(_is_news)
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """Silences what would repeat, at length, the failure that we report."""
-    _silence_late_failures()
-    orbax = logging.getLogger("absl")
-    level = orbax.level
-    orbax.setLevel(logging.CRITICAL)
-    try:
-        yield
-    finally:
-        orbax.setLevel(level)
-
-
-@contextmanager
-def _alone_and_without_locks() -> Iterator[None]:
-    """Orbax writes NumPy arrays on process 0 alone, and locks its files. Neither has an option.
-
-    Any host may hold the run, and some file systems have no locks. If a later Orbax ignores this,
-    the save fails where it is checked.
-    """
-    hosts = sys.modules[ocp.multihost.process_index.__module__]
-    store = sys.modules[ocp.serialization.ts_utils.get_ts_context.__module__]
-    context = getattr(store, "_DEFAULT_OCDBT_TS_CONTEXT", {})
-    with (
-        mock.patch.object(hosts, "process_index", lambda: 0),
-        mock.patch.dict(context, file_io_locking={"mode": "none"}),
-    ):
-        yield
-
-
-@contextmanager
-def _checkpointer() -> Iterator[tuple[ocp.Checkpointer, Path]]:
-    """Orbax's checkpointer, in which only this host takes part, and a path for it to work on."""
-    options = ocp.options.MultiprocessingOptions(
-        primary_host=0, active_processes={0}, barrier_sync_key_prefix="pz"
-    )
-    handler = ocp.StandardCheckpointHandler(multiprocessing_options=options)
-    with (
-        _quietly(),
-        _alone_and_without_locks(),
-        tempfile.TemporaryDirectory(prefix="pz-", ignore_cleanup_errors=True) as scratch,
-        ocp.Checkpointer(handler, multiprocessing_options=options) as checkpointer,
-    ):
-        yield checkpointer, Path(scratch).resolve() / "state"
-
-
-def _copy(source: Path, target: Path) -> None:
-    """Copies a tree's contents alone, since some mounts refuse modes and times."""
-    target.mkdir(exist_ok=True)
-    for entry in source.iterdir():
-        (_copy if entry.is_dir() else shutil.copyfile)(entry, target / entry.name)
 
 
 def _by_name(state: Any) -> dict[str, Any]:
@@ -153,9 +78,7 @@ def save(folder: Path, iteration: int, state: Any, progress: dict[str, Any]) -> 
         shutil.rmtree(leftover)
     try:
         partial.mkdir(parents=True)
-        with _checkpointer() as (checkpointer, scratch):
-            checkpointer.save(scratch, args=ocp.args.StandardSave(arrays))
-            _copy(scratch, partial / "state")
+        write_arrays(partial / "state", arrays)
         manifest = {"progress": progress, "sha256": _digest(arrays, progress)}
         write_json(partial / "manifest.json", {"format_version": FORMAT_VERSION, **manifest})
         _restore(partial, state)
@@ -170,24 +93,21 @@ def save(folder: Path, iteration: int, state: Any, progress: dict[str, Any]) -> 
         _discard(_path(folder, old))
 
 
-def _unmerged_arrays(path: Path) -> Path:
-    """Where the arrays are if release 0.1.0 wrote them under brackets or a backslash."""
+def _folders_of_arrays(path: Path) -> list[Path]:
+    """Under brackets or a backslash, release 0.1.0 left the arrays unmerged in a second folder."""
+    state = path / "state"
+    if (state / "manifest.ocdbt").exists():
+        return [state]
     astray = Path(str(path.with_name(f"new-{path.name}")).replace("\\", "/"))
-    places = path / "state", astray / "state.orbax-checkpoint-tmp"
-    for place in places:
-        if (place / "ocdbt.process_0").is_dir():
-            return place / "ocdbt.process_0"
-    raise BadInput("its arrays are missing")
+    places = state, astray / "state.orbax-checkpoint-tmp"
+    unmerged = [place / "ocdbt.process_0" for place in places]
+    return [state, *[folder for folder in unmerged if folder.is_dir()][:1]]
 
 
 def _restore(path: Path, template: Any) -> tuple[Any, dict[str, Any]]:
     manifest = read_versioned(path / "manifest.json", FORMAT_VERSION)
     wanted = _by_name(template)
-    with _checkpointer() as (checkpointer, scratch):
-        _copy(path / "state", scratch)
-        if not (scratch / "manifest.ocdbt").exists():
-            _copy(_unmerged_arrays(path), scratch)
-        arrays = checkpointer.restore(scratch, args=ocp.args.StandardRestore())
+    arrays = read_arrays(_folders_of_arrays(path))
     if _digest(arrays, manifest["progress"]) != manifest["sha256"]:
         raise BadInput("its checksum is wrong")
     if any(name not in arrays or np.shape(arrays[name]) != x.shape for name, x in wanted.items()):

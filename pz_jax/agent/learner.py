@@ -19,7 +19,7 @@ from pz_jax.agent.values import compressed
 from pz_jax.game.board import penalty_of, position
 from pz_jax.game.views import packed_views
 from pz_jax.kernel.words import Basis, basis_of, pack, unpack
-from pz_jax.kernel.xla import by_platform, stored
+from pz_jax.kernel.xla import by_platform, materialized
 from pz_jax.runtime.devices import on_cpu
 
 AXIS = "boards"
@@ -126,7 +126,7 @@ def _mean_of_shards(own: Any, shards: int) -> Any:
     def by_tree(total: Array) -> Array:
         return _pairwise_sum(lax.all_gather(total, AXIS))
 
-    total, unravel = ravel_pytree(jax.tree.map(stored(_pairwise_sum), own))
+    total, unravel = ravel_pytree(jax.tree.map(materialized(_pairwise_sum), own))
     total = by_platform(total, cpu=by_tree, default=partial(lax.psum, axis_name=AXIS))
     return unravel(total / shards)
 

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from pz_jax.agent.pretrained.advice import Adviser
 from pz_jax.agent.pretrained.games import AT_ONCE, ORIGIN, inputs_for, kernels, warn_of_stand_in
 from pz_jax.agent.pretrained.network import Params
 from pz_jax.agent.pretrained.play import Inputs, beam_games
@@ -27,7 +28,6 @@ from pz_jax.kernel.profiles import Profile
 from pz_jax.kernel.words import unpack
 from pz_jax.kernel.xla import by_platform
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal.advice import Adviser
 from pz_jax.search.result import Found
 
 _MOST_ON_A_CPU = 8  # games at once
@@ -46,7 +46,7 @@ def _play(ell: int, objective: Objective, inputs: Inputs, key: Array) -> tuple[A
 
     def batched(seeds: Array) -> Any:
         with mesh_of(seeds):
-            # The games of a chunk wait for each other's take-backs, so a CPU plays one if it can.
+            # The games of a chunk wait for each other's backtracking, so a CPU plays one if it can.
             on_a_cpu = min(untyped_devices(seeds), _MOST_ON_A_CPU)
             cpu, default = (partial(in_chunks, play, count) for count in (on_a_cpu, AT_ONCE))
             return by_platform(seeds, cpu=cpu, default=default)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from pz_jax.agent.pretrained.advice import Adviser
 from pz_jax.api.search_request import Request
 from pz_jax.base.errors import NoKernelFound
 from pz_jax.catalog.limits import exponent_limit
@@ -12,7 +13,6 @@ from pz_jax.kernel.measures import complexity
 from pz_jax.kernel.profiles import Profile
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal.advice import Adviser
 from pz_jax.search.anneal.by_goal import anneal_toward
 from pz_jax.search.anneal.by_profile import anneal
 from pz_jax.search.anneal.fronts import Front, exponent_front, scaling_front
@@ -26,7 +26,7 @@ _TINY = 6  # up to this size, annealing soon has seen every chain of codes many 
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Findings:
     """The kernel, if any, and the fields of `SearchResult` that depend on the method."""
 
     found: Found | None
@@ -67,7 +67,7 @@ def _annealed(
     )
 
 
-def _exact(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome:
+def _exact(request: Request, budget: Budget, on_improve: OnImprove) -> Findings:
     # Annealing gives the cost to beat. The proof holds however good or bad that is.
     goal, seconds = request.goal, 10 if request.goal.ell <= 16 else 300
     first = _annealed(request, budget.part(min(budget.remaining / 3, seconds)), on_improve, 7)
@@ -84,10 +84,10 @@ def _exact(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome:
             "no kernel has this profile: exact search tried every case", none_exists=True
         )
     details = {"column_orders": proof.orders}
-    return Outcome(proof.best, True, proof.finished, proof.lower_bound, details=details)
+    return Findings(proof.best, True, proof.finished, proof.lower_bound, details=details)
 
 
-def _random(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome:
+def _random(request: Request, budget: Budget, on_improve: OnImprove) -> Findings:
     best, histogram, abandoned = random_search(
         _profile(request), request.goal.objective, budget, request.seed, request.kernels, on_improve
     )
@@ -97,19 +97,19 @@ def _random(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome:
         "minimum": min(histogram, default=0),
         "maximum": max(histogram, default=0),
     }
-    return Outcome(best, histogram=dict(sorted(histogram.items())), details=details)
+    return Findings(best, histogram=dict(sorted(histogram.items())), details=details)
 
 
-def _brute_force(request: Request, budget: Budget, _: OnImprove) -> Outcome:
+def _brute_force(request: Request, budget: Budget, _: OnImprove) -> Findings:
     rows, steps = brute_force(_profile(request), budget, request.steps or STEP_LIMIT)
     cost = int(complexity(host.to_matrix(rows), request.goal.objective))
-    return Outcome(Found(cost, rows, FROM_NOTHING), details={"steps": steps})
+    return Findings(Found(cost, rows, FROM_NOTHING), details={"steps": steps})
 
 
 def _points(front: Front) -> tuple[FrontPoint, ...]:
     return tuple(
-        FrontPoint(found.cost, round(abs(merit), 6), host.to_matrix(found.rows))
-        for merit, found in front.points
+        FrontPoint(found.cost, round(abs(quality), 6), host.to_matrix(found.rows))
+        for quality, found in front.points
     )
 
 
@@ -118,7 +118,7 @@ def _until_exhausted(request: Request, budget: Budget) -> Budget:
     return Budget(None, budget, 20 << ell) if ell <= _TINY else budget
 
 
-def _scaling_front(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome:
+def _scaling_front(request: Request, budget: Budget, on_improve: OnImprove) -> Findings:
     front = scaling_front(
         _profile(request),
         request.goal.objective,
@@ -128,10 +128,10 @@ def _scaling_front(request: Request, budget: Budget, on_improve: OnImprove) -> O
         request.start,
         on_improve,
     )
-    return Outcome(front.points[0][1] if front.points else None, front=_points(front))
+    return Findings(front.points[0][1] if front.points else None, front=_points(front))
 
 
-def _by_exponent(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome:
+def _by_exponent(request: Request, budget: Budget, on_improve: OnImprove) -> Findings:
     goal, exponent = request.goal, request.goal.min_exponent
     assert exponent
     front = exponent_front(
@@ -144,8 +144,8 @@ def _by_exponent(request: Request, budget: Budget, on_improve: OnImprove) -> Out
         on_improve,
         request.target or 0,
     )
-    reaching = [found for merit, found in front.points if merit >= exponent - 1e-6]
-    return Outcome(
+    reaching = [found for quality, found in front.points if quality >= exponent - 1e-6]
+    return Findings(
         reaching[0] if reaching else front.points[-1][1],
         goal_met=bool(reaching),
         front=_points(front),
@@ -153,7 +153,7 @@ def _by_exponent(request: Request, budget: Budget, on_improve: OnImprove) -> Out
     )
 
 
-def _by_goal(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome:
+def _by_goal(request: Request, budget: Budget, on_improve: OnImprove) -> Findings:
     goal, finalists = request.goal, 1
     if goal.objective.planned:
         planning = 0.0007 * goal.ell**3  # about the seconds that one plan takes
@@ -163,15 +163,15 @@ def _by_goal(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome
         goal, budget, request.seed, request.start, on_improve, request.target or 0
     )
     if not ended.nearest:
-        return Outcome(None)
+        return Findings(None)
     best = ended.judge.finalists[: 1 if budget.interrupted else finalists] or [ended.nearest[1]]
     if goal.objective.planned:
         best = [fully_planned(found) for found in best]
     details = {"exponent_bound": round(exponent_limit(goal.ell), 6)} if goal.min_exponent else {}
-    return Outcome(min(best), goal_met=bool(ended.judge.finalists), details=details)
+    return Findings(min(best), goal_met=bool(ended.judge.finalists), details=details)
 
 
-def _anneal(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome:
+def _anneal(request: Request, budget: Budget, on_improve: OnImprove) -> Findings:
     goal = request.goal
     if goal.objective.planned or goal.max_scaling:
         return _by_goal(request, _until_exhausted(request, budget), on_improve)
@@ -181,10 +181,10 @@ def _anneal(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome:
     quick = goal.ell <= (7 if goal.free_order else 10)
     if quick and not (request.target or request.steps or obstacle(goal.objective, goal.ell)):
         return _exact(request, budget, on_improve)
-    return Outcome(_annealed(request, budget, on_improve))
+    return Findings(_annealed(request, budget, on_improve))
 
 
-_METHODS: dict[str, Callable[[Request, Budget, OnImprove], Outcome]] = {
+_METHODS: dict[str, Callable[[Request, Budget, OnImprove], Findings]] = {
     "anneal": _anneal,
     "random": _random,
     "brute-force": _brute_force,
@@ -193,7 +193,7 @@ _METHODS: dict[str, Callable[[Request, Budget, OnImprove], Outcome]] = {
 }
 
 
-def on_every_host(request: Request, budget: Budget, on_improve: OnImprove) -> Outcome:
+def on_every_host(request: Request, budget: Budget, on_improve: OnImprove) -> Findings:
     """Each host searches by itself, from a seed of its own, and the best kernel wins."""
     own_seed = (request.seed + 1_000_003 * hosts.own_id()) % 2**31
     outcome = _METHODS[request.method](replace(request, seed=own_seed), budget, on_improve)

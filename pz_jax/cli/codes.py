@@ -156,7 +156,7 @@ def _export_codec(source: str, name: str, out: str, as_json: bool, options: dict
 @common.seed_option
 @common.effort_option
 @common.json_option
-@common.guarded
+@common.reports_errors
 def export(
     kernel: str | None,
     code: str | None,
@@ -190,7 +190,7 @@ def export(
 @click.option("--to", type=click.Choice(["alist", "mpec", "frozen"]), required=True)
 @click.option("--out", metavar="FILE", required=True, help="Where to write it.")
 @common.json_option
-@common.guarded
+@common.reports_errors
 def convert(code: str, to: str, out: str, as_json: bool) -> None:
     """Write CODE, a .code.json or .mpec file, for another program.
 
@@ -284,7 +284,7 @@ def _design_folder(options: dict[str, Any]) -> str:
 )
 @common.seed_option
 @common.json_option
-@common.guarded
+@common.reports_errors
 def design(as_json: bool, out: str | None, **options: Any) -> None:
     """Choose a code and its decoder for a goal, and write them as a code file and as C."""
     from pz_jax.api.json_forms import curves_json

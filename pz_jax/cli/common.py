@@ -2,7 +2,9 @@
 
 import functools
 import json
+import logging
 import os
+import re
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -18,6 +20,8 @@ from pz_jax.runtime.compiling import drop_unreadable_entry, prepare_cache
 from pz_jax.runtime.cores import use_all_cores
 
 FAILED, BAD_INPUT, HOST_LOST, INTERRUPTED = 1, 2, 3, 130
+# As Python formats a warning: its place and kind, its text, and perhaps a line of source.
+_WARNING = re.compile(r".*?:\d+: \w+: (?P<text>.*?)\n(  [^\n]*\n)?", re.DOTALL)
 
 weights_option = click.option(
     "--weights", metavar="DIR", help="With --pretrained: the network of this run of pz pretrain."
@@ -64,20 +68,41 @@ def fail(message: str, status: int) -> NoReturn:
     sys.exit(status)
 
 
-def _show_warning(text: Any, *_: Any) -> None:
-    if not drop_unreadable_entry(text):
-        click.echo(f"pz: warning: {text}", err=True)
+class _WarningPrinter(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        formatted = record.getMessage()
+        parts = _WARNING.fullmatch(formatted)
+        text = parts["text"] if parts else formatted
+        if not drop_unreadable_entry(text):
+            click.echo(f"pz: warning: {text}", err=True)
 
 
-def guarded(command: Callable[..., None]) -> Callable[..., None]:
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    """Prints each warning as one message, without its place in our source."""
+    logger = logging.getLogger("py.warnings")
+    printer = _WarningPrinter()
+    propagated = logger.propagate
+    logger.addHandler(printer)
+    logger.propagate = False
+    with warnings.catch_warnings():
+        logging.captureWarnings(True)
+        try:
+            yield
+        finally:
+            logging.captureWarnings(False)
+            logger.removeHandler(printer)
+            logger.propagate = propagated
+
+
+def reports_errors(command: Callable[..., None]) -> Callable[..., None]:
     """Turns expected failures into a message and an exit status."""
 
     @functools.wraps(command)
     def run(**options: Any) -> None:
         prepare_cache()
         try:
-            with warnings.catch_warnings():
-                warnings.showwarning = _show_warning  # type: ignore[assignment]
+            with _plain_warnings():
                 command(**options)
         except BadInput as error:
             fail(str(error), BAD_INPUT)

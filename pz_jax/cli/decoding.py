@@ -156,7 +156,7 @@ def _export_commands(points: list[dict[str, Any]], level: str, folder: str) -> l
 )
 @common.seed_option
 @common.json_option
-@common.guarded
+@common.reports_errors
 @common.on_hosts
 def bler(as_json: bool, out: str | None, **options: Any) -> common.Report:
     """Simulate error rates.

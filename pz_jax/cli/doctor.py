@@ -42,7 +42,7 @@ def _summary(report: dict[str, Any]) -> str:
 
 @click.command()
 @common.json_option
-@common.guarded
+@common.reports_errors
 def doctor(as_json: bool) -> None:
     """Check the package on this GPU, TPU or CPU.
 

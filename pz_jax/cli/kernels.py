@@ -6,7 +6,7 @@ import click
 
 import pz_jax
 from pz_jax.base.storage import output_file
-from pz_jax.cli.common import effort_option, emit, guarded, json_option, seed_option
+from pz_jax.cli.common import effort_option, emit, json_option, reports_errors, seed_option
 from pz_jax.cli.numbers import WHOLE
 
 
@@ -23,7 +23,7 @@ def _scaling(found: dict[str, Any]) -> str:
 @click.option("--breakdown", "detailed", is_flag=True, help="Add each section's (w,v) by phase.")
 @effort_option
 @json_option
-@guarded
+@reports_errors
 def evaluate(kernel: str, detailed: bool, effort: float, as_json: bool) -> None:
     """Measure KERNEL: a file, a run folder or a built-in name."""
     from pz_jax.report.text import spell, table
@@ -68,7 +68,7 @@ def evaluate(kernel: str, detailed: bool, effort: float, as_json: bool) -> None:
 @click.option("--out", metavar="FILE", help="Save the reordered kernel.")
 @seed_option
 @json_option
-@guarded
+@reports_errors
 def reorder(
     kernel: str, model: str, cycles: int, out: str | None, seed: int, as_json: bool
 ) -> None:

@@ -50,7 +50,7 @@ def _row(entry: dict[str, Any]) -> list[Any]:
 )
 @click.option("--plot", metavar="FILE.png", help="Also draw the front.")
 @common.json_option
-@common.guarded
+@common.reports_errors
 def kernels(as_json: bool, plot: str | None, **options: Any) -> None:
     """List the built-in kernels."""
     from pz_jax.api.json_forms import catalogue_json

@@ -158,7 +158,7 @@ _RESULTS: dict[str, Callable[..., tuple[Fields, list[_Table]]]] = {
 )
 @common.seed_option
 @common.json_option
-@common.guarded
+@common.reports_errors
 def reproduce(what: str, form: str, as_json: bool, **options: Any) -> None:
     """Show the paper's tables, its BLER figure or its reward figures, with our values."""
     fields, tables = _RESULTS[what](**options)

@@ -71,7 +71,7 @@ def _summary(fields: dict[str, Any]) -> str:
 @click.option("--out", metavar="DIR", help="Save the kernel, the result and plots here.")
 @common.seed_option
 @common.json_option
-@common.guarded
+@common.reports_errors
 @common.on_hosts
 def search(as_json: bool, out: str | None, **options: Any) -> common.Report:
     """Search for a cheap kernel, with no training."""

@@ -106,7 +106,7 @@ def _summary(run: Any, fields: dict[str, Any], polish: bool) -> str:
 @_checkpoint_option
 @common.seed_option
 @common.json_option
-@common.guarded
+@common.reports_errors
 @common.on_hosts
 def train(
     as_json: bool, no_learning: bool, no_polish: bool, assignments: tuple[str, ...], **options: Any
@@ -139,7 +139,7 @@ def _sizes(text: str | None) -> tuple[int, int] | None:
 @_checkpoint_option
 @click.option("--seed", type=WHOLE, help="Random seed.  [default: 0]")
 @common.json_option
-@common.guarded
+@common.reports_errors
 @common.on_hosts
 def pretrain(
     as_json: bool, sizes: str | None, assignments: tuple[str, ...], **options: Any
@@ -167,7 +167,7 @@ def pretrain(
 @click.option("--games", type=WHOLE, default=256)
 @common.seed_option
 @common.json_option
-@common.guarded
+@common.reports_errors
 def sample(games: int, as_json: bool, **options: Any) -> None:
     """Let the agent trained in DIR, or the pretrained network, play from the empty board."""
     from pz_jax.kernel.host import to_strings

@@ -16,7 +16,14 @@ from pz_jax.game.bounds import Standing
 from pz_jax.game.rewards import Outcome
 from pz_jax.game.rules import Game
 from pz_jax.kernel.batching import batch_last, varying_like
-from pz_jax.kernel.cost import Ranks, basis_ranks, finished_cost, row_cost, total_cost
+from pz_jax.kernel.cost import (
+    Ranks,
+    basis_ranks,
+    code_dimensions,
+    finished_cost,
+    row_cost,
+    total_cost,
+)
 from pz_jax.kernel.distances import leader_extensions
 from pz_jax.kernel.words import (
     ONE,
@@ -29,7 +36,7 @@ from pz_jax.kernel.words import (
     unpack,
     weight,
 )
-from pz_jax.kernel.xla import fold, stored
+from pz_jax.kernel.xla import fold, materialized
 
 
 @chex.dataclass(frozen=True)
@@ -67,12 +74,6 @@ class State:
     standing: Standing | None = None
 
 
-def _dimensions(ranks: Ranks, k: Array) -> Array:
-    k = k.astype(jnp.uint32)
-    shortened = weight(ranks.shortened & ((ONE << k) - ONE))
-    return jnp.concatenate([shortened, weight(ranks.punctured >> (len(ranks.left) + 1 - k))])
-
-
 def _first_bits(basis: Basis, k: Array) -> Array:
     """The hopeful bits of an empty row: those that are no codeword, as a parity check has them."""
     index = index_like(basis.duals).astype(jnp.int32)
@@ -101,7 +102,7 @@ def _position(game: Game, basis: Basis, k: Array, word: Array | None, seed: Arra
         k=k,
         word=jnp.zeros_like(k, jnp.uint32) if word is None else word,
         hopeful=_first_bits(basis, k) if word is None else leader_extensions(basis, k, word),
-        dimensions=_dimensions(ranks, k),
+        dimensions=code_dimensions(ranks, k),
         cost=_with_extra(game, total_cost(ranks, game.objective, k), basis, k == game.ell),
         moves=jnp.zeros_like(k),
         resets=jnp.zeros_like(k),
@@ -135,12 +136,12 @@ def init(game: Game) -> State:
     return _init(game)
 
 
-@stored
+@materialized
 def _accepts(state: State, full: Array, leader: Array) -> Array:
     return full & leader & ~state.done
 
 
-@stored
+@materialized
 def _placed(state: State, word: Array, over: Array, accepted: Array) -> tuple[Basis, Array, Array]:
     """The basis, the count of rows and the row in progress, once `word` is accepted or not."""
     trial = insert_row(state.basis, state.k, word)
@@ -217,7 +218,7 @@ def _step(game: Game, state: State, move: Array) -> tuple[State, Array]:
         k=played.k,
         word=jnp.where(state.done, state.word, played.word),
         hopeful=jnp.where(state.done, state.hopeful, played.hopeful),
-        dimensions=_dimensions(ranks, played.k),
+        dimensions=code_dimensions(ranks, played.k),
         cost=cost,
         moves=moves,
         resets=resets,

@@ -14,7 +14,7 @@ from jax import Array, lax
 
 from pz_jax.kernel.batching import repeated
 from pz_jax.kernel.words import ONE, ZERO, eliminated, image, span
-from pz_jax.kernel.xla import entry, stored
+from pz_jax.kernel.xla import entry, materialized
 
 WIDTH = 32  # of every list of rows or columns
 _PLACES = np.arange(WIDTH, dtype=np.uint32)
@@ -103,7 +103,7 @@ def _rewritten(table: Array, chunks: Array, weights_at: Callable[[Array], Array]
     def write(n: Array, table: Array) -> Array:
         first = n.astype(jnp.uint32) << _CHUNK_BITS
         syndromes = first + np.arange(1 << _CHUNK_BITS, dtype=np.uint32)
-        return lax.dynamic_update_slice(table, stored(weights_at)(syndromes), (first,))
+        return lax.dynamic_update_slice(table, materialized(weights_at)(syndromes), (first,))
 
     return repeated(chunks, write, table)
 

@@ -25,11 +25,11 @@ from pz_jax.kernel.xla import (
     entry,
     fold,
     joined,
+    materialized,
+    materialized_everywhere,
     picked,
     short_loop,
     short_map,
-    stored,
-    stored_everywhere,
 )
 
 
@@ -58,12 +58,12 @@ def _pivots(words: Array) -> Array:
     return short_loop(len(words), step, (words, jnp.zeros_like(words[0])))[1]
 
 
-@stored
+@materialized
 def _side_by_side(a: Array, b: Array) -> Array:
     return jnp.stack([a, b], axis=1)
 
 
-@stored_everywhere
+@materialized_everywhere
 def _section_ranks(words: Array) -> Ranks:
     """Ranks from uint32[ℓ, 2, ...]: the kernel's columns, and the rows of its inverse.
 
@@ -97,14 +97,30 @@ def column_ranks(columns: Basis) -> Ranks:
     return _section_ranks(_side_by_side(mirrored(columns.rows), columns.duals))
 
 
+def _shortened(ranks: Array, count: Array) -> Array:
+    """The dimension of the code of the bottom `count` rows, shortened to each section."""
+    return weight(ranks & ((ONE << count) - ONE))
+
+
+def _punctured(ranks: Array, count: Array) -> Array:
+    """That of the same code, punctured to each section."""
+    return weight(ranks >> (np.uint32(len(ranks) + 1) - count))
+
+
+def code_dimensions(ranks: Ranks, count: Array) -> Array:
+    """int32[2(ℓ − 1), ...]: those of the bottom `count` rows, shortened and then punctured."""
+    count = count.astype(jnp.uint32)
+    return jnp.concatenate([_shortened(ranks.shortened, count), _punctured(ranks.punctured, count)])
+
+
 def dimensions(ranks: Ranks, row: Array) -> tuple[Array, Array, Array]:
     """(w, v, rebuilt) of each section in the phase of `row` (uint32, counted from the bottom)."""
     top = np.uint32(len(ranks.left))
-    below = (ONE << row) - ONE
-    inner = weight(ranks.shortened & below)
+    inner = _shortened(ranks.shortened, row)
+    w = inner - _shortened(ranks.left, row) - _shortened(ranks.right, row)
+    v = _punctured(ranks.punctured, row + ONE) - inner
     rebuilt = ((((ranks.left | ranks.right) >> row) & ONE) != 0) | (row == top)
-    w = inner - weight(ranks.left & below) - weight(ranks.right & below)
-    return w, weight(ranks.punctured >> (top - row)) - inner, rebuilt
+    return w, v, rebuilt
 
 
 def _priced(objective: Objective, w: Array, v: Array, rebuilt: Array) -> Array:
@@ -141,7 +157,7 @@ def _all_dimensions(ranks: Ranks) -> Iterator[tuple[Array, Array, Array]]:
         w, v = w + inner - halves, v - inner
 
 
-@stored
+@materialized
 def _section_totals(ranks: Ranks, objective: Objective, rows: Array | int) -> Array:
     costs = [_priced(objective, *phase) for phase in _all_dimensions(ranks)]
     counted = [jnp.where(row < rows, cost, 0) for row, cost in enumerate(costs)]

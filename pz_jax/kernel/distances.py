@@ -27,8 +27,8 @@ from pz_jax.kernel.xla import (
     lookup,
     lookup_2d,
     map_powers,
+    materialized,
     short_map,
-    stored,
 )
 
 _UNROLLED = 4  # the sums of this many rows are unrolled into one pass over the others' sums
@@ -37,7 +37,7 @@ _FEWER_ROWS = (0, 2, 5)  # than the largest code or dual, in the sizes that it t
 LOGS = np.array([-np.inf, *np.log(np.arange(1, 33))], np.float32)
 
 
-@stored
+@materialized
 def log_distances(distances: Array) -> Array:
     """Their logarithms, from constants: a TPU's own is too coarse to compare exponents by."""
     return lookup(LOGS, distances)
@@ -48,13 +48,13 @@ def _dual_rows(ell: int) -> int:
     return max(ell // 2 - 2, 0)
 
 
-@stored
+@materialized
 def _coset_weights(words: Array, code: Array) -> Array:
     """The least weight in the coset of `code` through each of `words`."""
     return reduce(jnp.minimum, [weight(words ^ x) for x in code])
 
 
-@stored
+@materialized
 def _codeword_weights(rows: Array) -> Array:
     return lax.population_count(span(rows))
 
@@ -88,7 +88,7 @@ def _dual_distances(duals: Array) -> Array:
     return fold(lax.min, jnp.where(differs, exponents, len(duals)))
 
 
-@stored
+@materialized
 def row_distances(basis: Basis) -> Array:
     """Partial distances, bottom row first: int32[ℓ, ...]."""
     direct = len(basis.rows) - _dual_rows(len(basis.rows))
@@ -117,14 +117,14 @@ def _ball_transform(ell: int) -> np.ndarray:
     return (np.cumsum(krawtchouk(ell), axis=0) % 2**32).astype(np.uint32)
 
 
-@stored
+@materialized
 def _light_supports(words: Array, code: Array, most: Array) -> Array:
     """The union of the words of weight ≤ `most`, in the coset of `code` through each word."""
     coset = [words ^ x for x in code]
     return reduce(jnp.bitwise_or, [jnp.where(weight(x) <= most, x, ZERO) for x in coset])
 
 
-@stored
+@materialized
 def _ball_around(word: Array, checks: Array, ell: int) -> Array:
     """At each of `checks`, the Fourier transform of the ball about `word` that just reaches 0."""
     ball = lookup_2d(_ball_transform(ell), weight(word), weight(checks))

@@ -16,7 +16,7 @@ from jax import Array, lax
 from pz_jax.kernel.sampling import share_of_moments
 from pz_jax.kernel.scaling import traced_exponent_of
 from pz_jax.kernel.words import eliminated, index_like, transpose
-from pz_jax.kernel.xla import fold, selected, short_map, stored
+from pz_jax.kernel.xla import fold, materialized, selected, short_map
 
 _FEW = 128  # orders behind a rough share; a kernel's μ then has a standard error of about 0.025
 _MANY = 16384  # orders behind a close μ; enough to cover every pattern up to size 16
@@ -81,10 +81,10 @@ def _reduced(columns: Array, orders: Array | np.ndarray) -> list[Array]:
 
     The leading bit of that word is the row that becomes known at the step.
     """
-    rest = stored(lambda: columns.at[orders].get(mode="promise_in_bounds"))()
+    rest = materialized(lambda: columns.at[orders].get(mode="promise_in_bounds"))()
     reduced = [rest[0]]
     while len(rest) > 1:
-        rest = stored(eliminated)(rest[1:], rest[0])
+        rest = materialized(eliminated)(rest[1:], rest[0])
         reduced.append(rest[0])
     return reduced
 
@@ -96,7 +96,7 @@ def _shuffled(columns: Array, seed: Array) -> Array:
     keys = (keys ^ keys >> 15) * np.uint32(0x85EBCA6B)
     keys = keys & np.uint32(0xFFFFFFE0) | index
     places = fold(lax.add, (keys[:, None] < keys[None]).astype(jnp.int32))
-    return stored(selected)(columns, places)
+    return materialized(selected)(columns, places)
 
 
 def rough_shares(rows: Array, seed: Array, wanted: Array) -> Array:
@@ -109,7 +109,7 @@ def rough_shares(rows: Array, seed: Array, wanted: Array) -> Array:
     reduced = _reduced(_shuffled(_columns(rows), seed), _random_orders(ell, _FEW).T)
     bit = (np.uint32(1 << ell - 1) >> wanted.astype(jnp.uint32)).astype(reduced[0].dtype)
 
-    @stored
+    @materialized
     def pivot_steps() -> Array:
         # A word has `bit` as its leading bit exactly when adding it leaves less than `bit`.
         hits = [word[:, None] ^ bit < bit for word in reduced]
@@ -136,7 +136,7 @@ def _bit_counts(words: Array, counted: Array) -> Array:
     lowest = counted * np.array(0x01010101 >> 8 * (4 - size), words.dtype)
     shifts = np.arange(8, dtype=words.dtype)[:, None]
     terms = words[:, None] >> shifts & lowest[:, None, None]
-    sums = stored(fold)(lax.add, terms).astype(jnp.uint32)
+    sums = materialized(fold)(lax.add, terms).astype(jnp.uint32)
     return jnp.concatenate([sums >> 8 * byte & 0xFF for byte in range(size)])
 
 
@@ -151,7 +151,7 @@ def erased_shares(rows: Array) -> Array:
         known = jnp.zeros((_BLOCK, *rows.shape[1:]), columns.dtype)
         counts = []
         for received, word in enumerate(_reduced(columns, block.orders), 1):
-            known = stored(_with_leading_bit)(known, word)
+            known = materialized(_with_leading_bit)(known, word)
             in_range = (block.first <= received) & (received <= ell - block.first)
             counts.append(_bit_counts(known, in_range)[:ell])
         return jnp.stack(counts, axis=1)

@@ -14,16 +14,16 @@ import numpy as np
 from jax import Array, lax
 
 from pz_jax.kernel.words import ONE, has_pivot
-from pz_jax.kernel.xla import short_map, stored
+from pz_jax.kernel.xla import materialized, short_map
 
 
-@stored
+@materialized
 def _distinct_keys(key: Array, ell: int, count: int) -> Array:
     bits = jax.random.bits(key, (ell, count), jnp.uint32)
     return bits << 5 | np.arange(ell, dtype=np.uint32)[:, None]
 
 
-@stored
+@materialized
 def random_orders(key: Array, ell: int, count: int) -> Array:
     """uint32[ℓ, count]: the step at which each column is revealed, in each order."""
     keys = _distinct_keys(key, ell, count)
@@ -57,7 +57,7 @@ def pivot_steps(sample: Sample) -> Array:
     return lax.clz(sample.ordered).astype(jnp.int32)
 
 
-_stored_steps = stored(pivot_steps)
+_stored_steps = materialized(pivot_steps)
 
 
 def erased_shares(sample: Sample) -> Array:
@@ -79,7 +79,7 @@ def share_of_moments(ell: int, mean: Any, variance: Any) -> Any:
     return 0.75 * relative**0.6 * balance**-0.55 / ell
 
 
-@stored
+@materialized
 def eigenvalue_shares(sample: Sample) -> Array:
     """float32[ℓ, ...] from [ℓ, ..., N]: each row's `share_of_moments`."""
     steps = pivot_steps(sample)

@@ -23,7 +23,7 @@ from pz_jax.kernel.behaviour import exact_behaviour
 from pz_jax.kernel.measures import square
 from pz_jax.kernel.sampling import erased_shares, random_orders, sample_of
 from pz_jax.kernel.words import pack
-from pz_jax.kernel.xla import stored
+from pz_jax.kernel.xla import materialized
 
 _ARIKAN = 3.6268
 _GRID = 60 * np.sinh(np.linspace(-4, 4, 1601)) / np.sinh(4)  # log-odds of erasure
@@ -166,13 +166,13 @@ def checked_max_scaling(value: Any, ell: int) -> float:
     return scaling
 
 
-@stored
+@materialized
 def _grid_positions(odds: Array) -> Array:
     """The inverse of the coarse grid's formula."""
     return (jnp.arcsinh(odds * math.sinh(3) / 24) / 6 + 0.5) * (len(_COARSE) - 1)
 
 
-@stored
+@materialized
 def _interpolation(positions: Array) -> Array:
     """The matrix that takes h to its mean over the phases at `positions` [ℓ, grid]."""
     nearness = 1 - jnp.abs(positions[..., None] - np.arange(len(_COARSE), dtype=np.float32))

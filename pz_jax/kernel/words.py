@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from pz_jax.base.arguments import check_bits
-from pz_jax.kernel.xla import entry, fold, short_scan, stored
+from pz_jax.kernel.xla import entry, fold, materialized, short_scan
 
 ONE, ZERO = np.uint32(1), np.uint32(0)
 
@@ -66,14 +66,14 @@ def unpack(words: Array, length: int) -> Array:
     return (words[..., None] >> np.arange(length, dtype=np.uint32)) & ONE
 
 
-@stored
+@materialized
 def transpose(words: Array) -> Array:
     """Transposes a square bit matrix uint32[ℓ, ...]."""
     shifts = index_like(words)
     return reduce(jnp.bitwise_or, [((w >> shifts) & ONE) << i for i, w in enumerate(words)])
 
 
-@stored
+@materialized
 def mirrored(words: Array) -> Array:
     """uint32[ℓ, ...], each word with its ℓ bits in reverse order."""
     width = 1 << (len(words) - 1).bit_length()
@@ -83,7 +83,7 @@ def mirrored(words: Array) -> Array:
     return words >> (width - len(words))
 
 
-@stored
+@materialized
 def columns_of(kernels: Array) -> Array:
     """Packs matrices [..., ℓ, ℓ] by columns, with the bottom row as bit 0: uint32[..., ℓ]."""
     rows = [kernels[..., -1 - i, :] != 0 for i in range(kernels.shape[-2])]
@@ -114,7 +114,7 @@ def echelon(words: Array) -> Array:
     return short_scan(step, words, index_like(words).ravel())[1]
 
 
-@stored
+@materialized
 def image(columns: Array, words: Array) -> Array:
     """`words` [...] under the linear map that takes bit j to `columns[j]`."""
     columns = columns.reshape(-1, *[1] * words.ndim)
@@ -134,23 +134,23 @@ def span(words: Array) -> Array:
     return sums
 
 
-@stored
+@materialized
 def code_of(rows: Array, offset: Array | None = None) -> Array:
     """The `span` of `rows`, or its coset through `offset`, as a table for many readers."""
     return span(rows) if offset is None else span(rows) ^ offset
 
 
-@stored
+@materialized
 def _parities(words: Array, word: Array) -> Array:
     return weight(words & word) & 1
 
 
-@stored
+@materialized
 def _added_where(condition: Array, words: Array, word: Array) -> Array:
     return jnp.where(condition, words ^ word, words)
 
 
-@stored
+@materialized
 def duals_of(rows: Array) -> tuple[Array, Array]:
     """The duals of a kernel, and whether it is singular."""
     duals, pivots = invert(rows)
@@ -213,7 +213,7 @@ def swap_columns(words: Array, mask: Array, shift: Array) -> Array:
     return words ^ differ ^ (differ << shift)
 
 
-@stored
+@materialized
 def with_columns_swapped(basis: Basis, mask: Array, shift: Array) -> Basis:
     return Basis(*(swap_columns(words, mask, shift) for words in basis))
 

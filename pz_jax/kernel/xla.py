@@ -91,7 +91,7 @@ def _materialize(values: Any) -> Any:
     return by_platform(values, cpu=_opaque_call, gpu=lambda x: x, default=lax.optimization_barrier)
 
 
-def stored(function: Callable[_P, _R]) -> Callable[_P, _R]:
+def materialized(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Marks a step whose result has many readers, so that XLA computes it only once."""
 
     @wraps(function)
@@ -101,8 +101,8 @@ def stored(function: Callable[_P, _R]) -> Callable[_P, _R]:
     return step
 
 
-def stored_everywhere(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """`stored` for a step so long that a GPU should not copy it into its readers either.
+def materialized_everywhere(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """`materialized` for a step so long that a GPU should not copy it into its readers either.
 
     That costs a launch, and saves much compiling.
     """
@@ -125,7 +125,7 @@ def summed(terms: Array, axis: int) -> Array:
     return jnp.sum(_materialize(terms), axis)
 
 
-@stored
+@materialized
 def masked_sums(masks: Array, values: Array) -> Array:
     """[..., P]: the sum of `values` [..., Q] under each column of `masks` [..., Q, P].
 
@@ -271,7 +271,7 @@ def fold_octaves(op: Callable[[Array, Array], Array], values: Array) -> list[Arr
     return by_platform(values, gpu=at_once, default=one_by_one)
 
 
-@stored
+@materialized
 def highest(scores: Array, count: int) -> Array:
     """int32[count]: where the highest `scores` [n] are, in order. Of equals, the first comes first.
 
@@ -279,5 +279,5 @@ def highest(scores: Array, count: int) -> Array:
     """
     places = np.arange(len(scores), dtype=np.int32)
     ahead = jnp.where(places[:, None] < places, scores[:, None] >= scores, scores[:, None] > scores)
-    ranks = stored(fold)(lax.add, ahead.astype(jnp.int32))
+    ranks = materialized(fold)(lax.add, ahead.astype(jnp.int32))
     return jnp.where(ranks == places[:count, None], places, 0).sum(axis=1, dtype=jnp.int32)

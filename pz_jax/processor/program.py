@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pz_jax.processor.course import LLR, Course, Needs, course_of
 from pz_jax.processor.lowering import COPY, Lowering
 from pz_jax.processor.plan import Plan
+from pz_jax.processor.pruning import LLR, Needs, PrunedPlan, pruned_plan
 
 
 class Table(NamedTuple):
@@ -88,12 +88,12 @@ def _table(rows: list[tuple[int, ...]], fields: int, ell: int) -> Table:
     return Table(table[:, 1:], np.searchsorted(table[:, 0], np.arange(ell + 1)).astype(np.uint32))
 
 
-def _program(plan: Plan, course: Course, lists: bool, genie: bool, wide: bool) -> Program:
+def _program(plan: Plan, pruned: PrunedPlan, lists: bool, genie: bool, wide: bool) -> Program:
     lowering, ell = Lowering(plan, lists, genie), len(plan.rows)
     results, steps = list[int](), list[int]()
-    for phase, node in enumerate(course.results):
+    for phase, node in enumerate(pruned.results):
         results.append(lowering.result(node, phase) if node else lowering.zero)
-        steps += map(lowering.step, course.traces[phase])
+        steps += map(lowering.step, pruned.traces[phase])
     order = _needed_order(lowering, results + steps)
     order = _by_level(lowering, order) if wide else order
     registers = _allocate(lowering, order, results)
@@ -112,7 +112,7 @@ def _program(plan: Plan, course: Course, lists: bool, genie: bool, wide: bool) -
         _table(instructions, 6, ell),
         _table(traces, 7, ell),
         np.array([registers[number] for number in results], np.uint32),
-        np.array([traced << phase for phase, traced in enumerate(course.traced)], np.uint32),
+        np.array([traced << phase for phase, traced in enumerate(pruned.traced)], np.uint32),
         max(registers.values()) + 1,
         wide,
     )
@@ -136,8 +136,8 @@ def lower(
 
     Without `patterns`, it gives the LLR of every phase.
     """
-    courses = [course_of(plan, needs) for needs in patterns or [(LLR,) * len(plan.rows)]]
-    parts = [_program(plan, course, lists, genie, wide) for course in courses]
+    pruneds = [pruned_plan(plan, needs) for needs in patterns or [(LLR,) * len(plan.rows)]]
+    parts = [_program(plan, pruned, lists, genie, wide) for pruned in pruneds]
     return Program(
         _joined([part.copies for part in parts]),
         _joined([part.instructions for part in parts]),

@@ -3,19 +3,16 @@
 import contextlib
 import os
 import re
-import warnings
-from functools import cache
 from pathlib import Path
-from typing import Any
 
 from pz_jax.base.storage import PathLike, cache_folder, user_path
 
 _UNREADABLE = re.compile(r"Error reading persistent compilation cache entry for '([\w.<>-]+)'")
 
 
-def drop_unreadable_entry(warning: Any) -> bool:
+def drop_unreadable_entry(warning: str) -> bool:
     """Whether JAX warned of a damaged entry, which it never overwrites. If so, it is now gone."""
-    if not (match := _UNREADABLE.match(str(warning))):
+    if not (match := _UNREADABLE.match(warning)):
         return False
     import jax
 
@@ -24,14 +21,6 @@ def drop_unreadable_entry(warning: Any) -> bool:
         with contextlib.suppress(OSError):
             entry.unlink()
     return True
-
-
-@cache
-def _watch_warnings() -> None:
-    show = warnings.showwarning
-    warnings.showwarning = lambda text, *rest: (
-        None if drop_unreadable_entry(text) else show(text, *rest)
-    )  # type: ignore[assignment]
 
 
 def prepare_cache(folder: PathLike | None = None) -> None:
@@ -45,7 +34,9 @@ def prepare_cache(folder: PathLike | None = None) -> None:
 
 
 def use_compilation_cache(folder: PathLike | None = None) -> None:
-    """Keeps compiled programs on disk from now on, as the commands do. A damaged entry is replaced.
+    """Keeps compiled programs on disk from now on, as the commands do.
+
+    If an entry is damaged, JAX warns and compiles that program anew.
 
     Args:
       folder: Where. By default it is JAX_COMPILATION_CACHE_DIR, or else pz_jax/xla in the user's
@@ -59,4 +50,3 @@ def use_compilation_cache(folder: PathLike | None = None) -> None:
     jax.config.update("jax_compilation_cache_dir", os.environ.get("JAX_COMPILATION_CACHE_DIR"))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", least)
     compilation_cache.reset_cache()  # JAX would else keep to the folder that it first used
-    _watch_warnings()

@@ -87,7 +87,7 @@ def test_the_estimate_is_a_close_lower_bound(chosen):
 
 
 @pytest.mark.slow
-def test_the_size_of_a_lesson():
+def test_the_size_of_a_example():
     replay = empty_replay.eval_shape(StepSettings(boards=1, replay=1), make_mesh(jax.devices()))
     size = sum(x.size * x.dtype.itemsize for x in jax.tree.leaves(replay))
-    assert size == pretraining_memory.LESSON_BYTES
+    assert size == pretraining_memory.EXAMPLE_BYTES

@@ -23,11 +23,11 @@ from helpers import (
 import pz_jax
 from pz_jax.agent.pretrained import games, network, weights
 from pz_jax.agent.pretrained.curriculum import Board, Curriculum
+from pz_jax.agent.pretrained.records import load_records, save_records
+from pz_jax.agent.pretrained.rows.views import BLANK
 from pz_jax.agent.runs import RunFolder
 from pz_jax.api import network as api
-from pz_jax.catalog.records import load_records, save_records
 from pz_jax.catalog.variations import disguised, entries_apart, held_out, is_held_out
-from pz_jax.game.rows.views import BLANK
 from pz_jax.kernel.host import shuffled, to_matrix, to_rows
 from pz_jax.kernel.objectives import PAPER
 from pz_jax.runtime.budget import Budget

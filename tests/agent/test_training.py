@@ -8,6 +8,7 @@ from pathlib import Path
 
 import jax
 import numpy as np
+import orbax.checkpoint as ocp
 import pytest
 from helpers import (
     CPU,
@@ -21,6 +22,7 @@ from helpers import (
 )
 
 import pz_jax
+from pz_jax.agent.array_folders import read_arrays
 from pz_jax.agent.checkpoints import restore
 from pz_jax.agent.presets import make_config
 from pz_jax.agent.pretrained.iteration import Settings
@@ -112,7 +114,7 @@ def test_a_signal_saves_and_resuming_changes_nothing(number, finished):
 @pytest.mark.parametrize("damage", ["truncate", "flip", "manifest"])
 def test_a_damaged_checkpoint_falls_back(damage, run, finished):
     newest = checkpoints(run)[-1]
-    victim = max((path for path in newest.rglob("d/*")), key=lambda path: path.stat().st_size)
+    victim = max(newest.glob("state/*/0*"), key=lambda path: path.stat().st_size)
     victim = newest / "manifest.json" if damage == "manifest" else victim
     data = bytearray(victim.read_bytes())
     data[::50] = bytes(byte ^ 1 for byte in data[::50])
@@ -120,6 +122,14 @@ def test_a_damaged_checkpoint_falls_back(damage, run, finished):
     with pytest.warns(UserWarning, match="checkpoint 6 is damaged"):
         assert train(run, 6).resumed_from == 5
     assert outcome(run) == outcome(finished)
+
+
+def test_plain_orbax_opens_a_checkpoint(run):
+    folder = checkpoints(run)[-1].resolve() / "state"
+    theirs = ocp.StandardCheckpointer().restore(folder)
+    ours = read_arrays([folder])
+    assert len(ours) > 10 and ours.keys() == theirs.keys()
+    assert all(np.array_equal(ours[name], theirs[name]) for name in ours)
 
 
 def test_refusals_damage_nothing(run):

@@ -10,9 +10,9 @@ import twins
 from helpers import DATA, by_size, pz, pz_json, refusal
 
 import pz_jax
+from pz_jax.agent.pretrained.records import load_records
 from pz_jax.agent.pretrained.weights import weights_file
 from pz_jax.catalog.named import best_orders
-from pz_jax.catalog.records import load_records
 from pz_jax.cli.main import main
 from pz_jax.kernel.host import to_rows
 from pz_jax.kernel.scaling import least_scaling, quick_scaling

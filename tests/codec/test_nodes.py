@@ -69,7 +69,6 @@ def test_those_codes_have_every_kind_of_node():
     "name",
     ["K16", 7, *(pytest.param(k, marks=pytest.mark.slow) for k in ("K32", "pz18", "pz12", 9, 10))],
 )
-@pytest.mark.slow
 def test_traces_decide_as_phase_by_phase_does(name):
     rng = np.random.default_rng(1)
     kernel = pz_jax.load_kernel(name if isinstance(name, str) else random_kernel(rng, name))

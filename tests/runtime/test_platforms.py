@@ -39,8 +39,8 @@ def octaves(op, words):
 
 # Each function of xla.py that has several shapes, its argument, and what NumPy makes of that.
 CASES = {
-    "stored": (xla.stored(jnp.invert), WORDS, ~WORDS),
-    "stored_everywhere": (xla.stored_everywhere(jnp.invert), WORDS, ~WORDS),
+    "materialized": (xla.materialized(jnp.invert), WORDS, ~WORDS),
+    "materialized_everywhere": (xla.materialized_everywhere(jnp.invert), WORDS, ~WORDS),
     "short_scan": (
         lambda x: xla.short_scan(lambda sum, word: (sum ^ word, sum ^ word), 0 * x[0], x)[1],
         WORDS[:9],

@@ -9,15 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pz_jax.agent.pretrained.first_records import annealed_records
+from pz_jax.agent.pretrained.records import Record, load_records, save_records
 from pz_jax.catalog.profiles import default_profile
-from pz_jax.catalog.records import Record, load_records, save_records
 from pz_jax.catalog.variations import disguised, is_held_out, neighbour, slack
 from pz_jax.kernel.host import Rows
 from pz_jax.kernel.objectives import COST_MODELS, SINGULAR
 from pz_jax.kernel.profiles import Profile, impossibility
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal.examples import annealed_records
 
 # Shares of the games: on a new task, with a guide that ends early, and with a disguised guide.
 _NEW, _CUT, _DISGUISED = 0.2, 0.2, 0.45

@@ -14,8 +14,8 @@ from jax.sharding import PartitionSpec as P
 
 from pz_jax.agent.pretrained.network import Params
 from pz_jax.agent.pretrained.play import Inputs, beam_games
-from pz_jax.game.rows import chance
-from pz_jax.game.rows.rules import Task, first_level, padded
+from pz_jax.agent.pretrained.rows import chance
+from pz_jax.agent.pretrained.rows.rules import Task, first_level, padded
 from pz_jax.kernel.calibration import nearest_cost_model
 from pz_jax.kernel.host import Rows, to_matrix
 from pz_jax.kernel.leaders import as_leaders

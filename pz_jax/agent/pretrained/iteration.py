@@ -17,9 +17,9 @@ from pz_jax.agent.iteration import own_keys
 from pz_jax.agent.learner import AXIS, descend, shard_count
 from pz_jax.agent.pretrained.network import Params, judge, policy_logits
 from pz_jax.agent.pretrained.play import ILLEGAL
-from pz_jax.agent.pretrained.selfplay import Lesson, self_play
+from pz_jax.agent.pretrained.rows.rules import Task
+from pz_jax.agent.pretrained.selfplay import Example, self_play
 from pz_jax.agent.settings import setting
-from pz_jax.game.rows.rules import Task
 from pz_jax.kernel.cosets import WIDTH, Level
 from pz_jax.kernel.xla import by_platform
 
@@ -91,19 +91,19 @@ class Games(NamedTuple):
     boards: tuple[Task, Array, Array]  # [B]: the tasks, guides and records of `self_play`
 
 
-def _losses(params: Params, lesson: Lesson, imitating: Array | bool) -> Array:
-    """float32[2]: of the policy, and of the merits."""
-    merits, preferences = judge(params, lesson.context, lesson.views)
-    merits = jnp.where(lesson.present, merits, ILLEGAL)
-    searched = lesson.searched * lesson.present
+def _losses(params: Params, example: Example, imitating: Array | bool) -> Array:
+    """float32[2]: of the policy, and of the logits."""
+    value_logits, preferences = judge(params, example.context, example.views)
+    value_logits = jnp.where(example.present, value_logits, ILLEGAL)
+    searched = example.searched * example.present
     target = searched / (searched.sum() + 1e-9) * jnp.where(imitating, 0, _BOOTSTRAP)
-    target = target.at[0].add(lesson.won * (1 - target.sum()))
-    # The search compares merits across rows, so their level is held near 0.
-    level = 0.01 * lesson.present.any() * jax.nn.logsumexp(merits) ** 2
-    logits = policy_logits(jax.tree.map(lambda x: x[0], preferences), lesson.traits)
-    logits = jnp.where(lesson.traits.legal, logits, ILLEGAL)
-    policy = lesson.won * optax.softmax_cross_entropy(logits, lesson.policy)
-    return jnp.stack([policy, optax.softmax_cross_entropy(merits, target) + level])
+    target = target.at[0].add(example.won * (1 - target.sum()))
+    # The search compares logits across rows, so their level is held near 0.
+    level = 0.01 * example.present.any() * jax.nn.logsumexp(value_logits) ** 2
+    logits = policy_logits(jax.tree.map(lambda x: x[0], preferences), example.traits)
+    logits = jnp.where(example.traits.legal, logits, ILLEGAL)
+    policy = example.won * optax.softmax_cross_entropy(logits, example.policy)
+    return jnp.stack([policy, optax.softmax_cross_entropy(value_logits, target) + level])
 
 
 def play_games(settings: StepSettings, params: Params, games: Games, seeds: Any) -> Any:
@@ -122,27 +122,27 @@ def pretraining_step(
     settings: StepSettings,
     mesh: Mesh,
     learner: Learner,
-    replay: Lesson,
+    replay: Example,
     written: Array,
     games: Games,
     key: Array,
     learning_rate: Array,
-) -> tuple[Learner, Lesson, dict[str, Array]]:
-    """`replay` [B, slots] is a ring, which has been `written` so many lessons for each board."""
+) -> tuple[Learner, Example, dict[str, Array]]:
+    """`replay` [B, slots] is a ring, which has been `written` so many examples for each board."""
     shards = shard_count(settings.shards, mesh)
     shape = settings.updates, -(-settings.batch // shards)
 
-    def loss(params: Params, batch: Lesson, _: Array) -> tuple[Array, Array]:
+    def loss(params: Params, batch: Example, _: Array) -> tuple[Array, Array]:
         losses = jax.vmap(_losses, (None, 0, None))(params, batch, games.imitating).mean(axis=0)
         return losses @ jnp.array([0.3, 1]), losses
 
-    def on_device(learner: Learner, replay: Lesson, games: Games) -> Any:
+    def on_device(learner: Learner, replay: Example, games: Games) -> Any:
         play_key, learn_key = jax.random.split(key)
         seeds = jax.vmap(jax.random.bits)(own_keys(play_key, settings.boards))
-        ends, lessons = play_games(settings, learner.params, games, seeds)
+        ends, examples = play_games(settings, learner.params, games, seeds)
         count, k = games.first.ell - 1, jnp.arange(WIDTH)
         slots = jnp.where(k < count, (written + k) % settings.replay, settings.replay)
-        replay = jax.tree.map(lambda x, new: x.at[:, slots].set(new, mode="drop"), replay, lessons)
+        replay = jax.tree.map(lambda x, new: x.at[:, slots].set(new, mode="drop"), replay, examples)
         keys = own_keys(learn_key, shards)
         filled = jnp.minimum(written + count, settings.replay)
         (params, opt_state), losses, _ = descend(

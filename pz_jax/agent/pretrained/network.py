@@ -11,8 +11,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from pz_jax.game.rows.views import BLANK, FLAGS, NUMBERS, Context, Traits, Views, section_features
-from pz_jax.kernel.xla import stored
+from pz_jax.agent.pretrained.rows.views import (
+    BLANK,
+    FLAGS,
+    NUMBERS,
+    Context,
+    Traits,
+    Views,
+    section_features,
+)
+from pz_jax.kernel.xla import materialized
 
 Params = Any
 _WIDTHS, _BLOCKS = (160, 80, 40, 24), (2, 1, 1, 0)  # by depth
@@ -29,7 +37,7 @@ class Preferences(NamedTuple):
 class SectionNetwork(nn.Module):
     @nn.compact
     def __call__(self, context: Context, views: Views) -> tuple[Array, Preferences]:
-        """The merits [N] of positions, and their preferences [N] for the next row."""
+        """The logits [N] of positions, and their preferences [N] for the next row."""
         sections = section_features(context.sizes, views.sections)
         task = nn.relu(nn.Dense(96)(context.task))
         own = [views.whole.T[None], jnp.moveaxis(views.halves, 0, -1), None, None]
@@ -47,23 +55,23 @@ class SectionNetwork(nn.Module):
                 h += nn.relu(nn.Dense(width, kernel_init=_SMALL)(h))
             hidden.insert(0, h)
         outputs = nn.Dense(1 + NUMBERS + FLAGS * len(_WIDTHS), kernel_init=_ZERO)(hidden[0][0])
-        merits, numbers, by_depth = jnp.split(outputs, [1, 1 + NUMBERS], axis=-1)
+        value_logits, numbers, by_depth = jnp.split(outputs, [1, 1 + NUMBERS], axis=-1)
         flags = [
             nn.Dense(FLAGS, kernel_init=_ZERO)(h) + shared
             for h, shared in zip(hidden, jnp.split(by_depth, len(hidden), axis=-1), strict=True)
         ]
-        return merits[:, 0], Preferences(jnp.concatenate(flags).swapaxes(0, 1), 2 * numbers)
+        return value_logits[:, 0], Preferences(jnp.concatenate(flags).swapaxes(0, 1), 2 * numbers)
 
 
 def judge(params: Params, context: Context, views: Views) -> tuple[Array, Preferences]:
-    merits, preferences = SectionNetwork().apply(params, context, views)
-    return jnp.asarray(merits), Preferences(*preferences)
+    value_logits, preferences = SectionNetwork().apply(params, context, views)
+    return jnp.asarray(value_logits), Preferences(*preferences)
 
 
 def policy_logits(preferences: Preferences, traits: Traits) -> Array:
     """float32[M], for the candidates of one position."""
     flags = traits.flags[:, None] >> np.arange(FLAGS, dtype=np.uint8)[:, None] & 1
-    by_flags = jnp.tensordot(preferences.flags, stored(jnp.asarray)(flags, jnp.float32))
+    by_flags = jnp.tensordot(preferences.flags, materialized(jnp.asarray)(flags, jnp.float32))
     return by_flags + preferences.numbers @ traits.numbers.astype(jnp.float32)
 
 

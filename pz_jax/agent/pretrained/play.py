@@ -13,11 +13,11 @@ import numpy as np
 from jax import Array
 
 from pz_jax.agent.pretrained.network import Params, Preferences, judge, policy_logits
-from pz_jax.game.rows import chance
-from pz_jax.game.rows.moves import sampled_moves
-from pz_jax.game.rows.rules import Position, Task, empty_board, with_row
-from pz_jax.game.rows.take_backs import with_take_backs
-from pz_jax.game.rows.views import (
+from pz_jax.agent.pretrained.rows import chance
+from pz_jax.agent.pretrained.rows.backtracking import with_backtracking
+from pz_jax.agent.pretrained.rows.moves import sampled_moves
+from pz_jax.agent.pretrained.rows.rules import Position, Task, empty_board, with_row
+from pz_jax.agent.pretrained.rows.views import (
     FLAGS,
     NUMBERS,
     SECTIONS,
@@ -32,14 +32,14 @@ from pz_jax.game.rows.views import (
 )
 from pz_jax.kernel.cosets import Level
 from pz_jax.kernel.objectives import SINGULAR
-from pz_jax.kernel.xla import entry, highest, stored
+from pz_jax.kernel.xla import entry, highest, materialized
 
 DRAWN = 16  # rows for each position
-ILLEGAL, CERTAIN = -1e4, 1e3  # as merits
-_NOISE = 0.3  # the scale of the Gumbel noise on merits, outside self-play
+ILLEGAL, CERTAIN = -1e4, 1e3  # as logits
+_NOISE = 0.3  # the scale of the Gumbel noise on logits, outside self-play
 _SHARPNESS = 2.0  # the factor on the policy's logits, likewise
-_CROWDING = 2.0, 0.5  # merit lost each time that the better positions of each kind double
-_COPYING = 3.0  # merit lost each time that a position's copies in the beam double
+_CROWDING = 2.0, 0.5  # logit lost each time that the better positions of each kind double
+_COPYING = 3.0  # logit lost each time that a position's copies in the beam double
 _NARROW_BEAM, _WIDE_BEAM = 8, 12
 _SMALL = 17  # the largest size that has the narrow beam
 Inputs = tuple[Params, Task, Level]
@@ -57,7 +57,7 @@ class Children(NamedTuple):
 
     rows: Array  # uint32[N]
     costs: Array  # int32[N]; `SINGULAR` where there were too few rows
-    merits: Array  # float32[N]
+    value_logits: Array  # float32[N]
     kinds: Array  # uint32[2, N]
     preferences: Preferences
 
@@ -76,7 +76,7 @@ def first_beam(level: Level, largest: int, width: int) -> Node:
     return jax.tree.map(lambda x: jnp.stack([x] * width), Node(empty_board(level, largest), none))
 
 
-@stored
+@materialized
 def uncrowded(scores: Array, kinds: Array) -> Array:
     """Lowers `scores` [n] of like `kinds` [..., 2, N], where n is all but the 2.
 
@@ -95,17 +95,17 @@ def expand(
     moves = sampled_moves(task, position, level, seeds[0], given)
     moves = moves._replace(legal=moves.legal & (position.cost < SINGULAR))
     traits, kinds = traits_of(task, position, level, moves), kinds_of(task, moves)
-    logits = stored(policy_logits)(node.preferences, traits)
+    logits = materialized(policy_logits)(node.preferences, traits)
     scores = logits + chance.gumbel(seeds[1], len(logits))
     scores = scores.at[0].add(jnp.where(given != 0, np.float32(CERTAIN), 0))
     drawn = highest(uncrowded(jnp.where(moves.legal, scores, ILLEGAL), kinds), DRAWN)
     moves = chosen_moves(moves, drawn)
     views = views_of(task, position, level, moves, usual, seeds[2])
     views = jax.tree.map(lambda x: jnp.where(moves.legal, x, 0), views)
-    merits, preferences = stored(judge)(params, context_of(task, level), views)
+    value_logits, preferences = materialized(judge)(params, context_of(task, level), views)
     costs = jnp.where(moves.legal, moves.effects.cost, SINGULAR)
-    merits = jnp.where(moves.legal, merits, ILLEGAL)
-    children = Children(moves.rows, costs, merits, kinds[:, drawn], preferences)
+    value_logits = jnp.where(moves.legal, value_logits, ILLEGAL)
+    children = Children(moves.rows, costs, value_logits, kinds[:, drawn], preferences)
     return children, Seen(traits, drawn, views)
 
 
@@ -137,9 +137,9 @@ def _turn(inputs: Inputs, k: Array, beam: Node, seed: Array, opening: Array) -> 
     children, _ = jax.vmap(grow, (0, 0, None))(sharpened, seeds[1:], given)
 
     is_top_row = level.redundancy == 1  # then the true costs are known
-    merits = jnp.where(is_top_row, -children.costs.astype(jnp.float32), children.merits)
-    noise = _NOISE * chance.gumbel(seeds[0], merits.size)
-    scores = uncrowded(merits.ravel() + noise, children.kinds)
+    value_logits = jnp.where(is_top_row, -children.costs.astype(jnp.float32), children.value_logits)
+    noise = _NOISE * chance.gumbel(seeds[0], value_logits.size)
+    scores = uncrowded(value_logits.ravel() + noise, children.kinds)
     kept = jnp.where(given != 0, 0, _next_beam(scores, width))
     return jax.vmap(partial(child_of, level, beam, children))(kept)
 
@@ -160,5 +160,7 @@ def beam_games(largest: int, inputs: Inputs, seeds: Array, openings: Array) -> t
     """
     _, task, first = inputs
     start = first_beam(first, largest, _NARROW_BEAM if largest <= _SMALL else _WIDE_BEAM)
-    ends = with_take_backs(task, first.ell, partial(_turn, inputs), _costs, start, seeds, openings)
+    ends = with_backtracking(
+        task, first.ell, partial(_turn, inputs), _costs, start, seeds, openings
+    )
     return jax.vmap(_cheapest)(ends.position)

@@ -28,10 +28,10 @@ from pz_jax.agent.pretrained.iteration import (
 from pz_jax.agent.pretrained.memory import check_fit
 from pz_jax.agent.pretrained.network import untrained
 from pz_jax.agent.pretrained.play import DRAWN
+from pz_jax.agent.pretrained.records import load_records, save_records
+from pz_jax.agent.pretrained.rows.rules import Task, first_level, padded
 from pz_jax.agent.pretrained.weights import SHIPPED, load_weights, save_weights, weights_file
 from pz_jax.base.errors import BadInput, RunFolderError
-from pz_jax.catalog.records import load_records, save_records
-from pz_jax.game.rows.rules import Task, first_level, padded
 from pz_jax.kernel.objectives import SINGULAR, Objective
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
@@ -77,9 +77,9 @@ def games_of(boards: list[Board], imitating: bool) -> Games:
 @partial(jax.jit, static_argnums=(0, 1))
 def empty_replay(settings: StepSettings, mesh: Mesh) -> Any:
     games, seeds = games_of([Board((1, 2), "paper", ())], False), np.zeros(1, np.uint32)
-    lessons = jax.eval_shape(lambda: play_games(settings, untrained(0), games, seeds))[1]
+    examples = jax.eval_shape(lambda: play_games(settings, untrained(0), games, seeds))[1]
     shape = settings.boards, settings.replay
-    replay = jax.tree.map(lambda x: jnp.zeros((*shape, *x.shape[2:]), x.dtype), lessons)
+    replay = jax.tree.map(lambda x: jnp.zeros((*shape, *x.shape[2:]), x.dtype), examples)
     return lax.with_sharding_constraint(replay, NamedSharding(mesh, P(AXIS)))
 
 

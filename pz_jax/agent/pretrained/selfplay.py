@@ -1,9 +1,9 @@
-"""Self-play by rows: the beam again, but Gumbel search chooses it, and the game leaves lessons.
+"""Self-play by rows: the beam again, but Gumbel search chooses it, and the game leaves examples.
 
 The search's moves are all children of the beam. A simulation expands one of them, and its value is
-what that shows: the merits of its own children. Those that the search likes best are the next beam.
+what that shows: the logits of its own children. Those that the search likes best are the next beam.
 
-A *merit* is the network's logit for a position, and a *lesson* is a training example.
+A position's *value logit* is the network's log-odds that it leads to the game's best kernel.
 """
 
 from functools import partial
@@ -17,25 +17,25 @@ from jax import Array, lax
 from pz_jax.agent.pretrained import play
 from pz_jax.agent.pretrained.network import Params
 from pz_jax.agent.pretrained.play import CERTAIN, DRAWN, ILLEGAL, Children, Node, Seen
+from pz_jax.agent.pretrained.rows import chance
+from pz_jax.agent.pretrained.rows.rules import PLACES, Task
+from pz_jax.agent.pretrained.rows.views import Context, Traits, Views, context_of, usual_cost
 from pz_jax.agent.tree_search import gumbel_search
-from pz_jax.game.rows import chance
-from pz_jax.game.rows.rules import PLACES, Task
-from pz_jax.game.rows.views import Context, Traits, Views, context_of, usual_cost
 from pz_jax.kernel.cosets import WIDTH, Level
 from pz_jax.kernel.objectives import SINGULAR
 
-_SHOWN = 16  # positions in a lesson
-_KEPT_FIRST = 100  # more than any noise, so that a lesson shows the whole beam
+_SHOWN = 16  # positions in an example
+_KEPT_FIRST = 100  # more than any noise, so that an example shows the whole beam
 _SIBLINGS = 2.0  # log-odds of showing a position that differs from the best one by its last row
-_NOISE = 0.6  # the scale of the Gumbel noise on merits
-_DEAD_END = -10.0  # the most merit that a look ahead can take away
-# A merit is the log-odds of leading to the best kernel, and a value corrects it one for one.
+_NOISE = 0.6  # the scale of the Gumbel noise on logits
+_DEAD_END = -10.0  # the most logit that a look ahead can take away
+# A simulation's value corrects a child's logit one for one.
 _QTRANSFORM = partial(
     mctx.qtransform_completed_by_mix_value, value_scale=1.0, maxvisit_init=0.0, rescale_values=False
 )
 
 
-class Lesson(NamedTuple):
+class Example(NamedTuple):
     """One row of a game. The first position is on the way to the game's best kernel, if any."""
 
     context: Context
@@ -75,22 +75,24 @@ def _shown_children(turn: _Turn, on_path: Array, seed: Array) -> Array:
 def _policy_target(turn: _Turn, on_path: Array) -> tuple[Traits, Array]:
     """The candidates of the parent of the child `on_path`, and what its policy should have been.
 
-    Half of the probability goes to that child, and half follows the merits of all its siblings.
+    Half of the probability goes to that child, and half follows the logits of all its siblings.
     """
     parent, child = divmod(on_path, DRAWN)
     traits, drawn, _ = jax.tree.map(lambda x: x[parent], turn.seen)
-    odds = jax.nn.softmax(turn.children.merits[parent]).at[child].add(1) / 2
+    odds = jax.nn.softmax(turn.children.value_logits[parent]).at[child].add(1) / 2
     return traits, jnp.zeros(len(traits.legal), jnp.float16).at[drawn].set(odds.astype(jnp.float16))
 
 
-def _lesson(task: Task, turns: _Turn, path: Array, seed: Array, level: Level, won: Array) -> Lesson:
+def _example(
+    task: Task, turns: _Turn, path: Array, seed: Array, level: Level, won: Array
+) -> Example:
     """The training example of one row. `path` [32] has each turn's child on the way to the best."""
     k = level.k
     turn = _turn_at(turns, k)
     shown = _shown_children(turn, path[k], seed + k.astype(jnp.uint32))
     views = jax.tree.map(lambda x: x[shown // DRAWN, ..., shown % DRAWN], turn.seen.views)
     traits, policy = _policy_target(_turn_at(turns, k + 1), path[k + 1])
-    return Lesson(
+    return Example(
         context=context_of(task, level),
         views=jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), views),
         present=turn.children.costs.ravel()[shown] < SINGULAR,
@@ -121,17 +123,17 @@ class _Progress(NamedTuple):
 def _look_ahead(
     setting: _Setting, progress: _Progress, k: Array, usual: Array, move: Array
 ) -> tuple[mctx.RecurrentFnOutput, Any]:
-    """One simulation. It expands a child, whose value is what its own children add to its merit."""
+    """One simulation. It expands a child, whose value is what its own children add to its logit."""
     (n,) = move
     level, children = setting.first._replace(k=k), progress.pool[0]
-    merits = children.merits.ravel()
+    value_logits = children.value_logits.ravel()
     node = play.child_of(level, progress.beam, children, n)
     seed = setting.seeds[k, 1] + n.astype(jnp.uint32)
     given = jnp.where(n == 0, setting.guide[k + 1], 0)
     pool = play.expand(setting.params, setting.task, level.next, usual, node, seed, given)
-    gain = jnp.maximum(jax.nn.logsumexp(pool[0].merits) - merits[n], _DEAD_END)
+    gain = jnp.maximum(jax.nn.logsumexp(pool[0].value_logits) - value_logits[n], _DEAD_END)
     output = mctx.RecurrentFnOutput(
-        reward=0 * gain, discount=0 * gain + 1, prior_logits=merits, value=gain
+        reward=0 * gain, discount=0 * gain + 1, prior_logits=value_logits, value=gain
     )
     return jax.tree.map(lambda x: x[None], (output, pool))
 
@@ -139,25 +141,27 @@ def _look_ahead(
 def _play_turn(setting: _Setting, k: Array, progress: _Progress) -> _Progress:
     """Searches among the children of the beam, and makes the best of them the next beam."""
     beam, (children, seen), turns = progress
-    width, merits = len(children.merits), children.merits.ravel()
+    width, value_logits = len(children.value_logits), children.value_logits.ravel()
 
     # The noise of the search also spreads the beam, and makes sure that the guide stays in it.
-    scores = merits + _NOISE * chance.gumbel(setting.seeds[k, 0], len(merits))
+    scores = value_logits + _NOISE * chance.gumbel(setting.seeds[k, 0], len(value_logits))
     scores = scores.at[0].add((setting.guide[k] != 0) * CERTAIN)
-    noise = play.uncrowded(scores, children.kinds) - merits
-    usual = usual_cost(children.costs.ravel()[lax.top_k(merits + noise, width)[1]])
+    noise = play.uncrowded(scores, children.kinds) - value_logits
+    usual = usual_cost(children.costs.ravel()[lax.top_k(value_logits + noise, width)[1]])
 
     def simulate(_params: Any, _key: Array, move: Array, _embedding: Any) -> Any:
         return _look_ahead(setting, progress, k, usual, move)
 
     embedding = jax.tree.map(lambda x: x[:1], progress.pool)  # only its shapes matter
-    root = mctx.RootFnOutput(prior_logits=merits[None], value=jnp.zeros(1), embedding=embedding)
+    root = mctx.RootFnOutput(
+        prior_logits=value_logits[None], value=jnp.zeros(1), embedding=embedding
+    )
     count = setting.simulations
     policy = gumbel_search(noise[None], root, simulate, _QTRANSFORM, count, count, max_depth=1)
 
     tree = policy.search_tree
     nodes = tree.children_index[0, 0]  # −1 for a child that was not expanded
-    improved = merits + tree.children_values[0, 0]
+    improved = value_logits + tree.children_values[0, 0]
     kept = lax.top_k(jnp.where(nodes >= 0, noise + improved, -jnp.inf), width)[1]
     return _Progress(
         beam=jax.vmap(partial(play.child_of, setting.first._replace(k=k), beam, children))(kept),
@@ -167,7 +171,7 @@ def _play_turn(setting: _Setting, k: Array, progress: _Progress) -> _Progress:
 
 
 def _unsearched_turn(pool: tuple[Children, Seen]) -> _Turn:
-    width = len(pool[0].merits)
+    width = len(pool[0].value_logits)
     return _Turn(*pool, jnp.zeros(width * DRAWN), jnp.zeros(width, jnp.int32))
 
 
@@ -210,8 +214,8 @@ def self_play(
     guide: Array,
     record: Array,
     seed: Array,
-) -> tuple[tuple[Array, Array, Array], Lesson]:
-    """One game's (cost, rows, `won`), and its lessons [32], of which the first ℓ − 1 count.
+) -> tuple[tuple[Array, Array, Array], Example]:
+    """One game's (cost, rows, `won`), and its examples [32], of which the first ℓ − 1 count.
 
     `shape` is (the largest size, the beam, the simulations). The beam's first position follows the
     rows `guide` [32] as far as they go. When `imitating`, their kernel wins whatever it costs.
@@ -233,7 +237,7 @@ def self_play(
 
     path = _path_to(turns, top, best)
 
-    def lesson(k: Any, credit: Array) -> Lesson:
-        return _lesson(task, turns, path, setting.seeds[-1, 1], first._replace(k=k), credit)
+    def example(k: Any, credit: Array) -> Example:
+        return _example(task, turns, path, setting.seeds[-1, 1], first._replace(k=k), credit)
 
-    return (cost, rows, won), jax.vmap(lesson)(PLACES, _credit_by_row(won, path, guide))
+    return (cost, rows, won), jax.vmap(example)(PLACES, _credit_by_row(won, path, guide))

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from pz_jax.api.codes.curves import Effort
-from pz_jax.api.codes.subjects import (
+from pz_jax.api.codes.swept_codes import (
     USUAL_ADAPTIVE,
     USUAL_LIST_SIZE,
     channels_of,
     parts_of,
     prepare,
-    subjects_of,
+    swept_codes_of,
 )
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
@@ -125,19 +125,19 @@ def export_codec(
         kernels, codes = {}, [code]
     else:
         kernels, codes = {code if isinstance(code, str) else name: code}, []
-    (subject,) = subjects_of(kernels, codes, n, k, effort, any_level, **options)
-    decoding = subject.decoding.overridden(list_size, adaptive)
-    prepare(subject, decoding, progress)
-    check_size(subject.layers, *decoding)
-    level = levels[0] if levels else _usual_level(any_level, subject.n, subject.k)
+    (swept,) = swept_codes_of(kernels, codes, n, k, effort, any_level, **options)
+    decoding = swept.decoding.overridden(list_size, adaptive)
+    prepare(swept, decoding, progress)
+    check_size(swept.layers, *decoding)
+    level = levels[0] if levels else _usual_level(any_level, swept.n, swept.k)
     if esn0 is not None:
-        level = level.as_esn0(subject.rate)
-    frames = subject.design_frames(level)
+        level = level.as_esn0(swept.rate)
+    frames = swept.design_frames(level)
     with progress_bar("design", frames, progress and frames > 0) as bar:
-        found = subject.code(
+        found = swept.code(
             level, decoding.list_size, lambda count: bar.update(min(count, frames - bar.n))
         )
-    title = subject.name
+    title = swept.name
     if frames:
         title += f", designed for {level} from {frames} frames with seed {effort.seed}"
     header = Header(codec_header(found, *decoding, name, title, layout_of(one_frame)))

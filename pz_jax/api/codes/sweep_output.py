@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pz_jax.api.codes.backdrop import plot_bler, plot_operations
 from pz_jax.api.codes.curves import Curve
+from pz_jax.api.codes.reference_curves import plot_bler, plot_operations
 from pz_jax.api.json_forms import curves_json
 from pz_jax.base.storage import read_versioned, write_atomically, write_json, write_together
 from pz_jax.codec import Channel, Decoder
@@ -61,12 +61,12 @@ def table_text(rows: Sequence[Mapping[str, Any]]) -> str:
     return text.getvalue()
 
 
-def write_reports(folder: Path, curves: Sequence[Curve], backdrop: Mapping[str, Any]) -> None:
-    """`backdrop` has the other arguments of `plot_bler`."""
+def write_reports(folder: Path, curves: Sequence[Curve], plot_options: Mapping[str, Any]) -> None:
+    """`plot_options` has the other arguments of `plot_bler`."""
     points = curves_json(curves)["points"]
     write_json(folder / "bler.json", {"format_version": FORMAT_VERSION, "points": points})
     write_atomically(folder / "bler.csv", table_text(points))
     begun = [curve for curve in curves if curve.points]
-    save_plot(folder / "bler.png", plot_bler(begun, **backdrop))
+    save_plot(folder / "bler.png", plot_bler(begun, **plot_options))
     if len({curve.list_size for curve in begun}) > 1:
         save_plot(folder / "operations.png", plot_operations(begun))

@@ -7,20 +7,20 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pz_jax.api.codes import sweep_output
-from pz_jax.api.codes.backdrop import checked_references
 from pz_jax.api.codes.curves import Curve, Effort
+from pz_jax.api.codes.reference_curves import checked_references
 from pz_jax.api.codes.resuming import Unfinished
-from pz_jax.api.codes.subjects import (
+from pz_jax.api.codes.swept_codes import (
     USUAL_ADAPTIVE,
     USUAL_LIST_SIZE,
     Decoding,
     Designed,
-    Subject,
+    SweptCode,
     channels_of,
     digest,
     prepare,
     rival,
-    subjects_of,
+    swept_codes_of,
 )
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
@@ -44,22 +44,22 @@ _ENGINE_ADVICE = (
 class _Job(NamedTuple):
     """One curve to measure."""
 
-    subject: Subject
+    swept: SweptCode
     decoding: Decoding
     channels: list[Channel]
 
     def empty_curve(self, effort: Effort) -> Curve:
         first = self.channels[0]
-        fields = {"name": self.subject.name, "points": [], **self.decoding._asdict()}
+        fields = {"name": self.swept.name, "points": [], **self.decoding._asdict()}
         fields |= {"channel": first.kind, "modulation": first.modulation}
         fields |= {"engine": effort.engine, "seed": effort.seed}
-        return Curve.from_fields(fields | self.subject.fields(first))
+        return Curve.from_fields(fields | self.swept.fields(first))
 
     def point_key(self, channel: Channel, effort: Effort) -> str:
         """What a stored point is found by. Each later option adds to it only when it is used."""
         size, adaptive = self.decoding
         key = [
-            self.subject.identity,
+            self.swept.identity,
             channel.level,
             effort.frames,
             effort.errors,
@@ -95,13 +95,13 @@ class _Sweep:
         self._bar.update(min(frames, self._done - self._bar.n))
 
     def _measured(self, job: _Job, channel: Channel, key: str) -> BlerPoint:
-        effort, subject = self._effort, job.subject
-        code = subject.code(channel, job.decoding.list_size, self._advance)
+        effort, swept = self._effort, job.swept
+        code = swept.code(channel, job.decoding.list_size, self._advance)
         decoder, file = Decoder(code, *job.decoding, effort.engine), None
         if self._folder:  # first, so that no point is ever stored without its code
-            with_mpec = isinstance(subject, Designed)
+            with_mpec = isinstance(swept, Designed)
             file = sweep_output.write_code(
-                self._folder, subject.name, channel, key, decoder, with_mpec
+                self._folder, swept.name, channel, key, decoder, with_mpec
             )
         limits = effort.frames, effort.errors
         point = self._unfinished.finish(key, decoder, channel, limits, effort.seed, self._advance)
@@ -109,9 +109,9 @@ class _Sweep:
 
     def point(self, job: _Job, channel: Channel) -> BlerPoint:
         points, key = self._stored["points"], job.point_key(channel, self._effort)
-        remark = f"{job.subject.name} at {channel}"
+        remark = f"{job.swept.name} at {channel}"
         move_to(self._bar, self._done, f"{remark}, stored earlier" if key in points else remark)
-        self._done += self._effort.frames + job.subject.design_frames(channel)
+        self._done += self._effort.frames + job.swept.design_frames(channel)
         if key not in points:
             points[key] = self._measured(job, channel, key).all_fields()
             self._save()
@@ -122,13 +122,13 @@ def _measure(
     jobs: list[_Job],
     effort: Effort,
     folder: Path | None,
-    backdrop: Mapping[str, Any],
+    plot_options: Mapping[str, Any],
     progress: bool,
 ) -> list[Curve]:
     curves = [job.empty_curve(effort) for job in jobs]
     points = [(job, channel) for job in jobs for channel in job.channels]
-    total = sum(effort.frames + job.subject.design_frames(channel) for job, channel in points)
-    work = sum(effort.frames * job.subject.n * job.decoding.list_size for job, _ in points)
+    total = sum(effort.frames + job.swept.design_frames(channel) for job, channel in points)
+    work = sum(effort.frames * job.swept.n * job.decoding.list_size for job, _ in points)
     with ExitStack() as stack:
         stack.enter_context(hosts.watching_hosts())
         hosts.elect_first(bool(folder and (folder / "points.json").exists()))
@@ -148,7 +148,7 @@ def _measure(
             for channel in job.channels:
                 curve.points.append(sweep.point(job, channel))
                 if own_folder:
-                    sweep_output.write_reports(own_folder, curves, backdrop)
+                    sweep_output.write_reports(own_folder, curves, plot_options)
         move_to(bar, total, "done")
     return curves
 
@@ -278,7 +278,7 @@ def bler(
     if not levels or not sizes:
         raise incomplete
     folder = None if out is None else output_path(out)
-    subjects = subjects_of(
+    swept_codes = swept_codes_of(
         kernels,
         arguments.listed(codes),
         n,
@@ -295,22 +295,22 @@ def bler(
         design_at=design_at,
         interleaver=interleaver,
     )
-    if not subjects:
+    if not swept_codes:
         raise incomplete
     by_esn0 = esn0 is not None and len(arguments.listed(esn0)) > 0
     references = checked_references(reference, by_snr)
     if by_snr:
         references = [_on_own_axis(own, by_esn0) for own in references]
     if versus_5g:
-        subjects.append(rival(subjects[0].n, subjects[0].k, design_at, effort, levels[0]))
-        subjects[-1].decoding = subjects[0].decoding
+        swept_codes.append(rival(swept_codes[0].n, swept_codes[0].k, design_at, effort, levels[0]))
+        swept_codes[-1].decoding = swept_codes[0].decoding
     jobs = []
-    for subject in subjects:
-        channels = [own.as_esn0(subject.rate) if by_esn0 else own for own in levels]
-        decodings = dict.fromkeys(subject.decoding.overridden(size, adaptive) for size in sizes)
-        jobs += [_Job(subject, decoding, channels) for decoding in decodings]
+    for swept in swept_codes:
+        channels = [own.as_esn0(swept.rate) if by_esn0 else own for own in levels]
+        decodings = dict.fromkeys(swept.decoding.overridden(size, adaptive) for size in sizes)
+        jobs += [_Job(swept, decoding, channels) for decoding in decodings]
     for job in jobs:
-        prepare(job.subject, job.decoding, progress)
-        engine_named(engine).check(job.subject.layers, *job.decoding)
-    backdrop = {"published": published, "reference": references}
-    return _measure(jobs, effort, folder, backdrop, progress)
+        prepare(job.swept, job.decoding, progress)
+        engine_named(engine).check(job.swept.layers, *job.decoding)
+    plot_options = {"published": published, "reference": references}
+    return _measure(jobs, effort, folder, plot_options, progress)

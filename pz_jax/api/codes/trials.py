@@ -9,7 +9,7 @@ import numpy as np
 
 from pz_jax.api.codes.goals import TIME, Costs, Goal
 from pz_jax.api.codes.resuming import Unfinished
-from pz_jax.api.codes.subjects import digest
+from pz_jax.api.codes.swept_codes import digest
 from pz_jax.base.storage import read_versioned, write_json
 from pz_jax.catalog.files import load_kernel
 from pz_jax.codec import BlerPoint, Channel, CodeDesign, Decoder, PolarCode, frame_operations

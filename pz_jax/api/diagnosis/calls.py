@@ -18,6 +18,7 @@ from pz_jax.agent.presets import make_config
 from pz_jax.agent.pretrained import play, pretrainer
 from pz_jax.agent.pretrained.games import inputs_for
 from pz_jax.agent.pretrained.iteration import Settings, pretraining_step
+from pz_jax.agent.pretrained.rows.rules import with_row
 from pz_jax.agent.pretrained.weights import load_weights
 from pz_jax.api import network
 from pz_jax.catalog.files import load_kernel
@@ -27,7 +28,6 @@ from pz_jax.codec.codes.layers import layers_for
 from pz_jax.codec.construction.reliability import erasure_risks
 from pz_jax.codec.decoding.decoder import batch_size
 from pz_jax.game.board import position
-from pz_jax.game.rows.rules import with_row
 from pz_jax.game.views import view_size
 from pz_jax.kernel import host, measures
 from pz_jax.kernel.leaders import as_leaders
@@ -174,9 +174,9 @@ def section_network(_: Target, size: int) -> Call:
             usual = node.position.cost.astype(jnp.float32)
             children, seen = play.expand(params, task, level, usual, node, seed, rows[k])
             after = with_row(node.position, level, children.rows[0], children.costs[0])
-            merits = jnp.where(children.merits > play.ILLEGAL, children.merits, 0)
+            value_logits = jnp.where(children.value_logits > play.ILLEGAL, children.value_logits, 0)
             features = jax.tree.map(lambda x: x.astype(jnp.float32), seen.views)
-            return node._replace(position=after), (children.costs, features, merits)
+            return node._replace(position=after), (children.costs, features, value_logits)
 
         # Coarse products would draw other rows, whose verdicts could not be compared.
         with jax.default_matmul_precision("highest"):

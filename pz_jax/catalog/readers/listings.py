@@ -18,10 +18,10 @@ from pz_jax.base.storage import decode_text
 from pz_jax.catalog.readers.arrays import is_binary, read_array
 from pz_jax.catalog.readers.lists import parse_numbers
 from pz_jax.catalog.readers.source_text import normalized, without_comments
+from pz_jax.catalog.readers.tables import Row, by_any_separator, rows_of
 
 _MOST_COLUMNS = 64
 _LONGEST_RANGE = 1 << 20
-_UNLIKE = "is unlike the table's other rows"
 _NO_VALUES = "the table has an index, but its column of values is empty"
 _REWRITES = (
     (r"^[ \t]*Columns? \d+(?: (?:through|and) \d+)?:?[ \t]*$", ""),  # MATLAB and Octave
@@ -108,43 +108,45 @@ def _cells(column: tuple[str, ...]) -> list[float] | None:
     return values if len(values) == len(column) else None
 
 
-def _cells_in(line: str) -> list[str]:
-    return re.findall(r"[^\s,;|&:\"'\[\]()]+", line)
+def _unlike(row: Row) -> BadInput:
+    return BadInput(f"line {row.line}: {row.text.strip()[:40]!r} is unlike the table's other rows")
 
 
-def _filled_lines(text: str) -> list[tuple[int, str]]:
-    return [(n, line) for n, line in enumerate(text.split("\n"), 1) if _cells_in(line)]
+def _word_pattern(row: Row) -> tuple[bool, ...]:
+    """Which of its cells are words, and not numbers."""
+    return tuple(value_of(cell) is None for cell in row.cells)
 
 
-def _check_rows(text: str) -> None:
+def _check_rows(rows: list[Row]) -> None:
     """Names a line inside a titled table that is unlike most others."""
-    lines = _filled_lines(text)
-    kinds = [tuple(value_of(cell) is None for cell in _cells_in(line)) for _, line in lines]
-    usual, count = (Counter(kinds).most_common(1) or [((), 0)])[0]
-    if len(usual) < 2 or all(usual) or count <= max(len(lines) / 2, 2):
+    patterns = list(map(_word_pattern, rows))
+    if not patterns:
         return
-    first = kinds.index(usual)
-    if first and kinds[first - 1] == (True,) * len(usual) and "=" not in lines[first - 1][1]:
-        for (n, line), kind in zip(lines[first:-1], kinds[first:], strict=False):
-            if kind != usual:
-                raise BadInput(f"line {n}: {line.strip()[:40]!r} {_UNLIKE}")
+    ((usual, count),) = Counter(patterns).most_common(1)
+    if len(usual) < 2 or all(usual) or count <= max(len(rows) / 2, 2):
+        return
+    first = patterns.index(usual)
+    if first and patterns[first - 1] == (True,) * len(usual) and "=" not in rows[first - 1].text:
+        for row in rows[first:-1]:
+            if _word_pattern(row) != usual:
+                raise _unlike(row)
 
 
-def _check_pairs(text: str, length: int) -> None:
+def _check_pairs(rows: list[Row], length: int) -> None:
     """Names the fault of a table of an index and a value. A bad first row could pass as a title."""
-    lines = _filled_lines(text)[-length:]
-    if len(lines) != length or length <= 4:
+    rows = rows[-length:]
+    if len(rows) != length or length <= 4:
         return
-    if all(re.fullmatch(rf"\s*{n} *[;\t]\s*", line) for n, (_, line) in enumerate(lines)):
+    if all(re.fullmatch(rf"\s*{n} *[;\t]\s*", row.text) for n, row in enumerate(rows)):
         raise BadInput(_NO_VALUES)
-    rows = [list(map(value_of, _cells_in(line))) for _, line in lines]
-    first, last = (sum(row[end] == n for n, row in enumerate(rows)) for end in (0, -1))
-    if first < length // 2 < last:
-        rows = [row[::-1] for row in rows]  # the index is the second column
-    odd = [n for n, row in enumerate(rows) if len(row) != 2 or row[0] != n or row[1] is None]
-    if len(odd) == 1 and set(rows[odd[0]]) != {None}:
-        n, line = lines[odd[0]]
-        raise BadInput(f"line {n}: {line.strip()[:40]!r} {_UNLIKE}")
+    pairs = [list(map(value_of, row.cells)) for row in rows]
+    counted_first = sum(pair[0] == n for n, pair in enumerate(pairs))
+    counted_last = sum(pair[-1] == n for n, pair in enumerate(pairs))
+    if counted_first < length // 2 < counted_last:
+        pairs = [pair[::-1] for pair in pairs]  # the index is the second column
+    odd = [n for n, pair in enumerate(pairs) if len(pair) != 2 or pair[0] != n or pair[1] is None]
+    if len(odd) == 1 and set(pairs[odd[0]]) != {None}:
+        raise _unlike(rows[odd[0]])
 
 
 def _is_bare_index(text: str) -> bool:
@@ -161,19 +163,19 @@ def _index_first(titles: list[str], columns: list[tuple[str, ...]]) -> list[tupl
     return [columns[n] for n in order]
 
 
-def _table(text: str) -> Iterator[Listing]:
-    """The last lines, as far as they have the same number of cells, without a header."""
-    rows = list(filter(None, map(_cells_in, text.split("\n"))))
-    if len(rows) < 3 or len(rows[-1]) > _MOST_COLUMNS:
+def _table(rows: list[Row]) -> Iterator[Listing]:
+    """The columns of the last rows, as far as those are alike. Only titles may stand above them."""
+    if len(rows) < 3 or not 1 < len(rows[-1].cells) <= _MOST_COLUMNS:
         return
-    kinds = [[value_of(cell) is None for cell in row] for row in rows]
-    first = next((n + 1 for n in reversed(range(len(rows))) if kinds[n] != kinds[-1]), 0)
-    if all(map(any, kinds[:first])) and not all(kinds[-1]):
-        cells = list(zip(*rows[first:], strict=True))
-        if first and len(rows[first - 1]) == len(cells):
-            cells = _index_first(rows[first - 1], cells)
-        columns = [own for own in map(_cells, cells) if own]
-        yield from _columns(np.array(columns).T) if len(rows[-1]) > 1 else ()
+    patterns = list(map(_word_pattern, rows))
+    first = next((n + 1 for n in reversed(range(len(rows))) if patterns[n] != patterns[-1]), 0)
+    if all(patterns[-1]) or not all(map(any, patterns[:first])):
+        return
+    cells = list(zip(*(row.cells for row in rows[first:]), strict=True))
+    if first and len(rows[first - 1].cells) == len(cells):
+        cells = _index_first(rows[first - 1].cells, cells)
+    columns = [own for own in map(_cells, cells) if own]
+    yield from _columns(np.array(columns).T)
 
 
 def _literal_bits(text: str, length: int) -> list[Listing]:
@@ -243,10 +245,12 @@ def _text_listings(text: str, length: int) -> list[Listing]:
         raise BadInput("dots stand for entries that were left out; print all of the list")
     if _is_bare_index(without_comments(text)):
         raise BadInput(_NO_VALUES)
-    _check_pairs(text, length)
-    found = [*_literal_bits(text, length), *_table(pointed := _with_points(text))]
+    rows = rows_of(text, by_any_separator)
+    _check_pairs(rows, length)
+    pointed = _with_points(text)
+    found = [*_literal_bits(text, length), *_table(rows_of(pointed, by_any_separator))]
     if not found:
-        _check_rows(text)
+        _check_rows(rows)
     if pointed != text:
         with suppress(ValueError):
             found += _flat(pointed, length)

@@ -8,8 +8,8 @@ from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.decoding.schedule import Schedule, adaptive_stages
 from pz_jax.processor.counting import count_operations
-from pz_jax.processor.course import LLR
 from pz_jax.processor.program import Program, lower
+from pz_jax.processor.pruning import LLR
 from pz_jax.processor.ranges import growth_of
 
 LARGEST = 32767

@@ -10,8 +10,8 @@ from pz_jax.codec.c.layouts import Lanes
 from pz_jax.codec.c.memory import words_for
 from pz_jax.codec.c.source import Source, braced, packed_words
 from pz_jax.codec.c.values import CHANNEL, PARITY, ZERO, Value, assignments
-from pz_jax.processor.course import NOTHING, Needs
 from pz_jax.processor.program import Program
+from pz_jax.processor.pruning import NOTHING, Needs
 
 
 class Statements:

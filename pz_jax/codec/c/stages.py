@@ -16,7 +16,7 @@ from pz_jax.codec.codes.layers import transform
 from pz_jax.codec.decoding.nodes import nodes_of
 from pz_jax.codec.decoding.schedule import FROZEN, PHASES
 from pz_jax.processor.counting import count_operations
-from pz_jax.processor.course import LLR, NOTHING
+from pz_jax.processor.pruning import LLR, NOTHING
 from pz_jax.processor.ranges import growth_of
 
 UNSCORED = 6  # a frozen node that gets no LLRs

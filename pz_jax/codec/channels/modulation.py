@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from pz_jax.kernel.xla import stored
+from pz_jax.kernel.xla import materialized
 
 
 class Modulation(NamedTuple):
@@ -30,7 +30,7 @@ class Modulation(NamedTuple):
             levels = np.where(bits, -1, 1) * (2**place - levels)
         return (levels / np.sqrt(self.axes * np.mean(levels**2))).astype(np.float32)
 
-    @stored
+    @materialized
     def symbols(self, bits: Array) -> Array:
         """float32[..., s, axes] from the bits [..., s × bits in a symbol]."""
         by_axis = bits.reshape(*bits.shape[:-1], -1, self.bits // self.axes, self.axes)
@@ -43,7 +43,7 @@ class Modulation(NamedTuple):
         `received` [..., s, axes] are the symbols times their `gains` [..., s, 1], plus Gaussian
         noise of this `deviation`.
         """
-        received, gains = stored(jnp.broadcast_arrays)(received, gains)
+        received, gains = materialized(jnp.broadcast_arrays)(received, gains)
         # The log-likelihood of a level x is −(y − gx)² / 2σ², and y² is the same for all.
         scores = [gains * x * (received - gains * x / 2) / deviation**2 for x in self.levels]
 
@@ -54,7 +54,7 @@ class Modulation(NamedTuple):
             return best + jnp.log(reduce(jnp.add, [jnp.exp(score - best) for score in own]))
 
         by_bit = [log_likelihood(~ones) - log_likelihood(ones) for ones in self.labels.T]
-        llrs = jnp.stack(stored(list)(by_bit), axis=-2)
+        llrs = jnp.stack(materialized(list)(by_bit), axis=-2)
         return llrs.reshape(*received.shape[:-2], -1)
 
 

@@ -17,12 +17,12 @@ from pz_jax.codec.codes.layers import column_masks, inverse
 from pz_jax.codec.codes.systematic import Precoded, TwoPasses
 from pz_jax.kernel.batching import over_batch
 from pz_jax.kernel.words import checked_bits
-from pz_jax.kernel.xla import stored
+from pz_jax.kernel.xla import materialized
 
 _DENSE = 128  # sums that are taken by a matrix product
 
 
-@stored
+@materialized
 def _packed(digits: Array) -> Array:
     """uint8[before, ℓ, ...] -> uint32[before, 1, ...], with digit i as bit i."""
     terms = [digits[:, i : i + 1].astype(jnp.uint32) << i for i in range(digits.shape[1])]
@@ -64,7 +64,7 @@ def _sums(code: PolarCode, messages: Array) -> Iterator[tuple[list[int], Array]]
         yield positions, lax.reduce(padded[members], np.uint8(0), lax.bitwise_xor, (1,))
 
 
-@stored
+@materialized
 def _inputs_of(code: PolarCode, messages: Array) -> Array:
     """The bits u, from the messages."""
     positions, parts = code.message_positions.tolist(), [jnp.zeros_like(messages[:1]), messages]

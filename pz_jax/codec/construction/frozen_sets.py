@@ -86,7 +86,7 @@ def _scored(listings: list[Listing], wanted: Wanted, said: tuple[str, ...]) -> l
             continue
         for reading in readings:
             bits = reading.best_first(length)
-            count = int(reading.merit.sum()) if reading.is_set else wanted.k + wanted.crc
+            count = int(reading.reliability.sum()) if reading.is_set else wanted.k + wanted.crc
             opens = (bits if reading.is_set else bits[~np.isin(bits, wanted.unusable)])[:count]
             fit = round(misfit(reading, wanted.layers, wanted.unusable), 12)
             found.append(_Scored(fit, reading, number, frozenset(opens.tolist())))
@@ -158,7 +158,7 @@ def _good_reading(
     fitting: list[_Scored], good: float, said: tuple[str, ...]
 ) -> tuple[Reading, str | None]:
     best = _winner(fitting, good)
-    if best.reading.words[0] == "error-rates" and best.reading.merit.min() < -1:
+    if best.reading.words[0] == "error-rates" and best.reading.reliability.min() < -1:
         raise BadInput(
             "its values pass 1 and fall toward the reliable bits, so it could be read as "
             f"{best.reading} or as reliabilities,{LAST_FIRST}; {_SAY}"

@@ -17,8 +17,8 @@ from pz_jax.codec.channels.links import DESIGNING, BitByBit, Link
 from pz_jax.codec.codes.layers import Layers, length_of
 from pz_jax.codec.codes.matching import Matching
 from pz_jax.codec.construction.reliability import risks_from
-from pz_jax.processor.course import LLR
 from pz_jax.processor.program import lower
+from pz_jax.processor.pruning import LLR
 from pz_jax.runtime.cores import usable_cores
 
 _BATCH, _SENT = 32, -1  # as in genie.c

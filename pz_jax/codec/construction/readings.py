@@ -23,7 +23,9 @@ _ARIKAN = np.array([[1, 0], [1, 1]], np.uint8)
 
 class Reading(NamedTuple):
     words: tuple[str, ...]  # those of `frozen_format`, the kind first
-    merit: np.ndarray  # float[bits]: higher is more reliable. For a set, 1 is open and 0 frozen
+    reliability: (
+        np.ndarray
+    )  # float[bits]: higher is more reliable. For a set, 1 is open and 0 frozen
 
     def __str__(self) -> str:
         return ",".join(self.words)
@@ -34,11 +36,11 @@ class Reading(NamedTuple):
 
     def best_first(self, length: int) -> np.ndarray:
         """The bits below `length`. Of equals in an order, the later is the better."""
-        merit = self.merit[:length]
+        reliability = self.reliability[:length]
         return (
-            np.argsort(-merit, kind="stable")
+            np.argsort(-reliability, kind="stable")
             if self.is_set
-            else np.argsort(merit, kind="stable")[::-1]
+            else np.argsort(reliability, kind="stable")[::-1]
         )
 
 
@@ -124,17 +126,19 @@ def readings_of(
         if kind not in (None, natural.words[0]) or len(set(BASES) & {*said, *natural.words}) > 1:
             continue
         backward = [last_first or LAST_FIRST in said] if said else [last_first, not last_first]
-        reversal = _reversal(layers, len(natural.merit))
+        reversal = _reversal(layers, len(natural.reliability))
         for flips, reverses in product(backward, [BIT_REVERSED in said] if said else [False, True]):
             if reverses and reversal is None:
                 continue
-            merit = natural.merit[::-1] if flips else natural.merit
+            reliability = natural.reliability[::-1] if flips else natural.reliability
             words = []
             if flips != last_first:
                 words.append(LAST_FIRST)
             if reverses:
                 words.append(BIT_REVERSED)
-            yield Reading((*natural.words, *words), merit[reversal] if reverses else merit)
+            yield Reading(
+                (*natural.words, *words), reliability[reversal] if reverses else reliability
+            )
 
 
 @lru_cache(maxsize=4)
@@ -150,12 +154,12 @@ def misfit(reading: Reading, layers: Layers, unusable: np.ndarray) -> float:
     It is what the covariance of the two rankings lacks of its best. Rate matching leaves no choice
     about the `unusable` bits, so they do not count.
     """
-    count, merit = len(reading.merit), reading.merit
+    count, reliability = len(reading.reliability), reading.reliability
     if count > length_of(layers):
         layers = [_ARIKAN] * (count - 1).bit_length()
     counted = np.setdiff1d(np.arange(count), unusable)
     reference = _reference_ranks(tuple(map(host.to_rows, layers)))[:, counted]
-    own = stats.rankdata(merit[counted])
+    own = stats.rankdata(reliability[counted])
     own -= own.mean()
     best = np.sort(reference) @ np.sort(own)
     return float(np.min((best - reference @ own) / np.maximum(best, 1e-9)))

@@ -31,7 +31,7 @@ class Decoded(NamedTuple):
     passed: Any  # bool[...]: whether the CRC holds; always True for a code without one
 
 
-class Outcome(NamedTuple):
+class DecodedBatch(NamedTuple):
     """What became of B frames."""
 
     codewords: Array  # uint8[full length, B]
@@ -66,16 +66,18 @@ def pool_size(code: PolarCode, stages: list[Schedule], wide: bool) -> int:
     return max(pooled, batch_size(code.kernels, 1, wide) // size * size)
 
 
-def _retry(code: PolarCode, stage: Schedule, wide: bool, llrs: Array, so_far: Outcome) -> Outcome:
+def _retry(
+    code: PolarCode, stage: Schedule, wide: bool, llrs: Array, so_far: DecodedBatch
+) -> DecodedBatch:
     """Decodes again the frames that have not passed. Here all arrays have the frames first."""
     frames = len(llrs)
     chunk = min(batch_size(code.kernels, stage.list_size, wide), frames)
     (waiting,) = jnp.nonzero(~so_far.passed, size=frames + chunk, fill_value=frames)
 
-    def decode_chunk(n: Array, outcome: Outcome) -> Outcome:
+    def decode_chunk(n: Array, outcome: DecodedBatch) -> DecodedBatch:
         own = lax.dynamic_slice_in_dim(waiting, n * chunk, chunk)
         found = run_schedule(code, stage, wide, llrs.at[own].get(mode="clip").T)
-        return Outcome(
+        return DecodedBatch(
             outcome.codewords.at[own].set(found.codewords.T, mode="drop"),
             outcome.passed.at[own].set(found.passed, mode="drop"),
             outcome.fork_work.at[own].add(found.fork_work, mode="drop"),
@@ -86,13 +88,15 @@ def _retry(code: PolarCode, stage: Schedule, wide: bool, llrs: Array, so_far: Ou
     return lax.fori_loop(jnp.zeros_like(chunks), chunks, decode_chunk, so_far)
 
 
-def decode_codewords(code: PolarCode, stages: list[Schedule], wide: bool, llrs: Array) -> Outcome:
+def decode_codewords(
+    code: PolarCode, stages: list[Schedule], wide: bool, llrs: Array
+) -> DecodedBatch:
     """Takes finite LLRs float32[full length, B] through the `stages`, each until it passes."""
     counter = jnp.zeros(llrs.shape[1], jnp.uint32)
     if len(stages) == 1:
-        return Outcome(*run_schedule(code, stages[0], wide, llrs), counter + 1)
+        return DecodedBatch(*run_schedule(code, stages[0], wide, llrs), counter + 1)
     llrs = llrs.T
-    outcome = Outcome(jnp.zeros(llrs.shape, jnp.uint8), counter != 0, counter, counter)
+    outcome = DecodedBatch(jnp.zeros(llrs.shape, jnp.uint8), counter != 0, counter, counter)
     for stage in stages:
         outcome = _retry(code, stage, wide, llrs, varying_like(outcome, llrs))
     return outcome._replace(codewords=outcome.codewords.T)

@@ -16,7 +16,7 @@ from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.kernel.batching import over_batch, varying_like
 from pz_jax.kernel.words import checked_bits, is_traced, pack
-from pz_jax.kernel.xla import by_platform, stored
+from pz_jax.kernel.xla import by_platform, materialized
 from pz_jax.processor.executor import all_phases
 from pz_jax.processor.plan import Plan
 from pz_jax.processor.program import lower
@@ -69,7 +69,7 @@ def warn_if_no_llrs(llrs: Any) -> None:
     warnings.warn(f"no LLR is negative, and these look like {kind} gives LLRs", stacklevel=4)
 
 
-@stored
+@materialized
 def gathered(code: PolarCode, llrs: Array) -> Array:
     """The LLRs [full length, B] of c, from those of the bits sent [n, B].
 

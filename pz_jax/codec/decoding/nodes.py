@@ -22,7 +22,7 @@ from pz_jax.codec.decoding.schedule import (
 )
 from pz_jax.codec.decoding.work import Forks, fork_prices
 from pz_jax.kernel.batching import varying_like
-from pz_jax.kernel.xla import entry, follow, stored
+from pz_jax.kernel.xla import entry, follow, materialized
 
 Decoded = tuple[Array, Array, Paths]  # codewords uint32[m, L, B], each path's origin [L, B], paths
 
@@ -190,7 +190,7 @@ def decide(nodes: Nodes, wide: bool, number: Array, llrs: Array, paths: Paths) -
     if nodes.fork_counts.any():
         end = _forked(nodes, number, llrs, start, paths, wide)
         flips, origin = end.flips, end.origin
-        both = stored(follow)(end.turns << 1 | words, origin)
+        both = materialized(follow)(end.turns << 1 | words, origin)
         words, turns = both & 1, both >> 1
         paths = Paths(end.penalty, follow(paths.sums, origin), end.work)
     words ^= jnp.where(turns == _NEVER, 0, flips >> turns & 1)

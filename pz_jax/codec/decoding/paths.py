@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from pz_jax.kernel.xla import follow, stored
+from pz_jax.kernel.xla import follow, materialized
 
 _RANKED = 32  # lists up to this size are ordered by counting, which vectorizes; longer ones sort
 
@@ -32,7 +32,7 @@ def unmoved(paths: Paths) -> Array:
     return lax.broadcasted_iota(jnp.uint32, paths.penalty.shape, 0)
 
 
-@stored
+@materialized
 def _ranks(candidates: Array) -> Array:
     """Each one's place in rising order, uint32[2L, B]; of equals, the earlier comes first."""
     # Non-negative floats order as their bits do, and adding 1 makes < into ≤.
@@ -42,7 +42,7 @@ def _ranks(candidates: Array) -> Array:
     return reduce(jnp.add, below)
 
 
-@stored
+@materialized
 def _least(candidates: Array) -> Array:
     """The positions uint32[L, B] of the lower half of `candidates` [2L, B]."""
     size = len(candidates) // 2

@@ -16,7 +16,7 @@ from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.codes.layers import Layers, inverse
 from pz_jax.codec.decoding.checks import Checks, checks_of
 from pz_jax.processor.counting import count_operations
-from pz_jax.processor.course import LLR, NOTHING, SIGN, Needs
+from pz_jax.processor.pruning import LLR, NOTHING, SIGN, Needs
 
 MAX_LIST_SIZE = 1024
 MOST_FORKS = 31  # in one node, so that they fit in a word beside one more bit

@@ -18,7 +18,7 @@ from pz_jax.codec.decoding.schedule import (
     fork_count,
 )
 from pz_jax.processor.counting import phase_prices
-from pz_jax.processor.course import LLR, course_of
+from pz_jax.processor.pruning import LLR, pruned_plan
 
 
 def _replay(entries: int) -> int:
@@ -69,7 +69,7 @@ def fixed_work(code: PolarCode, schedule: Schedule) -> int:
     total += sum(_node_work(depth, schedule.list_size) for depth in schedule.depths)
     for layer, kernel in enumerate(code.kernels):
         plan, inner = plan_for(kernel), schedule.depths[layer + 1]
-        prices = [phase_prices(course_of(plan, n).results) for n in schedule.patterns[layer]]
+        prices = [phase_prices(pruned_plan(plan, n).results) for n in schedule.patterns[layer]]
         by_phase = np.array(prices, int)[schedule.pattern_numbers[layer]].ravel()
         total += inner.length * int(by_phase @ inner.paths)
     return total

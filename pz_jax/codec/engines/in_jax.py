@@ -25,11 +25,11 @@ from pz_jax.codec.decoding.decoder import (
 from pz_jax.codec.decoding.llrs import gathered
 from pz_jax.codec.decoding.schedule import adaptive_stages
 from pz_jax.codec.engines.engine import Engine
-from pz_jax.kernel.xla import stored
+from pz_jax.kernel.xla import materialized
 from pz_jax.runtime import devices
 
 
-@stored
+@materialized
 def _random_messages(key: Array, k: int, frames: int) -> Array:
     words = jax.random.bits(key, (-(-k // 32), 1, frames), jnp.uint32)
     bits = (words >> np.arange(32, dtype=np.uint32)[:, None]) & 1
@@ -45,12 +45,14 @@ def _compiled(code: PolarCode, list_size: int, adaptive: bool, send: Sender, dra
         def transmission(key: Array) -> tuple[Array, Array]:
             """Random codewords and their LLRs, both [full length, frames]."""
             message_key, noise_key = jax.random.split(key)
-            words = stored(codewords_of)(code, _random_messages(message_key, code.k, draws.size))
+            words = materialized(codewords_of)(
+                code, _random_messages(message_key, code.k, draws.size)
+            )
             return words, gathered(code, send(noise_key, sent_bits(code, words), noise))
 
         sent, llrs = draws.side_by_side(transmission, key, number)
-        outcome = stored(decode_codewords)(code, stages, draws.wide, llrs)
-        wrong = stored(jnp.bitwise_xor)(outcome.codewords, sent)
+        outcome = materialized(decode_codewords)(code, stages, draws.wide, llrs)
+        wrong = materialized(jnp.bitwise_xor)(outcome.codewords, sent)
         # Zero times NaN is NaN, so the sum shows one at any bit.
         gain = (wrong * jnp.where(sent, llrs, -llrs)).sum(axis=0)
         wrong_bits = messages_of(code, wrong).sum(axis=0, dtype=jnp.int32)

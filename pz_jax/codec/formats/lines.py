@@ -1,14 +1,14 @@
 """The lines of whole numbers that code specifications are made of."""
 
 from pz_jax.base.errors import BadInput
+from pz_jax.catalog.readers.tables import by_spaces_before_comment, rows_of
 
 Line = tuple[int, list[str]]  # its number, and its words
 
 
 def numbered_lines(text: str) -> list[Line]:
     """Those that hold more than a comment."""
-    lines = [line.split("//")[0].split("#")[0].split() for line in text.split("\n")]
-    return [(number, words) for number, words in enumerate(lines, 1) if words]
+    return [(row.line, row.cells) for row in rows_of(text, by_spaces_before_comment)]
 
 
 def integers(line: Line) -> list[int]:

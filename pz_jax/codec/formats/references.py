@@ -5,12 +5,14 @@ import itertools
 import math
 import re
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pz_jax.base.errors import BadInput
 from pz_jax.base.literals import NUMBER
 from pz_jax.base.storage import MIB, PathLike, decode_text, read_limited
+from pz_jax.catalog.readers.tables import Row, by_separator, rows_of
 
 _MOST_CURVES, _MOST_POINTS = 20, 10_000
 # By what a column's title is, in lower case and without anything but letters and digits.
@@ -35,12 +37,6 @@ _LABELS = ("name", "label", "curve", "code", "decoder", "listsize", "list", "l")
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 
 
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
-    comment: bool = False  # it may hold the titles, but never a point
-
-
 class Reference(NamedTuple):
     """A curve from elsewhere."""
 
@@ -61,15 +57,6 @@ def _plain(title: str) -> str:
     return re.sub(r"[^a-z0-9]", "", title.lower().replace("₀", "0").replace(" in ", ""))
 
 
-def _split(line: str, separator: str) -> list[str]:
-    if separator == "|":
-        return [cell.strip() for cell in re.split(r"\|+", line.strip().strip("|"))]
-    if separator == " ":
-        line = re.sub(r"\s+(?=[(\[])", "_", " ".join(line.split()))  # a unit stays with its title
-    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=separator != "\t"), [])
-    return [cell.strip() for cell in cells]
-
-
 def _has_numbers(cells: list[str]) -> bool:
     return sum(_number(cell) is not None for cell in cells) >= 2
 
@@ -79,30 +66,35 @@ def _is_bare_number(cell: str) -> bool:
     return _number(cell) is not None and not cell.endswith(",")
 
 
-def _is_data(row: _Row) -> bool:
-    return not row.comment and _has_numbers(row.cells)
+def _is_comment(line: str) -> bool:
+    """A comment may hold the titles, but never a point."""
+    return bool(re.match(_COMMENT, line))
 
 
-def _rows(text: str) -> list[_Row]:
+def _is_data(row: Row) -> bool:
+    return not _is_comment(row.text) and _has_numbers(row.cells)
+
+
+def _cells(separator: str, line: str) -> list[str]:
+    if not line.strip(' \t,;|"'):
+        return []
+    if not _is_comment(line):
+        return by_separator(separator, line)
+    cells = by_separator(separator, line.lstrip(" #%/"))
+    return [] if _has_numbers(cells) else cells or [""]  # even an empty comment may part two tables
+
+
+def _rows(text: str) -> list[Row]:
     """By the first separator that gives numbers. A comma may be a decimal one, so it comes last."""
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;|"')]
-    comments = {n for n, line in lines if re.match(_COMMENT, line)}
     for separator in "|;\t ,":
-        rows = [
-            _Row(
-                n, _split(line.lstrip(" #%/") if n in comments else line, separator), n in comments
-            )
-            for n, line in lines
-        ]
+        rows = rows_of(text, partial(_cells, separator))
         data = [row.cells for row in rows if _is_data(row)]
-        if separator == " " and not (data and all(map(_is_bare_number, data[-1]))):
-            continue
-        if data:
-            return [row for row in rows if not (row.comment and _has_numbers(row.cells))]
+        if data and (separator != " " or all(map(_is_bare_number, data[-1]))):
+            return rows
     raise BadInput(f"no line has both a noise level and an error rate: {_LAYOUT}")
 
 
-def _level_column(titles: list[str], rows: Sequence[_Row]) -> tuple[str, int] | None:
+def _level_column(titles: list[str], rows: Sequence[Row]) -> tuple[str, int] | None:
     for axis, pattern in _LEVELS.items():
         titled = [n for n, title in enumerate(titles) if re.fullmatch(pattern, _plain(title))]
         filled = [n for n in titled if any(any(row.cells[n : n + 1]) for row in rows)]
@@ -138,7 +130,7 @@ class _Layout(NamedTuple):
         return tuple(cells.get(self.titles.index(name), "") for name in _OWN_CODE)
 
 
-def _check_untitled(heading: list[_Row], rows: list[_Row]) -> None:
+def _check_untitled(heading: list[Row], rows: list[Row]) -> None:
     """Without a known title for the level, there must be two columns, and no other meaning."""
     if any(len(list(filter(None, row.cells))) > 2 for row in rows):
         raise BadInput(
@@ -158,8 +150,8 @@ def _check_untitled(heading: list[_Row], rows: list[_Row]) -> None:
         )
 
 
-def _layout(heading: list[_Row], rows: list[_Row]) -> _Layout:
-    for line, titles, _ in reversed(heading):
+def _layout(heading: list[Row], rows: list[Row]) -> _Layout:
+    for line, _, titles in reversed(heading):
         if len(titles) < 2 or not (found := _level_column(titles, rows)):
             continue
         labels = {
@@ -170,7 +162,7 @@ def _layout(heading: list[_Row], rows: list[_Row]) -> _Layout:
         rest = {
             column: title
             for column, title in enumerate(titles)
-            if title and column not in labels and not _level_column([title], [_Row(0, ["0"])])
+            if title and column not in labels and not _level_column([title], [Row(0, "0", ["0"])])
         }
         named = {c: title for c, title in rest.items() if re.search(_ERROR_RATE, title.lower())}
         others = {
@@ -230,11 +222,12 @@ def _parse(text: str, name: str) -> list[Reference]:
     first = next(place for place, row in enumerate(rows) if _is_data(row))
     if len(rows) - first > _MOST_POINTS:
         raise BadInput(f"it has more than {_MOST_POINTS:,} rows")
-    layout = _layout(rows[:first], [row for row in rows[first:] if not row.comment])
+    layout = _layout(rows[:first], [row for row in rows[first:] if not _is_comment(row.text)])
     curves = _Curves()
-    for line, cells, comment in rows:
+    for line, written, cells in rows:
         cell = dict(enumerate(cells))
-        if line < layout.first_line or comment or all(_number(value) is None for value in cells):
+        has_a_number = any(_number(value) is not None for value in cells)
+        if line < layout.first_line or _is_comment(written) or not has_a_number:
             curves.remark()  # or the titles again
             continue
         if any(cells[layout.width :]):

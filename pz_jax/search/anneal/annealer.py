@@ -1,7 +1,8 @@
-"""Population annealing. Its uses differ only in the `Search` and the cycles that they give."""
+"""Population annealing. Its uses differ only in the `Search` and the `Schedule` that they give."""
 
+import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -13,7 +14,8 @@ from pz_jax.search.anneal.chains import Chains, Figures, Setup, advance, begin
 from pz_jax.search.anneal.rules import Rule
 from pz_jax.search.result import Start
 
-_COLD = 0.004
+_COLD = 0.004  # the temperature at which every cycle ends
+_CULLINGS = 32  # in a cycle
 
 
 class Cycle(NamedTuple):
@@ -22,6 +24,25 @@ class Cycle(NamedTuple):
     starts: Sequence[Start]
     rounds: int
     hot: float
+
+
+class Schedule(NamedTuple):
+    """The cycles of a search, by their number. Each begins at one of the `heats`, by chance."""
+
+    starts: Callable[[int], Sequence[Start]]
+    rounds: Callable[[int], int]
+    heats: Sequence[float]
+    draws_heat_first: bool = False  # the order of the draws is part of what a seed repeats
+
+    def cycles(self, rng: np.random.Generator, count: int | None = None) -> Iterator[Cycle]:
+        for number in range(count) if count else itertools.count():
+            if self.draws_heat_first:
+                hot = rng.choice(self.heats)
+                starts = self.starts(number)
+            else:
+                starts = self.starts(number)
+                hot = rng.choice(self.heats)
+            yield Cycle(starts, self.rounds(number), hot)
 
 
 class Round(NamedTuple):
@@ -86,7 +107,7 @@ def _cool(search: Search, cycle: Cycle, rng: np.random.Generator, budget: Budget
     chains = jax.device_get(begin(*_picked(rows, picks), search.setup))
     # There is always one round, so that slow compiling cannot leave a search with nothing.
     rounds = max(int(min(cycle.rounds, budget.steps_left)), 1)
-    rounds_between_cullings = -(-rounds // 32)
+    rounds_between_cullings = -(-rounds // _CULLINGS)
     for n, temperature in enumerate(_temperatures(rounds, cycle.hot, budget)):
         seed = rng.integers(2**32, size=2, dtype=np.uint32)
         figures, after = jax.device_get(advanced(chains, seed, temperature, search.rule))
@@ -110,6 +131,11 @@ def run_cycles(
             return
 
 
-def cycle_length(ell: int, cycle: int) -> int:
-    """Rounds of the n-th cycle: 1, 2, 1, 4, 1, 2, 1, 8, ... units, as no one length suits all."""
-    return (16 if ell <= 16 else 48) * ((cycle + 1) & -(cycle + 1))
+def restart_length(number: int) -> int:
+    """1, 2, 1, 4, 1, 2, 1, 8, ... from the number 0 on, as no one length of a cycle suits all."""
+    return (number + 1) & -(number + 1)  # x & −x is the lowest bit of x
+
+
+def cycle_length(ell: int, number: int) -> int:
+    """In rounds."""
+    return (16 if ell <= 16 else 48) * restart_length(number)

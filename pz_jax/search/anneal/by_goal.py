@@ -1,13 +1,10 @@
 """Annealing toward a `Goal`: few operations, or a bound on the scaling exponent μ."""
 
-import itertools
-from collections.abc import Iterator
-
 import numpy as np
 
 from pz_jax.kernel import host
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal.annealer import Cycle, Round, Search, run_cycles
+from pz_jax.search.anneal.annealer import Round, Schedule, Search, restart_length, run_cycles
 from pz_jax.search.anneal.chains import Setup
 from pz_jax.search.anneal.goals import Candidate, Goal, Judge, chain_of
 from pz_jax.search.anneal.holes import with_holes, without_holes
@@ -16,6 +13,15 @@ from pz_jax.search.result import Found, OnImprove, Start
 from pz_jax.search.starts.finding import constructed, find_starts, trimmed
 
 _LENIENCE = 0.008  # a chain's μ is about this uncertain
+_HEATS = 0.01, 0.015, 0.02, 0.03
+_LAP = 4  # cycles of one length
+_ROUNDS_FOR_A_ROW = 4  # in the shortest cycle
+_SCALING_PENALTIES = 6, 12, 24  # energy for each unit of μ above the aim
+_STEERING = 0.1  # the share of the chains' median excess by which the aim moves in a round
+_MOST_STEERED = 0.02  # of that excess
+_MARGIN = 0.002  # the median should stand so far below the goal
+_FAR_OFF, _STIFFENING = 0.03, 1.03  # above that excess, the penalty grows by this factor a round
+_EXCESS_WEIGHT, _SURE_MARGIN = 8, 0.02  # of μ against log cost, up to a margin that is safe
 
 
 class TowardGoal(Search):
@@ -40,7 +46,7 @@ class TowardGoal(Search):
         self.rule = goal.rule._replace(
             penalty=float(self._rng.choice(PENALTIES)),
             scaling=goal.max_scaling or 0.0,
-            scaling_penalty=float(self._rng.choice([6, 12, 24])),
+            scaling_penalty=float(self._rng.choice(_SCALING_PENALTIES)),
         )
         width = 1 << (goal.ell - 1).bit_length() if goal.objective.planned else goal.ell
         padded = [with_holes(tuple(own), width) for own in rows.T.tolist()]
@@ -72,9 +78,10 @@ class TowardGoal(Search):
             self.end_cycle()  # so that there is soon something to save
         # The penalty is soft, so move it until the chains stand astride the goal.
         excess = np.median(scaling) - (self.goal.max_scaling or 0)
+        correction = _STEERING * np.clip(excess + _MARGIN, -_MOST_STEERED, _MOST_STEERED)
         rule = self.rule = self.rule._replace(
-            scaling=float(self.rule.scaling - 0.1 * np.clip(excess + 0.002, -0.02, 0.02)),
-            scaling_penalty=self.rule.scaling_penalty * (1.03 if excess > 0.03 else 1),
+            scaling=float(self.rule.scaling - correction),
+            scaling_penalty=self.rule.scaling_penalty * (_STIFFENING if excess > _FAR_OFF else 1),
         )
         penalties = rule.penalty * np.maximum(shortfall, 0)
         penalties += rule.scaling_penalty * np.maximum(scaling - rule.scaling, 0)
@@ -82,8 +89,13 @@ class TowardGoal(Search):
 
     def end_cycle(self) -> None:
         """Cheap ones go first, but those that only just seem to reach μ mostly do not."""
-        seen, self._seen = self._seen.values(), {}
-        ranked = sorted(seen, key=lambda c: np.log(max(c.estimate, 1)) + 8 * max(c.excess, -0.02))
+
+        def promise(candidate: Candidate) -> float:
+            risk = _EXCESS_WEIGHT * max(candidate.excess, -_SURE_MARGIN)
+            return float(np.log(max(candidate.estimate, 1)) + risk)
+
+        ranked = sorted(self._seen.values(), key=promise)
+        self._seen = {}
         self.judge.consider(ranked)
 
 
@@ -124,14 +136,16 @@ def anneal_toward(
     search = TowardGoal(goal, rng, on_improve, target)
     families = [[given]] if given else _families(goal, rng, budget)
 
-    def schedule() -> Iterator[Cycle]:
-        for cycle in itertools.count() if families else ():
-            lap = 1 + cycle // 4
-            if search.nearest and cycle % 2:
-                starts = [f.start for f in search.judge.finalists or [search.nearest[1]]]
-            else:  # the first family is the likeliest, and the others have one turn in four
-                starts = families[0 if cycle % 4 == 0 else lap % len(families)]
-            yield Cycle(starts, 4 * goal.ell * (lap & -lap), rng.choice([0.01, 0.015, 0.02, 0.03]))
+    def starts_of(cycle: int) -> list[Start]:
+        if search.nearest and cycle % 2:
+            return [found.start for found in search.judge.finalists or [search.nearest[1]]]
+        # The first family is the likeliest, and the others have one turn in a lap.
+        lap, turn = divmod(cycle, _LAP)
+        return families[0 if turn == 0 else (lap + 1) % len(families)]
 
-    run_cycles(search, schedule(), rng, budget)
+    def rounds_of(cycle: int) -> int:
+        return _ROUNDS_FOR_A_ROW * goal.ell * restart_length(cycle // _LAP)
+
+    if families:
+        run_cycles(search, Schedule(starts_of, rounds_of, _HEATS).cycles(rng), rng, budget)
     return search

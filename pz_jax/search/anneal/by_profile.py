@@ -1,9 +1,8 @@
 """Annealing for a profile, from scratch or from given kernels, and over column orders alone."""
 
-import itertools
-from collections.abc import Iterator, Sequence
-from functools import lru_cache
-from typing import Any
+from collections.abc import Sequence
+from functools import lru_cache, partial
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -16,14 +15,19 @@ from pz_jax.kernel.objectives import SINGULAR, Model, Objective
 from pz_jax.kernel.probes import checked_objective
 from pz_jax.kernel.profiles import Profile
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal.advice import Adviser
-from pz_jax.search.anneal.annealer import Cycle, Round, Search, cycle_length, run_cycles
+from pz_jax.search.anneal.annealer import Cycle, Round, Schedule, Search, cycle_length, run_cycles
 from pz_jax.search.anneal.chains import Setup
 from pz_jax.search.anneal.rules import KEEP_ORDER, KEEP_VALUES, Rule
 from pz_jax.search.result import Found, OnImprove, Start
 from pz_jax.search.starts.finding import find_starts
 
 _LEAST_SECONDS = 1.0  # worth spending on new starts
+_SHARE_FOR_STARTS = 0.25  # of the time spent on annealing, as large ones can be slow to find
+
+
+class Advice(Protocol):
+    def starts(self, cycle: int, best: Found | None, *, fresh: bool) -> list[Start]:
+        """Empty where annealing is to choose. Unless `fresh`, all descend from `best`."""
 
 
 class Cheapest(Search):
@@ -109,7 +113,7 @@ def anneal(
     cycles: int | None = None,
     target: int = 0,
     on_improve: OnImprove | None = None,
-    adviser: Adviser | None = None,
+    adviser: Advice | None = None,
 ) -> Found | None:
     """Anneals until the budget or the `cycles` run out, or the cost is at most `target`.
 
@@ -127,19 +131,21 @@ def anneal(
     else:
         heats = [0.015, 0.025, 0.04]
 
-    def schedule() -> Iterator[Cycle]:
-        for cycle in range(cycles) if cycles else itertools.count():
-            hot, best = rng.choice(heats), search.best
-            starts = adviser.starts(cycle, best, fresh=not given) if adviser else []
-            starts = starts or source.for_cycle(cycle, best)
-            if objective.extra:  # it may well prefer the lightest rows, which few moves would find
-                starts = [*starts, *(Start(as_leaders(rows), origin) for rows, origin in starts)]
-            began = budget.elapsed
-            yield Cycle(starts, cycle_length(ell, cycle), hot)
-            if budget.timed:  # new large starts can be slow to find, and get a quarter as much time
-                source.credit += (budget.elapsed - began) / 4
+    cooling_since: float | None = None
 
-    run_cycles(search, schedule(), rng, budget)
+    def starts_of(cycle: int) -> list[Start]:
+        nonlocal cooling_since
+        if budget.timed and cooling_since is not None:
+            source.credit += _SHARE_FOR_STARTS * (budget.elapsed - cooling_since)
+        starts = adviser.starts(cycle, search.best, fresh=not given) if adviser else []
+        starts = starts or source.for_cycle(cycle, search.best)
+        if objective.extra:  # it may well prefer the lightest rows, which few moves would find
+            starts = [*starts, *(Start(as_leaders(rows), origin) for rows, origin in starts)]
+        cooling_since = budget.elapsed
+        return starts
+
+    schedule = Schedule(starts_of, partial(cycle_length, ell), heats, draws_heat_first=True)
+    run_cycles(search, schedule.cycles(rng, cycles), rng, budget)
     return search.best
 
 

@@ -11,7 +11,7 @@ from jax import Array, lax
 from pz_jax.kernel.distances import row_distances
 from pz_jax.kernel.objectives import SINGULAR, Objective
 from pz_jax.kernel.words import Basis, basis_of
-from pz_jax.kernel.xla import stored
+from pz_jax.kernel.xla import materialized
 from pz_jax.runtime.devices import own_bits
 from pz_jax.search.anneal.energies import burdens, whole_cost
 from pz_jax.search.anneal.moves import (
@@ -62,7 +62,7 @@ class Figures(NamedTuple):
     scaling: Array
 
 
-@stored
+@materialized
 def _is_record(total: Array, chains: Chains, rule: Rule) -> Array:
     return (total < chains.best_cost) & (rule.shortfall(chains.distances) <= 0)
 

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from pz_jax.kernel.objectives import Objective
 from pz_jax.kernel.profiles import Profile
 from pz_jax.kernel.scaling import scaling_exponent
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal.annealer import Cycle, Round, cycle_length, run_cycles
+from pz_jax.search.anneal.annealer import Cycle, Round, Schedule, cycle_length, run_cycles
 from pz_jax.search.anneal.by_profile import Cheapest, anneal, reordered
 from pz_jax.search.anneal.rules import KEEP_EXPONENT, KEEP_ORDER, KEEP_VALUES, PENALTIES, Rule
 from pz_jax.search.result import Found, OnImprove, Start
@@ -20,18 +19,23 @@ from pz_jax.search.starts.climbing import climb
 from pz_jax.search.starts.constructions import distances_of, nested_bch, profile_of
 from pz_jax.search.starts.finding import constructed, find_starts
 
+_EXPONENT_HEATS = 0.02, 0.04, 0.08
+_SCALING_HEATS = 0.01, 0.03, 0.1
+_SCALING_ROUNDS = 12  # few, so that the chains are sampled near many points of the front
+_NEIGHBOURS = 4  # points of the front from which a cycle starts
+
 
 class Front:
-    """The kernels that no other beats in both cost and merit, where higher merit is better."""
+    """The kernels that no other beats in both cost and quality, where higher quality is better."""
 
     def __init__(self) -> None:
         self.points: list[tuple[float, Found]] = []  # by rising cost
 
-    def offer(self, merit: float, found: Found) -> None:
-        if any(m >= merit - 1e-9 and f.cost <= found.cost for m, f in self.points):
+    def offer(self, quality: float, found: Found) -> None:
+        if any(m >= quality - 1e-9 and f.cost <= found.cost for m, f in self.points):
             return
-        kept = [(m, f) for m, f in self.points if m > merit + 1e-9 or f.cost < found.cost]
-        self.points = sorted([*kept, (merit, found)])
+        kept = [(m, f) for m, f in self.points if m > quality + 1e-9 or f.cost < found.cost]
+        self.points = sorted([*kept, (quality, found)])
 
 
 def _current(latest: Round, n: int) -> Found:
@@ -99,20 +103,19 @@ def exponent_front(
         if ell > 16:
             families = _with_high_exponents(families, exponent, rng, budget)
 
-    def schedule() -> Iterator[Cycle]:
-        for cycle in itertools.count():
-            lap, turn = divmod(cycle, len(families) + 2)
-            if turn < len(families):
-                starts = families[turn]
-            elif search.best and cycle % 2:
-                starts = [search.best.start]
-            else:
-                nearest = sorted(front.points, key=lambda point: abs(point[0] - exponent))
-                starts = [found.start for _, found in nearest[:4]]
-            search.rule = rule._replace(penalty=float(rng.choice(PENALTIES)))
-            yield Cycle(starts, cycle_length(ell, lap), rng.choice([0.02, 0.04, 0.08]))
+    lap = len(families) + 2  # each family has a turn, and the kernels found so far have two
 
-    run_cycles(search, schedule(), rng, budget)
+    def starts_of(cycle: int) -> list[Start]:
+        search.rule = rule._replace(penalty=float(rng.choice(PENALTIES)))
+        if cycle % lap < len(families):
+            return families[cycle % lap]
+        if search.best and cycle % 2:
+            return [search.best.start]
+        nearest = sorted(front.points, key=lambda point: abs(point[0] - exponent))
+        return [found.start for _, found in nearest[:_NEIGHBOURS]]
+
+    schedule = Schedule(starts_of, lambda cycle: cycle_length(ell, cycle // lap), _EXPONENT_HEATS)
+    run_cycles(search, schedule.cycles(rng), rng, budget)
     return front
 
 
@@ -127,7 +130,7 @@ def scaling_front(
 ) -> Front:
     """Samples annealing chains by scaling exponent, and restarts them from the front.
 
-    The merit is minus the scaling exponent.
+    The quality is minus the scaling exponent.
     """
     ell, rng, front = len(profile), np.random.default_rng(seed), Front()
 
@@ -145,19 +148,18 @@ def scaling_front(
             if self.best:
                 offer(self.best)
 
-    def schedule() -> Iterator[Cycle]:
-        for cycle in itertools.count():
-            if front.points and cycle % 2:
-                starts = [front.points[rng.integers(len(front.points))][1].start]
-                # Reordering columns keeps μ, so it moves a point straight toward the front.
-                offer(reordered([Cycle(starts, 8, 0.03)], objective, rng, budget))
-            else:
-                share = budget if front.points else budget.with_grace()
-                starts = (
-                    [given] if given else find_starts(profile, rng, share, 8 if ell <= 16 else 1)
-                )
-            yield Cycle(starts, 12, rng.choice([0.01, 0.03, 0.1]))
+    def starts_of(cycle: int) -> list[Start]:
+        if front.points and cycle % 2:
+            starts = [front.points[rng.integers(len(front.points))][1].start]
+            # Reordering columns keeps μ, so it moves a point straight toward the front.
+            offer(reordered([Cycle(starts, rounds=8, hot=0.03)], objective, rng, budget))
+            return starts
+        if given:
+            return [given]
+        share = budget if front.points else budget.with_grace()
+        return find_starts(profile, rng, share, 8 if ell <= 16 else 1)
 
+    schedule = Schedule(starts_of, lambda _: _SCALING_ROUNDS, _SCALING_HEATS)
     rule = Rule(KEEP_VALUES if free_order else KEEP_ORDER)
-    run_cycles(ByScaling(ell, objective, rule, on_improve), schedule(), rng, budget)
+    run_cycles(ByScaling(ell, objective, rule, on_improve), schedule.cycles(rng), rng, budget)
     return front

@@ -14,7 +14,7 @@ from pz_jax.kernel.objectives import Objective
 from pz_jax.kernel.sections import split_sections
 from pz_jax.kernel.trees import best_tree, layout
 from pz_jax.kernel.words import Basis
-from pz_jax.kernel.xla import fold, stored
+from pz_jax.kernel.xla import fold, materialized
 
 
 def with_holes(rows: host.Rows, width: int) -> list[int]:
@@ -30,7 +30,7 @@ def without_holes(padded: Sequence[int], ell: int) -> host.Rows:
     return tuple(sum((row >> p & 1) << j for j, p in enumerate(places)) for row in padded[-ell:])
 
 
-@stored
+@materialized
 def joining_sections(hole_rows: Array, width: int) -> Array:
     """bool[width − 1, B]: the sections with a real column in each half."""
     real = ~fold(lax.bitwise_or, hole_rows)

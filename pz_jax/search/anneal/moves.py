@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from pz_jax.kernel.words import Basis, index_like, random_column_swap, with_columns_swapped
-from pz_jax.kernel.xla import stored
+from pz_jax.kernel.xla import materialized
 
 
 def uniform(bits: Array) -> Array:
@@ -19,10 +19,10 @@ def choose(accept: Array, new: Basis, old: Basis) -> Basis:
     return Basis(jnp.where(accept, new.rows, old.rows), jnp.where(accept, new.duals, old.duals))
 
 
-_random_swap = stored(random_column_swap)
+_random_swap = materialized(random_column_swap)
 
 
-@stored
+@materialized
 def metropolis(new: Array, old: Array, bits: Array, temperature: Array) -> Array:
     """The Metropolis rule on the logarithm of the total cost."""
     return new.sum(axis=0) <= old.sum(axis=0) * uniform(bits) ** -temperature
@@ -64,7 +64,7 @@ class Exchange(NamedTuple):
         """Where (a, b) becomes (a + b, a), and not (b, a)."""
         return (self.bits >> 31) != 0
 
-    @stored
+    @materialized
     def applied(self, basis: Basis) -> Basis:
         # The duals take the inverse transpose of what the rows do.
         rows, duals = (self.partner(words) for words in basis)
@@ -72,12 +72,12 @@ class Exchange(NamedTuple):
         duals = jnp.where(self.adds & self.upper, duals ^ basis.duals, duals)
         return Basis(rows, duals)
 
-    @stored
+    @materialized
     def accepts(self, energy: Array, temperature: Array, allowed: Array | bool = True) -> Array:
         return allowed & (energy <= -temperature * jnp.log(uniform(self.bits)))
 
 
-@stored
+@materialized
 def _shared(bits: Array, upper: Array) -> Array:
     return jnp.where(upper, jnp.roll(bits, 1, axis=0), bits)
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from pz_jax.kernel.distances import log_distances
-from pz_jax.kernel.xla import stored
+from pz_jax.kernel.xla import materialized
 from pz_jax.search.anneal.moves import Exchange
 
 KEEP_ORDER, KEEP_VALUES, KEEP_EXPONENT = range(3)
@@ -27,7 +27,7 @@ class Rule(NamedTuple):
         excess = (scaling - self.scaling) / _SOFTNESS
         return self.scaling_penalty * _SOFTNESS * jax.nn.softplus(excess)
 
-    @stored
+    @materialized
     def shortfall(self, distances: Array) -> Array:
         """float32[B] for `distances` [ℓ, B]; a kernel meets the rule where it is 0 or less."""
         return self.least - log_distances(distances).sum(axis=0)

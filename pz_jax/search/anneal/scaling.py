@@ -10,7 +10,7 @@ from pz_jax.kernel import sampling
 from pz_jax.kernel.sampling import Sample
 from pz_jax.kernel.scaling import traced_exponent_of
 from pz_jax.kernel.words import has_pivot, weight
-from pz_jax.kernel.xla import short_map, stored
+from pz_jax.kernel.xla import materialized, short_map
 from pz_jax.search.anneal.moves import Exchange
 
 _ORDERS = 1024  # of the columns, new in each round
@@ -28,7 +28,7 @@ def new_sample(plain: Array, key: Array) -> tuple[Sample, Array]:
     return Sample(*(jnp.swapaxes(x, 0, 1) for x in samples)), exponents
 
 
-@stored
+@materialized
 def exchanged_sample(exchange: Exchange, sample: Sample, duals: Array) -> Sample:
     """A pair keeps its two pivots, so no other row needs reducing again."""
     lower, upper = exchange.lower[..., None], exchange.upper[..., None]

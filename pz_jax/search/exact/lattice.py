@@ -15,7 +15,7 @@ EDGE_LIMIT = 15_000_000  # keeps the graph within a few GiB
 _Node = tuple[host.Rows, Profile]
 
 
-class Layer(NamedTuple):
+class Level(NamedTuple):
     """The edges that add row k, grouped by their upper code."""
 
     first: np.ndarray  # int[upper codes + 1]: the edges of upper code n are first[n]:first[n + 1]
@@ -57,7 +57,7 @@ def _grow(
 
 def chain_lattice(
     profile: Profile, anchor: host.Rows, free_order: bool, tick: Callable[[], None]
-) -> list[Layer] | None:
+) -> list[Level] | None:
     """The layers, bottom row first, without codes that lead nowhere; None if all do."""
     ell = len(profile)
     level: dict[_Node, CosetTable] = {((), profile[::-1]): table_inside(anchor)}
@@ -83,5 +83,5 @@ def chain_lattice(
         first = np.searchsorted(upper, np.arange(len(alive) + 1))
         alive, lower = np.unique(lower, return_inverse=True)
         below = np.array([codes[k][n] for n in alive], np.uint32)
-        layers.append(Layer(first, lower, np.hstack([below[lower], words[:, None], above[upper]])))
+        layers.append(Level(first, lower, np.hstack([below[lower], words[:, None], above[upper]])))
     return layers[::-1]

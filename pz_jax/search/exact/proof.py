@@ -21,10 +21,10 @@ from pz_jax.kernel.objectives import COST_MODELS, SINGULAR, Objective
 from pz_jax.kernel.probes import treats_halves_alike
 from pz_jax.kernel.profiles import Profile
 from pz_jax.kernel.words import ONE, basis_of
-from pz_jax.kernel.xla import batch_to_last, stored
+from pz_jax.kernel.xla import batch_to_last, materialized
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.exact.anchors import anchor_redundancy, anchors, column_orders
-from pz_jax.search.exact.lattice import Layer, TooLarge, chain_lattice
+from pz_jax.search.exact.lattice import Level, TooLarge, chain_lattice
 from pz_jax.search.result import FROM_NOTHING, Found, OnImprove
 from pz_jax.search.starts.cosets import TABLE_BITS
 
@@ -44,7 +44,7 @@ class _OutOfTime(Exception):
     pass
 
 
-@stored
+@materialized
 def _reordered(rows: Array, order: Array) -> Array:
     return jnp.asarray(sum(((rows >> column) & ONE) << j for j, column in enumerate(order)))
 
@@ -60,7 +60,7 @@ def _reordered_costs(pairs: Array, k: Array, objective: Objective) -> Array:
 
 
 def _edge_costs(
-    layer: Layer,
+    layer: Level,
     k: int,
     edges: np.ndarray,
     orders: np.ndarray,
@@ -81,7 +81,7 @@ def _edge_costs(
 
 
 def _cheapest_path(
-    layers: list[Layer],
+    layers: list[Level],
     orders: np.ndarray,
     limit: int,
     objective: Objective,
@@ -114,7 +114,7 @@ def _cheapest_path(
 
 def _cases(
     profile: Profile, free_order: bool, tick: Callable[[], None]
-) -> list[tuple[list[Layer], np.ndarray]]:
+) -> list[tuple[list[Level], np.ndarray]]:
     """Lattices and column orders that between them hold a copy of every kernel."""
     ell = len(profile)
     if ell > TABLE_BITS:

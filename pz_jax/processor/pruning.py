@@ -13,7 +13,7 @@ NOTHING, LLR, SIGN = range(3)
 Needs = tuple[int, ...]
 
 
-class Course(NamedTuple):
+class PrunedPlan(NamedTuple):
     """By phase."""
 
     results: tuple[Node | None, ...]  # the LLR, if it is computed
@@ -35,7 +35,7 @@ def _runs(graph: Graph, results: list[Node], first: int, stop: int) -> dict[int,
 
 
 @lru_cache(maxsize=4096)
-def course_of(plan: Plan, needs: Needs) -> Course:
+def pruned_plan(plan: Plan, needs: Needs) -> PrunedPlan:
     graph, results = _graph_of(plan)
     computed: dict[int, list[Step]] = {}
     for need, group in groupby(range(len(needs)), needs.__getitem__):
@@ -44,7 +44,7 @@ def course_of(plan: Plan, needs: Needs) -> Course:
             computed |= _runs(graph, results, phases[0], phases[-1] + 1)
         elif need == LLR:
             computed |= {phase: [] for phase in phases}
-    return Course(
+    return PrunedPlan(
         tuple(node if phase in computed else None for phase, node in enumerate(results)),
         tuple(tuple(computed.get(phase, ())) for phase in range(len(needs))),
         tuple(need == SIGN and phase not in computed for phase, need in enumerate(needs)),

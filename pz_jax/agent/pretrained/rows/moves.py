@@ -7,9 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from pz_jax.game.rows import chance
-from pz_jax.game.rows.enumerators import enumerators
-from pz_jax.game.rows.far_words import (
+from pz_jax.agent.pretrained.rows import chance
+from pz_jax.agent.pretrained.rows.enumerators import enumerators
+from pz_jax.agent.pretrained.rows.far_words import (
     Probes,
     Survey,
     Targets,
@@ -19,10 +19,10 @@ from pz_jax.game.rows.far_words import (
     targets_after,
     thinned,
 )
-from pz_jax.game.rows.rules import Effects, Position, Task, effects
+from pz_jax.agent.pretrained.rows.rules import Effects, Position, Task, effects
 from pz_jax.kernel.cosets import Cosets, Level, coset_weights
 from pz_jax.kernel.words import code_of, image
-from pz_jax.kernel.xla import entry, joined, stored
+from pz_jax.kernel.xla import entry, joined, materialized
 
 _ANYWHERE, _IN_A_REGION, _IN_PATTERNS = 64, 16, 32  # candidates
 _QUICK_PROBES = 128
@@ -42,7 +42,7 @@ class Moves(NamedTuple):
     survey: Survey
 
 
-@stored
+@materialized
 def _pieces(task: Task, position: Position, seed: Array) -> Array:
     """uint32[pieces, patterns]: each is a codeword, all ones, or noise, cut to one section.
 
@@ -68,7 +68,7 @@ def _in_patterns(task: Task, position: Position, level: Level, seed: Array) -> P
     return thinned(Probes(syndromes, legal.astype(jnp.float32)), _IN_PATTERNS, seeds[1])
 
 
-@stored
+@materialized
 def _first_of_each(syndromes: Array, legal: Array) -> Array:
     earlier = np.triu(np.ones((len(legal), len(legal)), bool), 1)
     return legal & ~(earlier & legal[:, None] & (syndromes[:, None] == syndromes)).any(axis=0)
@@ -86,7 +86,7 @@ def sampled_moves(task: Task, position: Position, level: Level, seed: Array, giv
     )
     syndromes = joined([part.syndromes.ravel() for part in parts])
     is_given = (np.arange(len(syndromes)) == 0) & (given != 0)
-    syndromes = stored(jnp.where)(is_given, image(cosets.checks, given), syndromes)
+    syndromes = materialized(jnp.where)(is_given, image(cosets.checks, given), syndromes)
     legal = _is_legal(task, cosets, level, syndromes)
     rows = image(cosets.free, syndromes)
     probes = thinned(Probes(*(x[1:3] for x in found.whole)), _QUICK_PROBES, seeds[4])

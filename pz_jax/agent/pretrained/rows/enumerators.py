@@ -8,7 +8,7 @@ from jax import Array, lax
 from pz_jax.kernel.batching import repeated
 from pz_jax.kernel.cosets import WIDTH, Level
 from pz_jax.kernel.words import ZERO, code_of, image, weight
-from pz_jax.kernel.xla import fold, stored
+from pz_jax.kernel.xla import fold, materialized
 
 BINS = 11  # of two weights each, around ℓ/2
 _LISTED, _AT_ONCE = 8, 5  # rows
@@ -20,15 +20,15 @@ def _bins(weights: Array, ell: Array) -> Array:
 
 def _histogram(words: Array, ell: Array) -> Array:
     """int32[BINS, M] for `words` [n, M]. Three counts share an integer while they are summed."""
-    bins = stored(_bins)(weight(words), ell)
+    bins = materialized(_bins)(weight(words), ell)
     shifts = 10 * bins[:, None] - np.arange(0, 10 * BINS, 30, dtype=np.int32)[:, None]
     ones = jnp.where((shifts >= 0) & (shifts < 30), 1 << (shifts & 31), 0)
-    packed = stored(fold)(lax.add, ones)
+    packed = materialized(fold)(lax.add, ones)
     fields = packed[:, None] >> np.array([0, 10, 20], np.int32)[:, None] & 1023
     return fields.reshape(-1, words.shape[1])[:BINS]
 
 
-@stored
+@materialized
 def enumerators(rows: Array, level: Level, words: Array) -> Array:
     """float32[BINS, M]: the code of the k `rows` [32] with each of `words` [M].
 

@@ -13,7 +13,7 @@ from pz_jax.kernel.objectives import COST_MODELS, PAPER, SECTIONS, Objective, Se
 from pz_jax.kernel.profiles import Profile
 from pz_jax.kernel.sections import padded_sections
 from pz_jax.kernel.words import eliminated, image, transpose, weight
-from pz_jax.kernel.xla import entry, fold, joined, stored
+from pz_jax.kernel.xla import entry, fold, joined, materialized
 
 PLACES = np.arange(WIDTH, dtype=np.int32)  # of rows
 SPLIT = 31  # the sections that may have halves
@@ -76,13 +76,13 @@ class Effects(NamedTuple):
     hull_grew: Array  # bool[M]: the row is orthogonal to the hull
 
 
-@stored
+@materialized
 def _ranks(rows: Array, k: Array, words: Array) -> tuple[Array, Array]:
     """The rank [n] of k `rows` [32, n], and which `words` [n, M] are outside their span."""
 
     def step(i: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         rows, words, rank = state
-        row = stored(entry)(rows, i)
+        row = materialized(entry)(rows, i)
         rank += (row != 0).astype(jnp.int32)
         return eliminated(rows, row), eliminated(words, row[:, None]), rank
 
@@ -90,7 +90,7 @@ def _ranks(rows: Array, k: Array, words: Array) -> tuple[Array, Array]:
     return rank, words != 0
 
 
-@stored
+@materialized
 def effects(task: Task, position: Position, level: Level, words: Array) -> Effects:
     """Of `words` [M] that are outside the code."""
     rows, k, inside = position.rows, level.k, task.masks[:SPLIT]

@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from pz_jax.game.rows.enumerators import BINS
-from pz_jax.game.rows.far_words import (
+from pz_jax.agent.pretrained.rows.enumerators import BINS
+from pz_jax.agent.pretrained.rows.far_words import (
     TARGETS,
     Probes,
     Targets,
@@ -19,12 +19,12 @@ from pz_jax.game.rows.far_words import (
     survivors,
     targets_after,
 )
-from pz_jax.game.rows.moves import Moves
-from pz_jax.game.rows.rules import PLACES, Position, Task
+from pz_jax.agent.pretrained.rows.moves import Moves
+from pz_jax.agent.pretrained.rows.rules import PLACES, Position, Task
 from pz_jax.kernel.cosets import Level
 from pz_jax.kernel.objectives import SINGULAR
 from pz_jax.kernel.words import ONE, ZERO, index_like, transpose, weight
-from pz_jax.kernel.xla import fold, stored, summed
+from pz_jax.kernel.xla import fold, materialized, summed
 
 SECTIONS = 15
 FLAGS, NUMBERS = 6, 10 + BINS  # of a candidate: in each section, and as a whole
@@ -70,7 +70,7 @@ def _listed(*features: Array) -> Array:
     return jnp.concatenate([_real(x).reshape(-1, *features[0].shape) for x in features])
 
 
-@stored
+@materialized
 def context_of(task: Task, level: Level) -> Context:
     ell, k, targets = _real(level.ell), _real(level.k), targets_after(task, level.k)
     padded = jnp.pad(task.distances, (0, _AHEAD + 1))
@@ -129,7 +129,7 @@ def _doubly_even(position: Position, level: Level, moves: Moves) -> Array:
     return fours & (moves.effects.hull == level.k + 1)
 
 
-@stored
+@materialized
 def traits_of(task: Task, position: Position, level: Level, moves: Moves) -> Traits:
     effects, masks = moves.effects, task.masks[:SECTIONS, None]
     support, was_odd = _used(task, position)
@@ -160,7 +160,7 @@ def _unordered_hash(values: Array) -> Array:
     return fold(lax.add, (values * values * values * 0x2C1B3C6D) >> 7)
 
 
-@stored
+@materialized
 def kinds_of(task: Task, moves: Moves) -> Array:
     """uint32[2, M]: equal for positions that differ by swaps of halves, and by order of columns."""
     effects, sizes = moves.effects, weight(task.masks[:SECTIONS, None])
@@ -171,7 +171,7 @@ def kinds_of(task: Task, moves: Moves) -> Array:
     return jnp.stack([shape, code]).astype(jnp.uint32)
 
 
-@stored
+@materialized
 def _equal_columns(task: Task, position: Position, rows: Array) -> Array:
     """int32[15, N]: the pairs of equal columns in each section, with each of `rows` [N]."""
     columns = transpose(position.rows)
@@ -187,7 +187,7 @@ def _equal_columns(task: Task, position: Position, rows: Array) -> Array:
 
 def chosen_moves(moves: Moves, chosen: Array) -> Moves:
     own = {name: x for name, x in moves._asdict().items() if name not in ("targets", "survey")}
-    return moves._replace(**stored(jax.tree.map)(lambda x: x[..., chosen], own))
+    return moves._replace(**materialized(jax.tree.map)(lambda x: x[..., chosen], own))
 
 
 def _far_views(
@@ -277,7 +277,7 @@ def _duality_views(position: Position, level: Level, moves: Moves) -> tuple[Arra
     )
 
 
-@stored
+@materialized
 def views_of(
     task: Task, position: Position, level: Level, moves: Moves, usual: Array, seed: Array
 ) -> Views:
@@ -293,7 +293,7 @@ def views_of(
     return Views(sections, halves.astype(jnp.float16), whole.astype(jnp.float16))
 
 
-@stored
+@materialized
 def section_features(sizes: Array, counts: Array) -> Array:
     """float32[15, N, F], from the sections' `sizes` [15] and `Views.sections`."""
     shortened, punctured, halves, halves_punctured, unused, twins, *flags = counts.astype("f4")

@@ -1,4 +1,4 @@
-"""Lets a game that is stuck take back its last run of rows of one distance.
+"""Backtracking: a game that is stuck plays its last run of rows of one distance again.
 
 Such rows must span a subspace of far cosets, and the first of them mostly decides whether they can.
 """
@@ -10,8 +10,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from pz_jax.game.rows import chance
-from pz_jax.game.rows.rules import PLACES, Task
+from pz_jax.agent.pretrained.rows import chance
+from pz_jax.agent.pretrained.rows.rules import PLACES, Task
 from pz_jax.kernel.batching import varying_like
 from pz_jax.kernel.cosets import WIDTH
 from pz_jax.kernel.objectives import SINGULAR
@@ -21,7 +21,7 @@ from pz_jax.kernel.xla import entry
 TRIES = 6  # of each run
 
 
-def with_take_backs(
+def with_backtracking(
     task: Task,
     ell: Array,
     turn: Callable[[Array, Any, Array, Array], Any],

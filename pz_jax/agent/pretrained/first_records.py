@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pz_jax.agent.pretrained.records import Record
 from pz_jax.catalog.profiles import default_profile
-from pz_jax.catalog.records import Record
 from pz_jax.catalog.variations import SLACK, is_held_out, random_profile
 from pz_jax.kernel.objectives import COST_MODELS, Objective
 from pz_jax.kernel.profiles import Profile

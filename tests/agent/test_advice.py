@@ -6,12 +6,12 @@ import pytest
 import twins
 
 import pz_jax
+from pz_jax.agent.pretrained.advice import Adviser
+from pz_jax.agent.pretrained.trellis_orders import reordered_bottoms
 from pz_jax.kernel.host import shuffled, to_matrix, to_rows
 from pz_jax.kernel.objectives import PAPER
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.anneal import by_profile
-from pz_jax.search.anneal.advice import Adviser
-from pz_jax.search.anneal.trellis import reordered_bottoms
 from pz_jax.search.result import Found, Start
 
 PROFILE = pz_jax.default_profile(12)

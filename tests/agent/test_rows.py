@@ -12,9 +12,9 @@ import twins
 from helpers import random_kernel
 
 import pz_jax
-from pz_jax.game.rows import chance, far_words, moves, rules
-from pz_jax.game.rows.enumerators import enumerators
-from pz_jax.game.rows.take_backs import TRIES, with_take_backs
+from pz_jax.agent.pretrained.rows import chance, far_words, moves, rules
+from pz_jax.agent.pretrained.rows.backtracking import TRIES, with_backtracking
+from pz_jax.agent.pretrained.rows.enumerators import enumerators
 from pz_jax.kernel.cosets import coset_weights
 from pz_jax.kernel.host import to_rows
 from pz_jax.kernel.objectives import PAPER, Objective
@@ -145,7 +145,7 @@ def test_a_stuck_game_takes_back_its_run_whatever_the_other_games_do():
     def cost(game):
         return jnp.where(game[1], 0, 2**31 - 1)
 
-    play = jax.jit(partial(with_take_backs, task, np.int32(7), turn, cost, start))
+    play = jax.jit(partial(with_backtracking, task, np.int32(7), turn, cost, start))
     seeds = chance.bits(np.uint32(0), 4000)
     rows, alive = play(seeds, seeds)
     assert alive.mean() == pytest.approx((1 - 0.75**TRIES) ** 2, abs=0.025)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pz_jax.agent.pretrained.trellis_orders import reordered_bottoms
 from pz_jax.kernel import host
 from pz_jax.kernel.profiles import Profile
-from pz_jax.search.anneal.trellis import reordered_bottoms
 from pz_jax.search.result import Found, Start
 from pz_jax.search.starts.constructions import profile_of
 

@@ -173,14 +173,14 @@ class Designed:
         }
 
 
-Subject = Fixed | Designed
+SweptCode = Fixed | Designed
 
 
-def prepare(subject: Subject, decoding: Decoding, progress: bool) -> None:
+def prepare(swept: SweptCode, decoding: Decoding, progress: bool) -> None:
     """Plans the kernels, and refuses an adaptive list that would have nothing to check."""
     if decoding.adaptive:
-        subject.check_adaptive()
-    for layer in subject.layers:
+        swept.check_adaptive()
+    for layer in swept.layers:
         planned(layer, progress=progress)
 
 
@@ -213,7 +213,7 @@ def is_5g(source: Any) -> bool:
     return named and not os.path.isfile(names[0])
 
 
-def rival(n: int, k: int, design_at: Channel | None, effort: Effort, channel: Channel) -> Subject:
+def rival(n: int, k: int, design_at: Channel | None, effort: Effort, channel: Channel) -> SweptCode:
     """5G's uplink code. Where it has none, Arıkan's kernel with its CRC, under that name."""
     if not (rule := broken_rule(n, k)):
         return Fixed(nr_code(n, k))
@@ -239,7 +239,7 @@ def _is_cde(source: Any) -> bool:
     return isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".cde"
 
 
-def subjects_of(
+def swept_codes_of(
     kernels: Any,
     codes: list[Any],
     n: int | None,
@@ -247,7 +247,7 @@ def subjects_of(
     effort: Effort,
     channel: Channel,
     **options: Any,
-) -> list[Subject]:
+) -> list[SweptCode]:
     """One for each of `kernels`, then for each of `codes`: .cde files, designs, and the rest."""
     named, files = named_kernels(kernels), [source for source in codes if _is_cde(source)]
     arrays = "frozen", "interleaver"  # which have no truth value
@@ -261,16 +261,18 @@ def subjects_of(
         needs = "a kernel needs the code's length n and" if named else "a .cde file needs the"
         raise BadInput(f"{needs} dimension k")
 
-    def designed(kernels: Any, length: Any, name: str) -> Subject:
+    def designed(kernels: Any, length: Any, name: str) -> SweptCode:
         if is_5g(kernels):
             return Fixed(nr_code(length, k or 0))
         return Designed(CodeDesign(kernels, length, k or 0, name=name, **options), effort, channel)
 
-    subjects = [designed(parts, n, name) for name, parts in named.items()]
+    swept_codes = [designed(parts, n, name) for name, parts in named.items()]
     for path in files:
         layers = read_cde(path)
         if n is not None and arguments.whole("n", n) > length_of(layers):
             raise BadInput(f"{path} gives the length {length_of(layers)}, which is below {n}")
-        subjects.append(designed(layers, length_of(layers) if n is None else n, Path(path).stem))
-    subjects += [Designed(own, effort, channel) for own in codes if isinstance(own, CodeDesign)]
-    return subjects + [Fixed(s) for s in codes if not isinstance(s, CodeDesign) and not _is_cde(s)]
+        swept_codes.append(designed(layers, length_of(layers) if n is None else n, Path(path).stem))
+    swept_codes += [Designed(own, effort, channel) for own in codes if isinstance(own, CodeDesign)]
+    return swept_codes + [
+        Fixed(s) for s in codes if not isinstance(s, CodeDesign) and not _is_cde(s)
+    ]

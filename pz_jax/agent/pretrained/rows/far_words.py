@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from pz_jax.game.rows import chance
-from pz_jax.game.rows.rules import PLACES, Position, Task
+from pz_jax.agent.pretrained.rows import chance
+from pz_jax.agent.pretrained.rows.rules import PLACES, Position, Task
 from pz_jax.kernel.batching import repeated
 from pz_jax.kernel.cosets import WIDTH, Cosets, Level, coset_weights, units
 from pz_jax.kernel.words import ONE, ZERO, code_of, image, leading, weight
-from pz_jax.kernel.xla import entry, fold, masked_sums, stored, summed
+from pz_jax.kernel.xla import entry, fold, masked_sums, materialized, summed
 
 TARGETS = 3
 _LANE_BITS = 10  # a scan looks at 2^10 cosets at a time
@@ -30,7 +30,7 @@ class Targets(NamedTuple):
     needed: Array  # float32[3]: the far cosets that they take up
 
 
-@stored
+@materialized
 def targets_after(task: Task, k: Array) -> Targets:
     ahead = jnp.where(k < PLACES, task.distances, 0)
     following = fold(lax.add, jnp.where(k + 1 == PLACES, ahead, 0))
@@ -64,12 +64,12 @@ class Probes(NamedTuple):
         return self.counts @ jnp.ones(self.counts.shape[-1], jnp.float32)
 
 
-@stored
+@materialized
 def thinned(probes: Probes, size: int, seed: Array) -> Probes:
     """Keeps one of each group, to stand for it."""
     syndromes, counts = (x.reshape(*x.shape[:-1], -1, size) for x in probes)
-    lots = stored(chance.bits)(seed, *counts.shape[-2:]) | ONE
-    winning = stored(jnp.max)(jnp.where(counts > 0, lots, 0), axis=-2, keepdims=True)
+    lots = materialized(chance.bits)(seed, *counts.shape[-2:]) | ONE
+    winning = materialized(jnp.max)(jnp.where(counts > 0, lots, 0), axis=-2, keepdims=True)
     return Probes(jnp.where(lots == winning, syndromes, 0).max(axis=-2), counts.sum(axis=-2))
 
 
@@ -138,7 +138,7 @@ def _orthogonal_words(rows: Array, level: Level, seed: Array) -> Array:
     def constrain(n: Array, words: Array) -> Array:
         row = jnp.where(n == level.k, ~ZERO, entry(rows, n))
         odd = weight(words & row) % 2 == 1
-        return jnp.where(odd, words ^ stored(jnp.max)(jnp.where(odd, words, ZERO)), words)
+        return jnp.where(odd, words ^ materialized(jnp.max)(jnp.where(odd, words, ZERO)), words)
 
     return image(repeated(level.k + 1, constrain, units(level.ell)), chance.bits(seed, WIDTH))
 
@@ -171,7 +171,7 @@ def survey(task: Task, position: Position, level: Level, targets: Targets, seed:
     return Survey(whole, thinned(regions, _PROBES_IN_A_REGION, seeds[5]))
 
 
-@stored
+@materialized
 def survivors(cosets: Cosets, level: Level, targets: Targets, far: Probes, rows: Array) -> Probes:
     """Those of `far` [n, P] that still are when the code gains each of `rows` [M].
 
@@ -182,7 +182,7 @@ def survivors(cosets: Cosets, level: Level, targets: Targets, far: Probes, rows:
     return Probes(syndromes, stays.astype(jnp.float32) * far.counts[:, None])
 
 
-@stored
+@materialized
 def partners(
     cosets: Cosets, level: Level, targets: Targets, far: Probes, rows: Array, seed: Array
 ) -> tuple[Array, Array]:
@@ -192,7 +192,7 @@ def partners(
     partners, and of the most partners that one has. They count cosets of the code before the row.
     """
     syndromes, counts = thinned(far, _PAIRED, seed)
-    both = stored(jnp.stack)([syndromes, syndromes ^ rows[:, None]])
+    both = materialized(jnp.stack)([syndromes, syndromes ^ rows[:, None]])
     weights = coset_weights(cosets, level, both[..., None], syndromes[..., None, :])
     each = masked_sums(_is_far(jnp.minimum(*weights), targets.distance), counts)
     return summed(each * counts, axis=-1), jnp.where(counts > 0, each, 0).max(axis=-1)
