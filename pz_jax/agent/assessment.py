@@ -68,7 +68,8 @@ def _penalty(ell: int, miss: Array, iteration: Array) -> Array:
 
 def assess(config: Config, iteration: Array, keys: Array, actors: Actors) -> tuple[Actors, Finds]:
     """Lets the children replace their parents and set records. Each board has one of `keys` [B]."""
-    child, parent = actors.child, actors.lineage
+    child = actors.child
+    parent = actors.lineage
     assert child is not None and parent.miss is not None
     penalty = partial(_penalty, config.ell)
     rise = penalty(parent.miss, iteration) - penalty(parent.miss, iteration - 1)

@@ -72,7 +72,8 @@ def _failed_write(error: Exception, path: Path | str) -> OSError:
 
 def save(folder: Path, iteration: int, state: Any, progress: dict[str, Any]) -> None:
     """Saves the NumPy tree `state` and the JSON `progress`, then prunes older checkpoints."""
-    arrays, final = _by_name(state), _path(folder, iteration)
+    arrays = _by_name(state)
+    final = _path(folder, iteration)
     partial = final.with_name(f"new-{final.name}")
     for leftover in [*folder.glob("new-*"), *folder.glob("old-*")]:
         shutil.rmtree(leftover)

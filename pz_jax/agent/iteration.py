@@ -55,7 +55,8 @@ def stream(state: TrainState, purpose: int) -> Array:
 def untrained(config: Config, key: Array, first_parent: lineages.Lineage) -> dict[str, Any]:
     """The fields of `TrainState` for a new network on new boards, with an empty replay."""
     net_key, actor_key = jax.random.split(key)
-    params, shape = init_params(config, net_key), (config.boards, config.replay * config.moves)
+    params = init_params(config, net_key)
+    shape = (config.boards, config.replay * config.moves)
     return {
         "params": params,
         "opt_state": optimizer(config).init(params),
@@ -181,7 +182,8 @@ def assessment_step(config: Config, mesh: Mesh, state: TrainState) -> tuple[Trai
 
 
 def _statistics(endings: Endings) -> dict[str, Array]:
-    ended, completed = endings.ended, endings.completed
+    ended = endings.ended
+    completed = endings.completed
     return {
         "games": ended.sum(),
         "completed": completed.sum(),
@@ -207,10 +209,12 @@ def learner_step(
 ) -> tuple[TrainState, dict[str, Array]]:
     """Updates the network and the lineages; also returns the iteration's figures and best rows."""
     whole = NamedSharding(mesh, P())
-    actors, figures = state.actors, _statistics(lax.with_sharding_constraint(endings, whole))
+    actors = state.actors
+    figures = _statistics(lax.with_sharding_constraint(endings, whole))
     figures["entropy"] = _entropy(config, state, whole)
     leader = jnp.argmin(actors.best_cost)
-    rows, cost = actors.best_rows[leader], actors.best_cost[leader]
+    rows = actors.best_rows[leader]
+    cost = actors.best_cost[leader]
 
     @partial(jax.shard_map, mesh=mesh, in_specs=(_SPECS, P(), P()), out_specs=P(), check_vma=False)
     def on_device(state: TrainState, rate: Array, champion: tuple[Array, Array, Array]) -> Any:

@@ -60,7 +60,8 @@ def optimizer(config: Config, learning_rate: Array | float = 0.0) -> optax.Gradi
 
 def _demonstrations(config: Config, key: Array, rows: Array, cost: Array, count: int) -> Examples:
     """Random positions on the way to the kernel `rows` [ℓ], with its remaining moves as policy."""
-    game, ell = config.game, config.ell
+    game = config.game
+    ell = config.ell
     basis: Basis = basis_of(rows)
     row_key, order_key = jax.random.split(key)
     moves = unpack(rows, ell) != 0  # of each row
@@ -157,7 +158,8 @@ def descend(
         return boards, slots, jax.random.split(loss_key, shape[0])
 
     def update(learner: Any, draws: tuple[Array, Array, Array]) -> tuple[Any, Any]:
-        (params, opt_state), (boards, slots, loss_keys) = learner, draws
+        (params, opt_state) = learner
+        (boards, slots, loss_keys) = draws
         batches = jax.tree.map(lambda x: x[boards, slots], replay)
         gradient_of = partial(jax.value_and_grad(loss, has_aux=True), params)
         own = lax.map(lambda shard: gradient_of(*shard), (batches, loss_keys))
@@ -185,7 +187,8 @@ def learn(
     `champion` is the agent's best kernel as (rows, cost, whether there is one yet).
     """
     shards = len(keys) * lax.axis_size(AXIS)
-    drawn, shown = -(-config.batch // shards), -(-config.imitation // shards)
+    drawn = -(-config.batch // shards)
+    shown = -(-config.imitation // shards)
     weights = jnp.concatenate([jnp.ones(drawn), jnp.full(shown, champion[2] * 1.0)]) / drawn
 
     def loss(params: Params, batch: Examples, key: Array) -> tuple[Array, Array]:

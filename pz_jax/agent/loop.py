@@ -21,7 +21,8 @@ from pz_jax.runtime.devices import on_one_cpu
 
 def mesh_for(boards: int, shards: int) -> Mesh:
     """As many devices as the boards divide among; on a CPU, as its `shards` do."""
-    devices, parts = jax.devices(), shards if on_one_cpu() else boards
+    devices = jax.devices()
+    parts = shards if on_one_cpu() else boards
     count = max(n for n in range(1, len(devices) + 1) if parts % n == 0)
     if count < len(devices) and not on_one_cpu():
         message = f"{boards} boards do not divide among {len(devices)} devices"
@@ -37,12 +38,16 @@ class Loop(ABC):
     def __init__(
         self, folder: RunFolder, budget: Budget, blank: Any, learning_rate: float | None
     ) -> None:
-        self.folder, self._budget, self._learning_rate = folder, budget, learning_rate
-        self._state, self._compiled = blank, False
+        self.folder = folder
+        self._budget = budget
+        self._learning_rate = learning_rate
+        self._state = blank
+        self._compiled = False
         restored = hosts.decided_by_first(self._restore)
         self.resumed_from: int | None = restored and restored["iteration"]
         self.progress = restored or {"iteration": 0, "games": 0, "seconds": 0.0, "trained": 0.0}
-        self._earlier_seconds, self._saved = self.progress["seconds"], self.resumed_from
+        self._earlier_seconds = self.progress["seconds"]
+        self._saved = self.resumed_from
         if restored:
             self._state = hosts.arrays_of_first(self._state)
 
@@ -70,7 +75,8 @@ class Loop(ABC):
 
     def iterate(self, share: float) -> dict[str, Any]:
         """Runs one iteration and returns its metrics."""
-        began, figures = time.monotonic(), self._step(share)
+        began = time.monotonic()
+        figures = self._step(share)
         loss = figures.get("policy_loss", 0) + figures.get("value_loss", 0)
         if not (figures.pop("finite") and math.isfinite(loss)):
             raise self._divergence()
@@ -113,7 +119,8 @@ class Loop(ABC):
     def save(self) -> None:
         if self._saved == self.progress["iteration"] or not self.progress["iteration"]:
             return
-        state, self._saved = self.gathered(), self.progress["iteration"]
+        state = self.gathered()
+        self._saved = self.progress["iteration"]
         if hosts.is_first():
             self._write(state)
 

@@ -41,7 +41,8 @@ class Perceptron(nn.Module):
 
     @nn.compact
     def __call__(self, views: Array) -> Array:
-        ell, view = self.game.ell, view_of(self.game, views)
+        ell = self.game.ell
+        view = view_of(self.game, views)
         progress = 1 << view.k, 1 << weight(view.word).astype(jnp.uint32)
         counters = jnp.stack([*progress, view.hint], axis=1)
         bits = _bits(jnp.concatenate([views[:, : ell + 2], counters], axis=1), ell)
@@ -63,7 +64,8 @@ def _convolution(x: Array, kernel: Array, *args: Any, **kwargs: Any) -> Array:
     """A 3×3 convolution. Inside a loop, a CPU differentiates it far faster as a matrix product."""
 
     def as_product(x: Array, kernel: Array) -> Array:
-        ell, padded = x.shape[1], jnp.pad(x, ((0, 0), (1, 1), (1, 1), (0, 0)))
+        ell = x.shape[1]
+        padded = jnp.pad(x, ((0, 0), (1, 1), (1, 1), (0, 0)))
         patches = [padded[:, i : i + ell, j : j + ell] for i in range(3) for j in range(3)]
         return jnp.concatenate(patches, axis=-1) @ kernel.reshape(-1, kernel.shape[-1])
 
@@ -87,7 +89,8 @@ class Residual(nn.Module):
 
     @nn.compact
     def __call__(self, views: Array) -> Array:
-        ell, view = self.game.ell, view_of(self.game, views)
+        ell = self.game.ell
+        view = view_of(self.game, views)
         current = jnp.arange(ell) == view.k[:, None]
         planes = [view.rows, current * view.word[:, None], ~ZERO * current]
 
@@ -115,7 +118,8 @@ class DenseResidual(nn.Module):
 
     @nn.compact
     def __call__(self, views: Array) -> Array:
-        ell, view = self.game.ell, view_of(self.game, views)
+        ell = self.game.ell
+        view = view_of(self.game, views)
         progress = 1 << view.k, 1 << weight(view.word).astype(jnp.uint32)
         current = jnp.stack([view.word, *progress], axis=1)
         planes = jnp.concatenate([0.5 * _bits(view.rows, ell), 1.5 * _bits(current, ell)], 1)

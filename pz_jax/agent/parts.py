@@ -54,7 +54,8 @@ def _first_line(error: Exception) -> str:
 
 
 def _check_network(config: Config, module: nn.Module) -> None:
-    game, name = config.game, type(module).__name__
+    game = config.game
+    name = type(module).__name__
     views = jax.ShapeDtypeStruct((_TRIED_BOARDS, view_size(game)), jnp.uint32)
     inputs = jax.eval_shape(partial(observations, game), views)
     try:

@@ -161,7 +161,8 @@ class RunFolder:
 
     def metrics(self) -> list[dict[str, Any]]:
         """One record per iteration. A line that a kill cut short is left out."""
-        path, records = self.path / "metrics.jsonl", []
+        path = self.path / "metrics.jsonl"
+        records = []
         for line in path.read_bytes().splitlines() if path.exists() else []:
             try:
                 records.append(json.loads(line))

@@ -35,7 +35,8 @@ from pz_jax.search.anneal.goals import fully_planned
 from pz_jax.search.result import FROM_NOTHING, Found, Start
 
 POLISH_CYCLES = 31
-_POLISH_CYCLES_IF_SMALL, _SMALL = 7, 8
+_POLISH_CYCLES_IF_SMALL = 7
+_SMALL = 8
 _POLISHED_PARENTS = 15
 _POLISH_ROUNDS_A_COLUMN = 16  # toward a goal
 
@@ -99,7 +100,8 @@ class Trainer(Loop):
     def _step(self, share: float) -> dict[str, Any]:
         tried = attempts.Attempts(*self.progress.get("attempts", ()))
         restarted = self._manage_attempts(tried, share)
-        config, rate = self.config.static, np.float32(self.config.learning_rate)
+        config = self.config.static
+        rate = np.float32(self.config.learning_rate)
         state, endings = self_play_step(config, self._mesh, self._state)
         if config.assessed:
             state, finds = assessment_step(config, self._mesh, state)
@@ -135,9 +137,11 @@ class Trainer(Loop):
 
     def _best_parents(self) -> list[Rows]:
         """The agent's best kernel, and those of its best islands."""
-        actors, config = hosts.gather(self._state.actors), self.config
+        actors = hosts.gather(self._state.actors)
+        config = self.config
         kernels = [actors.best_rows[0]] if actors.best_cost[0] < SINGULAR else []
-        lineage, island = actors.lineage, math.gcd(config.island, config.boards)
+        lineage = actors.lineage
+        island = math.gcd(config.island, config.boards)
         firsts = np.arange(0, config.boards, island)
         leaders = firsts + lineage.energy.reshape(-1, island).argmin(axis=1)
         leaders = leaders[np.argsort(lineage.energy[leaders], kind="stable")][:_POLISHED_PARENTS]

@@ -129,7 +129,8 @@ def gumbel_search(
 def search_bits(
     config: Config, gumbel: Array, root: mctx.RootFnOutput, expand: mctx.RecurrentFn
 ) -> mctx.PolicyOutput:
-    illegal, qtransform = root.prior_logits <= ILLEGAL / 2, partial(_qtransform, config)
+    illegal = root.prior_logits <= ILLEGAL / 2
+    qtransform = partial(_qtransform, config)
     return gumbel_search(
         gumbel, root, expand, qtransform, config.simulations, invalid_actions=illegal
     )
@@ -166,7 +167,8 @@ def plan(
     root = mctx.RootFnOutput(prior_logits=logits, value=value, embedding=embedding)
     policy = search_bits(config, gumbel if explore else gumbel / 4, root, expand)
     # The chosen move was always expanded, so the tree already holds the next state.
-    tree, each = policy.search_tree, jnp.arange(len(views))
+    tree = policy.search_tree
+    each = jnp.arange(len(views))
     child = tree.children_index[each, 0, policy.action]
     reward = tree.children_rewards[each, 0, policy.action]
     after = _restore(game, tree.embeddings[each, child])

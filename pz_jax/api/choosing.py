@@ -51,7 +51,8 @@ def choose_kernels(
     if sort is not None and sort not in _ORDERS:
         raise BadInput(f"unknown order {sort!r}: choose from {', '.join(_ORDERS)}")
     size = arguments.optional_whole("ell", ell)
-    scaling, cost = _limit("max_scaling", max_scaling), _limit("max_cost", max_cost)
+    scaling = _limit("max_scaling", max_scaling)
+    cost = _limit("max_cost", max_cost)
     operations = _limit("max_operations", max_operations)
     exponent = 0 if min_exponent is None else arguments.positive("min_exponent", min_exponent)
     entries = [

@@ -95,7 +95,8 @@ def adviser(
     rng = np.random.default_rng([seed, 1])
 
     def play(distances: Profile, openings: Sequence[Rows]) -> list[Found]:
-        games, own_seed = len(openings), int(rng.integers(2**31))
+        games = len(openings)
+        own_seed = int(rng.integers(2**31))
         ends = kernels(params, distances, objective, games, own_seed, budget, openings)
         return [end for end in ends if end]
 

@@ -46,7 +46,8 @@ def _checked_sizes(sizes: Sequence[int]) -> tuple[int, int]:
 
 
 def _check_focus(settings: Settings) -> None:
-    (smallest, largest), focus = settings.sizes, settings.focus
+    (smallest, largest) = settings.sizes
+    focus = settings.focus
     if focus and not smallest <= focus <= largest:
         raise BadInput(f"focus must be one of the sizes {smallest} to {largest}, not {focus}")
 

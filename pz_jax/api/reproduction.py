@@ -39,7 +39,8 @@ def table_one() -> list[dict[str, Any]]:
 
 def table_two(kernels: int | None, largest: int, seed: int) -> list[dict[str, Any]]:
     """The random agent's range of costs, from `kernels` kernels or else as many as the paper's."""
-    rows, kernels = [], arguments.optional_whole("kernels", kernels, 1)
+    rows = []
+    kernels = arguments.optional_whole("kernels", kernels, 1)
     for ell, (least, greatest, iterations) in paper.TABLE_II.items():
         if ell <= largest:
             count = kernels or iterations

@@ -13,7 +13,8 @@ from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
 from pz_jax.runtime.memory import watching_memory
 
-CHECKPOINT_SECONDS, _CHECKPOINT_SECONDS_ON_DRIVE = 30.0, 900.0
+CHECKPOINT_SECONDS = 30.0
+_CHECKPOINT_SECONDS_ON_DRIVE = 900.0
 
 
 def run_limits(minutes: float | None, iterations: int | None, usual: float) -> tuple[float, float]:

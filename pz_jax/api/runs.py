@@ -71,7 +71,8 @@ def contents_of(folder: runs.RunFolder) -> dict[str, Any]:
 
 def run_from(path: Path, contents: dict[str, Any]) -> Run:
     description = contents["description"]
-    settings, start = runs.settings_of(description), runs.start_of(description)
+    settings = runs.settings_of(description)
+    start = runs.start_of(description)
     last = contents["metrics"][-1] if contents["metrics"] else {}
     agent, best = (
         record and Record(record["complexity"], from_strings(record["kernel"]))

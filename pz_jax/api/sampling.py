@@ -41,11 +41,13 @@ class Sample(NamedTuple):
 
 def _kernels_of_run(config: RunConfig, params: Params, games: int, seed: int) -> list[Found]:
     """Those that meet the run's goal."""
-    size, kernels = min(games, max(config.boards, _FEWEST_AT_ONCE)), []
+    size = min(games, max(config.boards, _FEWEST_AT_ONCE))
+    kernels = []
     for first in range(0, games, size):
         key = jax.random.fold_in(jax.random.key(seed), first)
         boards = play_out(config.static, params, key, size)
-        costs, good = boards.cost, boards.k == config.ell
+        costs = boards.cost
+        good = boards.k == config.ell
         if config.bounded:
             good &= finds_of(config.static, boards.basis, boards.k).miss == 0
         rows, costs, good = jax.device_get((boards.basis.rows, costs, good))

@@ -69,7 +69,8 @@ def _annealed(
 
 def _exact(request: Request, budget: Budget, on_improve: OnImprove) -> Findings:
     # Annealing gives the cost to beat. The proof holds however good or bad that is.
-    goal, seconds = request.goal, 10 if request.goal.ell <= 16 else 300
+    goal = request.goal
+    seconds = 10 if request.goal.ell <= 16 else 300
     first = _annealed(request, budget.part(min(budget.remaining / 3, seconds)), on_improve, 7)
     proof = exact_search(
         _profile(request),
@@ -132,7 +133,8 @@ def _scaling_front(request: Request, budget: Budget, on_improve: OnImprove) -> F
 
 
 def _by_exponent(request: Request, budget: Budget, on_improve: OnImprove) -> Findings:
-    goal, exponent = request.goal, request.goal.min_exponent
+    goal = request.goal
+    exponent = request.goal.min_exponent
     assert exponent
     front = exponent_front(
         goal.ell,
@@ -154,7 +156,8 @@ def _by_exponent(request: Request, budget: Budget, on_improve: OnImprove) -> Fin
 
 
 def _by_goal(request: Request, budget: Budget, on_improve: OnImprove) -> Findings:
-    goal, finalists = request.goal, 1
+    goal = request.goal
+    finalists = 1
     if goal.objective.planned:
         planning = 0.0007 * goal.ell**3  # about the seconds that one plan takes
         finalists = int(max(min(budget.remaining / 8 / planning, 3), 1))

@@ -17,7 +17,8 @@ from pz_jax.search.result import Found, OnImprove, SearchResult
 @contextmanager
 def reporting(label: str, budget: Budget, folder: Path | None, shown: bool) -> Iterator[OnImprove]:
     """A callback that saves each better kernel, under a bar that follows the budget."""
-    remark, finished = "no kernel yet", threading.Event()
+    remark = "no kernel yet"
+    finished = threading.Event()
 
     def on_improve(found: Found) -> None:
         nonlocal remark

@@ -35,7 +35,8 @@ from pz_jax.runtime import hosts
 
 _MINUTES = {8: 0.4, 12: 1.0, 16: 3.0, 32: 5.0}  # of training, up to each size
 _UPDATE_SECONDS, _PLOT_SECONDS = 5, 60  # between calls of `on_update`, and between plots
-_POLISH_SHARE, _LEAST_POLISH_SECONDS = 1 / 8, 20.0
+_POLISH_SHARE = 1 / 8
+_LEAST_POLISH_SECONDS = 20.0
 
 
 def _write_plots(run: Run) -> None:
@@ -106,7 +107,8 @@ def _failure(trainer: Trainer, run: Run) -> NoKernelFound:
             f"no kernel with this profile was found in {run.games} games; train for longer, or ask "
             "`pz search --method brute-force` whether one exists"
         )
-    kernel, path = to_matrix(trainer.nearest), run.folder / "nearest_kernel.txt"
+    kernel = to_matrix(trainer.nearest)
+    path = run.folder / "nearest_kernel.txt"
     if hosts.is_first():
         save_kernel(path, kernel)
     return NoKernelFound(

@@ -64,7 +64,8 @@ def plot_game(agent: Agent, key: Array) -> Figure:
       A Matplotlib figure: the final board with its moves numbered, the policy at each move, and
       the network's value beside the reward that really came.
     """
-    rules, turns = agent.game, list[Turn]()
+    rules = agent.game
+    turns = list[Turn]()
     board = game.init(rules)
     while not jax.device_get(board.done):
         policy, value = jax.device_get(agent.evaluate(board))

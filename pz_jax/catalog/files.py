@@ -116,7 +116,8 @@ def save_kernel(path: PathLike, kernel: Any) -> None:
     Raises:
       ValueError: If the kernel cannot be read, or is not a non-singular binary matrix.
     """
-    matrix, path = load_kernel(kernel), output_file(path)
+    matrix = load_kernel(kernel)
+    path = output_file(path)
     if path.suffix == ".json":
         write_json(path, {"kernel": to_strings(matrix)})
     elif path.suffix == ".npy":

@@ -18,7 +18,8 @@ SLACK = 0.8  # the typical `slack` of a profile
 def _mutated(distances: list[int], rng: np.random.Generator) -> list[int]:
     """A sorted profile with one distance changed: mostly to its neighbour's, or by two."""
     row = int(rng.integers(1, len(distances)))
-    here, above = distances[row], distances[row - 1]
+    here = distances[row]
+    above = distances[row - 1]
     options = [above, here - 2, here - 4, here + 2, here - 1]
     changed = max(int(rng.choice(options, p=[0.45, 0.25, 0.1, 0.12, 0.08])), 1)
     return sorted([*distances[:row], min(changed, len(distances)), *distances[row + 1 :]])
@@ -92,7 +93,8 @@ def disguised(rows: Rows, profile: Profile, rng: np.random.Generator) -> Rows:
 
     The codes between runs stay the same. Rarely, a row within a run gets a greater distance.
     """
-    kernel, ell = to_matrix(rows), len(rows)
+    kernel = to_matrix(rows)
+    ell = len(rows)
     for pair in rng.integers(ell, size=(rng.choice([0, rng.geometric(0.3), 2 * ell]), 2)):
         kernel[:, pair] = kernel[:, pair[::-1]]
     for row, other in rng.permuted(

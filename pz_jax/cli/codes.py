@@ -171,7 +171,8 @@ def export(
     The code is that of --code, or one on KERNEL with --n and --k. Kernels joined by commas make a
     mixed code, and 5g is that standard's uplink code.
     """
-    source, out = kernel if code is None else code, f"{name}.h" if out is None else out
+    source = kernel if code is None else code
+    out = f"{name}.h" if out is None else out
     if source is None or None not in (kernel, code):
         raise BadInput("give either a KERNEL or --code")
     origin = click.get_current_context().get_parameter_source
@@ -297,7 +298,9 @@ def design(as_json: bool, out: str | None, **options: Any) -> None:
         found = pz_jax.design(**options, out=out, progress=True)
     except KeyboardInterrupt:
         common.fail(f"interrupted; the same command goes on in {out}", common.INTERRUPTED)
-    best, name, ebn0 = found.trials[0], options["name"], found.point.ebn0
+    best = found.trials[0]
+    name = options["name"]
+    ebn0 = found.point.ebn0
     if not (found.folder and found.folder.samefile(user_path(out))):
         out = str(found.folder)
     files = {

@@ -19,7 +19,10 @@ from pz_jax.cli.numbers import REAL, WHOLE
 from pz_jax.runtime.compiling import drop_unreadable_entry, prepare_cache
 from pz_jax.runtime.cores import use_all_cores
 
-FAILED, BAD_INPUT, HOST_LOST, INTERRUPTED = 1, 2, 3, 130
+FAILED = 1
+BAD_INPUT = 2
+HOST_LOST = 3
+INTERRUPTED = 130
 # As Python formats a warning: its place and kind, its text, and perhaps a line of source.
 _WARNING = re.compile(r".*?:\d+: \w+: (?P<text>.*?)\n(  [^\n]*\n)?", re.DOTALL)
 

@@ -30,7 +30,8 @@ def evaluate(kernel: str, detailed: bool, effort: float, as_json: bool) -> None:
 
     matrix = pz_jax.load_kernel(kernel)
     found = pz_jax.evaluate(matrix, effort=effort, progress=True)
-    distances, costs = found["partial_distances"], found["phase_costs"]
+    distances = found["partial_distances"]
+    costs = found["phase_costs"]
     count = found["operations"]
     costs = {"operations": count["phases"], **costs}
     rows = zip(range(len(matrix)), found["kernel"], distances, *costs.values(), strict=True)
@@ -76,7 +77,8 @@ def reorder(
     from pz_jax.kernel.host import to_strings
     from pz_jax.report.text import spell
 
-    matrix, path = pz_jax.load_kernel(kernel), None if out is None else output_file(out)
+    matrix = pz_jax.load_kernel(kernel)
+    path = None if out is None else output_file(out)
     reordered, order = pz_jax.reorder_columns(matrix, model, cycles=cycles, seed=seed)
     before, after = (int(pz_jax.complexity(m, model)) for m in (matrix, reordered))
     rows = to_strings(reordered)

@@ -52,7 +52,8 @@ class _Real(click.ParamType):
             self.fail(f"{value!r} is not a number{hint}", param, ctx)
 
 
-WHOLE, REAL = _Whole(), _Real()
+WHOLE = _Whole()
+REAL = _Real()
 
 
 def looks_numeric(argument: str) -> bool:

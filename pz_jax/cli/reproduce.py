@@ -51,7 +51,8 @@ def _exponents(row: Fields) -> list[object]:
 def _costs(row: Fields) -> list[object]:
     cells = [row["ell"]]
     for end in ("minimum", "maximum"):
-        printed, ours = row[f"paper_{end}"], row[end]
+        printed = row[f"paper_{end}"]
+        ours = row[end]
         cells += [printed, ours, f"{ours - printed:+d}"]
     return [*cells, row["paper_kernels"], row["kernels"]]
 
@@ -59,7 +60,8 @@ def _costs(row: Fields) -> list[object]:
 def _tables(kernels: int, largest: int, seed: int, **_: Any) -> tuple[Fields, list[_Table]]:
     from pz_jax.api.reproduction import table_one, table_two
 
-    one, two = table_one(), table_two(kernels or None, largest, seed)
+    one = table_one()
+    two = table_two(kernels or None, largest, seed)
     first = _Table(
         "Table I: profiles and error exponents",
         ["size", "profile", "met", "paper", "ours", "gap", "paper LP bound", "our LP bound"],

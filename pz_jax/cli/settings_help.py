@@ -11,7 +11,8 @@ import click
 
 _SHOWN_SIZE = 16
 _SHOWN_MEMORY = 16 * 10**9  # of an accelerator
-_INDENT, _WIDTH = " " * 15, 76
+_INDENT = " " * 15
+_WIDTH = 76
 
 
 class WithSettings(click.Command):

@@ -66,7 +66,8 @@ def view_of(game: Game, packed: Array) -> View:
     """Names the parts of `packed` [..., `view_size`]."""
     ell = game.ell
     word, legal, k, cost = (packed[..., ell + n] for n in range(4))
-    dimensions, standing = packed[..., ell + 4 : 3 * ell + 2], packed[..., 3 * ell + 2 : -1]
+    dimensions = packed[..., ell + 4 : 3 * ell + 2]
+    standing = packed[..., 3 * ell + 2 : -1]
     return View(packed[..., :ell], word, legal, k, cost, dimensions, standing, packed[..., -1])
 
 

@@ -64,7 +64,8 @@ def _on_own_shards(function: Callable[..., Any], rank: int, *args: Any) -> Any:
     shardings = [jax.typeof(x).sharding for x in jax.tree.leaves(args)]
     if not (sharded := [s for s in shardings if any(s.spec)]):
         return function(*jax.tree.map(partial(_whole_items, rank), args))
-    mesh, spec = sharded[0].mesh, P(*sharded[0].spec[:rank])
+    mesh = sharded[0].mesh
+    spec = P(*sharded[0].spec[:rank])
     with jax.sharding.use_abstract_mesh(mesh):
         args = _reshard(args, NamedSharding(mesh, spec))
         explicit = frozenset(mesh.explicit_axes)
@@ -81,7 +82,8 @@ def on_each_device(function: Callable[[Array], Any], items: Array) -> Any:
     axes = list(mesh.auto_axes)
     while items.shape[0] % math.prod(mesh.shape[axis] for axis in axes):
         axes.pop()
-    spec, names = P(tuple(axes)), frozenset(mesh.auto_axes)
+    spec = P(tuple(axes))
+    names = frozenset(mesh.auto_axes)
     return jax.shard_map(
         function, mesh=mesh, in_specs=spec, out_specs=spec, axis_names=names, check_vma=False
     )(items)
@@ -146,7 +148,8 @@ def in_chunks(
     parts = 1 if symbolic else math.gcd(count, _auto_devices(items))
     if not symbolic and count <= parts * chunk:
         return function(items)
-    each, rest = count // parts, items.shape[1:]
+    each = count // parts
+    rest = items.shape[1:]
     steps = (each + chunk - 1) // chunk
     # A chunk takes every n-th item of each part. So the loop runs along an axis that is not
     # sharded, even where the type does not show a sharding.

@@ -19,7 +19,8 @@ _States = dict[tuple[int, ...], int]
 
 def _receive_or_erase(rest: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Doubles the patterns on the next column of `rest` [columns, patterns], kept reduced."""
-    column, rest = rest[0], rest[1:]
+    column = rest[0]
+    rest = rest[1:]
     pivot = column & -column
     reduced = np.where(rest & pivot, rest ^ column, rest)
     return np.concatenate([rest, reduced], axis=1), np.concatenate([known, known | pivot])
@@ -59,7 +60,8 @@ def _phase_by_sections(
     A section's state is the span of its erased columns, cut down to what the other columns and the
     target can reach. It carries the polynomial of the patterns that lead to it.
     """
-    ell, work = len(syndromes), 0
+    ell = len(syndromes)
+    work = 0
     states: dict[int, _States] = {}
     for section in [*host.units(ell), *tree]:
         others = host.echelon_form(
@@ -68,7 +70,8 @@ def _phase_by_sections(
         if section in tree:
             left, right = (states.pop(half) for half in tree[section])
         else:
-            left, right = {(): 1}, {(): 1, (syndromes[section.bit_length() - 1],): 1 << _DIGIT}
+            left = {(): 1}
+            right = {(): 1, (syndromes[section.bit_length() - 1],): 1 << _DIGIT}
         work += len(left) * len(right)
         if work > allowance:
             return 0, work

@@ -17,9 +17,11 @@ from pz_jax.kernel.profiles import Profile, krawtchouk
 @cache
 def _chain_may_exist(ell: int, distances: tuple[int, ...]) -> bool:
     """Whether bottom rows with these falling distances pass. Unknowns: each coset's weights."""
-    k, table = len(distances), krawtchouk(ell) / np.sqrt(krawtchouk(ell)[:, :1])
+    k = len(distances)
+    table = krawtchouk(ell) / np.sqrt(krawtchouk(ell)[:, :1])
     # The transform of coset i is at most that of the code below it, in size, at every weight.
-    below, own = np.tri(k, k, -1), np.eye(k)
+    below = np.tri(k, k, -1)
+    own = np.eye(k)
     inequalities = np.vstack([np.kron(sign * own - below, table) for sign in (1, -1)])
     limits = [
         (0, 0) if w < d else (1, None) if w == d else (0, None)

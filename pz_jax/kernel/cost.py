@@ -151,10 +151,12 @@ def _all_dimensions(ranks: Ranks) -> Iterator[tuple[Array, Array, Array]]:
     punctured, shortened, left, right = (mask.astype(jnp.int32) for mask in ranks)
     w = v = jnp.zeros_like(left)
     for row in range(top + 1):
-        inner, halves = shortened >> row & 1, (left >> row & 1) + (right >> row & 1)
+        inner = shortened >> row & 1
+        halves = (left >> row & 1) + (right >> row & 1)
         v += punctured >> (top - row) & 1
         yield w, v, (halves != 0) | (row == top)
-        w, v = w + inner - halves, v - inner
+        w = w + inner - halves
+        v = v - inner
 
 
 @materialized

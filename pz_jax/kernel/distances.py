@@ -77,7 +77,8 @@ def _dual_distances(duals: Array) -> Array:
     """
 
     def moments_differ(powers: Array) -> Array:
-        total, differs = powers[0], []
+        total = powers[0]
+        differs = []
         for octave in fold_octaves(lax.add, powers):
             differs.append(octave != total)
             total += octave

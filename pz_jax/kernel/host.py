@@ -66,7 +66,8 @@ def leading_bits(basis: Iterable[int]) -> int:
 
 def complement(rows: Iterable[int], candidates: Iterable[int]) -> list[int]:
     """Those `candidates` that, taken in order, each add a dimension to the span of `rows`."""
-    echelon, chosen = echelon_form(rows), []
+    echelon = echelon_form(rows)
+    chosen = []
     for word in candidates:
         if reduced := reduce_word(word, echelon):
             echelon.append(reduced)

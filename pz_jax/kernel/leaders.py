@@ -31,7 +31,8 @@ class CosetTable(NamedTuple):
 
 def merged_indices(indices: np.ndarray, index: int) -> np.ndarray:
     """Where the cosets at `indices` are after `merge(index)`."""
-    top, lesser = index.bit_length() - 1, np.minimum(indices, indices ^ index)
+    top = index.bit_length() - 1
+    lesser = np.minimum(indices, indices ^ index)
     return lesser >> top + 1 << top | lesser & (1 << top) - 1
 
 
@@ -53,7 +54,8 @@ def table_around(rows: Sequence[int], ell: int) -> CosetTable:
 
 def as_leaders(rows: host.Rows) -> host.Rows:
     """The same chain of codes, with each row a lightest word of its coset, as the game has them."""
-    ell, leaders = len(rows), []
+    ell = len(rows)
+    leaders = []
     syndromes = host.coordinates(host.units(ell), rows)
     for k, row in enumerate(rows):
         if 2 * k <= ell:

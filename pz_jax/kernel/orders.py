@@ -145,7 +145,9 @@ def erased_shares(rows: Array) -> Array:
 
     `rows` is [ℓ, B], and the top row comes first. The shares are exact up to size 16.
     """
-    ell, columns, cover = len(rows), _columns(rows), _cover(len(rows))
+    ell = len(rows)
+    columns = _columns(rows)
+    cover = _cover(len(rows))
 
     def count_known(block: _Cover) -> Array:
         known = jnp.zeros((_BLOCK, *rows.shape[1:]), columns.dtype)
@@ -161,7 +163,8 @@ def erased_shares(rows: Array) -> Array:
 
     known = lax.scan(add_block, jnp.zeros((ell, *rows.shape), jnp.uint32), cover)[0]
     known = jnp.pad(known.transpose(2, 0, 1), ((0, 0), (0, 0), (1, 0)))  # none, with no column
-    received, first = np.arange(ell + 1), cover.first.reshape(-1, 1)
+    received = np.arange(ell + 1)
+    first = cover.first.reshape(-1, 1)
     patterns = ((first <= received) & (received <= ell - first)).sum(axis=0)
     return (1 - known / patterns.astype(np.float32))[..., ::-1]
 

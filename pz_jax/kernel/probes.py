@@ -25,7 +25,8 @@ _REMEMBERED = 256  # pairs of an objective and a size
 
 def _scrambled(kernel: np.ndarray, additions: int, label: str) -> np.ndarray:
     """After so many additions of one row to another. A hash picks them, alike in every release."""
-    ell, kernel = len(kernel), kernel.copy()
+    ell = len(kernel)
+    kernel = kernel.copy()
     picks = hashlib.shake_128(label.encode()).digest(2 * additions)
     for first, step in zip(picks[::2], picks[1::2], strict=True):
         target = first % ell
@@ -131,9 +132,11 @@ def treats_halves_alike(objective: Objective, ell: int) -> bool:
     """Whether sections of one size and depth pay the same prices, wherever they lie."""
     if objective.built_in:
         return True
-    sections, rng = split_sections(ell), np.random.default_rng(0)
+    sections = split_sections(ell)
+    rng = np.random.default_rng(0)
     kinds = np.array([(section.depth, section.size) for section in sections])
-    phases, prices = _possible_phases(ell), _possible_prices(objective, ell)
+    phases = _possible_phases(ell)
+    prices = _possible_prices(objective, ell)
     for _ in range(_KERNELS):
         order = np.arange(ell - 1)
         for kind in np.unique(kinds, axis=0):

@@ -42,7 +42,8 @@ def sample_of(rows: Array, orders: Array) -> Sample:
     """The sample [ℓ, N] of `rows` [ℓ]."""
     places = np.uint32(1 << 31) >> orders
     terms = [(rows[:, None] >> j & ONE) * place for j, place in enumerate(places)]
-    ordered, index = reduce(jnp.bitwise_or, terms), jnp.arange(len(rows))[:, None]
+    ordered = reduce(jnp.bitwise_or, terms)
+    index = jnp.arange(len(rows))[:, None]
 
     def clear(k: Array, sample: Sample) -> Sample:
         clears = (index > k) & has_pivot(sample.ordered, sample.ordered[k])

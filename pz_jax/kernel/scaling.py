@@ -39,14 +39,16 @@ class Scaling(NamedTuple):
 @cache
 def _weight_chances(ell: int, coarse: bool = False) -> np.ndarray:
     """[ℓ + 1, grid]: the probability of w erasures."""
-    w, grid = np.arange(ell + 1)[:, None], _COARSE if coarse else _GRID
+    w = np.arange(ell + 1)[:, None]
+    grid = _COARSE if coarse else _GRID
     logs = w * special.log_expit(grid) + (ell - w) * special.log_expit(-grid)
     return special.comb(ell, w) * np.exp(logs)
 
 
 def exponent_of(erased: np.ndarray) -> float:
     """μ from the share [ℓ, ℓ + 1] of patterns of w erasures that erase each bit."""
-    ell, size = len(erased), len(_GRID)
+    ell = len(erased)
+    size = len(_GRID)
     chances = _weight_chances(ell)
     with np.errstate(divide="ignore"):
         images = np.log(erased @ chances) - np.log((1 - erased) @ chances)
@@ -58,7 +60,8 @@ def exponent_of(erased: np.ndarray) -> float:
     step = sparse.csr_array(
         (weights.ravel(), (sources.ravel(), np.stack([left, left + 1]).ravel())), (size, size)
     )
-    h, eigenvalue = special.expit(_GRID) * special.expit(-_GRID), 0.0
+    h = special.expit(_GRID) * special.expit(-_GRID)
+    eigenvalue = 0.0
     for _ in range(5000):
         h = step @ (h / h.max())
         eigenvalue, previous = h.max(), eigenvalue
@@ -181,7 +184,8 @@ def _interpolation(positions: Array) -> Array:
 
 def traced_exponent_of(erased: Array) -> Array:
     """`exponent_of` in JAX, on a coarser grid that is good to about 0.003."""
-    ell, grid = len(erased), _COARSE.astype(np.float32)
+    ell = len(erased)
+    grid = _COARSE.astype(np.float32)
     product = partial(jnp.matmul, precision="highest")
     chances = _weight_chances(ell, coarse=True).astype(np.float32)
     images = jnp.log(product(erased, chances)) - jnp.log(product(1 - erased, chances))

@@ -16,7 +16,8 @@ def balanced(order: list[int]) -> Tree:
     """The tree of the cost models, for the columns in this order."""
     if len(order) == 1:
         return {}
-    left, right = order[: len(order) // 2], order[len(order) // 2 :]
+    left = order[: len(order) // 2]
+    right = order[len(order) // 2 :]
     halves = sum(1 << j for j in left), sum(1 << j for j in right)
     return balanced(left) | balanced(right) | {sum(halves): halves}
 
@@ -64,8 +65,10 @@ class Sections:
         """Roughly what joining two sections takes over all phases."""
         if (left, right) not in self._costs:
             punctured, shortened = self._rank_bits(left | right)
-            a, b = self._rank_bits(left)[1], self._rank_bits(right)[1]
-            total, rebuilt = 0.0, a | b | 1
+            a = self._rank_bits(left)[1]
+            b = self._rank_bits(right)[1]
+            total = 0.0
+            rebuilt = a | b | 1
             while rebuilt:
                 phase = (rebuilt & -rebuilt).bit_length() - 1
                 rebuilt &= rebuilt - 1
@@ -90,7 +93,8 @@ class Sections:
 def _of_runs(sections: Sections, order: list[int]) -> Tree:
     """The best tree whose sections are runs of this order, by dynamic programming."""
     ends = list(accumulate((1 << j for j in order), initial=0))
-    least, halves = dict.fromkeys(host.units(len(order)), 0.0), {}
+    least = dict.fromkeys(host.units(len(order)), 0.0)
+    halves = {}
     for size in range(2, len(order) + 1):
         for start in range(len(order) - size + 1):
             whole = ends[start + size] - ends[start]
@@ -117,7 +121,8 @@ def _matched(sections: Sections, rng: random.Random) -> Tree:
             combinations(level, 2),
             key=lambda pair: sections.table_sizes(pair[0] | pair[1]) + rng.random(),
         )
-        used, joined = 0, []
+        used = 0
+        joined = []
         for left, right in pairs:
             if not used & (left | right):
                 used |= left | right
@@ -129,24 +134,29 @@ def _matched(sections: Sections, rng: random.Random) -> Tree:
 
 def _annealed(sections: Sections, start: Tree, steps: int, hot: float, rng: random.Random) -> Tree:
     """Improves a tree by exchanging a section's half, or a quarter of it, with another quarter."""
-    tree, best = dict(start), start
+    tree = dict(start)
+    best = start
     wholes = list(tree)
     total = least = sections.tree_cost(tree)
     for step in range(steps):
         whole = wholes[int(rng.random() * len(wholes))]
         side = rng.random() < 0.5
-        inner, outer = tree[whole][side], tree[whole][not side]
+        inner = tree[whole][side]
+        outer = tree[whole][not side]
         if inner not in tree:
             continue
         side = rng.random() < 0.5
-        stays, leaves = tree[inner][side], tree[inner][not side]
+        stays = tree[inner][side]
+        leaves = tree[inner][not side]
         if outer in tree and rng.random() < 0.5:
             comes, other = tree[outer]
             old = [inner, outer]
             new = {stays | comes: (stays, comes), leaves | other: (leaves, other)}
             halves = stays | comes, leaves | other
         else:
-            old, new, halves = [inner], {stays | outer: (stays, outer)}, (stays | outer, leaves)
+            old = [inner]
+            new = {stays | outer: (stays, outer)}
+            halves = (stays | outer, leaves)
         rise = sections.tree_cost(new) + sections.cost(*halves)
         rise -= sum(sections.cost(*tree[section]) for section in [whole, *old])
         if rise <= -total * hot * (1 - step / steps) * math.log(1 - rng.random()):
@@ -156,7 +166,8 @@ def _annealed(sections: Sections, start: Tree, steps: int, hot: float, rng: rand
             tree |= new | {whole: halves}
             total += rise
             if total < least:
-                best, least = dict(tree), total
+                best = dict(tree)
+                least = total
     return best
 
 
@@ -200,7 +211,8 @@ def layout(tree: Tree, width: int) -> list[int]:
         if len(columns) == 1:
             places[columns[0]] = start
             return
-        middle, whole = (start + stop) // 2, sum(columns)
+        middle = (start + stop) // 2
+        whole = sum(columns)
         enclosing = min((s for s in tree if s & whole == whole), key=int.bit_count)
         cut = (tree[enclosing][0] & whole).bit_count()
         cut = min(max(cut, len(columns) - (stop - middle)), middle - start)

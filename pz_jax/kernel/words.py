@@ -11,7 +11,8 @@ from jax import Array, lax
 from pz_jax.base.arguments import check_bits
 from pz_jax.kernel.xla import entry, fold, materialized, short_scan
 
-ONE, ZERO = np.uint32(1), np.uint32(0)
+ONE = np.uint32(1)
+ZERO = np.uint32(0)
 
 
 class Basis(NamedTuple):
@@ -232,9 +233,11 @@ def random_column_swap(bits: Array, ell: int) -> tuple[Array, Array]:
     def pick(field: int, count: Array | int) -> Array:
         return (((bits >> (4 + 9 * field)) & 511) * count) >> 9
 
-    a, b = pick(0, slots), pick(1, slots - 1)
+    a = pick(0, slots)
+    b = pick(1, slots - 1)
     b += b >= a
-    low, shift = jnp.minimum(a, b) * width, (jnp.maximum(a, b) - jnp.minimum(a, b)) * width
+    low = jnp.minimum(a, b) * width
+    shift = (jnp.maximum(a, b) - jnp.minimum(a, b)) * width
     mask = ((ONE << width) - ONE) << low
     second = jnp.where(kind < 4, ONE << pick(2, ell - shift), mask)
     overlaps = ((mask | second) & ((mask | second) << shift)) != 0

@@ -61,7 +61,8 @@ def map_powers(function: Callable[[Array], Array], base: Array, count: int) -> A
 
     def at_once(base: Array) -> Array:
         def of_power(exponent: Array) -> Array:
-            power, square = jnp.ones_like(base), base
+            power = jnp.ones_like(base)
+            square = base
             for bit in range(count.bit_length()):
                 power = jnp.where(exponent >> bit & 1, power * square, power)
                 square = square * square
@@ -167,7 +168,8 @@ def tight_loop(function: Callable[..., Any]) -> Callable[..., Any]:
 
     def on_any_platform(static: Any, *args: Any) -> Any:
         # A TPU's compiler fails on a call that it may not inline.
-        cpu, default = partial(marked, static), partial(call, static)
+        cpu = partial(marked, static)
+        default = partial(call, static)
         return by_platform(*args, cpu=cpu, default=default)
 
     return on_any_platform

@@ -80,7 +80,8 @@ def phase_prices(results: Sequence[Node | None]) -> list[int]:
 
 def mere_comparisons(results: Sequence[Node]) -> set[Node]:
     """The gaps and diffs of which only the sign is read, by their own box or max."""
-    deciders, read = set[Node](), set(results)
+    deciders = set[Node]()
+    read = set(results)
     for phase, new in enumerate(schedule(results)):
         for node in new:
             if node.op in ("box", "max"):
@@ -93,7 +94,8 @@ def mere_comparisons(results: Sequence[Node]) -> set[Node]:
 @lru_cache(maxsize=16)
 def count_operations(plan: Plan) -> Operations:
     results = results_of(plan)
-    compared, phases = mere_comparisons(results), phase_prices(results)
+    compared = mere_comparisons(results)
+    phases = phase_prices(results)
     comparisons = sum(
         price(node, phase)
         for phase, new in enumerate(schedule(results))

@@ -53,8 +53,10 @@ def _outcomes(x: Array, y: Array, flipped: Array) -> dict[int, Array]:
     """What each kind of instruction gives."""
     signed = jnp.where(flipped, -y, y)
     # Selects, since `minimum` and `maximum` spend time on NaN, which cannot occur here.
-    low, high = jnp.where(x < signed, x, signed), jnp.where(x < signed, signed, x)
-    box, picked = jnp.where(low < -high, -high, low), jnp.where(flipped, y, x)
+    low = jnp.where(x < signed, x, signed)
+    high = jnp.where(x < signed, signed, x)
+    box = jnp.where(low < -high, -high, low)
+    picked = jnp.where(flipped, y, x)
     return {SUM: x + signed, MIN: low, MAX: high, BOX: box, PICK: picked}
 
 
@@ -66,7 +68,8 @@ def _for_rows(
     spare = np.arange(2 * table.rows.shape[1], dtype=np.uint32).reshape(2, -1)
     rows = jnp.asarray(np.vstack([table.rows, spare]))
     starts = jnp.asarray(np.append(table.starts, np.uint32(len(rows))))
-    first, stop = entry(starts, stage), entry(starts, stage + 1)
+    first = entry(starts, stage)
+    stop = entry(starts, stage + 1)
     return lax.fori_loop(first, stop, lambda n, state: step(entry(rows, n), state), state)
 
 
@@ -91,7 +94,8 @@ def _run_in_turn(
     has_traces = len(program.traces.rows) > 0
 
     def run_group(number: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        group, (memory, bits) = jnp.asarray(number, jnp.uint32), state
+        group = jnp.asarray(number, jnp.uint32)
+        (memory, bits) = state
 
         def copy(row: Array, memory: Array) -> Array:
             target, source, written = row
@@ -149,7 +153,8 @@ def _run_side_by_side(
         return memory.at[target].set(jax.vmap(follow)(read(memory, source), origins), mode="drop")
 
     def compute(rows: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        (memory, bits), (_, target, x, y) = state, rows.T[:4]
+        (memory, bits) = state
+        (_, target, x, y) = rows.T[:4]
         op, _, _, _, mask, flip, *directions = rows.T[..., None, None, None]
         flipped = lax.population_count(bits & mask) & 1 != flip
         values = selected(_outcomes(read(memory, x), read(memory, y), flipped), op)

@@ -20,7 +20,8 @@ def fixing(directions: Sequence[int], forms: Forms) -> Sequence[int]:
     for form in forms:
         if not directions:
             break
-        pivot, kept = 0, []
+        pivot = 0
+        kept = []
         for direction in directions:
             if not (form & direction).bit_count() & 1:
                 kept.append(direction)

@@ -46,7 +46,8 @@ class _Writer:
     """The phases of one plan as C functions. Each node is an array that one statement fills."""
 
     def __init__(self, plan: Plan, name: str) -> None:
-        self.name, self.results = name, results_of(plan)
+        self.name = name
+        self.results = results_of(plan)
         self.compared = counting.mere_comparisons(self.results)
         self.phases = [
             [n for n in new if n.op not in ("channel", "linear") and n not in self.compared]
@@ -116,7 +117,8 @@ class _Writer:
         return self._call("half_abs" if node.op == "abs" else node.op, *arguments)
 
     def _statement(self, node: Node, phase: int) -> str:
-        entries, value = 1 << node.open_forms(phase), self._entry(node, phase)
+        entries = 1 << node.open_forms(phase)
+        value = self._entry(node, phase)
         if entries == 1:
             return f"{self._array(node)}[0] = {value};"
         return f"for (unsigned i = 0; i < {entries}; i++) {self._array(node)}[i] = {value};"
@@ -159,7 +161,8 @@ def c_header(plan: Plan, name: str, title: str) -> str:
     check_name(name)
     count = counting.count_operations(plan)
     check_exportable(count.total)
-    writer, rows = _Writer(plan, name), host.to_strings(host.to_matrix(plan.rows))
+    writer = _Writer(plan, name)
+    rows = host.to_strings(host.to_matrix(plan.rows))
     kept = writer.declarations([node for node in writer.built if node in writer.kept])
     template = resources.files("pz_jax.processor").joinpath("header.template").read_text("ascii")
     return Template(template).substitute(

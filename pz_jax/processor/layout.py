@@ -40,7 +40,8 @@ def address(forms: tuple[int, ...], axes: tuple[int, ...], phase: int) -> Addres
     echelon: list[int] = []  # each a sum of axes, with which ones in its low bits
     for j, axis in enumerate(axes):
         echelon.append(reduce_word(axis << size | 1 << j, echelon))
-    steps, shifts = [0] * size, dict[int, int]()
+    steps = [0] * size
+    shifts = dict[int, int]()
     for place, form in enumerate(forms):
         rest = reduce_word(form << size, echelon)
         assert not rest >> size + phase, "the plan reads an entry that its reader does not fix"

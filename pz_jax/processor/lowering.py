@@ -26,7 +26,8 @@ class Value(NamedTuple):
     direction: int = 0
 
 
-COPY, _GIVEN = -1, -2
+COPY = -1
+_GIVEN = -2
 _Table = tuple[tuple[int, ...], list[int]]  # the forms that number the entries, and their values
 
 
@@ -34,7 +35,10 @@ class Lowering:
     """Numbers each distinct value once. `phases` says in which phase each is computed."""
 
     def __init__(self, plan: Plan, lists: bool, genie: bool) -> None:
-        self.zero, self.lists, self.genie, self.phase = len(plan.rows), lists, genie, 0
+        self.zero = len(plan.rows)
+        self.lists = lists
+        self.genie = genie
+        self.phase = 0
         self.values = [Value(_GIVEN, j, j, 0, 0) for j in range(self.zero + 1)]
         self.phases = [0] * len(self.values)
         self._numbers: dict[Value, int] = {}
@@ -93,7 +97,8 @@ class Lowering:
         at = reader(node, self.phase)
         if node.op in ("box", "sum"):
             a, b = node.args
-            xs, ys = self._stored(a, at), self._stored(b, at)
+            xs = self._stored(a, at)
+            ys = self._stored(b, at)
             if node.op == "sum":
                 return at.axes, self._combine(SUM, xs, ys, at.values((a.sign ^ b.sign,)))
             return at.axes, [self._emit(BOX, x, y) for x, y in zip(xs, ys, strict=True)]
@@ -102,13 +107,15 @@ class Lowering:
             xs, ys = (self._metric(term, at) for term in node.args)
         else:
             xs, ys = (self._metric(node.args[0], side) for side in sides(node, self.phase))
-        op, flip = (MAX if node.op in ("abs", "max") else SUM), int(node.op == "diff")
+        op = MAX if node.op in ("abs", "max") else SUM
+        flip = int(node.op == "diff")
         return at.axes, [self._emit(op, x, y, 0, flip) for x, y in zip(xs, ys, strict=True)]
 
     def result(self, node: Node, phase: int) -> int:
         self.phase = phase
         own_bit_zero = Reader((1 << phase,), phase, 0)
-        (stored,), sign = self._stored(node, own_bit_zero), own_bit_zero.values((node.sign,))
+        (stored,) = self._stored(node, own_bit_zero)
+        sign = own_bit_zero.values((node.sign,))
         if sign.shifts or sign.offset:
             (stored,) = self._combine(SUM, [self.zero], [stored], sign)
         return self._current(stored)

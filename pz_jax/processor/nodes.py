@@ -31,7 +31,11 @@ class Node:
     def __init__(
         self, number: int, op: str, args: tuple["Node", ...], forms: Forms, sign: int = 0
     ) -> None:
-        self.number, self.op, self.args, self.forms, self.sign = number, op, args, forms, sign
+        self.number = number
+        self.op = op
+        self.args = args
+        self.forms = forms
+        self.sign = sign
         self.reads = reduced((sign,), forms) if sign else forms  # all that the value depends on
         # From bit i up, these masks count the forms that are still open in phase i.
         self.form_bits, self.read_bits = leading_bits(forms), leading_bits(self.reads)
@@ -77,7 +81,8 @@ class Graph:
             node = Node(self._number(), op, (a, b), total.forms, total.sign)
             node.value = total
         else:
-            gap, relative_sign = self.join("gap", a, b), a.sign ^ b.sign
+            gap = self.join("gap", a, b)
+            relative_sign = a.sign ^ b.sign
             if op == "box":
                 node = Node(self._number(), op, (a, b), gap.forms, relative_sign)
             else:
@@ -100,5 +105,7 @@ class Graph:
         flipped = min(form for form in a.reads if (form & direction).bit_count() & 1)
         diff = self._made["diff", a, forms] = Node(self._number(), "diff", (a,), forms, flipped)
         node = self._made["max", a, forms] = Node(self._number(), "max", (a,), forms)
-        node.decider, node.direction, diff.direction = diff, direction, direction
+        node.decider = diff
+        node.direction = direction
+        diff.direction = direction
         return node

@@ -40,7 +40,8 @@ class Program:
 
 def _needed_order(lowering: Lowering, roots: list[int]) -> list[int]:
     """The values that the roots need, by phase: copies, the rest depth first, and the trace."""
-    order, seen = [], set(range(lowering.zero + 1))
+    order = []
+    seen = set(range(lowering.zero + 1))
 
     def visit(number: int) -> None:
         if number not in seen:
@@ -71,13 +72,16 @@ def _allocate(lowering: Lowering, order: list[int], results: list[int]) -> dict[
     for number in order:
         last_use[lowering.values[number].x] = last_use[lowering.values[number].y] = number
     registers = {number: number for number in range(lowering.zero + 1)}
-    pinned, free, count = {lowering.zero, *results}, list[int](), len(registers)
+    pinned = {lowering.zero, *results}
+    free = list[int]()
+    count = len(registers)
     for number in order:
         for operand in sorted({lowering.values[number].x, lowering.values[number].y} - pinned):
             if last_use[operand] == number:
                 free.append(registers[operand])
         if not free:
-            free, count = [count], count + 1
+            free = [count]
+            count = count + 1
         registers[number] = free[-1] if lowering.values[number].direction else free.pop()
     return registers
 
@@ -89,8 +93,10 @@ def _table(rows: list[tuple[int, ...]], fields: int, ell: int) -> Table:
 
 
 def _program(plan: Plan, pruned: PrunedPlan, lists: bool, genie: bool, wide: bool) -> Program:
-    lowering, ell = Lowering(plan, lists, genie), len(plan.rows)
-    results, steps = list[int](), list[int]()
+    lowering = Lowering(plan, lists, genie)
+    ell = len(plan.rows)
+    results = list[int]()
+    steps = list[int]()
     for phase, node in enumerate(pruned.results):
         results.append(lowering.result(node, phase) if node else lowering.zero)
         steps += map(lowering.step, pruned.traces[phase])
@@ -100,7 +106,8 @@ def _program(plan: Plan, pruned: PrunedPlan, lists: bool, genie: bool, wide: boo
     copies, instructions, traces = (list[tuple[int, ...]]() for _ in range(3))
     for number in order:
         op, x, y, mask, flip, step, direction = lowering.values[number]
-        phase, target = lowering.phases[number], registers[number]
+        phase = lowering.phases[number]
+        target = registers[number]
         if op == COPY:
             copies.append((phase, target, registers[x], lowering.phases[x]))
         elif step:

@@ -30,7 +30,8 @@ def _runs(graph: Graph, results: list[Node], first: int, stop: int) -> dict[int,
     heads = {}
     while first < stop - 1:
         steps, reach = trace(_decisive_steps(graph, results[first], first), first, stop)
-        heads[first], first = steps if reach > first + 1 else [], reach
+        heads[first] = steps if reach > first + 1 else []
+        first = reach
     return heads | {phase: [] for phase in range(first, stop)}
 
 

@@ -41,7 +41,8 @@ def _interval(op: int, x: Interval, y: Interval, mask: int, flip: int) -> Interv
 def growth_of(program: Program, ell: int) -> Growth:
     """For a program of one pattern."""
     registers = dict.fromkeys(range(ell), (-1, 1)) | {ell: (0, 0)}
-    largest, results = 1, []
+    largest = 1
+    results = []
     for phase in range(ell):
         for target, source, _ in program.copies.of(phase):
             registers[target] = registers[source]

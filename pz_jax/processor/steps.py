@@ -26,12 +26,15 @@ class Steps(NamedTuple):
 
 def _levels(rows: np.ndarray, target: int, sources: list[int]) -> list[np.ndarray]:
     """Cuts `rows` into runs that may read all their sources before they write any target."""
-    cuts, written, directions = [0], set[int](), list[int]()
+    cuts = [0]
+    written = set[int]()
+    directions = list[int]()
     for n, row in enumerate(rows.tolist()):
         stale = directions and changes(row[_MASK], tuple(directions))
         if stale or not written.isdisjoint(row[field] for field in (target, *sources)):
             cuts.append(n)
-            written, directions = set(), []
+            written = set()
+            directions = []
         written.add(row[target])
         directions += row[_DIRECTION:]
     return [rows[a:b] for a, b in pairwise([*cuts, len(rows)]) if a < b]

@@ -23,7 +23,8 @@ class Step(NamedTuple):
 
 
 def _ancestors(result: Node) -> set[Node]:
-    found, waiting = {result}, [result]
+    found = {result}
+    waiting = [result]
     while waiting:
         new = set(waiting.pop().args) - found
         found |= new
@@ -41,14 +42,18 @@ def _factors(graph: Graph, result: Node) -> list[Node]:
     def make(node: Node) -> None:
         if node.op == "abs" or node in linear_of:
             linear = linear_of.get(node, node.args[0])
-            old, new = [linear], [graph.absolute(linear), linear.value]
+            old = [linear]
+            new = [graph.absolute(linear), linear.value]
         elif node.op in ("box", "sum"):
-            old, new = list(node.args), [graph.join(op, *node.args) for op in ("box", "sum")]
+            old = list(node.args)
+            new = [graph.join(op, *node.args) for op in ("box", "sum")]
         elif node.op in ("diff", "max"):
             top = graph.maximum(node.args[0], node.direction)
-            old, new = list(node.args), [top, top.decider]
+            old = list(node.args)
+            new = [top, top.decider]
         else:
-            old, new = list(node.args), [node]
+            old = list(node.args)
+            new = [node]
         for factor in old:
             if factor not in factors:
                 make(factor)
@@ -63,7 +68,8 @@ def _factors(graph: Graph, result: Node) -> list[Node]:
 def _drops(factors: list[Node], phase: int, ell: int) -> list[Step]:
     """Each direction flips its factor's sign, and changes no factor that is dropped later."""
     live = [factor for factor in factors if factor.read_bits >> phase + 1]
-    later, drops = host.units(ell)[phase + 1 :], list[Step]()
+    later = host.units(ell)[phase + 1 :]
+    drops = list[Step]()
 
     def own_direction(factor: Node) -> int:
         others = tuple(form for other in live if other is not factor for form in other.reads)

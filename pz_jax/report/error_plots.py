@@ -51,7 +51,9 @@ def bler_plot(
     references: Sequence[Line],
     limits: Sequence[Line],
 ) -> Figure:
-    axes, handles, labels = (figure := new_figure(6.4, 4.8)).subplots(), list[Any](), []
+    axes = (figure := new_figure(6.4, 4.8)).subplots()
+    handles = list[Any]()
+    labels = []
     _label_errors(axes, "Eb/N0 (dB)" if by_snr else "probability of an erasure or a flip")
     for n, curve in enumerate(curves):
         color = f"C{n % 10}"

@@ -62,7 +62,8 @@ def front_plot(front: Sequence[FrontPoint], exponent: str, model: str) -> Figure
 
 def plot_front() -> Figure:
     """Scaling exponent against relative cost, for the built-in kernels of all sizes."""
-    x, y = "operations / (ℓ log₂ ℓ): decoding cost against Arıkan's", "scaling exponent μ"
+    x = "operations / (ℓ log₂ ℓ): decoding cost against Arıkan's"
+    y = "scaling exponent μ"
     axes = labelled((figure := new_figure(7.6, 5)).subplots(), x, y)
 
     def draw(entries: Sequence[CatalogueEntry], *args: Any, **style: Any) -> None:

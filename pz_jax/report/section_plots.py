@@ -53,7 +53,8 @@ def plot_sections(kernel: Any, model: Model = "sections") -> Figure:
     Raises:
       ValueError: If the kernel cannot be read or is singular, or the model cannot price it.
     """
-    matrix, objective = load_kernel(kernel), Objective.of(model)
+    matrix = load_kernel(kernel)
+    objective = Objective.of(model)
     parts = breakdown(matrix, objective)
     table = np.asarray(parts.section_costs)
     figure = new_figure(max(9, 0.36 * len(matrix)), 3.8)

@@ -26,7 +26,8 @@ def _aligned(runs: Runs, x: str, name: str) -> tuple[np.ndarray, np.ndarray]:
     if len(runs) == 1:
         return places, _series(runs[0], name)[None]
     each = [_series(run, x) for run in runs]
-    first, last = max(own[0] for own in each), min(own[-1] for own in each)
+    first = max(own[0] for own in each)
+    last = min(own[-1] for own in each)
     places = np.arange(first, last + 1) if x == "iteration" else np.linspace(first, last, _TIMES)
     latest = [np.searchsorted(own, places, side="right") - 1 for own in each]
     return places, np.array([_series(run, name)[n] for run, n in zip(runs, latest, strict=True)])
@@ -38,7 +39,8 @@ def _draw(axes: Axes, runs: Runs, x: str, name: str, label: str, **style: Any) -
         return
     (line,) = axes.plot(places, values.mean(axis=0), label=label, **{"lw": 1, **style})
     if len(runs) > 1:
-        low, high = values.min(axis=0), values.max(axis=0)
+        low = values.min(axis=0)
+        high = values.max(axis=0)
         axes.fill_between(places, low, high, color=line.get_color(), alpha=0.2, lw=0)
 
 

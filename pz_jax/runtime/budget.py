@@ -48,14 +48,16 @@ class Budget:
         self._seconds = math.inf if seconds is None else seconds
         self._parent = parent
         self._interrupt: threading.Event = parent._interrupt if parent else threading.Event()
-        self._steps, self._taken = math.inf if steps is None else steps, 0
+        self._steps = math.inf if steps is None else steps
+        self._taken = 0
         self._compiled_before = _compiling().seconds
         self._graced = False
 
     def with_grace(self) -> "Budget":
         """This budget, plus all the time that has gone and still goes into compiling under it."""
         graced = Budget(None, self)
-        graced._compiled_before, graced._graced = self._compiled_before, True
+        graced._compiled_before = self._compiled_before
+        graced._graced = True
         return graced
 
     def take_step(self) -> None:

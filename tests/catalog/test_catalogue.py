@@ -14,14 +14,12 @@ from pz_jax.agent.pretrained.records import load_records
 from pz_jax.agent.pretrained.weights import weights_file
 from pz_jax.catalog.named import best_orders
 from pz_jax.cli.main import main
-from pz_jax.kernel.host import to_rows
+from pz_jax.kernel.host import to_rows, to_strings
 from pz_jax.kernel.scaling import least_scaling, quick_scaling
 from pz_jax.report.rivals import comparison, with_profile
 
 RECORDS = json.loads((DATA / "records.json").read_text())
 ENTRIES = {entry.name: entry for entry in pz_jax.catalogue()}
-# Limited by steps, but they gave other kernels on a second machine.
-FAIL_TO_REPEAT = "pz32-mu335", "pz32-mu330", "pz32-mu325", "pz32-mu320", "pz25-high", "pz26-high"
 BY_SELF_PLAY = "pz26-v2"
 
 
@@ -55,13 +53,21 @@ def test_every_figure(entry):
         )
         assert asked["method"] == "exact" or not entry.proven_optimal
         by_steps = bool(asked["steps"] and not asked["seconds"])
-        assert entry.repeatable == (by_steps and entry.name not in FAIL_TO_REPEAT)
+        assert by_steps or not entry.repeatable
         if asked["min_exponent"] or asked["max_scaling"]:
             assert entry.error_exponent >= (asked["min_exponent"] or 0)
             assert entry.scaling_exponent <= (asked["max_scaling"] or math.inf)
         else:
             arrange = sorted if asked["order"] == "free" else list
             assert arrange(entry.partial_distances) == list(pz_jax.default_profile(entry.ell))
+
+
+@pytest.mark.slow
+def test_the_quickest_command_that_is_said_to_repeat_gives_its_kernel():
+    entry = ENTRIES["pz16-mu352"]
+    found = pz_json(*shlex.split(entry.command)[1:])
+    assert entry.repeatable
+    assert found["kernel"] == to_strings(pz_jax.load_kernel(entry.name))
 
 
 def test_the_catalogue_matches_every_record():

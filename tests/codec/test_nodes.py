@@ -16,6 +16,7 @@ from pz_jax.codec import PolarCode
 from pz_jax.codec.decoding.cancellation import run_schedule
 from pz_jax.codec.decoding.schedule import PARITY, RATE_ONE, REPETITION, schedule_of
 from pz_jax.codec.decoding.work import fixed_work
+from pz_jax.processor.pruning import LLR
 
 
 def subcode(kernels, n, k):
@@ -131,10 +132,13 @@ def test_arikans_side_is_no_dearer_than_fast_sscl(n, k, size):
     assert codec.frame_operations(code, size) <= fast_sscl(opens, size)[0]
 
 
-@pytest.mark.slow
-def test_one_maximization_a_run_saves_three_tenths():
-    code = codec.design_code("pz32-mu342", 1024, 512, 2.0, frames=10_000)
-    assert codec.frame_operations(code) <= 12_400
+def test_skipping_frozen_phases_and_tracing_each_save_work(monkeypatch):
+    code = codec.design_code("K16", 256, 128, codec.Channel("bec", 0.4))
+    every_phase = 2 * 16 * pz_jax.operations(code.kernels[0]).total
+    traced = codec.frame_operations(code)
+    monkeypatch.setattr("pz_jax.codec.decoding.schedule.SIGN", LLR)
+    untraced = fixed_work(code, schedule_of.__wrapped__(code, 1))
+    assert traced < 0.95 * untraced and untraced < 0.8 * every_phase
 
 
 def test_an_adaptive_list_gives_the_first_result_that_passes():

@@ -9,7 +9,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from helpers import DATA, pz_json
+from helpers import DATA, TINY_FLAGS, pz_json
 
 import pz_jax
 from pz_jax.cli.main import main
@@ -80,6 +80,22 @@ def test_a_stored_design_resumes_to_the_same_code():
         json.loads((x / "progress.json").read_text()) for x in (stored, Path("design"))
     )
     assert before["found"].items() <= after["found"].items()
+
+
+@pytest.mark.slow
+def test_a_stored_pretraining_run_plays_and_resumes():
+    shutil.copytree(DATA / "pretraining_v1", "run")
+    options = "--ell", 8, "--games", 4, "--weights", "run"
+    assert pz_json("sample", "--pretrained", *options)["games"] == 4
+    found = pz_json("pretrain", "--out", "run", "--iterations", 1)
+    assert set(RELEASED["pretrain_keys"]) <= keys(found)
+    assert (found["resumed_from"], found["games"], found["tasks"]) == (1, 4, 8)
+
+
+@pytest.mark.slow
+def test_training_keeps_its_keys():
+    found = pz_json("train", *TINY_FLAGS, "--iterations", 1, "--out", "run")
+    assert set(RELEASED["train_keys"]) <= keys(found)
 
 
 def test_a_stored_sweep_of_the_c_engine_is_not_simulated_again():

@@ -34,7 +34,8 @@ class _Code(NamedTuple):
 
 def _codes_of(rows: host.Rows, profile: Profile) -> list[_Code]:
     """Those at the ends of runs of one distance, which moves of rows are least able to change."""
-    ell, distances = len(rows), profile[::-1]
+    ell = len(rows)
+    distances = profile[::-1]
     middle = range(max(ell // 4, 1), ell // 2 + 1)
     ends = [k for k in middle if distances[k] != distances[k - 1]] or [ell // 2]
     weights = np.bitwise_count(host.all_sums(rows[: max(ends)]))
@@ -45,7 +46,10 @@ class Adviser:
     """It remembers the cheapest kernel on each code that it has seen."""
 
     def __init__(self, play: Player, name: str, profile: Profile, rng: np.random.Generator) -> None:
-        self._play, self._name, self._profile, self._rng = play, name, profile, rng
+        self._play = play
+        self._name = name
+        self._profile = profile
+        self._rng = rng
         self._cheapest: dict[_Code, Found] = {}
         self._tries = Counter[_Code]()
 
@@ -78,7 +82,8 @@ class Adviser:
         A kernel's own order suits its own upper codes, and would lead back to them.
         """
         self._remember(best)
-        ranks, places = Counter[int](), {}  # among the codes of one dimension, and in the queue
+        ranks = Counter[int]()  # among the codes of one dimension
+        places = {}  # in the queue
         for code in sorted(self._cheapest, key=self._cheapest.__getitem__):
             ranks[code.k] += 1
             places[code] = ranks[code.k] + _RANKS_A_TRY * self._tries[code]

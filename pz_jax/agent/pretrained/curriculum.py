@@ -42,7 +42,8 @@ class Curriculum:
     """It is kept in records.json, apart from the checkpoints, and its costs only fall."""
 
     def __init__(self, folder: Path, focus: int = 0) -> None:
-        self._folder, self._focus = folder, focus
+        self._folder = folder
+        self._focus = focus
         self.records: dict[tuple[Profile, str], Record] = {}
         self._regrets = defaultdict[tuple[Profile, str], float](lambda: 0.3)
         self.take(partial(load_records, folder))
@@ -54,7 +55,8 @@ class Curriculum:
 
     def offer(self, profile: Profile, model: str, cost: int, rows: Rows) -> bool:
         """Keeps a kernel unless the task has a better one; tells whether it beats that."""
-        profile, old = tuple(profile), self.records.get((tuple(profile), model))
+        profile = tuple(profile)
+        old = self.records.get((profile, model))
         if cost < SINGULAR and (not old or cost <= old.cost):
             self.records[profile, model] = Record(profile, model, cost, tuple(rows[: len(profile)]))
         return bool(old and cost < old.cost)
@@ -95,7 +97,8 @@ class Curriculum:
         records = focused if rng.random() < _FOCUS and focused else list(self.records.values())
         sizes = np.array([len(record.profile) for record in records])
         odds = np.array([_appeal(r.profile) * (0.1 + self._regrets[r[:2]]) for r in records])
-        uniform, wanted = rng.choice(np.unique(sizes)), rng.choice(sizes, p=odds / odds.sum())
+        uniform = rng.choice(np.unique(sizes))
+        wanted = rng.choice(sizes, p=odds / odds.sum())
         odds *= sizes == (uniform if rng.random() < _ANY_SIZE else wanted)
         drawn = [records[n] for n in rng.choice(len(records), count, p=odds / odds.sum())]
         return [self._board(record, rng, rng.random() if exploring else 1) for record in drawn]

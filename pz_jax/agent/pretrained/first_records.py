@@ -66,7 +66,8 @@ def annealed_records(ell: int, tasks: int, seed: int, budget: Budget) -> list[Re
     An interrupt leaves none, so that a resumed run does not take some for all.
     """
     wanted = max(int(tasks * (0.8 ** (14 - ell) if ell < 14 else 0.87 ** max(ell - 16, 0))), 2)
-    rng, records = np.random.default_rng([seed, ell]), list[Record]()
+    rng = np.random.default_rng([seed, ell])
+    records = list[Record]()
     for _, (starts, objective) in zip(
         range(20 * wanted), _proposals(ell, rng, budget), strict=False
     ):

@@ -75,7 +75,8 @@ def kernels(
     openings: Sequence[Rows] = ((),),
 ) -> Iterator[Found | None]:
     """The end of each game, or None for a lost one. The games take the `openings` in turn."""
-    ell, mesh = len(profile), Mesh(np.array(jax.local_devices()), (devices.AXIS,))
+    ell = len(profile)
+    mesh = Mesh(np.array(jax.local_devices()), (devices.AXIS,))
     largest = next(size for size in _COMPILED_FOR if ell <= size)
     count = mesh.size * (AT_ONCE if devices.accelerated() else 1)
     inputs = jax.device_put(inputs_for(params, profile, objective), NamedSharding(mesh, P()))

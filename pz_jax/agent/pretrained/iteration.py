@@ -140,7 +140,8 @@ def pretraining_step(
         play_key, learn_key = jax.random.split(key)
         seeds = jax.vmap(jax.random.bits)(own_keys(play_key, settings.boards))
         ends, examples = play_games(settings, learner.params, games, seeds)
-        count, k = games.first.ell - 1, jnp.arange(WIDTH)
+        count = games.first.ell - 1
+        k = jnp.arange(WIDTH)
         slots = jnp.where(k < count, (written + k) % settings.replay, settings.replay)
         replay = jax.tree.map(lambda x, new: x.at[:, slots].set(new, mode="drop"), replay, examples)
         keys = own_keys(learn_key, shards)
@@ -157,6 +158,7 @@ def pretraining_step(
 
     whole: Any = P()
     split: Any = P(AXIS)
-    given, made = (whole, split, Games(whole, whole, split)), (whole, split, whole)
+    given = (whole, split, Games(whole, whole, split))
+    made = (whole, split, whole)
     step = jax.shard_map(on_device, mesh=mesh, in_specs=given, out_specs=made, check_vma=False)
     return step(learner, replay, games)

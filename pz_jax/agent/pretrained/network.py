@@ -24,7 +24,8 @@ from pz_jax.kernel.xla import materialized
 
 Params = Any
 _WIDTHS, _BLOCKS = (160, 80, 40, 24), (2, 1, 1, 0)  # by depth
-_SMALL, _ZERO = nn.initializers.variance_scaling(0.25, "fan_in", "normal"), nn.initializers.zeros
+_SMALL = nn.initializers.variance_scaling(0.25, "fan_in", "normal")
+_ZERO = nn.initializers.zeros
 
 
 class Preferences(NamedTuple):
@@ -45,7 +46,8 @@ class SectionNetwork(nn.Module):
         for depth, width in reversed(list(enumerate(_WIDTHS))):
             inputs = [sections[2**depth - 1 : 2 ** (depth + 1) - 1]]
             if hidden:
-                left, right = hidden[0][::2], hidden[0][1::2]
+                left = hidden[0][::2]
+                right = hidden[0][1::2]
                 inputs += [(left + right) / 2, jnp.abs(left - right)]
             if (extra := own[depth]) is not None:
                 inputs.append(extra.astype(jnp.float32))

@@ -82,7 +82,8 @@ def uncrowded(scores: Array, kinds: Array) -> Array:
 
     Mirror images of one position would fill the beam, or orders of one code that leads nowhere.
     """
-    better, each = scores[:, None] > scores, jnp.moveaxis(kinds, -2, 0).reshape(2, -1)
+    better = scores[:, None] > scores
+    each = jnp.moveaxis(kinds, -2, 0).reshape(2, -1)
     ahead = ((each[:, :, None] == each[:, None]) & better).sum(axis=1, dtype=jnp.float32)
     return scores - np.array(_CROWDING, np.float32) @ jnp.log2(1 + ahead)
 
@@ -91,10 +92,12 @@ def expand(
     params: Params, task: Task, level: Level, usual: Array, node: Node, seed: Array, given: Array
 ) -> tuple[Children, Seen]:
     """`usual` is the beam's mean cost. The row `given`, unless it is 0, makes the first child."""
-    position, seeds = node.position, chance.bits(seed, 3)
+    position = node.position
+    seeds = chance.bits(seed, 3)
     moves = sampled_moves(task, position, level, seeds[0], given)
     moves = moves._replace(legal=moves.legal & (position.cost < SINGULAR))
-    traits, kinds = traits_of(task, position, level, moves), kinds_of(task, moves)
+    traits = traits_of(task, position, level, moves)
+    kinds = kinds_of(task, moves)
     logits = materialized(policy_logits)(node.preferences, traits)
     scores = logits + chance.gumbel(seeds[1], len(logits))
     scores = scores.at[0].add(jnp.where(given != 0, np.float32(CERTAIN), 0))

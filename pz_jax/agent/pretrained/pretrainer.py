@@ -76,7 +76,8 @@ def games_of(boards: list[Board], imitating: bool) -> Games:
 
 @partial(jax.jit, static_argnums=(0, 1))
 def empty_replay(settings: StepSettings, mesh: Mesh) -> Any:
-    games, seeds = games_of([Board((1, 2), "paper", ())], False), np.zeros(1, np.uint32)
+    games = games_of([Board((1, 2), "paper", ())], False)
+    seeds = np.zeros(1, np.uint32)
     examples = jax.eval_shape(lambda: play_games(settings, untrained(0), games, seeds))[1]
     shape = settings.boards, settings.replay
     replay = jax.tree.map(lambda x: jnp.zeros((*shape, *x.shape[2:]), x.dtype), examples)
@@ -102,11 +103,13 @@ class Pretrainer(Loop):
         self._written = 0
 
     def _step(self, share: float) -> dict[str, Any]:
-        settings, iteration = self.settings, self.progress["iteration"]
+        settings = self.settings
+        iteration = self.progress["iteration"]
         rng = np.random.default_rng([settings.seed, 0, iteration])
         imitating = iteration < settings.imitation
         boards = self.curriculum.draw(settings.boards, rng, not imitating)
-        games, key = games_of(boards, imitating), jax.random.key(rng.integers(2**31))
+        games = games_of(boards, imitating)
+        key = jax.random.key(rng.integers(2**31))
         rate = np.float32(settings.learning_rate)
         self._state, self._replay, figures = pretraining_step(
             settings.static, self._mesh, self._state, self._replay, self._written, games, key, rate

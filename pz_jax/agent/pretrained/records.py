@@ -11,7 +11,8 @@ from pz_jax.kernel.host import Rows
 from pz_jax.kernel.objectives import COST_MODELS, SINGULAR
 from pz_jax.kernel.profiles import Profile
 
-NAME, _FORMAT_VERSION = "records.json", 1
+NAME = "records.json"
+_FORMAT_VERSION = 1
 
 
 class Record(NamedTuple):

@@ -125,7 +125,8 @@ def _look_ahead(
 ) -> tuple[mctx.RecurrentFnOutput, Any]:
     """One simulation. It expands a child, whose value is what its own children add to its logit."""
     (n,) = move
-    level, children = setting.first._replace(k=k), progress.pool[0]
+    level = setting.first._replace(k=k)
+    children = progress.pool[0]
     value_logits = children.value_logits.ravel()
     node = play.child_of(level, progress.beam, children, n)
     seed = setting.seeds[k, 1] + n.astype(jnp.uint32)
@@ -141,7 +142,8 @@ def _look_ahead(
 def _play_turn(setting: _Setting, k: Array, progress: _Progress) -> _Progress:
     """Searches among the children of the beam, and makes the best of them the next beam."""
     beam, (children, seen), turns = progress
-    width, value_logits = len(children.value_logits), children.value_logits.ravel()
+    width = len(children.value_logits)
+    value_logits = children.value_logits.ravel()
 
     # The noise of the search also spreads the beam, and makes sure that the guide stays in it.
     scores = value_logits + _NOISE * chance.gumbel(setting.seeds[k, 0], len(value_logits))

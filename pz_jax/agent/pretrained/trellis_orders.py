@@ -25,7 +25,8 @@ def _annealed(rows: Array, top_row: Array, seed: Array) -> Array:
     def move(chains: _Chains, step: tuple[Array, Array]) -> tuple[_Chains, None]:
         return column_move(*chains, *step, entries), None
 
-    key, basis = jax.random.wrap_key_data(seed, impl="threefry2x32"), basis_of(rows)
+    key = jax.random.wrap_key_data(seed, impl="threefry2x32")
+    basis = basis_of(rows)
     bits = jax.random.bits(key, (len(_TEMPERATURES), 2, rows.shape[1]), np.uint32)
     (basis, _), _ = lax.scan(move, (basis, entries(basis)), (bits, jnp.asarray(_TEMPERATURES)))
     return basis.rows

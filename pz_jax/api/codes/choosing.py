@@ -33,7 +33,9 @@ class Search:
     """Among codes for one goal. Its trials gather in `done`."""
 
     def __init__(self, goal: Goal, store: Store, bar: Any) -> None:
-        self.goal, self._store, self._bar = goal, store, bar
+        self.goal = goal
+        self._store = store
+        self._bar = bar
         self.trials = Trials(goal, store, lambda remark: move_to(bar, bar.n, remark))
         self.done: list[Trial] = []
         self._sizes = _RELEASED_SIZES if goal.keeps_released_codes else _SIZES
@@ -90,13 +92,17 @@ class Search:
         return candidates.candidates_of(self.goal.n, [])
 
     def _finalists(self) -> list[Candidate]:
-        goal, quick = self.goal, self.trials.quick_ranker
+        goal = self.goal
+        quick = self.trials.quick_ranker
         if goal.keeps_released_codes:
-            every, ranker = candidates.usual_candidates(goal.n), IN_JAX
+            every = candidates.usual_candidates(goal.n)
+            ranker = IN_JAX
         elif goal.kernels:
-            every, ranker = candidates.candidates_of(goal.n, goal.kernels), quick
+            every = candidates.candidates_of(goal.n, goal.kernels)
+            ranker = quick
         else:
-            every, ranker = candidates.candidates_of_the_front(goal.n), quick
+            every = candidates.candidates_of_the_front(goal.n)
+            ranker = quick
         ranked = self._ranked(every, ranker)
         plain = [candidate for candidate in ranked if candidate in self._plain()]
         finalists = [*ranked[:_FINALISTS], *plain[:1]]
@@ -183,7 +189,8 @@ class Search:
 
     def _vary(self) -> None:
         """Tries the best with a list between two sizes, with other checks, and a fixed list."""
-        goal, size = self.goal, self.best().choice.list_size
+        goal = self.goal
+        size = self.best().choice.list_size
         if size == 1 or goal.is_frugal:
             return  # successive cancellation has no checks to vary
         changes: list[dict[str, Any]] = []
@@ -230,7 +237,8 @@ class Search:
 
     def at_least_level(self) -> Trial:
         """The best code at the least Eb/N0, in whole steps, where it reaches the goal's BLER."""
-        goal, choice = self.goal, self.best().choice
+        goal = self.goal
+        choice = self.best().choice
 
         def at(step: int) -> Trial:
             return self.trials.trial(choice, round(goal.ebn0 + step * _LEVEL_STEP, 2))
@@ -243,7 +251,8 @@ class Search:
         low, high = (-stride, 0) if reaches(0) else (0, stride)
         while high < highest and not reaches(high):
             stride *= 2
-            low, high = high, high + stride
+            low = high
+            high = high + stride
         while low > -highest and reaches(low):
             stride *= 2
             low, high = low - stride, low

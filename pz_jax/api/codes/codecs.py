@@ -122,9 +122,11 @@ def export_codec(
     any_level = Channel(channel, 0, modulation)
     is_file = str(code).lower().endswith((".cde", ".mpec", SUFFIX))
     if isinstance(code, PolarCode | CodeDesign) or n is None or is_file:
-        kernels, codes = {}, [code]
+        kernels = {}
+        codes = [code]
     else:
-        kernels, codes = {code if isinstance(code, str) else name: code}, []
+        kernels = {code if isinstance(code, str) else name: code}
+        codes = []
     (swept,) = swept_codes_of(kernels, codes, n, k, effort, any_level, **options)
     decoding = swept.decoding.overridden(list_size, adaptive)
     prepare(swept, decoding, progress)
@@ -141,7 +143,8 @@ def export_codec(
     if frames:
         title += f", designed for {level} from {frames} frames with seed {effort.seed}"
     header = Header(codec_header(found, *decoding, name, title, layout_of(one_frame)))
-    header.code, header.design_frames = found, frames
+    header.code = found
+    header.design_frames = frames
     header.list_size, header.adaptive = decoding
     header.code_file = path and _save(header, path, source=code if codes else None)
     return header
@@ -149,7 +152,8 @@ def export_codec(
 
 def _save(header: Header, path: Path, source: Any) -> Path | None:
     """Returns the code file. One that is the `source`, or goes with its .mpec, stays as it is."""
-    code_file, files = code_file_beside(path), {path: str(header)}
+    code_file = code_file_beside(path)
+    files = {path: str(header)}
     if isinstance(source, str | os.PathLike) and is_same_file(code_file, code_file_beside(source)):
         write_together(files)
         return code_file if load_code(code_file).fingerprint == header.code.fingerprint else None

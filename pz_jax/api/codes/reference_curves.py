@@ -29,7 +29,8 @@ def checked_references(sources: Any, by_snr: bool) -> list[Reference]:
 
 
 def _has_limit(curve: Any) -> bool:
-    kind, modulation = getattr(curve, "channel", "awgn"), getattr(curve, "modulation", "bpsk")
+    kind = getattr(curve, "channel", "awgn")
+    modulation = getattr(curve, "modulation", "bpsk")
     return Channel(kind, 0, modulation).is_binary_awgn
 
 

@@ -15,7 +15,8 @@ class Unfinished:
     """The tallies of points that were interrupted, by key. `save` writes `tallies` as JSON."""
 
     def __init__(self, tallies: dict[str, Any], save: Callable[[], None]) -> None:
-        self.tallies, self._save = tallies, save
+        self.tallies = tallies
+        self._save = save
 
     def finish(
         self,

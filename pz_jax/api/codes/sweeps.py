@@ -83,7 +83,10 @@ class _Sweep:
     def __init__(
         self, effort: Effort, folder: Path | None, stored: dict[str, Any], bar: Any
     ) -> None:
-        self._effort, self._folder, self._stored, self._bar = effort, folder, stored, bar
+        self._effort = effort
+        self._folder = folder
+        self._stored = stored
+        self._bar = bar
         self._unfinished = Unfinished(stored["unfinished"], self._save)
         self._done = 0
 
@@ -95,9 +98,11 @@ class _Sweep:
         self._bar.update(min(frames, self._done - self._bar.n))
 
     def _measured(self, job: _Job, channel: Channel, key: str) -> BlerPoint:
-        effort, swept = self._effort, job.swept
+        effort = self._effort
+        swept = job.swept
         code = swept.code(channel, job.decoding.list_size, self._advance)
-        decoder, file = Decoder(code, *job.decoding, effort.engine), None
+        decoder = Decoder(code, *job.decoding, effort.engine)
+        file = None
         if self._folder:  # first, so that no point is ever stored without its code
             with_mpec = isinstance(swept, Designed)
             file = sweep_output.write_code(
@@ -108,7 +113,8 @@ class _Sweep:
         return point._replace(code_file=file)
 
     def point(self, job: _Job, channel: Channel) -> BlerPoint:
-        points, key = self._stored["points"], job.point_key(channel, self._effort)
+        points = self._stored["points"]
+        key = job.point_key(channel, self._effort)
         remark = f"{job.swept.name} at {channel}"
         move_to(self._bar, self._done, f"{remark}, stored earlier" if key in points else remark)
         self._done += self._effort.frames + job.swept.design_frames(channel)
@@ -139,7 +145,8 @@ def _measure(
             stack.enter_context(exclusive(folder))
             return sweep_output.read_points(folder)
 
-        stored, own_folder = hosts.decided_by_first(claim), folder if hosts.is_first() else None
+        stored = hosts.decided_by_first(claim)
+        own_folder = folder if hosts.is_first() else None
         bar = stack.enter_context(progress_bar("bler", total, progress and hosts.is_first()))
         if effort.engine == "jax" and work >= _LONG_SWEEP:
             say(bar, _ENGINE_ADVICE)
@@ -271,7 +278,8 @@ def bler(
     )
     if len(design_levels) > 1:
         raise BadInput("a code is designed at one level of noise")
-    design_at, by_snr = next(iter(design_levels), None), medium_of(channel).by_snr
+    design_at = next(iter(design_levels), None)
+    by_snr = medium_of(channel).by_snr
     sizes = arguments.listed(list_size)
     level = "Eb/N0" if by_snr else "probability"
     incomplete = BadInput(f"give a kernel or a code, a list size, and at least one {level}")

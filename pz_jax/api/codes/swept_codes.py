@@ -70,9 +70,11 @@ class Fixed:
         self._code = code = stored.code
         self.decoding = Decoding(stored.list_size, stored.adaptive)
         self.name = "code" if isinstance(source, PolarCode) else name_of(source)
-        self.n, self.k = code.n, code.k
+        self.n = code.n
+        self.k = code.k
         self.layers: Layers = code.kernels
-        self.rate, self._design = code.k / code.n, "given"
+        self.rate = code.k / code.n
+        self._design = "given"
         # All that tells this code from another. Stored points are found by it, so only append.
         self.identity: tuple[Any, ...] = (
             list(map(to_strings, code.kernels)),
@@ -117,9 +119,13 @@ class Designed:
         if design.design_at is not None and not isinstance(design.design_at, Channel):
             raise BadInput("design for your own channel by `design_code`, and give its code here")
         design = design.for_channel(channel)
-        self._design, self._effort = design, effort
-        self.n, self.k = design.n, design.k
-        self.name, self.layers, self.rate = design.name, design.layers, design.k / design.n
+        self._design = design
+        self._effort = effort
+        self.n = design.n
+        self.k = design.k
+        self.name = design.name
+        self.layers = design.layers
+        self.rate = design.k / design.n
         self._ranked: dict[Any, np.ndarray] = {}
         self._codes: dict[tuple[Any, int], PolarCode] = {}
         kernels = list(map(to_strings, design.layers))
@@ -144,7 +150,8 @@ class Designed:
         return self._effort.design_frames * self._design.simulates(channel)
 
     def code(self, channel: Channel, size: int, on_frames: Callable[[int], None]) -> PolarCode:
-        design, effort = self._design, self._effort
+        design = self._design
+        effort = self._effort
         at = None if design.ranking else design.channel_for(channel)
         if at not in self._ranked:
             self._ranked[at] = design.ranked_bits(
@@ -249,7 +256,8 @@ def swept_codes_of(
     **options: Any,
 ) -> list[SweptCode]:
     """One for each of `kernels`, then for each of `codes`: .cde files, designs, and the rest."""
-    named, files = named_kernels(kernels), [source for source in codes if _is_cde(source)]
+    named = named_kernels(kernels)
+    files = [source for source in codes if _is_cde(source)]
     arrays = "frozen", "interleaver"  # which have no truth value
     shaping = any(x is not None if name in arrays else x for name, x in options.items())
     standard = [name for name, parts in named.items() if is_5g(parts)]

@@ -23,7 +23,8 @@ from pz_jax.codec.decoding.checks import checks_of
 from pz_jax.codec.engines import timing
 
 FORMAT_VERSION = 1
-_ROUGH_FRAMES, _DESIGN_FRAMES = 5_000, 100_000
+_ROUGH_FRAMES = 5_000
+_DESIGN_FRAMES = 100_000
 
 
 class Choice(NamedTuple):
@@ -92,7 +93,9 @@ class Trials:
     """For codes that are designed at the `goal`'s Eb/N0. `show` gets a remark on the progress."""
 
     def __init__(self, goal: Goal, store: Store, show: Callable[[str], None]) -> None:
-        self.goal, self._store, self._show = goal, store, show
+        self.goal = goal
+        self._store = store
+        self._show = show
         self._channel = goal.channel
         has_genie = goal.engine == "c" and not self._channel.is_modulated
         self.quick_ranker = IN_C if has_genie else IN_JAX
@@ -167,7 +170,8 @@ class Trials:
         return f"{spelled(choice.candidate, self.goal.n)}, list {choice.list_size}"
 
     def _point(self, choice: Choice, code: PolarCode, ebn0: float) -> BlerPoint:
-        goal, label = self.goal, self._label(choice)
+        goal = self.goal
+        label = self._label(choice)
         key = self._key(*self._question(choice), *([] if ebn0 == goal.ebn0 else [ebn0]))
         sent = 0
 
@@ -211,7 +215,8 @@ class Trials:
 
     def trial(self, choice: Choice, ebn0: float | None = None) -> Trial:
         """At the goal's Eb/N0, or with the same code at another."""
-        goal, code = self.goal, self.code(choice)
+        goal = self.goal
+        code = self.code(choice)
         choice = self._possible(choice, code)
         point = self._point(choice, code, goal.ebn0 if ebn0 is None else ebn0)
         mean = self._mean_microseconds(choice, code) if goal.measure == TIME else None

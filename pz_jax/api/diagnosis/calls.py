@@ -137,7 +137,8 @@ def paper_network(target: Target, size: int, boards: int, **chosen: Any) -> Call
 
 @lru_cache(maxsize=2)  # so that the learner's arguments need no compiling of their own
 def self_play(target: Target, size: int, **chosen: Any) -> Call:
-    config, mesh = _config(target, size, **chosen).static, target.mesh
+    config = _config(target, size, **chosen).static
+    mesh = target.mesh
     function = jax.jit(partial(iteration.self_play_step, config, mesh), donate_argnums=0)
 
     def arguments() -> tuple[iteration.TrainState]:
@@ -170,7 +171,8 @@ def section_network(_: Target, size: int) -> Call:
         empty = jax.tree.map(lambda x: x[0], play.first_beam(first, size, 1))
 
         def add_row(node: play.Node, k: Array) -> tuple[play.Node, Any]:
-            level, seed = first._replace(k=k), k.astype(jnp.uint32)
+            level = first._replace(k=k)
+            seed = k.astype(jnp.uint32)
             usual = node.position.cost.astype(jnp.float32)
             children, seen = play.expand(params, task, level, usual, node, seed, rows[k])
             after = with_row(node.position, level, children.rows[0], children.costs[0])

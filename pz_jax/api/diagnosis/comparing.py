@@ -48,7 +48,8 @@ def _genuine(kernels: np.ndarray, costs: np.ndarray, accepted: np.ndarray) -> No
     if not accepted.any():
         raise Mismatch("the search made no progress")
     sample = np.linspace(0, len(kernels) - 1, _SAMPLE).astype(int)
-    kernels, costs = kernels[sample], costs[sample]
+    kernels = kernels[sample]
+    costs = costs[sample]
     is_accepted = np.arange(ell)[::-1] < accepted[sample, None]
     distances = np.asarray(jax.vmap(measures.partial_distances)(kernels))
     if (is_accepted & (distances != default_profile(ell))).any():
@@ -80,7 +81,8 @@ def genuine_self_play(found: Any, _expected: Any) -> None:
 
 def same_learning(found: Any, expected: Any) -> None:
     """The losses are means over all updates, so they show whether those went the right way."""
-    (state, figures), (expected_state, expected_figures) = found, expected
+    (state, figures) = found
+    (expected_state, expected_figures) = expected
     same_network(figures, expected_figures)
     same(state.actors, expected_state.actors)
 
@@ -92,7 +94,8 @@ def genuine_games(found: Any, _expected: Any) -> None:
 
 
 def genuine_annealing(found: Any, expected: Any) -> None:
-    (figures, chains), (expected_figures, expected_chains) = found, expected
+    (figures, chains) = found
+    (expected_figures, expected_chains) = expected
     same(figures, expected_figures)  # they are taken before any move
     _genuine_kernels(_matrices(chains.best_rows.T), chains.best_cost)
     same({"mean cost": chains.cost.mean()}, {"mean cost": expected_chains.cost.mean()}, NETWORKS)

@@ -22,7 +22,8 @@ from pz_jax.report.progress import move_to, progress_bar
 from pz_jax.runtime import devices
 from pz_jax.runtime.budget import Budget
 
-_TRAINED_SIZE, _ITERATIONS = 16, 4
+_TRAINED_SIZE = 16
+_ITERATIONS = 4
 _LONGEST_PROBLEM = 500  # characters
 _Check = Callable[[dict[str, Any]], None]  # fills in its figures as far as it gets, or raises
 
@@ -100,7 +101,8 @@ def _check_training(figures: dict[str, Any]) -> None:
         figures |= _Timing(seconds, last["seconds"] - _ITERATIONS * seconds)._asdict()
         figures |= {"work": trainer.config.boards * trainer.config.moves, "unit": "moves"}
         trainer.save()
-        saved, resumed = trainer.gathered(), Trainer(folder, chosen, Budget()).gathered()
+        saved = trainer.gathered()
+        resumed = Trainer(folder, chosen, Budget()).gathered()
     comparing.same(resumed, saved, tolerance=0)
     with jax.default_device(_cpu()):
         comparing.genuine_boards(saved.actors.board)

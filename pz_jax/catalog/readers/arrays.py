@@ -9,7 +9,8 @@ import numpy as np
 
 from pz_jax.base.errors import BadInput
 
-_NUMPY, _MATLAB = b"\x93NUMPY", b"MATLAB "
+_NUMPY = b"\x93NUMPY"
+_MATLAB = b"MATLAB "
 # SciPy's reader can crash on a damaged file, so it gets a process of its own.
 _MAT_TO_NPY = """
 import io, math, sys, numpy, scipy.io, scipy.sparse

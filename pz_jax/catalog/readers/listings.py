@@ -185,7 +185,8 @@ def _literal_bits(text: str, length: int) -> list[Listing]:
     for vector in vectors:
         if re.search(r"~|\bnot\b", text):
             raise BadInput("an operation may change the mask, and is not applied")
-        base, digits = (vector[1] or vector[3]).lower(), (vector[2] or vector[4]).replace("_", "")
+        base = (vector[1] or vector[3]).lower()
+        digits = (vector[2] or vector[4]).replace("_", "")
         if base in ("h", "x"):
             digits = f"{int(digits or '0', 16):0{length}b}"
         if set(digits) <= set("01"):

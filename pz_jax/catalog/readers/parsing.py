@@ -38,7 +38,9 @@ def _split_rows(text: str) -> list[Line]:
         raise BadInput("Julia reads these as columns, a transpose; give the matrix by rows")
     nested = re.search(r"\[\s*\[|\{\s*\{", text)
     rows: list[Line] = []
-    number, inside, continued = 1, False, False
+    number = 1
+    inside = False
+    continued = False
     parts: list[list[str]] = [[]]
 
     def finish_line() -> None:
@@ -54,7 +56,8 @@ def _split_rows(text: str) -> list[Line]:
             # NumPy wraps long rows, so within nested brackets only the bracket ends one.
             if not (continued or (nested and inside)):
                 finish_line()
-            number, continued = number + 1, False
+            number = number + 1
+            continued = False
         elif token in "[{":
             if nested:
                 finish_line()
@@ -119,9 +122,11 @@ def _without_headings(rows: list[Line]) -> tuple[list[Line], str]:
             break  # the top row with a bad entry, which is refused by name
         if len(rows) > 2 and len(tokens) - len(rows) in (-1, 0):
             _check_order(tokens[1 - len(rows) :], "columns")
-        remark, rows = f" ({rows[0].place} was taken as a title)", rows[1:]
+        remark = f" ({rows[0].place} was taken as a title)"
+        rows = rows[1:]
     if len(rows) > 2:
-        first, size = rows[0].tokens, len(rows) - 1
+        first = rows[0].tokens
+        size = len(rows) - 1
         if first in ([str(size)], [str(size)] * 2) or (len(first) == size and _counts(first)):
             return rows[1:], remark
         shorter = len(first) <= 2 and len("".join(first)) < len("".join(rows[1].tokens))

@@ -101,7 +101,8 @@ def _literal(text: str) -> tuple[int, int] | None:
     depth = start = 0
     for bracket in re.finditer(r"[][{}]|\bc\((?=[^()]{0,20000}\))|\)", text):
         if bracket[0] in ("[", "{", "c("):
-            start, depth = start if depth else bracket.start(), depth + 1
+            start = start if depth else bracket.start()
+            depth = depth + 1
         elif depth and (bracket[0] != ")" or text[start] == "c"):
             depth -= 1
             follows = runs and re.fullmatch(r"[,;]\s*|,?\s+", text[runs[-1][1] : start])
@@ -131,7 +132,8 @@ def _statement_start(head: str) -> int:
 
 
 def _refuse(text: str, position: int, operation: str, what: str) -> None:
-    line, shown = text.count("\n", 0, position) + 1, operation.strip().split("\n")[0][:40]
+    line = text.count("\n", 0, position) + 1
+    shown = operation.strip().split("\n")[0][:40]
     kind = "a transpose" if re.match(r"\.?'|\.T\b|\^\{?(T|\\top)|t\(", shown) else "an operation"
     raise BadInput(
         f"line {line}: `{shown}` is {kind} that may change the {what}, and is not applied; "
@@ -177,7 +179,9 @@ def unwrapped(text: str, what: str) -> Unwrapped:
         return Unwrapped(_ASSIGNED.sub("", text))
     start, stop = span
     begin = _statement_start(text[:start])
-    head, body, tail = text[begin:start], text[start:stop], text[stop:]
+    head = text[begin:start]
+    body = text[start:stop]
+    tail = text[stop:]
     calls = _calls_in(text, begin, head, what)
     by_rows = bool(_FILLS_BY_ROWS.search(head))
 

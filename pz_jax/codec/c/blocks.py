@@ -42,7 +42,9 @@ class BlockWriter(NamedTuple):
         return self.source.function(stem, head, [remark, *braced(loop, lines)])
 
     def _segment(self, body: Body, segment: Segment, limit: int | None) -> str:
-        layer, masks, lines = self.layer, list[int](), list[str]()
+        layer = self.layer
+        masks = list[int]()
+        lines = list[str]()
         names: dict[int, str] = {}
 
         def place(number: int) -> tuple[str, int]:
@@ -124,8 +126,11 @@ class BlockWriter(NamedTuple):
 
     def block(self, kernel: np.ndarray, body: Body, limits: list[int | None]) -> str:
         """The name of a function for one pattern. `limits` has the size to clip each LLR to."""
-        s, layer, words = self.stage, self.layer, words_for(self.layer.inner)
-        lines, lineages = ["int moved = 0;"], 0
+        s = self.stage
+        layer = self.layer
+        words = words_for(self.layer.inner)
+        lines = ["int moved = 0;"]
+        lineages = 0
         for phase in range(layer.ell):
             if self.lanes.width > 1 and phase in body.lineages:
                 lines.append(f"{s}_stay(m + {layer.decided - 1 - body.lineages[phase]} * PZV_P);")

@@ -50,8 +50,10 @@ class FixedPoint(NamedTuple):
 
 
 def _stage(code: PolarCode, schedule: Schedule) -> Stage:
-    plans, lists = [plan_for(kernel) for kernel in code.kernels], schedule.list_size > 1
-    patterns, numbers = list(schedule.patterns), list(schedule.pattern_numbers)
+    plans = [plan_for(kernel) for kernel in code.kernels]
+    lists = schedule.list_size > 1
+    patterns = list(schedule.patterns)
+    numbers = list(schedule.pattern_numbers)
     for layer, plan in enumerate(plans):
         if len(patterns[layer]) * count_operations(plan).total > MOST_TAILORED:
             patterns[layer] = ((LLR,) * len(plan.rows),) * bool(patterns[layer])

@@ -48,7 +48,8 @@ def _outer_count(layers: Layers) -> int:
     """How many layers to leave to the rows of the matrix of single.h, so that it is quickest."""
 
     def cost(count: int) -> float:
-        height, breadth = length_of(layers[:count]), length_of(layers[count:])
+        height = length_of(layers[:count])
+        breadth = length_of(layers[count:])
         columns = -(-height // _WORD) * 16 * words_for(breadth)
         rows = height * -(-breadth // _WORD)
         return float(columns * (_TRANSPOSING_COST + np.log2(breadth)) + rows * np.log2(height))
@@ -72,7 +73,8 @@ def _digit_swaps(fold: int) -> str:
 def _single(source: Source, code: PolarCode, common: dict[str, Any]) -> str:
     layers = _inverses(code)
     count = _outer_count(layers)
-    outer, inner = layers[:count], layers[count:]
+    outer = layers[:count]
+    inner = layers[count:]
     breadth = length_of(inner)
     row_words = -(-breadth // _WORD)
     places = _message_places(code)

@@ -23,7 +23,10 @@ def words_for(bits: int) -> int:
 
 def _slots(lives: Mapping[_Key, tuple[int, int]]) -> dict[_Key, int]:
     """A slot for each item, which holds it from its first to its last time, both included."""
-    slots, free, taken, unused = {}, list[int](), list[tuple[int, int]](), count()
+    slots = {}
+    free = list[int]()
+    taken = list[tuple[int, int]]()
+    unused = count()
     for key, (first, last) in sorted(lives.items(), key=lambda item: item[1]):
         while taken and taken[0][0] < first:
             heappush(free, heappop(taken)[1])
@@ -45,7 +48,8 @@ class Body(NamedTuple):
 def body_of(program: Program, ell: int, outermost: bool) -> Body:
     values, segments = assignments(program, ell, outermost)
     born = {number: n for n, segment in enumerate(segments) for number in segment.values}
-    kept, lineages = {}, {0: (0, ell)}
+    kept = {}
+    lineages = {0: (0, ell)}
     for n, segment in enumerate(segments):
         own = [values[number] for number in segment.values]
         for number in [*(x for value in own for x in value.operands), segment.result]:
@@ -107,9 +111,12 @@ def memory_for(code: PolarCode, stages: Sequence[Stage], lanes: Lanes) -> Memory
     penalty = rows.reserve(1)
     origin = rows.reserve(1)
     sums = rows.reserve(2 * len(stages[0].schedule.checks.tests))
-    llrs, layers, length = [rows.reserve(1)], list[LayerMemory](), 1
+    llrs = [rows.reserve(1)]
+    layers = list[LayerMemory]()
+    length = 1
     for depth, kernel in reversed(list(enumerate(code.kernels))):
-        ell, inner = len(kernel), lanes.rows(length)
+        ell = len(kernel)
+        inner = lanes.rows(length)
         length *= ell
         bodies = [body_of(p, ell, depth == 0) for stage in stages for p in stage.programs[depth]]
         rows.reserve(_slot_count([body.lineages for body in bodies]))

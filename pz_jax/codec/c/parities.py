@@ -18,7 +18,8 @@ def _shared(masks: tuple[int, ...]) -> tuple[Pairs, list[list[int]]]:
         a, b = divmod(int(together.argmax()), len(together))
         both = uses[:, a] & uses[:, b]
         uses[:, [a, b]] -= both[:, None]
-        uses, pairs = np.column_stack([uses, both]), [*pairs, (a, b)]
+        uses = np.column_stack([uses, both])
+        pairs = [*pairs, (a, b)]
     return pairs, [np.flatnonzero(row).tolist() for row in uses]
 
 

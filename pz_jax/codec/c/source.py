@@ -30,7 +30,8 @@ def braced(opening: str, lines: Iterable[str]) -> list[str]:
 
 class Source:
     def __init__(self, name: str) -> None:
-        self.name, self.tables = name, list[str]()
+        self.name = name
+        self.tables = list[str]()
         self._functions: list[str] = []
         self._labels: dict[tuple[str, str], str] = {}
 
@@ -58,7 +59,8 @@ class Source:
 
     def new_functions(self) -> str:
         """Those that were defined since the last call."""
-        text, self._functions = "\n".join(self._functions), []
+        text = "\n".join(self._functions)
+        self._functions = []
         return text
 
 

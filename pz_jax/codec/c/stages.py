@@ -51,7 +51,10 @@ class StageWriter:
         self.name = f"{source.name}_stage{number}"
         self.memory = memory_for(code, fixed.stages, lanes)
         self.lanes = lanes
-        self._source, self._code, self._fixed, self._number = source, code, fixed, number
+        self._source = source
+        self._code = code
+        self._fixed = fixed
+        self._number = number
         self._stage = fixed.stages[number]
         self._schedule = self._stage.schedule
         self._reads = [0]  # for each node with dynamic bits: a count, and each one's sum and row
@@ -68,7 +71,8 @@ class StageWriter:
 
     def _kinds_with_leaves(self) -> list[np.ndarray]:
         """The kinds of the blocks of each depth. Those inside a leaf are `UNSCORED`."""
-        schedule, last = self._schedule, len(self._code.kernels) - 1
+        schedule = self._schedule
+        last = len(self._code.kernels) - 1
         kinds = [depth.kinds.copy() for depth in schedule.depths]
         kernel = self._code.kernels[last]
         is_tailored = not any(LLR in needs for needs in schedule.patterns[last])
@@ -92,7 +96,8 @@ class StageWriter:
 
     def _add_reads(self, depth: int, reads: np.ndarray) -> int:
         """Appends those of one node, uint32[length, words], and returns their place."""
-        length, place = len(reads), len(self._reads)
+        length = len(reads)
+        place = len(self._reads)
         places, words = np.nonzero(reads)
         units = (np.arange(length)[:, None] == places).astype(np.uint8)
         codewords = transform(self._code.kernels[depth:], units).T
@@ -104,7 +109,8 @@ class StageWriter:
 
     def _entries(self, depth: int) -> np.ndarray:
         """For each block of a depth, its kind, and its pattern or the place of its reads."""
-        schedule, kinds = self._schedule, self._kinds[depth]
+        schedule = self._schedule
+        kinds = self._kinds[depth]
         own = schedule.depths[depth]
         details = np.zeros(len(kinds), int)
         if depth < len(self._code.kernels):
@@ -117,14 +123,16 @@ class StageWriter:
 
     def _kernel_call(self, depth: int, entry: int, out: str) -> str:
         """A statement that takes the block of this `entry` through its kernel, into `out`."""
-        kernel, layer = self._code.kernels[depth], self.memory.layers[depth]
+        kernel = self._code.kernels[depth]
+        layer = self.memory.layers[depth]
         pattern = entry >> _KIND_BITS
         program = self._stage.programs[depth][pattern]
         if entry & _KIND_MASK == LEAF:
             needs = self._schedule.patterns[depth][pattern]
             leaf = leaf_function(self._source, self.lanes, kernel, needs, program)
             return f"{leaf}(m + {layer.inputs} * PZV_P, {out});"
-        size, limit = self._largest_llrs[depth], self._fixed.limits[depth + 1]
+        size = self._largest_llrs[depth]
+        limit = self._fixed.limits[depth + 1]
         growths = growth_of(program, len(kernel)).results
         limits = [limit if growth * size > limit else None for growth in growths]
         writer = BlockWriter(self._source, self.name, self.lanes, depth, layer, self.memory.origin)
@@ -133,7 +141,8 @@ class StageWriter:
 
     def _through_kernel(self, depth: int, entries: list[int]) -> list[str]:
         """The lines for the blocks that are no nodes, which have these `entries`."""
-        layer, lanes = self.memory.layers[depth], self.lanes
+        layer = self.memory.layers[depth]
+        lanes = self.lanes
         length = self._schedule.depths[depth].length
         unfolds = layer.inputs != layer.llrs
         out = f"m + {layer.codeword} * PZV_P" if unfolds else "out"
@@ -176,7 +185,9 @@ class StageWriter:
         return self._source.table(stem, "int16_t", np.pad(np.ravel(values), (0, ROW_LANES)))
 
     def text(self) -> str:
-        source, schedule, memory = self._source, self._schedule, self.memory
+        source = self._source
+        schedule = self._schedule
+        memory = self.memory
         for depth in reversed(range(len(schedule.depths))):
             if len(schedule.depths[depth].blocks):
                 self._define_depth(depth)

@@ -44,7 +44,9 @@ class _Builder:
         self.zero = self.source(ZERO)
 
     def begin(self, phase: int) -> None:
-        self.new, self._flips, self._phase = [], [], phase
+        self.new = []
+        self._flips = []
+        self._phase = phase
 
     def _number(self, value: Value, phase: int) -> int:
         if (value, phase) not in self._numbers:
@@ -98,7 +100,9 @@ def assignments(program: Program, ell: int, same_channel: bool, zeros: int = 0) 
     A phase that a trace has decided gets the LLR 0 or −1. `zeros` is a mask of the phases whose
     bits are known to be 0.
     """
-    builder, segments, traced = _Builder(zeros), [], {}
+    builder = _Builder(zeros)
+    segments = []
+    traced = {}
     registers = {j: builder.source(CHANNEL, j) for j in range(ell)} | {ell: builder.zero}
     for phase in range(ell):
         builder.begin(phase)
@@ -118,7 +122,8 @@ def assignments(program: Program, ell: int, same_channel: bool, zeros: int = 0) 
                 builder.flip_where_negative(registers[target], *direction)
         later = phase + 1
         while program.traces.of(phase) and later < ell and program.traced[later]:
-            traced[later], later = builder.parity(1 << later), later + 1
+            traced[later] = builder.parity(1 << later)
+            later += 1
         result = traced.get(phase, registers[int(program.results[phase])])
         parts = [builder.new[n : n + _SEGMENT] for n in range(0, len(builder.new), _SEGMENT)]
         segments += [Segment(phase, part, None) for part in parts[:-1]]

@@ -172,7 +172,8 @@ class Channel:
         Returns:
           The true LLRs log P(0)/P(1), float32[..., n]. A bit that cannot be wrong gets ±30.
         """
-        bits, medium = checked_bits("what is sent", bits), self.medium
+        bits = checked_bits("what is sent", bits)
+        medium = self.medium
         noise = jnp.asarray(self.noise(1))
         if isinstance(medium, Gaussian) and self.is_modulated:
             return medium.modulated(self.constellation, key, bits, noise)

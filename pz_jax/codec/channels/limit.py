@@ -42,7 +42,8 @@ def normal_approximation(n: int, k: int, ebn0: Any) -> Any:
     Raises:
       ValueError: Unless k is from 1 to n.
     """
-    n, k = arguments.whole("n", n, 1), arguments.whole("k", k, 1)
+    n = arguments.whole("n", n, 1)
+    k = arguments.whole("k", k, 1)
     if k > n:
         raise BadInput(f"k must be from 1 to {n}, not {k}")
     if np.ndim(ebn0) == 0:

@@ -84,7 +84,9 @@ def built_in(channel: AnyChannel) -> Channel | None:
 
 def link_of(channel: AnyChannel, rate: float) -> Link:
     """For a code of this `rate`."""
-    name, own, one = type(channel).__name__, built_in(channel), np.float32(1)
+    name = type(channel).__name__
+    own = built_in(channel)
+    one = np.float32(1)
     if own is None:
         return Link(name, _Foreign(channel), one, one, None)
     medium = own.medium

@@ -55,7 +55,8 @@ class Gaussian(Medium):
 
     def modulated(self, modulation: Modulation, key: Array, bits: Array, noise: Array) -> Array:
         """The true LLRs of `bits` [..., n]. Random bits fill the last symbol."""
-        n, (filler_key, key) = bits.shape[-1], jax.random.split(key)
+        n = bits.shape[-1]
+        (filler_key, key) = jax.random.split(key)
         filler = jax.random.bits(filler_key, (*bits.shape[:-1], -n % modulation.bits), jnp.uint8)
         symbols = modulation.symbols(jnp.concatenate([bits.astype(jnp.uint8), filler & 1], axis=-1))
         gains, key = self.gains(key, (*symbols.shape[:-1], 1))
@@ -115,14 +116,16 @@ class _Hits(Medium):
 
 
 class Erasures(_Hits):
-    is_erasure, _factor = True, 0
+    is_erasure = True
+    _factor = 0
 
     def llr_unit(self, noise: float) -> float:
         return _SURE
 
 
 class Flips(_Hits):
-    most_probable, _factor = 0.5, -1
+    most_probable = 0.5
+    _factor = -1
 
     def llr_unit(self, noise: float) -> float:
         return math.log((1 - noise) / noise) if noise else _SURE

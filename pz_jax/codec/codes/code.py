@@ -107,14 +107,16 @@ class PolarCode:
         self.interleaver = checked_interleaver(interleaver, sent, full)
         if self.interleaver is not None:
             sent = sent[list(self.interleaver)]
-        self.sent_positions, self.n = _read_only(sent), len(sent)
+        self.sent_positions = _read_only(sent)
+        self.n = len(sent)
         self.systematic = bool(systematic)
         self.generator = checked_crc(crc, crc_polynomial)
         self.crc = self.generator.bits
         self.k = full - len(sums) - self.crc
         check_dimension(self.n, self.k, self.crc)
         unfrozen = _read_only(np.setdiff1d(np.arange(full), list(sums)))
-        self.message_positions, self.crc_positions = unfrozen[: self.k], unfrozen[self.k :]
+        self.message_positions = unfrozen[: self.k]
+        self.crc_positions = unfrozen[self.k :]
         if self.shortened:
             self._check_shortening()
         self._built = True

@@ -81,7 +81,8 @@ def checked_crc(crc: Any, polynomial: Any = None) -> Crc:
     if isinstance(polynomial, str):
         value, degree = _written(polynomial)
     else:
-        value, degree = arguments.whole("the CRC polynomial", polynomial, 1), 0
+        value = arguments.whole("the CRC polynomial", polynomial, 1)
+        degree = 0
     if not (bits := bits or degree):
         raise BadInput(f"the polynomial {value:#x} does not show its degree: give the CRC's bits")
     if not 1 <= bits <= _LONGEST:

@@ -36,7 +36,8 @@ def _transform(kernels: Sequence[np.ndarray], bits: Array) -> Array:
         after = len(bits) // (before * len(kernel))
         words = _packed(bits.reshape(before, len(kernel), after, bits.shape[1]))
         sums = lax.population_count(words & column_masks(kernel)[:, None, None]) & 1
-        bits, before = sums.astype(jnp.uint8).reshape(bits.shape), before * len(kernel)
+        bits = sums.astype(jnp.uint8).reshape(bits.shape)
+        before = before * len(kernel)
     return bits
 
 
@@ -67,7 +68,8 @@ def _sums(code: PolarCode, messages: Array) -> Iterator[tuple[list[int], Array]]
 @materialized
 def _inputs_of(code: PolarCode, messages: Array) -> Array:
     """The bits u, from the messages."""
-    positions, parts = code.message_positions.tolist(), [jnp.zeros_like(messages[:1]), messages]
+    positions = code.message_positions.tolist()
+    parts = [jnp.zeros_like(messages[:1]), messages]
     for own, values in _sums(code, messages):
         positions += own
         parts.append(values)

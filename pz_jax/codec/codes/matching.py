@@ -26,7 +26,8 @@ def default_method(n: int, unfrozen: int) -> str:
 
 def _greedy_order(forms: list[int]) -> list[tuple[int, int]]:
     """(column, its form less the earlier ones), each with the highest leading bit left."""
-    rest, order = dict(enumerate(forms)), []
+    rest = dict(enumerate(forms))
+    order = []
     while rest:
         column = max(rest, key=lambda j: (rest[j].bit_length(), -rest[j].bit_count(), j))
         form = rest.pop(column)
@@ -47,7 +48,9 @@ def _shortening(layers: Layers, count: int) -> Matching:
     """Takes the outputs that cost the last bits of u; with Arıkan's kernel, the last outputs."""
     orders = [_greedy_order(host.transposed(host.to_rows(kernel)[::-1])) for kernel in layers]
     constraints: dict[int, tuple[int, ...]] = {}
-    prefix, inner, left = np.zeros(1, int), length_of(layers), count
+    prefix = np.zeros(1, int)
+    inner = length_of(layers)
+    left = count
     for order in orders:
         # Whole columns of this layer vanish for every inner index, and one more only in part.
         inner //= len(order)
@@ -69,7 +72,8 @@ def _puncturing(layers: Layers, count: int) -> Matching:
     for kernel in layers:
         flips = host.coordinates(host.units(len(kernel)), host.to_rows(kernel))
         columns.append([len(kernel) - 1 - j for j, _ in _greedy_order(flips[::-1])])
-    punctured, sent = _first_outputs(columns, count), np.ones(length_of(layers), bool)
+    punctured = _first_outputs(columns, count)
+    sent = np.ones(length_of(layers), bool)
     sent[list(punctured)] = False
     lost = np.flatnonzero(~determined(layers, sent)).tolist()
     return Matching((), punctured, dict.fromkeys(lost, ()))

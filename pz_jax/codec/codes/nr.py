@@ -111,8 +111,11 @@ class NrCode(PolarCode):
     """A code whose bits are interleaved, before or after the transform. See `nr_code`."""
 
     def __init__(self, n: int, k: int, link: str, rnti: int) -> None:
-        self.link, self.rnti, self._padded = link, rnti, max(k, _SHORTEST)
-        crc, parity_bits = _crc_for(k, link), _parity_bits(k, link)
+        self.link = link
+        self.rnti = rnti
+        self._padded = max(k, _SHORTEST)
+        crc = _crc_for(k, link)
+        parity_bits = _parity_bits(k, link)
         unfrozen = self._padded + crc.bits
         full = _mother_length(n, unfrozen, link)
         sent, omitted, unusable = _rate_matching(full, n, unfrozen)
@@ -160,7 +163,9 @@ def nr_code(n: int, k: int, link: str = "uplink", *, rnti: int = 0) -> PolarCode
     Raises:
       ValueError: With the rule of the standard that these sizes break.
     """
-    n, k, rnti = arguments.whole("n", n), arguments.whole("k", k), arguments.whole("rnti", rnti, 0)
+    n = arguments.whole("n", n)
+    k = arguments.whole("k", k)
+    rnti = arguments.whole("rnti", rnti, 0)
     if link not in LINKS:
         raise BadInput(f"unknown link {link!r}: choose 'uplink', 'downlink' or 'broadcast'")
     if rnti >= (1 << 16 if link == "downlink" else 1):

@@ -91,7 +91,8 @@ def _widened(
 ) -> tuple[Layers, np.ndarray, np.ndarray]:
     """Steps 1 and 2: the triangles, the wider code's open bits, and each bit's own output."""
     shape = [len(kernel) for kernel in layers]
-    is_open, is_sent = is_open.reshape(shape), is_sent.reshape(shape)
+    is_open = is_open.reshape(shape)
+    is_sent = is_sent.reshape(shape)
     wider = is_open.copy()
     triangles = []
     own_outputs = np.zeros(1, int)

@@ -243,7 +243,8 @@ class CodeDesign:
           guarded: For a subcode, whether the most reliable frozen bits become random sums too, so
             that a wrong path soon shows.
         """
-        unfrozen, (shortened, punctured, used_up) = self.k + self.crc, self.matching
+        unfrozen = self.k + self.crc
+        (shortened, punctured, used_up) = self.matching
         constraints: dict[int, tuple[int, ...]] = dict.fromkeys(ranked[unfrozen:].tolist(), ())
         if self.subcode:
             constraints = subcode_constraints(
@@ -320,8 +321,10 @@ def design_code(
       >>> codec.decode(code, llrs).tolist()
       [1, 0, 1, 1, 0, 0, 1, 0]
     """
-    channel, size = as_channel(ebn0), checked_list_size(list_size)
-    frames, seed = arguments.whole("frames", frames, 1), arguments.checked_seed(seed)
+    channel = as_channel(ebn0)
+    size = checked_list_size(list_size)
+    frames = arguments.whole("frames", frames, 1)
+    seed = arguments.checked_seed(seed)
     design = CodeDesign(
         kernels,
         n,

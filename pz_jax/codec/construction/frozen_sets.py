@@ -77,7 +77,9 @@ class _Scored(NamedTuple):
 
 def _scored(listings: list[Listing], wanted: Wanted, said: tuple[str, ...]) -> list[_Scored]:
     """Every reading, the best first. Of equals, the plainer comes first."""
-    found, errors, length = [], [], length_of(wanted.layers)
+    found = []
+    errors = []
+    length = length_of(wanted.layers)
     for number, (values, last_first) in enumerate(listings):
         try:
             readings = list(readings_of(values, wanted.layers, said, last_first))
@@ -104,7 +106,8 @@ def _check_size(fitting: list[_Scored], others: list[_Scored], wanted: Wanted, g
 
     Read from its other end, a code's frozen set is the open set of its dual, which is as good.
     """
-    length, unfrozen = length_of(wanted.layers), wanted.k + wanted.crc
+    length = length_of(wanted.layers)
+    unfrozen = wanted.k + wanted.crc
     forward = [own for own in fitting if LAST_FIRST not in own.reading.words]
     plain = next((own for own in others if LAST_FIRST not in own.reading.words), None)
     if not fitting:
@@ -234,7 +237,8 @@ def read_ranking(source: Any, wanted: Wanted, said: tuple[str, ...] = ()) -> Ran
         elif not is_binary(data := read_limited(source, 16 * MIB)) and (
             own := _from_aff3ct(data, length)
         ):
-            listings, said = own, said or ("best-first",)
+            listings = own
+            said = said or ("best-first",)
         else:
             listings = listings_of(data, length)
         if not any(len(own.values) for own in listings) and wanted.k + wanted.crc < length:

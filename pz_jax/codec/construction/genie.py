@@ -60,7 +60,8 @@ def risks_in_c(
     Each bit must meet the channel alone, as under BPSK.
     """
     assert isinstance(link.send, BitByBit)
-    medium, length = link.send.medium, length_of(layers)
+    medium = link.send.medium
+    length = length_of(layers)
     command = compiler()
     libraries = [library_of(command, _program(kernel)) for kernel in layers]
     functions = [ctypes.cast(library.phases, ctypes.c_void_p).value for library in libraries]

@@ -14,9 +14,12 @@ from pz_jax.codec.codes.layers import Layers, length_of
 from pz_jax.codec.construction.reliability import erasure_risks
 from pz_jax.kernel import host
 
-SETS, ORDERS = ("frozen", "open"), ("worst-first", "best-first")
+SETS = ("frozen", "open")
+ORDERS = ("worst-first", "best-first")
 KINDS = (*SETS, *ORDERS, "ranks", "reliabilities", "error-rates")
-BASES, LAST_FIRST, BIT_REVERSED = ("from-0", "from-1"), "last-first", "bit-reversed"
+BASES = ("from-0", "from-1")
+LAST_FIRST = "last-first"
+BIT_REVERSED = "bit-reversed"
 _ERASURES = (0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95)  # a design suits one of these channels
 _ARIKAN = np.array([[1, 0], [1, 1]], np.uint8)
 
@@ -81,7 +84,8 @@ def _as_indices(values: np.ndarray, length: int) -> list[Reading]:
 
 def _in_natural_order(values: np.ndarray, layers: Layers, kind: str | None) -> list[Reading]:
     """Every reading that the shape of the values allows. `kind` is what the user says they are."""
-    length, count = length_of(layers), len(values)
+    length = length_of(layers)
+    count = len(values)
     if np.isnan(values).any():
         raise BadInput("it holds NaN")
     covers = count == length or (count > length and is_arikan(layers))  # its orders are nested
@@ -93,7 +97,8 @@ def _in_natural_order(values: np.ndarray, layers: Layers, kind: str | None) -> l
         return by_value
     found = _sets(values) if count == length and np.isin(values, (0, 1)).all() else []
     if covers and is_order:
-        place, base = np.argsort(values).astype(float), BASES[first]
+        place = np.argsort(values).astype(float)
+        base = BASES[first]
         found += [
             Reading((name, base), sign * place) for name, sign in zip(ORDERS, (1, -1), strict=True)
         ]
@@ -154,7 +159,8 @@ def misfit(reading: Reading, layers: Layers, unusable: np.ndarray) -> float:
     It is what the covariance of the two rankings lacks of its best. Rate matching leaves no choice
     about the `unusable` bits, so they do not count.
     """
-    count, reliability = len(reading.reliability), reading.reliability
+    count = len(reading.reliability)
+    reliability = reading.reliability
     if count > length_of(layers):
         layers = [_ARIKAN] * (count - 1).bit_length()
     counted = np.setdiff1d(np.arange(count), unusable)

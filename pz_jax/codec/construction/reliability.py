@@ -43,11 +43,13 @@ def erasure_risks(layers: Layers, probability: float) -> np.ndarray:
     """
     odds = special.logit(np.clip([probability], 1e-12, 1 - 1e-12))
     for kernel in layers:
-        ell, erased = len(kernel), exact_behaviour(host.to_rows(kernel))
+        ell = len(kernel)
+        erased = exact_behaviour(host.to_rows(kernel))
         w = np.arange(ell + 1)
         if erased is None:
             erased = np.rint(special.comb(ell, w)) * (w > np.arange(ell)[:, None])
-        kept, weighted = np.rint(special.comb(ell, w)) - erased, odds[:, None] * w
+        kept = np.rint(special.comb(ell, w)) - erased
+        weighted = odds[:, None] * w
         # A pattern of w erasures has the probability (z / (1 − z))^w, times a common factor.
         phases = [
             special.logsumexp(weighted, 1, b=lost) - special.logsumexp(weighted, 1, b=found)
@@ -73,7 +75,8 @@ def _llrs_of_zeros(
 @lru_cache(maxsize=8)
 def _statistics(layers: tuple[host.Rows, ...], send: Sender, draws: Draws) -> Any:
     """A compiled batch that gives [draws, 4, n]: errors, expected errors, LLRs and squares."""
-    frames, wide = draws.per_batch * draws.size, draws.wide
+    frames = draws.per_batch * draws.size
+    wide = draws.wide
     programs = [lower(plan_for(host.to_matrix(rows)), genie=True, wide=wide) for rows in layers]
 
     def batch(
@@ -112,11 +115,13 @@ def simulated_risks(
     `sent` has the outputs in the order in which they go out.
     """
     given = np.full(length_of(layers), np.nan, np.float32)
-    given[list(matching.shortened)], given[list(matching.punctured)] = LLR_LIMIT, 0
+    given[list(matching.shortened)] = LLR_LIMIT
+    given[list(matching.punctured)] = 0
     wide = devices.accelerated()
     draws = Draws.filling(batch_size(layers, 1, wide), layers, 1, wide)
     size = draws.size
-    count, totals = -(-max(frames, 2) // size), np.zeros((4, len(given)))
+    count = -(-max(frames, 2) // size)
+    totals = np.zeros((4, len(given)))
     batch = _statistics(tuple(map(host.to_rows, layers)), link.send, draws)
     inputs = link.key(seed, DESIGNING), link.noise, link.unit, given, sent.astype(np.int32)
     batches = devices.batches(batch, range(-(-count // draws.per_batch)), *inputs)

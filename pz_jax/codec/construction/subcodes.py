@@ -30,7 +30,8 @@ def subcode_constraints(
     """
     rng = np.random.default_rng(seed)
     extra = min(check_bits(length_of(layers), list_size), len(ranked) - unfrozen)
-    opened, closed = ranked[: unfrozen + extra], ranked[unfrozen + extra :]
+    opened = ranked[: unfrozen + extra]
+    closed = ranked[unfrozen + extra :]
     # No word whose first nonzero input is bit i is lighter than the product of its distances.
     weights = reduce(np.kron, [jax.device_get(partial_distances(k)).astype(int) for k in layers])
     light = opened[np.lexsort((-opened, weights[opened]))[:extra]]

@@ -42,8 +42,10 @@ class _Decoder(NamedTuple):
 
     def by_phases(self, depth: int, number: Array, llrs: Array, paths: Paths) -> Decoded:
         """Decodes the `number`-th of the blocks at this depth that are no node."""
-        kernel, (_, size, frames) = self.code.kernels[depth], llrs.shape
-        ell, patterns = len(kernel), self.schedule.patterns[depth]
+        kernel = self.code.kernels[depth]
+        (_, size, frames) = llrs.shape
+        ell = len(kernel)
+        patterns = self.schedule.patterns[depth]
         program = lower(plan_for(kernel), patterns, lists=size > 1, wide=self.wide)
         pattern = entry(jnp.asarray(self.schedule.pattern_numbers[depth], jnp.uint32), number)
 
@@ -56,7 +58,8 @@ class _Decoder(NamedTuple):
             inner = inner.reshape(len(llrs) // ell, size, frames)
             decided, origin, paths = self.block(depth + 1, number * ell + phase, inner, paths)
             if lineage is not None:
-                bits, lineage = follow(bits, origin), follow(lineage, origin)
+                bits = follow(bits, origin)
+                lineage = follow(lineage, origin)
             bits = bits & ~(np.uint32(1) << phase) | decided.reshape(bits.shape) << phase
             return _Layer(memory, bits, lineage, paths), None
 
@@ -96,7 +99,8 @@ def run_schedule(code: PolarCode, schedule: Schedule, wide: bool, llrs: Array) -
 
     `wide` is the variant for an accelerator, which decides the same.
     """
-    size, frames = schedule.list_size, llrs.shape[1]
+    size = schedule.list_size
+    frames = llrs.shape[1]
     copies = jnp.broadcast_to(llrs[:, None], (code.full_length, size, frames))
     paths = first_path(size, len(schedule.checks.tests), frames)
     words, _, paths = _Decoder(code, schedule, wide).block(0, jnp.uint32(0), copies, paths)

@@ -32,7 +32,8 @@ def checks_of(code: PolarCode, tested: bool) -> Checks:
     feeds, reads = np.zeros((2, code.full_length, -(-len(sums) // 32)), np.uint32)
     tests = np.zeros(feeds.shape[1], np.uint32)
     for n, (position, members) in enumerate(sums.items()):
-        word, bit = n // 32, np.uint32(1 << n % 32)
+        word = n // 32
+        bit = np.uint32(1 << n % 32)
         feeds[code.message_positions[members], word] |= bit
         (feeds if opens[position] else reads)[position, word] |= bit
         tests[word] |= bit * opens[position]

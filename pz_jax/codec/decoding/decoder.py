@@ -117,7 +117,8 @@ def _compiled(code: PolarCode, list_size: int, adaptive: bool) -> Any:
     def chunked(wide: bool, llrs: Array) -> Any:
         return in_chunks(partial(decoded, wide), pool_size(code, stages, wide), llrs)
 
-    on_cpu, elsewhere = partial(chunked, False), partial(chunked, True)
+    on_cpu = partial(chunked, False)
+    elsewhere = partial(chunked, True)
     batched = partial(by_platform, cpu=on_cpu, default=elsewhere)
     if len(stages) > 1:  # each device pools its own failures
         batched = partial(on_each_device, batched)
@@ -130,7 +131,8 @@ def decode_frames(code: PolarCode, llrs: Array, list_size: int, adaptive: bool) 
     if is_traced(llrs) or len(llrs.devices()) > 1:
         return Decoded(*decoder(llrs))
     frames = llrs.reshape(-1, code.n)
-    count, chunk = len(frames), batch_size(code.kernels, list_size)
+    count = len(frames)
+    chunk = batch_size(code.kernels, list_size)
     # Whole chunks, or a power of two, so that few shapes are ever compiled.
     padded = min(-(-count // chunk) * chunk, 1 << (count - 1).bit_length()) or 1
     messages, passed = decoder(jnp.pad(frames, ((0, padded - count), (0, 0))))

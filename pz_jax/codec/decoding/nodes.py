@@ -76,7 +76,8 @@ def _weakest(llrs: Array, turns: Array, turn: Array) -> tuple[Array, Array]:
     if len(llrs) == 1:
         return jnp.abs(llrs[0]), jnp.full_like(turns, turn)
     sizes = jnp.where(turns == _NEVER, jnp.abs(llrs), jnp.inf)
-    least, places = sizes.min(axis=0), lax.broadcasted_iota(jnp.uint32, llrs.shape, 0)
+    least = sizes.min(axis=0)
+    places = lax.broadcasted_iota(jnp.uint32, llrs.shape, 0)
     place = jnp.where(sizes == least, places, len(llrs)).min(axis=0)
     return least, jnp.where(places == place, turn, turns)
 
@@ -93,8 +94,10 @@ class _Start(NamedTuple):
 
 def _start(nodes: Nodes, kind: Array, llrs: Array, offset: Array) -> _Start:
     """`offset` is the codeword of the frozen bits alone."""
-    signs, never = (llrs < 0).astype(jnp.uint32), jnp.full(llrs.shape, _NEVER)
-    nothing, none = jnp.zeros_like(llrs[0]), jnp.zeros_like(signs[0])
+    signs = (llrs < 0).astype(jnp.uint32)
+    never = jnp.full(llrs.shape, _NEVER)
+    nothing = jnp.zeros_like(llrs[0])
+    none = jnp.zeros_like(signs[0])
 
     def given() -> _Start:
         words = jnp.where(kind == SIGNS, signs, offset)
@@ -104,7 +107,8 @@ def _start(nodes: Nodes, kind: Array, llrs: Array, offset: Array) -> _Start:
         return _Start(signs, never, none, nothing, nothing)
 
     def repetition() -> _Start:
-        zero, one = _against(offset, llrs), _against(offset ^ 1, llrs)
+        zero = _against(offset, llrs)
+        one = _against(offset ^ 1, llrs)
         words = offset ^ (one < zero).astype(jnp.uint32)
         return _Start(words, never * 0, none, jnp.minimum(zero, one), jnp.abs(one - zero))
 
@@ -134,17 +138,20 @@ class _Forking(NamedTuple):
 
 def _fork_once(nodes: Nodes, number: Array, llrs: Array, size: Array, state: _Forking) -> _Forking:
     """Each path offers the child that flips its next weakest bit, or all bits of a repetition."""
-    several, turn = nodes.fork_counts.max() > 1, state.turn
+    several = nodes.fork_counts.max() > 1
+    turn = state.turn
     rise, turns = _weakest(llrs, state.turns, turn)
     repeats = _own(nodes.kinds, number) == REPETITION
     is_due = turn < _own(nodes.fork_counts, number)
-    rise, turns = jnp.where(repeats, 0, rise), jnp.where(is_due & ~repeats, turns, state.turns)
+    rise = jnp.where(repeats, 0, rise)
+    turns = jnp.where(is_due & ~repeats, turns, state.turns)
     if several:
         rise, size = follow(jnp.stack([rise, size]), state.origin)
     mended = (state.flips >> _MENDS != 0) & ~repeats  # then flipping again gives its size back
     rise += jnp.where(mended, -size, size)
     penalty, parent, is_child = fork(state.penalty, jnp.where(is_due, rise, jnp.inf))
-    origin, flips = parent, state.flips
+    origin = parent
+    flips = state.flips
     if several or PARITY in nodes.kinds:
         origin, flips = follow(jnp.stack([state.origin, state.flips]), parent)
     exchanges = is_child.sum(axis=0, dtype=jnp.uint32)
@@ -168,7 +175,8 @@ def _forked(
         jnp.uint32(0), start.turns, paths.penalty, unmoved(paths), start.flips, going, paths.work
     )
     state = state._replace(**varying_like({"origin": state.origin, "going": going}, llrs))
-    once, most = partial(_fork_once, nodes, number, llrs, start.size), int(nodes.fork_counts.max())
+    once = partial(_fork_once, nodes, number, llrs, start.size)
+    most = int(nodes.fork_counts.max())
     if most == 1:
         return once(state)
     if wide:
@@ -184,14 +192,19 @@ def decide(nodes: Nodes, wide: bool, number: Array, llrs: Array, paths: Paths) -
         taken = _xor(paths.sums & _own(nodes.reads, number)[..., None, None], 1)
         offset = lax.population_count(taken) & 1
     start = _start(nodes, _own(nodes.kinds, number), llrs, offset)
-    words, turns, flips, origin = start.words, start.turns, start.flips, unmoved(paths)
+    words = start.words
+    turns = start.turns
+    flips = start.flips
+    origin = unmoved(paths)
     if len(origin) > 1:
         paths = paths._replace(penalty=paths.penalty + start.penalty)
     if nodes.fork_counts.any():
         end = _forked(nodes, number, llrs, start, paths, wide)
-        flips, origin = end.flips, end.origin
+        flips = end.flips
+        origin = end.origin
         both = materialized(follow)(end.turns << 1 | words, origin)
-        words, turns = both & 1, both >> 1
+        words = both & 1
+        turns = both >> 1
         paths = Paths(end.penalty, follow(paths.sums, origin), end.work)
     words ^= jnp.where(turns == _NEVER, 0, flips >> turns & 1)
     if nodes.feeds.any():

@@ -95,13 +95,16 @@ def schedule_of(code: PolarCode, list_size: int, tested: bool = False) -> Schedu
     checks = checks_of(code, tested)
     forks_before = np.concatenate([[0], np.cumsum(checks.open)])
     paths = np.minimum(2 ** np.minimum(forks_before, 20), list_size)
-    depths, blocks, length = [], np.zeros(1, int), code.full_length
+    depths = []
+    blocks = np.zeros(1, int)
+    length = code.full_length
     for depth in range(len(code.kernels) + 1):
         layers = code.kernels[depth:]
         opens, signs, sure = (
             bits.reshape(-1, length)[blocks] for bits in (checks.open, checks.signs, code.implied)
         )
-        kinds, alive = _kinds(layers, opens, signs, list_size), paths[blocks * length]
+        kinds = _kinds(layers, opens, signs, list_size)
+        alive = paths[blocks * length]
         # Frozen bits matter only to a metric. One path needs none, and shortening adds to none.
         unscored = (kinds == FROZEN) & ((alive == 1) | sure.all(axis=1))
         needs = np.select([unscored, (kinds == SIGNS) & (list_size == 1)], [NOTHING, SIGN], LLR)

@@ -41,7 +41,9 @@ class Forks(NamedTuple):
 def fork_prices(kinds: np.ndarray, length: int, paths: np.ndarray, list_size: int) -> Forks:
     """For nodes of these `kinds`, which so many `paths` enter. One that never happens is free."""
     counts = fork_count(kinds, length, list_size)[:, None]
-    turns, kinds, paths = np.arange(counts.max(initial=0)), kinds[:, None], paths[:, None]
+    turns = np.arange(counts.max(initial=0))
+    kinds = kinds[:, None]
+    paths = paths[:, None]
     alive = np.minimum(paths << turns, list_size)
     crowded = 2 * alive > list_size
     additions = alive * np.select([kinds == RATE_ONE, kinds == PARITY], [1, 2])
@@ -53,7 +55,8 @@ def fork_prices(kinds: np.ndarray, length: int, paths: np.ndarray, list_size: in
 
 def _node_work(depth: Depth, list_size: int) -> int:
     """What the nodes of a depth take before they fork."""
-    length, listed = depth.length, list_size > 1
+    length = depth.length
+    listed = list_size > 1
     each_path = {
         FROZEN: length * (depth.needs == LLR),  # the metric
         REPETITION: length + 1 if listed else length - 1,  # both metrics and the lower, or one sum
@@ -68,7 +71,8 @@ def fixed_work(code: PolarCode, schedule: Schedule) -> int:
     total = schedule.final_paths - 1
     total += sum(_node_work(depth, schedule.list_size) for depth in schedule.depths)
     for layer, kernel in enumerate(code.kernels):
-        plan, inner = plan_for(kernel), schedule.depths[layer + 1]
+        plan = plan_for(kernel)
+        inner = schedule.depths[layer + 1]
         prices = [phase_prices(pruned_plan(plan, n).results) for n in schedule.patterns[layer]]
         by_phase = np.array(prices, int)[schedule.pattern_numbers[layer]].ravel()
         total += inner.length * int(by_phase @ inner.paths)
@@ -77,7 +81,8 @@ def fixed_work(code: PolarCode, schedule: Schedule) -> int:
 
 def _most_fork_work(schedule: Schedule) -> int:
     """A child survives only beside its parent, so at most half of the list is exchanged."""
-    total, size = 0, schedule.list_size
+    total = 0
+    size = schedule.list_size
     for depth in schedule.depths:
         forks = fork_prices(depth.kinds, depth.length, depth.paths, size)
         total += int((forks.entry + size // 2 * forks.exchange).sum())

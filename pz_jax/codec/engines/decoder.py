@@ -53,8 +53,10 @@ class Decoder:
     ) -> None:
         if not isinstance(code, PolarCode):
             raise BadInput(f"expected a code, as `load_code` gives, not {type(code).__name__}")
-        self.code, self.list_size = code, checked_list_size(list_size)
-        self.adaptive, self.engine = bool(adaptive), engine
+        self.code = code
+        self.list_size = checked_list_size(list_size)
+        self.adaptive = bool(adaptive)
+        self.engine = engine
         self.one_frame = bool(one_frame)
         layout = layout_of(self.one_frame)
         self._engine = engine_named(engine)(code, self.list_size, self.adaptive, layout)

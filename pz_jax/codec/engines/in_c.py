@@ -124,7 +124,8 @@ class CEngine(Engine):
         return self._source(link, key)(number, self._size)[2]
 
     def _batch(self, job: _Job, source: _Source, number: int, count: int) -> Frames:
-        library, frames = self.codec.library, np.zeros((count, 4), np.uint32)
+        library = self.codec.library
+        frames = np.zeros((count, 4), np.uint32)
         if not hasattr(self._threads, "scratch"):
             self._threads.scratch = np.zeros(library.room_size(), np.uint8)
         arrays = self._threads.scratch, *source(number, count), frames
@@ -132,13 +133,16 @@ class CEngine(Engine):
         return Frames(*frames.T)
 
     def batches(self, link: Link, key: np.ndarray, first: int, frames: int) -> Iterator[Frames]:
-        source, size, cores = self._source(link, key), self._size, usable_cores()
+        source = self._source(link, key)
+        size = self._size
+        cores = usable_cores()
         prices = np.stack([_prices(self.code, stage) for stage in self.stages])
         at_once = min(self._pool, _POOL if self.list_size <= _LONGEST_POOLED else _FEWEST_FRAMES)
 
         def in_order() -> Iterator[Frames]:
             job = _Job(prices.ctypes.data, self.code.full_length, at_once, False)
-            executor, running = ThreadPoolExecutor(cores), deque[Future[Frames]]()
+            executor = ThreadPoolExecutor(cores)
+            running = deque[Future[Frames]]()
             try:
                 for number in range(first // size, -(-frames // size)):
                     count = min(size, frames - number * size)
@@ -155,12 +159,15 @@ class CEngine(Engine):
     def frames_per_second(self, link: Link, key: np.ndarray, frames: int) -> float:
         """It times ever more of the first frames, so that a slow decoder is done after a few."""
         llrs = self._source(link, key)(0, min(frames, self._size))[2]
-        count, spent, rates = _FEWEST_FRAMES, 0.0, dict[int, float]()
+        count = _FEWEST_FRAMES
+        spent = 0.0
+        rates = dict[int, float]()
         while spent < _TIMED_SECONDS:
             count = min(count, len(llrs))
             began = time.perf_counter()
             self.codec.decode(llrs[:count])
             seconds = time.perf_counter() - began
             rates[count] = max(rates.get(count, 0), count / seconds)
-            count, spent = 4 * count, spent + seconds
+            count = 4 * count
+            spent = spent + seconds
         return round(rates[max(rates)], 1)

@@ -72,7 +72,8 @@ class JaxEngine(Engine):
         return decode_frames(self.code, jnp.asarray(llrs), self.list_size, self.adaptive)
 
     def batches(self, link: Link, key: np.ndarray, first: int, frames: int) -> Iterator[Frames]:
-        code, wide = self.code, devices.accelerated()
+        code = self.code
+        wide = devices.accelerated()
         # An adaptive list pools the very draws that the fixed list gets.
         pool = pool_size(code, self.stages, wide)
         draws = Draws.filling(pool, code.kernels, self.list_size, wide)

@@ -27,10 +27,12 @@ class Simulation:
         seed: int,
         tally: Tally | None = None,
     ) -> None:
-        self._engine, self._code = decoder._engine, decoder.code
+        self._engine = decoder._engine
+        self._code = decoder.code
         self._link = link_of(channel, decoder.code.k / decoder.code.n)
         self._key = self._link.key(seed, MEASURING)
-        self._frames, self._errors = frames, errors
+        self._frames = frames
+        self._errors = errors
         self.tally = tally or Tally()
 
     @property
@@ -44,14 +46,18 @@ class Simulation:
         began = time.monotonic() - self.tally.seconds
         work = np.cumsum([0, *(fixed_work(self._code, stage) for stage in self._engine.stages)])
         for batch in self._engine.batches(self._link, self._key, self.tally.frames, self._frames):
-            before, after = self.tally, self.tally.plus(batch, work, self._frames, self._errors)
+            before = self.tally
+            after = self.tally.plus(batch, work, self._frames, self._errors)
             self.tally = after._replace(seconds=time.monotonic() - began)
             yield after.frames - before.frames
             if self.finished:
                 return
 
     def point(self) -> BlerPoint:
-        code, engine, channel, tally = self._code, self._engine, self._link.built_in, self.tally
+        code = self._code
+        engine = self._engine
+        channel = self._link.built_in
+        tally = self.tally
         low, high = interval(tally.errors, tally.frames)
         fields = {
             "ebn0": channel.level if channel and channel.by_snr else None,
@@ -103,7 +109,8 @@ def simulate(
     Raises:
       ValueError: If there is no such decoder, or the channel gives a wrong shape or NaN.
     """
-    channel, seed = as_channel(ebn0), arguments.checked_seed(seed)
+    channel = as_channel(ebn0)
+    seed = arguments.checked_seed(seed)
     frames = arguments.whole("frames", frames, 1)
     errors = arguments.optional_whole("errors", errors, 1)
     decoder = Decoder(code, list_size, adaptive, engine)

@@ -25,7 +25,8 @@ def mean_microseconds(decoder: Decoder, channel: Channel) -> float:
     """For a frame from this channel, in a batch."""
     engine = _engine(decoder)
     link = link_of(channel, decoder.code.k / decoder.code.n)
-    seconds, frames = 0.0, 0
+    seconds = 0.0
+    frames = 0
     for number in range(_MOST_BATCHES):
         llrs = engine.received(link, link.key(0, MEASURING), number)
         seconds += min(engine.codec.seconds_for(llrs) for _ in range(_REPEATS))

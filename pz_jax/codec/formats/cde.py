@@ -21,7 +21,8 @@ def _take(lines: Iterator[Line], what: str, count: int, least: int, most: int) -
 
 
 def _parse(text: str) -> list[np.ndarray]:
-    lines, kernels = iter(numbered_lines(text)), []
+    lines = iter(numbered_lines(text))
+    kernels = []
     for number in range(_take(lines, "the number of kernels", 1, 1, 100)[0]):
         (size,) = _take(lines, f"the size of kernel {number}", 1, 2, 32)
         rows = [_take(lines, f"a row of kernel {number}", size, 0, 1) for _ in range(size)]

@@ -90,7 +90,8 @@ def save_code(path: PathLike, code: PolarCode, list_size: int = 1, adaptive: boo
     Raises:
       ValueError: If the path or the decoder does not suit.
     """
-    file, list_size = output_file(path), checked_list_size(list_size)
+    file = output_file(path)
+    list_size = checked_list_size(list_size)
     if not is_code_file(file):
         raise BadInput(f"a code file is named NAME{SUFFIX}, not {file.name}")
     if adaptive:

@@ -110,7 +110,8 @@ def _parse(text: str, folder: Path) -> PolarCode:
             f"line {lines[0][0] if lines else 1}: expected length, dimension, minimum distance, "
             "layers, shortened count and punctured count"
         )
-    (n, k, _, layers, shortened, punctured), first = header, lines[0][0]
+    (n, k, _, layers, shortened, punctured) = header
+    first = lines[0][0]
     if not 1 <= k <= n:
         raise BadInput(f"line {first}: the dimension must be from 1 to {n}, not {k}")
     if len(lines) < 2:

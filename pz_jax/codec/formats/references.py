@@ -14,7 +14,8 @@ from pz_jax.base.literals import NUMBER
 from pz_jax.base.storage import MIB, PathLike, decode_text, read_limited
 from pz_jax.catalog.readers.tables import Row, by_separator, rows_of
 
-_MOST_CURVES, _MOST_POINTS = 20, 10_000
+_MOST_CURVES = 20
+_MOST_POINTS = 10_000
 # By what a column's title is, in lower case and without anything but letters and digits.
 _LEVELS = {
     "ebn0": r"ebn[0o](db)?\d?",  # pandas numbers a title that comes again
@@ -27,7 +28,8 @@ _ERROR_RATE = (
 )
 _OTHER_FIGURE = r"(?<![a-z])(ber|bit|frames?|fra|errors?|[bf]e|time|seconds|low|high)(?![a-z])"
 _OTHER_LEVEL = r"sigma|σ|varian|std|deviation|noise|linear"
-_PERCENT, _SCALED = r"%|percent", r"10\s*\^|\de-\d|log"
+_PERCENT = r"%|percent"
+_SCALED = r"10\s*\^|\de-\d|log"
 # Columns that mark our own bler.csv, and that tell its codes apart where they share a name.
 _OWN_CODE = ("n", "k", "layers", "crc")
 _LAYOUT = "write a line for each point, under titles, such as 'Eb/N0,BLER' and then '1.5,0.012'"
@@ -119,7 +121,8 @@ class _Layout(NamedTuple):
 
     def rate(self, column: int, cell: str) -> float | None:
         """The number in a cell of error rates. Its title may say that it is in percent."""
-        rate, title = _number(cell), self.titles[column] if self.titles else ""
+        rate = _number(cell)
+        title = self.titles[column] if self.titles else ""
         in_percent = re.search(_PERCENT, title.lower()) and "%" not in cell.translate(_FULL_WIDTH)
         return rate / 100 if rate and in_percent else rate
 
@@ -198,7 +201,8 @@ class _Curves:
         if curve is None or (code is not None and level in self.points[curve]):
             names = (f"{label} ({number})" for number in itertools.count(2))
             curve = next(x for x in itertools.chain([label], names) if x not in self.points)
-            self._current[label, code], self.points[curve] = curve, {}
+            self._current[label, code] = curve
+            self.points[curve] = {}
         return curve
 
     def add(self, line: int, label: str, code: Any, level: float, rate: float) -> None:
@@ -236,7 +240,8 @@ def _parse(text: str, name: str) -> list[Reference]:
         for column, column_title in layout.rates.items():
             if cell.get(column, "").lower() in ("", "-", "nan", "na", "n/a", "#n/a"):
                 continue
-            level, rate = _number(cell.get(layout.level, "")), layout.rate(column, cell[column])
+            level = _number(cell.get(layout.level, ""))
+            rate = layout.rate(column, cell[column])
             if level is None or rate is None or not (math.isfinite(level) and 0 <= rate <= 1):
                 shown = f"{cell.get(layout.level, '')[:30]!r} and {cell[column][:30]!r}"
                 raise BadInput(f"line {line}: {shown} are not a level and a rate from 0 to 1")

@@ -37,7 +37,9 @@ class Drafter:
     """Turns styles into drafts on one tree, redoing only the stages that a change reaches."""
 
     def __init__(self, sections: Sections, tree: Tree, rewriter: Rewriter) -> None:
-        self.ell, self.tree, self.rewriter = sections.ell, tree, rewriter
+        self.ell = sections.ell
+        self.tree = tree
+        self.rewriter = rewriter
         self._directions = {
             section: [self._own_directions(sections, section, i) for i in range(self.ell)]
             for section in [*host.units(self.ell), *tree]
@@ -55,7 +57,8 @@ class Drafter:
     def _timeline(
         self, section: int, stages: dict[int, list[Stage]], styles: dict[int, Style]
     ) -> list[Stage]:
-        old, timeline = stages.get(section, []), list[Stage]()
+        old = stages.get(section, [])
+        timeline = list[Stage]()
         earlier: tuple[Move, ...] = ()
         for phase, directions in enumerate(self._directions[section]):
             if section in self.tree:

@@ -102,7 +102,8 @@ class Rewriter:
         if factor.sign and not changes(direction, factor.forms):
             if factor.is_penalty:
                 return Move(SPLIT, (factor,), (factor,))
-            top, difference = self.graph.absolute(factor), factor.value
+            top = self.graph.absolute(factor)
+            difference = factor.value
         else:
             top = self.graph.maximum(factor, direction)
             difference = top.decider
@@ -114,7 +115,8 @@ class Rewriter:
         return self.graph.join("box", a, b), self.graph.join("sum", a, b)
 
     def _move(self, option: _Option) -> Move:
-        kind, pair = option.kind, option.pair
+        kind = option.kind
+        pair = option.pair
         if kind <= LINEAR:
             return Move(
                 kind, pair, (self.graph.join("linear" if kind == LINEAR else "add", *pair),)
@@ -263,7 +265,8 @@ class Rewriter:
         Also returns the moves made, and how many were choices. Making the `earlier` moves again
         leads to nodes that are already paid for.
         """
-        made, turn = list[Move](), 0
+        made = list[Move]()
+        turn = 0
         waiting = [
             move
             for move in earlier[: style.repeats]
@@ -282,7 +285,8 @@ class Rewriter:
                         waiting.remove(move := old)
                         break
             if not move:
-                move, turn = self._chosen(live, directions, phase, style, turn), turn + 1
+                move = self._chosen(live, directions, phase, style, turn)
+                turn = turn + 1
             if not move:
                 return factors, tuple(made), turn - 1
             factors = _applied(move, factors)

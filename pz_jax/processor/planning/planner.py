@@ -53,7 +53,8 @@ def _anneal(
     entrant: _Entrant, work: float, rng: random.Random, tick: Callable[[], None]
 ) -> _Entrant:
     drafter, draft = entrant
-    best, began = draft, drafter.rewriter.work
+    best = draft
+    began = drafter.rewriter.work
     while (done := (drafter.rewriter.work - began) / work) < 1:
         trial = drafter.draft(random_change(drafter.tree, draft, rng), draft)
         allowance = 0.005 * (1 - done) * rng.random()
@@ -72,7 +73,9 @@ def find_plan(
     rows: host.Rows, effort: float = 1, on_progress: Callable[[float], None] | None = None
 ) -> Plan:
     """The cheapest plan found. Time grows with `effort`; `on_progress` hears the share done."""
-    ell, rng, sections = len(rows), random.Random(0), Sections(rows)
+    ell = len(rows)
+    rng = random.Random(0)
+    sections = Sections(rows)
     rewriter = Rewriter(Graph(sections.columns))
     work = _WORK * ell**3 * checked_effort(effort)
 

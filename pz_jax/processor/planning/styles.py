@@ -41,7 +41,8 @@ def _varied(style: Style, choices: int, rng: random.Random) -> Style:
     if rng.random() < 0.5:
         style = _pick(rng, STARTING_STYLES)
     if rng.random() < 0.6:
-        kinds, weights = _shaken(style.kinds, rng), _shaken(style.weights, rng)
+        kinds = _shaken(style.kinds, rng)
+        weights = _shaken(style.weights, rng)
         style = style._replace(kinds=kinds, weights=weights, detours=())
     if rng.random() < 0.3:
         style = style._replace(slack=_pick(rng, (-1, 0, 1, 2, 9)))
@@ -66,7 +67,8 @@ def random_change(tree: Tree, draft: Draft, rng: random.Random) -> Styles:
     section = _weighted(rng, {s: s.bit_count() * (1 + n) // 2 for s, n in choices.items()})
     stage = draft.stages[section][phase]
     style = _varied(stage.style, stage.choices, rng)
-    sections, luck = [section], rng.random()
+    sections = [section]
+    luck = rng.random()
     if luck < 0.2:
         sections = [s for s in tree if s & section == s]
     elif luck < 0.55:

@@ -89,7 +89,9 @@ def _temperatures(rounds: int, hot: float, budget: Budget) -> Iterator[np.float3
 
 def _culled(energies: np.ndarray) -> np.ndarray:
     """The chain that each goes on from, when the best eighth replaces the worst."""
-    order, sources, eighth = np.argsort(energies), np.arange(len(energies)), len(energies) // 8
+    order = np.argsort(energies)
+    sources = np.arange(len(energies))
+    eighth = len(energies) // 8
     sources[order[-eighth:]] = order[:eighth]
     return sources
 
@@ -111,12 +113,14 @@ def _cool(search: Search, cycle: Cycle, rng: np.random.Generator, budget: Budget
     for n, temperature in enumerate(_temperatures(rounds, cycle.hot, budget)):
         seed = rng.integers(2**32, size=2, dtype=np.uint32)
         figures, after = jax.device_get(advanced(chains, seed, temperature, search.rule))
-        energies, chains = search.harvest(Round(chains, figures, after, origins)), after
+        energies = search.harvest(Round(chains, figures, after, origins))
+        chains = after
         if search.satisfied:
             break
         if n % rounds_between_cullings == 0:
             sources = _culled(energies)
-            chains, origins = _picked(chains, sources), [origins[source] for source in sources]
+            chains = _picked(chains, sources)
+            origins = [origins[source] for source in sources]
     search.end_cycle()
 
 

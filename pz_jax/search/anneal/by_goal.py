@@ -30,10 +30,14 @@ class TowardGoal(Search):
     def __init__(
         self, goal: Goal, rng: np.random.Generator, on_improve: OnImprove | None, target: int = 0
     ) -> None:
-        self.goal, self.judge, self._rng, self._target = goal, Judge(goal, on_improve), rng, target
+        self.goal = goal
+        self.judge = Judge(goal, on_improve)
+        self._rng = rng
+        self._target = target
         self.nearest: tuple[float, Found] | None = None  # by how far it misses the goal
         self._seen: dict[host.Rows, Candidate] = {}
-        by_distances, by_scaling = bool(goal.profile or goal.min_exponent), bool(goal.max_scaling)
+        by_distances = bool(goal.profile or goal.min_exponent)
+        by_scaling = bool(goal.max_scaling)
         self.setup = Setup(goal.objective, 32, 2, by_distances=by_distances, by_scaling=by_scaling)
         self.population = 16 if by_scaling else 64, 512
 

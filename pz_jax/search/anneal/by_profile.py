@@ -43,8 +43,10 @@ class Cheapest(Search):
     ) -> None:
         # A move of rows enumerates 2^(ℓ/2) words, so larger kernels make it more rarely.
         self.setup = Setup(objective, steps=16, swaps=2 if ell <= 20 else 4 if ell <= 26 else 8)
-        self.rule, self.population = rule, (64, 4096 if ell <= 20 else 512)
-        self._on_improve, self._target = on_improve, target
+        self.rule = rule
+        self.population = (64, 4096 if ell <= 20 else 512)
+        self._on_improve = on_improve
+        self._target = target
         self.best: Found | None = None
 
     @property
@@ -52,7 +54,8 @@ class Cheapest(Search):
         return self.best is not None and self.best.cost <= self._target
 
     def harvest(self, latest: Round) -> np.ndarray:
-        chains, n = latest.after, int(latest.after.best_cost.argmin())
+        chains = latest.after
+        n = int(latest.after.best_cost.argmin())
         if (cost := int(chains.best_cost[n])) < (self.best.cost if self.best else SINGULAR):
             self.best = Found(cost, tuple(chains.best_rows[:, n].tolist()), latest.origins[n])
             if self._on_improve:
@@ -78,8 +81,11 @@ class _Starts:
     def __init__(
         self, profile: Profile, given: Sequence[Start], rng: np.random.Generator, budget: Budget
     ) -> None:
-        self._profile, self._rng, self._budget = profile, rng, budget
-        self._given, self._pool = list(given), list[Start]()
+        self._profile = profile
+        self._rng = rng
+        self._budget = budget
+        self._given = list(given)
+        self._pool = list[Start]()
         self.credit = 0.0  # seconds that finding a large start may take
 
     def _add(self, count: int, budget: Budget) -> None:
@@ -120,7 +126,8 @@ def anneal(
     With `given` kernels, every cycle starts from those or from the best so far. An `adviser`
     gives the starts of most cycles.
     """
-    ell, rng = len(profile), np.random.default_rng(seed)
+    ell = len(profile)
+    rng = np.random.default_rng(seed)
     rule = Rule(KEEP_VALUES if free_order else KEEP_ORDER)
     search = Cheapest(ell, objective, rule, on_improve, target)
     source = _Starts(profile, given, rng, budget)
@@ -151,7 +158,8 @@ def anneal(
 
 @lru_cache(maxsize=64)
 def _column_order(rows: host.Rows, objective: Objective, cycles: int, seed: int) -> tuple[int, ...]:
-    ell, matrix = len(rows), host.to_matrix(rows)
+    ell = len(rows)
+    matrix = host.to_matrix(rows)
     digits = (ell - 1).bit_length()
     bit_reversed = sorted(range(ell), key=lambda j: f"{j:0{digits}b}"[::-1])
     starts = [Start(rows, ""), Start(host.to_rows(matrix[:, bit_reversed]), "")]

@@ -109,7 +109,8 @@ def _row_move(
 ) -> _Walk:
     """Tries a new code between the rows of each pair, and keeps it by the Metropolis rule."""
     chains, tracked = walk
-    ell, additive = len(chains.distances), setup.objective.additive
+    ell = len(chains.distances)
+    additive = setup.objective.additive
     real = Basis(*(words[-ell:] for words in chains.basis))
     moved = exchange.applied(real)
     plain = exchange.applied(chains.plain) if chains.plain else None
@@ -178,7 +179,9 @@ def advance(
     ell, count = chains.distances.shape
     objective = setup.objective
     key = jax.random.wrap_key_data(seed, impl="threefry2x32")
-    tracked, scaling, offset = None, jnp.zeros(count), jnp.zeros(count)
+    tracked = None
+    scaling = jnp.zeros(count)
+    offset = jnp.zeros(count)
     if setup.by_scaling and chains.plain:
         order_key, key = jax.random.split(key)
         sample, scaling = new_sample(chains.plain.rows, order_key)

@@ -29,7 +29,8 @@ def burdens(objective: Objective, ell: int, basis: Basis) -> Array:
         return row_prices(objective, ell, basis)
     prices = phase_table(basis_ranks(basis), objective).reshape(-1, basis.rows.shape[1])
     if objective.operator is lax.add:
-        combined, crowd = prices.sum(axis=0), jnp.float32(1)
+        combined = prices.sum(axis=0)
+        crowd = jnp.float32(1)
     else:
         combined = prices.max(axis=0)
         crowd = jnp.maximum(((prices / jnp.maximum(combined, 1)) ** _NEARNESS).sum(axis=0), 1)

@@ -80,7 +80,9 @@ def exponent_front(
     target: int = 0,
 ) -> Front:
     """Anneals over profiles as well, penalizing a kernel for the error exponent that it lacks."""
-    rng, front, scale = np.random.default_rng(seed), Front(), ell * math.log(ell)
+    rng = np.random.default_rng(seed)
+    front = Front()
+    scale = ell * math.log(ell)
 
     class ByExponent(Cheapest):
         def harvest(self, latest: Round) -> np.ndarray:
@@ -132,7 +134,9 @@ def scaling_front(
 
     The quality is minus the scaling exponent.
     """
-    ell, rng, front = len(profile), np.random.default_rng(seed), Front()
+    ell = len(profile)
+    rng = np.random.default_rng(seed)
+    front = Front()
 
     def offer(found: Found) -> None:
         front.offer(-round(scaling_exponent(to_matrix(found.rows)), 4), found)

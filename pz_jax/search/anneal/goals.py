@@ -73,7 +73,9 @@ class Judge:
         self, goal: Goal, on_improve: OnImprove | None, doubt: float = _ESTIMATE_ERROR
     ) -> None:
         """An estimate of operations may be `doubt` times the least one, and still be drafted."""
-        self.goal, self._on_improve, self._doubt = goal, on_improve, doubt
+        self.goal = goal
+        self._on_improve = on_improve
+        self._doubt = doubt
         self.finalists: list[Found] = []  # cheapest first
         self.least_estimate = SINGULAR  # of those that were finalists
         self._judged: set[tuple[int, float]] = set()

@@ -52,7 +52,8 @@ class Exchange(NamedTuple):
     def partner(self, values: Array) -> Array:
         """`values` [ℓ, ...] with the rows of each pair swapped."""
         shape = (-1,) + (1,) * (values.ndim - 1)
-        above, below = jnp.roll(values, -1, axis=0), jnp.roll(values, 1, axis=0)
+        above = jnp.roll(values, -1, axis=0)
+        below = jnp.roll(values, 1, axis=0)
         others = jnp.where(self.upper.reshape(shape), below, values)
         return jnp.where(self.lower.reshape(shape), above, others)
 
@@ -86,7 +87,8 @@ def random_exchange(bits: Array, parity: Array) -> Exchange:
     """Pairs the rows from row `parity` up. `bits` is uint32[ℓ, B]."""
     index = jnp.arange(len(bits))[:, None]
     even = (index + parity) % 2 == 0
-    lower, upper = even & (index < len(bits) - 1), ~even & (index > 0)
+    lower = even & (index < len(bits) - 1)
+    upper = ~even & (index > 0)
     return Exchange(lower, upper, _shared(bits, upper))
 
 

@@ -31,7 +31,8 @@ def new_sample(plain: Array, key: Array) -> tuple[Sample, Array]:
 @materialized
 def exchanged_sample(exchange: Exchange, sample: Sample, duals: Array) -> Sample:
     """A pair keeps its two pivots, so no other row needs reducing again."""
-    lower, upper = exchange.lower[..., None], exchange.upper[..., None]
+    lower = exchange.lower[..., None]
+    upper = exchange.upper[..., None]
     others = [exchange.partner(x) for x in sample]
     a = Sample(*(jnp.where(lower, x, y) for x, y in zip(sample, others, strict=True)))
     b = Sample(*(jnp.where(lower, y, x) for x, y in zip(sample, others, strict=True)))

@@ -37,7 +37,8 @@ def brute_force(
     profile: Profile, budget: Budget, step_limit: int = STEP_LIMIT
 ) -> tuple[host.Rows, int]:
     """The first kernel with this profile and the number of rows tested, or `NoKernelFound`."""
-    ell, wanted = len(profile), profile[::-1]
+    ell = len(profile)
+    wanted = profile[::-1]
     exhausted: set[host.Rows] = set()
     steps = 0
 

@@ -33,7 +33,8 @@ def _random_word(key: Array, ell: int, weight: Array) -> Array:
     word = jnp.uint32(0)
     for j, draw in enumerate(jax.random.uniform(key, (ell,))):
         take = draw * (ell - j) < weight
-        word, weight = word | take.astype(jnp.uint32) << j, weight - take
+        word = word | take.astype(jnp.uint32) << j
+        weight = weight - take
     return word
 
 
@@ -75,10 +76,13 @@ def random_search(
 
     Returns the best, how many kernels had each cost, and how many games were abandoned.
     """
-    ell, key = len(profile), jax.random.key(seed)
+    ell = len(profile)
+    key = jax.random.key(seed)
     count = (256 if ell <= 24 else 32) * (16 if accelerated() else 1)
     plays = jax.vmap(lambda: _Play(unit_basis(ell), jnp.int32(0), jnp.int32(0)), axis_size=count)()
-    best, histogram, abandoned = None, Counter[int](), 0
+    best = None
+    histogram = Counter[int]()
+    abandoned = 0
     while True:
         key, own = jax.random.split(key)
         plays, costs = jax.device_get(_advance(profile, objective, 2 * ell, plays, own))

@@ -55,7 +55,8 @@ def _systematic_forms(columns: list[int], r: int) -> np.ndarray:
     forms = np.array([columns], np.uint8)
     for t in range(r):
         form, column = np.nonzero(forms >> t)
-        chosen, forms = forms[form, column][:, None], forms[form]
+        chosen = forms[form, column][:, None]
+        forms = forms[form]
         pivot = (chosen >> t << t) & -(chosen >> t << t)
         forms = np.where(forms & pivot, forms ^ chosen ^ pivot, forms)
         differ = ((forms & pivot) != 0) != ((forms >> t & 1) != 0)
@@ -65,7 +66,8 @@ def _systematic_forms(columns: list[int], r: int) -> np.ndarray:
 
 def anchors(profile: Profile, r: int, tick: Callable[[], None]) -> Iterator[Anchor]:
     """One code of each kind that the rows below the top r could span."""
-    ell, seen = len(profile), set[bytes]()
+    ell = len(profile)
+    seen = set[bytes]()
     for columns in _check_columns(ell, r, min(profile[r:]), tick):
         if (own := bytes(sorted(columns))) in seen:
             continue
@@ -91,7 +93,8 @@ def column_orders(automorphisms: np.ndarray, tick: Callable[[], None]) -> Iterat
             return
         tick()
         start, stop, _ = sections[depth]
-        columns, covered = order[start:stop], set[int]()
+        columns = order[start:stop]
+        covered = set[int]()
         whole = sum(1 << j for j in columns)
         for left in itertools.combinations(columns, len(columns) // 2):
             if (mask := sum(1 << j for j in left)) in covered:

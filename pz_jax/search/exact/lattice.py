@@ -33,10 +33,12 @@ def _grow(
     """The next level, and its edges as (upper, lower, word)."""
     tables: dict[_Node, CosetTable] = {}
     numbers: dict[_Node, int] = {}
-    edges, count = [np.empty((0, 3), np.uint32)], 0
+    edges = [np.empty((0, 3), np.uint32)]
+    count = 0
     for lower, ((code, rest), table) in enumerate(level.items()):
         tick()
-        words, own = host.all_sums(table.generators), []
+        words = host.all_sums(table.generators)
+        own = []
         for distance in set(rest) if free_order else rest[:1]:
             position = rest.index(distance)
             later = rest[:position] + rest[position + 1 :]
@@ -61,7 +63,8 @@ def chain_lattice(
     """The layers, bottom row first, without codes that lead nowhere; None if all do."""
     ell = len(profile)
     level: dict[_Node, CosetTable] = {((), profile[::-1]): table_inside(anchor)}
-    codes, edges = [[code for code, _ in level]], list[np.ndarray]()
+    codes = [[code for code, _ in level]]
+    edges = list[np.ndarray]()
     for k in range(ell):
         if k == len(anchor):
             level = dict.fromkeys(level, table_around(anchor, ell))
@@ -71,7 +74,8 @@ def chain_lattice(
         codes.append([code for code, _ in level])
         edges.append(new)
 
-    layers, alive = [], np.array([0])
+    layers = []
+    alive = np.array([0])
     for k in reversed(range(ell)):
         tick()
         kept = edges[k][np.isin(edges[k][:, 0], alive)]

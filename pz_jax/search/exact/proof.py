@@ -72,10 +72,8 @@ def _edge_costs(
         tick()
         part = slice(start, start + _BATCH)
         pairs = np.zeros((_BATCH, 2, orders.shape[1]), np.uint32)
-        pairs[: len(edges[part]), 0], pairs[: len(edges[part]), 1] = (
-            layer.rows[edges[part]],
-            orders[part],
-        )
+        pairs[: len(edges[part]), 0] = layer.rows[edges[part]]
+        pairs[: len(edges[part]), 1] = orders[part]
         costs.append(_reordered_costs(pairs, np.uint32(k), objective))
     return np.concatenate(costs)[: len(edges)]
 
@@ -101,7 +99,9 @@ def _cheapest_path(
         state = order[source[kept]] * len(layer.lower) + layer.lower[edge[kept]]
         ranking = np.lexsort((cost[kept], state))
         kept = kept[ranking[np.diff(state[ranking], prepend=-1) != 0]]
-        order, node, cost = order[source[kept]], layer.lower[edge[kept]], cost[kept]
+        order = order[source[kept]]
+        node = layer.lower[edge[kept]]
+        cost = cost[kept]
         trail.append((source[kept], layer.rows[edge[kept], k]))
     at = winner = int(cost.argmin())
     rows = []
@@ -123,7 +123,8 @@ def _cases(
         # No level of the chain has a known distance, so take the whole space in its one order.
         layers = chain_lattice(profile, tuple(host.units(ell)), True, tick)
         return [(layers, np.arange(ell, dtype=np.uint8)[None])] if layers else []
-    cases, size = [], 0
+    cases = []
+    size = 0
     for anchor in anchors(profile, anchor_redundancy(profile), tick):
         if layers := chain_lattice(profile, anchor.rows, False, tick):
             limited = itertools.islice(column_orders(anchor.automorphisms, tick), _ORDER_LIMIT)

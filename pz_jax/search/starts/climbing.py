@@ -35,7 +35,8 @@ def _slice_table(rows: host.Rows, low: int, high: int) -> CosetTable | None:
 def _changed(distances: Sequence[int], rng: np.random.Generator) -> list[int]:
     """Distances for a slice, bottom first, with one or two raised and perhaps some lowered."""
     wanted = sorted(distances, reverse=True)
-    raised, lowered = rng.choice([0, 1, 1, 1, 1, 2]), rng.choice([0, 0, 0, 1, 1, 2])
+    raised = rng.choice([0, 1, 1, 1, 1, 2])
+    lowered = rng.choice([0, 0, 0, 1, 1, 2])
     for up in [True] * raised + [False] * lowered:
         values = sorted({d for d in wanted if d >= (2 if up else 3)}) or wanted
         value = values[rng.integers(len(values))]
@@ -48,8 +49,11 @@ def _changed(distances: Sequence[int], rng: np.random.Generator) -> list[int]:
 def _climb_from(
     start: Start, rng: np.random.Generator, budget: Budget
 ) -> Iterator[tuple[float, Start]]:
-    rows, ell = start.rows, len(start.rows)
-    distances, highest, stale = distances_of([rows])[0].tolist(), 0.0, 0
+    rows = start.rows
+    ell = len(start.rows)
+    distances = distances_of([rows])[0].tolist()
+    highest = 0.0
+    stale = 0
     while stale < _PATIENCE and not budget.spent():
         low = max(int(rng.integers(-4, ell - 8)), 0)
         high = min(low + int(rng.integers(5, 21)), ell)
@@ -65,7 +69,8 @@ def _climb_from(
             rows = (*rows[:low], *rebuilt, *rows[high:])
             distances[low:high] = wanted
         if (total := math.log(math.prod(distances))) > highest + 1e-9:
-            highest, stale = total, 0
+            highest = total
+            stale = 0
             yield total / (ell * math.log(ell)), Start(rows, f"{start.origin}, rebuilt in slices")
 
 

@@ -20,7 +20,8 @@ _BATCH = 32
 
 def nested_bch(m: int) -> Rows:
     """The kernel of size 2^m whose bottom rows span the extended BCH codes."""
-    order, powers = 2**m - 1, [1]
+    order = 2**m - 1
+    powers = [1]
     while len(powers) < order:
         doubled = powers[-1] << 1
         powers.append(min(doubled, doubled ^ _PRIMITIVE[m]))

@@ -23,14 +23,16 @@ def _promising(
     table: CosetTable, distances: Sequence[int], rng: np.random.Generator, greed: float
 ) -> list[int]:
     """A few cosets for the next row, of different kinds, the likeliest to extend first."""
-    options, later = np.flatnonzero(table.weights == distances[0]), list(distances[1:])
+    options = np.flatnonzero(table.weights == distances[0])
+    later = list(distances[1:])
     options, score = rng.permutation(options), np.zeros(len(options))
     for distance in set(later) - {1, 2}:
         far = survivors(_far(table, distance, distances))[options]
         # The next m rows span 2^m − 1 cosets, none lighter than the least of their distances.
         run = np.cumprod(np.array(later) >= distance).sum()
         enough = far >= max((1 << run) - 1, 1)
-        options, score = options[enough], score[enough] + np.log(far[enough])
+        options = options[enough]
+        score = score[enough] + np.log(far[enough])
     kinds, first = np.unique(score, return_index=True)
     if len(kinds) <= 1:
         return options[:3].tolist()
@@ -43,14 +45,16 @@ def _merged(
     table: CosetTable, basis: list[int], distance: int
 ) -> tuple[CosetTable, list[int]] | None:
     """The table with the span of `basis` merged, and rows for it that are at exactly `distance`."""
-    span, rows = host.all_sums(basis), []
+    span = host.all_sums(basis)
+    rows = []
     for _ in basis:
         fitting = span[table.weights[span] == distance]
         if not len(fitting):
             return None
         index = int(fitting[0])
         rows.append(table.word(index))
-        table, span = table.merge(index), merged_indices(span, index)
+        table = table.merge(index)
+        span = merged_indices(span, index)
     return table, rows
 
 
@@ -66,10 +70,12 @@ def extend(
     Randomized backtracking over `effort` codes. A code is skipped when an earlier one had the same
     distribution of coset weights: the two are most likely equivalent, and no proof rests on it.
     """
-    seen, greed = set[bytes](), rng.choice([1, 3, 10])
+    seen = set[bytes]()
+    greed = rng.choice([1, 3, 10])
 
     def children(table: CosetTable, k: int) -> Iterator[tuple[CosetTable, list[int]] | None]:
-        distance, rest = distances[k], distances[k:]
+        distance = distances[k]
+        rest = distances[k:]
         run = len(list(takewhile(distance.__eq__, rest)))
         if run >= 3 and distance > 4 and len(table.weights) >= _LARGE:
             bases = subspaces(_far(table, distance, rest), run, rng, stopped, 80 * effort)
@@ -114,7 +120,8 @@ def random_kernel(
     """One attempt at a kernel with this profile (top row first), from nothing."""
     if stopped():
         return None
-    ell, distances = len(profile), list(profile)[::-1]
+    ell = len(profile)
+    distances = list(profile)[::-1]
     sampled = max(ell - TABLE_BITS, min(3, ell // 5))
     if (bottom := sample_rows(distances[:sampled], ell, rng, 2000 if ell > 16 else 100)) is None:
         return None

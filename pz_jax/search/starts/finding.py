@@ -87,7 +87,8 @@ def rebuild_around(
 def _adapted(
     family: list[Start], profile: Profile, rng: np.random.Generator, budget: Budget
 ) -> Iterator[Start]:
-    ell, wanted = len(profile), np.array(profile[::-1])
+    ell = len(profile)
+    wanted = np.array(profile[::-1])
     distances = distances_of([start.rows for start in family])
     for (rows, origin), own in zip(family, distances, strict=True):
         if (own == wanted).all():

@@ -37,7 +37,8 @@ def subspaces(
     effort: int,
 ) -> Iterator[list[int]]:
     """Bases of subspaces with all nonzero points in `members` bool[2^m], within `effort` steps."""
-    marks, steps = np.zeros_like(members), 0
+    marks = np.zeros_like(members)
+    steps = 0
 
     def among(points: np.ndarray, queries: np.ndarray) -> np.ndarray:
         marks[points] = True

@@ -35,8 +35,10 @@ def enumerators(rows: Array, level: Level, words: Array) -> Array:
     A count is given in standard deviations from that of a random even code. All are 0 once the
     code is too large to list.
     """
-    low, k = code_of(rows[:_AT_ONCE]), level.k.astype(jnp.float32)
-    blocks, shifts = 1 << jnp.maximum(level.k - _AT_ONCE, 0), jnp.append(words, ZERO)
+    low = code_of(rows[:_AT_ONCE])
+    k = level.k.astype(jnp.float32)
+    blocks = 1 << jnp.maximum(level.k - _AT_ONCE, 0)
+    shifts = jnp.append(words, ZERO)
 
     def count(n: Array, counts: Array) -> Array:
         block = low ^ image(rows[_AT_ONCE:_LISTED], n.astype(jnp.uint32))

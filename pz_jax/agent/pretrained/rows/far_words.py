@@ -75,7 +75,8 @@ def thinned(probes: Probes, size: int, seed: Array) -> Probes:
 
 def _shuffled(generators: Array, dimension: Array, seed: Array) -> Array:
     """Another basis of the same space, by a lower and an upper triangular matrix."""
-    own, (lower, upper) = units(dimension), chance.bits(seed, 2, WIDTH)
+    own = units(dimension)
+    (lower, upper) = chance.bits(seed, 2, WIDTH)
     generators = image(generators, own | lower & (own - ONE) * (own != 0).astype(jnp.uint32))
     return image(generators, own | upper & -own)
 
@@ -155,7 +156,9 @@ class Survey(NamedTuple):
 
 
 def survey(task: Task, position: Position, level: Level, targets: Targets, seed: Array) -> Survey:
-    cosets, seeds, redundancy = position.cosets, chance.bits(seed, 6), level.redundancy
+    cosets = position.cosets
+    seeds = chance.bits(seed, 6)
+    redundancy = level.redundancy
     scan = partial(_scan, cosets, level, entry(task.distances, level.k), targets)
     # Without a table, each row doubles the price of a look.
     most = jnp.where(level.tabled, redundancy, jnp.clip(19 - level.k, 14, 16))

@@ -26,7 +26,8 @@ from pz_jax.kernel.xla import entry, joined, materialized
 
 _ANYWHERE, _IN_A_REGION, _IN_PATTERNS = 64, 16, 32  # candidates
 _QUICK_PROBES = 128
-_PATTERNS, _PIECES = 12, 8
+_PATTERNS = 12
+_PIECES = 8
 
 
 class Moves(NamedTuple):
@@ -60,7 +61,8 @@ def _is_legal(task: Task, cosets: Cosets, level: Level, syndromes: Array) -> Arr
 
 def _in_patterns(task: Task, position: Position, level: Level, seed: Array) -> Probes:
     """Legal rows among the sums of random pieces, and among the words of each quarter."""
-    cosets, seeds = position.cosets, chance.bits(seed, 2)
+    cosets = position.cosets
+    seeds = chance.bits(seed, 2)
     quarters = jax.vmap(columns_in, (None, 0), 1)(cosets, task.masks[3:7])[:_PIECES]
     pieces = image(cosets.checks, _pieces(task, position, seeds[0]))
     syndromes = code_of(jnp.concatenate([pieces, quarters], axis=1)).ravel()
@@ -76,7 +78,8 @@ def _first_of_each(syndromes: Array, legal: Array) -> Array:
 
 def sampled_moves(task: Task, position: Position, level: Level, seed: Array, given: Array) -> Moves:
     """The row `given`, unless it is 0, is the first candidate if it is legal."""
-    cosets, seeds = position.cosets, chance.bits(seed, 5)
+    cosets = position.cosets
+    seeds = chance.bits(seed, 5)
     targets = targets_after(task, level.k)
     found = survey(task, position, level, targets, seeds[0])
     parts = (

@@ -93,16 +93,21 @@ def _ranks(rows: Array, k: Array, words: Array) -> tuple[Array, Array]:
 @materialized
 def effects(task: Task, position: Position, level: Level, words: Array) -> Effects:
     """Of `words` [M] that are outside the code."""
-    rows, k, inside = position.rows, level.k, task.masks[:SPLIT]
+    rows = position.rows
+    k = level.k
+    inside = task.masks[:SPLIT]
     # Three kinds of rank: inside each section, outside it, and of the inner products with the rows.
-    masks, columns = jnp.concatenate([inside, ~task.masks]), transpose(rows)
+    masks = jnp.concatenate([inside, ~task.masks])
+    columns = transpose(rows)
     rank, grows = _ranks(
         jnp.column_stack([rows[:, None] & masks, image(columns, rows)]),
         k,
         joined([masks[:, None] & words, image(columns, words)[None]]),
     )
-    before, gains = (k - rank[SPLIT:-1])[:, None], (~grows[SPLIT:-1]).astype(jnp.int32)
-    halves, halves_gain = before[1::2] + before[2::2], gains[1::2] + gains[2::2]
+    before = (k - rank[SPLIT:-1])[:, None]
+    gains = (~grows[SPLIT:-1]).astype(jnp.int32)
+    halves = before[1::2] + before[2::2]
+    halves_gain = gains[1::2] + gains[2::2]
     punctured = rank[:SPLIT, None] + grows[:SPLIT].astype(jnp.int32)
     rebuilt = (halves_gain > 0) | (level.redundancy == 1)
     size = weight(inside)[:, None]

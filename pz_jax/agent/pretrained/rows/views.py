@@ -72,7 +72,9 @@ def _listed(*features: Array) -> Array:
 
 @materialized
 def context_of(task: Task, level: Level) -> Context:
-    ell, k, targets = _real(level.ell), _real(level.k), targets_after(task, level.k)
+    ell = _real(level.ell)
+    k = _real(level.k)
+    targets = targets_after(task, level.k)
     padded = jnp.pad(task.distances, (0, _AHEAD + 1))
     coming = _real(lax.dynamic_slice(padded, (level.k,), (_AHEAD + 1,)))
     logs = jnp.log(_real(jnp.maximum(task.distances, 1)))
@@ -131,7 +133,8 @@ def _doubly_even(position: Position, level: Level, moves: Moves) -> Array:
 
 @materialized
 def traits_of(task: Task, position: Position, level: Level, moves: Moves) -> Traits:
-    effects, masks = moves.effects, task.masks[:SECTIONS, None]
+    effects = moves.effects
+    masks = task.masks[:SECTIONS, None]
     support, was_odd = _used(task, position)
     unused = masks & ~support
     flags = (
@@ -163,7 +166,8 @@ def _unordered_hash(values: Array) -> Array:
 @materialized
 def kinds_of(task: Task, moves: Moves) -> Array:
     """uint32[2, M]: equal for positions that differ by swaps of halves, and by order of columns."""
-    effects, sizes = moves.effects, weight(task.masks[:SECTIONS, None])
+    effects = moves.effects
+    sizes = weight(task.masks[:SECTIONS, None])
     each = (sizes * 37 + effects.shortened[:SECTIONS]) * 37 + effects.punctured[:SECTIONS]
     shape = (_unordered_hash(each) * 37 + effects.hull) * 1_000_003 + effects.cost
     steps = (256 * moves.enumerator).astype(jnp.int32)
