@@ -11,6 +11,7 @@ import subprocess
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import click
 import jax
@@ -18,8 +19,11 @@ import numpy as np
 
 import pz_jax
 from pz_jax import codec
+from pz_jax.api.codes.trials import IN_C
 from pz_jax.codec.c.compiler import CompiledCodec
 from pz_jax.codec.c.header import codec_header
+from pz_jax.codec.c.layouts import BATCH, ONE_FRAME
+from pz_jax.codec.construction.design import best_first
 from pz_jax.codec.construction.frozen_sets import nr_order
 
 
@@ -62,11 +66,12 @@ def measured(code, list_size, adaptive, ebn0=1.5):
         (compiled.decode(llrs)[0] != messages).any(axis=1).mean(),
         rate(compiled.decode, llrs),
     )
-    began = time.perf_counter()
-    for frame in llrs[:2000]:
-        compiled.decode(frame)
-    alone = (time.perf_counter() - began) / 2000 * 1e6
-    return speed, f"{speed:,.0f} frames/s, {alone:.0f} µs for one alone, BLER {bler:.4f}"
+    return speed, f"{speed:,.0f} frames/s, BLER {bler:.4f}"
+
+
+def microseconds_alone(compiled, llrs):
+    """The mean over frames that come one by one, in the quickest of three rounds."""
+    return 1e6 * min(np.mean([compiled.seconds_for(frame) for frame in llrs]) for _ in range(3))
 
 
 @click.group(help=__doc__)
@@ -109,57 +114,88 @@ def against_jax():
         )
 
 
-def aff3ct_run(program, folder, options, frames):
-    """The decoder's own frames per second, and the BLER, on 5G's (1024,512) code at 1.5 dB."""
-    order = Path(folder, "order.pc")
-    order.write_text("1024\nawgn\n0\n" + " ".join(map(str, nr_order()[::-1])))
-    command = (
-        "-C POLAR -K 512 -N 1024 -m 1.5 -M 1.5 --crc-type 11-5G --enc-fb-gen-method FILE -t 1 "
-        f"--sim-stats --no-colors --ter-freq 0 -e {frames} -n {frames} {options}"
-    )
-    arguments = [program, *command.split(), "--enc-fb-awgn-path", order]
+class Case(NamedTuple):
+    """A code on Arıkan's kernel that both sides decode."""
+
+    n: int
+    k: int
+    crc: int
+    ebn0: float
+    frames: int
+
+    def order(self):
+        """The bits, the most reliable first."""
+        if self.n == len(nr_order()):
+            return nr_order()[::-1]
+        design = codec.CodeDesign("arikan", self.n, self.k, self.crc)
+        return best_first(IN_C.risks(design, codec.Channel("awgn", self.ebn0), 20_000, 0))
+
+    def code(self):
+        return codec.design_code(
+            "arikan", self.n, self.k, self.ebn0, crc=self.crc, frozen=self.order()
+        )
+
+
+NR_CASE = Case(1024, 512, 11, 1.5, 20_000)
+PRECISIONS = "-p 32", "-p 16", "-p 8", "-p 8 --qnt-bits 5 --qnt-dec 1"
+LIST_TYPES = "SCL", "SCL_MEM"
+ADAPTIVE_TYPES = "ASCL", "ASCL_MEM", "ASCL --dec-partial-adaptive"
+LARGE_KERNELS = "pz32-mu342", "pz32-mu342", "pz16-mu352"
+ACROSS_ONE_FRAME = "", "--dec-simd INTRA"
+
+
+def aff3ct_run(command, frames):
+    """The decoder's own frames per second, and the BLER."""
+    arguments = [*command, "-e", str(frames), "-n", str(frames)]
     output = subprocess.check_output(arguments, text=True, stderr=subprocess.STDOUT)
     if "Unknown argument" in output:  # which it would only warn of
         raise click.ClickException(output[:500])
     lines = [[cell.strip() for cell in re.split(r"\|+", line)] for line in output.splitlines()]
-    point = next(cells for cells in lines if len(cells) > 7 and cells[1] == "1.50")
+    *_, point = (cells for cells in lines if len(cells) > 7 and not cells[0].startswith("#"))
     decoder = next(c for c in lines if len(c) > 7 and "decode_siho" in c[1] and c[2] == "*")
-    return 1e6 / float(decoder[-3]), float(point[6])
+    frames_in_a_call = int(point[2]) / int(decoder[3])
+    return frames_in_a_call * 1e6 / float(decoder[-3]), float(point[6])
 
 
-def aff3ct_best(program, types, list_size):
-    """Its fastest options, among those that lose no more than a quarter to its best BLER."""
-    precisions = [
-        "-p 32",
-        "-p 16",
-        "-p 8",
-        "-p 8 --qnt-bits 6 --qnt-dec 1",
-        "-p 8 --qnt-bits 5 --qnt-dec 1",
-    ]
+def aff3ct_best(program, case, types, list_size, layouts=ACROSS_ONE_FRAME):
+    """The frames per second of its fastest options that lose at most a quarter in BLER."""
     nodes = ["", "--dec-polar-nodes {R0,R0L,R1,REP,REPL,SPC_4}"]
-    choices = itertools.product(types, precisions, ["", "--dec-simd INTRA"], nodes)
+    every = [" ".join(own) for own in itertools.product(types, PRECISIONS, layouts, nodes)]
+    fixed = (
+        f"-C POLAR -K {case.k} -N {case.n} -m {case.ebn0} -M {case.ebn0} -t 1 -L {list_size} "
+        "--enc-fb-gen-method FILE --sim-stats --no-colors --ter-freq 0 --dec-implem FAST"
+    )
+    if case.crc:
+        fixed += " --crc-type 11-5G --crc-implem FAST"
     with tempfile.TemporaryDirectory() as folder:
-        fixed = f"-L {list_size} --crc-implem FAST --dec-implem FAST --dec-type "
-        every = [fixed + " ".join(filter(None, choice)) for choice in choices]
-        fastest = sorted(every, key=lambda own: -aff3ct_run(program, folder, own, 1000)[0])
-        least = aff3ct_run(program, folder, every[0], 20_000)[1]
-        for options in fastest:
-            speed, bler = aff3ct_run(program, folder, options, 20_000)
-            click.echo(
-                f"  AFF3CT {options}: {speed:,.0f} frames/s, {1e6 / speed:.0f} µs, BLER {bler}"
-            )
-            if bler <= 1.25 * least:
+        order = Path(folder, "order.pc")
+        order.write_text(f"{case.n}\nawgn\n0\n" + " ".join(map(str, case.order())))
+        command = [program, *fixed.split(), "--enc-fb-awgn-path", order, "--dec-type"]
+
+        def run(options, frames):
+            return aff3ct_run([*command, *options.split()], frames)
+
+        least = run(every[0], case.frames)[1]
+        for options in sorted(every, key=lambda own: -run(own, case.frames // 20)[0]):
+            speed, bler = run(options, case.frames)
+            click.echo(f"  AFF3CT {options}: {speed:,.0f} frames/s, {1e6 / speed:.1f} µs, {bler}")
+            if bler <= 1.25 * least + 3 / case.frames:
                 return speed
 
 
 @main.command()
 @click.argument("program")
 def aff3ct(program):
-    """Against PROGRAM, which is AFF3CT 3.0.2, at (1024,512) and 1.5 dB."""
+    """In a batch, against PROGRAM, which is AFF3CT 3.0.2, at (1024,512) and 1.5 dB."""
+    plain = NR_CASE._replace(crc=0)
+    theirs = aff3ct_best(program, plain, ["SC"], 1, ["--dec-simd INTER"])
+    ours, line = measured(plain.code(), 1, False)
+    click.echo(f"5G's order, SC: {line}; {ours / theirs:.2f}x AFF3CT")
     standard = codec.nr_code(1024, 512)
-    theirs, (ours, line) = aff3ct_best(program, ["SCL", "SCL_MEM"], 8), measured(standard, 8, False)
+    theirs = aff3ct_best(program, NR_CASE, LIST_TYPES, 8)
+    ours, line = measured(standard, 8, False)
     click.echo(f"5G, list 8: {line}; {ours / theirs:.1f}x AFF3CT")
-    theirs = aff3ct_best(program, ["ASCL", "ASCL_MEM", "ASCL --dec-partial-adaptive"], 32)
+    theirs = aff3ct_best(program, NR_CASE, ADAPTIVE_TYPES, 32)
     for label, code, size in [
         ("5G", standard, 32),
         ("arikan subcode", subcode("arikan", 1024, 16), 16),
@@ -167,6 +203,32 @@ def aff3ct(program):
     ]:
         ours, line = measured(code, size, True)
         click.echo(f"{label}, adaptive {size}: {line}; {ours / theirs:.1f}x AFF3CT")
+
+
+@main.command("one-frame")
+@click.argument("program")
+def one_frame(program):
+    """Single frames, against PROGRAM, which is AFF3CT 3.0.2, and against our batch layout."""
+    long = Case(16384, 10923, 11, 2.0, 1000)
+    for case, types, size in [
+        (NR_CASE._replace(crc=0), ["SC"], 1),
+        (long._replace(crc=0), ["SC"], 1),
+        (NR_CASE, ADAPTIVE_TYPES, 32),
+        (long, ADAPTIVE_TYPES, 32),
+    ]:
+        compiled = CompiledCodec(case.code(), size, size > 1, ONE_FRAME)
+        messages, _, llrs = transmission(compiled, case.ebn0, case.frames)
+        theirs = 1e6 / aff3ct_best(program, case, types, size)
+        ours = microseconds_alone(compiled, llrs)
+        bler = (compiled.decode(llrs)[0] != messages).any(axis=1).mean()
+        click.echo(
+            f"{case}, list {size}: {ours:.1f} µs, BLER {bler}; {ours / theirs:.2f} of AFF3CT's"
+        )
+    code = codec.design_code(LARGE_KERNELS, long.n, long.k, long.ebn0, frames=2000)
+    alone, batch = (CompiledCodec(code, 1, False, layout) for layout in (ONE_FRAME, BATCH))
+    llrs = transmission(alone, long.ebn0, 200)[2]
+    quick, slow = microseconds_alone(alone, llrs), microseconds_alone(batch, llrs)
+    click.echo(f"Large kernels, SC: {quick:.1f} µs, and {slow:.0f} in the layout for a batch")
 
 
 @main.command()

@@ -47,7 +47,7 @@ def pair(large, crc=0):
 
 SHORT_FRAMES = {
     7200: Contest(16200, 7200, (1.1, 0.95), 1.1, pair(LARGE)),
-    10800: Contest(16200, 10800, (1.95, 1.9), 1.95, pair(LARGE, crc=16)),
+    10800: Contest(16200, 10800, (1.95, 1.9), 1.95, pair(LARGE)),
     14400: Contest(16200, 14400, (3.8, 3.8), 3.85, pair(LARGE)),
 }
 OTHERS = {  # with the levels of their curves
@@ -128,8 +128,11 @@ def kernels():
 @main.command()
 @libraries_argument
 def floor(libraries):
-    """Curves down to 1e-6 at (16200,10800), drawn into docs/figures/throughput.png."""
-    contest = SHORT_FRAMES[10800]
+    """Curves down to 1e-6 at (16200,10800), drawn into docs/figures/throughput.png.
+
+    Our codes have a CRC here, so that errors can be told apart by whether they were detected.
+    """
+    contest = SHORT_FRAMES[10800]._replace(recipes=pair(LARGE, crc=24))
     levels = 1.7, 1.8, 1.9, 2, 2.1, 2.2
     names = "LDPC, quick decoder", "LDPC, strong decoder", "Ours, 32×32 kernels", "Ours, Arıkan's"
     contenders = [*contest.rivals(libraries), *contest.ours()]

@@ -57,9 +57,8 @@ def _quietly() -> Iterator[None]:
         orbax.setLevel(level)
 
 
-@contextmanager
-def _checkpointer() -> Iterator[tuple[ocp.Checkpointer, Path]]:
-    """Orbax's checkpointer, in which only this host takes part, and a path for it to work on."""
+def _checkpointer() -> ocp.Checkpointer:
+    """One in which only this host takes part."""
     host = jax.process_index()
     options = ocp.options.MultiprocessingOptions(
         primary_host=host, active_processes={host}, barrier_sync_key_prefix="pz"
@@ -68,12 +67,13 @@ def _checkpointer() -> Iterator[tuple[ocp.Checkpointer, Path]]:
     handler = ocp.PyTreeCheckpointHandler(
         use_ocdbt=False, multiprocessing_options=options, type_handler_registry=handlers
     )
-    with (
-        _quietly(),
-        tempfile.TemporaryDirectory(prefix="pz-", ignore_cleanup_errors=True) as scratch,
-        ocp.Checkpointer(handler, multiprocessing_options=options) as checkpointer,
-    ):
-        yield checkpointer, Path(scratch).resolve() / "state"
+    return ocp.Checkpointer(handler, multiprocessing_options=options)
+
+
+@contextmanager
+def _scratch() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="pz-", ignore_cleanup_errors=True) as folder:
+        yield Path(folder).resolve() / "state"
 
 
 def _copy(source: Path, target: Path) -> None:
@@ -87,14 +87,14 @@ def _copy(source: Path, target: Path) -> None:
 
 
 def write_arrays(folder: Path, arrays: dict[str, Any]) -> None:
-    with _checkpointer() as (checkpointer, scratch):
+    with _quietly(), _scratch() as scratch, _checkpointer() as checkpointer:
         checkpointer.save(scratch, {name: np.asarray(array) for name, array in arrays.items()})
         _copy(scratch, folder)
 
 
 def read_arrays(folders: Sequence[Path]) -> dict[str, np.ndarray]:
     """Those of the checkpoint whose files the `folders` hold between them."""
-    with _checkpointer() as (checkpointer, scratch):
+    with _quietly(), _scratch() as scratch, _checkpointer() as checkpointer:
         for folder in folders:
             _copy(folder, scratch)
         return dict(checkpointer.restore(scratch))

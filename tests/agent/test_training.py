@@ -225,7 +225,7 @@ def test_a_checkpoint_that_does_not_open_displaces_none(run, monkeypatch):
 
     def lossy(source, target):
         copy(source, target)
-        if "new-" in str(target) and target.parent.name == "d":
+        if "new-" in str(target) and target.name == "0.0":
             target.write_bytes(b"")
 
     monkeypatch.setattr(shutil, "copyfile", lossy)

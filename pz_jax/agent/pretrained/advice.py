@@ -1,6 +1,6 @@
 """Starts for annealing from a player that can finish a kernel from its bottom rows.
 
-Annealing soon finds the best column order for a chain of codes, but rarely leaves the chain. The
+Annealing soon finds the best column order for a kernel's nested codes, but rarely changes them. The
 player finds new codes, but takes the column order as it is given.
 """
 
