@@ -1,5 +1,6 @@
 """The search behind `pz design`: forecasts for all candidates, then trials of the best few."""
 
+import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -108,7 +109,10 @@ class Search:
         finalists = [*ranked[:_FINALISTS], *plain[:1]]
         if goal.keeps_released_codes and self._store.whole_front:
             others = [own for own in candidates.candidates_of_the_front(goal.n) if own not in every]
-            finalists += self._ranked(others, quick)[:_FINALISTS_OF_THE_FRONT]
+            others = self._ranked(others, quick)
+            # Forecasts know only lists that double, which can misjudge a code of few layers.
+            on_one_kernel = [own for own in others if len(set(own.kernels)) == 1]
+            finalists += [*others[:_FINALISTS_OF_THE_FRONT], *on_one_kernel[:1]]
         return list(dict.fromkeys(finalists))
 
     def _choice(self, candidate: Candidate, size: int, guarded: bool) -> Choice:
@@ -187,6 +191,18 @@ class Search:
             return False
         return self.rank(trial).second > self.rank(best).second
 
+    def _try_lists_between(self) -> None:
+        """Where the trials of a list and of twice that list suggest a new best between them."""
+        by_choice = {trial.choice: trial for trial in self.done}
+        for choice, shorter in by_choice.items():
+            longer = by_choice.get(choice._replace(list_size=2 * choice.list_size))
+            if not longer or choice.list_size == 1 or not self.rank(shorter).missed:
+                continue
+            bler = math.sqrt(shorter.point.bler * longer.point.bler)
+            cost = (self.rank(shorter).second + self.rank(longer).second) / 2
+            if bler <= (self.goal.bler or 0) and cost < self.rank(self.best()).second:
+                self._tried(choice._replace(list_size=3 * choice.list_size // 2))
+
     def _vary(self) -> None:
         """Tries the best with a list between two sizes, with other checks, and a fixed list."""
         goal = self.goal
@@ -233,6 +249,8 @@ class Search:
         best = self.best().choice
         if best.subcode:
             self._walk(best._replace(guarded=not best.guarded))
+        if self._store.whole_front and not self.goal.is_frugal:
+            self._try_lists_between()
         self._vary()
 
     def at_least_level(self) -> Trial:
