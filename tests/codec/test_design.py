@@ -44,7 +44,7 @@ def test_the_kernels_that_a_design_prints_build_its_code(n):
 
 @pytest.mark.slow
 def test_a_designs_header_reports_noise_as_failed():
-    command = "design --n 64 --k 16 --ebn0 7 --bler 0.02 --crc 16 --modulation qam16"
+    command = "design --n 64 --k 16 --ebn0 7 --bler 0.02 --crc 16 --modulation qam16 --kernels pz4"
     found = pz_json(*command.split())
     code = codec.load_code(found["code"])
     assert (code.crc, code.fingerprint) == (16, found["fingerprint"]) and code.interleaver

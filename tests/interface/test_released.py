@@ -94,7 +94,7 @@ def test_a_stored_pretraining_run_plays_and_resumes():
 
 @pytest.mark.slow
 def test_training_keeps_its_keys():
-    found = pz_json("train", *TINY_FLAGS, "--iterations", 1, "--out", "run")
+    found = pz_json("train", *TINY_FLAGS, "--iterations", 3, "--out", "run")
     assert set(RELEASED["train_keys"]) <= keys(found)
 
 
