@@ -60,7 +60,8 @@ OTHERS = {  # with the levels of their curves
 }
 DEARER = "pz32-mu335,pz32-mu335,pz16-mu340-agent"
 KERNELS = [  # at (16200,10800), each with a level near its own
-    *((Recipe("arikan", size), level) for size, level in [(16, 1.9), (32, 1.9), (128, 1.8)]),
+    *((Recipe("arikan", size), level) for size, level in [(16, 1.9), (32, 1.9), (64, 1.85)]),
+    (Recipe("arikan", 128), 1.8),
     (Recipe("arikan", 256), 1.75),
     (Recipe(LARGE, 16), 1.85),
     (Recipe(LARGE, 64), 1.75),
@@ -69,6 +70,8 @@ KERNELS = [  # at (16200,10800), each with a level near its own
     (Recipe("arikan,pz16-mu340-agent,pz16-mu340-agent,pz16-mu340-agent", 16), 1.85),
     (Recipe(DEARER, 16, "puncture"), 1.8),
     (Recipe("pz16-mu340-agent,pz32-mu335,pz32-mu335", 16, "puncture"), 1.8),
+    (Recipe("pz16-mu340-agent,pz32-mu330,pz32-mu330", 32, "puncture"), 1.75),
+    (Recipe("pz16-mu340-agent,pz32-mu335,pz32-mu335", 64, "puncture"), 1.75),
     (Recipe(DEARER, 64, "puncture"), 1.75),
 ]
 
