@@ -142,6 +142,7 @@ LIST_TYPES = "SCL", "SCL_MEM"
 ADAPTIVE_TYPES = "ASCL", "ASCL_MEM", "ASCL --dec-partial-adaptive"
 LARGE_KERNELS = "pz32-mu342", "pz32-mu342", "pz16-mu352"
 ACROSS_ONE_FRAME = "", "--dec-simd INTRA"
+FINALISTS = 4  # of AFF3CT's options, as the short runs that sort them are noisy
 
 
 def aff3ct_run(command, frames):
@@ -176,11 +177,15 @@ def aff3ct_best(program, case, types, list_size, layouts=ACROSS_ONE_FRAME):
             return aff3ct_run([*command, *options.split()], frames)
 
         least = run(every[0], case.frames)[1]
+        speeds = []
         for options in sorted(every, key=lambda own: -run(own, case.frames // 20)[0]):
             speed, bler = run(options, case.frames)
             click.echo(f"  AFF3CT {options}: {speed:,.0f} frames/s, {1e6 / speed:.1f} µs, {bler}")
             if bler <= 1.25 * least + 3 / case.frames:
-                return speed
+                speeds.append(speed)
+            if len(speeds) == FINALISTS:
+                break
+    return max(speeds)
 
 
 @main.command()
