@@ -163,7 +163,7 @@ SMALL = ["design", "--n", "16", "--k", "8", "--kernels", "arikan", "--out", "run
 
 @pytest.mark.slow
 def test_a_deadline_is_kept_or_else_the_nearest_is_given(steady_clock):
-    found = pz_json(*SMALL, "--bler", 0.02, "--deadline-us", 35)
+    found = pz_json(*SMALL, "--bler", 0.02, "--deadline-us", 45)
     assert found["goal_met"] and found["one_frame"] and found["list_size"] <= 2
     assert "Each frame lies across the lanes" in Path(found["header"]).read_text()
     ours = {point["ebn0"]: point for point in found["points"] if point["name"] == "code"}

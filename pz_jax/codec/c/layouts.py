@@ -35,7 +35,7 @@ class Layout(NamedTuple):
 
 
 BATCH = Layout(256, 1, "Frames are decoded side by side, so give many at once")
-ONE_FRAME = Layout(1, ROW_LANES, "Each frame lies across the lanes, for the least delay")
+ONE_FRAME = Layout(1, ROW_LANES, "Each frame lies across the lanes, so give each as it arrives")
 
 
 def layout_of(one_frame: bool) -> Layout:
