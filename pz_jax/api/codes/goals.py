@@ -11,7 +11,7 @@ _ERRORS = 1000  # enough for an interval of ±6%
 _ERRORS_IF_LONG = 150  # ±16%, which on a long code's steep curve is about a hundredth of a dB
 _LONGEST_SHORT = 4096
 _LONGEST_RANKED_IN_JAX = 32768
-_RESERVE = 2.0  # a busy machine takes so many times as long, and the deadline should still hold
+_RESERVE = 2.0  # the deadline should still hold when a busy machine is slower by this factor
 _GAP_TO_THE_LIMIT = 0.7  # dB, about that of a list of 8
 _FRAME_OVERHEAD = 3  # operations' worth of time for each bit, to bring it in and out
 
