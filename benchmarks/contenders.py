@@ -14,7 +14,6 @@ from pz_jax import codec
 from pz_jax.api.codes.swept_codes import digest
 from pz_jax.api.codes.trials import IN_C
 from pz_jax.base.storage import write_json
-from pz_jax.codec.c.fixed_point import MEAN_SIZE
 from pz_jax.codec.channels.links import MEASURING, link_of
 from pz_jax.codec.construction.design import best_first
 from pz_jax.codec.engines import timing
@@ -96,7 +95,7 @@ class Ours:
     def worst_microseconds(self):
         """For each frame of a batch of pure noise, which goes through every list."""
         noise = np.random.default_rng(0).standard_normal((NOISE_FRAMES, self.n))
-        llrs = (MEAN_SIZE * noise).round().clip(-127, 127)
+        llrs = self.decoder._engine.codec.quantize(noise)
         seconds = min(self.decoder._engine.codec.seconds_for(llrs) for _ in range(3))
         return 1e6 * seconds / NOISE_FRAMES
 

@@ -110,7 +110,7 @@ class CompiledCodec:
         return codewords
 
     def quantize(self, llrs: np.ndarray) -> np.ndarray:
-        """int8[frames, n] from true LLRs."""
+        """int8[frames, n] from LLRs of any scale."""
         llrs = np.ascontiguousarray(llrs, np.float32).reshape(-1, self.code.n)
         quantized = np.empty(llrs.shape, np.int8)
         self.library.quantize(llrs.ctypes, quantized.ctypes, ctypes.c_size_t(len(llrs)))

@@ -13,18 +13,7 @@ from pz_jax.processor.pruning import LLR
 from pz_jax.processor.ranges import growth_of
 
 LARGEST = 32767
-MEAN_SIZE = 16  # of the channel's LLRs: fine steps, and room for sums
-# Steps for an LLR of 1. With fewer, the weak LLRs that decide a strong signal's errors would round
-# to 0. With more, the sums of a weak signal's many LLRs would pass the decoder's limits.
-LEAST_SCALE, MOST_SCALE = 4, 32
-LEAST_MEAN_SIZE = 3  # of a very weak signal's LLRs, whatever the scale
 MOST_TAILORED = 25_000  # operations of all patterns of a layer; more would compile for too long
-
-
-def scale_for(mean_magnitude: float) -> float:
-    """What NAME_quantize multiplies a frame's true LLRs by."""
-    mean = max(mean_magnitude, 1e-30)
-    return max(min(MEAN_SIZE / mean, MOST_SCALE), LEAST_SCALE, LEAST_MEAN_SIZE / mean)
 
 
 class Stage(NamedTuple):

@@ -5,16 +5,10 @@ import numpy as np
 from pz_jax.base.errors import BadInput
 from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.c.encoding import encoding_fields
-from pz_jax.codec.c.fixed_point import (
-    LEAST_MEAN_SIZE,
-    LEAST_SCALE,
-    MEAN_SIZE,
-    MOST_SCALE,
-    FixedPoint,
-    fixed_point,
-)
+from pz_jax.codec.c.fixed_point import FixedPoint, fixed_point
 from pz_jax.codec.c.framing import framing_text
 from pz_jax.codec.c.layouts import BATCH, ROW_LANES, Layout
+from pz_jax.codec.c.quantizer import quantizer_for
 from pz_jax.codec.c.source import Source, filled, template_text
 from pz_jax.codec.c.stages import StageWriter
 from pz_jax.codec.codes.code import PolarCode
@@ -110,10 +104,7 @@ def codec_header(
         fingerprint=code.fingerprint,
         crc_bits=code.crc,
         verdict="" if code.crc else "This code has no CRC, so every frame passes.",
-        mean_size=MEAN_SIZE,
-        least_mean_size=LEAST_MEAN_SIZE,
-        least_scale=LEAST_SCALE,
-        most_scale=MOST_SCALE,
+        quantize=filled("quantize.h", **common, **quantizer_for(code.n, code.k)._asdict()),
         framing=framing,
         stages="\n".join(stages),
         stage_count=len(stages),

@@ -11,7 +11,7 @@ from pz_jax.codec.c.memory import words_for
 from pz_jax.codec.c.source import Source, braced, packed_words
 from pz_jax.codec.c.values import CHANNEL, PARITY, ZERO, Value, assignments
 from pz_jax.processor.program import Program
-from pz_jax.processor.pruning import NOTHING, Needs
+from pz_jax.processor.pruning import LLR, NOTHING, Needs
 
 
 class Statements:
@@ -50,6 +50,9 @@ class Statements:
             self._names[number] = self._define(f"pzv_{call}({arguments})")
         return self._names[number]
 
+    def least_size(self, so_far: str, llr: int) -> str:
+        return self._define(f"pzv_min({so_far}, pzv_abs({self.value(llr)}))")
+
     def decide(self, phase: int, llr: int) -> None:
         self._parities[1 << phase] = self._define(f"pzv_negative({self.value(llr)})")
 
@@ -57,18 +60,25 @@ class Statements:
 def leaf_function(
     source: Source, lanes: Lanes, kernel: np.ndarray, needs: Needs, program: Program
 ) -> str:
-    """The name of a function from a block's unfolded LLRs to its codeword."""
+    """The name of a function from a block's unfolded LLRs to its codeword.
+
+    It lowers the row `gap` to the size of any whole LLR that the pattern `needs`.
+    """
     ell = len(kernel)
     opens = [phase for phase, need in enumerate(needs) if need != NOTHING]
     zeros = sum(1 << phase for phase in range(ell) if phase not in opens)
     values, segments = assignments(program, ell, True, zeros)
     statements = Statements(values, "in[{} * PZV_P + w]")
+    gap = "gap[w]"
     for segment in segments:
         for number in segment.values:
             statements.value(number)
         if segment.result is not None and segment.phase in opens:
             statements.decide(segment.phase, segment.result)
+            if needs[segment.phase] == LLR:
+                gap = statements.least_size(gap, segment.result)
     lines = statements.lines
+    lines.append(f"gap[w] = {gap};" if LLR in needs else "(void)gap;")
     rows = packed_words(kernel)
     for c in range(words_for(ell)):
         word = "pzv_all(0)"
@@ -77,5 +87,5 @@ def leaf_function(
             word = f"pzv_xor({word}, pzv_and({bit}, pzv_all({rows[phase, c]})))"
         lines.append(f"out[{c} * PZV_P + w] = {word};")
     remark = f"/* For {lanes.span} lanes a frame */"
-    head = "PZV_OUTLINE void {}(const pzv *in, pzv *out)"
+    head = "PZV_OUTLINE void {}(const pzv *in, pzv *out, pzv *gap)"
     return source.function("leaf", head, [remark, *braced("PZV_FOR(w, PZV_P)", lines)])

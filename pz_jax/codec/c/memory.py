@@ -77,6 +77,7 @@ class LayerMemory(NamedTuple):
 
 class Memory(NamedTuple):
     penalty: int
+    gap: int
     origin: int
     sums: int
     marks: int
@@ -109,6 +110,7 @@ def memory_for(code: PolarCode, stages: Sequence[Stage], lanes: Lanes) -> Memory
     """
     rows = _Rows()
     penalty = rows.reserve(1)
+    gap = rows.reserve(1)
     origin = rows.reserve(1)
     sums = rows.reserve(2 * len(stages[0].schedule.checks.tests))
     llrs = [rows.reserve(1)]
@@ -133,4 +135,4 @@ def memory_for(code: PolarCode, stages: Sequence[Stage], lanes: Lanes) -> Memory
     words = words_for(lanes.rows(length))
     marks = rows.reserve(2 * words)
     codeword = rows.reserve(words)
-    return Memory(penalty, origin, sums, marks, codeword, llrs, layers, rows.taken)
+    return Memory(penalty, gap, origin, sums, marks, codeword, llrs, layers, rows.taken)

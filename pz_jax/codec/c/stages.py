@@ -15,8 +15,9 @@ from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.codes.layers import transform
 from pz_jax.codec.decoding.nodes import nodes_of
 from pz_jax.codec.decoding.schedule import FROZEN, PHASES
+from pz_jax.codec.decoding.stopping import GAP_STEPS
 from pz_jax.processor.counting import count_operations
-from pz_jax.processor.pruning import LLR, NOTHING
+from pz_jax.processor.pruning import NOTHING
 from pz_jax.processor.ranges import growth_of
 
 UNSCORED = 6  # a frozen node that gets no LLRs
@@ -75,7 +76,8 @@ class StageWriter:
         last = len(self._code.kernels) - 1
         kinds = [depth.kinds.copy() for depth in schedule.depths]
         kernel = self._code.kernels[last]
-        is_tailored = not any(LLR in needs for needs in schedule.patterns[last])
+        given = np.array(schedule.patterns[last], int)[schedule.pattern_numbers[last]]
+        is_tailored = np.array_equal(given.ravel(), schedule.depths[last + 1].needs)
         is_small = count_operations(plan_for(kernel)).total <= _LARGEST_LEAF
         if schedule.list_size == 1 and is_tailored and is_small:
             by_phases = kinds[last] == PHASES
@@ -130,7 +132,7 @@ class StageWriter:
         if entry & _KIND_MASK == LEAF:
             needs = self._schedule.patterns[depth][pattern]
             leaf = leaf_function(self._source, self.lanes, kernel, needs, program)
-            return f"{leaf}(m + {layer.inputs} * PZV_P, {out});"
+            return f"{leaf}(m + {layer.inputs} * PZV_P, {out}, m + {self.memory.gap} * PZV_P);"
         size = self._largest_llrs[depth]
         limit = self._fixed.limits[depth + 1]
         growths = growth_of(program, len(kernel)).results
@@ -167,6 +169,8 @@ class StageWriter:
         by_block[blocks] = entries
         table = self._source.table("schedule", "uint32_t", by_block)
         lines = [f"const uint32_t entry = {table}[block];"]
+        for block in blocks[(self._schedule.credits(depth) > 1) & (self._kinds[depth] != PHASES)]:
+            lines.append(f"if (block == {block}) {self.name}_credit(m);")
         if by_phases := sorted(set(entries[kinds == PHASES].tolist())):
             kind = f"(entry & {_KIND_MASK})"
             condition = f"if ({kind} == PZV_PHASES || {kind} == PZG_LEAF)"
@@ -206,6 +210,12 @@ class StageWriter:
             shift=self.lanes.width.bit_length() - 1,
             cap=self._stage.cap,
             penalty=memory.penalty,
+            gap=memory.gap,
+            needed_gap=schedule.gap.needed,
+            credit=schedule.gap.credit,
+            gap_steps=GAP_STEPS,
+            ranked=schedule.ranked_paths,
+            is_one_node=schedule.depths[0].kinds[0] != PHASES,
             origin=memory.origin,
             sums=memory.sums,
             marks=memory.marks,

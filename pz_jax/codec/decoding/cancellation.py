@@ -14,6 +14,7 @@ from pz_jax.codec.codes.layers import column_masks
 from pz_jax.codec.decoding.nodes import Decoded, decide, nodes_of
 from pz_jax.codec.decoding.paths import Paths, first_path, unmoved, winner
 from pz_jax.codec.decoding.schedule import PHASES, Schedule, fork_count
+from pz_jax.codec.decoding.stopping import is_clear
 from pz_jax.kernel.batching import varying_like
 from pz_jax.kernel.xla import entry, follow
 from pz_jax.processor import ancestry, executor
@@ -22,7 +23,7 @@ from pz_jax.processor.program import lower
 
 class Decision(NamedTuple):
     codewords: Array  # uint8[full length, B]
-    passed: Array  # bool[B]: whether the checks hold
+    passed: Array  # bool[B]: whether the checks hold, and the gap is as wide as needed
     fork_work: Array  # uint32[B]: the operations that depend on the frame
 
 
@@ -76,7 +77,7 @@ class _Decoder(NamedTuple):
     def block(self, depth: int, place: Array, llrs: Array, paths: Paths) -> Decoded:
         """Decodes the block at this `place` in the depth's schedule, from its LLRs [m, L, B]."""
         length, _, kinds, _, _ = self.schedule.depths[depth]
-        forking = fork_count(kinds, length, self.schedule.list_size) > 0
+        forking = fork_count(kinds, length, self.schedule.ranked_paths) > 0
         groups = np.select([kinds == PHASES, forking], [0, 1], 2)
         present, ways = np.unique(groups, return_inverse=True)
         numbers = np.zeros(len(groups), np.uint32)  # of each block within its group
@@ -106,4 +107,8 @@ def run_schedule(code: PolarCode, schedule: Schedule, wide: bool, llrs: Array) -
     words, _, paths = _Decoder(code, schedule, wide).block(0, jnp.uint32(0), copies, paths)
     best, passed = winner(paths, schedule.checks.tests)
     chosen = best == unmoved(paths)
-    return Decision((words * chosen).max(axis=1).astype(jnp.uint8), passed, paths.work)
+    codewords = (words * chosen).max(axis=1).astype(jnp.uint8)
+    if schedule.gap.needed:
+        behind = jnp.where(chosen, paths.penalty, 0).sum(axis=0) - paths.penalty.min(axis=0)
+        passed &= is_clear(paths.gap - behind, schedule.gap.needed, codewords, llrs)
+    return Decision(codewords, passed, paths.work)

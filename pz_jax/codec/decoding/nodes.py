@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from pz_jax.codec.codes.layers import Layers, inverse, transform
-from pz_jax.codec.decoding.paths import Paths, fork, unmoved
+from pz_jax.codec.decoding.paths import Paths, fork, lead_over_dropped, unmoved
 from pz_jax.codec.decoding.schedule import (
     MOST_FORKS,
     PARITY,
@@ -39,6 +39,8 @@ class Nodes(NamedTuple):
     reads: np.ndarray  # uint32[count, m, words]: the sums that the dynamic frozen bits add to it
     fork_counts: np.ndarray  # int[count]
     forks: Forks
+    tracks_gap: bool
+    credits: np.ndarray  # int[count]
 
 
 def nodes_of(layers: Layers, schedule: Schedule, depth: int, chosen: np.ndarray) -> Nodes:
@@ -53,8 +55,10 @@ def nodes_of(layers: Layers, schedule: Schedule, depth: int, chosen: np.ndarray)
         kinds[chosen],
         transformed([inverse(kernel).T for kernel in layers], schedule.checks.feeds),
         transformed(layers, schedule.checks.reads),
-        fork_count(kinds[chosen], length, schedule.list_size),
-        fork_prices(kinds[chosen], length, paths[chosen], schedule.list_size),
+        fork_count(kinds[chosen], length, schedule.ranked_paths),
+        fork_prices(kinds[chosen], length, paths[chosen], schedule),
+        bool(schedule.gap.needed),
+        schedule.credits(depth)[chosen],
     )
 
 
@@ -134,6 +138,7 @@ class _Forking(NamedTuple):
     flips: Array
     going: Array  # uint32[B]: 1 while a scalar decoder would still fork
     work: Array
+    gap: Array
 
 
 def _fork_once(nodes: Nodes, number: Array, llrs: Array, size: Array, state: _Forking) -> _Forking:
@@ -149,7 +154,11 @@ def _fork_once(nodes: Nodes, number: Array, llrs: Array, size: Array, state: _Fo
         rise, size = follow(jnp.stack([rise, size]), state.origin)
     mended = (state.flips >> _MENDS != 0) & ~repeats  # then flipping again gives its size back
     rise += jnp.where(mended, -size, size)
-    penalty, parent, is_child = fork(state.penalty, jnp.where(is_due, rise, jnp.inf))
+    rise = jnp.where(is_due, rise, jnp.inf)
+    penalty, parent, is_child = fork(state.penalty, rise)
+    gap = state.gap
+    if nodes.tracks_gap:
+        gap = jnp.minimum(gap, lead_over_dropped(state.penalty, rise, penalty))
     origin = parent
     flips = state.flips
     if several or PARITY in nodes.kinds:
@@ -164,6 +173,7 @@ def _fork_once(nodes: Nodes, number: Array, llrs: Array, size: Array, state: _Fo
         flips ^ is_child << turn ^ is_child << _MENDS,
         jnp.minimum(exchanges, 1),
         state.work + state.going * price + exchanges * each,
+        gap,
     )
 
 
@@ -172,7 +182,14 @@ def _forked(
 ) -> _Forking:
     going = jnp.ones_like(paths.work)
     state = _Forking(
-        jnp.uint32(0), start.turns, paths.penalty, unmoved(paths), start.flips, going, paths.work
+        jnp.uint32(0),
+        start.turns,
+        paths.penalty,
+        unmoved(paths),
+        start.flips,
+        going,
+        paths.work,
+        paths.gap,
     )
     state = state._replace(**varying_like({"origin": state.origin, "going": going}, llrs))
     once = partial(_fork_once, nodes, number, llrs, start.size)
@@ -187,6 +204,8 @@ def _forked(
 
 def decide(nodes: Nodes, wide: bool, number: Array, llrs: Array, paths: Paths) -> Decoded:
     """Decides the node of that `number` in the tables. Either all of them fork, or none."""
+    if (nodes.credits > 1).any():
+        paths = paths._replace(gap=paths.gap * _own(nodes.credits, number).astype(jnp.float32))
     offset = jnp.zeros(llrs.shape, jnp.uint32)
     if nodes.reads.any():
         taken = _xor(paths.sums & _own(nodes.reads, number)[..., None, None], 1)
@@ -205,7 +224,7 @@ def decide(nodes: Nodes, wide: bool, number: Array, llrs: Array, paths: Paths) -
         both = materialized(follow)(end.turns << 1 | words, origin)
         words = both & 1
         turns = both >> 1
-        paths = Paths(end.penalty, follow(paths.sums, origin), end.work)
+        paths = Paths(end.penalty, follow(paths.sums, origin), end.work, end.gap)
     words ^= jnp.where(turns == _NEVER, 0, flips >> turns & 1)
     if nodes.feeds.any():
         fed = _xor(words[:, None] * _own(nodes.feeds, number)[..., None, None], 0)

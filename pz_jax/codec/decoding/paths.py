@@ -19,12 +19,16 @@ class Paths(NamedTuple):
     penalty: Array  # float32[L, B]: the path metric, lower being likelier
     sums: Array  # uint32[words, L, B]: running parity of each dynamic frozen bit and CRC check
     work: Array  # uint32[B]: the operations that a scalar decoder has spent on forks
+    gap: (
+        Array  # float32[B]: the least lead of the best path over a dropped one, where it is tracked
+    )
 
 
 def first_path(list_size: int, words: int, frames: int) -> Paths:
     penalty = jnp.full((list_size, frames), jnp.inf, jnp.float32).at[0].set(0)
     sums = jnp.zeros((words, list_size, frames), jnp.uint32)
-    return Paths(penalty, sums, jnp.zeros(frames, jnp.uint32))
+    gap = jnp.full(frames, jnp.inf, jnp.float32)
+    return Paths(penalty, sums, jnp.zeros(frames, jnp.uint32), gap)
 
 
 def unmoved(paths: Paths) -> Array:
@@ -56,12 +60,21 @@ def _least(candidates: Array) -> Array:
 def fork(penalty: Array, rise: Array) -> tuple[Array, Array, Array]:
     """The best L of the paths and their children, which cost `rise` more.
 
-    Returns their penalties, their origins, and 1 for those that are children.
+    Returns their penalties in rising order, their origins, and 1 for those that are children.
     """
     candidates = jnp.concatenate([penalty, penalty + rise])
     chosen = _least(candidates)
     is_child = (chosen >= len(penalty)).astype(jnp.uint32)
     return follow(candidates, chosen), chosen - len(penalty) * is_child, is_child
+
+
+def lead_over_dropped(penalty: Array, rise: Array, survivors: Array) -> Array:
+    """float32[B]: by how much the best of the `survivors` of a `fork` beats all that it drops."""
+    candidates = jnp.concatenate([penalty, penalty + rise])
+    worst = survivors[-1]
+    is_tied = jnp.count_nonzero(candidates <= worst, axis=0) > len(survivors)
+    dropped = jnp.where(candidates > worst, candidates, jnp.inf).min(axis=0)
+    return jnp.where(is_tied, worst, dropped) - survivors[0]
 
 
 def winner(paths: Paths, tests: np.ndarray) -> tuple[Array, Array]:

@@ -15,6 +15,7 @@ from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.codes.layers import Layers, inverse
 from pz_jax.codec.decoding.checks import Checks, checks_of
+from pz_jax.codec.decoding.stopping import GapRule, gap_rule
 from pz_jax.processor.counting import count_operations
 from pz_jax.processor.pruning import LLR, NOTHING, SIGN, Needs
 
@@ -53,19 +54,30 @@ class Schedule(NamedTuple):
     patterns: list[tuple[Needs, ...]]  # for each layer, the different needs of its kernel
     pattern_numbers: list[np.ndarray]  # for each layer, those of the blocks that go by phases
     final_paths: int
+    gap: GapRule
+
+    @property
+    def ranked_paths(self) -> int:
+        """Those that a fork must find: the list, and for the gap the best that it drops."""
+        return self.list_size + bool(self.gap.needed)
+
+    def credits(self, depth: int) -> np.ndarray:
+        """int[count]: what the gap is multiplied by before each block of a depth, if it is a node."""
+        length, blocks, *_ = self.depths[depth]
+        return np.where(blocks == self.gap.late // length, self.gap.credit, 1)
 
 
-def fork_count(kinds: np.ndarray, length: int, list_size: int) -> np.ndarray:
-    """How many forks give a node exactly the paths that a fork at every bit would."""
+def fork_count(kinds: np.ndarray, length: int, ranked_paths: int) -> np.ndarray:
+    """How many forks give a node exactly the best paths that a fork at every bit would."""
     free_bits = np.select(
         [kinds == REPETITION, kinds == PARITY, kinds == RATE_ONE], [1, length - 1, length]
     )
-    return np.minimum(free_bits, list_size - 1)
+    return np.minimum(free_bits, ranked_paths - 1)
 
 
-def _kinds(layers: Layers, opens: np.ndarray, signs: np.ndarray, list_size: int) -> np.ndarray:
+def _kinds(layers: Layers, opens: np.ndarray, signs: np.ndarray, ranked_paths: int) -> np.ndarray:
     """The kind of each block [count, length], by its open bits and those that its signs give."""
-    if list_size == 1:
+    if ranked_paths == 1:
         opens = signs = opens | signs
     frozen = ~opens & ~signs
     repeats = all(kernel[-1].all() for kernel in layers)
@@ -78,7 +90,7 @@ def _kinds(layers: Layers, opens: np.ndarray, signs: np.ndarray, list_size: int)
         PARITY: frozen[:, 0] & opens[:, 1:].all(axis=1) & first_bit_is_parity,
     }
     kinds = np.select(list(cases.values()), list(cases), PHASES)
-    return np.where(fork_count(kinds, opens.shape[1], list_size) > MOST_FORKS, PHASES, kinds)
+    return np.where(fork_count(kinds, opens.shape[1], ranked_paths) > MOST_FORKS, PHASES, kinds)
 
 
 def _patterns(kernel: np.ndarray, inner: Depth) -> tuple[tuple[Needs, ...], np.ndarray]:
@@ -93,6 +105,7 @@ def _patterns(kernel: np.ndarray, inner: Depth) -> tuple[tuple[Needs, ...], np.n
 def schedule_of(code: PolarCode, list_size: int, tested: bool = False) -> Schedule:
     """If the result is to be `tested`, the last dynamic frozen bits are open, and then checked."""
     checks = checks_of(code, tested)
+    gap = gap_rule(code, checks) if tested else GapRule()
     forks_before = np.concatenate([[0], np.cumsum(checks.open)])
     paths = np.minimum(2 ** np.minimum(forks_before, 20), list_size)
     depths = []
@@ -103,7 +116,7 @@ def schedule_of(code: PolarCode, list_size: int, tested: bool = False) -> Schedu
         opens, signs, sure = (
             bits.reshape(-1, length)[blocks] for bits in (checks.open, checks.signs, code.implied)
         )
-        kinds = _kinds(layers, opens, signs, list_size)
+        kinds = _kinds(layers, opens, signs, list_size + bool(gap.needed))
         alive = paths[blocks * length]
         # Frozen bits matter only to a metric. One path needs none, and shortening adds to none.
         unscored = (kinds == FROZEN) & ((alive == 1) | sure.all(axis=1))
@@ -114,11 +127,11 @@ def schedule_of(code: PolarCode, list_size: int, tested: bool = False) -> Schedu
             blocks = (blocks[kinds == PHASES, None] * ell + np.arange(ell)).ravel()
             length //= ell
     patterns, numbers = zip(*map(_patterns, code.kernels, depths[1:]), strict=True)
-    return Schedule(list_size, checks, depths, list(patterns), list(numbers), int(paths[-1]))
+    return Schedule(list_size, checks, depths, list(patterns), list(numbers), int(paths[-1]), gap)
 
 
 def adaptive_stages(code: PolarCode, list_size: int, adaptive: bool) -> list[Schedule]:
-    """The decoders that a frame meets in turn, until it passes its checks."""
+    """The decoders that a frame meets in turn, until one of them lets it pass."""
     if not adaptive or list_size == 1:
         return [schedule_of(code, list_size)]
     if not checks_of(code, True).tests.any():

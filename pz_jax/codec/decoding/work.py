@@ -21,6 +21,9 @@ from pz_jax.processor.counting import phase_prices
 from pz_jax.processor.pruning import LLR, pruned_plan
 
 
+_GAP_WORK = 2  # at a fork that drops a path: its distance from the best, and the least so far
+
+
 def _replay(entries: int) -> int:
     """The comparisons that find the next winner of a tournament. The first round is a bye."""
     return max((entries - 1).bit_length() - 1, 0)
@@ -38,9 +41,10 @@ class Forks(NamedTuple):
     exchange: np.ndarray  # for each child that takes a place
 
 
-def fork_prices(kinds: np.ndarray, length: int, paths: np.ndarray, list_size: int) -> Forks:
+def fork_prices(kinds: np.ndarray, length: int, paths: np.ndarray, schedule: Schedule) -> Forks:
     """For nodes of these `kinds`, which so many `paths` enter. One that never happens is free."""
-    counts = fork_count(kinds, length, list_size)[:, None]
+    list_size = schedule.list_size
+    counts = fork_count(kinds, length, schedule.ranked_paths)[:, None]
     turns = np.arange(counts.max(initial=0))
     kinds = kinds[:, None]
     paths = paths[:, None]
@@ -49,27 +53,37 @@ def fork_prices(kinds: np.ndarray, length: int, paths: np.ndarray, list_size: in
     additions = alive * np.select([kinds == RATE_ONE, kinds == PARITY], [1, 2])
     next_weakest = paths * _replay(length) * ((turns > 0) | (kinds == PARITY))
     entry = next_weakest + additions + crowded * (2 * list_size - 1)
+    if schedule.gap.needed:
+        entry += crowded * _GAP_WORK
     exchange = crowded * (2 * _replay(list_size) + 1)
-    return Forks(entry * (turns < counts), exchange * (turns < counts))
+    # A single path never gives way, so `_node_work` has all that its gap takes.
+    happens = (turns < counts) & (list_size > 1)
+    return Forks(entry * happens, exchange * happens)
 
 
-def _node_work(depth: Depth, list_size: int) -> int:
+def _node_work(depth: Depth, schedule: Schedule) -> int:
     """What the nodes of a depth take before they fork."""
     length = depth.length
-    listed = list_size > 1
+    listed = schedule.list_size > 1
     each_path = {
         FROZEN: length * (depth.needs == LLR),  # the metric
         REPETITION: length + 1 if listed else length - 1,  # both metrics and the lower, or one sum
         PARITY: length - 1 + listed,  # the weakest LLR, and its penalty
         RATE_ONE: length - 1,  # the weakest LLR
     }
+    if schedule.gap.needed and not listed:  # the likeliest other word, and the least gap so far
+        each_path[REPETITION] += 1
+        each_path[PARITY] += _replay(length) + 2
+        each_path[RATE_ONE] += 1
     return sum(int((depth.paths * n)[depth.kinds == kind].sum()) for kind, n in each_path.items())
 
 
 def fixed_work(code: PolarCode, schedule: Schedule) -> int:
     """The operations that do not depend on the frame: all but the forks."""
     total = schedule.final_paths - 1
-    total += sum(_node_work(depth, schedule.list_size) for depth in schedule.depths)
+    if schedule.gap.needed:
+        total += code.n  # at most, for the sum of the corrections
+    total += sum(_node_work(depth, schedule) for depth in schedule.depths)
     for layer, kernel in enumerate(code.kernels):
         plan = plan_for(kernel)
         inner = schedule.depths[layer + 1]
@@ -84,7 +98,7 @@ def _most_fork_work(schedule: Schedule) -> int:
     total = 0
     size = schedule.list_size
     for depth in schedule.depths:
-        forks = fork_prices(depth.kinds, depth.length, depth.paths, size)
+        forks = fork_prices(depth.kinds, depth.length, depth.paths, schedule)
         total += int((forks.entry + size // 2 * forks.exchange).sum())
     return total
 

@@ -18,7 +18,8 @@ from pz_jax.base.modes import usual_settings
 from pz_jax.codec.c.compiler import CompiledCodec, compiler
 from pz_jax.codec.c.header import check_size
 from pz_jax.codec.c.layouts import Layout
-from pz_jax.codec.c.noise import noise_table
+from pz_jax.codec.c.noise import noise_table, quantized_edges
+from pz_jax.codec.c.quantizer import quantizer_for
 from pz_jax.codec.channels.links import BitByBit, Link, Sender
 from pz_jax.codec.channels.tally import Frames, without_first
 from pz_jax.codec.codes.code import PolarCode
@@ -52,7 +53,7 @@ def _prices(code: PolarCode, schedule: Schedule) -> np.ndarray:
     """uint32[full length, 2]. Fork t of the node at position p has its two prices at p + t."""
     prices = np.zeros((code.full_length, 2), np.uint32)
     for length, blocks, kinds, paths, _ in schedule.depths:
-        own = np.stack(fork_prices(kinds, length, paths, schedule.list_size), axis=-1)
+        own = np.stack(fork_prices(kinds, length, paths, schedule), axis=-1)
         prices[blocks[:, None] * length + np.arange(own.shape[1])] += own.astype(np.uint32)
     return prices
 
@@ -116,7 +117,10 @@ class CEngine(Engine):
         """Where each bit meets the same noise alone, C draws its LLR from a table."""
         if not isinstance(link.send, BitByBit):
             return partial(self._through_jax, link, key)
-        table = noise_table(link.send.medium, float(link.noise))
+        medium = link.send.medium
+        noise = float(link.noise)
+        edges = quantized_edges(medium, noise, quantizer_for(self.code.n, self.code.k))
+        table = noise_table(medium, noise, edges)
         return partial(self._from_table, table, int(key[0]) << 32 | int(key[1]))
 
     def received(self, link: Link, key: np.ndarray, number: int) -> np.ndarray:

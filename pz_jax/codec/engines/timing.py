@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pz_jax.codec.c.fixed_point import MEAN_SIZE
 from pz_jax.codec.channels.channel import Channel
 from pz_jax.codec.channels.links import MEASURING, link_of
 from pz_jax.codec.engines.decoder import Decoder
@@ -43,6 +42,6 @@ def worst_microseconds(decoder: Decoder) -> float:
     """
     codec = _engine(decoder).codec
     noise = np.random.default_rng(0).standard_normal((_NOISE_FRAMES, decoder.code.n))
-    llrs = (MEAN_SIZE * noise).round().clip(-127, 127).astype(np.int8)
+    llrs = codec.quantize(noise)
     rounds = [[codec.seconds_for(frame) for frame in llrs] for _ in range(_ROUNDS)]
     return round(1e6 * float(np.median(rounds, axis=0).max()), _DIGITS)

@@ -4,7 +4,7 @@
  * ${description}
  *
  *     ${name}_encode(messages, codewords, frames);
- *     ${name}_quantize(true_llrs, llrs, frames);
+ *     ${name}_quantize(float_llrs, llrs, frames);
  *     ${name}_workspace *work = (${name}_workspace *)malloc(sizeof *work);  // one for each thread
  *     ${name}_decode(work, llrs, messages, passed, frames);
  *
@@ -15,9 +15,9 @@
  * `passed` may be null. Else it gets 1 for each frame whose CRC holds. A frame with fewer than
  * ${name}_K LLRs that are not 0 fails it. ${verdict}
  *
- * An LLR is positive for 0, and every value is safe. ${name}_quantize takes true LLRs, the natural
- * logarithm of P(0) / P(1), and gives them the best scale. For BPSK sent as 1 and -1, with the gain g
- * and Gaussian noise of variance v, the true LLR of y is 2 g y / v.
+ * An LLR is positive for 0, and every value is safe. ${name}_quantize takes LLRs, the logarithm of
+ * P(0) / P(1), at any scale: only their ratios within a frame matter. For BPSK sent as 1 and -1
+ * through Gaussian noise, give it the samples y, or g y if their gains g differ. NaN counts as 0.
  *
  * ${advice}, and compile with -O2 -march=native.
  * ${name}_VECTORS names the instructions in use. Define PZ_PLAIN for plain C without vectors, which
@@ -25,6 +25,11 @@
  */
 #ifndef PZ_CODEC_${name}
 #define PZ_CODEC_${name}
+
+#include <limits.h>
+#if INT_MAX < 2147483647
+#error "pz_jax: this codec needs an int of at least 32 bits."
+#endif
 
 ${lanes}
 ${frames}
@@ -123,24 +128,5 @@ PZV_PUBLIC void ${name}_decode_packed(${name}_workspace *work, const int8_t *llr
     ${name}_decode_any(work, llrs, messages, passed, frames, 1);
 }
 
-/* Scales each frame to a mean size of ${mean_size}, but keeps an LLR of 1 between ${least_scale} and ${most_scale} steps:
- * with fewer the weak LLRs of a strong signal would vanish, and with more long sums would be clipped. */
-PZV_PUBLIC void ${name}_quantize(const float *llrs, int8_t *out, size_t frames) {
-    for (size_t f = 0; f < frames; f++, llrs += ${n}, out += ${n}) {
-        float sums[8] = {0}, mean = 1e-30f;
-        for (int i = 0; i < ${n}; i += 8) PZV_FOR(b, 8) if (i + b < ${n}) {
-            const float llr = pzf_bounded(llrs[i + b], 127.0f / ${least_scale});
-            sums[b] += llr < 0 ? -llr : llr;
-        }
-        PZV_FOR(b, 8) mean += sums[b] / ${n};
-        float scale = pzf_bounded(${mean_size} / mean, ${most_scale});
-        if (scale < ${least_scale}) scale = ${least_scale};
-        if (scale < ${least_mean_size} / mean) scale = ${least_mean_size} / mean;
-        PZV_FOR(i, ${n}) {
-            const float steps = pzf_bounded(llrs[i] * scale, 127);
-            out[i] = (int8_t)(steps < 0 ? steps - 0.5f : steps + 0.5f);
-        }
-    }
-}
-
+${quantize}
 #endif

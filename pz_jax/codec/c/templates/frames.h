@@ -67,10 +67,4 @@ PZV_INLINE int pzf_informative(const int8_t *llrs, int length, int needed) {
     return needed <= 0;
 }
 
-/* An LLR within -limit and limit. NaN becomes 0. */
-PZV_INLINE float pzf_bounded(float llr, float limit) {
-    const float known = llr <= 0 || llr > 0 ? llr : 0;
-    return known < -limit ? -limit : known > limit ? limit : known;
-}
-
 #endif

@@ -1,5 +1,4 @@
-/* Vectors of 16-bit lanes, shared by all headers of this version. A program may include an older
- * header first, so what is here keeps its names and meanings. A lane is one path of one frame.
+/* Vectors of 16-bit lanes, shared by all headers of one release. A lane is one path of one frame.
  * The paths of a frame are neighbours, and their number is padded to a power of two, the *width*.
  * A *row* has a lane for each path: one vector, or several *parts* if the width is larger.
  * A mask is 0 or -1. Every back end gives the same results. */

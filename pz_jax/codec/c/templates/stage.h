@@ -50,6 +50,19 @@ PZV_OUTLINE void ${s}_move_rows(pzv *m, int first, int count) {
     PZV_FOR(n, count) ${s}_move(m + (first + n) * PZV_P, origin);
 }
 
+/* A mask of the frames whose best child beats their worst path. The loser bounds the gap. */
+PZV_INLINE pzv ${s}_contest(pzv *m, pzv child, pzv path) {
+    pzv *gap = m + ${gap} * PZV_P;
+    if (${needed_gap}) PZV_EACH(w, PZV_P) gap[w] = pzv_min(gap[w], pzv_max(child, path));
+    return pzv_less(child, path);
+}
+
+/* Every test follows the bits so far, so their gap counts for more. */
+PZV_INLINE void ${s}_credit(pzv *m) {
+    pzv *gap = m + ${gap} * PZV_P;
+    PZV_EACH(w, PZV_P) gap[w] = pzv_times(pzv_min(gap[w], pzv_all(${cap} / ${credit})), pzv_all(${credit}));
+}
+
 /* Each path offers a child that costs `rise` more. The best child replaces the worst path while it
  * is better. Only if any does, this gives the origins and a mask of the children, and returns 1. */
 PZV_INLINE int ${s}_fork(pzv *m, const pzv *rise, pzv *origin, pzv *children) {
@@ -60,7 +73,7 @@ PZV_INLINE int ${s}_fork(pzv *m, const pzv *rise, pzv *origin, pzv *children) {
         slack[w] = ${s}_padded(pzv_sub(cap, penalty[w]), w, ${cap});
     }
     pzv best = ${s}_first(offers, &parent);
-    pzv better = pzv_less(best, pzv_sub(cap, ${s}_first(slack, &victim)));
+    pzv better = ${s}_contest(m, best, pzv_sub(cap, ${s}_first(slack, &victim)));
     if (!pzv_any(better)) return 0;
     PZV_EACH(w, PZV_P) origin[w] = pzv_paths(w, ${width}), children[w] = pzv_all(0);
     do {
@@ -73,7 +86,7 @@ PZV_INLINE int ${s}_fork(pzv *m, const pzv *rise, pzv *origin, pzv *children) {
         }
         if (${size} < 4) break; /* a child survives only beside its parent */
         best = ${s}_first(offers, &parent);
-        better = pzv_less(best, pzv_sub(cap, ${s}_first(slack, &victim)));
+        better = ${s}_contest(m, best, pzv_sub(cap, ${s}_first(slack, &victim)));
     } while (pzv_any(better));
     PZV_EACH(w, PZV_P) {
         penalty[w] = ${s}_padded(pzv_sub(cap, slack[w]), w, ${cap});
@@ -202,9 +215,9 @@ PZV_INLINE int ${s}_repetition(pzv *m, const pzv *in, pzv *out, int length, int 
     ${s}_charge(m, cost);
     PZV_FOR(c, PZV_WORDS) PZV_EACH(w, PZV_P)
         out[c * PZV_P + w] = pzv_xor(out[c * PZV_P + w], pzv_right(flips[w], 16 - PZV_BITS(c)));
-    if (${size} == 1) return 0;
-    const int moved = ${s}_fork(m, rise, origin, children);
-    PZ_METER_FORK(at, 0, moved, children);
+    if (${ranked} == 1) return 0;
+    const int moved = ${s}_fork(m, rise, origin, children) && ${size} > 1;
+    if (${size} > 1) { PZ_METER_FORK(at, 0, moved, children); }
     (void)at;
     if (moved) PZV_FOR(c, PZV_WORDS) {
         ${s}_move(out + c * PZV_P, origin);
@@ -230,20 +243,20 @@ PZV_INLINE int ${s}_flips(pzv *m, int has_parity, pzv *in, pzv *out, int length,
             size[w] = least[w];
             rise[w] = pzv_and(odd[w], size[w]);
         }
-        if (${size} == 1 && !pzv_any(odd[0])) return 0;
+        if (${ranked} == 1 && !pzv_any(odd[0])) return 0;
         ${s}_charge(m, rise);
         ${s}_take_weakest(in, mend, length, least);
         PZV_FOR(c, PZV_WORDS) PZV_EACH(w, PZV_P)
             out[c * PZV_P + w] = pzv_xor(out[c * PZV_P + w], pzv_and(odd[w], mend[c * PZV_P + w]));
     }
     int turn = 0;
-    for (; turn < ${size} - 1 && turn < length - has_parity; turn++) {
+    for (; turn < ${ranked} - 1 && turn < length - has_parity; turn++) {
         PZV_EACH(w, PZV_P) {
             rise[w] = turn ? pzg_follow(least, w, origin[w], ${width}) : least[w];
             if (has_parity) rise[w] = pzv_add(rise[w], pzv_signed(size[w], pzv_sign(odd[w])));
         }
-        const int moved = ${s}_fork(m, rise, step, children);
-        PZ_METER_FORK(at, turn, moved, children);
+        const int moved = ${s}_fork(m, rise, step, children) && ${size} > 1;
+        if (${size} > 1) { PZ_METER_FORK(at, turn, moved, children); }
         (void)at;
         if (!moved) break; /* the later children are dearer still */
         if (turn) ${s}_move(origin, step);
@@ -322,6 +335,38 @@ PZV_INLINE int ${s}_node(pzv *m, int kinds, uint32_t entry, pzv *in, pzv *out, i
 
 ${blocks}
 
+/* For each lane, the number and the sum of its corrections: the LLRs that its codeword contradicts. */
+PZV_OUTLINE void ${s}_corrections(const pzv *m, int32_t *counts, int32_t *sums) {
+    enum { ROWS = ${full} / ${groups}, WORDS = (ROWS + 15) / 16, AT_ONCE = 16 /* so that a lane holds the sum */ };
+    PZV_FOR(w, PZV_P) for (int first = 0; first < WORDS; first += AT_ONCE) {
+        pzv count = pzv_all(0), sum = pzv_all(0);
+        for (int c = first; c < first + AT_ONCE && c < WORDS; c++) {
+            const pzv word = m[(${codeword} + c) * PZV_P + w], *in = m + (${llrs} + 16 * c) * PZV_P + w;
+            PZV_EACH(j, 16) if (16 * c + j < ROWS) {
+                const pzv agreement = pzv_signed(in[j * PZV_P], pzg_sign_of_bit(word, j));
+                count = pzv_sub(count, pzv_negative(agreement));
+                sum = pzv_add_capped(sum, pzv_max(pzv_neg(agreement), pzv_all(0)));
+            }
+        }
+        PZV_FOR(n, PZV_LANES) {
+            counts[w * PZV_LANES + n] += PZV_LANE(count, n);
+            sums[w * PZV_LANES + n] += PZV_LANE(sum, n);
+        }
+    }
+}
+
+/* Whether the path in that `lane` may end the decoding. Its lead over every dropped path must be
+ * ${needed_gap}/${gap_steps} of its mean correction, or all its corrections together if that is less. */
+PZV_INLINE int ${s}_is_clear(const pzv *m, int lane, const int32_t *counts, const int32_t *sums) {
+    const int64_t lead = pzv_at(m + ${gap} * PZV_P, lane) - pzv_at(m + ${penalty} * PZV_P, lane);
+    int64_t count = 0, sum = 0;
+    PZV_FOR(group, ${groups}) {
+        count += counts[lane + group * ${width}];
+        sum += sums[lane + group * ${width}];
+    }
+    return lead >= sum || (count > 0 && lead * count * ${gap_steps} >= sum * ${needed_gap});
+}
+
 /* Decodes as many of the `waiting` frames of a pool as a row holds, and returns their number. */
 PZV_OUTLINE int ${s}_pass(${name}_workspace *work, pzv *m, const int8_t *llrs, const uint8_t *waiting,
                           int count, uint8_t *passed) {
@@ -330,9 +375,16 @@ PZV_OUTLINE int ${s}_pass(${name}_workspace *work, pzv *m, const int8_t *llrs, c
     PZV_FOR(i, ${words} * PZV_P) m[${sums} * PZV_P + i] = pzv_all(0);
     PZV_FOR(w, PZV_P) /* all paths begin as copies, and all but the first as the worst possible */
         m[${penalty} * PZV_P + w] = pzv_and(pzv_less(pzv_all(0), pzv_paths(w, ${width})), pzv_all(${cap}));
+    PZV_FOR(w, PZV_P) m[${gap} * PZV_P + w] = pzv_all(${cap});
     PZ_METER_PASS(${number}, ${span}, waiting, count);
     ${s}_depth0(m, 0, m + ${codeword} * PZV_P);
     PZV_FOR(k, ${words}) pzg_across(PZG_XOR, m + (${sums} + k) * PZV_P, PZV_P, ${width}, ${groups});
+    int32_t counts[PZV_P * PZV_LANES] = {0}, sums[PZV_P * PZV_LANES] = {0};
+    if (${needed_gap}) {
+        if (${is_one_node}) /* a node uses up its LLRs */
+            ${name}_receive(work, m + ${llrs} * PZV_P, llrs, waiting, count, ${width}, ${groups});
+        ${s}_corrections(m, counts, sums);
+    }
     PZV_FOR(f, count) {
         int32_t best = 0, lowest = 65536;
         for (int lane = f * ${span}; lane < f * ${span} + ${size}; lane++) {
@@ -341,7 +393,7 @@ PZV_OUTLINE int ${s}_pass(${name}_workspace *work, pzv *m, const int8_t *llrs, c
             if (failures) penalty += ${cap} + 1;
             if (penalty < lowest) best = lane, lowest = penalty;
         }
-        passed[waiting[f]] = lowest <= ${cap};
+        passed[waiting[f]] = lowest <= ${cap} && (!${needed_gap} || ${s}_is_clear(m, best, counts, sums));
         if (${last} ? 1 : passed[waiting[f]])
             ${name}_keep(work, waiting[f], m + ${codeword} * PZV_P, best, ${width}, ${groups});
     }

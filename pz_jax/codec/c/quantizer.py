@@ -1,0 +1,44 @@
+"""How NAME_quantize turns float LLRs of any scale into steps from −127 to 127.
+
+A frame's errors are decided by its weak LLRs, and a code can mend about as many of those as it has
+parity bits. So the *reference*, the LLR whose rank among the weakest is half that number, gets a
+fixed number of steps. A mean would be ruled by the strong LLRs, which fading makes huge.
+"""
+
+import math
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+MOST_STEPS = 127
+_REFERENCE_STEPS = 40  # at rate 1. They fall with its root, as weak LLRs then add up in long sums
+_FEWEST_REFERENCE_STEPS = 4
+_KNEE = 8  # at rate 1
+_EXTRA_RANK = 2  # so that two chance zeros do not set the scale of a very short frame
+_MOST_SAMPLES = 2048
+
+
+class Quantizer(NamedTuple):
+    """For one size of code."""
+
+    stride: int  # the reference is sought among every so many LLRs
+    samples: int  # of those in a frame
+    rank: int  # of the reference among them, from 1 for the weakest
+    reference_steps: int
+    knee: int  # below so many steps, sizes are rounded by their root: this parts the very weakest
+
+    def edges(self) -> np.ndarray:
+        """float[127]: the size at which each step from 1 on begins, where the reference is 1."""
+        halves = np.arange(MOST_STEPS) + 0.5
+        linear = np.minimum(halves, halves**2 / max(self.knee, 1e-9))
+        return linear / self.reference_steps
+
+
+def quantizer_for(n: int, k: int) -> Quantizer:
+    # A stride with the factor 2 or 3 would see only some of the bits of a QAM symbol.
+    stride = next(x for x in count(-(-n // _MOST_SAMPLES)) if math.gcd(x, 6) == 1)
+    samples = -(-n // stride)
+    rank = min((n - k) // (2 * stride) + _EXTRA_RANK, samples)
+    steps = max(round(_REFERENCE_STEPS * math.sqrt(k / n)), _FEWEST_REFERENCE_STEPS)
+    return Quantizer(stride, samples, rank, steps, round(_KNEE * k / n))
