@@ -22,6 +22,11 @@ _modulation_option = click.option(
     default="bpsk",
     help="Gray-mapped, on awgn and rayleigh.",
 )
+_force_option = click.option(
+    "--force",
+    is_flag=True,
+    help="Replace a file that pz did not write, or that holds another code.",
+)
 _OPTIONS = [
     click.option("--n", type=WHOLE, help="Code length, which may be any."),
     click.option("--k", type=WHOLE, help="Message bits."),
@@ -39,7 +44,9 @@ _OPTIONS = [
     click.option(
         "--systematic", is_flag=True, help="Send the message's own bits among the others."
     ),
-    click.option("--subcode", is_flag=True, help="Design a polar subcode for each list size."),
+    click.option(
+        "--subcode", is_flag=True, help="Design a polar subcode for each list size, by default 8."
+    ),
     click.option(
         "--frozen",
         metavar="5g|FILE",
@@ -77,7 +84,7 @@ _OPTIONS = [
 
 
 def without_usual_decoder(options: dict[str, Any]) -> dict[str, Any]:
-    """Leaves out the decoder's options that were not given, so that a code file's can count."""
+    """Leaves out the decoder's options that were not given, so that the code's own can count."""
     origin = click.get_current_context().get_parameter_source
     usual = [name for name in ("list_size", "adaptive") if origin(name) == ParameterSource.DEFAULT]
     return {name: value for name, value in options.items() if name not in usual}
@@ -93,8 +100,10 @@ def crc_of(text: str) -> int | str:
     return text if text.strip().lower().startswith("crc") else WHOLE.convert(text, None, None)
 
 
-def _export_processor(kernel: str, name: str, out: str, effort: float, as_json: bool) -> None:
-    pz_jax.export_processor(kernel, name, out, effort=effort, progress=True)
+def _export_processor(
+    kernel: str, name: str, out: str, effort: float, force: bool, as_json: bool
+) -> None:
+    pz_jax.export_processor(kernel, name, out, effort=effort, force=force, progress=True)
     count = pz_jax.operations(kernel, effort=effort)
     common.emit(
         as_json,
@@ -104,30 +113,29 @@ def _export_processor(kernel: str, name: str, out: str, effort: float, as_json: 
 
 
 def _export_codec(source: str, name: str, out: str, as_json: bool, options: dict[str, Any]) -> None:
+    from pz_jax.api.codes.codecs import exported
     from pz_jax.codec import frame_operations
 
     use_all_cores()
     options["crc"] = crc_of(options["crc"])
-    header = pz_jax.export_codec(source, name, out, progress=True, **without_usual_decoder(options))
+    header = exported(source, name, out, progress=True, **without_usual_decoder(options))
     code = header.code
     fields = {"file": out, "name": name, "n": code.n, "k": code.k}
-    fields |= {"list_size": header.list_size, "adaptive": header.adaptive}
+    fields |= header.decoding._asdict()
     fields["one_frame"] = options["one_frame"]
-    fields["operations"] = frame_operations(code, header.list_size, adaptive=header.adaptive)
+    fields["operations"] = frame_operations(code, **header.decoding._asdict())
     fields |= {"fingerprint": code.fingerprint, "crc": code.crc}
-    fields["code"] = header.code_file and str(header.code_file)
+    fields["code"] = str(header.code_file)
     fields["crc_polynomial"] = code.generator.hexadecimal if code.crc else None
     fields |= {"design_frames": header.design_frames, "seed": options["seed"]}
     lines = [
         f"{out} holds {name}_encode and {name}_decode for the ({code.n},{code.k}) code.",
         f"Its fingerprint is {code.fingerprint}.",
+        f"Its code file is {header.code_file}.",
     ]
-    if header.code_file:
-        lines.append(f"Its code file is {header.code_file}.")
     if header.design_frames:
         lines.append(
-            f"It was designed anew, from {header.design_frames:,} frames with seed "
-            f"{options['seed']}. To ship a code that pz bler measured, give its file to --code."
+            f"It was designed from {header.design_frames:,} frames with seed {options['seed']}."
         )
     if not code.crc:
         lines.append("It has no CRC, so `passed` is 1 for every frame.")
@@ -155,6 +163,7 @@ def _export_codec(source: str, name: str, out: str, as_json: bool, options: dict
 @click.option("--design-frames", type=WHOLE, help="Frames to choose frozen bits.  [default: 10^5]")
 @common.seed_option
 @common.effort_option
+@_force_option
 @common.json_option
 @common.reports_errors
 def export(
@@ -163,6 +172,7 @@ def export(
     name: str,
     out: str | None,
     effort: float,
+    force: bool,
     as_json: bool,
     **options: Any,
 ) -> None:
@@ -180,25 +190,26 @@ def export(
     if code is None and options["n"] is None:
         if other := [key for key in given if key != "effort"]:
             raise BadInput(f"--{other[0].replace('_', '-')} is for a code: give --n and --k too")
-        return _export_processor(source, name, out, effort, as_json)
+        return _export_processor(source, name, out, effort, force, as_json)
     if "effort" in given:
         raise BadInput("--effort is for a kernel's processor, not for a code")
-    _export_codec(source, name, out, as_json, options)
+    _export_codec(source, name, out, as_json, options | {"force": force})
 
 
 @click.command()
 @click.argument("code")
 @click.option("--to", type=click.Choice(["alist", "mpec", "frozen"]), required=True)
 @click.option("--out", metavar="FILE", required=True, help="Where to write it.")
+@_force_option
 @common.json_option
 @common.reports_errors
-def convert(code: str, to: str, out: str, as_json: bool) -> None:
+def convert(code: str, to: str, out: str, force: bool, as_json: bool) -> None:
     """Write CODE, a .code.json or .mpec file, for another program.
 
     alist is its parity-check matrix, mpec the specification of SCLKernelDecoder, and frozen a line
     of its frozen indices, counted from 0.
     """
-    losses = pz_jax.convert(code, to, out)
+    losses = pz_jax.convert(code, to, out, force=force)
     lines = [f"{out} is written. This format loses{':' if losses else ' nothing of the code.'}"]
     lines += [f"- {loss}" for loss in losses]
     common.emit(as_json, {"file": out, "format": to, "loses": losses}, "\n".join(lines))
@@ -229,8 +240,9 @@ def _trials_table(trials: list[dict[str, Any]]) -> str:
 def _design_folder(options: dict[str, Any]) -> str:
     keys = "n", "k", "ebn0", "bler", "max_operations"
     parts = [f"{options[key]:g}" for key in keys if options[key] is not None]
-    if options["crc"]:
-        parts.append("crc" + "".join(filter(str.isalnum, str(options["crc"]))).removeprefix("CRC"))
+    if options["crc"] != 0:
+        named = "".join(filter(str.isalnum, str(options["crc"] or "")))
+        parts.append("crc" + named.removeprefix("CRC"))
     if options["modulation"] != "bpsk":
         parts.append(options["modulation"])
     if options["minimize"] != "operations":
@@ -239,6 +251,8 @@ def _design_folder(options: dict[str, Any]) -> str:
         parts.append(f"{options['deadline_us']:g}us")
     if options["kernels"]:
         parts.append("".join(filter(str.isalnum, options["kernels"]))[-_LONGEST_PART:])
+    if options["seed"]:
+        parts.append(f"seed{options['seed']}")
     return "runs/design-" + "-".join(parts)
 
 
@@ -254,9 +268,8 @@ def _design_folder(options: dict[str, Any]) -> str:
 @_modulation_option
 @click.option(
     "--crc",
-    default="0",
     metavar="BITS|NAME",
-    help="The code has this CRC, so that its decoder reports failed frames.",
+    help="By which the decoder reports failed frames; 0 is none.  [default: by k and the BLER]",
 )
 @click.option("--bler", type=REAL, metavar="P", help="Reach this at the least cost.")
 @click.option(
@@ -283,15 +296,18 @@ def _design_folder(options: dict[str, Any]) -> str:
 @click.option(
     "--out", metavar="DIR", help="Folder to write and resume in.  [default: one under runs/]"
 )
+@_force_option
 @common.seed_option
 @common.json_option
 @common.reports_errors
 def design(as_json: bool, out: str | None, **options: Any) -> None:
     """Choose a code and its decoder for a goal, and write them as a code file and as C."""
-    from pz_jax.api.json_forms import curves_json
+    from pz_jax.api.codes.curves import rows_of
+    from pz_jax.codec.formats.mpec import mpec_losses
 
     use_all_cores()
-    options["crc"] = crc_of(options["crc"])
+    if options["crc"] is not None:
+        options["crc"] = crc_of(options["crc"])
     if out is None:
         out = _design_folder(options)
     try:
@@ -301,7 +317,9 @@ def design(as_json: bool, out: str | None, **options: Any) -> None:
     best = found.trials[0]
     name = options["name"]
     ebn0 = found.point.ebn0
+    lines = [_trials_table(found.trials[:_SHOWN]), ""]
     if not (found.folder and found.folder.samefile(user_path(out))):
+        lines.append(f"{out} keeps the design that it had; --force would replace that.")
         out = str(found.folder)
     files = {
         "code": f"{name}.code.json",
@@ -310,13 +328,14 @@ def design(as_json: bool, out: str | None, **options: Any) -> None:
         "plot": "bler.png",
         "table": "trials.csv",
     }
-    lines = [_trials_table(found.trials[:_SHOWN]), ""]
+    if mpec_losses(found.code):
+        del files["mpec"]
     if found.is_arikan and found.goal_met:
         lines.append("Arıkan's kernel is the best choice here.")
     for label, curve in zip(
         ["The first", *(c.name for c in found.curves[1:])], found.curves, strict=True
     ):
-        point = next(own for own in curve.points if own.ebn0 == ebn0)
+        point = next(point for point in curve.points if point.ebn0 == ebn0)
         lines.append(
             f"{label} on fresh noise at {ebn0:g} dB: BLER {point.bler:.3g} ({point.low:.3g} to "
             f"{point.high:.3g}), in {point.mean_operations:,.0f} operations a frame."
@@ -327,10 +346,16 @@ def design(as_json: bool, out: str | None, **options: Any) -> None:
             f"noise took {best['worst_microseconds']:,.1f} µs."
         )
     lines.append(f"Its fingerprint is {found.code.fingerprint}.")
-    if not found.code.crc:
+    if found.code.crc:
+        odds = max(2**found.code.crc // found.list_size, 1)
+        lines.append(
+            f"Its CRC of {found.code.crc} bits lets about 1 in {odds:,} frames of noise pass."
+        )
+    else:
         lines.append("It has no CRC, so `passed` is 1 for every frame: --crc 16 would add one.")
-    fields = best | found.point.all_fields() | {key: options[key] for key in ("n", "k")}
-    fields |= {key: f"{out}/{file}" for key, file in files.items()} | curves_json(found.curves)
+    fields = best | found.point._asdict() | {key: options[key] for key in ("n", "k")}
+    fields |= {"mpec": None} | {key: f"{out}/{file}" for key, file in files.items()}
+    fields["points"] = rows_of(found.curves)
     fields |= {"arikan": found.is_arikan, "trials": found.trials, "folder": out}
     del fields["code_file"]  # that of the plot's point, where "code" has the design's own
     fields |= {"crc": found.code.crc, "modulation": options["modulation"]}

@@ -43,7 +43,7 @@ def _default_folder(options: dict[str, Any]) -> str:
         name: value
         for name, value in options.items()
         if name in _FIRST_OPTIONS.split()
-        or (name != "reference" and value is not False and value not in _USUAL)
+        or (not name.startswith("reference") and value is not False and value not in _USUAL)
     }
     return f"runs/bler-{hashlib.sha256(repr(sorted(telling.items())).encode()).hexdigest()[:8]}"
 
@@ -105,7 +105,8 @@ def _export_commands(points: list[dict[str, Any]], level: str, folder: str) -> l
                 f"{name} at {point[level]:g}, list {point['list_size']}, {point['fingerprint']}"
             )
             key = point["fingerprint"], point["list_size"], point["adaptive"]
-            commands[key] = f"  pz export --code {file} --name code  # {remark}"
+            identifier = f"code_{point['fingerprint'][:8]}_list{point['list_size']}"
+            commands[key] = f"  pz export --code {file} --name {identifier}  # {remark}"
     return ["To export a code as it was measured:", *commands.values()] if commands else []
 
 
@@ -123,6 +124,11 @@ def _export_commands(points: list[dict[str, Any]], level: str, folder: str) -> l
 @click.option("--versus-5g", is_flag=True, help="Add 5G's uplink code as the last curve.")
 @click.option(
     "--reference", multiple=True, metavar="FILE", help="Also draw a CSV file, or AFF3CT's results."
+)
+@click.option(
+    "--reference-axis",
+    type=click.Choice(["ebn0", "esn0"], case_sensitive=False),
+    help="What the levels are, in such a file that does not say.",
 )
 @click.option(
     "--ebn0", multiple=True, metavar="DB [DB ...]", help="awgn, rayleigh. Also START:STEP:STOP."
@@ -143,7 +149,7 @@ def _export_commands(points: list[dict[str, Any]], level: str, folder: str) -> l
 @click.option(
     "--design-frames",
     type=WHOLE,
-    help="Frames to choose frozen bits.  [default: --frames, within 10^4 to 10^5]",
+    help="Frames to choose frozen bits.  [default: 10^5]",
 )
 @click.option(
     "--engine",
@@ -164,7 +170,7 @@ def bler(as_json: bool, out: str | None, **options: Any) -> common.Report:
     Each KERNEL gives a curve. Kernels joined by commas, as in K16,arikan, make a mixed code, and 5g
     is that standard's uplink code. Several list sizes also give a plot of BLER against operations.
     """
-    from pz_jax.api.json_forms import curves_json
+    from pz_jax.api.codes.curves import rows_of
 
     sizes = numbers.whole_list(options["list_size"])
     options["list_size"] = sizes[0] if len(sizes) == 1 else sizes
@@ -178,7 +184,7 @@ def bler(as_json: bool, out: str | None, **options: Any) -> common.Report:
         common.fail(
             f"interrupted; the same command goes on from the frames in {out}", common.INTERRUPTED
         )
-    points = curves_json(curves)["points"]
+    points = rows_of(curves)
     level = next(name for name in _LEVELS if options[name])
     plots = "bler.png, operations.png" if len(set(sizes)) > 1 else "bler.png"
     files = f"{plots}, bler.csv, bler.json"

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from pz_jax.api.codes.goals import TIME, Costs, Goal, Rank
-from pz_jax.api.codes.trials import IN_JAX, Choice, Ranker, Store, Trial, Trials, spelled
+from pz_jax.api.codes.trials import Choice, Store, Trial, Trials, spelled
 from pz_jax.base.errors import BadInput
 from pz_jax.codec.construction import candidates
 from pz_jax.codec.construction.candidates import Candidate, Forecast
@@ -18,12 +18,8 @@ from pz_jax.runtime.cores import usable_cores
 
 STEPS = 10  # of the progress bar
 _FORECASTS_END, _WALKS_END = 2, 8
-USUAL_TRIALS = 12
-_FINALISTS, _FINALISTS_OF_THE_FRONT = 4, 2  # and Arıkan's kernel
-_RELEASED_SIZES = (1, 2, 4, 8, 16, 32, 64)
-_SIZES = (*_RELEASED_SIZES, 128)
+_SIMULATED = 4  # candidates with the best forecasts
 _GUARDED_BELOW = 0.003  # BLER; above it, an adaptive list does well with few bits to test
-_TRIED_CRCS = (8, 11)  # bits, where the goal names none
 _CLEAR_MARGIN = 2  # in BLER; with less, half the list will hardly reach the goal
 _LEVEL_STEP, _FIRST_STRIDE, _HIGHEST_LEVEL = 0.05, 4, 40  # dB; steps; dB
 _CALIBRATING_SIZE = 8  # of the list by whose time the others' are forecast
@@ -39,7 +35,7 @@ class Search:
         self._bar = bar
         self.trials = Trials(goal, store, lambda remark: move_to(bar, bar.n, remark))
         self.done: list[Trial] = []
-        self._sizes = _RELEASED_SIZES if goal.keeps_released_codes else _SIZES
+        self._sizes = goal.list_sizes
         self._outlook: dict[Candidate, Forecast] = {}
         self._pace = 1.0  # microseconds for an operation's worth, where a deadline needs it
         self._refusals: list[str] = []
@@ -74,46 +70,38 @@ class Search:
         """At worst, a list that grows takes twice the time of a fixed one."""
         return self.goal.one_frame and self.goal.measure != TIME
 
-    def _forecasts(self, candidate: Candidate, ranker: Ranker) -> list[Forecast]:
-        figures = self.trials.single_path(candidate, ranker)
-        return candidates.forecasts(*figures, self._sizes, self.goal.is_frugal)
+    def _forecasts(self, candidate: Candidate) -> list[Forecast]:
+        figures = self.trials.single_path(candidate)
+        return candidates.forecasts(*figures, self._sizes, self.goal.is_long)
 
-    def _ranked(self, every: Sequence[Candidate], ranker: Ranker) -> list[Candidate]:
+    def _ranked(self, every: Sequence[Candidate]) -> list[Candidate]:
         """Those that can be built, the most promising first."""
         for number, candidate in enumerate(every):
             position = max(_FORECASTS_END * number / len(every), self._bar.n)
             move_to(self._bar, position, f"estimating {spelled(candidate, self.goal.n)}")
             with self._or_skipped(candidate):
-                own = self._forecasts(candidate, ranker)
-                self._outlook[candidate] = min(own, key=self._forecast_rank)
+                forecasts = self._forecasts(candidate)
+                self._outlook[candidate] = min(forecasts, key=self._forecast_rank)
         built = [candidate for candidate in every if candidate in self._outlook]
         return sorted(built, key=lambda candidate: self._forecast_rank(self._outlook[candidate]))
 
     def _plain(self) -> list[Candidate]:
         return candidates.candidates_of(self.goal.n, [])
 
-    def _finalists(self) -> list[Candidate]:
+    def _worth_simulating(self) -> list[Candidate]:
+        """Those with the best forecasts, and the best on Arıkan's kernel as the control."""
         goal = self.goal
-        quick = self.trials.quick_ranker
-        if goal.keeps_released_codes:
-            every = candidates.usual_candidates(goal.n)
-            ranker = IN_JAX
-        elif goal.kernels:
-            every = candidates.candidates_of(goal.n, goal.kernels)
-            ranker = quick
+        if goal.kernels:
+            ranked = self._ranked(candidates.candidates_of(goal.n, goal.kernels))
         else:
-            every = candidates.candidates_of_the_front(goal.n)
-            ranker = quick
-        ranked = self._ranked(every, ranker)
-        plain = [candidate for candidate in ranked if candidate in self._plain()]
-        finalists = [*ranked[:_FINALISTS], *plain[:1]]
-        if goal.keeps_released_codes and self._store.whole_front:
-            others = [own for own in candidates.candidates_of_the_front(goal.n) if own not in every]
-            others = self._ranked(others, quick)
+            ranked = self._ranked(candidates.candidates_of_the_front(goal.n))
+        plain = self._plain()
+        chosen = ranked[:_SIMULATED] + [each for each in ranked if each in plain][:1]
+        if not goal.is_long:
             # Forecasts know only lists that double, which can misjudge a code of few layers.
-            on_one_kernel = [own for own in others if len(set(own.kernels)) == 1]
-            finalists += [*others[:_FINALISTS_OF_THE_FRONT], *on_one_kernel[:1]]
-        return list(dict.fromkeys(finalists))
+            unmixed = [each for each in ranked if len(set(each.kernels)) == 1]
+            chosen += [each for each in unmixed if each not in plain][:1]
+        return list(dict.fromkeys(chosen))
 
     def _choice(self, candidate: Candidate, size: int, guarded: bool) -> Choice:
         crc = self.goal.crc
@@ -178,9 +166,9 @@ class Search:
         return self.rank(trial).missed
 
     def _is_near_the_edge(self, trial: Trial) -> bool:
-        """Whether a frugal search can spare itself the shorter list."""
+        """Whether the search for a long code can spare itself the shorter list."""
         goal = self.goal
-        if not goal.is_frugal or goal.bler is None or goal.excess(trial.costs) > 0:
+        if not goal.is_long or goal.bler is None or goal.excess(trial.costs) > 0:
             return False
         return trial.point.high * _CLEAR_MARGIN > goal.bler
 
@@ -204,10 +192,10 @@ class Search:
                 self._tried(choice._replace(list_size=3 * choice.list_size // 2))
 
     def _vary(self) -> None:
-        """Tries the best with a list between two sizes, with other checks, and a fixed list."""
+        """Tries the best with a list between two sizes, as a subcode, and with a fixed list."""
         goal = self.goal
         size = self.best().choice.list_size
-        if size == 1 or goal.is_frugal:
+        if size == 1:
             return  # successive cancellation has no checks to vary
         changes: list[dict[str, Any]] = []
         between = 3 * size // (2 if goal.seeks_fewest_errors else 4)
@@ -215,30 +203,25 @@ class Search:
             changes.append({"list_size": between})
         if goal.crc:
             changes.append({"subcode": True})
-        else:
-            fitting = [bits for bits in _TRIED_CRCS if goal.k + bits <= goal.n]
-            changes += [{"crc": bits, "subcode": False} for bits in fitting]
         for change in [*changes, {"adaptive": False}]:
             self._tried(self.best().choice._replace(**change))
 
     def _calibrate(self) -> None:
         """Times one decoder, so that forecasts can be held against the deadline."""
         plain = self._plain()[0]
-        forecast = self._forecasts(plain, self.trials.quick_ranker)[
-            self._sizes.index(_CALIBRATING_SIZE)
-        ]
-        choice = self._choice(plain, _CALIBRATING_SIZE, guarded=True)._replace(adaptive=False)
+        size = min(_CALIBRATING_SIZE, self._sizes[-1])
+        forecast = self._forecasts(plain)[self._sizes.index(size)]
+        choice = self._choice(plain, size, guarded=True)._replace(adaptive=False)
         work = forecast.fixed_operations + self.goal.measure.overhead * self.goal.n
         self._pace = self.trials.worst_microseconds(choice) / work
 
     def try_arikans_kernel(self) -> None:
         self._calibrate()
-        self._walk(self._first_choice(self._ranked(self._plain(), self.trials.quick_ranker)[0]))
+        self._walk(self._first_choice(self._ranked(self._plain())[0]))
 
-    def run(self) -> None:
-        if self.goal.deadline is not None:
-            self._calibrate()
-        firsts = [self._first_choice(candidate) for candidate in self._finalists()]
+    def _compare_kernels(self) -> None:
+        """Finds each candidate's best list size."""
+        firsts = [self._first_choice(candidate) for candidate in self._worth_simulating()]
         if self.goal.engine == "c":
             self._compile_side_by_side(firsts)
         for number, choice in enumerate(firsts):
@@ -246,12 +229,22 @@ class Search:
             move_to(self._bar, _FORECASTS_END + share * (_WALKS_END - _FORECASTS_END), "")
             self._walk(choice)
         move_to(self._bar, _WALKS_END, "")
+
+    def _try_other_subcode(self) -> None:
+        """The lean one if the best is guarded, and the other way round."""
         best = self.best().choice
         if best.subcode:
             self._walk(best._replace(guarded=not best.guarded))
-        if self._store.whole_front and not self.goal.is_frugal:
+
+    def run(self) -> None:
+        """Compares the kernels, and then refines the winner."""
+        if self.goal.deadline is not None:
+            self._calibrate()
+        self._compare_kernels()
+        self._try_other_subcode()
+        if not self.goal.is_long:
             self._try_lists_between()
-        self._vary()
+            self._vary()
 
     def at_least_level(self) -> Trial:
         """The best code at the least Eb/N0, in whole steps, where it reaches the goal's BLER."""

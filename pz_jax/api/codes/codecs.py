@@ -1,20 +1,12 @@
 """A whole code for other programs: as a C header, or in their formats."""
 
-import os
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pz_jax.api.codes.curves import Effort
-from pz_jax.api.codes.swept_codes import (
-    USUAL_ADAPTIVE,
-    USUAL_LIST_SIZE,
-    channels_of,
-    parts_of,
-    prepare,
-    swept_codes_of,
-)
+from pz_jax.api.codes.sources import Recipe, Shape, design_level, parts_of, swept_codes_of
+from pz_jax.api.codes.swept_codes import Decoding, SweptCode, prepare
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings
@@ -25,26 +17,29 @@ from pz_jax.base.storage import (
     output_file,
     write_together,
 )
-from pz_jax.codec import Channel, CodeDesign, PolarCode, load_code, normal_approximation
 from pz_jax.codec.c.header import check_size, codec_header
 from pz_jax.codec.c.layouts import layout_of
-from pz_jax.codec.formats.code_file import SUFFIX, code_file_beside, code_text
+from pz_jax.codec.channels.channel import Channel
+from pz_jax.codec.channels.limit import normal_approximation
+from pz_jax.codec.codes.code import PolarCode
+from pz_jax.codec.construction.design import CodeDesign, Survey
+from pz_jax.codec.formats.code_file import SUFFIX, code_file_beside, code_text, load_code
 from pz_jax.codec.formats.exports import FORMATS
+from pz_jax.codec.formats.replacing import check_not_foreign, check_replaceable
 from pz_jax.processor.header import check_name
 from pz_jax.report.progress import progress_bar
 
-_DESIGN_FRAMES = 100_000
 _USUAL_BLER = 1e-4  # of the best code; a practical one then loses about one frame in 100
 
 
-class Header(str):
-    """A header's text, with the `code` and the decoder that it holds."""
+class Exported(NamedTuple):
+    """A header, and what it holds."""
 
+    text: str
     code: PolarCode
-    list_size: int
-    adaptive: bool
+    decoding: Decoding
     design_frames: int  # that ranked the bits; 0 if they were given, or ranked exactly
-    code_file: Path | None  # the one beside the header that holds this code, if any
+    code_file: Path | None  # beside the header
 
 
 def _usual_level(like: Channel, n: int, k: int) -> Channel:
@@ -56,14 +51,34 @@ def _usual_level(like: Channel, n: int, k: int) -> Channel:
     return Channel(like.kind, levels[reached[0] if len(reached) else -1], like.modulation)
 
 
+def _swept_code(source: Any, name: str, recipe: Recipe) -> SweptCode:
+    """With a length, text that names no code's file names kernels."""
+    is_file = str(source).lower().endswith((".cde", ".mpec", SUFFIX))
+    if isinstance(source, PolarCode | CodeDesign) or recipe.n is None or is_file:
+        return swept_codes_of({}, [source], recipe)[0]
+    return swept_codes_of({source if isinstance(source, str) else name: source}, [], recipe)[0]
+
+
+def _save(header: Exported, path: Path, source: Any, force: bool) -> Path:
+    """Returns the code file, which stays as it is if it is the `source`."""
+    code_file = code_file_beside(path)
+    files = {path: header.text}
+    if not is_same_file(code_file, source):
+        files[code_file] = code_text(header.code, *header.decoding)
+    if not force:
+        check_replaceable(files)
+    write_together(files)
+    return code_file
+
+
 @usual_settings()
-def export_codec(
+def exported(
     code: Any,
     name: str,
     out: PathLike | None = None,
     *,
-    list_size: int = USUAL_LIST_SIZE,
-    adaptive: bool = USUAL_ADAPTIVE,
+    list_size: int | None = None,
+    adaptive: bool | None = None,
     n: int | None = None,
     k: int | None = None,
     channel: str = "awgn",
@@ -75,8 +90,40 @@ def export_codec(
     progress: bool = False,
     modulation: str = "bpsk",
     one_frame: bool = False,
+    force: bool = False,
     **options: Any,
-) -> Header:
+) -> Exported:
+    """As `export_codec`, with what the header holds."""
+    check_name(name)
+    path = None if out is None else output_file(out)
+    if path:
+        check_not_input(path, [code, *arguments.listed(parts_of(code)), options.get("frozen")])
+    survey = Survey.checked(design_frames, seed)
+    level = design_level(channel, modulation, ebn0=ebn0, esn0=esn0, probability=probability)
+    any_level = Channel(channel, 0, modulation)
+    swept = _swept_code(code, name, Recipe(n, k, Shape(**options), any_level))
+    decoding = swept.decoding.overridden(list_size, adaptive)
+    if path and not force:
+        check_not_foreign(path)
+    prepare(swept, decoding, progress)
+    check_size(swept.layers, *decoding)
+    level = level or _usual_level(any_level, swept.n, swept.k)
+    if esn0 is not None:
+        level = level.as_esn0(swept.rate)
+    frames = swept.design_frames(level, survey)
+    with progress_bar("design", frames, progress and frames > 0) as bar:
+        found = swept.code(
+            level, decoding.list_size, survey, lambda count: bar.update(min(count, frames - bar.n))
+        )
+    title = swept.name
+    if frames:
+        title += f", designed for {level} from {frames} frames with seed {survey.seed}"
+    text = codec_header(found, *decoding, name, title, layout_of(one_frame))
+    header = Exported(text, found, decoding, frames, None)
+    return header._replace(code_file=_save(header, path, code, force)) if path else header
+
+
+def export_codec(code: Any, name: str, out: PathLike | None = None, **options: Any) -> str:
     """Writes a code's encoder and decoder as one C header.
 
     Args:
@@ -85,8 +132,11 @@ def export_codec(
       name: A C identifier, with which the header's names begin.
       out: The file to write. Beside LINK.h goes the code file LINK.code.json, unless that is the
         input.
+      **options: The keywords below, and those of `codec.CodeDesign`, such as `crc` and `subcode`.
+
+    Keyword Args:
       list_size: From 1, which is successive cancellation, to 1024. By default it is a .code.json
-        file's own, and else 1.
+        file's own, 8 for a subcode that is designed here, and else 1.
       adaptive: Whether to grow the list only for frames that fail their checks. By default it is a
         .code.json file's own choice, and else False.
       one_frame: Whether to lay each frame across the lanes of the vectors, for the least time for a
@@ -101,68 +151,22 @@ def export_codec(
       probability: That of an erasure or a flip, on the last two channels.
       design_frames: Frames by which to rank the bits; 10^5 by default.
       seed: Of those frames.
+      force: Whether to replace a file that pz did not write, or one that holds another code.
       progress: Whether to show a progress bar.
-      **options: Those of `codec.CodeDesign`, such as `crc` and `subcode`.
 
     Returns:
-      The header's text. It also has the attributes `code`, `list_size`, `adaptive`, `design_frames`
-      and `code_file`.
+      The header's text.
 
     Raises:
-      ValueError: If the code cannot be built, its header would be too large, or `out` is an input.
+      ValueError: If the code cannot be built, its header would be too large, `out` is an input, or
+        it or its code file holds something else.
     """
-    check_name(name)
-    path = None if out is None else output_file(out)
-    if path:
-        check_not_input(path, [code, *arguments.listed(parts_of(code)), options.get("frozen")])
-    effort = Effort.checked(_DESIGN_FRAMES, None, design_frames, seed, "c")
-    levels = channels_of(channel, modulation, ebn0=ebn0, esn0=esn0, probability=probability)
-    if len(levels) > 1:
-        raise BadInput("a code is designed at one level of noise")
-    any_level = Channel(channel, 0, modulation)
-    is_file = str(code).lower().endswith((".cde", ".mpec", SUFFIX))
-    if isinstance(code, PolarCode | CodeDesign) or n is None or is_file:
-        kernels = {}
-        codes = [code]
-    else:
-        kernels = {code if isinstance(code, str) else name: code}
-        codes = []
-    (swept,) = swept_codes_of(kernels, codes, n, k, effort, any_level, **options)
-    decoding = swept.decoding.overridden(list_size, adaptive)
-    prepare(swept, decoding, progress)
-    check_size(swept.layers, *decoding)
-    level = levels[0] if levels else _usual_level(any_level, swept.n, swept.k)
-    if esn0 is not None:
-        level = level.as_esn0(swept.rate)
-    frames = swept.design_frames(level)
-    with progress_bar("design", frames, progress and frames > 0) as bar:
-        found = swept.code(
-            level, decoding.list_size, lambda count: bar.update(min(count, frames - bar.n))
-        )
-    title = swept.name
-    if frames:
-        title += f", designed for {level} from {frames} frames with seed {effort.seed}"
-    header = Header(codec_header(found, *decoding, name, title, layout_of(one_frame)))
-    header.code = found
-    header.design_frames = frames
-    header.list_size, header.adaptive = decoding
-    header.code_file = path and _save(header, path, source=code if codes else None)
-    return header
+    return exported(code, name, out, **options).text
 
 
-def _save(header: Header, path: Path, source: Any) -> Path | None:
-    """Returns the code file. One that is the `source`, or goes with its .mpec, stays as it is."""
-    code_file = code_file_beside(path)
-    files = {path: str(header)}
-    if isinstance(source, str | os.PathLike) and is_same_file(code_file, code_file_beside(source)):
-        write_together(files)
-        return code_file if load_code(code_file).fingerprint == header.code.fingerprint else None
-    files[code_file] = code_text(header.code, header.list_size, header.adaptive)
-    write_together(files)
-    return code_file
-
-
-def convert(code: PolarCode | PathLike, to: str, out: PathLike) -> list[str]:
+def convert(
+    code: PolarCode | PathLike, to: str, out: PathLike, *, force: bool = False
+) -> list[str]:
     """Writes a code for another program.
 
     Args:
@@ -170,17 +174,22 @@ def convert(code: PolarCode | PathLike, to: str, out: PathLike) -> list[str]:
       to: "alist" for the parity-check matrix, "mpec" for SCLKernelDecoder's specification, or
         "frozen" for one line with the frozen indices of u, counted from 0.
       out: The file to write. An .mpec may get files of kernels beside it.
+      force: Whether to replace a file that holds something else.
 
     Returns:
       What that format loses of the code, in words.
 
     Raises:
-      ValueError: If the format cannot hold the code at all, or `out` is the input.
+      ValueError: If the format cannot hold the code at all, or `out` is the input or holds
+        something else.
     """
     if to not in FORMATS:
         raise BadInput(f"unknown format {to!r}: choose from {', '.join(FORMATS)}")
     path = output_file(out)
     check_not_input(path, [code])
     whole = code if isinstance(code, PolarCode) else load_code(code)
-    write_together(FORMATS[to].files(path, whole))
+    files = FORMATS[to].files(path, whole)
+    if not force:
+        check_replaceable(files)
+    write_together(files)
     return FORMATS[to].losses(whole)

@@ -1,12 +1,14 @@
 """A BLER curve, and the effort that goes into its points."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from pz_jax.base import arguments
-from pz_jax.base.records import WithExtras
-from pz_jax.codec import BlerPoint
+from pz_jax.codec.channels.tally import BlerPoint
+from pz_jax.codec.construction.design import Survey
 from pz_jax.codec.engines.decoder import engine_named
+from pz_jax.codec.engines.simulation import checked_frames
 
 
 @dataclass(frozen=True)
@@ -15,43 +17,34 @@ class Effort:
 
     Attributes:
         frames: exactly so many, unless `errors` of them fail first.
-        design_frames: to rank the bits; by default `frames`, within 10^4 to 10^5.
+        survey: how the bits of a designed code are ranked.
         engine: "jax", or "c" for the exported decoder.
     """
 
     frames: int
     errors: int | None
-    design_frames: int
-    seed: int
-    engine: str = "jax"
+    survey: Survey
+    engine: str
 
     @classmethod
-    def checked(
-        cls, frames: Any, errors: Any, design_frames: Any, seed: Any, engine: Any
-    ) -> "Effort":
+    def checked(cls, frames: Any, errors: Any, survey: Survey, engine: Any) -> "Effort":
         engine_named(engine)
-        frames = arguments.whole("frames", frames, 1)
-        design_frames = arguments.optional_whole("design_frames", design_frames, 1)
-        return cls(
-            frames,
-            arguments.optional_whole("errors", errors, 1),
-            design_frames or min(max(frames, 10_000), 100_000),
-            arguments.checked_seed(seed),
-            engine,
-        )
+        errors = arguments.optional_whole("errors", errors, 1)
+        return cls(checked_frames(frames), errors, survey, engine)
+
+    @property
+    def seed(self) -> int:
+        return self.survey.seed
 
 
-class _Points(NamedTuple):
+class Curve(NamedTuple):
+    """The error rates of one code and decoder, or of one design, at each level of noise."""
+
     name: str
     n: int
     k: int
     list_size: int
     points: list[BlerPoint]
-
-
-class Curve(WithExtras, _Points):
-    """Unpacks as (name, n, k, list_size, points). The rest go by name alone."""
-
     layers: tuple[int, ...] = ()  # the size of each layer's kernel
     crc: int = 0
     channel: str = "awgn"
@@ -65,8 +58,13 @@ class Curve(WithExtras, _Points):
     design_frames: int = 0  # that ranked the bits; 0 if they were given, or ranked exactly
     seed: int = 0
 
-    EXTRAS = (
-        "layers", "crc", "channel", "design", "rate_matching",
-        "adaptive", "systematic", "crc_polynomial", "engine",
-        "modulation", "design_frames", "seed",
-    )  # fmt: skip
+
+def rows_of(curves: Sequence[Curve]) -> list[dict[str, Any]]:
+    """The points of all curves, each among the fields of its curve, as tables and JSON have them."""
+    rows = []
+    for curve in curves:
+        fields = curve._asdict()
+        title = {name: fields.pop(name) for name in ("name", "n", "k", "list_size")}
+        points = fields.pop("points")
+        rows += [title | point._asdict() | fields for point in points]
+    return rows

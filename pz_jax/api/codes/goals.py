@@ -1,19 +1,25 @@
 """What `pz design` is asked for, and how much evidence that takes."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from pz_jax.codec import Channel
+from pz_jax.base.errors import BadInput
+from pz_jax.codec.channels.channel import Channel
 from pz_jax.codec.channels.limit import normal_approximation
 
 _ERRORS = 1000  # enough for an interval of ±6%
 _ERRORS_IF_LONG = 150  # ±16%, which on a long code's steep curve is about a hundredth of a dB
 _LONGEST_SHORT = 4096
-_LONGEST_RANKED_IN_JAX = 32768
 _RESERVE = 2.0  # the deadline should still hold when a busy machine is slower by this factor
 _GAP_TO_THE_LIMIT = 0.7  # dB, about that of a list of 8
 _FRAME_OVERHEAD = 3  # operations' worth of time for each bit, to bring it in and out
+_LIST_SIZES = 1, 2, 4, 8, 16, 32, 64, 128
+_CRC_SIZES = 4, 6, 8, 11, 16, 24
+_CRC_BY_MESSAGE = {4096: 24, 512: 16, 24: 11, 1: 8}  # bits, from so many bits of the message on
+_RARE = 1e-4  # a goal below this BLER gets the next longer CRC
+_MISSED_FAILURES = 1 / 32  # the share that a list may let through a CRC that we chose
+_ALWAYS_ALLOWED_LIST = 4
 
 
 class Costs(NamedTuple):
@@ -61,6 +67,7 @@ class Goal:
     seed: int
     engine: str
     crc: int | str = 0  # which every candidate has
+    longest_list: int = _LIST_SIZES[-1]
     modulation: str = "bpsk"
     measure: Measure = OPERATIONS
     deadline: float | None = None
@@ -81,22 +88,17 @@ class Goal:
         return self.measure != OPERATIONS or self.deadline is not None
 
     @property
-    def keeps_released_codes(self) -> bool:
-        """Whether release 0.1 took this goal. Its candidates must then stay the same codes."""
-        return not (self.is_timed or self.kernels or self.n > _LONGEST_RANKED_IN_JAX)
+    def list_sizes(self) -> tuple[int, ...]:
+        return tuple(size for size in _LIST_SIZES if size <= self.longest_list)
 
     @property
     def is_long(self) -> bool:
+        """Trials are then so slow that they get fewer errors, and the winner fewer variants."""
         return self.n > _LONGEST_SHORT
 
     @property
-    def is_frugal(self) -> bool:
-        """Whether trials take so long that they get fewer errors, and the winner fewer variants."""
-        return self.is_long and not self.keeps_released_codes
-
-    @property
     def _most_errors(self) -> int:
-        return _ERRORS_IF_LONG if self.is_frugal else _ERRORS
+        return _ERRORS_IF_LONG if self.is_long else _ERRORS
 
     @property
     def frames(self) -> int:
@@ -115,6 +117,24 @@ class Goal:
     @property
     def seeks_fewest_errors(self) -> bool:
         return self.bler is None or self.seeks_level
+
+    def with_crc(self) -> "Goal":
+        """With a CRC that suits the message and the BLER, and no list that would wear it out."""
+        bits = next(bits for least, bits in _CRC_BY_MESSAGE.items() if self.k >= least)
+        if self.bler is not None and self.bler < _RARE:
+            bits = next((longer for longer in _CRC_SIZES if longer > bits), bits)
+        parity_bits = self.n - self.k
+        if parity_bits < _CRC_SIZES[0]:
+            raise BadInput(
+                f"a ({self.n},{self.k}) code has no room for a CRC, so its decoder cannot report "
+                "failed frames: give --crc 0 to design it without one"
+            )
+        # Half of the parity bits are left for correcting errors.
+        fitting = [size for size in _CRC_SIZES if size <= min(bits, parity_bits // 2)]
+        bits = max(fitting, default=_CRC_SIZES[0])
+        # Each path of a list is one more try at the CRC.
+        longest = max(int(2**bits * _MISSED_FAILURES), _ALWAYS_ALLOWED_LIST)
+        return replace(self, crc=bits, longest_list=longest)
 
     def excess(self, costs: Costs) -> float:
         shares = [0.0]

@@ -4,8 +4,9 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from pz_jax.codec import BlerPoint, Channel, Decoder
-from pz_jax.codec.channels.tally import Tally
+from pz_jax.codec.channels.channel import Channel
+from pz_jax.codec.channels.tally import BlerPoint, Tally
+from pz_jax.codec.engines.decoder import Decoder
 from pz_jax.codec.engines.simulation import Simulation
 
 SAVE_SECONDS = 10.0  # the most that a kill loses

@@ -6,27 +6,74 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pz_jax.api.codes.curves import Curve
+from pz_jax.api.codes import migrations
+from pz_jax.api.codes.curves import Curve, rows_of
 from pz_jax.api.codes.reference_curves import plot_bler, plot_operations
-from pz_jax.api.json_forms import curves_json
-from pz_jax.base.storage import read_versioned, write_atomically, write_json, write_together
-from pz_jax.codec import Channel, Decoder
+from pz_jax.base.errors import BadInput
+from pz_jax.base.storage import read_versioned, write_json, write_together
+from pz_jax.codec.channels.channel import Channel
+from pz_jax.codec.channels.tally import BlerPoint, Tally
+from pz_jax.codec.engines.decoder import Decoder
 from pz_jax.codec.formats.code_file import SUFFIX, code_text
-from pz_jax.codec.formats.mpec import mpec_files, warn_of_mpec_losses
+from pz_jax.codec.formats.exports import lossless_mpec_files
 from pz_jax.report.figures import save_plot
 
 FORMAT_VERSION = 1
+POINTS = "points.json"
+_ROWS = "bler.json"
+_TABLE = "bler.csv"
+_PLOT = "bler.png"
+_WORK_PLOT = "operations.png"
+_REPORTS = _TABLE, _PLOT, _WORK_PLOT
+# Two rows that agree in these show one stored point. No two simulations take the same seconds.
+_TELLING = "name", "n", "k", "list_size", "ebn0", "probability", "errors", "frames", "seconds"
+
+Row = dict[str, Any]
 
 
-def read_points(folder: Path) -> dict[str, Any]:
+def _check_records(path: Path, records: Any, kind: Any) -> None:
+    """Refuses stored `records` unless each, by its key, has the fields of the named tuple `kind`."""
+    try:
+        for fields in records.values():
+            kind(**fields)
+    except (AttributeError, TypeError):
+        raise BadInput(f"{path} is damaged, or was not written by pz") from None
+
+
+def read_points(folder: Path | None) -> dict[str, Any]:
     """The finished "points", and the tallies of "unfinished" ones, each by its key."""
-    path = folder / "points.json"
-    stored = read_versioned(path, FORMAT_VERSION) if path.exists() else {}
-    return {name: stored.get(name, {}) for name in ("points", "unfinished")}
+    if not folder or not (folder / POINTS).exists():
+        return {"points": {}, "unfinished": {}, "inherited": []}
+    stored = read_versioned(folder / POINTS, FORMAT_VERSION)
+    _check_records(folder / POINTS, stored.get("points"), BlerPoint)
+    _check_records(folder / POINTS, stored.get("unfinished", {}), Tally)
+    return migrations.sweep_points(stored)
 
 
 def write_points(folder: Path, stored: dict[str, Any]) -> None:
-    write_json(folder / "points.json", {"format_version": FORMAT_VERSION, **stored})
+    write_json(folder / POINTS, {"format_version": FORMAT_VERSION, **stored})
+
+
+def foreign_reports(folder: Path) -> list[Path]:
+    """Files with the names of reports, unless pz wrote them: it always begins with the JSON."""
+    if (folder / _ROWS).exists():
+        return []
+    return [folder / name for name in _REPORTS if (folder / name).exists()]
+
+
+def read_rows(folder: Path) -> list[Row]:
+    """Those of the sweeps that have used the folder. Refuses reports that pz did not write."""
+    if foreign := foreign_reports(folder):
+        raise BadInput(
+            f"{foreign[0]} is no part of a sweep, and would be lost: choose another folder"
+        )
+    path = folder / _ROWS
+    if not path.exists():
+        return []
+    rows = read_versioned(path, FORMAT_VERSION).get("points")
+    if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
+        raise BadInput(f"{path} is damaged, or was not written by pz")
+    return rows
 
 
 def write_code(
@@ -39,34 +86,51 @@ def write_code(
     stem = f"codes/{label}_{channel.level:g}{unit}_{key[:6]}"
     files = {folder / (stem + SUFFIX): code_text(decoder.code, decoder.list_size, decoder.adaptive)}
     if with_mpec:
-        files |= mpec_files(folder / f"{stem}.mpec", decoder.code)
-        warn_of_mpec_losses(decoder.code)
+        files |= lossless_mpec_files(folder / f"{stem}.mpec", decoder.code)
     write_together(files)
     return stem + SUFFIX
 
 
 def _cell(value: Any) -> Any:
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         return " x ".join(map(str, value))
     # A spreadsheet would run text that starts like a formula.
     formula = isinstance(value, str) and value.startswith(tuple("=+-@\t\r"))
     return f"'{value}" if formula else value
 
 
-def table_text(rows: Sequence[Mapping[str, Any]]) -> str:
+def table_text(rows: Sequence[Row]) -> str:
+    """CSV, with the columns of the last row first."""
+    columns = dict.fromkeys(name for row in reversed(rows) for name in row)
     text = io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]))
+    writer = csv.DictWriter(text, list(columns))
     writer.writeheader()
     writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
     return text.getvalue()
 
 
-def write_reports(folder: Path, curves: Sequence[Curve], plot_options: Mapping[str, Any]) -> None:
-    """`plot_options` has the other arguments of `plot_bler`."""
-    points = curves_json(curves)["points"]
-    write_json(folder / "bler.json", {"format_version": FORMAT_VERSION, "points": points})
-    write_atomically(folder / "bler.csv", table_text(points))
+def _merged(earlier: Sequence[Row], rows: Sequence[Row]) -> list[Row]:
+    """Each point once: those that only earlier sweeps have, and then the `rows`."""
+
+    def point_of(row: Row) -> str:
+        return repr([row.get(name) for name in _TELLING])
+
+    def identity_of(row: Row) -> str:
+        return repr(sorted(row.items()))
+
+    current = {point_of(row) for row in rows}
+    kept = [row for row in earlier if point_of(row) not in current]
+    return kept + list({identity_of(row): row for row in rows}.values())
+
+
+def write_reports(
+    folder: Path, curves: Sequence[Curve], earlier: Sequence[Row], plot_options: Mapping[str, Any]
+) -> None:
+    """The tables keep the `earlier` rows. `plot_options` has the other arguments of `plot_bler`."""
+    rows = _merged(earlier, rows_of(curves))
+    write_json(folder / _ROWS, {"format_version": FORMAT_VERSION, "points": rows})
+    write_together({folder / _TABLE: table_text(rows)})
     begun = [curve for curve in curves if curve.points]
-    save_plot(folder / "bler.png", plot_bler(begun, **plot_options))
+    save_plot(folder / _PLOT, plot_bler(begun, **plot_options))
     if len({curve.list_size for curve in begun}) > 1:
-        save_plot(folder / "operations.png", plot_operations(begun))
+        save_plot(folder / _WORK_PLOT, plot_operations(begun))

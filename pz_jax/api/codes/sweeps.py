@@ -1,35 +1,34 @@
 """BLER curves over a range of channels, with each finished point stored as it comes."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pz_jax.api.codes import sweep_output
+from pz_jax.api.codes import migrations, sweep_output
 from pz_jax.api.codes.curves import Curve, Effort
 from pz_jax.api.codes.reference_curves import checked_references
 from pz_jax.api.codes.resuming import Unfinished
-from pz_jax.api.codes.swept_codes import (
-    USUAL_ADAPTIVE,
-    USUAL_LIST_SIZE,
-    Decoding,
-    Designed,
-    SweptCode,
+from pz_jax.api.codes.sources import (
+    Recipe,
+    Shape,
     channels_of,
-    digest,
-    prepare,
-    rival,
+    design_level,
+    rival_of,
     swept_codes_of,
 )
+from pz_jax.api.codes.swept_codes import Decoding, Designed, SweptCode, digest, prepare
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings
 from pz_jax.base.storage import PathLike, exclusive, output_path
-from pz_jax.codec import BlerPoint, Channel, CodeDesign, Decoder, PolarCode
-from pz_jax.codec.channels.channel import medium_of
-from pz_jax.codec.engines.decoder import engine_named
-from pz_jax.codec.formats.references import Reference
+from pz_jax.codec.channels.channel import Channel, medium_of
+from pz_jax.codec.channels.tally import BlerPoint
+from pz_jax.codec.codes.code import PolarCode
+from pz_jax.codec.construction.design import CodeDesign, Survey
+from pz_jax.codec.decoding.stopping import STOPPING_RULE
+from pz_jax.codec.engines.decoder import Decoder, engine_named
 from pz_jax.report.progress import move_to, progress_bar, say
 from pz_jax.runtime import hosts
 
@@ -50,16 +49,22 @@ class _Job(NamedTuple):
 
     def empty_curve(self, effort: Effort) -> Curve:
         first = self.channels[0]
-        fields = {"name": self.swept.name, "points": [], **self.decoding._asdict()}
-        fields |= {"channel": first.kind, "modulation": first.modulation}
-        fields |= {"engine": effort.engine, "seed": effort.seed}
-        return Curve.from_fields(fields | self.swept.fields(first))
+        return Curve(
+            name=self.swept.name,
+            points=[],
+            channel=first.kind,
+            modulation=first.modulation,
+            engine=effort.engine,
+            seed=effort.seed,
+            **self.decoding._asdict(),
+            **self.swept.fields(first, effort.survey),
+        )
 
     def point_key(self, channel: Channel, effort: Effort) -> str:
         """What a stored point is found by. Each later option adds to it only when it is used."""
         size, adaptive = self.decoding
         key = [
-            self.swept.identity,
+            self.swept.identity(effort.survey),
             channel.level,
             effort.frames,
             effort.errors,
@@ -69,7 +74,7 @@ class _Job(NamedTuple):
         if channel.kind != "awgn":
             key.append(channel.kind)
         if adaptive:
-            key.append("adaptive")
+            key.append(STOPPING_RULE)
         if effort.engine != "jax":
             key.append(effort.engine)
         if channel.is_modulated:
@@ -77,6 +82,31 @@ class _Job(NamedTuple):
         if (channel.kind, effort.engine) == ("rayleigh", "c"):
             key.append("true LLRs")  # points without this have a false floor, and are not reused
         return digest(tuple(key))
+
+    def frames(self, channel: Channel, effort: Effort) -> int:
+        """Of a point and its design, for the progress bar."""
+        return effort.frames + self.swept.design_frames(channel, effort.survey)
+
+
+class _Request(NamedTuple):
+    jobs: list[_Job]
+    effort: Effort
+    names_design_frames: bool
+    folder: Path | None
+    plot_options: Mapping[str, Any]
+
+    def keys(self, effort: Effort) -> set[str]:
+        return {job.point_key(channel, effort) for job in self.jobs for channel in job.channels}
+
+    def effort_in(self, stored: Mapping[str, Any]) -> Effort:
+        """A sweep that an earlier release began goes on with the codes that it has measured."""
+        if self.names_design_frames or not stored["inherited"]:
+            return self.effort
+        frames = migrations.inherited_design_frames(self.effort.frames)
+        as_begun = replace(self.effort, survey=Survey(frames, self.effort.seed))
+        if (self.keys(as_begun) - self.keys(self.effort)).isdisjoint(stored["inherited"]):
+            return self.effort
+        return as_begun
 
 
 class _Sweep:
@@ -100,7 +130,7 @@ class _Sweep:
     def _measured(self, job: _Job, channel: Channel, key: str) -> BlerPoint:
         effort = self._effort
         swept = job.swept
-        code = swept.code(channel, job.decoding.list_size, self._advance)
+        code = swept.code(channel, job.decoding.list_size, effort.survey, self._advance)
         decoder = Decoder(code, *job.decoding, effort.engine)
         file = None
         if self._folder:  # first, so that no point is ever stored without its code
@@ -117,60 +147,56 @@ class _Sweep:
         key = job.point_key(channel, self._effort)
         remark = f"{job.swept.name} at {channel}"
         move_to(self._bar, self._done, f"{remark}, stored earlier" if key in points else remark)
-        self._done += self._effort.frames + job.swept.design_frames(channel)
+        self._done += job.frames(channel, self._effort)
         if key not in points:
-            points[key] = self._measured(job, channel, key).all_fields()
+            points[key] = self._measured(job, channel, key)._asdict()
             self._save()
-        return BlerPoint.from_fields(points[key])
+        return BlerPoint(**points[key])
 
 
-def _measure(
-    jobs: list[_Job],
-    effort: Effort,
-    folder: Path | None,
-    plot_options: Mapping[str, Any],
-    progress: bool,
-) -> list[Curve]:
-    curves = [job.empty_curve(effort) for job in jobs]
+def _measure(request: _Request, progress: bool) -> list[Curve]:
+    jobs = request.jobs
     points = [(job, channel) for job in jobs for channel in job.channels]
-    total = sum(effort.frames + job.swept.design_frames(channel) for job, channel in points)
-    work = sum(effort.frames * job.swept.n * job.decoding.list_size for job, _ in points)
     with ExitStack() as stack:
         stack.enter_context(hosts.watching_hosts())
-        hosts.elect_first(bool(folder and (folder / "points.json").exists()))
+        hosts.elect_first(bool(request.folder and (request.folder / sweep_output.POINTS).exists()))
+        folder = request.folder if hosts.is_first() else None
+        earlier_rows = []
 
         def claim() -> dict[str, Any]:
-            if not folder:
-                return {"points": {}, "unfinished": {}}
-            stack.enter_context(exclusive(folder))
+            if folder:
+                stack.enter_context(exclusive(folder))
+                earlier_rows.extend(sweep_output.read_rows(folder))
             return sweep_output.read_points(folder)
 
         stored = hosts.decided_by_first(claim)
-        own_folder = folder if hosts.is_first() else None
+        effort = request.effort_in(stored)
+        total = sum(job.frames(channel, effort) for job, channel in points)
+        work = sum(effort.frames * job.swept.n * job.decoding.list_size for job, _ in points)
         bar = stack.enter_context(progress_bar("bler", total, progress and hosts.is_first()))
         if effort.engine == "jax" and work >= _LONG_SWEEP:
             say(bar, _ENGINE_ADVICE)
-        sweep = _Sweep(effort, own_folder, stored, bar)
+        sweep = _Sweep(effort, folder, stored, bar)
+        curves = [job.empty_curve(effort) for job in jobs]
         for job, curve in zip(jobs, curves, strict=True):
             for channel in job.channels:
                 curve.points.append(sweep.point(job, channel))
-                if own_folder:
-                    sweep_output.write_reports(own_folder, curves, plot_options)
+                if folder:
+                    sweep_output.write_reports(folder, curves, earlier_rows, request.plot_options)
         move_to(bar, total, "done")
     return curves
 
 
-def _on_own_axis(reference: Reference, by_esn0: bool) -> Reference:
-    """A file that does not say which SNR it gives is taken to give the sweep's."""
-    if reference.axis:
-        return reference
-    name = "Es/N0" if by_esn0 else "Eb/N0"
-    warnings.warn(
-        f"the reference {reference.label!r} does not name its axis, and is drawn by {name}, as "
-        "this run is. A title Eb/N0 or Es/N0 can say otherwise",
-        stacklevel=2,
-    )
-    return reference._replace(axis="esn0" if by_esn0 else "ebn0")
+def _name_apart(swept_codes: Sequence[SweptCode], survey: Survey) -> None:
+    """Numbers the later ones of different codes that tables and plots would show alike."""
+    namesakes: dict[tuple[str, int, int], list[str]] = {}
+    for swept in swept_codes:
+        identities = namesakes.setdefault((swept.name, swept.n, swept.k), [])
+        identity = digest(swept.identity(survey))
+        if identity not in identities:
+            identities.append(identity)
+        if place := identities.index(identity):
+            swept.name = f"{swept.name} {place + 1}"
 
 
 @usual_settings()
@@ -182,7 +208,7 @@ def bler(
     n: int | None = None,
     k: int | None = None,
     codes: Sequence[PolarCode | CodeDesign | PathLike] | PolarCode | CodeDesign | PathLike = (),
-    list_size: Sequence[int] | int = USUAL_LIST_SIZE,
+    list_size: Sequence[int] | int | None = None,
     errors: int | None = None,
     crc: int | str = 0,
     design_frames: int | None = None,
@@ -198,7 +224,7 @@ def bler(
     design_ebn0: float | None = None,
     design_probability: float | None = None,
     versus_5g: bool = False,
-    adaptive: bool = USUAL_ADAPTIVE,
+    adaptive: bool | None = None,
     systematic: bool = False,
     crc_polynomial: int | str | None = None,
     esn0: Sequence[float] | float | None = None,
@@ -207,6 +233,7 @@ def bler(
     frozen_format: Any = None,
     modulation: str = "bpsk",
     interleaver: Any = None,
+    reference_axis: str | None = None,
 ) -> list[Curve]:
     """Simulates block error rates (BLER): one curve for each kernel or code, at each list size.
 
@@ -220,14 +247,14 @@ def bler(
       ebn0: The points, as Eb/N0 in dB.
       esn0: The points, as Es/N0 in dB.
       probability: The points, as probabilities of an erasure or a flip.
-      frames: How many to send for each point.
+      frames: How many to send for each point, 10^12 at most.
       errors: Ends a point early at this many failed frames.
       n: The bits sent by the codes on `kernels`. Any length will do.
       k: The bits of their message.
       codes: Fixed codes; .code.json, .mpec and .cde files; or each a `CodeDesign` with options of
         its own.
       list_size: One or several, from 1 to 1024. 1 is successive cancellation. By default it is a
-        .code.json file's own, and else 1.
+        .code.json file's own, 8 for a subcode that is designed here, and else 1.
       adaptive: Whether to grow the list only for frames that fail their checks. By default it is a
         .code.json file's own choice, and else False.
       channel: "awgn", "rayleigh", "bec" or "bsc".
@@ -246,20 +273,21 @@ def bler(
         default it is "random" where several bits share a symbol, and else "none".
       design_ebn0: Designs once, at this Eb/N0 in dB, for the whole curve.
       design_probability: Likewise, at this probability.
-      design_frames: Frames by which to rank the bits. By default it is `frames`, within 10^4 to
-        10^5.
+      design_frames: Frames by which to rank the bits. By default 10^5, as in `export_codec` and
+        `codec.design_code`, so that the same options give the same code.
       versus_5g: Adds 5G's uplink code of the same n and k, as the last curve.
       engine: "jax", or "c" to compile the exported decoder, which is far faster on a CPU.
       seed: Of the messages and the noise.
       out: A folder for the results, the plot and each point's code. Frames that are already stored
-        there are not simulated again.
+        there are not simulated again, and its tables keep the rows of earlier sweeps.
       published: For the plot, a curve's name and the pair (Eb/N0 values, BLERs) to mark beside it.
       reference: For the plot, files of other curves, as `codec.read_reference` reads them.
+      reference_axis: "ebn0" or "esn0": what the levels are, in such a file that does not say.
       progress: Whether to show a progress bar.
 
     Returns:
-      The curves, in the order given. Each has its `name`, `n`, `k` and `list_size`, and its
-      `points`, each a `codec.BlerPoint`.
+      The curves of `kernels` and then those of `codes`, in the order given. Each has its `name`,
+      `n`, `k` and `list_size`, and its `points`, each a `codec.BlerPoint`.
 
     Raises:
       ValueError: If a code cannot be built, a file cannot be read, or the options contradict each
@@ -271,28 +299,9 @@ def bler(
       >>> curve.points[0].bler > 10 * curve.points[1].bler
       True
     """
-    effort = Effort.checked(frames, errors, design_frames, seed, engine)
+    effort = Effort.checked(frames, errors, Survey.checked(design_frames, seed), engine)
     levels = channels_of(channel, modulation, ebn0=ebn0, esn0=esn0, probability=probability)
-    design_levels = channels_of(
-        channel, modulation, "design_", ebn0=design_ebn0, probability=design_probability
-    )
-    if len(design_levels) > 1:
-        raise BadInput("a code is designed at one level of noise")
-    design_at = next(iter(design_levels), None)
-    by_snr = medium_of(channel).by_snr
-    sizes = arguments.listed(list_size)
-    level = "Eb/N0" if by_snr else "probability"
-    incomplete = BadInput(f"give a kernel or a code, a list size, and at least one {level}")
-    if not levels or not sizes:
-        raise incomplete
-    folder = None if out is None else output_path(out)
-    swept_codes = swept_codes_of(
-        kernels,
-        arguments.listed(codes),
-        n,
-        k,
-        effort,
-        levels[0],
+    shape = Shape(
         crc=crc,
         crc_polynomial=crc_polynomial,
         systematic=systematic,
@@ -300,25 +309,34 @@ def bler(
         frozen=frozen,
         frozen_format=frozen_format,
         subcode=subcode,
-        design_at=design_at,
+        design_at=design_level(
+            channel, modulation, "design_", ebn0=design_ebn0, probability=design_probability
+        ),
         interleaver=interleaver,
     )
+    by_snr = medium_of(channel).by_snr
+    sizes = arguments.listed(list_size)
+    level = "Eb/N0" if by_snr else "probability"
+    incomplete = BadInput(f"give a kernel or a code, a list size, and at least one {level}")
+    if not levels or not sizes:
+        raise incomplete
+    folder = None if out is None else output_path(out)
+    recipe = Recipe(n, k, shape, levels[0])
+    swept_codes = swept_codes_of(kernels, arguments.listed(codes), recipe)
     if not swept_codes:
         raise incomplete
-    by_esn0 = esn0 is not None and len(arguments.listed(esn0)) > 0
     references = checked_references(reference, by_snr)
-    if by_snr:
-        references = [_on_own_axis(own, by_esn0) for own in references]
     if versus_5g:
-        swept_codes.append(rival(swept_codes[0].n, swept_codes[0].k, design_at, effort, levels[0]))
-        swept_codes[-1].decoding = swept_codes[0].decoding
+        swept_codes.append(rival_of(swept_codes[0], recipe))
+    _name_apart(swept_codes, effort.survey)
+    by_esn0 = esn0 is not None and len(arguments.listed(esn0)) > 0
     jobs = []
     for swept in swept_codes:
-        channels = [own.as_esn0(swept.rate) if by_esn0 else own for own in levels]
-        decodings = dict.fromkeys(swept.decoding.overridden(size, adaptive) for size in sizes)
-        jobs += [_Job(swept, decoding, channels) for decoding in decodings]
+        channels = [level.as_esn0(swept.rate) if by_esn0 else level for level in levels]
+        jobs += [_Job(swept, swept.decoding.overridden(size, adaptive), channels) for size in sizes]
     for job in jobs:
         prepare(job.swept, job.decoding, progress)
         engine_named(engine).check(job.swept.layers, *job.decoding)
     plot_options = {"published": published, "reference": references}
-    return _measure(jobs, effort, folder, plot_options, progress)
+    request = _Request(jobs, effort, design_frames is not None, folder, plot_options)
+    return _measure(request, progress)

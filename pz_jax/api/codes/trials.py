@@ -7,24 +7,30 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pz_jax.api.codes import migrations
 from pz_jax.api.codes.goals import TIME, Costs, Goal
 from pz_jax.api.codes.resuming import Unfinished
 from pz_jax.api.codes.swept_codes import digest
+from pz_jax.base.errors import BadInput
 from pz_jax.base.storage import read_versioned, write_json
 from pz_jax.catalog.files import load_kernel
-from pz_jax.codec import BlerPoint, Channel, CodeDesign, Decoder, PolarCode, frame_operations
 from pz_jax.codec.c.header import check_size
+from pz_jax.codec.channels.channel import Channel
 from pz_jax.codec.channels.links import link_of
+from pz_jax.codec.channels.tally import BlerPoint
+from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.codes.layers import layers_for
-from pz_jax.codec.construction.candidates import ARIKAN, Candidate
-from pz_jax.codec.construction.design import best_first
+from pz_jax.codec.construction.candidates import ARIKAN, Candidate, candidates_of
+from pz_jax.codec.construction.design import DESIGN_FRAMES, CodeDesign, best_first
 from pz_jax.codec.construction.genie import risks_in_c
 from pz_jax.codec.decoding.checks import checks_of
+from pz_jax.codec.decoding.stopping import STOPPING_RULE
+from pz_jax.codec.decoding.work import frame_operations
 from pz_jax.codec.engines import timing
+from pz_jax.codec.engines.decoder import Decoder
 
 FORMAT_VERSION = 1
 _ROUGH_FRAMES = 5_000
-_DESIGN_FRAMES = 100_000
 
 
 class Choice(NamedTuple):
@@ -69,14 +75,15 @@ class Store:
         self._path = path
         stored = read_versioned(path, FORMAT_VERSION) if path and path.exists() else {}
         self._found = stored.get("found", {})
+        if not isinstance(self._found, dict):
+            raise BadInput(f"{path} is damaged, or was not written by pz")
         self.unfinished = Unfinished(stored.get("unfinished", {}), self._save)
-        # A search that release 0.1 began ends with the code that it would have given.
-        self.whole_front: bool = stored.get("whole_front", not stored)
+        self.inherited = migrations.inherited_answers(stored)
 
     def _save(self) -> None:
         if self._path:
             stored = {"found": self._found, "unfinished": self.unfinished.tallies}
-            stored["whole_front"] = self.whole_front
+            stored["inherited"] = self.inherited
             write_json(self._path, {"format_version": FORMAT_VERSION, **stored})
 
     def __contains__(self, key: str) -> bool:
@@ -98,8 +105,7 @@ class Trials:
         self._show = show
         self._channel = goal.channel
         has_genie = goal.engine == "c" and not self._channel.is_modulated
-        self.quick_ranker = IN_C if has_genie else IN_JAX
-        self._ranker = IN_JAX if goal.keeps_released_codes else self.quick_ranker
+        self._ranker = IN_C if has_genie else IN_JAX
         self._options: list[Any] = [goal.modulation] if self._channel.is_modulated else []
         self._options += [load_kernel(name).tolist() for name in goal.kernels]  # a file may change
 
@@ -111,20 +117,37 @@ class Trials:
     def _design(self, candidate: Candidate, crc: int | str, subcode: bool) -> CodeDesign:
         return candidate.design(self.goal.n, self.goal.k, crc, subcode).for_channel(self._channel)
 
-    def single_path(self, candidate: Candidate, ranker: Ranker) -> tuple[float, int]:
+    def _forecast_key(self, candidate: Candidate, ranker: Ranker) -> str:
+        crc = [self.goal.crc] if self.goal.crc else []
+        return self._key("forecast", *candidate, *crc, *ranker.key)
+
+    def _ranking_key(self, candidate: Candidate, ranker: Ranker) -> str:
+        return self._key("ranking", *candidate, *ranker.key)
+
+    def _ranker_of(self, candidate: Candidate) -> Ranker:
+        """A ranking that is stored stays, so that a search ends with the codes that it began."""
+        return IN_JAX if self._ranking_key(candidate, IN_JAX) in self._store else self._ranker
+
+    @property
+    def is_inherited(self) -> bool:
+        """Whether an earlier release began the search for this very goal."""
+        plain = candidates_of(self.goal.n, [])[0]
+        keys = [self._forecast_key(plain, ranker) for ranker in (IN_JAX, IN_C)]
+        return any(key in self._store.inherited for key in keys)
+
+    def single_path(self, candidate: Candidate) -> tuple[float, int]:
         """About the BLER of successive cancellation, and its operations."""
         goal = self.goal
 
         def figures() -> tuple[float, int]:
             design = self._design(candidate, goal.crc, subcode=False)
             check_size(design.layers, 1, False)
-            risks = ranker.risks(design, self._channel, _ROUGH_FRAMES, goal.seed)
+            risks = self._ranker.risks(design, self._channel, _ROUGH_FRAMES, goal.seed)
             ranked = design.usable(np.argsort(risks))
             bler = -math.expm1(-np.exp(risks[ranked[: design.k + design.crc]]).sum())
             return bler, frame_operations(design.code_from(ranked, 1, 0))
 
-        crc = [goal.crc] if goal.crc else []
-        key = self._key("forecast", *candidate, *crc, *ranker.key)
+        key = self._forecast_key(candidate, self._ranker)
         bler, operations = self._store.remembered(key, figures)
         return bler, operations
 
@@ -132,12 +155,13 @@ class Trials:
         seed = self.goal.seed
         design = self._design(choice.candidate, choice.crc, choice.subcode)
         check_size(design.layers, choice.list_size, choice.adaptive)
+        ranker = self._ranker_of(choice.candidate)
 
         def ranking() -> list[int]:
-            risks = self._ranker.risks(design, self._channel, _DESIGN_FRAMES, seed)
+            risks = ranker.risks(design, self._channel, DESIGN_FRAMES, seed)
             return design.usable(best_first(risks)).tolist()
 
-        key = self._key("ranking", *choice.candidate, *self._ranker.key)
+        key = self._ranking_key(choice.candidate, ranker)
         ranked = np.array(self._store.remembered(key, ranking))
         return design.code_from(ranked, choice.list_size, seed, choice.guarded)
 
@@ -156,7 +180,9 @@ class Trials:
         question += (goal.errors, goal.engine, goal.seed)
         if choice.crc:  # a stored trial without this took its CRC for frozen bits
             question += (choice.subcode,)
-        return question + self._ranker.key
+        if choice.adaptive:
+            question += (STOPPING_RULE,)
+        return question + self._ranker_of(choice.candidate).key
 
     def preparation(self, choice: Choice) -> Callable[[], Any]:
         """A call that compiles the decoder of a trial, and that may run in another thread."""
@@ -188,9 +214,9 @@ class Trials:
             point = self._store.unfinished.finish(
                 key, decoder, channel, limits, goal.seed, on_frames
             )
-            return point.all_fields()
+            return point._asdict()
 
-        point = BlerPoint.from_fields(self._store.remembered(key, fields))
+        point = BlerPoint(**self._store.remembered(key, fields))
         return point._replace(fingerprint=code.fingerprint)
 
     def worst_microseconds(self, choice: Choice) -> float:

@@ -6,21 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from pz_jax.base.records import WithExtras
 
-
-class _Measurement(NamedTuple):
-    ebn0: float  # None on a channel that has none
-    bler: float
-    errors: int
-    frames: int
-    low: float  # of the 95% Clopper–Pearson interval
-    high: float
-    seconds: float
-
-
-class BlerPoint(WithExtras, _Measurement):
-    """One point of a curve. It unpacks as its first seven attributes; the rest go by name alone.
+class BlerPoint(NamedTuple):
+    """One point of a curve.
 
     Attributes:
       ebn0: Eb/N0 in dB, or None on a channel that has none.
@@ -42,6 +30,13 @@ class BlerPoint(WithExtras, _Measurement):
       code_file: The code's file, within the folder of its sweep.
     """
 
+    ebn0: Any
+    bler: float
+    errors: int
+    frames: int
+    low: float
+    high: float
+    seconds: float
     ber: float | None = None
     operations: int | None = None
     probability: float | None = None
@@ -51,11 +46,6 @@ class BlerPoint(WithExtras, _Measurement):
     frames_per_second: float | None = None
     fingerprint: str | None = None
     code_file: str | None = None
-
-    EXTRAS = (
-        "ber", "operations", "probability", "mean_operations", "ml_errors", "esn0",
-        "frames_per_second", "fingerprint", "code_file",
-    )  # fmt: skip
 
     @property
     def level(self) -> float:

@@ -1,7 +1,6 @@
 """Cyclic redundancy checks: their generators as people write them, and the sums that they are."""
 
 import re
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +11,11 @@ from pz_jax.base.errors import BadInput
 # Bits: generator without its leading term. 6, 11, 16 and 24 are those of 5G NR.
 _USUAL = {4: 0x3, 6: 0x21, 8: 0x07, 11: 0x621, 16: 0x1021, 24: 0xB2B117, 32: 0x04C11DB7}
 _LONGEST = 32
+_NOTATIONS = {
+    "hexadecimal": (16, "[0-9A-F]{1,16}"),
+    "decimal": (10, "[0-9]{1,19}"),
+    "binary": (2, "[01]{1,64}"),
+}
 
 
 class Crc(NamedTuple):
@@ -50,7 +54,24 @@ NAMED = {f"CRC{bits}": Crc(bits, _USUAL[bits]) for bits in (6, 11, 16)} | {
 }
 
 
-def _written(text: str) -> tuple[int, int]:
+def _bare_number(digits: str, bits: int) -> int | None:
+    """Digits without a prefix, in the only notation that makes them a generator of so many bits."""
+    readings = {
+        notation: int(digits, base)
+        for notation, (base, pattern) in _NOTATIONS.items()
+        if re.fullmatch(pattern, digits)
+    }
+    fitting = {name: value for name, value in readings.items() if value & 1 and value >> bits <= 1}
+    if len(set(fitting.values())) > 1:
+        choices = [f"{value:#x} if it is {notation}" for notation, value in fitting.items()]
+        raise BadInput(
+            f"the CRC polynomial {digits} needs 0x in front: write {', or '.join(choices)}"
+        )
+    # If none fits, the first reading gets the message that says why.
+    return next(iter((fitting or readings).values()), None)
+
+
+def _written(text: str, bits: int) -> tuple[int, int]:
     """The polynomial in a name, a sum of powers or a number, and its degree if the text tells."""
     plain = re.sub(r"[\s_]", "", text).upper()
     if crc := NAMED.get(plain.replace("-", "")):
@@ -60,8 +81,10 @@ def _written(text: str) -> tuple[int, int]:
         powers = [0 if term[1] else int(term[2] or 1) for term in terms if term]
         if len(set(powers)) == len(powers):
             return sum(1 << power for power in powers), max(powers)
-    if re.fullmatch(r"0X[\dA-F]{1,16}|0B[01]{1,64}|0O[0-7]{1,22}|[1-9]\d{0,19}", plain):
+    if re.fullmatch(r"0X[\dA-F]{1,16}|0B[01]{1,64}|0O[0-7]{1,22}", plain):
         return int(plain, 0), 0
+    if value := _bare_number(plain, bits):
+        return value, 0
     raise BadInput(
         f"{text[:60]!r} is no CRC polynomial: write it as 0x1021 or x^16+x^12+x^5+1, "
         f"or name one of {', '.join(NAMED)}"
@@ -79,7 +102,7 @@ def checked_crc(crc: Any, polynomial: Any = None) -> Crc:
             raise BadInput(f"a CRC has {sizes} bits, not {bits}, unless you give its polynomial")
         return Crc(bits, _USUAL.get(bits, 0))
     if isinstance(polynomial, str):
-        value, degree = _written(polynomial)
+        value, degree = _written(polynomial, bits)
     else:
         value = arguments.whole("the CRC polynomial", polynomial, 1)
         degree = 0
@@ -95,13 +118,6 @@ def checked_crc(crc: Any, polynomial: Any = None) -> Crc:
     if not value & 1:
         raise BadInput(
             f"the polynomial {value:#x} has no term 1; if it is in reversed or in Koopman's "
-            "notation, write it with x^0 as its last bit. Hexadecimal digits need 0x in front"
+            "notation, write it with x^0 as its last bit"
         )
-    found = Crc(bits, value & (1 << bits) - 1)
-    if isinstance(polynomial, str) and polynomial.strip().isdecimal():
-        warnings.warn(
-            f"the CRC polynomial {value} is read as a decimal number, which gives {found.spelled}; "
-            f"write 0x{value} if it is hexadecimal",
-            stacklevel=3,
-        )
-    return found
+    return Crc(bits, value & (1 << bits) - 1)

@@ -14,10 +14,9 @@ from pz_jax.kernel.scaling import scaling_exponent
 from pz_jax.processor.counting import count_operations
 
 ARIKAN = "arikan"
-_USUAL = ("pz16-mu352", "K16", "pz24-cheap", "pz32-mu342", "pz32-mu335")
 _MOST_LARGE = 3
 _DEAREST = 10_000  # operations of a kernel, beyond which its decoder takes too long to compile
-_KEPT_USUAL, _KEPT_OF_THE_FRONT, _KEPT_OF_ONE = 7, 14, 4  # sets of kernels
+_KEPT, _KEPT_OF_ONE = 14, 4  # sets of kernels
 # Rules of thumb. They only choose what is simulated, and nothing that is reported rests on them.
 _GAIN_PER_DOUBLING = 2.3  # of the list, in BLER
 _STEEPER_IF_LONG = -0.33  # a long code's gain also has this power of the BLER of one path
@@ -73,48 +72,43 @@ def _sets(n: int, names: Sequence[str]) -> Iterator[_Set]:
             yield _Set(cost, exponent, large, doublings, length)
 
 
-def _best_sets(n: int, names: Sequence[str], kept: int) -> list[_Set]:
+def _best_sets(n: int, names: Sequence[str]) -> list[_Set]:
     """Arıkan's kernel, and sets that none beats in both cost and polarization."""
     plain, *others = _sets(n, names)
     front = [plain]
     for own in sorted(others):
         if own.polarization > front[-1].polarization:
             front.append(own)
-    while len(front) > kept:  # drop the one that adds the least to the one before it
+    while len(front) > _KEPT:  # drop the one that adds the least to the one before it
         steps = {i: front[i].polarization - front[i - 1].polarization for i in range(1, len(front))}
         del front[min(steps, key=steps.__getitem__)]
     return front
 
 
-def _arranged(n: int, sets: Sequence[_Set], orders: int) -> list[Candidate]:
-    """Each set in so many `orders`, and with each rate matching."""
+def _arranged(n: int, sets: Sequence[_Set]) -> list[Candidate]:
+    """Each set in four orders, and with each rate matching."""
     found = []
     for _, _, large, doublings, length in sets:
         filler = (ARIKAN,) * doublings
         every = [filler + large, large + filler, large[::-1] + filler, filler + large[::-1]]
         ways = METHODS if length > n else [None]
-        found += [Candidate(order, way) for order in every[:orders] for way in ways]
+        found += [Candidate(order, way) for order in every for way in ways]
     return list(dict.fromkeys(found))
-
-
-def usual_candidates(n: int) -> list[Candidate]:
-    """From a fixed choice of kernels, which a growing catalogue does not change."""
-    return _arranged(n, _best_sets(n, _USUAL, _KEPT_USUAL), orders=3)
 
 
 def candidates_of_the_front(n: int) -> list[Candidate]:
     entries = [entry for entry in named.front()[1:] if entry.operations <= _DEAREST]
     entries.sort(key=lambda entry: entry.ell)
-    sets = _best_sets(n, [entry.name for entry in entries], _KEPT_OF_THE_FRONT)
-    return _arranged(n, sets, orders=4)
+    sets = _best_sets(n, [entry.name for entry in entries])
+    return _arranged(n, sets)
 
 
 def candidates_of(n: int, names: Sequence[str]) -> list[Candidate]:
     """From these kernels and Arıkan's. Each is tried alone too, even if another beats it."""
-    sets = _best_sets(n, names, _KEPT_OF_THE_FRONT)
+    sets = _best_sets(n, names)
     for name in names:
         sets += list(_sets(n, [name]))[:_KEPT_OF_ONE]
-    return _arranged(n, sets, orders=4)
+    return _arranged(n, sets)
 
 
 class Forecast(NamedTuple):

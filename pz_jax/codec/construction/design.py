@@ -1,10 +1,9 @@
 """Designs a code: its layers, its rate matching, and which bits it freezes."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +23,36 @@ from pz_jax.codec.construction.readings import checked_format
 from pz_jax.codec.construction.subcodes import subcode_constraints
 from pz_jax.codec.decoding.schedule import checked_list_size
 from pz_jax.kernel import host
+
+DESIGN_FRAMES = 100_000  # wherever the caller names none, so that the same options give one code
+SUBCODE_LIST_SIZE = 8  # likewise
+_MOST_DESIGN_FRAMES = 10**9
+
+
+class Survey(NamedTuple):
+    """The frames by which the bits of u are ranked."""
+
+    frames: int
+    seed: int
+
+    @classmethod
+    def checked(cls, frames: Any, seed: Any) -> "Survey":
+        count = DESIGN_FRAMES if frames is None else arguments.whole("design frames", frames, 1)
+        if count > _MOST_DESIGN_FRAMES:
+            raise BadInput(
+                f"design frames must be within the limit of {_MOST_DESIGN_FRAMES:.0e}, "
+                f"not {count:.3g}"
+            )
+        return cls(count, arguments.checked_seed(seed))
+
+
+def check_polarizes(kernel: np.ndarray) -> None:
+    if not host.polarizes(host.to_rows(kernel)):
+        raise BadInput(
+            f"the kernel {' '.join(host.to_strings(kernel))[:80]} does not polarize, so no good "
+            "code can be designed on it. It may be transposed: here rows multiply the input, as in "
+            "c = u K, and Arıkan's kernel is 10 11"
+        )
 
 
 def best_first(risks: np.ndarray) -> np.ndarray:
@@ -56,7 +85,8 @@ class CodeDesign:
       name: For tables and plots.
 
     Raises:
-      ValueError: At once and before any work, if these make no code.
+      ValueError: At once and before any work, if these make no code, or a kernel does not
+        polarize.
     """
 
     kernels: Any
@@ -93,12 +123,8 @@ class CodeDesign:
             object.__setattr__(self, "interleaver", tuple(arguments.listed(self.interleaver)))
         if self.interleaver is not None:
             object.__setattr__(self, "permutation", self._permutation())
-        if not all(host.polarizes(host.to_rows(kernel)) for kernel in self.layers):
-            warnings.warn(
-                "a kernel of this code does not polarize; it may be transposed, as rows multiply "
-                "the input here: c = u K",
-                stacklevel=3,
-            )
+        for kernel in self.layers:
+            check_polarizes(kernel)
         if self.ranking and self.design_at:
             raise BadInput("a given frozen set leaves nothing to design at another noise level")
         if self.ranking and self.subcode and not self.ranking.ordered:
@@ -269,14 +295,14 @@ def design_code(
     k: int,
     ebn0: AnyChannel | float,
     *,
-    frames: int = 100_000,
+    frames: int = DESIGN_FRAMES,
     crc: int | str = 0,
     seed: int = 0,
     on_frames: Callable[[int], None] | None = None,
     rate_matching: str | None = None,
     frozen: Any = None,
     subcode: bool = False,
-    list_size: int = 8,
+    list_size: int = SUBCODE_LIST_SIZE,
     crc_polynomial: int | str | None = None,
     systematic: bool = False,
     frozen_format: Any = None,
@@ -323,8 +349,7 @@ def design_code(
     """
     channel = as_channel(ebn0)
     size = checked_list_size(list_size)
-    frames = arguments.whole("frames", frames, 1)
-    seed = arguments.checked_seed(seed)
+    frames, seed = Survey.checked(frames, seed)
     design = CodeDesign(
         kernels,
         n,

@@ -1,6 +1,5 @@
 """LLRs as callers give them, and the kernel processor on its own."""
 
-import warnings
 from functools import partial
 from typing import Any
 
@@ -56,7 +55,7 @@ def checked_llrs(llrs: Any, length: int) -> Any:
     return array.clip(-LLR_LIMIT, LLR_LIMIT).astype(np.float32)
 
 
-def warn_if_no_llrs(llrs: Any) -> None:
+def check_not_bits(llrs: Any) -> None:
     """Bits and probabilities are valid LLRs, but only of the zero word."""
     if is_traced(llrs) or not llrs.size:
         return
@@ -66,7 +65,10 @@ def warn_if_no_llrs(llrs: Any) -> None:
             return
         are_bits = jax.device_get(((llrs == 0) | (llrs == 1)).all())
     kind = "bits: 1.0 - 2.0 * bits" if are_bits else "probabilities of a 1: log((1 - p) / p)"
-    warnings.warn(f"no LLR is negative, and these look like {kind} gives LLRs", stacklevel=4)
+    raise BadInput(
+        f"no LLR is negative, and these look like {kind} gives LLRs. If they are LLRs, double "
+        "them, which changes no result"
+    )
 
 
 @materialized

@@ -9,7 +9,7 @@ from pz_jax.base.modes import usual_tracing
 from pz_jax.codec.c.layouts import layout_of
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.decoding.decoder import Decoded
-from pz_jax.codec.decoding.llrs import checked_llrs, warn_if_no_llrs
+from pz_jax.codec.decoding.llrs import check_not_bits, checked_llrs
 from pz_jax.codec.decoding.schedule import checked_list_size
 from pz_jax.codec.engines.engine import Engine
 from pz_jax.codec.engines.in_c import CEngine
@@ -33,9 +33,8 @@ class Decoder:
       adaptive: Whether to begin with one path, and double the list only for the frames that fail
         their checks. The code then needs a CRC or dynamic frozen bits.
       engine: "jax" decodes in floating point, and works under `jax.jit` and `jax.vmap`. "c"
-        compiles the header of `export_codec` once, now, and is far faster on a CPU. It quantizes by
-        itself, for which the LLRs must be true ones and not a large multiple. Several threads may
-        call either at once.
+        compiles the header of `export_codec` once, now, and is far faster on a CPU. Neither cares
+        about the scale of the LLRs. Several threads may call either at once.
       one_frame: Whether "c" lays each frame across the lanes of its vectors, for the least time
         for a single frame. The results are the same.
 
@@ -79,10 +78,11 @@ class Decoder:
           pass.
 
         Raises:
-          ValueError: For a wrong shape, booleans, or NaN outside `jax.jit`.
+          ValueError: For a wrong shape or booleans. Outside `jax.jit`, also for NaN, and for
+            values from 0 to 1 that look like bits or probabilities.
         """
         llrs = checked_llrs(llrs, self.code.n)
-        warn_if_no_llrs(llrs)
+        check_not_bits(llrs)
         return self._engine.decode(llrs)
 
 

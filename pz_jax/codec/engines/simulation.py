@@ -2,10 +2,12 @@
 
 import time
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
 from pz_jax.base import arguments
+from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings
 from pz_jax.codec.channels.channel import AnyChannel, as_channel
 from pz_jax.codec.channels.links import MEASURING, link_of
@@ -13,6 +15,14 @@ from pz_jax.codec.channels.tally import BlerPoint, Tally, interval
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.decoding.work import fixed_work, frame_operations
 from pz_jax.codec.engines.decoder import Decoder
+
+MOST_FRAMES = 10**12  # of a point; the numbers of its batches have 32 bits
+
+
+def checked_frames(frames: Any) -> int:
+    if (count := arguments.whole("frames", frames, 1)) > MOST_FRAMES:
+        raise BadInput(f"frames must be within the limit of {MOST_FRAMES:.0e}, not {count:.3g}")
+    return count
 
 
 class Simulation:
@@ -59,24 +69,23 @@ class Simulation:
         channel = self._link.built_in
         tally = self.tally
         low, high = interval(tally.errors, tally.frames)
-        fields = {
-            "ebn0": channel.level if channel and channel.by_snr else None,
-            "probability": channel.level if channel and not channel.by_snr else None,
-            "esn0": channel and channel.esn0(code.k / code.n),
-            "bler": tally.errors / tally.frames,
-            "errors": tally.errors,
-            "frames": tally.frames,
-            "low": low,
-            "high": high,
-            "seconds": round(tally.seconds, 3),
-            "ber": tally.wrong_bits / (tally.frames * code.k),
-            "operations": frame_operations(code, engine.list_size, adaptive=engine.adaptive),
-            "mean_operations": round(tally.work / tally.frames, 1),
-            "ml_errors": tally.likelier,
-            "frames_per_second": engine.frames_per_second(self._link, self._key, self._frames),
-            "fingerprint": code.fingerprint,
-        }
-        return BlerPoint.from_fields(fields)
+        return BlerPoint(
+            ebn0=channel.level if channel and channel.by_snr else None,
+            probability=channel.level if channel and not channel.by_snr else None,
+            esn0=channel.esn0(code.k / code.n) if channel else None,
+            bler=tally.errors / tally.frames,
+            errors=tally.errors,
+            frames=tally.frames,
+            low=low,
+            high=high,
+            seconds=round(tally.seconds, 3),
+            ber=tally.wrong_bits / (tally.frames * code.k),
+            operations=frame_operations(code, engine.list_size, adaptive=engine.adaptive),
+            mean_operations=round(tally.work / tally.frames, 1),
+            ml_errors=tally.likelier,
+            frames_per_second=engine.frames_per_second(self._link, self._key, self._frames),
+            fingerprint=code.fingerprint,
+        )
 
 
 @usual_settings()
@@ -98,7 +107,7 @@ def simulate(
       code: Any `PolarCode`.
       ebn0: Eb/N0 in dB for BPSK with Gaussian noise, a `Channel`, or any object with a pure
         `transmit(key, bits) -> llrs` on arrays [..., n].
-      frames: Exactly so many are sent, unless `errors` of them fail first.
+      frames: Exactly so many are sent, 10^12 at most, unless `errors` of them fail first.
       list_size: From 1, which is successive cancellation, to 1024.
       errors: The number of failed frames at which to stop.
       seed: Of the messages and the noise.
@@ -111,7 +120,7 @@ def simulate(
     """
     channel = as_channel(ebn0)
     seed = arguments.checked_seed(seed)
-    frames = arguments.whole("frames", frames, 1)
+    frames = checked_frames(frames)
     errors = arguments.optional_whole("errors", errors, 1)
     decoder = Decoder(code, list_size, adaptive, engine)
     simulation = Simulation(decoder, channel, frames, errors, seed)

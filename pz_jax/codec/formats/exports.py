@@ -62,6 +62,11 @@ def _frozen_losses(code: PolarCode) -> list[str]:
     return [loss for loss, applies in has.items() if applies]
 
 
+def lossless_mpec_files(path: Path, code: PolarCode) -> dict[Path, str]:
+    """Those of `mpec_files` if they hold all of the code, and else none."""
+    return {} if mpec_losses(code) else mpec_files(path, code)
+
+
 FORMATS = {
     "alist": Format(_alist_files, _alist_losses),
     "mpec": Format(mpec_files, mpec_losses),
