@@ -13,6 +13,7 @@ import filelock
 import pz_jax
 from pz_jax.base.storage import write_atomically
 from pz_jax.catalog.plans import plan_for
+from pz_jax.cli.main import main as pz
 from pz_jax.kernel.bounds import lp_profile
 from pz_jax.kernel.host import from_strings, to_rows
 from pz_jax.processor.counting import count_operations
@@ -20,6 +21,7 @@ from pz_jax.processor.planning.planner import find_plan
 
 DATA = Path(__file__).parent.parent / "pz_jax" / "catalog" / "data"
 LOCK = filelock.FileLock(Path(tempfile.gettempdir()) / "pz_jax-catalogue.lock")
+METHODS = {"anneal": "annealing", "exact": "exact search", "train": "the agent"}
 MEASURED = ("kernel", "partial_distances", "error_exponent", "complexity", "scaling_exponent")
 
 
@@ -45,6 +47,22 @@ def run(command):
     return json.loads(finished.stdout)
 
 
+def provenance(command):
+    """The fields of an entry that say how COMMAND sought it. Only one without a clock repeats."""
+    _, name, *flags = shlex.split(command)
+    asked = pz.commands[name].make_context(name, flags).params
+    counted = asked.get("steps") or asked.get("iterations")
+    timed = asked.get("seconds") or asked.get("minutes")
+    goal = {key: asked[key] for key in ("model", "min_exponent", "max_scaling") if asked[key]}
+    if asked.get("order") == "free":
+        goal["order"] = "free"
+    return {
+        "command": command if counted and not timed else "",
+        "method": METHODS[asked.get("method", name)],
+        "sought_for": goal,
+    }
+
+
 @click.group(help=__doc__)
 def main():
     pass
@@ -64,12 +82,7 @@ def add(name, command):
     figures = pz_jax.evaluate(found.get("agent", found)["kernel"])
     entry = {"name": name, **{key: figures[key] for key in MEASURED}}
     entry |= {"operations": figures["operations"]["total"], "source": found["start"]}
-    flags = set(shlex.split(command))
-    repeatable = bool(flags & {"--steps", "--iterations"}) and not flags & {
-        "--seconds",
-        "--minutes",
-    }
-    entry |= {"command": command, "repeatable": repeatable}
+    entry |= provenance(command)
     with LOCK:
         write("found.json", [*read("found.json"), entry])
         write_plans([*read("plans.json"), plan_for(from_strings(entry["kernel"]))])
@@ -82,7 +95,7 @@ def check(names):
     """Repeat the commands of NAMES, or of all repeatable entries, and compare the kernels."""
     differing = []
     for entry in pz_jax.catalogue():
-        if entry.name in names or (entry.repeatable and not names):
+        if entry.repeatable and (entry.name in names or not names):
             found = run(entry.command)
             same = tuple(found.get("agent", found)["kernel"]) == entry.kernel
             differing += [entry.name] * (not same)
@@ -113,7 +126,7 @@ def orders(cycles):
     """Anneal and store the best column orders of the published kernels, for fair comparisons."""
     lines = []
     for entry in pz_jax.catalogue():
-        if entry.command is None and not entry.name.endswith("_bit_reversed"):
+        if entry.published and not entry.name.endswith("_bit_reversed"):
             found = {}
             for model in entry.complexity:
                 kernel, order = pz_jax.reorder_columns(entry.name, model, cycles=cycles)

@@ -28,9 +28,9 @@ from .base.errors import RunFolderError as RunFolderError
 from .base.errors import TrainingDiverged as TrainingDiverged
 from .catalog.files import load_kernel as load_kernel
 from .catalog.files import load_profile as load_profile
-from .catalog.files import save_kernel as save_kernel
 from .catalog.named import catalogue as catalogue
 from .catalog.profiles import default_profile as default_profile
+from .catalog.saving import save_kernel as save_kernel
 from .kernel.behaviour import polarization_behaviour as polarization_behaviour
 from .kernel.measures import breakdown as breakdown
 from .kernel.measures import complexity as complexity

@@ -5,6 +5,7 @@ A checkpoint is a folder named for its iteration. It gets that name only when it
 
 import errno
 import hashlib
+import math
 import os
 import re
 import shutil
@@ -22,6 +23,7 @@ from pz_jax.base.storage import read_versioned, write_json
 
 FORMAT_VERSION = 1
 KEPT = 3
+_NAME = "[0-9]" * 8  # as a pattern. Anything else in the folder is the user's.
 _STORED_AS = {"actors": "seats", "first_parent": "founder"}  # the format's names for these fields
 
 
@@ -42,7 +44,7 @@ def _digest(arrays: dict[str, np.ndarray], progress: dict[str, Any]) -> str:
 
 def saved_iterations(folder: Path) -> list[int]:
     """Newest first."""
-    return sorted((int(p.name) for p in folder.glob("*") if p.name.isdecimal()), reverse=True)
+    return sorted((int(path.name) for path in folder.glob(_NAME)), reverse=True)
 
 
 def _path(folder: Path, iteration: int) -> Path:
@@ -75,7 +77,7 @@ def save(folder: Path, iteration: int, state: Any, progress: dict[str, Any]) -> 
     arrays = _by_name(state)
     final = _path(folder, iteration)
     partial = final.with_name(f"new-{final.name}")
-    for leftover in [*folder.glob("new-*"), *folder.glob("old-*")]:
+    for leftover in [*folder.glob(f"new-{_NAME}"), *folder.glob(f"old-{_NAME}")]:
         shutil.rmtree(leftover)
     try:
         partial.mkdir(parents=True)
@@ -117,12 +119,14 @@ def _restore(path: Path, template: Any) -> tuple[Any, dict[str, Any]]:
     return jax.tree.unflatten(jax.tree.structure(template), leaves), manifest["progress"]
 
 
-def restore(folder: Path, template: Any) -> tuple[Any, dict[str, Any]] | None:
-    """The newest checkpoint that is whole, or None if there never was one.
+def restore(
+    folder: Path, template: Any, before: float = math.inf
+) -> tuple[Any, dict[str, Any]] | None:
+    """The newest checkpoint `before` an iteration that is whole, or None if there is none at all.
 
     Of its arrays, it gives those that `template` has, in that tree.
     """
-    iterations = saved_iterations(folder)
+    iterations = [n for n in saved_iterations(folder) if n < before]
     for iteration in iterations:
         try:
             return _restore(_path(folder, iteration), template)

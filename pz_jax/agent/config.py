@@ -13,10 +13,10 @@ import optax
 from pz_jax.agent.settings import setting, settings_in
 from pz_jax.base.errors import BadInput
 from pz_jax.game import DenseRewards, Game, PaperRewards
+from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.objectives import PAPER, Objective
 from pz_jax.kernel.probes import checked_objective
 from pz_jax.kernel.profiles import Profile, check_profile
-from pz_jax.search.anneal.goals import Goal
 
 PRESETS = ("default", "paper")
 _SHARDS = 8

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from pz_jax.agent.assessment import Finds
+from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.host import Rows
 from pz_jax.kernel.objectives import SINGULAR
-from pz_jax.search.anneal.goals import Candidate, Goal, Judge
+from pz_jax.search.anneal.goals import Candidate, Judge
 from pz_jax.search.result import Found, OnImprove
 
 # The game's tree of sections is fixed, and the planner chooses its own. So the game's estimate is

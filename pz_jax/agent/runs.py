@@ -6,13 +6,16 @@ import platform
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
 
 from pz_jax.agent import parts
 from pz_jax.agent.config import RunConfig
 from pz_jax.base.errors import RunFolderError
+from pz_jax.base.replacing import first_taken
 from pz_jax.base.storage import (
     PathLike,
     exclusive,
@@ -22,7 +25,7 @@ from pz_jax.base.storage import (
     write_json,
 )
 from pz_jax.base.version import VERSION
-from pz_jax.catalog.files import save_kernel
+from pz_jax.catalog.saving import save_kernel
 from pz_jax.kernel.host import from_strings, to_matrix, to_rows, to_strings
 from pz_jax.kernel.objectives import PAPER
 from pz_jax.search.result import Found, Start
@@ -34,6 +37,7 @@ CONFIG_VERSION = 3
 _OBJECTS = ("network", "optimizer")  # fields of `Config` that no file can hold
 _FILES = (
     "checkpoints",
+    "retired_network",
     "metrics.jsonl",
     "kernels.json",
     "result.json",
@@ -130,6 +134,7 @@ class RunFolder:
     def __init__(self, path: PathLike) -> None:
         self.path = user_path(path)
         self.checkpoints = self.path / "checkpoints"
+        self.retired_network = self.path / "retired_network"  # the best that a restart replaced
 
     @property
     def exists(self) -> bool:
@@ -137,8 +142,8 @@ class RunFolder:
 
     def locked(self) -> AbstractContextManager[None]:
         """Claims the folder for training, unless a new run would overwrite somebody's files."""
-        if not self.exists and (taken := [name for name in _FILES if (self.path / name).exists()]):
-            raise RunFolderError(f"{self.path} holds {taken[0]} but no run; choose another folder")
+        if not self.exists and (taken := first_taken(self.path, _FILES)):
+            raise RunFolderError(f"{self.path} holds {taken} but no run; choose another folder")
         return exclusive(self.path)
 
     def description(self) -> dict[str, Any]:
@@ -210,4 +215,10 @@ class RunFolder:
     def export_kernels(self) -> None:
         for name, record in self.kernels().items():
             if record:
-                save_kernel(self.path / f"{name}_kernel.txt", from_strings(record["kernel"]))
+                self.write_kernel(name, from_strings(record["kernel"]))
+
+    def kernel_file(self, name: str) -> Path:
+        return self.path / f"{name}_kernel.txt"
+
+    def write_kernel(self, name: str, kernel: np.ndarray) -> None:
+        save_kernel(self.kernel_file(name), kernel, force=True)

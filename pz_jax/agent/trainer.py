@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from pz_jax.agent import attempts, runs
+from pz_jax.agent import attempts, checkpoints, runs
 from pz_jax.agent.config import RunConfig
 from pz_jax.agent.finalists import Finalists
 from pz_jax.agent.iteration import (
@@ -75,10 +75,24 @@ class Trainer(Loop):
         if hosts.is_first():
             self.folder.offer(found, by_agent=True)
 
+    @property
+    def _params(self) -> Params:
+        """This host's copy."""
+        return jax.tree.map(lambda x: x.addressable_data(0), self._state.params)
+
+    def _retire_network(self, tried: attempts.Attempts) -> None:
+        """Saves the network that a restart is about to replace, unless a better one is saved."""
+        place = self.folder.retired_network
+        holds_record = tried.current <= tried.cost
+        if hosts.is_first() and (holds_record or not checkpoints.saved_iterations(place)):
+            weights = {"params": jax.device_get(self._params)}
+            checkpoints.save(place, self.progress["iteration"], weights, {})
+
     def _manage_attempts(self, tried: attempts.Attempts, share: float) -> bool:
         """Returns whether the run has started over."""
         late, revising = hosts.any_host(share >= attempts.LAST_RESTART, share >= attempts.REVISION)
         if not late and 0 < self.config.restart <= tried.stale:
+            self._retire_network(tried)
             self._state = attempts.restarted(self.config.static, self._mesh, self._state)
             return True
         if revising and tried.cost < tried.current:
@@ -88,8 +102,7 @@ class Trainer(Loop):
 
     def _greedy_figures(self) -> dict[str, Any]:
         config = self.config
-        params = jax.tree.map(lambda x: x.addressable_data(0), self._state.params)
-        board = jax.device_get(greedy_game(config.static, params))
+        board = jax.device_get(greedy_game(config.static, self._params))
         completed = board.k == config.ell
         figures: dict[str, Any] = {"greedy_complexity": int(board.cost) if completed else None}
         if config.max_scaling:

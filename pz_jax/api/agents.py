@@ -9,16 +9,28 @@ from pz_jax.agent import checkpoints, parts, runs
 from pz_jax.agent.config import RunConfig
 from pz_jax.agent.network import Params, init_params
 from pz_jax.agent.player import Agent
+from pz_jax.agent.trials import strongest
 from pz_jax.base.errors import RunFolderError
 from pz_jax.base.modes import usual_settings
 from pz_jax.base.storage import PathLike
 from pz_jax.kernel.objectives import BUILT_IN, Model
 
 
+def _saved_networks(store: runs.RunFolder, config: RunConfig) -> list[Params]:
+    """The newest network, and any that a restart replaced."""
+    template = {"params": jax.eval_shape(partial(init_params, config), jax.random.key(0))}
+    newest = checkpoints.restore(store.checkpoints, template)
+    restored = [newest, checkpoints.restore(store.retired_network, template)]
+    restarts = [record["iteration"] for record in store.metrics() if record.get("restarted")]
+    if newest and restarts and restarts[-1] <= newest[1]["iteration"]:
+        restored.append(checkpoints.restore(store.checkpoints, template, before=restarts[-1]))
+    return [state["params"] for state, _ in filter(None, restored)]
+
+
 def trained_network(
     folder: PathLike, model: Model | None, network: nn.Module | None
 ) -> tuple[RunConfig, Params]:
-    """The run's settings and its newest weights. It needs no optimizer."""
+    """The run's settings and the weights of its best network. It needs no optimizer."""
     store = runs.RunFolder(folder)
     description = store.description()
     name = runs.settings_of(description)["model"]
@@ -35,20 +47,20 @@ def trained_network(
     parts.check_parts(config)
     if differences := runs.other_parts(description, config, ("objective", "network")):
         raise RunFolderError(f"the run in {store.path} has {'; '.join(differences)}")
-    shapes = jax.eval_shape(partial(init_params, config), jax.random.key(0))
-    restored = checkpoints.restore(store.checkpoints, {"params": shapes})
-    if restored is None:
+    networks = _saved_networks(store, config)
+    if not networks:
         raise RunFolderError(f"the run in {folder} has no checkpoint yet")
-    return config, restored[0]["params"]
+    return config, strongest(config, networks)
 
 
 @usual_settings()
 def load_agent(
     folder: PathLike, model: Model | None = None, network: nn.Module | None = None
 ) -> Agent:
-    """The agent of a run's newest checkpoint, to look at its policy or to let it play.
+    """The agent with a run's best network, to look at its policy or to let it play.
 
-    Nothing that the folder names is imported or run.
+    That is the newest network, unless one from before a restart plays better in a trial. Nothing
+    that the folder names is imported or run.
 
     Args:
       folder: The `out` of `train`, from this or any earlier release.

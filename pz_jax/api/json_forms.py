@@ -45,7 +45,7 @@ def catalogue_json(entries: Sequence[CatalogueEntry]) -> Json:
     return {
         "kernels": [
             dataclasses.asdict(entry)
-            | _attributes(entry, "ell relative_cost")
+            | _attributes(entry, "ell relative_cost repeatable")
             | {"lp_bound": lp_bound(entry.ell), "on_front": entry in best}
             for entry in entries
         ]

@@ -9,7 +9,7 @@ from pz_jax.agent.pretrained.pretrainer import Pretrainer, settings_here
 from pz_jax.agent.pretrained.weights import SHIPPED
 from pz_jax.agent.settings import checked_overrides
 from pz_jax.api.network import chosen_network
-from pz_jax.api.run_control import CHECKPOINT_SECONDS, claimed, folder_for, run_limits
+from pz_jax.api.run_control import claimed, folder_for, run_limits
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings
@@ -63,7 +63,7 @@ def pretrain(
     pretrained: bool = False,
     weights: PathLike | None = None,
     settings: Mapping[str, float] | None = None,
-    checkpoint_seconds: float = CHECKPOINT_SECONDS,
+    checkpoint_seconds: float | None = None,
     progress: bool = True,
 ) -> Pretraining:
     """Trains one network for many profiles and sizes, going on from the folder's last checkpoint.
@@ -80,7 +80,7 @@ def pretrain(
       pretrained: A new run goes on from the shipped network and its tasks, and skips imitation.
       weights: With `pretrained`, an earlier run to go on from in its place.
       settings: Numbers that override the usual ones, by name. `pz pretrain --help` lists them.
-      checkpoint_seconds: The time between checkpoints.
+      checkpoint_seconds: The time between checkpoints: by default 30, or 900 on Google Drive.
       progress: Whether to show a progress bar.
 
     Returns:

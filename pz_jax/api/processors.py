@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from pz_jax.base.replacing import refusal_to_replace
 from pz_jax.base.storage import PathLike, check_not_input, output_file, write_atomically
 from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.plans import plan_for
+from pz_jax.kernel.host import to_rows
 from pz_jax.processor.counting import Operations, count_operations
-from pz_jax.processor.header import c_header, check_name
+from pz_jax.processor.header import c_header, check_name, is_header_of
 from pz_jax.processor.plan import Plan
 from pz_jax.report.progress import move_to, progress_bar
 
@@ -54,12 +56,21 @@ def operations(kernel: Any, *, effort: float = 1, progress: bool = False) -> Ope
     return count_operations(planned(load_kernel(kernel), effort, progress))
 
 
+def _check_replaceable(path: Path, kernel: np.ndarray) -> None:
+    if not os.path.lexists(path):
+        return
+    text = path.read_text("ascii", errors="replace") if path.is_file() else ""
+    if not is_header_of(text, to_rows(kernel)):
+        raise refusal_to_replace(path)
+
+
 def export_processor(
     kernel: Any,
     name: str,
     out: PathLike | None = None,
     *,
     effort: float = 1,
+    force: bool = False,
     progress: bool = False,
 ) -> str:
     """Writes a kernel's processor as a C header: the program that gives each phase's LLR.
@@ -69,20 +80,25 @@ def export_processor(
       name: A C identifier, with which the header's names begin.
       out: The file to write, if any.
       effort: How long to plan, as a multiple of the usual time. 0 takes the first draft.
+      force: Replaces a file that is not pz's header of this same kernel.
       progress: Whether to show a progress bar.
 
     Returns:
       The header's text.
 
     Raises:
-      ValueError: If the kernel cannot be read, the name is no identifier, or `out` is the input.
+      ValueError: If the kernel cannot be read, the name is no identifier, or `out` is the input
+        or holds something else.
     """
     check_name(name)
     path = None if out is None else output_file(out)
     if path:
         check_not_input(path, [kernel])
+    matrix = load_kernel(kernel)
+    if path and not force:
+        _check_replaceable(path, matrix)
     title = Path(kernel).name if isinstance(kernel, str | os.PathLike) else name
-    text = c_header(planned(load_kernel(kernel), effort, progress), name, title)
+    text = c_header(planned(matrix, effort, progress), name, title)
     if path:
         write_atomically(path, text)
     return text

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from pz_jax.agent.runs import RunFolder
 from pz_jax.api.codes.sweeps import bler
 from pz_jax.api.runs import Run, load_run
 from pz_jax.api.searching import search_kernel
@@ -11,6 +12,7 @@ from pz_jax.api.training import train
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput, NoKernelFound
 from pz_jax.base.modes import usual_settings
+from pz_jax.base.replacing import first_taken
 from pz_jax.base.storage import PathLike, output_path
 from pz_jax.catalog import paper
 from pz_jax.catalog.files import load_kernel
@@ -103,6 +105,10 @@ def bler_figure(
     return rows
 
 
+def _figure(ell: int) -> str:
+    return f"reward-{ell}.png"
+
+
 def _training_row(run: Run, ell: int) -> dict[str, Any]:
     ended = [record for record in run.metrics if record["games"]]
     first, last = (ended[0], ended[-1]) if ended else ({}, {})
@@ -117,7 +123,7 @@ def _training_row(run: Run, ell: int) -> dict[str, Any]:
         "last_mean_reward": last.get("reward_mean"),
         "last_max_reward": last.get("reward_max"),
         "complexity": run.agent.complexity if run.agent else None,
-        "figure": str(run.folder.parent / f"reward-{ell}.png"),
+        "figure": str(run.folder.parent / _figure(ell)),
     }
 
 
@@ -135,6 +141,8 @@ def training_figures(
         if all(limit is None for limit in limits.values()):
             own = {"iterations": paper.TRAINING[ell][0]}
         folder = output_path(out) / f"ell{ell}"
+        if not RunFolder(folder).exists and (name := first_taken(folder.parent, [_figure(ell)])):
+            raise BadInput(f"{folder.parent} holds {name} but no run for it; choose another folder")
         try:
             run = train(ell, out=folder, preset="paper", seed=seed, polish=False, **own)
         except NoKernelFound:  # the rewards of lost games are a result too

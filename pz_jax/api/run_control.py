@@ -13,7 +13,7 @@ from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
 from pz_jax.runtime.memory import watching_memory
 
-CHECKPOINT_SECONDS = 30.0
+_CHECKPOINT_SECONDS = 30.0
 _CHECKPOINT_SECONDS_ON_DRIVE = 900.0
 
 
@@ -26,13 +26,14 @@ def run_limits(minutes: float | None, iterations: int | None, usual: float) -> t
     return seconds, iterations or math.inf
 
 
-def folder_for(out: PathLike, checkpoint_seconds: float) -> tuple[RunFolder, float]:
-    """The run folder, and the time between checkpoints that suits it."""
+def folder_for(out: PathLike, checkpoint_seconds: float | None) -> tuple[RunFolder, float]:
+    """The run folder, and the time between checkpoints: the one given, or one that suits it."""
+    folder = RunFolder(output_path(out))
+    if checkpoint_seconds is None:
+        on_drive = is_on_drive(folder.path)
+        return folder, _CHECKPOINT_SECONDS_ON_DRIVE if on_drive else _CHECKPOINT_SECONDS
     if not arguments.real("checkpoint_seconds", checkpoint_seconds) >= 0:
         raise BadInput(f"checkpoint_seconds must be 0 or more, not {checkpoint_seconds}")
-    folder = RunFolder(output_path(out))
-    if checkpoint_seconds == CHECKPOINT_SECONDS and is_on_drive(folder.path):
-        return folder, _CHECKPOINT_SECONDS_ON_DRIVE
     return folder, checkpoint_seconds
 
 

@@ -9,7 +9,9 @@ import numpy as np
 from pz_jax.agent import runs
 from pz_jax.api.processors import operations
 from pz_jax.base.storage import PathLike
+from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.host import from_strings, to_strings
+from pz_jax.kernel.objectives import BUILT_IN
 from pz_jax.kernel.scaling import shown_scaling
 from pz_jax.search.result import FROM_NOTHING
 
@@ -47,6 +49,17 @@ class Run:
     seconds: float
     resumed_from: int | None = None
     interrupted: bool = False
+    goal: Goal | None = None  # None for a user's own objective, which a folder cannot hold
+
+    @property
+    def bounded(self) -> bool:
+        """Whether its kernels must meet a bound on an exponent."""
+        return any(self.settings.get(name) for name in ("max_scaling", "min_exponent"))
+
+    @property
+    def no_kernel_yet(self) -> str:
+        """What to say while it has no kernel."""
+        return "No kernel meets the bound yet" if self.bounded else "No kernel has the profile yet"
 
     def _record_json(self, record: Record | None) -> dict[str, Any] | None:
         if record is None:
@@ -90,6 +103,7 @@ def run_from(path: Path, contents: dict[str, Any]) -> Run:
         iterations=last.get("iteration", 0),
         games=last.get("total_games", 0),
         seconds=last.get("seconds", 0.0),
+        goal=runs.config_of(description, settings).goal if settings["model"] in BUILT_IN else None,
     )
 
 

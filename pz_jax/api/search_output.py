@@ -2,16 +2,43 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from pz_jax.api.json_forms import search_json
-from pz_jax.base.storage import write_json
-from pz_jax.catalog.files import save_kernel
+from pz_jax.base.errors import BadInput
+from pz_jax.base.replacing import first_taken
+from pz_jax.base.storage import exclusive, write_json
+from pz_jax.catalog.saving import save_kernel
 from pz_jax.kernel import host
 from pz_jax.report.progress import move_to, progress_bar
+from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.result import Found, OnImprove, SearchResult
+
+_RESULTS = ("best_kernel.txt", "search.json", "config.json")  # of a search, or of a run
+_PLOTS = ("kernel.png", "histogram.png", "front.png")
+
+
+def _check_unused(folder: Path) -> None:
+    if name := first_taken(folder, _RESULTS):
+        raise BadInput(f"{folder} holds {name}, as an earlier result does; choose another folder")
+    if name := first_taken(folder, _PLOTS):
+        raise BadInput(f"{folder} holds {name}, which a search may write; choose another folder")
+
+
+@contextmanager
+def claimed(folder: Path | None) -> Iterator[Path | None]:
+    """The `folder` for this search alone. It is None on every host but the first."""
+    with ExitStack() as stack:
+
+        def claim() -> None:
+            if folder:
+                _check_unused(folder)
+                stack.enter_context(exclusive(folder))
+
+        hosts.decided_by_first(claim)
+        yield folder if hosts.is_first() else None
 
 
 @contextmanager
@@ -23,7 +50,7 @@ def reporting(label: str, budget: Budget, folder: Path | None, shown: bool) -> I
     def on_improve(found: Found) -> None:
         nonlocal remark
         if folder:
-            save_kernel(folder / "best_kernel.txt", host.to_matrix(found.rows))
+            save_kernel(folder / "best_kernel.txt", host.to_matrix(found.rows), force=True)
         remark = f"best {found.cost}"
 
     def follow() -> None:
@@ -45,7 +72,7 @@ def save_result(result: SearchResult, folder: Path) -> None:
     from pz_jax.report import plots  # Matplotlib takes a second to load
     from pz_jax.report.figures import save_plot
 
-    save_kernel(folder / "best_kernel.txt", result.kernel)
+    save_kernel(folder / "best_kernel.txt", result.kernel, force=True)
     write_json(folder / "search.json", {"format_version": 1, **search_json(result)})
     figures = {"kernel": plots.plot_kernel(result.kernel, f"complexity {result.complexity}")}
     if result.histogram:

@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from pz_jax.base import arguments
@@ -11,12 +10,12 @@ from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.limits import checked_min_exponent
 from pz_jax.catalog.profiles import choose_profile
 from pz_jax.kernel import host
+from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.measures import partial_distances
 from pz_jax.kernel.objectives import Model, Objective
 from pz_jax.kernel.probes import checked_objective
 from pz_jax.kernel.profiles import Profile, polarizes
 from pz_jax.kernel.scaling import checked_max_scaling
-from pz_jax.search.anneal.goals import Goal
 from pz_jax.search.exact.proof import obstacle
 from pz_jax.search.result import Start
 
@@ -148,9 +147,3 @@ def checked_request(
         seconds = 600 if method == "exact" else 300 if goal.ell > 16 else 30
     seed = arguments.checked_seed(seed)
     return Request(goal, method, seconds, seed, start, network=network, **limits)
-
-
-def claim_fresh_folder(folder: Path) -> None:
-    if any((folder / name).exists() for name in ("best_kernel.txt", "config.json")):
-        raise BadInput(f"{folder} holds an earlier result; choose another folder")
-    folder.mkdir(parents=True, exist_ok=True)

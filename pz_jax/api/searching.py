@@ -1,26 +1,66 @@
 """One entrance to every search that trains no network."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from pz_jax.api.search_methods import on_every_host
-from pz_jax.api.search_output import reporting, save_result
+from pz_jax.api.search_output import claimed, reporting, save_result
 from pz_jax.api.search_request import (
+    Request,
     checked_goal,
     checked_request,
     checked_start,
-    claim_fresh_folder,
 )
 from pz_jax.base import arguments
 from pz_jax.base.errors import NoKernelFound
 from pz_jax.base.modes import usual_settings
 from pz_jax.base.storage import PathLike, output_path
 from pz_jax.kernel import host
+from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.objectives import Model
 from pz_jax.kernel.scaling import shown_scaling
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.result import SearchResult
+
+
+def _nothing_found(goal: Goal, budget: Budget) -> NoKernelFound:
+    wanted = "with this profile" if goal.profile else "for this goal"
+    message = f"no kernel {wanted} was found in {budget.elapsed:.0f} s"
+    if budget.interrupted:
+        return NoKernelFound(f"{message}, before the search was interrupted")
+    return NoKernelFound(
+        f"{message}; it may be infeasible, which the methods exact and brute-force can settle at "
+        "small sizes"
+    )
+
+
+def _searched(request: Request, folder: Path | None, progress: bool) -> SearchResult:
+    method = request.method
+    budget = Budget(request.seconds, steps=request.steps if method == "anneal" else None)
+    with budget.catching_signals(), reporting(method, budget, folder, progress) as on_improve:
+        outcome = on_every_host(request, budget, on_improve)
+    if outcome.found is None:
+        raise _nothing_found(request.goal, budget)
+    kernel = host.to_matrix(outcome.found.rows)
+    return SearchResult(
+        kernel=kernel,
+        complexity=outcome.found.cost,
+        model=request.goal.objective.name,
+        method=method,
+        start=outcome.found.origin,
+        seconds=round(budget.elapsed, 3),
+        interrupted=budget.interrupted,
+        goal_met=outcome.goal_met,
+        proven_optimal=outcome.proven_optimal,
+        lower_bound=outcome.lower_bound,
+        histogram=outcome.histogram,
+        front=outcome.front,
+        details=outcome.details,
+        scaling_exponent=shown_scaling(kernel)[0],
+        goal=request.goal,
+    )
 
 
 @usual_settings()
@@ -91,35 +131,8 @@ def search_kernel(
 
         network = chosen_network(pretrained, weights)
     request = checked_request(goal, method, seconds, seed, given, network, **limits)
-    path = None if out is None else output_path(out)
-    hosts.decided_by_first(lambda: claim_fresh_folder(path) if path else None)
-    folder, progress = (path, progress) if hosts.is_first() else (None, False)
-
-    budget = Budget(request.seconds, steps=request.steps if method == "anneal" else None)
-    with budget.catching_signals(), reporting(method, budget, folder, progress) as on_improve:
-        outcome = on_every_host(request, budget, on_improve)
-    if outcome.found is None:
-        raise NoKernelFound(
-            f"no kernel with this profile was found in {budget.elapsed:.0f} s; it may be "
-            "infeasible, which the methods exact and brute-force can settle at small sizes"
-        )
-    kernel = host.to_matrix(outcome.found.rows)
-    result = SearchResult(
-        kernel=kernel,
-        complexity=outcome.found.cost,
-        model=goal.objective.name,
-        method=method,
-        start=outcome.found.origin,
-        seconds=round(budget.elapsed, 3),
-        interrupted=budget.interrupted,
-        goal_met=outcome.goal_met,
-        proven_optimal=outcome.proven_optimal,
-        lower_bound=outcome.lower_bound,
-        histogram=outcome.histogram,
-        front=outcome.front,
-        details=outcome.details,
-        scaling_exponent=shown_scaling(kernel)[0],
-    )
-    if folder:
-        save_result(result, folder)
+    with claimed(None if out is None else output_path(out)) as folder:
+        result = _searched(request, folder, progress and hosts.is_first())
+        if folder:
+            save_result(result, folder)
     return result

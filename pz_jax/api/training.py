@@ -15,7 +15,7 @@ from pz_jax.agent.opening import config_here
 from pz_jax.agent.settings import checked_overrides
 from pz_jax.agent.trainer import Trainer
 from pz_jax.api.network import chosen_network
-from pz_jax.api.run_control import CHECKPOINT_SECONDS, claimed, folder_for, run_limits
+from pz_jax.api.run_control import claimed, folder_for, run_limits
 from pz_jax.api.runs import Record as Record
 from pz_jax.api.runs import Run, contents_of, load_run, run_from
 from pz_jax.api.search_request import checked_goal
@@ -23,7 +23,6 @@ from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput, NoKernelFound
 from pz_jax.base.modes import usual_settings
 from pz_jax.base.storage import PathLike
-from pz_jax.catalog.files import save_kernel
 from pz_jax.kernel.host import to_matrix
 from pz_jax.kernel.measures import error_exponent
 from pz_jax.kernel.objectives import Model
@@ -101,20 +100,28 @@ def _effective(settings: Mapping[str, Any], chosen: Mapping[str, Any]) -> dict[s
     return effective
 
 
+def _export_nearest(trainer: Trainer, run: Run) -> None:
+    """The kernel that misses the bounds by least stands in only until one meets them."""
+    if run.best:
+        trainer.folder.kernel_file("nearest").unlink(missing_ok=True)
+    elif trainer.nearest:
+        trainer.folder.write_kernel("nearest", to_matrix(trainer.nearest))
+
+
 def _failure(trainer: Trainer, run: Run) -> NoKernelFound:
     if trainer.nearest is None:
+        advice = "train for longer"
+        if run.profile:
+            advice += ", or ask `pz search --method brute-force` whether one exists"
         return NoKernelFound(
-            f"no kernel with this profile was found in {run.games} games; train for longer, or ask "
-            "`pz search --method brute-force` whether one exists"
+            f"no kernel was completed in {run.games} games. {run.no_kernel_yet}: {advice}"
         )
     kernel = to_matrix(trainer.nearest)
-    path = run.folder / "nearest_kernel.txt"
-    if hosts.is_first():
-        save_kernel(path, kernel)
     return NoKernelFound(
-        f"the goal was not reached in {run.games} games; the nearest kernel, with the error "
-        f"exponent {float(error_exponent(kernel)):.4f} and the scaling exponent "
-        f"{shown_scaling(kernel)[0] or 'infinite'}, is saved as {path}"
+        f"the goal was not reached in {run.games} games. {run.no_kernel_yet}: the nearest, with "
+        f"the error exponent {float(error_exponent(kernel)):.4f} and the scaling exponent "
+        f"{shown_scaling(kernel)[0] or 'infinite'}, is saved as "
+        f"{trainer.folder.kernel_file('nearest')}"
     )
 
 
@@ -138,7 +145,7 @@ def train(
     network: nn.Module | None = None,
     optimizer: optax.GradientTransformation | None = None,
     settings: Mapping[str, float] | None = None,
-    checkpoint_seconds: float = CHECKPOINT_SECONDS,
+    checkpoint_seconds: float | None = None,
     progress: bool = True,
     on_update: Callable[[Run], None] | None = None,
     on_iteration: Callable[[dict[str, Any]], None] | None = None,
@@ -168,7 +175,7 @@ def train(
       optimizer: Any Optax transformation, used as it is, with no clipping added. It takes the
         setting `updates` of steps an iteration, and begins anew if the run starts over.
       settings: Values that override the preset's, by name. `pz train --help` lists them.
-      checkpoint_seconds: The time between checkpoints.
+      checkpoint_seconds: The time between checkpoints: by default 30, or 900 on Google Drive.
       progress: Whether to show a progress bar.
       on_update: Called with the run every few seconds and at the end, for live plots.
       on_iteration: Called after every iteration with its row of metrics.jsonl, a dict. A figure
@@ -227,6 +234,7 @@ def train(
         )
         if hosts.is_first():
             folder.export_kernels()
+            _export_nearest(trainer, run)
             folder.write("result.json", run.to_json())
             _write_plots(run)
             if on_update:

@@ -27,6 +27,10 @@ def _as_run(run: Run | PathLike) -> Run:
     return run
 
 
+def _sought(run: Run) -> list[object]:
+    return [run.settings.get(name) for name in ("profile", "size", "max_scaling", "min_exponent")]
+
+
 def plot_training(run: Run | PathLike | Sequence[Run | PathLike]) -> Figure:
     """Draws the rewards, the costs and the losses of training, with each restart marked.
 
@@ -39,13 +43,15 @@ def plot_training(run: Run | PathLike | Sequence[Run | PathLike]) -> Figure:
       the likeliest move each time, with no search and no parent.
 
     Raises:
-      ValueError: If there is no run, or if several have different models or no iteration yet.
+      ValueError: If there is no run, or if several have different goals or no iteration yet.
     """
     runs = [_as_run(each) for each in arguments.listed(run)]
     if not runs:
         raise BadInput("there is no run to plot")
     if len(models := sorted({each.model for each in runs})) > 1:
         raise BadInput(f"runs under different models have no mean: {', '.join(models)}")
+    if any(_sought(each) != _sought(runs[0]) for each in runs):
+        raise BadInput("runs with different sizes, profiles or bounds have no mean")
     for each in runs:
         if len(runs) > 1 and not each.metrics:
             raise BadInput(f"the run in {each.folder} has no iteration yet")

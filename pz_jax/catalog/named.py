@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from importlib import resources
 from typing import Any
@@ -21,12 +21,23 @@ class CatalogueEntry:
     error_exponent: float
     complexity: dict[str, int]  # by cost model
     source: str  # the publication, or what our search started from
-    command: str | None = None  # the command that found it; None for a published kernel
-    proven_optimal: bool = False  # for that command's profile, order and cost model
+    command: str | None = None  # one that gives it again; empty if none does, None if published
+    proven_optimal: bool = False  # for the goal that it was sought for
     aliases: tuple[str, ...] = ()
     operations: int = 0  # of its processor
     scaling_exponent: float = math.inf
-    repeatable: bool = False  # whether the command gives exactly this kernel again
+    method: str | None = None  # by which we found it
+    # The `model` of that search, and any `order`, `min_exponent` and `max_scaling`.
+    sought_for: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def published(self) -> bool:
+        return self.method is None
+
+    @property
+    def repeatable(self) -> bool:
+        """Whether a command gives exactly this kernel again."""
+        return bool(self.command)
 
     @property
     def relative_cost(self) -> float:

@@ -67,11 +67,12 @@ def evaluate(kernel: str, detailed: bool, effort: float, as_json: bool) -> None:
 )
 @click.option("--cycles", type=WHOLE, default=6, help="Cycles of annealing.")
 @click.option("--out", metavar="FILE", help="Save the reordered kernel.")
+@click.option("--force", is_flag=True, help="Let --out replace another file.")
 @seed_option
 @json_option
 @reports_errors
 def reorder(
-    kernel: str, model: str, cycles: int, out: str | None, seed: int, as_json: bool
+    kernel: str, model: str, cycles: int, out: str | None, force: bool, seed: int, as_json: bool
 ) -> None:
     """Find a cheap column order for KERNEL."""
     from pz_jax.kernel.host import to_strings
@@ -80,6 +81,8 @@ def reorder(
     matrix = pz_jax.load_kernel(kernel)
     path = None if out is None else output_file(out)
     reordered, order = pz_jax.reorder_columns(matrix, model, cycles=cycles, seed=seed)
+    if path:
+        pz_jax.save_kernel(path, reordered, force=force)
     before, after = (int(pz_jax.complexity(m, model)) for m in (matrix, reordered))
     rows = to_strings(reordered)
     fields = {
@@ -93,5 +96,3 @@ def reorder(
         fields,
         "\n".join([*rows, f"# columns {spell(order)}", f"# {model} cost {after}, was {before}"]),
     )
-    if path:
-        pz_jax.save_kernel(path, reordered)

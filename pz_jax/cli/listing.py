@@ -13,16 +13,14 @@ _LEGEND = """
 μ is the scaling exponent, and lower is better. cost is operations / (ℓ log₂ ℓ). bound is the
 linear-programming bound on the error exponent.
 * on the front: no other kernel is as good in both μ and cost.   ! no better than Arıkan's in μ.
-~ the command may end at another kernel, or short of its goal."""
+A command is shown where it gives the same kernel again."""
 
 
 def _row(entry: dict[str, Any]) -> list[Any]:
     from pz_jax.kernel.scaling import beats_arikan
 
     mark = " *" if entry["on_front"] else "" if beats_arikan(entry["scaling_exponent"]) else " !"
-    origin = entry["source"]
-    if entry["command"]:
-        origin = entry["command"] if entry["repeatable"] else f"~ {entry['command']}"
+    origin = entry["command"] or entry["method"] or entry["source"]
     return [
         entry["name"],
         entry["ell"],
@@ -49,18 +47,20 @@ def _row(entry: dict[str, Any]) -> list[Any]:
     help="Best first.",
 )
 @click.option("--plot", metavar="FILE.png", help="Also draw the front.")
+@click.option("--force", is_flag=True, help="Let --plot replace another file.")
 @common.json_option
 @common.reports_errors
-def kernels(as_json: bool, plot: str | None, **options: Any) -> None:
+def kernels(as_json: bool, plot: str | None, force: bool, **options: Any) -> None:
     """List the built-in kernels."""
     from pz_jax.api.json_forms import catalogue_json
+    from pz_jax.base.replacing import write_unless_taken
     from pz_jax.base.storage import output_file
     from pz_jax.report.text import table
 
     fields = catalogue_json(pz_jax.choose_kernels(**options))
     if plot is not None:
-        from pz_jax.report.figures import save_plot
+        from pz_jax.report.figures import png_of
 
-        save_plot(output_file(plot), pz_jax.plot_front())
+        write_unless_taken(output_file(plot), png_of(pz_jax.plot_front()), force)
     text = table(_HEADER.split(","), map(_row, fields["kernels"])) + "\n" + _LEGEND
     common.emit(as_json, fields, text if fields["kernels"] else "No built-in kernel fits.")

@@ -9,8 +9,18 @@ from pz_jax.cli import common
 from pz_jax.cli.numbers import REAL, WHOLE
 
 
-def _summary(fields: dict[str, Any]) -> str:
-    from pz_jax.report.rivals import comparison, with_profile
+def _verdict(result: Any) -> str:
+    from pz_jax.report.rivals import comparison
+
+    if not result.goal_met:
+        return "but it misses the bound. No kernel meets the bound yet"
+    status = "proven optimal" if result.proven_optimal else "not proven optimal"
+    if result.lower_bound and not result.proven_optimal:
+        status += f"; none costs less than {result.lower_bound}"
+    return f"{status}: {comparison(result.complexity, result.goal)}"
+
+
+def _summary(result: Any, fields: dict[str, Any]) -> str:
     from pz_jax.report.text import spell, table
 
     lines = [*fields["kernel"], ""]
@@ -22,18 +32,13 @@ def _summary(fields: dict[str, Any]) -> str:
             f"{fields['kernels']} random kernels cost from {fields['minimum']} to "
             f"{fields['maximum']}; {fields['abandoned']} games were abandoned."
         )
-    rivals = with_profile(fields["partial_distances"])
     interrupted = "; interrupted" if fields["interrupted"] else ""
-    status = "proven optimal" if fields["proven_optimal"] else "not proven optimal"
-    if fields["lower_bound"] and not fields["proven_optimal"]:
-        status += f"; none costs less than {fields['lower_bound']}"
     lines += [
         f"Partial distances {spell(fields['partial_distances'])}, "
         f"error exponent {fields['error_exponent']:.4f}, "
         f"scaling exponent {fields['scaling_exponent'] or 'infinite'}.",
         f"Started from {fields['start']}{interrupted}.",
-        f"Complexity {fields['complexity']} ({fields['model']} model), {status}: "
-        f"{comparison(fields['complexity'], rivals, fields['model'])}.",
+        f"Complexity {fields['complexity']} ({fields['model']} model), {_verdict(result)}.",
     ]
     return "\n".join(lines)
 
@@ -80,13 +85,14 @@ def search(as_json: bool, out: str | None, **options: Any) -> common.Report:
     bounded = options["min_exponent"] is not None or options["max_scaling"] is not None
     if out is None and (bounded or options["method"] == "scaling-front"):
         out = str(common.numbered_folder("front"))
-    fields = search_json(pz_jax.search_kernel(**options, out=out, progress=True))
+    result = pz_jax.search_kernel(**options, out=out, progress=True)
+    fields = search_json(result)
     failure = (
         f"the goal was not reached; the nearest kernel, with the error exponent "
         f"{fields['error_exponent']:.4f} and the scaling exponent "
         f"{fields['scaling_exponent'] or 'infinite'}, is saved in {out}"
     )
-    text = _summary(fields)
+    text = _summary(result, fields)
     if out:
         text += f"\nFiles are in {out}."
     return common.Report(fields | {"folder": out}, text, None if fields["goal_met"] else failure)

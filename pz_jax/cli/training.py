@@ -12,6 +12,7 @@ from pz_jax.cli.numbers import REAL, WHOLE
 from pz_jax.runtime.cores import use_all_cores
 
 _BOOLEANS = {"true": True, "false": False}
+_MAIN_FILES = ("best_kernel.txt", "nearest_kernel.txt", "cost.png", "reward.png")
 
 _out_option = click.option(
     "--out", metavar="DIR", required=True, help="Run folder; an earlier run in it resumes."
@@ -25,8 +26,7 @@ _set_option = click.option(
 _checkpoint_option = click.option(
     "--checkpoint-seconds",
     type=REAL,
-    default=30.0,
-    help="Time between checkpoints; on Drive, the default means 900.",
+    help="Time between checkpoints.  [default: 30; 900 on Google Drive]",
 )
 
 
@@ -52,16 +52,34 @@ def _ending(run: Any) -> list[str]:
 
 def _verdict(run: Any, fields: dict[str, Any]) -> str:
     """Of one of the run's two kernels, from its JSON."""
-    from pz_jax.report.rivals import comparison, rivals_of_run
+    from pz_jax.report.rivals import comparison, gap
 
     cost = fields["complexity"]
-    text = f"{cost}, {comparison(cost, rivals_of_run(run), run.model)}."
+    text = f"{cost}, {comparison(cost, run.goal)}"
+    if (polished := run.best.complexity) < cost:
+        text += f"; {gap(cost, polished)} this run's polished kernel ({polished})"
     if fields["operations"] is None:
-        return text
+        return f"{text}."
     return (
-        f"{text}\n  It takes {fields['operations']} operations, and has the scaling exponent "
+        f"{text}.\n  It takes {fields['operations']} operations, and has the scaling exponent "
         f"{fields['scaling_exponent'] or 'infinite'}."
     )
+
+
+def _kernels(run: Any, fields: dict[str, Any], polish: bool) -> list[str]:
+    if not run.best:
+        return [f"{run.no_kernel_yet}."]
+    alone = _verdict(run, fields["agent"]) if run.agent else f"{run.no_kernel_yet}."
+    lines = [f"Agent alone: {alone}"]
+    was_polished = not run.agent or run.best.complexity < run.agent.complexity
+    if was_polished or (polish and not run.interrupted):
+        lines.append(f"After polishing: {_verdict(run, fields['best'])}")
+    return lines
+
+
+def _files(run: Any) -> str:
+    names = [name for name in _MAIN_FILES if (run.folder / name).exists()]
+    return f"Files are in {run.folder}: {', '.join(names)} and more."
 
 
 def _summary(run: Any, fields: dict[str, Any], polish: bool) -> str:
@@ -78,14 +96,7 @@ def _summary(run: Any, fields: dict[str, Any], polish: bool) -> str:
             f"Paper preset with {run.settings['boards']} games at once and {run.settings['width']} "
             f"{units} (the paper has 2000 games an iteration and 256 channels)."
         )
-    lines += _ending(run)
-    if run.agent:
-        lines.append(f"Agent alone: {_verdict(run, fields['agent'])}")
-    if run.best and polish and not run.interrupted:
-        lines.append(f"After polishing: {_verdict(run, fields['best'])}")
-    return "\n".join(
-        [*lines, f"Files are in {run.folder}: best_kernel.txt, cost.png, reward.png and more."]
-    )
+    return "\n".join([*lines, *_ending(run), *_kernels(run, fields, polish), _files(run)])
 
 
 @click.command(cls=settings_help.WithSettings, settings=settings_help.of_training)
@@ -168,19 +179,22 @@ def pretrain(
 @common.seed_option
 @common.json_option
 @common.reports_errors
-def sample(games: int, as_json: bool, **options: Any) -> None:
-    """Let the agent trained in DIR, or the pretrained network, play from the empty board."""
+def sample(as_json: bool, **options: Any) -> None:
+    """Let the best network of the run in DIR, or the pretrained one, play from the empty board."""
+    from pz_jax.api.sampling import play_games
     from pz_jax.kernel.host import to_strings
 
     use_all_cores()
-    found = pz_jax.sample(games=games, progress=True, **options)
+    found, missed = play_games(**options, progress=True)
     rows = None if found.kernel is None else to_strings(found.kernel)
-    line = f"{found.completed} of {games} games ended in a kernel"
-    text = (
-        "\n".join([*rows, "", f"{line}; the best costs {found.complexity}."])
-        if rows
-        else f"{line}."
-    )
-    common.emit(as_json, found._asdict() | {"kernel": rows}, text)
+    line = f"{found.completed + missed} of {found.games} games ended in a kernel"
+    if missed:
+        line += f", and {missed} of those missed the bound"
+    if rows:
+        best = "the best that meets it" if missed else "the best"
+        line = "\n".join([*rows, "", f"{line}; {best} costs {found.complexity}"])
+    common.emit(as_json, found._asdict() | {"kernel": rows, "missed": missed}, f"{line}.")
+    if missed and not rows:
+        common.fail("No kernel meets the bound yet: the games missed the bound", common.FAILED)
     if not rows:
         common.fail("the agent completed no game", common.FAILED)

@@ -177,3 +177,11 @@ def c_header(plan: Plan, name: str, title: str) -> str:
         phases="\n".join(writer.function(*pair) for pair in enumerate(count.phases)),
         cases="\n".join(f"    case {i}: return {name}_phase{i}(state);" for i in range(len(rows))),
     )
+
+
+def is_header_of(text: str, rows: host.Rows) -> bool:
+    """Whether `c_header` wrote this text for this kernel, by its opening comment."""
+    comment = text.partition("*/")[0]
+    listed = re.findall(r"(?m)^ \* +([01]+) +\d+$", comment)
+    is_ours = comment.startswith("/* The max-log processor") and "Written by pz export" in comment
+    return is_ours and listed == host.to_strings(host.to_matrix(rows))

@@ -12,16 +12,16 @@ class _Figure(Figure):
     """Shows itself in a notebook without pyplot."""
 
     def _repr_png_(self) -> bytes:
-        return _png(self)
+        return png_of(self)
 
 
-def _png(figure: Figure) -> bytes:
+def png_of(figure: Figure) -> bytes:
     figure.savefig(buffer := io.BytesIO(), format="png", dpi=120)
     return buffer.getvalue()
 
 
 def save_plot(path: PathLike, figure: Figure) -> None:
-    write_atomically(path, _png(figure))
+    write_atomically(path, png_of(figure))
 
 
 def new_figure(width: float = 6.4, height: float = 4.2) -> Figure:

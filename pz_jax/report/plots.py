@@ -70,7 +70,7 @@ def plot_front() -> Figure:
         points = [(entry.relative_cost, entry.scaling_exponent) for entry in entries]
         axes.plot(*np.array(points).T, *args, **style)
 
-    published = [e for e in catalogue() if not e.command and "reversed" not in e.name]
+    published = [e for e in catalogue() if e.published and "reversed" not in e.name]
     draw(catalogue(), ".", color="0.75", label="other built-in kernels")
     draw(front(), "o-", drawstyle="steps-post", ms=4, label="the front")
     draw(published, "s", color="C3", label="published, with our processors")

@@ -1,63 +1,94 @@
 """The built-in kernels that a result can fairly be compared with."""
 
-from collections.abc import Sequence
-from typing import Any
+import math
+from typing import NamedTuple
 
 from pz_jax.catalog.named import CatalogueEntry, best_orders, catalogue
+from pz_jax.kernel.goal import Goal
 
-Rivals = Sequence[CatalogueEntry]
-
-
-def with_profile(profile: Sequence[int]) -> Rivals:
-    return [entry for entry in catalogue() if entry.partial_distances == tuple(profile)]
+# Bounds that differ by no more than this count as one goal.
+_SAME_BOUND = {"max_scaling": 0.02, "min_exponent": 0.002}
 
 
-def rivals_of_run(run: Any) -> Rivals:
-    """Those that meet the run's own goal: its size, any profile and any bounds."""
-    entries = with_profile(run.profile) if run.profile else catalogue()
-    ell = len(run.profile) if run.profile else run.settings["size"]
-    max_scaling = run.settings.get("max_scaling") or float("inf")
-    min_exponent = run.settings.get("min_exponent") or 0
+class Rival(NamedTuple):
+    name: str
+    cost: int
+
+
+def _meeting(goal: Goal) -> list[CatalogueEntry]:
+    """None for a user's own objective, under which the catalogue has no costs."""
+    if not goal.objective.built_in:
+        return []
     return [
         entry
-        for entry in entries
-        if entry.ell == ell
-        and entry.scaling_exponent <= max_scaling
-        and entry.error_exponent >= min_exponent - 1e-6
+        for entry in catalogue()
+        if goal.allows_distances(entry.partial_distances)
+        and entry.scaling_exponent <= (goal.max_scaling or math.inf)
     ]
 
 
-def _costs(entry: CatalogueEntry) -> dict[str, int]:
-    """By the name of the model. A user's own objective is not among them."""
-    return entry.complexity | {"operations": entry.operations}
+def _rival(entry: CatalogueEntry, goal: Goal) -> Rival:
+    """A published kernel counts in its best column order, as a search is free to choose its own."""
+    model = goal.objective.name
+    if model == "operations":  # the planner chooses the order for itself
+        return Rival(entry.name, entry.operations)
+    if entry.name in best_orders():
+        return Rival(entry.name, best_orders()[entry.name][model]["cost"])
+    return Rival(entry.name, entry.complexity[model])
 
 
-def published_costs(rivals: Rivals, model: str) -> dict[str, int]:
-    """Each published kernel in its best column order, as a search is free to choose its own."""
-    costs = {}
-    for entry in rivals:
-        if entry.name in best_orders() and model in _costs(entry):
-            # The planner of operations chooses the order for itself.
-            reordered = best_orders()[entry.name].get(model)
-            costs[entry.name] = reordered["cost"] if reordered else _costs(entry)[model]
-    return costs
+def _cost(rival: Rival) -> int:
+    return rival.cost
 
 
-def _gap(cost: int, other: int) -> str:
+def _was_sought_for(entry: CatalogueEntry, goal: Goal) -> bool:
+    sought = entry.sought_for
+    if sought["model"] != goal.objective.name:
+        return False
+    if goal.profile:
+        same_order = (sought.get("order") == "free") == goal.free_order
+        return same_order and sought.keys().isdisjoint(_SAME_BOUND)
+    return all(
+        abs(sought.get(name, math.inf) - getattr(goal, name)) <= slack
+        for name, slack in _SAME_BOUND.items()
+        if getattr(goal, name) is not None
+    )
+
+
+def published_rivals(goal: Goal) -> list[Rival]:
+    """Those that have the goal's profile, or else the cheapest within its bounds."""
+    rivals = [_rival(entry, goal) for entry in _meeting(goal) if entry.name in best_orders()]
+    return rivals if goal.profile else sorted(rivals, key=_cost)[:1]
+
+
+def best_known(goal: Goal, cost: float) -> Rival | None:
+    """The cheapest of our kernels that meet the goal, if it is a fair measure of this `cost`.
+
+    It is no feat to beat kernels that were all sought for something else. Losing to one is news.
+    """
+    entries = [entry for entry in _meeting(goal) if not entry.published]
+    best = min((_rival(entry, goal) for entry in entries), key=_cost, default=None)
+    if best and (best.cost <= cost or any(_was_sought_for(entry, goal) for entry in entries)):
+        return best
+    return None
+
+
+def gap(cost: int, other: int) -> str:
     if cost == other:
         return "equal to"
     return f"{abs(cost / other - 1):.1%} {'below' if cost < other else 'above'}"
 
 
-def comparison(cost: int, rivals: Rivals, model: str) -> str:
-    """How a cost stands against the published `rivals`, and the best of our own among them."""
+def comparison(cost: int, goal: Goal) -> str:
+    """How the `cost` of a kernel that meets the `goal` stands against the known ones that do."""
     remarks = [
-        f"{_gap(cost, other)} {name} in its best column order ({other})"
-        for name, other in published_costs(rivals, model).items()
+        f"{gap(cost, rival.cost)} {rival.name} in its best column order ({rival.cost})"
+        for rival in published_rivals(goal)
     ]
     if not remarks:
         remarks.append("no published kernel meets this goal")
-    if ours := [(_costs(entry)[model], entry.name) for entry in rivals if entry.command]:
-        other, name = min(ours, key=lambda pair: pair[0])
-        remarks.append(f"{_gap(cost, other)} the catalogue's {name} ({other})")
+    if best := best_known(goal, cost):
+        remarks.append(f"{gap(cost, best.cost)} the catalogue's {best.name} ({best.cost})")
+    else:
+        remarks.append("the catalogue has none that was sought for this goal")
     return "; ".join(remarks)

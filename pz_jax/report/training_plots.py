@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pz_jax.report.figures import labelled, legend_below, new_figure
-from pz_jax.report.rivals import published_costs, rivals_of_run
+from pz_jax.report.rivals import best_known, published_rivals
 
 Runs = Sequence[Any]  # what `train` and `load_run` return
 _WIDE_RANGE = 10  # costs that differ by more than this factor get a logarithmic axis
@@ -63,12 +63,26 @@ def _draw_rewards(axes: Axes, runs: Runs) -> None:
     legend_below(axes)
 
 
+def _draw_rivals(axes: Axes, runs: Runs) -> None:
+    goal = runs[0].goal
+    if goal is None:
+        return
+    rivals = published_rivals(goal)
+    least = min((run.best.complexity for run in runs if run.best), default=0)
+    if best := best_known(goal, least):
+        rivals.append(best)
+    for n, (name, cost) in enumerate(rivals):
+        axes.axhline(cost, ls="--", lw=1, color=f"C{n + 3}", label=f"{name}: {cost}")
+
+
 def _draw_costs(axes: Axes, runs: Runs) -> None:
     first = runs[0]
     # Only the first of several runs may have had to compile.
     clock = "seconds" if len(runs) == 1 else "training_seconds"
     labelled(axes, clock.replace("_", " "), f"complexity ({first.model} model)")
     note = ", estimated" if first.model == "operations" else ""
+    if first.bounded:
+        note += ", within the bound or not"
     _draw(axes, runs, clock, "complexity_mean", f"mean game{note}", color="0.6")
     greedy = {"color": "C1", "marker": ".", "ms": 3, "ls": ""}
     _draw(axes, runs, clock, "greedy_complexity", f"greedy game{note}", **greedy)
@@ -82,8 +96,7 @@ def _draw_costs(axes: Axes, runs: Runs) -> None:
     if ends:
         costs = ", ".join(str(cost) for _, cost in ends)
         axes.plot(*np.array(ends).T, "*", color="C2", ms=12, label=f"final: {costs}")
-    for n, (name, cost) in enumerate(published_costs(rivals_of_run(first), first.model).items()):
-        axes.axhline(cost, ls="--", lw=1, color=f"C{n + 3}", label=f"{name}: {cost}")
+    _draw_rivals(axes, runs)
     low, high = axes.dataLim.intervaly
     if high > _WIDE_RANGE * low > 0:
         axes.set_yscale("log")

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.host import Rows
 
 FROM_NOTHING = "scratch"
@@ -50,12 +51,11 @@ class SearchResult:
     start: str  # what the search began from: "scratch", a construction, or the user's kernel
     seconds: float
     interrupted: bool = False
-    goal_met: bool = (
-        True  # false when a bound on an exponent was missed: this is the nearest kernel
-    )
+    goal_met: bool = True  # if not, a bound was missed, and this is the nearest kernel
     proven_optimal: bool = False
     lower_bound: int | None = None  # from exact search
     histogram: dict[int, int] = field(default_factory=dict)  # the random agent's kernels by cost
     front: tuple[FrontPoint, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
     scaling_exponent: float | None = None  # None if the kernel does not polarize
+    goal: Goal | None = None  # what was sought

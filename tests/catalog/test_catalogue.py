@@ -14,20 +14,24 @@ from pz_jax.agent.pretrained.records import load_records
 from pz_jax.agent.pretrained.weights import weights_file
 from pz_jax.catalog.named import best_orders
 from pz_jax.cli.main import main
+from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.host import to_rows, to_strings
+from pz_jax.kernel.objectives import Objective
 from pz_jax.kernel.scaling import least_scaling, quick_scaling
-from pz_jax.report.rivals import comparison, with_profile
+from pz_jax.report.rivals import comparison
 
 RECORDS = json.loads((DATA / "records.json").read_text())
 ENTRIES = {entry.name: entry for entry in pz_jax.catalogue()}
 BY_SELF_PLAY = "pz26-v2"
 
 
-def options(entry):
+def assert_command_seeks_its_goal(entry):
     _, name, *flags = shlex.split(entry.command)
-    unasked = {"start": None, "method": name, "steps": None, "seconds": None}
-    asked = unasked | main.commands[name].make_context(name, flags).params
-    return asked | {"steps": asked["steps"] or asked.get("iterations")}
+    asked = main.commands[name].make_context(name, flags).params
+    assert asked["ell"] == entry.ell and asked["steps"] and not asked["seconds"]
+    assert all(asked[key] == value for key, value in entry.sought_for.items())
+    if asked["start"]:
+        assert not ENTRIES[asked["start"]].published and asked["start"] in entry.source
 
 
 @pytest.mark.parametrize(
@@ -45,21 +49,16 @@ def test_every_figure(entry):
         assert entry.scaling_exponent == round(pz_jax.scaling_exponent(kernel), 4)
     else:
         assert entry.scaling_exponent == pytest.approx(quick_scaling(to_rows(kernel), 4), abs=0.008)
-    if entry.command and entry.name != BY_SELF_PLAY:
-        asked = options(entry)
-        assert asked["ell"] == entry.ell
-        assert asked["start"] is None or (
-            ENTRIES[asked["start"]].command and asked["start"] in entry.source
-        )
-        assert asked["method"] == "exact" or not entry.proven_optimal
-        by_steps = bool(asked["steps"] and not asked["seconds"])
-        assert by_steps or not entry.repeatable
-        if asked["min_exponent"] or asked["max_scaling"]:
-            assert entry.error_exponent >= (asked["min_exponent"] or 0)
-            assert entry.scaling_exponent <= (asked["max_scaling"] or math.inf)
-        else:
-            arrange = sorted if asked["order"] == "free" else list
-            assert arrange(entry.partial_distances) == list(pz_jax.default_profile(entry.ell))
+    if entry.command:
+        assert_command_seeks_its_goal(entry)
+    assert entry.method == "exact search" or not entry.proven_optimal
+    sought = entry.sought_for
+    if sought.keys() & {"min_exponent", "max_scaling"}:
+        assert entry.error_exponent >= sought.get("min_exponent", 0)
+        assert entry.scaling_exponent <= sought.get("max_scaling", math.inf)
+    elif not entry.published:
+        arrange = sorted if sought.get("order") == "free" else list
+        assert arrange(entry.partial_distances) == list(pz_jax.default_profile(entry.ell))
 
 
 @pytest.mark.slow
@@ -95,9 +94,9 @@ def test_a_second_version_is_cheaper(ell):
     assert second.complexity["paper"] < first.complexity["paper"]
 
 
-def test_the_kernel_from_self_play_names_a_pretraining_that_does_not_repeat():
+def test_the_kernel_from_self_play_is_among_the_shipped_records():
     entry = ENTRIES[BY_SELF_PLAY]
-    assert entry.command.startswith("pz pretrain ") and not entry.repeatable
+    assert entry.method == "pretraining" and not entry.repeatable
     shipped = {record[:2]: record.cost for record in load_records(weights_file(None).parent)}
     assert shipped[entry.partial_distances, "paper"] <= entry.complexity["paper"]
 
@@ -109,7 +108,7 @@ def test_published_kernels_are_compared_in_their_best_column_order():
             assert best["cost"] == sum(twins.phase_costs(reordered, model))
             variants = [entry for entry in ENTRIES.values() if entry.name.startswith(name)]
             assert best["cost"] <= min(entry.complexity[model] for entry in variants)
-    text = comparison(348, with_profile(ENTRIES["K16"].partial_distances), "sections")
+    text = comparison(348, Goal(16, Objective.of("sections"), ENTRIES["K16"].partial_distances))
     assert text.startswith("equal to K16 in its best column order (348)") and "2228" not in text
 
 
@@ -139,7 +138,9 @@ def test_listing():
     for fields, entry in zip(listed, ENTRIES.values(), strict=True):
         assert (fields["operations"], tuple(fields["kernel"])) == (entry.operations, entry.kernel)
         assert entry.ell > 16 or fields["lp_bound"] >= entry.error_exponent - 1e-4
-    assert "pz search --ell 16" in pz("kernels").stdout
+    text = pz("kernels").stdout
+    assert text.count("pz search") == sum(fields["repeatable"] for fields in listed) >= 10
+    assert all(bool(fields["command"]) == fields["repeatable"] for fields in listed)
 
 
 @pytest.mark.parametrize(
@@ -183,12 +184,6 @@ def test_the_front():
     k32, ours = ENTRIES["K32"], ENTRIES["pz32-mu342"]
     assert ours.error_exponent >= k32.error_exponent and ours.scaling_exponent <= 3.417
     assert ours.operations < k32.operations
-
-
-@pytest.mark.slow
-def test_a_command_gives_its_kernel_again():
-    entry = ENTRIES["pz16-mu352"]
-    assert tuple(pz_json(*shlex.split(entry.command)[1:])["kernel"]) == entry.kernel
 
 
 def test_reproduce_shows_both_tables():

@@ -68,7 +68,8 @@ def test_a_truncated_compiled_program_is_replaced(monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("folder", "given", "used"), [("MyDrive/run", 30, 900), ("MyDrive/run", 5, 5), ("run", 30, 30)]
+    ("folder", "given", "used"),
+    [("MyDrive/run", None, 900), ("MyDrive/run", 30, 30), ("run", None, 30)],
 )
 def test_checkpoints_on_drive_are_rare(folder, given, used, monkeypatch):
     def run(_self, _seconds, _iterations, checkpoint_seconds, _report):

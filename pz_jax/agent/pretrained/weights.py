@@ -46,6 +46,10 @@ def weights_file(place: PathLike | None) -> Path:
 
 def load_weights(place: PathLike | None = None) -> Params:
     path = weights_file(place)
+    if place is not None and user_path(place).is_dir() and not path.exists():
+        raise BadInput(
+            f"{place} has no pretrained weights: `pz pretrain` saves them at its first checkpoint"
+        )
     try:
         return _checked(_arrays(read_limited(path, 16 * MIB)))
     except ValueError as error:

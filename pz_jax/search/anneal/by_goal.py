@@ -3,10 +3,11 @@
 import numpy as np
 
 from pz_jax.kernel import host
+from pz_jax.kernel.goal import Goal
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.anneal.annealer import Round, Schedule, Search, restart_length, run_cycles
 from pz_jax.search.anneal.chains import Setup
-from pz_jax.search.anneal.goals import Candidate, Goal, Judge, chain_of
+from pz_jax.search.anneal.goals import Candidate, Judge, chain_of, rule_for
 from pz_jax.search.anneal.holes import with_holes, without_holes
 from pz_jax.search.anneal.rules import PENALTIES
 from pz_jax.search.result import Found, OnImprove, Start
@@ -47,7 +48,7 @@ class TowardGoal(Search):
 
     def begin_cycle(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         goal = self.goal
-        self.rule = goal.rule._replace(
+        self.rule = rule_for(goal)._replace(
             penalty=float(self._rng.choice(PENALTIES)),
             scaling=goal.max_scaling or 0.0,
             scaling_penalty=float(self._rng.choice(_SCALING_PENALTIES)),

@@ -1,16 +1,14 @@
 """What a search must meet, and the judging of the kernels that annealing puts forward."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
 from pz_jax.catalog.plans import plan_for
 from pz_jax.kernel import host
-from pz_jax.kernel.objectives import SINGULAR, Objective
-from pz_jax.kernel.profiles import Profile
-from pz_jax.kernel.scaling import quick_scaling, scaling_exponent
+from pz_jax.kernel.goal import Goal
+from pz_jax.kernel.objectives import SINGULAR
+from pz_jax.kernel.scaling import quick_scaling
 from pz_jax.processor.counting import count_operations
 from pz_jax.processor.planning.planner import find_plan
 from pz_jax.search.anneal.rules import KEEP_EXPONENT, KEEP_ORDER, KEEP_VALUES, Rule
@@ -22,26 +20,10 @@ _FINALISTS = 3
 _ESTIMATE_ERROR = 1.15  # an estimate of operations is often a tenth off
 
 
-@dataclass(frozen=True)
-class Goal:
-    ell: int
-    objective: Objective
-    profile: Profile | None = None  # None allows any
-    free_order: bool = False
-    min_exponent: float | None = None
-    max_scaling: float | None = None
-
-    @property
-    def rule(self) -> Rule:
-        if self.profile:
-            return Rule(KEEP_VALUES if self.free_order else KEEP_ORDER)
-        least = (self.min_exponent or 0) * self.ell * math.log(self.ell)
-        return Rule(KEEP_EXPONENT, least - 1e-4)
-
-    def allows_scaling(self, rows: host.Rows) -> bool:
-        """By the figure that `pz eval` shows."""
-        limit = self.max_scaling
-        return limit is None or round(scaling_exponent(host.to_matrix(rows)), 4) <= limit
+def rule_for(goal: Goal) -> Rule:
+    if goal.profile:
+        return Rule(KEEP_VALUES if goal.free_order else KEEP_ORDER)
+    return Rule(KEEP_EXPONENT, goal.least_distance - 1e-4)
 
 
 class Candidate(NamedTuple):
