@@ -2,8 +2,14 @@
 
 from . import codec as codec
 from . import game as game
-from .api.agents import load_agent as load_agent
-from .api.choosing import choose_kernels as choose_kernels
+from .agent.loading import load_agent as load_agent
+from .agent.plots import plot_game as plot_game
+from .agent.plots import plot_training as plot_training
+from .agent.pretrained.designing import designer as designer
+from .agent.pretrained.pretraining import pretrain as pretrain
+from .agent.results import load_run as load_run
+from .agent.sampling import sample as sample
+from .agent.training import train as train
 from .api.codes.codecs import convert as convert
 from .api.codes.codecs import export_codec as export_codec
 from .api.codes.designing import design as design
@@ -11,24 +17,17 @@ from .api.codes.reference_curves import plot_bler as plot_bler
 from .api.codes.reference_curves import plot_operations as plot_operations
 from .api.codes.sweeps import bler as bler
 from .api.diagnosis.doctor import doctor as doctor
-from .api.evaluation import evaluate as evaluate
-from .api.network import designer as designer
-from .api.pretraining import pretrain as pretrain
-from .api.processors import export_processor as export_processor
-from .api.processors import operations as operations
-from .api.runs import load_run as load_run
-from .api.sampling import sample as sample
-from .api.searching import search_kernel as search_kernel
-from .api.training import train as train
-from .api.training_plots import plot_game as plot_game
-from .api.training_plots import plot_training as plot_training
 from .base.errors import HostLost as HostLost
 from .base.errors import NoKernelFound as NoKernelFound
 from .base.errors import RunFolderError as RunFolderError
 from .base.errors import TrainingDiverged as TrainingDiverged
+from .catalog.choosing import choose_kernels as choose_kernels
+from .catalog.evaluation import evaluate as evaluate
 from .catalog.files import load_kernel as load_kernel
 from .catalog.files import load_profile as load_profile
 from .catalog.named import catalogue as catalogue
+from .catalog.processors import export_processor as export_processor
+from .catalog.processors import operations as operations
 from .catalog.profiles import default_profile as default_profile
 from .catalog.saving import save_kernel as save_kernel
 from .kernel.behaviour import polarization_behaviour as polarization_behaviour
@@ -47,5 +46,6 @@ from .runtime.compiling import use_compilation_cache as use_compilation_cache
 from .runtime.cores import use_all_cores as use_all_cores
 from .runtime.hosts import join_hosts as join_hosts
 from .search.anneal.by_profile import reorder_columns as reorder_columns
+from .search.searching import search_kernel as search_kernel
 
 __version__: str

@@ -1,1 +1,1 @@
-"""The jobs behind the commands, for Python: each checks its input, runs, and writes its reports."""
+"""The jobs behind the commands on codes, and behind `pz doctor`."""

@@ -3,7 +3,7 @@
 import math
 import numbers
 import os
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -59,6 +59,11 @@ def checked_seed(seed: Any) -> int:
     if not 0 <= (number := whole("seed", seed)) < 2**31:
         raise BadInput(f"seed must be 0 or more and below 2^31, not {number}")
     return number
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise BadInput(f"unknown {name} {value!r}: choose from {', '.join(choices)}")
 
 
 def listed(value: Any) -> list[Any]:

@@ -3,10 +3,9 @@
 import json
 from functools import cache
 from importlib import resources
-from typing import Any
 
 from pz_jax.base.errors import BadInput
-from pz_jax.kernel.profiles import checked_exponent, exponent_bound, profile_exponent
+from pz_jax.kernel.profiles import exponent_bound, profile_exponent
 
 
 @cache
@@ -26,11 +25,9 @@ def exponent_limit(ell: int) -> float:
     return lp_bound(ell) or exponent_bound(ell)
 
 
-def checked_min_exponent(value: Any, ell: int) -> float:
-    exponent = checked_exponent(value)
+def check_reachable(exponent: float, ell: int) -> None:
     if exponent > (limit := exponent_limit(ell)) + 1e-6:
         raise BadInput(
             f"no kernel of size {ell} has the error exponent {exponent}: "
             f"coding bounds allow {limit:.6f} at most"
         )
-    return exponent

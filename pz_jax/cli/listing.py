@@ -52,9 +52,9 @@ def _row(entry: dict[str, Any]) -> list[Any]:
 @common.reports_errors
 def kernels(as_json: bool, plot: str | None, force: bool, **options: Any) -> None:
     """List the built-in kernels."""
-    from pz_jax.api.json_forms import catalogue_json
     from pz_jax.base.replacing import write_unless_taken
     from pz_jax.base.storage import output_file
+    from pz_jax.catalog.choosing import catalogue_json
     from pz_jax.report.text import table
 
     fields = catalogue_json(pz_jax.choose_kernels(**options))

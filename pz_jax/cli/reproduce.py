@@ -58,7 +58,7 @@ def _costs(row: Fields) -> list[object]:
 
 
 def _tables(kernels: int, largest: int, seed: int, **_: Any) -> tuple[Fields, list[_Table]]:
-    from pz_jax.api.reproduction import table_one, table_two
+    from pz_jax.reproduction import table_one, table_two
 
     one = table_one()
     two = table_two(kernels or None, largest, seed)
@@ -90,7 +90,7 @@ def _cell(value: Any) -> object:
 def _bler(
     frames: int, seed: int, out: str | None, curves: str | None, ebn0: str | None, **_: Any
 ) -> tuple[Fields, list[_Table]]:
-    from pz_jax.api.reproduction import bler_figure
+    from pz_jax.reproduction import bler_figure
 
     out = "runs/paper-bler" if out is None else out
     points = bler_figure(frames, seed, out, _items(curves, click.STRING), _items(ebn0, REAL))
@@ -106,7 +106,7 @@ def _bler(
 def _training(
     sizes: str | None, seed: int, out: str | None, minutes: Any, iterations: Any, **_: Any
 ) -> tuple[Fields, list[_Table]]:
-    from pz_jax.api.reproduction import training_figures
+    from pz_jax.reproduction import training_figures
 
     out = "runs/paper-training" if out is None else out
     use_all_cores()

@@ -80,13 +80,11 @@ def _summary(result: Any, fields: dict[str, Any]) -> str:
 @common.on_hosts
 def search(as_json: bool, out: str | None, **options: Any) -> common.Report:
     """Search for a cheap kernel, with no training."""
-    from pz_jax.api.json_forms import search_json
-
     bounded = options["min_exponent"] is not None or options["max_scaling"] is not None
     if out is None and (bounded or options["method"] == "scaling-front"):
         out = str(common.numbered_folder("front"))
     result = pz_jax.search_kernel(**options, out=out, progress=True)
-    fields = search_json(result)
+    fields = result.to_json()
     failure = (
         f"the goal was not reached; the nearest kernel, with the error exponent "
         f"{fields['error_exponent']:.4f} and the scaling exponent "

@@ -181,7 +181,7 @@ def pretrain(
 @common.reports_errors
 def sample(as_json: bool, **options: Any) -> None:
     """Let the best network of the run in DIR, or the pretrained one, play from the empty board."""
-    from pz_jax.api.sampling import play_games
+    from pz_jax.agent.sampling import play_games
     from pz_jax.kernel.host import to_strings
 
     use_all_cores()

@@ -12,7 +12,6 @@ from pz_jax.base.arguments import check_bits
 from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.named import CatalogueEntry, catalogue, front
 from pz_jax.report.figures import labelled, new_figure
-from pz_jax.search.result import FrontPoint
 
 
 def _board(kernel: Any) -> np.ndarray:
@@ -50,10 +49,11 @@ def histogram_plot(histogram: Mapping[int, int], model: str) -> Figure:
     return figure
 
 
-def front_plot(front: Sequence[FrontPoint], exponent: str, model: str) -> Figure:
+def front_plot(
+    costs: Sequence[int], exponents: Sequence[float], exponent: str, model: str
+) -> Figure:
     axes = labelled((figure := new_figure()).subplots(), f"complexity ({model} model)", exponent)
-    costs = [point.complexity for point in front]
-    axes.step(costs, [point.exponent for point in front], "o-", where="post", ms=4)
+    axes.step(costs, exponents, "o-", where="post", ms=4)
     if max(costs) > 10 * min(costs):
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:,.0f}"))

@@ -7,9 +7,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pz_jax.kernel.goal import Goal
-from pz_jax.kernel.host import Rows
+from pz_jax.kernel.host import Rows, to_strings
+from pz_jax.kernel.measures import partial_distances
+from pz_jax.kernel.profiles import profile_exponent
 
 FROM_NOTHING = "scratch"
+_REPORTED = (
+    "complexity",
+    "proven_optimal",
+    "lower_bound",
+    "model",
+    "method",
+    "start",
+    "seconds",
+    "interrupted",
+    "goal_met",
+    "scaling_exponent",
+)
 
 
 class Start(NamedTuple):
@@ -59,3 +73,25 @@ class SearchResult:
     details: dict[str, Any] = field(default_factory=dict)
     scaling_exponent: float | None = None  # None if the kernel does not polarize
     goal: Goal | None = None  # what was sought
+
+    @property
+    def front_is_of_scaling(self) -> bool:
+        """Whether the exponents of the `front` are scaling exponents, and not error exponents."""
+        return self.method == "scaling-front"
+
+    def to_json(self) -> dict[str, Any]:
+        """What `pz search --json` prints."""
+        distances = partial_distances(self.kernel).tolist()
+        fields = {name: getattr(self, name) for name in _REPORTED} | self.details
+        fields |= {"kernel": to_strings(self.kernel), "partial_distances": distances}
+        fields["error_exponent"] = round(profile_exponent(distances), 6)
+        if self.histogram:
+            counts = self.histogram.items()
+            fields["histogram"] = [{"complexity": cost, "kernels": n} for cost, n in counts]
+        if self.front:
+            name = "scaling_exponent" if self.front_is_of_scaling else "error_exponent"
+            fields["front"] = [
+                {"complexity": cost, name: exponent, "kernel": to_strings(kernel)}
+                for cost, exponent, kernel in self.front
+            ]
+        return fields

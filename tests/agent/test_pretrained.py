@@ -22,12 +22,13 @@ from helpers import (
 
 import pz_jax
 from pz_jax.agent.pretrained import games, network, weights
+from pz_jax.agent.pretrained.advice import network_adviser
 from pz_jax.agent.pretrained.curriculum import Board, Curriculum
 from pz_jax.agent.pretrained.records import load_records, save_records
 from pz_jax.agent.pretrained.rows.views import BLANK
 from pz_jax.agent.runs import RunFolder
-from pz_jax.api import network as api
 from pz_jax.catalog.variations import disguised, entries_apart, held_out, is_held_out
+from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.host import shuffled, to_matrix, to_rows
 from pz_jax.kernel.objectives import PAPER
 from pz_jax.runtime.budget import Budget
@@ -119,8 +120,8 @@ def test_the_shipped_network_saw_nothing_near_the_test_profiles():
 def test_advice_keeps_the_bottom_rows_and_the_order_of_the_profile():
     kernel = pz_jax.load_kernel("pz12-free")
     best, profile = Found(592, to_rows(kernel), "scratch"), pz_jax.partial_distances(kernel)
-    task = weights.load_weights(), pz_jax.default_profile(12), PAPER
-    starts = api.adviser(*task, 0, Budget()).new_upper_rows(best)
+    goal = Goal(12, PAPER, pz_jax.default_profile(12))
+    starts = network_adviser(weights.load_weights(), goal, 0, Budget()).new_upper_rows(best)
     assert len({start.rows for start in starts}) > 1
     for rows, origin in starts:
         assert set(twins.span(rows[:2])) == set(twins.span(best.rows[:2]))
@@ -139,8 +140,8 @@ def test_each_game_keeps_its_own_opening():
 
 @pytest.mark.slow
 def test_a_search_asks_the_network_only_when_told_to(monkeypatch):
-    asked = mock.Mock(wraps=api.kernels)
-    monkeypatch.setattr(api, "kernels", asked)
+    asked = mock.Mock(wraps=games.kernels)
+    monkeypatch.setattr(games, "kernels", asked)
     for flags, calls, start in (((), 0, "scratch"), (("--pretrained",), 3, games.ORIGIN)):
         found = pz_json("search", "--ell", 12, "--steps", 60, *flags)
         assert_genuine(found["kernel"], found["complexity"], pz_jax.default_profile(12))

@@ -1,4 +1,4 @@
-"""Imports point one way, as the layout in docs/development.md says."""
+"""Imports point one way, as the layout in docs/architecture.md says."""
 
 import ast
 from graphlib import TopologicalSorter
@@ -7,19 +7,28 @@ from helpers import ROOT
 
 MATHEMATICS = {"base", "kernel", "processor"}
 FILES = MATHEMATICS | {"catalog"}
+JOBS = FILES | {"runtime", "report"}
+FINDING = JOBS | {"game", "search", "agent"}
 ALLOWED = {
     "base": set(),
     "runtime": {"base"},
     "kernel": {"base"},
     "processor": MATHEMATICS,
     "catalog": FILES,
+    "report": FILES,
     "game": MATHEMATICS,
-    "search": FILES | {"runtime", "game"},
-    "agent": FILES | {"runtime", "game", "search"},
+    "search": JOBS,
+    "agent": FINDING,
+    "search.searching": FINDING,  # `search_kernel` may ask the pretrained network for starts
     "codec": FILES | {"runtime"},
-    "report": FILES | {"search"},
-    "api": FILES | {"runtime", "game", "search", "agent", "codec", "report"},
+    "api": FINDING | {"codec"},
+    "reproduction": FINDING | {"search.searching", "codec", "api"},
 }
+
+
+def layer_of(module):
+    name = module.partition(".")[2]
+    return name if name in ALLOWED else name.partition(".")[0] or "top"
 
 
 def imports():
@@ -44,9 +53,9 @@ def imports():
 
 def test_each_layer_imports_only_those_below_it():
     for module, imported in imports().items():
-        layer = [*module.split("."), "top"][1]
+        layer = layer_of(module)
         if layer not in ("top", "cli", "__main__"):
-            layers = {[*other.split("."), "top"][1] for other in imported}
+            layers = set(map(layer_of, imported))
             assert layers <= ALLOWED[layer] | {layer}, module
         if layer in ("kernel", "processor", "game"):
             assert "pz_jax.base.storage" not in imported, module

@@ -10,9 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pz_jax.agent.pretrained import games
+from pz_jax.agent.pretrained.network import Params
 from pz_jax.agent.pretrained.trellis_orders import reordered_bottoms
 from pz_jax.kernel import host
+from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.profiles import Profile
+from pz_jax.runtime.budget import Budget
 from pz_jax.search.result import Found, Start
 from pz_jax.search.starts.constructions import profile_of
 
@@ -104,3 +108,19 @@ class Adviser:
             case "best", Found():
                 return [best.start]
         return []
+
+
+def network_adviser(params: Params, goal: Goal, seed: int, budget: Budget) -> Adviser:
+    """The adviser whose player is the pretrained network."""
+    assert goal.profile
+    games.warn_of_stand_in(goal.objective, goal.ell)
+    rng = np.random.default_rng([seed, 1])
+
+    def play(profile: Profile, openings: Sequence[host.Rows]) -> list[Found]:
+        games_seed = int(rng.integers(2**31))
+        ends = games.kernels(
+            params, profile, goal.objective, len(openings), games_seed, budget, openings
+        )
+        return [end for end in ends if end]
+
+    return Adviser(play, games.ORIGIN, goal.profile, rng)

@@ -54,3 +54,9 @@ def load_weights(place: PathLike | None = None) -> Params:
         return _checked(_arrays(read_limited(path, 16 * MIB)))
     except ValueError as error:
         raise BadInput(f"{path}: {error}") from None
+
+
+def chosen_network(pretrained: bool, weights: PathLike | None) -> Params | None:
+    if weights is not None and not pretrained:
+        raise BadInput("--weights goes with --pretrained")
+    return load_weights(weights) if pretrained else None

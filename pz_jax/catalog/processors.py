@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pz_jax.base.progress import move_to, progress_bar
 from pz_jax.base.replacing import refusal_to_replace
 from pz_jax.base.storage import PathLike, check_not_input, output_file, write_atomically
 from pz_jax.catalog.files import load_kernel
@@ -15,7 +16,6 @@ from pz_jax.kernel.host import to_rows
 from pz_jax.processor.counting import Operations, count_operations
 from pz_jax.processor.header import c_header, check_name, is_header_of
 from pz_jax.processor.plan import Plan
-from pz_jax.report.progress import move_to, progress_bar
 
 
 def planned(kernel: np.ndarray, effort: float = 1, progress: bool = False) -> Plan:

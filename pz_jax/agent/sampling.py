@@ -7,14 +7,15 @@ from typing import NamedTuple
 import flax.linen as nn
 import numpy as np
 
+from pz_jax.agent.loading import trained_network
 from pz_jax.agent.network import Params
 from pz_jax.agent.pretrained import games as pretrained_games
+from pz_jax.agent.pretrained.weights import chosen_network
 from pz_jax.agent.trials import LOST, End, ends_of
-from pz_jax.api.agents import trained_network
-from pz_jax.api.network import chosen_network
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings
+from pz_jax.base.progress import progress_bar
 from pz_jax.base.storage import PathLike
 from pz_jax.catalog.profiles import choose_profile
 from pz_jax.kernel.goal import Goal
@@ -22,7 +23,6 @@ from pz_jax.kernel.host import to_matrix
 from pz_jax.kernel.leaders import as_leaders
 from pz_jax.kernel.objectives import Model
 from pz_jax.kernel.probes import checked_objective
-from pz_jax.report.progress import progress_bar
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.anneal.goals import fully_planned
 from pz_jax.search.result import FROM_NOTHING, Found

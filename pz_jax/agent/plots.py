@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from pz_jax import game
 from pz_jax.agent.player import Agent
-from pz_jax.api.runs import Run, load_run
+from pz_jax.agent.results import Run, load_run
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_tracing

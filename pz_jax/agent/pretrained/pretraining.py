@@ -6,16 +6,15 @@ from typing import Any, NamedTuple
 
 from pz_jax.agent.pretrained.iteration import Settings
 from pz_jax.agent.pretrained.pretrainer import Pretrainer, settings_here
-from pz_jax.agent.pretrained.weights import SHIPPED
+from pz_jax.agent.pretrained.weights import SHIPPED, chosen_network
+from pz_jax.agent.run_control import claimed, folder_for, run_limits
 from pz_jax.agent.settings import checked_overrides
-from pz_jax.api.network import chosen_network
-from pz_jax.api.run_control import claimed, folder_for, run_limits
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings
+from pz_jax.base.progress import move_to, progress_bar
 from pz_jax.base.storage import PathLike, user_path
 from pz_jax.kernel.host import check_size
-from pz_jax.report.progress import move_to, progress_bar
 from pz_jax.runtime import hosts
 
 _MINUTES = 60.0

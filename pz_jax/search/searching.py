@@ -1,17 +1,10 @@
 """One entrance to every search that trains no network."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pz_jax.api.search_methods import on_every_host
-from pz_jax.api.search_output import claimed, reporting, save_result
-from pz_jax.api.search_request import (
-    Request,
-    checked_goal,
-    checked_request,
-    checked_start,
-)
 from pz_jax.base import arguments
 from pz_jax.base.errors import NoKernelFound
 from pz_jax.base.modes import usual_settings
@@ -22,7 +15,25 @@ from pz_jax.kernel.objectives import Model
 from pz_jax.kernel.scaling import shown_scaling
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
+from pz_jax.search.goal import checked_start, goal_of
+from pz_jax.search.methods import on_every_host
+from pz_jax.search.output import claimed, reporting, save_result
+from pz_jax.search.request import (
+    MakeAdviser,
+    Request,
+    checked_request,
+)
 from pz_jax.search.result import SearchResult
+
+
+def _adviser(pretrained: bool, weights: PathLike | None) -> MakeAdviser | None:
+    if not pretrained and weights is None:
+        return None
+    # Flax is slow to import, and other searches have no use for it.
+    from pz_jax.agent.pretrained.advice import network_adviser
+    from pz_jax.agent.pretrained.weights import chosen_network
+
+    return partial(network_adviser, chosen_network(pretrained, weights))
 
 
 def _nothing_found(goal: Goal, budget: Budget) -> NoKernelFound:
@@ -123,14 +134,10 @@ def search_kernel(
     """
     ell = arguments.optional_whole("ell", ell)
     given = None if start is None else checked_start(start, ell)
-    goal = checked_goal(ell, profile, model, order, given, min_exponent, max_scaling)
+    goal = goal_of(ell, profile, model, min_exponent, max_scaling, order, given)
     limits = {"target": target, "kernels": kernels, "steps": steps}
-    network = None
-    if pretrained or weights is not None:  # Flax is slow to import
-        from pz_jax.api.network import chosen_network
-
-        network = chosen_network(pretrained, weights)
-    request = checked_request(goal, method, seconds, seed, given, network, **limits)
+    adviser = _adviser(pretrained, weights)
+    request = checked_request(goal, method, seconds, seed, given, adviser, **limits)
     with claimed(None if out is None else output_path(out)) as folder:
         result = _searched(request, folder, progress and hosts.is_first())
         if folder:

@@ -4,11 +4,10 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from pz_jax.agent.results import Run, load_run
 from pz_jax.agent.runs import RunFolder
+from pz_jax.agent.training import train
 from pz_jax.api.codes.sweeps import bler
-from pz_jax.api.runs import Run, load_run
-from pz_jax.api.searching import search_kernel
-from pz_jax.api.training import train
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput, NoKernelFound
 from pz_jax.base.modes import usual_settings
@@ -20,6 +19,7 @@ from pz_jax.catalog.limits import lp_bound
 from pz_jax.kernel.measures import error_exponent, partial_distances
 from pz_jax.report.figures import save_plot
 from pz_jax.report.training_plots import reward_plot
+from pz_jax.search.searching import search_kernel
 
 
 @usual_settings()

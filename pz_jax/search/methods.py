@@ -1,11 +1,9 @@
-"""The searches behind `search_kernel`. Each takes a checked request and gives an `Outcome`."""
+"""The searches behind `search_kernel`. Each takes a checked request and gives `Findings`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from pz_jax.agent.pretrained.advice import Adviser
-from pz_jax.api.search_request import Request
 from pz_jax.base.errors import NoKernelFound
 from pz_jax.catalog.limits import exponent_limit
 from pz_jax.kernel import host
@@ -20,6 +18,7 @@ from pz_jax.search.anneal.goals import fully_planned
 from pz_jax.search.baselines.brute_force import STEP_LIMIT, brute_force
 from pz_jax.search.baselines.random_agent import random_search
 from pz_jax.search.exact.proof import exact_search, obstacle
+from pz_jax.search.request import Request
 from pz_jax.search.result import FROM_NOTHING, Found, FrontPoint, OnImprove
 
 _TINY = 6  # up to this size, annealing soon has seen every chain of codes many times over
@@ -43,13 +42,6 @@ def _profile(request: Request) -> Profile:
     return request.goal.profile
 
 
-def _adviser(request: Request, budget: Budget) -> Adviser:
-    # Flax is slow to import, and other searches have no use for it.
-    from pz_jax.api.network import adviser
-
-    return adviser(request.network, _profile(request), request.goal.objective, request.seed, budget)
-
-
 def _annealed(
     request: Request, budget: Budget, on_improve: OnImprove, cycles: int | None = None
 ) -> Found | None:
@@ -63,7 +55,7 @@ def _annealed(
         cycles=cycles,
         target=request.target or 0,
         on_improve=on_improve,
-        adviser=_adviser(request, budget) if request.network else None,
+        adviser=request.adviser and request.adviser(request.goal, request.seed, budget),
     )
 
 

@@ -1,4 +1,4 @@
-"""The pretrained network as a pure function, and as an adviser to annealing."""
+"""The pretrained network as a pure function."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -6,37 +6,23 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from pz_jax.agent.pretrained.advice import Adviser
-from pz_jax.agent.pretrained.games import AT_ONCE, ORIGIN, inputs_for, kernels, warn_of_stand_in
-from pz_jax.agent.pretrained.network import Params
+from pz_jax.agent.pretrained.games import AT_ONCE, inputs_for, warn_of_stand_in
 from pz_jax.agent.pretrained.play import Inputs, beam_games
 from pz_jax.agent.pretrained.weights import load_weights
-from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_tracing
 from pz_jax.base.storage import PathLike
 from pz_jax.catalog.profiles import choose_profile
 from pz_jax.kernel.batching import in_chunks, mesh_of, over_batch, untyped_devices, varying_like
 from pz_jax.kernel.cosets import WIDTH
-from pz_jax.kernel.host import Rows
 from pz_jax.kernel.measures import complexity
 from pz_jax.kernel.objectives import COST_MODELS, SINGULAR, Model, Objective
 from pz_jax.kernel.probes import checked_objective
-from pz_jax.kernel.profiles import Profile
 from pz_jax.kernel.words import unpack
 from pz_jax.kernel.xla import by_platform
-from pz_jax.runtime.budget import Budget
-from pz_jax.search.result import Found
 
 _MOST_ON_A_CPU = 8  # games at once
-
-
-def chosen_network(pretrained: bool, weights: PathLike | None) -> Params | None:
-    if weights is not None and not pretrained:
-        raise BadInput("--weights goes with --pretrained")
-    return load_weights(weights) if pretrained else None
 
 
 def _play(ell: int, objective: Objective, inputs: Inputs, key: Array) -> tuple[Array, Array]:
@@ -86,18 +72,3 @@ def designer(
         return compiled(key)
 
     return play
-
-
-def adviser(
-    params: Params, profile: Profile, objective: Objective, seed: int, budget: Budget
-) -> Adviser:
-    warn_of_stand_in(objective, len(profile))
-    rng = np.random.default_rng([seed, 1])
-
-    def play(distances: Profile, openings: Sequence[Rows]) -> list[Found]:
-        games = len(openings)
-        own_seed = int(rng.integers(2**31))
-        ends = kernels(params, distances, objective, games, own_seed, budget, openings)
-        return [end for end in ends if end]
-
-    return Adviser(play, ORIGIN, profile, rng)

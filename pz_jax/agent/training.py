@@ -12,16 +12,15 @@ import optax
 from pz_jax.agent import parts
 from pz_jax.agent.config import RunConfig, why_ignored
 from pz_jax.agent.opening import config_here
+from pz_jax.agent.pretrained.weights import chosen_network
+from pz_jax.agent.results import Run, contents_of, load_run, run_from
+from pz_jax.agent.run_control import claimed, folder_for, run_limits
 from pz_jax.agent.settings import checked_overrides
 from pz_jax.agent.trainer import Trainer
-from pz_jax.api.network import chosen_network
-from pz_jax.api.run_control import claimed, folder_for, run_limits
-from pz_jax.api.runs import Record as Record
-from pz_jax.api.runs import Run, contents_of, load_run, run_from
-from pz_jax.api.search_request import checked_goal
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput, NoKernelFound
 from pz_jax.base.modes import usual_settings
+from pz_jax.base.progress import move_to, progress_bar
 from pz_jax.base.storage import PathLike
 from pz_jax.kernel.host import to_matrix
 from pz_jax.kernel.measures import error_exponent
@@ -29,8 +28,8 @@ from pz_jax.kernel.objectives import Model
 from pz_jax.kernel.scaling import shown_scaling
 from pz_jax.report import plots, training_plots
 from pz_jax.report.figures import save_plot
-from pz_jax.report.progress import move_to, progress_bar
 from pz_jax.runtime import hosts
+from pz_jax.search.goal import goal_of
 
 _MINUTES = {8: 0.4, 12: 1.0, 16: 3.0, 32: 5.0}  # of training, up to each size
 _UPDATE_SECONDS, _PLOT_SECONDS = 5, 60  # between calls of `on_update`, and between plots
@@ -192,8 +191,7 @@ def train(
       TrainingDiverged: If the loss or the weights stop being finite.
     """
     objective = parts.own_objective(model)
-    ell = arguments.optional_whole("ell", ell)
-    goal = checked_goal(ell, profile, objective, "sorted", None, min_exponent, max_scaling)
+    goal = goal_of(ell, profile, objective, min_exponent, max_scaling)
     chosen = {
         "profile": goal.profile,
         "size": None if goal.profile else goal.ell,

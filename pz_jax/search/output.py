@@ -5,13 +5,12 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from pz_jax.api.json_forms import search_json
 from pz_jax.base.errors import BadInput
+from pz_jax.base.progress import move_to, progress_bar
 from pz_jax.base.replacing import first_taken
 from pz_jax.base.storage import exclusive, write_json
 from pz_jax.catalog.saving import save_kernel
 from pz_jax.kernel import host
-from pz_jax.report.progress import move_to, progress_bar
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.result import Found, OnImprove, SearchResult
@@ -73,12 +72,13 @@ def save_result(result: SearchResult, folder: Path) -> None:
     from pz_jax.report.figures import save_plot
 
     save_kernel(folder / "best_kernel.txt", result.kernel, force=True)
-    write_json(folder / "search.json", {"format_version": 1, **search_json(result)})
+    write_json(folder / "search.json", {"format_version": 1, **result.to_json()})
     figures = {"kernel": plots.plot_kernel(result.kernel, f"complexity {result.complexity}")}
     if result.histogram:
         figures["histogram"] = plots.histogram_plot(result.histogram, result.model)
     if result.front:
-        exponent = "BEC scaling exponent" if result.method == "scaling-front" else "error exponent"
-        figures["front"] = plots.front_plot(result.front, exponent, result.model)
+        exponent = "BEC scaling exponent" if result.front_is_of_scaling else "error exponent"
+        costs, exponents, _ = zip(*result.front, strict=True)
+        figures["front"] = plots.front_plot(costs, exponents, exponent, result.model)
     for name, figure in figures.items():
         save_plot(folder / f"{name}.png", figure)

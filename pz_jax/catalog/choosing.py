@@ -1,12 +1,14 @@
 """Helps to choose among the built-in kernels."""
 
+import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from operator import attrgetter
+from typing import Any
 
 from pz_jax.base import arguments
-from pz_jax.base.errors import BadInput
 from pz_jax.catalog import named
+from pz_jax.catalog.limits import lp_bound
 
 _ORDERS: dict[str, Callable[[named.CatalogueEntry], float]] = {
     "size": attrgetter("ell"),
@@ -48,8 +50,8 @@ def choose_kernels(
     Raises:
       ValueError: If a limit is not a positive number, or the order is unknown.
     """
-    if sort is not None and sort not in _ORDERS:
-        raise BadInput(f"unknown order {sort!r}: choose from {', '.join(_ORDERS)}")
+    if sort is not None:
+        arguments.check_choice("order", sort, _ORDERS)
     size = arguments.optional_whole("ell", ell)
     scaling = _limit("max_scaling", max_scaling)
     cost = _limit("max_cost", max_cost)
@@ -65,3 +67,20 @@ def choose_kernels(
         and entry.error_exponent >= exponent
     ]
     return sorted(entries, key=_ORDERS[sort]) if sort else entries
+
+
+def catalogue_json(entries: Sequence[named.CatalogueEntry]) -> dict[str, Any]:
+    """What `pz kernels --json` prints."""
+    return {
+        "kernels": [
+            dataclasses.asdict(entry)
+            | {
+                "ell": entry.ell,
+                "relative_cost": entry.relative_cost,
+                "repeatable": entry.repeatable,
+                "lp_bound": lp_bound(entry.ell),
+                "on_front": entry in named.front(),
+            }
+            for entry in entries
+        ]
+    }

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pz_jax.agent import runs
-from pz_jax.api.processors import operations
 from pz_jax.base.storage import PathLike
+from pz_jax.catalog.processors import operations
 from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.host import from_strings, to_strings
 from pz_jax.kernel.objectives import BUILT_IN

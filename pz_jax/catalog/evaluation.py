@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from pz_jax.api.processors import operations
 from pz_jax.base.modes import usual_settings
 from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.limits import lp_bound
+from pz_jax.catalog.processors import operations
 from pz_jax.kernel.host import to_strings
 from pz_jax.kernel.measures import breakdown, partial_distances
 from pz_jax.kernel.objectives import COST_MODELS
