@@ -11,9 +11,9 @@ from typing import Any
 from pz_jax.api.codes.goals import TIME, Costs, Goal, Rank
 from pz_jax.api.codes.trials import IN_JAX, Choice, Ranker, Store, Trial, Trials, spelled
 from pz_jax.base.errors import BadInput
+from pz_jax.base.progress import move_to
 from pz_jax.codec.construction import candidates
 from pz_jax.codec.construction.candidates import Candidate, Forecast
-from pz_jax.report.progress import move_to
 from pz_jax.runtime.cores import usable_cores
 
 STEPS = 10  # of the progress bar

@@ -18,6 +18,7 @@ from pz_jax.api.codes.swept_codes import (
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings
+from pz_jax.base.progress import progress_bar
 from pz_jax.base.storage import (
     PathLike,
     check_not_input,
@@ -31,7 +32,6 @@ from pz_jax.codec.c.layouts import layout_of
 from pz_jax.codec.formats.code_file import SUFFIX, code_file_beside, code_text
 from pz_jax.codec.formats.exports import FORMATS
 from pz_jax.processor.header import check_name
-from pz_jax.report.progress import progress_bar
 
 _DESIGN_FRAMES = 100_000
 _USUAL_BLER = 1e-4  # of the best code; a practical one then loses about one frame in 100

@@ -17,6 +17,7 @@ from pz_jax.api.codes.trials import Choice, Store, Trial, spelled
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput, CompilerFailed
 from pz_jax.base.modes import usual_settings
+from pz_jax.base.progress import progress_bar
 from pz_jax.base.storage import PathLike, exclusive, output_path, write_together
 from pz_jax.catalog.files import load_kernel
 from pz_jax.codec import BlerPoint, Channel, PolarCode, normal_approximation
@@ -32,7 +33,6 @@ from pz_jax.codec.engines.in_c import CEngine
 from pz_jax.codec.formats.code_file import SUFFIX, code_text
 from pz_jax.codec.formats.mpec import mpec_files, warn_of_mpec_losses
 from pz_jax.processor.header import check_name
-from pz_jax.report.progress import progress_bar
 from pz_jax.runtime.cores import usable_cores
 
 _RAREST = 1e-9  # showing a BLER takes 30 / BLER frames

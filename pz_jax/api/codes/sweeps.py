@@ -25,12 +25,12 @@ from pz_jax.api.codes.swept_codes import (
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings
+from pz_jax.base.progress import move_to, progress_bar, say
 from pz_jax.base.storage import PathLike, exclusive, output_path
 from pz_jax.codec import BlerPoint, Channel, CodeDesign, Decoder, PolarCode
 from pz_jax.codec.channels.channel import medium_of
 from pz_jax.codec.engines.decoder import engine_named
 from pz_jax.codec.formats.references import Reference
-from pz_jax.report.progress import move_to, progress_bar, say
 from pz_jax.runtime import hosts
 
 # Frames times length times list size. Two cores take about 20 s for this much in JAX.

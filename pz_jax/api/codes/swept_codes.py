@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pz_jax.api.codes.curves import Effort
-from pz_jax.api.processors import planned
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
 from pz_jax.base.storage import user_path
+from pz_jax.catalog.processors import planned
 from pz_jax.codec import Channel, CodeDesign, PolarCode, read_cde
 from pz_jax.codec.channels.channel import medium_of
 from pz_jax.codec.codes.layers import Layers, length_of, listed_kernels

@@ -15,12 +15,12 @@ from pz_jax.agent import iteration
 from pz_jax.agent.config import RunConfig
 from pz_jax.agent.network import evaluate, init_params
 from pz_jax.agent.presets import make_config
+from pz_jax.agent.pretrained import designing as network
 from pz_jax.agent.pretrained import play, pretrainer
 from pz_jax.agent.pretrained.games import inputs_for
 from pz_jax.agent.pretrained.iteration import Settings, pretraining_step
 from pz_jax.agent.pretrained.rows.rules import with_row
 from pz_jax.agent.pretrained.weights import load_weights
-from pz_jax.api import network
 from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.paper import REWARD_RANGES
 from pz_jax.catalog.profiles import default_profile

@@ -16,9 +16,9 @@ from pz_jax.api.diagnosis.calls import Call, Target
 from pz_jax.api.diagnosis.programs import PROGRAMS, Program
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import imitating, usual_settings
+from pz_jax.base.progress import move_to, progress_bar
 from pz_jax.catalog.profiles import default_profile
 from pz_jax.kernel.objectives import PAPER
-from pz_jax.report.progress import move_to, progress_bar
 from pz_jax.runtime import devices
 from pz_jax.runtime.budget import Budget
 
