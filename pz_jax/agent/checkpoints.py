@@ -17,6 +17,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from pz_jax import migrations
 from pz_jax.agent.array_folders import read_arrays, write_arrays
 from pz_jax.base.errors import BadInput, NewerFormat, RunFolderError
 from pz_jax.base.storage import read_versioned, write_json
@@ -24,14 +25,13 @@ from pz_jax.base.storage import read_versioned, write_json
 FORMAT_VERSION = 1
 KEPT = 3
 _NAME = "[0-9]" * 8  # as a pattern. Anything else in the folder is the user's.
-_STORED_AS = {"actors": "seats", "first_parent": "founder"}  # the format's names for these fields
 
 
 def _by_name(state: Any) -> dict[str, Any]:
     arrays = {}
     for path, leaf in jax.tree.leaves_with_path(state):
-        field, *rest = jax.tree_util.keystr(path, simple=True, separator="-").split("-")
-        arrays["-".join([_STORED_AS.get(field, field), *rest])] = leaf
+        fields = jax.tree_util.keystr(path, simple=True, separator="-").split("-")
+        arrays[migrations.array_name(fields)] = leaf
     return arrays
 
 
@@ -96,21 +96,10 @@ def save(folder: Path, iteration: int, state: Any, progress: dict[str, Any]) -> 
         _discard(_path(folder, old))
 
 
-def _folders_of_arrays(path: Path) -> list[Path]:
-    """Under brackets or a backslash, release 0.1.0 left the arrays unmerged in a second folder."""
-    state = path / "state"
-    if (state / "manifest.ocdbt").exists():
-        return [state]
-    astray = Path(str(path.with_name(f"new-{path.name}")).replace("\\", "/"))
-    places = state, astray / "state.orbax-checkpoint-tmp"
-    unmerged = [place / "ocdbt.process_0" for place in places]
-    return [state, *[folder for folder in unmerged if folder.is_dir()][:1]]
-
-
 def _restore(path: Path, template: Any) -> tuple[Any, dict[str, Any]]:
     manifest = read_versioned(path / "manifest.json", FORMAT_VERSION)
     wanted = _by_name(template)
-    arrays = read_arrays(_folders_of_arrays(path))
+    arrays = read_arrays(migrations.array_folders(path))
     if _digest(arrays, manifest["progress"]) != manifest["sha256"]:
         raise BadInput("its checksum is wrong")
     if any(name not in arrays or np.shape(arrays[name]) != x.shape for name, x in wanted.items()):

@@ -87,7 +87,6 @@ class Config:
         may_be_zero=True,
         preset="paper",
     )
-    # A stored run that names none of the next five had these values.
     compression: bool = setting(False, "Whether values are on a square-root scale.")
     convolutions: bool = setting(
         True, "The paper's network, and not the dense one.", preset="paper", part="network"

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pz_jax.agent import runs
+from pz_jax.base.records import with_array_equality
 from pz_jax.base.storage import PathLike
 from pz_jax.catalog.processors import operations
 from pz_jax.kernel.goal import Goal
@@ -27,6 +28,7 @@ _REPORTED = (
 )
 
 
+@with_array_equality
 class Record(NamedTuple):
     complexity: int
     kernel: np.ndarray  # uint8[ℓ, ℓ]

@@ -12,6 +12,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from pz_jax import migrations
 from pz_jax.agent import parts
 from pz_jax.agent.config import RunConfig
 from pz_jax.base.errors import RunFolderError
@@ -31,8 +32,6 @@ from pz_jax.kernel.objectives import PAPER
 from pz_jax.search.result import Found, Start
 
 FORMAT_VERSION = 1
-# Earlier versions lack some settings, for which `Config` has their values as defaults.
-# Version 3 adds free profiles, bounds, and the descriptions of a user's own parts.
 CONFIG_VERSION = 3
 _OBJECTS = ("network", "optimizer")  # fields of `Config` that no file can hold
 _FILES = (
@@ -121,7 +120,7 @@ def other_parts(
     """How the run's parts, or those of these `names`, differ from the ones in `config`."""
     given = parts.describe_parts(config)
     with _reading(description):
-        stored = description.get("parts", {})
+        stored = description["parts"]
         found = [parts.difference(name, stored.get(name), given[name]) for name in names or given]
     return [difference for difference in found if difference]
 
@@ -149,7 +148,7 @@ class RunFolder:
     def description(self) -> dict[str, Any]:
         if not self.exists:
             raise RunFolderError(f"{self.path} is not a run folder: it has no config.json")
-        return read_versioned(self.path / "config.json", CONFIG_VERSION)
+        return migrations.run_description(read_versioned(self.path / "config.json", CONFIG_VERSION))
 
     def check_resumable(
         self, stored: Mapping[str, Any], chosen: Mapping[str, Any], others: Sequence[str] = ()

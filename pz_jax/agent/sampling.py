@@ -16,6 +16,7 @@ from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings
 from pz_jax.base.progress import progress_bar
+from pz_jax.base.records import with_array_equality
 from pz_jax.base.storage import PathLike
 from pz_jax.catalog.profiles import choose_profile
 from pz_jax.kernel.goal import Goal
@@ -28,6 +29,7 @@ from pz_jax.search.anneal.goals import fully_planned
 from pz_jax.search.result import FROM_NOTHING, Found
 
 
+@with_array_equality
 class Sample(NamedTuple):
     games: int
     completed: int  # games that ended in a kernel

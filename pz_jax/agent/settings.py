@@ -21,7 +21,7 @@ class Setting(NamedTuple):
     def checked(self, name: str, value: Any) -> Any:
         """`value` as a plain one of this kind, if it is in range."""
         if self.kind is bool:
-            # Earlier releases took these as numbers.
+            # 0 and 1 stand for false and true, as in `--set hint=0`.
             return value if isinstance(value, bool) else arguments.whole(name, value, 0) > 0
         number = arguments.whole(name, value) if self.kind is int else arguments.real(name, value)
         if not math.isfinite(number):

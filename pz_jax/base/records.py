@@ -1,8 +1,37 @@
 """Containers for results and codes."""
 
-from typing import Any, ClassVar, NoReturn, Self
+import dataclasses
+from typing import Any, ClassVar, NoReturn, Self, TypeVar
+
+import numpy as np
 
 from pz_jax.base.errors import BadInput
+
+_Kind = TypeVar("_Kind", bound=type)
+
+
+def _values(record: Any) -> tuple[Any, ...]:
+    if isinstance(record, tuple):
+        return record
+    return tuple(getattr(record, field.name) for field in dataclasses.fields(record))
+
+
+def _same(a: Any, b: Any) -> bool:
+    return np.array_equal(a, b) if np.ndarray in (type(a), type(b)) else a == b
+
+
+def with_array_equality(kind: _Kind) -> _Kind:
+    """Lets `==` compare every field of a dataclass or a named tuple, its NumPy arrays too."""
+
+    def equal(self: Any, other: Any) -> bool:
+        if type(other) is not kind:
+            return NotImplemented
+        return all(map(_same, _values(self), _values(other)))
+
+    record: Any = kind
+    record.__eq__ = equal
+    record.__ne__ = object.__ne__  # which negates `__eq__`, where a tuple's would not
+    return kind
 
 
 class WithExtras:

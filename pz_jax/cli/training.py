@@ -91,7 +91,7 @@ def _summary(run: Any, fields: dict[str, Any], polish: bool) -> str:
         f"from {run.start}."
     )
     if run.settings["preset"] == "paper":
-        units = "channels" if run.settings.get("convolutions", 1) else "dense units"
+        units = "channels" if run.settings["convolutions"] else "dense units"
         lines.append(
             f"Paper preset with {run.settings['boards']} games at once and {run.settings['width']} "
             f"{units} (the paper has 2000 games an iteration and 256 channels)."

@@ -16,7 +16,7 @@ from pz_jax.kernel.probes import checked_objective
 from pz_jax.kernel.profiles import Profile, check_profile, checked_exponent
 from pz_jax.kernel.scaling import checked_max_scaling
 
-_PAPERS_LIMIT = arguments.Default(250)
+_PAPERS_LIMIT = 250
 
 
 def longest_free_game(ell: int) -> int:
@@ -56,7 +56,7 @@ class Game:
     profile: Profile | None
     rewards: Callable[[Outcome], Array]
     model: Model = "paper"
-    move_limit: int = _PAPERS_LIMIT
+    move_limit: int = None  # type: ignore[assignment]  # `__post_init__` settles it
     reset_limit: int = 250
     masked: bool = False
     _: KW_ONLY
@@ -67,7 +67,7 @@ class Game:
     def __post_init__(self) -> None:
         self._settle_size()
         checked_objective(self.model, self.ell)
-        if self.move_limit is _PAPERS_LIMIT:
+        if self.move_limit is None:
             self._set("move_limit", self._usual_limit())
         self._set("move_limit", arguments.whole("move_limit", self.move_limit, 1))
         self._set("reset_limit", arguments.whole("reset_limit", self.reset_limit, 0))
@@ -95,9 +95,9 @@ class Game:
 
     def _usual_limit(self) -> int:
         if self.profile is None:
-            return max(int(_PAPERS_LIMIT), longest_free_game(self.ell))
+            return max(_PAPERS_LIMIT, longest_free_game(self.ell))
         needed = sum(self.profile)
-        return int(_PAPERS_LIMIT) if needed <= _PAPERS_LIMIT else 2 * needed
+        return _PAPERS_LIMIT if needed <= _PAPERS_LIMIT else 2 * needed
 
     @property
     def ell(self) -> int:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pz_jax.base.records import with_array_equality
 from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.host import Rows, to_strings
 from pz_jax.kernel.measures import partial_distances
@@ -46,6 +47,7 @@ class Found(NamedTuple):
 OnImprove = Callable[[Found], None]
 
 
+@with_array_equality
 class FrontPoint(NamedTuple):
     """A kernel that no other found beats in both cost and exponent."""
 
@@ -54,6 +56,7 @@ class FrontPoint(NamedTuple):
     kernel: np.ndarray
 
 
+@with_array_equality
 @dataclass(frozen=True)
 class SearchResult:
     """The best kernel of a search."""

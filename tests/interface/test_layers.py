@@ -8,9 +8,10 @@ from helpers import ROOT
 MATHEMATICS = {"base", "kernel", "processor"}
 FILES = MATHEMATICS | {"catalog"}
 JOBS = FILES | {"runtime", "report"}
-FINDING = JOBS | {"game", "search", "agent"}
+FINDING = JOBS | {"game", "search", "agent", "migrations"}
 ALLOWED = {
     "base": set(),
+    "migrations": {"base"},
     "runtime": {"base"},
     "kernel": {"base"},
     "processor": MATHEMATICS,
@@ -20,7 +21,7 @@ ALLOWED = {
     "search": JOBS,
     "agent": FINDING,
     "search.searching": FINDING,  # `search_kernel` may ask the pretrained network for starts
-    "codec": FILES | {"runtime"},
+    "codec": FILES | {"runtime", "migrations"},
     "api": FINDING | {"codec"},
     "reproduction": FINDING | {"search.searching", "codec", "api"},
 }

@@ -1,4 +1,7 @@
-"""What the releases promised. data/released.json was taken from them; only ever add to that."""
+"""The interface that the manual shows, as data/released.json lists it, and stored data.
+
+An entry there may change, with an upgrade step in the changelog. A kernel's digest may not.
+"""
 
 import dataclasses
 import hashlib

@@ -1,0 +1,55 @@
+"""Opens what earlier releases stored. Nothing else in the source knows an old format."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+# Runs of `pz train`
+
+# What each version of config.json added, with the values that runs had before it.
+_SETTINGS_SINCE = {
+    2: {
+        "restart": 0,
+        "compression": False,
+        "convolutions": True,
+        "rescaling": True,
+        "sgd": True,
+        "softening": 1.0,
+    },
+    3: {"size": None, "max_scaling": None, "min_exponent": None},
+}
+# Fields of the training state that checkpoints hold under their first names.
+_STORED_AS = {"actors": "seats", "first_parent": "founder"}
+
+
+def run_description(stored: dict[str, Any]) -> dict[str, Any]:
+    """The config.json of a run in today's form. One without settings is left to its reader."""
+    if not isinstance(stored.get("config"), dict):
+        return stored
+    settings = stored["config"]
+    for version, added in _SETTINGS_SINCE.items():
+        if int(stored["format_version"]) < version:
+            settings = added | settings
+    # Before version 3, a run could have no objective, network or optimizer of the user's.
+    return {"parts": {}, **stored, "config": settings}
+
+
+def array_name(fields: Sequence[str]) -> str:
+    """The name in a checkpoint of the array that these `fields` of a run's state lead to."""
+    if fields[0] in ("params", "opt_state"):  # the names within them may be a user's
+        return "-".join(fields)
+    return "-".join(_STORED_AS.get(field, field) for field in fields)
+
+
+def array_folders(checkpoint: Path) -> list[Path]:
+    """The folders that hold a checkpoint's arrays between them.
+
+    Under a path with brackets or a backslash, release 0.1.0 left them unmerged in a second one.
+    """
+    state = checkpoint / "state"
+    if (state / "manifest.ocdbt").exists():
+        return [state]
+    astray = Path(str(checkpoint.with_name(f"new-{checkpoint.name}")).replace("\\", "/"))
+    places = state, astray / "state.orbax-checkpoint-tmp"
+    unmerged = [place / "ocdbt.process_0" for place in places]
+    return [state, *[folder for folder in unmerged if folder.is_dir()][:1]]
