@@ -18,7 +18,7 @@ from pz_jax.processor.planning.drafts import Drafter
 from pz_jax.processor.planning.moves import Rewriter
 from pz_jax.processor.planning.styles import STARTING_STYLES
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal.annealer import Cycle, run_cycles
+from pz_jax.search.anneal.annealer import Cycle, Job, run_cycles
 from pz_jax.search.anneal.by_goal import TowardGoal
 from pz_jax.search.anneal.holes import joining_sections, row_prices, with_holes
 from pz_jax.search.starts.finding import trimmed
@@ -41,7 +41,7 @@ def annealed(ell):
     rng, found = np.random.default_rng(0), set()
     for model in (SECTIONS, OPERATIONS):
         for scaling in np.linspace(3.5, 3.75, 8):
-            search = TowardGoal(Goal(ell, model, max_scaling=scaling), rng, None)
+            search = TowardGoal(Job(Goal(ell, model, max_scaling=scaling), Budget(), rng))
             run_cycles(search, [Cycle(trimmed(ell, rng), 24, 0.02)], rng, Budget())
             found.add((search.judge.finalists or [search.nearest[1]])[0].rows)
     return {rows: pz_jax.operations(to_matrix(rows), effort=0.1).total for rows in found}

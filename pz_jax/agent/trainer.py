@@ -29,8 +29,9 @@ from pz_jax.kernel.host import Rows
 from pz_jax.kernel.objectives import SINGULAR
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal.by_goal import anneal_toward
-from pz_jax.search.anneal.by_profile import anneal
+from pz_jax.search.anneal.annealer import anneal
+from pz_jax.search.anneal.by_goal import TowardGoal
+from pz_jax.search.anneal.by_profile import ForProfile
 from pz_jax.search.anneal.goals import fully_planned
 from pz_jax.search.result import FROM_NOTHING, Found, Start
 
@@ -168,7 +169,8 @@ class Trainer(Loop):
             self._budget,
             _POLISH_ROUNDS_A_COLUMN * config.ell,
         )
-        for found in anneal_toward(config.goal, budget, config.seed, start).judge.finalists:
+        search = anneal(TowardGoal, config.goal, budget, config.seed, given=[start])
+        for found in search.judge.finalists:
             if not self._budget.interrupted:
                 counted = fully_planned(found) if config.model.planned else found
                 self.folder.offer(counted, by_agent=False)
@@ -183,10 +185,9 @@ class Trainer(Loop):
             best = min(self._finalists.best, default=None)
             self._polish_toward_goal(best.start if best else starts[0], seconds)
             return
-        assert config.profile
         anneal(
-            config.profile,
-            config.model,
+            ForProfile,
+            config.goal,
             self._budget.part(seconds).with_grace(),
             config.seed,
             given=starts,

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from pz_jax.base.errors import NoKernelFound
 from pz_jax.catalog.limits import exponent_limit
@@ -11,9 +11,10 @@ from pz_jax.kernel.measures import complexity
 from pz_jax.kernel.profiles import Profile
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal.by_goal import anneal_toward
-from pz_jax.search.anneal.by_profile import anneal
-from pz_jax.search.anneal.fronts import Front, exponent_front, scaling_front
+from pz_jax.search.anneal.annealer import Job, Strategy, anneal
+from pz_jax.search.anneal.by_goal import TowardGoal
+from pz_jax.search.anneal.by_profile import ForProfile
+from pz_jax.search.anneal.fronts import ExponentFront, Front, ScalingFront
 from pz_jax.search.anneal.goals import fully_planned
 from pz_jax.search.baselines.brute_force import STEP_LIMIT, brute_force
 from pz_jax.search.baselines.random_agent import random_search
@@ -21,6 +22,7 @@ from pz_jax.search.exact.proof import exact_search, obstacle
 from pz_jax.search.request import Request
 from pz_jax.search.result import FROM_NOTHING, Found, FrontPoint, OnImprove
 
+_Strategy = TypeVar("_Strategy", bound=Strategy)
 _TINY = 6  # up to this size, annealing soon has seen every chain of codes many times over
 
 
@@ -42,20 +44,23 @@ def _profile(request: Request) -> Profile:
     return request.goal.profile
 
 
-def _annealed(
-    request: Request, budget: Budget, on_improve: OnImprove, cycles: int | None = None
-) -> Found | None:
+def _run(
+    strategy: Callable[[Job], _Strategy],
+    request: Request,
+    budget: Budget,
+    on_improve: OnImprove,
+    cycles: int | None = None,
+) -> _Strategy:
     return anneal(
-        _profile(request),
-        request.goal.objective,
+        strategy,
+        request.goal,
         budget,
         request.seed,
-        free_order=request.goal.free_order,
         given=[request.start] if request.start else [],
         cycles=cycles,
         target=request.target or 0,
         on_improve=on_improve,
-        adviser=request.adviser and request.adviser(request.goal, request.seed, budget),
+        adviser=request.adviser(request.goal, request.seed, budget) if request.adviser else None,
     )
 
 
@@ -63,7 +68,8 @@ def _exact(request: Request, budget: Budget, on_improve: OnImprove) -> Findings:
     # Annealing gives the cost to beat. The proof holds however good or bad that is.
     goal = request.goal
     seconds = 10 if request.goal.ell <= 16 else 300
-    first = _annealed(request, budget.part(min(budget.remaining / 3, seconds)), on_improve, 7)
+    share = budget.part(min(budget.remaining / 3, seconds))
+    first = _run(ForProfile, request, share, on_improve, cycles=7).best
     proof = exact_search(
         _profile(request),
         goal.objective,
@@ -112,15 +118,7 @@ def _until_exhausted(request: Request, budget: Budget) -> Budget:
 
 
 def _scaling_front(request: Request, budget: Budget, on_improve: OnImprove) -> Findings:
-    front = scaling_front(
-        _profile(request),
-        request.goal.objective,
-        _until_exhausted(request, budget),
-        request.seed,
-        request.goal.free_order,
-        request.start,
-        on_improve,
-    )
+    front = _run(ScalingFront, request, _until_exhausted(request, budget), on_improve).front
     return Findings(front.points[0][1] if front.points else None, front=_points(front))
 
 
@@ -128,16 +126,7 @@ def _by_exponent(request: Request, budget: Budget, on_improve: OnImprove) -> Fin
     goal = request.goal
     exponent = request.goal.min_exponent
     assert exponent
-    front = exponent_front(
-        goal.ell,
-        exponent,
-        goal.objective,
-        budget,
-        request.seed,
-        request.start,
-        on_improve,
-        request.target or 0,
-    )
+    front = _run(ExponentFront, request, budget, on_improve).front
     reaching = [found for quality, found in front.points if quality >= exponent - 1e-6]
     return Findings(
         reaching[0] if reaching else front.points[-1][1],
@@ -154,9 +143,7 @@ def _by_goal(request: Request, budget: Budget, on_improve: OnImprove) -> Finding
         planning = 0.0007 * goal.ell**3  # about the seconds that one plan takes
         finalists = int(max(min(budget.remaining / 8 / planning, 3), 1))
         budget = budget.part(max(budget.remaining - finalists * planning, budget.remaining / 2))
-    ended = anneal_toward(
-        goal, budget, request.seed, request.start, on_improve, request.target or 0
-    )
+    ended = _run(TowardGoal, request, budget, on_improve)
     if not ended.nearest:
         return Findings(None)
     best = ended.judge.finalists[: 1 if budget.interrupted else finalists] or [ended.nearest[1]]
@@ -176,7 +163,7 @@ def _anneal(request: Request, budget: Budget, on_improve: OnImprove) -> Findings
     quick = goal.ell <= (7 if goal.free_order else 10)
     if quick and not (request.target or request.steps or obstacle(goal.objective, goal.ell)):
         return _exact(request, budget, on_improve)
-    return Findings(_annealed(request, budget, on_improve))
+    return Findings(_run(ForProfile, request, budget, on_improve).best)
 
 
 _METHODS: dict[str, Callable[[Request, Budget, OnImprove], Findings]] = {

@@ -9,7 +9,7 @@ from pz_jax.base.errors import BadInput
 from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.profiles import polarizes
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal.by_profile import Advice
+from pz_jax.search.anneal.annealer import Advice
 from pz_jax.search.exact.proof import obstacle
 from pz_jax.search.result import Start
 

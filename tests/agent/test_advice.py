@@ -8,10 +8,11 @@ import twins
 import pz_jax
 from pz_jax.agent.pretrained.advice import Adviser
 from pz_jax.agent.pretrained.trellis_orders import reordered_bottoms
+from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.host import shuffled, to_matrix, to_rows
 from pz_jax.kernel.objectives import PAPER
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal import by_profile
+from pz_jax.search.anneal import annealer, by_profile
 from pz_jax.search.result import Found, Start
 
 PROFILE = pz_jax.default_profile(12)
@@ -77,11 +78,16 @@ def test_a_search_from_a_given_kernel_gets_no_fresh_ones():
     assert asked and all(all(openings) for _, openings in asked)
 
 
+def annealed(budget, **options):
+    goal = Goal(len(PROFILE), PAPER, PROFILE)
+    return annealer.anneal(by_profile.ForProfile, goal, budget, 0, **options).best
+
+
 def test_an_advised_search_still_anneals_starts_of_its_own(monkeypatch):
     cycles = []
-    monkeypatch.setattr(by_profile, "run_cycles", lambda _, planned, *__: cycles.extend(planned))
+    monkeypatch.setattr(annealer, "run_cycles", lambda _, planned, *__: cycles.extend(planned))
     advice = SimpleNamespace(starts=lambda cycle, *_, **__: [Start(SORTED, "advice")] * (cycle % 2))
-    by_profile.anneal(PROFILE, PAPER, Budget(), 0, cycles=4, adviser=advice)
+    annealed(Budget(), cycles=4, adviser=advice)
     assert [cycle.starts[0].origin for cycle in cycles] == ["scratch", "advice"] * 2
 
 
@@ -90,5 +96,5 @@ def test_an_advised_search_tries_starts_of_its_own_within_its_time(monkeypatch):
     budgets, budget = [], Budget(3600)
     monkeypatch.setattr(by_profile, "find_starts", lambda *args: budgets.append(args[2]) or [])
     adviser, _ = adviser_with(Found(662, SORTED, ""))
-    found = by_profile.anneal(PROFILE, PAPER, budget, 0, cycles=12, adviser=adviser)
+    found = annealed(budget, cycles=12, adviser=adviser)
     assert found.origin == "the player" and budgets == [budget]

@@ -15,9 +15,11 @@ from helpers import ROOT, TINY, TINY_FLAGS, finish, launch, wait_for
 import pz_jax
 from pz_jax.agent.trainer import Trainer
 from pz_jax.base.storage import exclusive
+from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.objectives import PAPER
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal import by_profile as anneal
+from pz_jax.search.anneal import by_profile
+from pz_jax.search.anneal.annealer import anneal
 
 
 @pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS])
@@ -81,7 +83,7 @@ def test_checkpoints_on_drive_are_rare(folder, given, used, monkeypatch):
 
 
 def test_a_slow_compiler_does_not_leave_a_search_with_nothing(monkeypatch):
-    find_starts = anneal.find_starts
+    find_starts = by_profile.find_starts
 
     def after_compiling(*arguments):
         time.sleep(0.2)
@@ -90,5 +92,6 @@ def test_a_slow_compiler_does_not_leave_a_search_with_nothing(monkeypatch):
         )
         return find_starts(*arguments)
 
-    monkeypatch.setattr(anneal, "find_starts", after_compiling)
-    assert anneal.anneal(pz_jax.default_profile(8), PAPER, Budget(0.1), 0).cost >= 144
+    monkeypatch.setattr(by_profile, "find_starts", after_compiling)
+    goal = Goal(8, PAPER, pz_jax.default_profile(8))
+    assert anneal(by_profile.ForProfile, goal, Budget(0.1), 0).best.cost >= 144

@@ -7,11 +7,12 @@ import numpy as np
 from pz_jax.agent.pretrained.records import Record
 from pz_jax.catalog.profiles import default_profile
 from pz_jax.catalog.variations import SLACK, is_held_out, random_profile
+from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.objectives import COST_MODELS, Objective
 from pz_jax.kernel.profiles import Profile
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal.annealer import Cycle, cycle_length, run_cycles
-from pz_jax.search.anneal.by_profile import Cheapest, anneal
+from pz_jax.search.anneal.annealer import Cycle, anneal, cycle_length, run_cycles
+from pz_jax.search.anneal.by_profile import Cheapest, ForProfile
 from pz_jax.search.anneal.rules import KEEP_EXPONENT, Rule
 from pz_jax.search.result import FROM_NOTHING, Start
 from pz_jax.search.starts.constructions import distances_of, profile_of
@@ -77,8 +78,9 @@ def annealed_records(ell: int, tasks: int, seed: int, budget: Budget) -> list[Re
         repeats = sum(record[:2] == (profile, objective.name) for record in records)
         if profile and not is_held_out(profile) and repeats < _REPEATS:
             cycles = _CYCLES_FOR_DEFAULTS if profile == default_profile(ell) else _CYCLES
-            own_seed = int(rng.integers(2**31))
-            found = anneal(profile, objective, budget, own_seed, given=starts, cycles=cycles)
+            task_seed = int(rng.integers(2**31))
+            goal = Goal(ell, objective, profile)
+            found = anneal(ForProfile, goal, budget, task_seed, given=starts, cycles=cycles).best
             assert found
             records.append(Record(profile, objective.name, found.cost, found.rows))
     return [] if budget.interrupted else records

@@ -1,18 +1,19 @@
-"""Population annealing. Its uses differ only in the `Search` and the `Schedule` that they give."""
+"""Population annealing. Its uses differ only in the `Strategy` that they give to `anneal`."""
 
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import jax
 import numpy as np
 
+from pz_jax.kernel.goal import Goal
 from pz_jax.runtime import devices
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.anneal.chains import Chains, Figures, Setup, advance, begin
 from pz_jax.search.anneal.rules import Rule
-from pz_jax.search.result import Start
+from pz_jax.search.result import Found, OnImprove, Start
 
 _COLD = 0.004  # the temperature at which every cycle ends
 _CULLINGS = 32  # in a cycle
@@ -24,25 +25,6 @@ class Cycle(NamedTuple):
     starts: Sequence[Start]
     rounds: int
     hot: float
-
-
-class Schedule(NamedTuple):
-    """The cycles of a search, by their number. Each begins at one of the `heats`, by chance."""
-
-    starts: Callable[[int], Sequence[Start]]
-    rounds: Callable[[int], int]
-    heats: Sequence[float]
-    draws_heat_first: bool = False  # the order of the draws is part of what a seed repeats
-
-    def cycles(self, rng: np.random.Generator, count: int | None = None) -> Iterator[Cycle]:
-        for number in range(count) if count else itertools.count():
-            if self.draws_heat_first:
-                hot = rng.choice(self.heats)
-                starts = self.starts(number)
-            else:
-                starts = self.starts(number)
-                hot = rng.choice(self.heats)
-            yield Cycle(starts, self.rounds(number), hot)
 
 
 class Round(NamedTuple):
@@ -73,6 +55,35 @@ class Search(ABC):
     @property
     @abstractmethod
     def satisfied(self) -> bool: ...
+
+
+class Advice(Protocol):
+    def starts(self, cycle: int, best: Found | None, *, fresh: bool) -> list[Start]:
+        """Empty where annealing is to choose. Unless `fresh`, all descend from `best`."""
+
+
+class Job(NamedTuple):
+    """What `anneal` was asked for, as a strategy gets it."""
+
+    goal: Goal
+    budget: Budget
+    rng: np.random.Generator
+    given: Sequence[Start] = ()
+    seed: int = 0  # of the `rng`
+    target: int = 0
+    on_improve: OnImprove | None = None
+    adviser: Advice | None = None
+
+
+class Strategy(Search):
+    """A search that also chooses where each cycle starts, how long it is and how hot."""
+
+    @abstractmethod
+    def cycles(self) -> Iterator[Cycle]:
+        """Each is run before the next is asked for, so it may start from the finds so far."""
+
+
+_Strategy = TypeVar("_Strategy", bound=Strategy)
 
 
 def _temperatures(rounds: int, hot: float, budget: Budget) -> Iterator[np.float32]:
@@ -133,6 +144,29 @@ def run_cycles(
             _cool(search, cycle, rng, budget)
         if budget.spent() or search.satisfied:
             return
+
+
+def anneal(
+    strategy: Callable[[Job], _Strategy],
+    goal: Goal,
+    budget: Budget,
+    seed: int,
+    *,
+    given: Sequence[Start] = (),
+    cycles: int | None = None,
+    target: int = 0,
+    on_improve: OnImprove | None = None,
+    adviser: Advice | None = None,
+) -> _Strategy:
+    """Anneals toward the `goal`, and returns the strategy with all that it has found.
+
+    It ends when the budget or the `cycles` run out, or the goal is met at the cost `target`. Any
+    `given` kernels are its only starts. An `adviser` proposes starts, if the strategy asks it.
+    """
+    rng = np.random.default_rng(seed)
+    search = strategy(Job(goal, budget, rng, given, seed, target, on_improve, adviser))
+    run_cycles(search, itertools.islice(search.cycles(), cycles), rng, budget)
+    return search
 
 
 def restart_length(number: int) -> int:

@@ -1,16 +1,19 @@
 """Annealing toward a `Goal`: few operations, or a bound on the scaling exponent μ."""
 
+import itertools
+from collections.abc import Iterator
+
 import numpy as np
 
 from pz_jax.kernel import host
 from pz_jax.kernel.goal import Goal
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal.annealer import Round, Schedule, Search, restart_length, run_cycles
+from pz_jax.search.anneal.annealer import Cycle, Job, Round, Strategy, anneal, restart_length
 from pz_jax.search.anneal.chains import Setup
 from pz_jax.search.anneal.goals import Candidate, Judge, chain_of, rule_for
 from pz_jax.search.anneal.holes import with_holes, without_holes
 from pz_jax.search.anneal.rules import PENALTIES
-from pz_jax.search.result import Found, OnImprove, Start
+from pz_jax.search.result import Found, Start
 from pz_jax.search.starts.finding import constructed, find_starts, trimmed
 
 _LENIENCE = 0.008  # a chain's μ is about this uncertain
@@ -25,16 +28,13 @@ _FAR_OFF, _STIFFENING = 0.03, 1.03  # above that excess, the penalty grows by th
 _EXCESS_WEIGHT, _SURE_MARGIN = 8, 0.02  # of μ against log cost, up to a margin that is safe
 
 
-class TowardGoal(Search):
+class TowardGoal(Strategy):
     """The chains' figures are estimates, so what they find goes to a `Judge`."""
 
-    def __init__(
-        self, goal: Goal, rng: np.random.Generator, on_improve: OnImprove | None, target: int = 0
-    ) -> None:
-        self.goal = goal
-        self.judge = Judge(goal, on_improve)
-        self._rng = rng
-        self._target = target
+    def __init__(self, job: Job) -> None:
+        self.goal = goal = job.goal
+        self.judge = Judge(goal, job.on_improve)
+        self._job = job
         self.nearest: tuple[float, Found] | None = None  # by how far it misses the goal
         self._seen: dict[host.Rows, Candidate] = {}
         by_distances = bool(goal.profile or goal.min_exponent)
@@ -44,14 +44,28 @@ class TowardGoal(Search):
 
     @property
     def satisfied(self) -> bool:
-        return any(found.cost <= self._target for found in self.judge.finalists)
+        return any(found.cost <= self._job.target for found in self.judge.finalists)
+
+    def cycles(self) -> Iterator[Cycle]:
+        job = self._job
+        families = [list(job.given)] if job.given else _families(job.goal, job.rng, job.budget)
+        if not families:
+            return
+        for number in itertools.count():
+            lap, turn = divmod(number, _LAP)
+            if self.nearest and number % 2:
+                starts = [found.start for found in self.judge.finalists or [self.nearest[1]]]
+            else:  # the first family is the likeliest, and the others have one turn in a lap
+                starts = families[0 if turn == 0 else (lap + 1) % len(families)]
+            rounds = _ROUNDS_FOR_A_ROW * job.goal.ell * restart_length(lap)
+            yield Cycle(starts, rounds, job.rng.choice(_HEATS))
 
     def begin_cycle(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         goal = self.goal
         self.rule = rule_for(goal)._replace(
-            penalty=float(self._rng.choice(PENALTIES)),
+            penalty=float(self._job.rng.choice(PENALTIES)),
             scaling=goal.max_scaling or 0.0,
-            scaling_penalty=float(self._rng.choice(_SCALING_PENALTIES)),
+            scaling_penalty=float(self._job.rng.choice(_SCALING_PENALTIES)),
         )
         width = 1 << (goal.ell - 1).bit_length() if goal.objective.planned else goal.ell
         padded = [with_holes(tuple(own), width) for own in rows.T.tolist()]
@@ -109,7 +123,7 @@ def annealed_factor(goal: Goal, budget: Budget, seed: int) -> Start | None:
     assert goal.max_scaling
     # Its product with Arıkan's kernel scales worse than it does, but rows can then be mixed.
     small = Goal(16, goal.objective, max_scaling=max(goal.max_scaling, 3.36))
-    for found in anneal_toward(small, budget, seed).judge.finalists[:1]:
+    for found in anneal(TowardGoal, small, budget, seed).judge.finalists[:1]:
         return Start(found.rows, "an annealed kernel of size 16")
     return None
 
@@ -126,31 +140,3 @@ def _families(goal: Goal, rng: np.random.Generator, budget: Budget) -> list[list
     # Without one family there would be nothing to report, so these ignore the deadline.
     families = [family[:4] for family in constructed(goal.ell, rng, Budget(), half) if family]
     return [trimmed(goal.ell, rng, half), *families[::-1]]
-
-
-def anneal_toward(
-    goal: Goal,
-    budget: Budget,
-    seed: int,
-    given: Start | None = None,
-    on_improve: OnImprove | None = None,
-    target: int = 0,
-) -> TowardGoal:
-    """Anneals until the budget ends, or a kernel that meets the goal costs at most `target`."""
-    rng = np.random.default_rng(seed)
-    search = TowardGoal(goal, rng, on_improve, target)
-    families = [[given]] if given else _families(goal, rng, budget)
-
-    def starts_of(cycle: int) -> list[Start]:
-        if search.nearest and cycle % 2:
-            return [found.start for found in search.judge.finalists or [search.nearest[1]]]
-        # The first family is the likeliest, and the others have one turn in a lap.
-        lap, turn = divmod(cycle, _LAP)
-        return families[0 if turn == 0 else (lap + 1) % len(families)]
-
-    def rounds_of(cycle: int) -> int:
-        return _ROUNDS_FOR_A_ROW * goal.ell * restart_length(cycle // _LAP)
-
-    if families:
-        run_cycles(search, Schedule(starts_of, rounds_of, _HEATS).cycles(rng), rng, budget)
-    return search

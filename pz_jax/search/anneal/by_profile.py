@@ -1,8 +1,9 @@
 """Annealing for a profile, from scratch or from given kernels, and over column orders alone."""
 
-from collections.abc import Sequence
-from functools import lru_cache, partial
-from typing import Any, Protocol
+import itertools
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -13,21 +14,28 @@ from pz_jax.kernel import host
 from pz_jax.kernel.leaders import as_leaders
 from pz_jax.kernel.objectives import SINGULAR, Model, Objective
 from pz_jax.kernel.probes import checked_objective
-from pz_jax.kernel.profiles import Profile
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal.annealer import Cycle, Round, Schedule, Search, cycle_length, run_cycles
+from pz_jax.search.anneal.annealer import (
+    Cycle,
+    Job,
+    Round,
+    Search,
+    Strategy,
+    cycle_length,
+    run_cycles,
+)
 from pz_jax.search.anneal.chains import Setup
-from pz_jax.search.anneal.rules import KEEP_ORDER, KEEP_VALUES, Rule
+from pz_jax.search.anneal.goals import rule_for
+from pz_jax.search.anneal.rules import KEEP_ORDER, Rule
 from pz_jax.search.result import Found, OnImprove, Start
 from pz_jax.search.starts.finding import find_starts
 
+_HEATS = (0.015, 0.025, 0.04)
+_HEATS_IF_LARGE = (*_HEATS, 0.07)
+_HEATS_IF_GIVEN = (0.02, 0.04, 0.08)  # the chains must first get away from kernels that are good
+_POOL = 8  # starts that are kept
 _LEAST_SECONDS = 1.0  # worth spending on new starts
 _SHARE_FOR_STARTS = 0.25  # of the time spent on annealing, as large ones can be slow to find
-
-
-class Advice(Protocol):
-    def starts(self, cycle: int, best: Found | None, *, fresh: bool) -> list[Start]:
-        """Empty where annealing is to choose. Unless `fresh`, all descend from `best`."""
 
 
 class Cheapest(Search):
@@ -75,85 +83,58 @@ def reordered(
     return search.best
 
 
-class _Starts:
-    """Where each cycle starts. Every third goes on from the best kernel so far."""
+class ForProfile(Cheapest, Strategy):
+    """The cheapest kernel with the goal's profile. Every third cycle goes on from the best."""
 
-    def __init__(
-        self, profile: Profile, given: Sequence[Start], rng: np.random.Generator, budget: Budget
-    ) -> None:
-        self._profile = profile
-        self._rng = rng
-        self._budget = budget
-        self._given = list(given)
+    def __init__(self, job: Job) -> None:
+        goal = job.goal
+        super().__init__(goal.ell, goal.objective, rule_for(goal), job.on_improve, job.target)
+        self._job = job
         self._pool = list[Start]()
-        self.credit = 0.0  # seconds that finding a large start may take
+        self._credit = 0.0  # seconds that finding a large start may take
 
-    def _add(self, count: int, budget: Budget) -> None:
-        self._pool = (find_starts(self._profile, self._rng, budget, count) + self._pool)[:8]
+    def _add_starts(self, count: int, budget: Budget) -> None:
+        profile = self._job.goal.profile
+        assert profile
+        self._pool = (find_starts(profile, self._job.rng, budget, count) + self._pool)[:_POOL]
 
-    def for_cycle(self, cycle: int, best: Found | None) -> list[Start]:
-        if best and cycle % 3 == 1:
-            return [best.start]
-        if self._given:
-            return self._given
-        small = len(self._profile) <= 16
+    def _unadvised_starts(self, cycle: int) -> list[Start]:
+        job = self._job
+        if self.best and cycle % 3 == 1:
+            return [self.best.start]
+        if job.given:
+            return list(job.given)
+        small = job.goal.ell <= 16
         if small or not self._pool:
-            self._add(8 if small else 1, self._budget if best else self._budget.with_grace())
+            self._add_starts(
+                _POOL if small else 1, job.budget if self.best else job.budget.with_grace()
+            )
             return self._pool
-        if self.credit > _LEAST_SECONDS:
-            self._add(4, self._budget.part(self.credit))
-            self.credit = 0.0
+        if self._credit > _LEAST_SECONDS:
+            self._add_starts(4, job.budget.part(self._credit))
+            self._credit = 0.0
         if cycle % 3 == 0:
             return self._pool
-        return [Start(host.shuffled(rows, self._rng), origin) for rows, origin in self._pool * 8]
+        return [Start(host.shuffled(rows, job.rng), origin) for rows, origin in self._pool * 8]
 
-
-def anneal(
-    profile: Profile,
-    objective: Objective,
-    budget: Budget,
-    seed: int,
-    *,
-    free_order: bool = False,
-    given: Sequence[Start] = (),
-    cycles: int | None = None,
-    target: int = 0,
-    on_improve: OnImprove | None = None,
-    adviser: Advice | None = None,
-) -> Found | None:
-    """Anneals until the budget or the `cycles` run out, or the cost is at most `target`.
-
-    With `given` kernels, every cycle starts from those or from the best so far. An `adviser`
-    gives the starts of most cycles.
-    """
-    ell = len(profile)
-    rng = np.random.default_rng(seed)
-    rule = Rule(KEEP_VALUES if free_order else KEEP_ORDER)
-    search = Cheapest(ell, objective, rule, on_improve, target)
-    source = _Starts(profile, given, rng, budget)
-    if given:  # the chains must first get away from kernels that are already good
-        heats = [0.02, 0.04, 0.08]
-    elif ell > 16:
-        heats = [0.015, 0.025, 0.04, 0.07]
-    else:
-        heats = [0.015, 0.025, 0.04]
-
-    cooling_since: float | None = None
-
-    def starts_of(cycle: int) -> list[Start]:
-        nonlocal cooling_since
-        if budget.timed and cooling_since is not None:
-            source.credit += _SHARE_FOR_STARTS * (budget.elapsed - cooling_since)
-        starts = adviser.starts(cycle, search.best, fresh=not given) if adviser else []
-        starts = starts or source.for_cycle(cycle, search.best)
-        if objective.extra:  # it may well prefer the lightest rows, which few moves would find
-            starts = [*starts, *(Start(as_leaders(rows), origin) for rows, origin in starts)]
-        cooling_since = budget.elapsed
+    def _starts(self, cycle: int) -> list[Start]:
+        job = self._job
+        advised = job.adviser.starts(cycle, self.best, fresh=not job.given) if job.adviser else []
+        starts = advised or self._unadvised_starts(cycle)
+        if job.goal.objective.extra:  # it may prefer the lightest rows, which few moves would find
+            return [*starts, *(Start(as_leaders(rows), origin) for rows, origin in starts)]
         return starts
 
-    schedule = Schedule(starts_of, partial(cycle_length, ell), heats, draws_heat_first=True)
-    run_cycles(search, schedule.cycles(rng, cycles), rng, budget)
-    return search.best
+    def cycles(self) -> Iterator[Cycle]:
+        job = self._job
+        heats = _HEATS_IF_GIVEN if job.given else _HEATS_IF_LARGE if job.goal.ell > 16 else _HEATS
+        for number in itertools.count():
+            hot = job.rng.choice(heats)
+            starts = self._starts(number)
+            began = job.budget.elapsed
+            yield Cycle(starts, cycle_length(job.goal.ell, number), hot)
+            if job.budget.timed:
+                self._credit += _SHARE_FOR_STARTS * (job.budget.elapsed - began)
 
 
 @lru_cache(maxsize=64)

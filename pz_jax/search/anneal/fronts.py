@@ -2,19 +2,21 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from pz_jax.catalog.profiles import default_profile
+from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.host import to_matrix
 from pz_jax.kernel.objectives import Objective
-from pz_jax.kernel.profiles import Profile
 from pz_jax.kernel.scaling import scaling_exponent
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal.annealer import Cycle, Round, Schedule, cycle_length, run_cycles
-from pz_jax.search.anneal.by_profile import Cheapest, anneal, reordered
-from pz_jax.search.anneal.rules import KEEP_EXPONENT, KEEP_ORDER, KEEP_VALUES, PENALTIES, Rule
-from pz_jax.search.result import Found, OnImprove, Start
+from pz_jax.search.anneal.annealer import Cycle, Job, Round, Strategy, anneal, cycle_length
+from pz_jax.search.anneal.by_profile import Cheapest, ForProfile, reordered
+from pz_jax.search.anneal.goals import rule_for
+from pz_jax.search.anneal.rules import PENALTIES
+from pz_jax.search.result import Found, Start
 from pz_jax.search.starts.climbing import climb
 from pz_jax.search.starts.constructions import distances_of, nested_bch, profile_of
 from pz_jax.search.starts.finding import constructed, find_starts
@@ -46,10 +48,8 @@ def _current(latest: Round, n: int) -> Found:
 def _cheap_half(objective: Objective, budget: Budget, seed: int) -> Start | None:
     """The BCH kernel of size 16, annealed: products with it are cheap from the start."""
     rows = nested_bch(4)
-    profile = profile_of(rows)
-    found = anneal(
-        profile, objective, budget, seed, free_order=True, given=[Start(rows, "")], cycles=8
-    )
+    goal = Goal(len(rows), objective, profile_of(rows), free_order=True)
+    found = anneal(ForProfile, goal, budget, seed, given=[Start(rows, "")], cycles=8).best
     return found and Start(found.rows, "annealed BCH codes of length 16")
 
 
@@ -69,101 +69,98 @@ def _with_high_exponents(
     return [*filter(None, [climb(promising, exponent, rng, share)]), *families]
 
 
-def exponent_front(
-    ell: int,
-    exponent: float,
-    objective: Objective,
-    budget: Budget,
-    seed: int,
-    given: Start | None = None,
-    on_improve: OnImprove | None = None,
-    target: int = 0,
-) -> Front:
+def _families(job: Job, exponent: float) -> list[list[Start]]:
+    ell = job.goal.ell
+    half = _cheap_half(job.goal.objective, job.budget, job.seed) if ell > 16 else None
+    # Without one family there would be nothing to report, so the first ignores the deadline.
+    families = [next(constructed(ell, job.rng, Budget(), half))]
+    families += filter(None, itertools.islice(constructed(ell, job.rng, job.budget, half), 1, None))
+    return _with_high_exponents(families, exponent, job.rng, job.budget) if ell > 16 else families
+
+
+class _ForFront(Cheapest, Strategy):
+    def __init__(self, job: Job) -> None:
+        goal = job.goal
+        super().__init__(goal.ell, goal.objective, rule_for(goal), job.on_improve, job.target)
+        self._job = job
+        self.front = Front()
+
+
+class ExponentFront(_ForFront):
     """Anneals over profiles as well, penalizing a kernel for the error exponent that it lacks."""
-    rng = np.random.default_rng(seed)
-    front = Front()
-    scale = ell * math.log(ell)
 
-    class ByExponent(Cheapest):
-        def harvest(self, latest: Round) -> np.ndarray:
-            for n, total in enumerate(np.log(latest.after.distances).sum(axis=0)):
-                front.offer(float(total / scale), _current(latest, n))
-            return super().harvest(latest)
+    def _offer(self, log_distance: float, found: Found) -> None:
+        ell = self._job.goal.ell
+        self.front.offer(float(log_distance / (ell * math.log(ell))), found)
 
-        def end_cycle(self) -> None:
-            if self.best:
-                front.offer(float(np.log(distances_of([self.best.rows])).sum() / scale), self.best)
+    def harvest(self, latest: Round) -> np.ndarray:
+        for n, total in enumerate(np.log(latest.after.distances).sum(axis=0)):
+            self._offer(total, _current(latest, n))
+        return super().harvest(latest)
 
-    rule = Rule(KEEP_EXPONENT, exponent * scale - 1e-4)
-    search = ByExponent(ell, objective, rule, on_improve, target)
-    families = [[given]] if given else []
-    if not given:
-        half = _cheap_half(objective, budget, seed) if ell > 16 else None
-        # Without one family there would be nothing to report, so the first ignores the deadline.
-        families = [next(constructed(ell, rng, Budget(), half))]
-        families += filter(None, itertools.islice(constructed(ell, rng, budget, half), 1, None))
-        if ell > 16:
-            families = _with_high_exponents(families, exponent, rng, budget)
+    def end_cycle(self) -> None:
+        if self.best:
+            self._offer(np.log(distances_of([self.best.rows])).sum(), self.best)
 
-    lap = len(families) + 2  # each family has a turn, and the kernels found so far have two
+    def _nearest(self, exponent: float) -> list[Start]:
+        points = sorted(self.front.points, key=lambda point: abs(point[0] - exponent))
+        return [found.start for _, found in points[:_NEIGHBOURS]]
 
-    def starts_of(cycle: int) -> list[Start]:
-        search.rule = rule._replace(penalty=float(rng.choice(PENALTIES)))
-        if cycle % lap < len(families):
-            return families[cycle % lap]
-        if search.best and cycle % 2:
-            return [search.best.start]
-        nearest = sorted(front.points, key=lambda point: abs(point[0] - exponent))
-        return [found.start for _, found in nearest[:_NEIGHBOURS]]
-
-    schedule = Schedule(starts_of, lambda cycle: cycle_length(ell, cycle // lap), _EXPONENT_HEATS)
-    run_cycles(search, schedule.cycles(rng), rng, budget)
-    return front
+    def cycles(self) -> Iterator[Cycle]:
+        job = self._job
+        assert job.goal.min_exponent
+        families = [list(job.given)] if job.given else _families(job, job.goal.min_exponent)
+        turns = len(families) + 2  # in a lap: one for each family, and two for the finds so far
+        for number in itertools.count():
+            lap, turn = divmod(number, turns)
+            self.rule = self.rule._replace(penalty=float(job.rng.choice(PENALTIES)))
+            if turn < len(families):
+                starts = families[turn]
+            elif self.best and number % 2:
+                starts = [self.best.start]
+            else:
+                starts = self._nearest(job.goal.min_exponent)
+            yield Cycle(starts, cycle_length(job.goal.ell, lap), job.rng.choice(_EXPONENT_HEATS))
 
 
-def scaling_front(
-    profile: Profile,
-    objective: Objective,
-    budget: Budget,
-    seed: int,
-    free_order: bool,
-    given: Start | None = None,
-    on_improve: OnImprove | None = None,
-) -> Front:
-    """Samples annealing chains by scaling exponent, and restarts them from the front.
+class ScalingFront(_ForFront):
+    """Samples the chains by scaling exponent, and restarts them from the front.
 
     The quality is minus the scaling exponent.
     """
-    ell = len(profile)
-    rng = np.random.default_rng(seed)
-    front = Front()
 
-    def offer(found: Found) -> None:
-        front.offer(-round(scaling_exponent(to_matrix(found.rows)), 4), found)
+    def _offer(self, found: Found) -> None:
+        self.front.offer(-round(scaling_exponent(to_matrix(found.rows)), 4), found)
 
-    class ByScaling(Cheapest):
-        def harvest(self, latest: Round) -> np.ndarray:
-            cheapest = int(latest.after.cost.argmin())
-            for n in (cheapest, int(rng.integers(len(latest.origins)))):
-                offer(_current(latest, n))
-            return super().harvest(latest)
+    def harvest(self, latest: Round) -> np.ndarray:
+        cheapest = int(latest.after.cost.argmin())
+        for n in (cheapest, int(self._job.rng.integers(len(latest.origins)))):
+            self._offer(_current(latest, n))
+        return super().harvest(latest)
 
-        def end_cycle(self) -> None:
-            if self.best:
-                offer(self.best)
+    def end_cycle(self) -> None:
+        if self.best:
+            self._offer(self.best)
 
-    def starts_of(cycle: int) -> list[Start]:
-        if front.points and cycle % 2:
-            starts = [front.points[rng.integers(len(front.points))][1].start]
+    def _starts(self, cycle: int) -> list[Start]:
+        job = self._job
+        points = self.front.points
+        if points and cycle % 2:
+            starts = [points[job.rng.integers(len(points))][1].start]
             # Reordering columns keeps μ, so it moves a point straight toward the front.
-            offer(reordered([Cycle(starts, rounds=8, hot=0.03)], objective, rng, budget))
+            self._offer(
+                reordered(
+                    [Cycle(starts, rounds=8, hot=0.03)], job.goal.objective, job.rng, job.budget
+                )
+            )
             return starts
-        if given:
-            return [given]
-        share = budget if front.points else budget.with_grace()
-        return find_starts(profile, rng, share, 8 if ell <= 16 else 1)
+        if job.given:
+            return list(job.given)
+        assert job.goal.profile
+        share = job.budget if points else job.budget.with_grace()
+        return find_starts(job.goal.profile, job.rng, share, 8 if job.goal.ell <= 16 else 1)
 
-    schedule = Schedule(starts_of, lambda _: _SCALING_ROUNDS, _SCALING_HEATS)
-    rule = Rule(KEEP_VALUES if free_order else KEEP_ORDER)
-    run_cycles(ByScaling(ell, objective, rule, on_improve), schedule.cycles(rng), rng, budget)
-    return front
+    def cycles(self) -> Iterator[Cycle]:
+        for number in itertools.count():
+            starts = self._starts(number)
+            yield Cycle(starts, _SCALING_ROUNDS, self._job.rng.choice(_SCALING_HEATS))
