@@ -17,7 +17,7 @@ from pz_jax.agent import lineages
 from pz_jax.agent.config import Config
 from pz_jax.agent.selfplay import Actors
 from pz_jax.game.bounds import DISTANCE_PENALTY, SCALING_PENALTY
-from pz_jax.kernel.cost import basis_ranks, finished_cost, total_cost
+from pz_jax.kernel.cost import whole_cost
 from pz_jax.kernel.distances import log_distances
 from pz_jax.kernel.objectives import SINGULAR
 from pz_jax.kernel.orders import close_scaling, close_scaling_error
@@ -45,17 +45,17 @@ class Finds(NamedTuple):
 def finds_of(config: Config, ends: Basis, k: Array) -> Finds:
     """Of games that ended with the bottom `k` [B] rows of `ends` [B, ℓ]."""
     basis = Basis(ends.rows.T, ends.duals.T)
-    cost = finished_cost(config.model, total_cost(basis_ranks(basis), config.model), basis.rows)
+    goal = config.goal
+    cost = whole_cost(goal.objective, basis)
     scaling = miss = jnp.zeros_like(k, jnp.float32)
-    bounds = config.game.bounds
-    if bounds and bounds.max_scaling:
+    if goal.max_scaling:
         scaling = close_scaling(basis.rows)
         # Selection favours lucky samples, so a sampled μ must clear the bound by a margin.
-        limit = bounds.max_scaling + _GRID_ERROR - 2 * close_scaling_error(config.ell)
+        limit = goal.max_scaling + _GRID_ERROR - 2 * close_scaling_error(config.ell)
         miss += SCALING_PENALTY * jnp.maximum(scaling - limit, 0)
-    if bounds and bounds.min_exponent:
+    if goal.min_exponent:
         reached = log_distances(weight(basis.rows)).sum(axis=0)
-        miss += DISTANCE_PENALTY * jnp.maximum(bounds.least_distance - _ROUNDING - reached, 0)
+        miss += DISTANCE_PENALTY * jnp.maximum(goal.least_distance - _ROUNDING - reached, 0)
     return Finds(ends.rows, jnp.where(k == config.ell, cost, SINGULAR), scaling, miss)
 
 

@@ -1,7 +1,5 @@
 """Training settings, and their checks."""
 
-import dataclasses
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,16 +8,14 @@ from typing import Any, Generic, TypeVar
 import flax.linen as nn
 import optax
 
-from pz_jax.agent.settings import setting, settings_in
+from pz_jax.agent.settings import RunSettings, setting, settings_in
 from pz_jax.base.errors import BadInput
 from pz_jax.game import DenseRewards, Game, PaperRewards
-from pz_jax.kernel.goal import Goal
-from pz_jax.kernel.objectives import PAPER, Objective
-from pz_jax.kernel.probes import checked_objective
-from pz_jax.kernel.profiles import Profile, check_profile
+from pz_jax.kernel.goal import Goal, checked_goal
+from pz_jax.kernel.objectives import PAPER
 
 PRESETS = ("default", "paper")
-_SHARDS = 8
+_GOAL_KEYS = ("profile", "model", "size", "max_scaling", "min_exponent")
 _Part = TypeVar("_Part")
 
 
@@ -31,16 +27,14 @@ class Own(Generic[_Part]):
 
 
 @dataclass(frozen=True)
-class Config:
+class Config(RunSettings):
     """The settings that an iteration is compiled for."""
 
-    profile: Profile | None  # None if it is free
-    model: Objective = PAPER
+    MOST_SHARDS = 8
+
+    goal: Goal
     preset: str = "default"
     learning: bool = True
-    size: int | None = None  # if the profile is free
-    max_scaling: float | None = None
-    min_exponent: float | None = None
     network: Own[nn.Module] | None = None
     optimizer: Own[optax.GradientTransformation] | None = None
 
@@ -98,19 +92,16 @@ class Config:
     softening: float = setting(1.0, "A power on the policy's target. Lower explores more.")
 
     def __post_init__(self) -> None:
-        if self.profile is not None:
-            object.__setattr__(self, "profile", check_profile(self.profile))
-        object.__setattr__(self, "model", checked_objective(self.model, self.ell))
         if self.preset not in PRESETS:
             raise BadInput(f"unknown preset {self.preset!r}: choose 'default' or 'paper'")
         for name, described in settings_in(self).items():
             object.__setattr__(self, name, described.checked(name, getattr(self, name)))
-        if self.paper and self.bounded:
+        if self.paper and self.goal.bounded:
             raise BadInput(
                 "the paper preset plays for a profile alone, with no bounds on exponents"
             )
-        if self.profile and self.move_limit < sum(self.profile):
-            raise BadInput(f"move_limit must be at least {sum(self.profile)}, the profile's sum")
+        if self.move_limit < (bits := sum(self.goal.profile or ())):
+            raise BadInput(f"move_limit must be at least {bits}, the profile's sum")
         if (self.comp_min or self.comp_max) and self.comp_min >= self.comp_max:
             raise BadInput("comp_min must be below comp_max")
         if not self.paper and self.boards % self.island:
@@ -122,25 +113,12 @@ class Config:
 
     @property
     def ell(self) -> int:
-        return len(self.profile) if self.profile else self.size or 0
-
-    @property
-    def bounded(self) -> bool:
-        return self.max_scaling is not None or self.min_exponent is not None
+        return self.goal.ell
 
     @property
     def assessed(self) -> bool:
         """Whether a game knows its kernel's worth only roughly, so that it is assessed later."""
-        return self.bounded or self.model.planned
-
-    @property
-    def goal(self) -> Goal:
-        return Goal(self.ell, self.model, self.profile, False, self.min_exponent, self.max_scaling)
-
-    @property
-    def shards(self) -> int:
-        """The parts that a CPU splits the boards into, and so the most cores that it can use."""
-        return math.gcd(self.boards, _SHARDS)
+        return self.goal.bounded or self.goal.objective.planned
 
     @property
     def paper(self) -> bool:
@@ -155,20 +133,16 @@ class Config:
     def rewards(self) -> PaperRewards | DenseRewards:
         if self.paper:
             return PaperRewards(self.comp_min, self.comp_max, 5.0 if self.ell <= 12 else 10.0)
-        return DenseRewards.for_size(self.ell, self.model)
+        return DenseRewards.for_size(self.ell, self.goal.objective)
 
     @cached_property
     def game(self) -> Game:
         return Game(
-            self.profile,
-            self.rewards,
-            self.model,
-            self.move_limit,
-            self.reset_limit,
+            **flat_goal(self.goal),
+            rewards=self.rewards,
+            move_limit=self.move_limit,
+            reset_limit=self.reset_limit,
             masked=not self.paper,
-            size=self.size,
-            max_scaling=self.max_scaling,
-            min_exponent=self.min_exponent,
         )
 
 
@@ -182,7 +156,21 @@ class RunConfig(Config):
     @cached_property
     def static(self) -> Config:
         """What to compile for. It is the same for every seed and learning rate."""
-        return Config(**{f.name: getattr(self, f.name) for f in dataclasses.fields(Config)})
+        return self.narrowed(Config)
+
+
+def flat_goal(goal: Goal) -> dict[str, Any]:
+    """The goal as it stands among a run's settings, and among the arguments of a `Game`."""
+    size = None if goal.profile else goal.ell
+    values = goal.profile, goal.objective, size, goal.max_scaling, goal.min_exponent
+    return dict(zip(_GOAL_KEYS, values, strict=True))
+
+
+def split_goal(settings: Mapping[str, Any]) -> tuple[Goal, dict[str, Any]]:
+    """The goal that stands among these `settings`, and the others."""
+    profile, model, size, max_scaling, min_exponent = map(settings.get, _GOAL_KEYS)
+    goal = checked_goal(size, profile, model or PAPER, min_exponent, max_scaling)
+    return goal, {name: value for name, value in settings.items() if name not in _GOAL_KEYS}
 
 
 def why_ignored(name: str, chosen: Mapping[str, Any]) -> str | None:

@@ -55,7 +55,7 @@ def lineage_of(config: Config, board: State) -> Lineage:
     if config.assessed and config.ell > LARGEST_AGILE:
         miss += penalty_of(config.game, board)
         energy += FIRM * miss
-    elif config.bounded:  # it has not been assessed, so any child that has may replace it
+    elif config.goal.bounded:  # it has not been assessed, so any child that has may replace it
         energy = jnp.maximum(energy, _UNFINISHED)
     return Lineage(
         basis=board.basis,

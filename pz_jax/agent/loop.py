@@ -9,20 +9,25 @@ from typing import Any
 
 import jax
 from jax.sharding import Mesh
+from tqdm import tqdm
 
 from pz_jax.agent import checkpoints
 from pz_jax.agent.iteration import make_mesh
+from pz_jax.agent.run_control import Limits
 from pz_jax.agent.runs import RunFolder
+from pz_jax.agent.settings import RunSettings
 from pz_jax.base.errors import RunFolderError, TrainingDiverged
+from pz_jax.base.progress import move_to
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
 from pz_jax.runtime.devices import on_one_cpu
 
 
-def mesh_for(boards: int, shards: int) -> Mesh:
-    """As many devices as the boards divide among; on a CPU, as its `shards` do."""
+def mesh_for(settings: RunSettings) -> Mesh:
+    """As many devices as the boards divide among; on a CPU, as their shards do."""
+    boards = settings.boards
     devices = jax.devices()
-    parts = shards if on_one_cpu() else boards
+    parts = settings.shards if on_one_cpu() else boards
     count = max(n for n in range(1, len(devices) + 1) if parts % n == 0)
     if count < len(devices) and not on_one_cpu():
         message = f"{boards} boards do not divide among {len(devices)} devices"
@@ -64,14 +69,19 @@ class Loop(ABC):
         Its figures include the "games" played, and whether the weights are still "finite".
         """
 
+    @abstractmethod
+    def _remark(self, record: dict[str, Any]) -> str:
+        """What the progress bar says of an iteration's metrics."""
+
     @property
     def seconds(self) -> float:
         """Wall time of the whole run, over all its restarts."""
         return self._earlier_seconds + self._budget.elapsed
 
-    def share(self, seconds: float, iterations: float) -> float:
+    def _share(self, limits: Limits) -> float:
         """How much of the nearer limit the run has used."""
-        return max(self.progress["trained"] / seconds, self.progress["iteration"] / iterations)
+        of_time = self.progress["trained"] / limits.seconds
+        return max(of_time, self.progress["iteration"] / limits.iterations)
 
     def iterate(self, share: float) -> dict[str, Any]:
         """Runs one iteration and returns its metrics."""
@@ -126,23 +136,26 @@ class Loop(ABC):
 
     def run(
         self,
-        seconds: float,
-        iterations: float,
-        checkpoint_seconds: float,
-        on_iteration: Callable[[dict[str, Any]], None],
+        limits: Limits,
+        bar: tqdm,
+        on_iteration: Callable[[dict[str, Any]], None] | None = None,
     ) -> bool:
         """Trains until the run's totals reach either limit; returns whether it was interrupted."""
+        bar.initial = bar.n = min(self._share(limits), 1)
         last_save = time.monotonic()
         while True:
-            share = self.share(seconds, iterations)
+            share = self._share(limits)
             interrupted, finished, due = hosts.any_host(
                 self._budget.interrupted,
                 share >= 1,
-                time.monotonic() - last_save >= checkpoint_seconds,
+                time.monotonic() - last_save >= limits.checkpoint_seconds,
             )
             if interrupted or finished or due:
                 self.save()
                 last_save = time.monotonic()
             if interrupted or finished:
                 return interrupted
-            on_iteration(self.iterate(share))
+            record = self.iterate(share)
+            move_to(bar, self._share(limits), self._remark(record))
+            if on_iteration and hosts.is_first():
+                on_iteration(record)

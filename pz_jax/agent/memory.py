@@ -1,10 +1,11 @@
-"""How much memory a run of `pz train` takes, by arithmetic alone."""
+"""The sizes of the parts of a run of `pz train`."""
 
 from pz_jax.agent.config import Config
+from pz_jax.agent.footprint import Footprint
 from pz_jax.agent.iteration import CPU_BLOCK
 from pz_jax.game.views import view_size
 from pz_jax.runtime.devices import Hardware
-from pz_jax.runtime.memory import WORD, Need, boards_at_once, check_memory
+from pz_jax.runtime.memory import WORD, Need
 
 _TREE_ARRAYS = 6  # mctx keeps so many numbers for each move of a node
 _WEIGHT_COPIES = 3  # the weights, their gradient, and at least one array of the optimizer
@@ -51,32 +52,15 @@ def working_bytes(config: Config) -> int:
     return _search_bytes(config) + config.moves * _example_bytes(config)
 
 
-def _replay(config: Config, boards: int, copies: int = 1) -> Need:
-    size = copies * boards * config.replay * config.moves * _example_bytes(config)
-    return Need("the replay buffer", size, ("boards", "replay", "moves"))
-
-
-def device_needs(config: Config, hardware: Hardware) -> list[Need]:
-    """Those of one device, while it plays and while it learns."""
-    searching = boards_at_once(config.boards, CPU_BLOCK, hardware) * _search_bytes(config)
-    needs = [
-        _replay(config, config.boards // hardware.devices),
-        Need("the network", _WEIGHT_COPIES * _weight_bytes(config), ("width", "depth")),
-    ]
-    turns = [Need("the search", searching, ("boards", "simulations", "width"))]
-    if config.learning:
-        shards = hardware.devices if hardware.accelerated else config.shards * hardware.devices
-        layers = (config.batch + config.imitation) // shards * config.depth * _layer_bytes(config)
-        draws = 2 * WORD * config.updates * config.batch // hardware.devices  # a board and a slot
-        turns.append(Need("a gradient step", layers, ("batch", "imitation", "width", "depth")))
-        turns.append(Need("the choice of examples", draws, ("updates", "batch")))
-    return [*needs, max(turns, key=lambda need: need.size)]
-
-
-def check_fit(config: Config, hardware: Hardware) -> None:
-    """Raises ValueError, with the settings to blame, if a run cannot fit this hardware."""
-    check_memory(config, device_needs(config, hardware), hardware.memory, "the device")
-    # A checkpoint is gathered on the host and then read back. A CPU holds the original there too.
-    copies = 2 if hardware.accelerated or hardware.devices > 1 else 3
-    saving = [_replay(config, config.boards, copies)]
-    check_memory(config, saving, hardware.host_memory, "the host that saves it")
+def footprint_of(config: Config, hardware: Hardware) -> Footprint:
+    replay = config.replay * config.moves * _example_bytes(config)
+    shards = hardware.devices if hardware.accelerated else config.shards * hardware.devices
+    layers = (config.batch + config.imitation) // shards * config.depth * _layer_bytes(config)
+    step = Need("a gradient step", layers, ("batch", "imitation", "width", "depth"))
+    return Footprint(
+        replay=Need("the replay buffer", replay, ("boards", "replay", "moves")),
+        search=Need("the search", _search_bytes(config), ("boards", "simulations", "width")),
+        cpu_block=CPU_BLOCK,
+        gradient_step=step if config.learning else None,
+        network=Need("the network", _WEIGHT_COPIES * _weight_bytes(config), ("width", "depth")),
+    )

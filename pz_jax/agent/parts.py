@@ -130,8 +130,8 @@ def _describe_network(config: Config, module: nn.Module) -> Description:
 def describe_parts(config: Config) -> dict[str, Description | None]:
     """As config.json has them. None stands for a built-in part."""
     parts: dict[str, Description | None] = dict.fromkeys(("objective", "network", "optimizer"))
-    if not config.model.built_in:
-        parts["objective"] = _describe_objective(config.model, config.ell)
+    if not config.goal.objective.built_in:
+        parts["objective"] = _describe_objective(config.goal.objective, config.ell)
     if config.network:
         parts["network"] = _describe_network(config, config.network.part)
     if config.optimizer:

@@ -4,9 +4,10 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from pz_jax.agent.config import Config, RunConfig
+from pz_jax.agent.config import Config, RunConfig, split_goal
 from pz_jax.agent.memory import working_bytes
 from pz_jax.game.rules import longest_free_game
+from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.profiles import Profile
 from pz_jax.runtime.devices import Hardware
 
@@ -35,7 +36,9 @@ def _boards_that_fill(config: Config, memory: int) -> int:
     return 1 << (boards.bit_length() - 1)
 
 
-def _default_on_accelerators(chosen: Mapping[str, Any], hardware: Hardware) -> dict[str, Any]:
+def _default_on_accelerators(
+    goal: Goal, chosen: Mapping[str, Any], hardware: Hardware
+) -> dict[str, Any]:
     devices = hardware.devices
     settings = {"width": 256, "simulations": 8, "updates": 32}
     settings |= {"batch": 1024 * devices, "imitation": 256 * devices}
@@ -43,7 +46,7 @@ def _default_on_accelerators(chosen: Mapping[str, Any], hardware: Hardware) -> d
         boards = chosen["boards"]
     else:
         island = chosen.get("island", Config.island)
-        one_island = RunConfig(**{**settings, **chosen, "boards": island})
+        one_island = RunConfig(goal, **{**settings, **chosen, "boards": island})
         boards = math.lcm(_boards_that_fill(one_island, hardware.memory) * devices, island)
     replay = min(max(_REPLAYED * devices // boards, 1), Config.replay)
     return settings | {"boards": boards, "replay": replay}
@@ -64,12 +67,12 @@ def _for_a_free_profile(usual: Mapping[str, Any], ell: int, hardware: Hardware) 
     return settings
 
 
-def _default_settings(chosen: Mapping[str, Any], hardware: Hardware) -> dict[str, Any]:
-    profile = chosen["profile"]
-    ell = len(profile) if profile else chosen["size"]
+def _default_settings(goal: Goal, chosen: Mapping[str, Any], hardware: Hardware) -> dict[str, Any]:
+    profile = goal.profile
+    ell = goal.ell
     rules = {"move_limit": 2 * sum(profile) if profile else longest_free_game(ell)}
     if hardware.accelerated:
-        settings = rules | _default_on_accelerators({**rules, **chosen}, hardware)
+        settings = rules | _default_on_accelerators(goal, {**rules, **chosen}, hardware)
     else:
         settings = rules | _default_on_a_cpu(ell, hardware.devices)
     return settings if profile else settings | _for_a_free_profile(settings, ell, hardware)
@@ -106,11 +109,12 @@ def _paper_settings(profile: Profile, hardware: Hardware) -> dict[str, Any]:
 
 def make_config(chosen: Mapping[str, Any], hardware: Hardware) -> RunConfig:
     """The preset's settings for this hardware, under those that the user has `chosen`."""
-    if chosen.get("preset") == "paper":
-        settings = _paper_settings(chosen["profile"], hardware)
+    goal, chosen = split_goal(chosen)
+    if chosen.get("preset") == "paper" and goal.profile:
+        settings = _paper_settings(goal.profile, hardware)
     else:
-        settings = _default_settings(chosen, hardware)
+        settings = _default_settings(goal, chosen, hardware)
     settings |= chosen
-    island = Config.island if chosen["profile"] else _ISLAND_IF_FREE
+    island = Config.island if goal.profile else _ISLAND_IF_FREE
     settings.setdefault("island", math.gcd(settings["boards"], island))
-    return RunConfig(**settings)
+    return RunConfig(goal, **settings)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pz_jax.agent import runs
+from pz_jax.agent.config import split_goal
 from pz_jax.base.records import with_array_equality
 from pz_jax.base.storage import PathLike
 from pz_jax.catalog.processors import operations
@@ -105,7 +106,7 @@ def run_from(path: Path, contents: dict[str, Any]) -> Run:
         iterations=last.get("iteration", 0),
         games=last.get("total_games", 0),
         seconds=last.get("seconds", 0.0),
-        goal=runs.config_of(description, settings).goal if settings["model"] in BUILT_IN else None,
+        goal=split_goal(settings)[0] if settings["model"] in BUILT_IN else None,
     )
 
 

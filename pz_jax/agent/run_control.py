@@ -1,14 +1,15 @@
-"""What `train` and `pretrain` do alike: their limits, their folder, and the claim on it."""
+"""What `train` and `pretrain` do alike: their limits, and the claim on their folder."""
 
 import math
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from typing import NamedTuple
 
 from pz_jax.agent import checkpoints
 from pz_jax.agent.runs import RunFolder
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
-from pz_jax.base.storage import PathLike, is_on_drive, output_path
+from pz_jax.base.storage import is_on_drive
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
 from pz_jax.runtime.memory import watching_memory
@@ -17,24 +18,34 @@ _CHECKPOINT_SECONDS = 30.0
 _CHECKPOINT_SECONDS_ON_DRIVE = 900.0
 
 
-def run_limits(minutes: float | None, iterations: int | None, usual: float) -> tuple[float, float]:
-    """The seconds and the iterations that a run may total; with neither, the `usual` minutes."""
+class Limits(NamedTuple):
+    """What a run may total, either of which may be infinite, and how often it is saved."""
+
+    seconds: float
+    iterations: float
+    checkpoint_seconds: float
+
+
+def _checkpoint_seconds(folder: RunFolder, given: float | None) -> float:
+    if given is None:
+        return _CHECKPOINT_SECONDS_ON_DRIVE if is_on_drive(folder.path) else _CHECKPOINT_SECONDS
+    if not arguments.real("checkpoint_seconds", given) >= 0:
+        raise BadInput(f"checkpoint_seconds must be 0 or more, not {given}")
+    return given
+
+
+def run_limits(
+    folder: RunFolder,
+    minutes: float | None,
+    iterations: int | None,
+    checkpoint_seconds: float | None,
+    usual_minutes: float,
+) -> Limits:
     iterations = arguments.optional_whole("iterations", iterations, 1)
     if minutes is None and iterations is None:
-        minutes = usual
+        minutes = usual_minutes
     seconds = math.inf if minutes is None else 60 * arguments.positive("minutes", minutes)
-    return seconds, iterations or math.inf
-
-
-def folder_for(out: PathLike, checkpoint_seconds: float | None) -> tuple[RunFolder, float]:
-    """The run folder, and the time between checkpoints: the one given, or one that suits it."""
-    folder = RunFolder(output_path(out))
-    if checkpoint_seconds is None:
-        on_drive = is_on_drive(folder.path)
-        return folder, _CHECKPOINT_SECONDS_ON_DRIVE if on_drive else _CHECKPOINT_SECONDS
-    if not arguments.real("checkpoint_seconds", checkpoint_seconds) >= 0:
-        raise BadInput(f"checkpoint_seconds must be 0 or more, not {checkpoint_seconds}")
-    return folder, checkpoint_seconds
+    return Limits(seconds, iterations or math.inf, _checkpoint_seconds(folder, checkpoint_seconds))
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """The run folder: its settings, metrics and best kernels. docs/training.md lists the files."""
 
-import dataclasses
 import json
 import platform
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -14,7 +13,8 @@ import numpy as np
 
 from pz_jax import migrations
 from pz_jax.agent import parts
-from pz_jax.agent.config import RunConfig
+from pz_jax.agent.config import RunConfig, flat_goal, split_goal
+from pz_jax.agent.settings import field_names
 from pz_jax.base.errors import RunFolderError
 from pz_jax.base.replacing import first_taken
 from pz_jax.base.storage import (
@@ -29,6 +29,7 @@ from pz_jax.base.version import VERSION
 from pz_jax.catalog.saving import save_kernel
 from pz_jax.kernel.host import from_strings, to_matrix, to_rows, to_strings
 from pz_jax.kernel.objectives import PAPER
+from pz_jax.runtime import hosts
 from pz_jax.search.result import Found, Start
 
 FORMAT_VERSION = 1
@@ -68,7 +69,8 @@ def storable(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _fields(config: RunConfig) -> dict[str, Any]:
-    return {field.name: getattr(config, field.name) for field in dataclasses.fields(config)}
+    fields = {name: getattr(config, name) for name in field_names(config)}
+    return flat_goal(fields.pop("goal")) | fields
 
 
 def describe(config: RunConfig, start: Start | None) -> dict[str, Any]:
@@ -101,10 +103,11 @@ def start_of(description: Mapping[str, Any]) -> Start | None:
 
 def config_of(description: Mapping[str, Any], objects: Mapping[str, Any]) -> RunConfig:
     """The run's settings, with the "model" of `objects`, and any "network" and "optimizer"."""
-    own: dict[str, Any] = {name: objects.get(name) for name in ("model", *_OBJECTS)}
+    given = {name: objects.get(name) for name in ("model", *_OBJECTS)}
     with _reading(description):
         stored = {name: x for name, x in description["config"].items() if x is not None}
-        return RunConfig(stored.pop("profile", None), **stored | own)
+        goal, settings = split_goal(stored | given)
+        return RunConfig(goal, **settings)
 
 
 def settings_of(description: Mapping[str, Any]) -> dict[str, Any]:
@@ -149,6 +152,23 @@ class RunFolder:
         if not self.exists:
             raise RunFolderError(f"{self.path} is not a run folder: it has no config.json")
         return migrations.run_description(read_versioned(self.path / "config.json", CONFIG_VERSION))
+
+    def opened(
+        self, create: Callable[[], dict[str, Any]], check: Callable[[dict[str, Any]], None]
+    ) -> dict[str, Any]:
+        """The description of the run, for every host.
+
+        The first host creates that of a new run, or checks that the stored one is the run wanted.
+        """
+
+        def open_here() -> dict[str, Any]:
+            if self.exists:
+                check(self.description())
+            else:
+                self.write("config.json", create())
+            return self.description()
+
+        return hosts.decided_by_first(open_here)
 
     def check_resumable(
         self, stored: Mapping[str, Any], chosen: Mapping[str, Any], others: Sequence[str] = ()

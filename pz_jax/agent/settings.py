@@ -1,14 +1,15 @@
-"""Settings that a user can override by name: fields that carry their own help and range."""
+"""The settings of runs. Those that a user can override by name carry their own help and range."""
 
 import dataclasses
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
 
 _LIMIT = 2**31
+_Kind = TypeVar("_Kind", bound="RunSettings")
 
 
 class Setting(NamedTuple):
@@ -58,3 +59,25 @@ def checked_overrides(overrides: Mapping[str, Any], kind: Any) -> dict[str, Any]
         if name not in known:
             raise BadInput(f"unknown setting {name!r}; the settings are {', '.join(known)}")
     return {name: known[name].checked(name, value) for name, value in overrides.items()}
+
+
+class RunSettings:
+    """What the settings of every kind of run have. Each is a dataclass, with its own values."""
+
+    MOST_SHARDS: ClassVar[int]
+    boards: int
+    updates: int
+    batch: int
+
+    @property
+    def shards(self) -> int:
+        """The parts that a CPU splits the boards into, and so the most cores that it can use."""
+        return math.gcd(self.boards, self.MOST_SHARDS)
+
+    def narrowed(self, kind: type[_Kind]) -> _Kind:
+        """Only those of the settings that the base class `kind` has."""
+        return kind(**{name: getattr(self, name) for name in field_names(kind)})
+
+
+def field_names(kind: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind)]

@@ -58,9 +58,9 @@ class Trainer(Loop):
         budget: Budget,
         pretrained: Params | None = None,
     ) -> None:
-        description = hosts.decided_by_first(partial(open_run, folder, chosen, pretrained, budget))
+        description = open_run(folder, chosen, pretrained, budget)
         self.config = config = runs.config_of(description, chosen)
-        self._mesh = mesh_for(config.boards, config.shards)
+        self._mesh = mesh_for(config)
         hosts.decided_by_first(folder.kernels)  # a damaged file is refused now, not at a record
         rate = None if config.optimizer else config.learning_rate
         super().__init__(folder, budget, blank_state(config), rate)
@@ -106,8 +106,8 @@ class Trainer(Loop):
         board = jax.device_get(greedy_game(config.static, self._params))
         completed = board.k == config.ell
         figures: dict[str, Any] = {"greedy_complexity": int(board.cost) if completed else None}
-        if config.max_scaling:
-            scaling = config.max_scaling + int(board.standing.scaling) / UNIT
+        if config.goal.max_scaling:
+            scaling = config.goal.max_scaling + int(board.standing.scaling) / UNIT
             figures["greedy_scaling"] = round(scaling, 3) if completed else None
         return figures
 
@@ -135,6 +135,9 @@ class Trainer(Loop):
         figures |= {"agent_complexity": best.cost if best else None, "restarted": restarted}
         return figures | self._greedy_figures()
 
+    def _remark(self, record: dict[str, Any]) -> str:
+        return f"best {record['agent_complexity'] or 'none yet'}, {record['total_games']} games"
+
     @property
     def nearest(self) -> Rows | None:
         """Under bounds, the agent's kernel that misses them by least."""
@@ -142,7 +145,7 @@ class Trainer(Loop):
 
     def plan_finalists(self) -> None:
         """Where the cost is operations, replaces the counts of drafts by those of full plans."""
-        if not (self.config.model.planned and hosts.is_first()):
+        if not (self.config.goal.objective.planned and hosts.is_first()):
             return
         self.folder.recount(fully_planned)
         finalists = self._finalists.best
@@ -172,7 +175,7 @@ class Trainer(Loop):
         search = anneal(TowardGoal, config.goal, budget, config.seed, given=[start])
         for found in search.judge.finalists:
             if not self._budget.interrupted:
-                counted = fully_planned(found) if config.model.planned else found
+                counted = fully_planned(found) if config.goal.objective.planned else found
                 self.folder.offer(counted, by_agent=False)
 
     def polish(self, seconds: float) -> None:

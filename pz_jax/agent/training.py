@@ -10,18 +10,19 @@ import flax.linen as nn
 import optax
 
 from pz_jax.agent import parts
-from pz_jax.agent.config import RunConfig, why_ignored
+from pz_jax.agent.config import RunConfig, flat_goal, why_ignored
 from pz_jax.agent.opening import config_here
 from pz_jax.agent.pretrained.weights import chosen_network
 from pz_jax.agent.results import Run, contents_of, load_run, run_from
-from pz_jax.agent.run_control import claimed, folder_for, run_limits
+from pz_jax.agent.run_control import claimed, run_limits
+from pz_jax.agent.runs import RunFolder
 from pz_jax.agent.settings import checked_overrides
 from pz_jax.agent.trainer import Trainer
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput, NoKernelFound
 from pz_jax.base.modes import usual_settings
-from pz_jax.base.progress import move_to, progress_bar
-from pz_jax.base.storage import PathLike
+from pz_jax.base.progress import progress_bar
+from pz_jax.base.storage import PathLike, output_path
 from pz_jax.kernel.host import to_matrix
 from pz_jax.kernel.measures import error_exponent
 from pz_jax.kernel.objectives import Model
@@ -47,30 +48,23 @@ def _write_plots(run: Run) -> None:
 
 
 def _reporter(
-    trainer: Trainer,
-    bar: Any,
-    limits: tuple[float, float],
+    folder: RunFolder,
     on_update: Callable[[Run], None] | None,
     on_iteration: Callable[[dict[str, Any]], None] | None,
 ) -> Callable[[dict[str, Any]], None]:
-    """What follows each iteration: the bar moves, the user hears of it, and plots are redrawn."""
+    """What follows each iteration: the user hears of it, and plots are redrawn."""
     next_update = time.monotonic()
     next_plot = next_update + _PLOT_SECONDS
-    bar.initial = bar.n = min(trainer.share(*limits), 1)
 
     def report(record: dict[str, Any]) -> None:
         nonlocal next_update, next_plot
-        remark = f"best {record['agent_complexity'] or 'none yet'}, {record['total_games']} games"
-        move_to(bar, trainer.share(*limits), remark)
-        if not hosts.is_first():
-            return
         if on_iteration:
             on_iteration(dict(record))
         if on_update and time.monotonic() > next_update:
-            on_update(load_run(trainer.folder.path))
+            on_update(load_run(folder.path))
             next_update = time.monotonic() + _UPDATE_SECONDS
         if time.monotonic() > next_plot:
-            _write_plots(load_run(trainer.folder.path))
+            _write_plots(load_run(folder.path))
             next_plot = time.monotonic() + _PLOT_SECONDS
 
     return report
@@ -193,11 +187,7 @@ def train(
     objective = parts.own_objective(model)
     goal = goal_of(ell, profile, objective, min_exponent, max_scaling)
     chosen = {
-        "profile": goal.profile,
-        "size": None if goal.profile else goal.ell,
-        "model": objective,
-        "max_scaling": goal.max_scaling,
-        "min_exponent": goal.min_exponent,
+        **flat_goal(goal),
         "preset": preset,
         "seed": arguments.checked_seed(seed),
         "learning": bool(learning),
@@ -208,8 +198,8 @@ def train(
     _check_choices(chosen, pretrained, on_update=on_update, on_iteration=on_iteration)
     first_player = chosen_network(pretrained, weights)
     usual = next(length for size, length in _MINUTES.items() if goal.ell <= size)
-    seconds, rounds = run_limits(minutes, iterations, usual)
-    folder, checkpoint_seconds = folder_for(out, checkpoint_seconds)
+    folder = RunFolder(output_path(out))
+    limits = run_limits(folder, minutes, iterations, checkpoint_seconds, usual)
     if not folder.exists:  # refuse bad settings before any file is made
         config_here(chosen)
 
@@ -217,13 +207,12 @@ def train(
         with progress_bar(f"size {goal.ell}", 1, progress and hosts.is_first()) as bar:
             bar.set_postfix_str("preparing and compiling")
             trainer = Trainer(folder, chosen, budget, first_player)
-            report = _reporter(trainer, bar, (seconds, rounds), on_update, on_iteration)
-            stopped = trainer.run(seconds, rounds, checkpoint_seconds, report)
+            stopped = trainer.run(limits, bar, _reporter(folder, on_update, on_iteration))
             bar.set_postfix_str("planning")
             trainer.plan_finalists()
             if polish and not stopped:
                 bar.set_postfix_str("polishing")
-                trainer.polish(max(_LEAST_POLISH_SECONDS, seconds * _POLISH_SHARE))
+                trainer.polish(max(_LEAST_POLISH_SECONDS, limits.seconds * _POLISH_SHARE))
         run = replace(
             run_from(folder.path, hosts.decided_by_first(lambda: contents_of(folder))),
             seconds=round(trainer.seconds, 3),

@@ -16,7 +16,6 @@ from pz_jax.agent.values import compressed, expanded
 from pz_jax.game.board import State, init, step
 from pz_jax.game.rules import Game
 from pz_jax.game.views import packed_views
-from pz_jax.kernel.objectives import Objective
 from pz_jax.kernel.xla import batch_to_last, joined, tight_loop
 
 _VISITS = 50.0  # Gumbel MuZero's c_visit
@@ -31,7 +30,7 @@ def tight_if_built_in(function: Callable[..., Any]) -> Callable[..., Any]:
     tight = tight_loop(function)
 
     def call(rules: Game | Config, *args: Any) -> Any:
-        return (tight if Objective.of(rules.model).built_in else function)(rules, *args)
+        return (tight if rules.goal.objective.built_in else function)(rules, *args)
 
     return call
 

@@ -38,7 +38,7 @@ def ends_of(config: RunConfig, params: Params, games: int, seed: int) -> Iterato
         key = jax.random.fold_in(jax.random.key(seed), first)
         boards = play_out(config.static, params, key, size)
         misses = np.zeros(size)
-        if config.bounded:
+        if config.goal.bounded:
             misses = np.asarray(finds_of(config.static, boards.basis, boards.k).miss)
         rows, costs, counts = jax.device_get((boards.basis.rows, boards.cost, boards.k))
         for n in range(min(size, games - first)):

@@ -69,7 +69,7 @@ def of_training() -> str:
 
     entries = []
     for name, described in settings_in(RunConfig).items():
-        labels = [label for label, own in configs.items() if not own[0].ignores(name)]
+        labels = [label for label, pair in configs.items() if not pair[0].ignores(name)]
         entries.append(_entry(name, described.help, "; ".join(values(name, x) for x in labels)))
     return (
         f"Settings for --set. Under each are its values at size {_SHOWN_SIZE} on a CPU: for the "

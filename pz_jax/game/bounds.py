@@ -17,6 +17,7 @@ from jax import Array
 from pz_jax.base.modes import computed_now
 from pz_jax.kernel import sampling
 from pz_jax.kernel.distances import log_distances
+from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.host import to_rows
 from pz_jax.kernel.orders import rough_shares
 from pz_jax.kernel.probes import probe_kernels
@@ -59,34 +60,29 @@ def _softly_above_zero(excess: Array, softness: float) -> Array:
 
 
 class Bounds(NamedTuple):
-    """Either may be None."""
+    """The penalties of a game for the bounds of its goal, of which either may be None."""
 
-    ell: int
-    max_scaling: float | None
-    min_exponent: float | None
-
-    @property
-    def least_distance(self) -> float:
-        """The sum of log distances that the bound on the error exponent asks for."""
-        return (self.min_exponent or 0) * self.ell * math.log(self.ell)
+    goal: Goal
 
     def _scaling_excess(self, rows: Array, seed: Array, wanted: Array) -> Array:
-        if self.max_scaling is None:
+        if self.goal.max_scaling is None:
             return jnp.zeros_like(wanted, jnp.float32)
-        ell = self.ell
-        eigenvalue = ell ** (-1 / self.max_scaling) * _rough_bias(ell)
+        ell = self.goal.ell
+        eigenvalue = ell ** (-1 / self.goal.max_scaling) * _rough_bias(ell)
         # The quotas follow a kernel whose k-th row is known from exactly k + 1 columns.
         ideal = sampling.share_of_moments(ell, np.arange(ell), 0)
         quotas = (ideal * eigenvalue / ideal.sum()).astype(np.float32)
-        slope = self.max_scaling**2 / (eigenvalue * math.log(ell))  # of μ against the eigenvalue
+        slope = self.goal.max_scaling**2 / (
+            eigenvalue * math.log(ell)
+        )  # of μ against the eigenvalue
         return slope * (rough_shares(rows, seed, wanted) - lookup(quotas, wanted))
 
     def _distance_excess(self, rows: Array, wanted: Array) -> Array:
-        if self.min_exponent is None:
+        if self.goal.min_exponent is None:
             return jnp.zeros_like(wanted, jnp.float32)
         # The quotas follow distances that fall like ℓ / (k + 1), from ℓ to 1.
-        ideal = np.log(self.ell / np.arange(1, self.ell + 1))
-        quotas = (ideal * self.least_distance / ideal.sum()).astype(np.float32)
+        ideal = np.log(self.goal.ell / np.arange(1, self.goal.ell + 1))
+        quotas = (ideal * self.goal.least_distance / ideal.sum()).astype(np.float32)
         return lookup(quotas, wanted) - log_distances(weight(selected(rows, wanted)))
 
     def after(self, standing: Standing, rows: Array, wanted: Array, counted: Array) -> Standing:
@@ -108,8 +104,8 @@ class Bounds(NamedTuple):
     def penalty(self, standing: Standing) -> Array:
         """float32: what the game would pay in all, if its other rows just met their quotas."""
         total = jnp.zeros_like(standing.scaling, jnp.float32)
-        if self.max_scaling is not None:
+        if self.goal.max_scaling is not None:
             total += SCALING_PENALTY * _softly_above_zero(standing.scaling, _SCALING_SOFTNESS)
-        if self.min_exponent is not None:
+        if self.goal.min_exponent is not None:
             total += DISTANCE_PENALTY * _softly_above_zero(standing.distance, _DISTANCE_SOFTNESS)
         return total

@@ -2,19 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 from typing import Any
 
 from jax import Array
 
 from pz_jax.base import arguments
-from pz_jax.base.errors import BadInput
 from pz_jax.game.bounds import Bounds
 from pz_jax.game.rewards import Outcome
-from pz_jax.kernel.host import check_size
+from pz_jax.kernel.goal import Goal, checked_goal
 from pz_jax.kernel.objectives import Model, Objective
-from pz_jax.kernel.probes import checked_objective
-from pz_jax.kernel.profiles import Profile, check_profile, checked_exponent
-from pz_jax.kernel.scaling import checked_max_scaling
+from pz_jax.kernel.profiles import Profile
 
 _PAPERS_LIMIT = 250
 
@@ -65,33 +63,20 @@ class Game:
     min_exponent: float | None = None
 
     def __post_init__(self) -> None:
-        self._settle_size()
-        checked_objective(self.model, self.ell)
+        goal = self.goal
+        self._set("profile", goal.profile)
+        self._set("max_scaling", goal.max_scaling)
+        self._set("min_exponent", goal.min_exponent)
+        if self.free:
+            self._set("size", goal.ell)
+            self._set("masked", True)
         if self.move_limit is None:
             self._set("move_limit", self._usual_limit())
         self._set("move_limit", arguments.whole("move_limit", self.move_limit, 1))
         self._set("reset_limit", arguments.whole("reset_limit", self.reset_limit, 0))
-        if self.max_scaling is not None:
-            self._set("max_scaling", checked_max_scaling(self.max_scaling, self.ell))
-        if self.min_exponent is not None:
-            if not self.free:
-                raise BadInput("a minimum exponent goes with a size, and with no profile")
-            self._set("min_exponent", checked_exponent(self.min_exponent))
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
-
-    def _settle_size(self) -> None:
-        if self.profile is None:
-            if self.size is None:
-                raise BadInput("a game needs a profile, or a size if the profile is free")
-            self._set("size", arguments.whole("size", self.size))
-            self._set("masked", True)
-            check_size(self.ell)
-            return
-        self._set("profile", check_profile(self.profile))
-        if self.size not in (None, self.ell):
-            raise BadInput(f"the profile has {self.ell} distances, but the size is {self.size}")
 
     def _usual_limit(self) -> int:
         if self.profile is None:
@@ -99,10 +84,16 @@ class Game:
         needed = sum(self.profile)
         return _PAPERS_LIMIT if needed <= _PAPERS_LIMIT else 2 * needed
 
+    @cached_property
+    def goal(self) -> Goal:
+        """What is to be built."""
+        bounds = self.min_exponent, self.max_scaling
+        return checked_goal(self.size, self.profile, self.model, *bounds)
+
     @property
     def ell(self) -> int:
         """The size of the kernel."""
-        return len(self.profile) if self.profile else self.size or 0
+        return self.goal.ell
 
     @property
     def free(self) -> bool:
@@ -117,11 +108,9 @@ class Game:
     @property
     def objective(self) -> Objective:
         """The `model`, as an object."""
-        return Objective.of(self.model)
+        return self.goal.objective
 
     @property
     def bounds(self) -> Bounds | None:
         """Those on the exponents, if there are any."""
-        if self.max_scaling is None and self.min_exponent is None:
-            return None
-        return Bounds(self.ell, self.max_scaling, self.min_exponent)
+        return Bounds(self.goal) if self.goal.bounded else None

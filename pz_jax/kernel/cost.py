@@ -176,3 +176,8 @@ def finished_cost(objective: Objective, prices: Array, rows: Array) -> Array:
     if objective.extra is None:
         return prices
     return objective.with_extra(prices, (rows[::-1, None] >> index_like(rows)) & ONE)
+
+
+def whole_cost(objective: Objective, basis: Basis) -> Array:
+    """int32[B]: the cost of whole kernels, whose `basis` is [ℓ, B]."""
+    return finished_cost(objective, total_cost(basis_ranks(basis), objective), basis.rows)

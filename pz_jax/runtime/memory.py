@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import jax
 
 from pz_jax.base.errors import BadInput
-from pz_jax.runtime.devices import Hardware
 
 WORD = 4  # bytes of a float32 or a uint32
 _GB = 1e9
@@ -17,8 +16,11 @@ class Need(NamedTuple):
     """Memory that a run cannot do without. It is a lower bound, so that no run that fits fails."""
 
     purpose: str
-    size: int  # bytes on each device
+    size: int  # in bytes
     settings: tuple[str, ...]  # those that it grows with
+
+    def times(self, count: int) -> "Need":
+        return self._replace(size=count * self.size)
 
 
 def check_memory(settings: Any, needs: Sequence[Need], memory: int, place: str) -> None:
@@ -32,12 +34,6 @@ def check_memory(settings: Any, needs: Sequence[Need], memory: int, place: str) 
         f"this run needs at least {total / _GB:,.1f} GB, and {place} has {memory / _GB:,.1f} GB. "
         f"The largest part is {largest.purpose}, which grows with {causes}"
     )
-
-
-def boards_at_once(boards: int, on_a_cpu: int, hardware: Hardware) -> int:
-    """The fewest boards that a device works on together. A CPU may take them in small blocks."""
-    own = boards // hardware.devices
-    return own if hardware.accelerated else min(own, on_a_cpu)
 
 
 @contextmanager

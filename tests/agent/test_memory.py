@@ -9,7 +9,7 @@ import pytest
 from helpers import CPU, DATA, H100, T4, TINY_FLAGS, refusal
 
 import pz_jax
-from pz_jax.agent import memory, opening, trainer
+from pz_jax.agent import footprint, memory, opening, trainer
 from pz_jax.agent.iteration import learner_step, make_mesh, self_play_step, state_shapes
 from pz_jax.agent.presets import make_config
 from pz_jax.agent.pretrained import memory as pretraining_memory
@@ -38,7 +38,8 @@ def test_boards_follow_the_memory_and_the_size():
 @pytest.mark.parametrize("preset", ["default", "paper"])
 def test_the_presets_fit(hardware, preset):
     for ell in range(2, 17 if preset == "paper" else 33):
-        memory.check_fit(config_for(ell, hardware, preset=preset), hardware)
+        config = config_for(ell, hardware, preset=preset)
+        footprint.check_fit(config, memory.footprint_of(config, hardware), hardware)
 
 
 @pytest.mark.parametrize(
@@ -83,7 +84,8 @@ def test_the_estimate_is_a_close_lower_bound(chosen):
         learning = *playing, self_play_step.eval_shape(*playing)[1], np.float32(0)
         steps = self_play_step.lower(*playing), learner_step.lower(*learning)
         actual = max(map(compiled_bytes, steps))
-    assert actual / 4 < sum(need.size for need in memory.device_needs(config, T4)) <= actual
+    needs = footprint.device_needs(config, memory.footprint_of(config, T4), T4)
+    assert actual / 4 < sum(need.size for need in needs) <= actual
 
 
 @pytest.mark.slow

@@ -74,8 +74,8 @@ def test_a_truncated_compiled_program_is_replaced(monkeypatch, tmp_path):
     [("MyDrive/run", None, 900), ("MyDrive/run", 30, 30), ("run", None, 30)],
 )
 def test_checkpoints_on_drive_are_rare(folder, given, used, monkeypatch):
-    def run(_self, _seconds, _iterations, checkpoint_seconds, _report):
-        raise InterruptedError(checkpoint_seconds)
+    def run(_self, limits, _bar, _report):
+        raise InterruptedError(limits.checkpoint_seconds)
 
     monkeypatch.setattr(Trainer, "run", run)
     with pytest.raises(InterruptedError, match=f"^{used}(.0)?$"):

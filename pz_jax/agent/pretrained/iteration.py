@@ -1,7 +1,6 @@
 """One iteration of pretraining, sharded over a mesh: games of one size, then learning from all."""
 
-import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,7 +18,7 @@ from pz_jax.agent.pretrained.network import Params, judge, policy_logits
 from pz_jax.agent.pretrained.play import ILLEGAL
 from pz_jax.agent.pretrained.rows.rules import Task
 from pz_jax.agent.pretrained.selfplay import Example, self_play
-from pz_jax.agent.settings import setting
+from pz_jax.agent.settings import RunSettings, setting
 from pz_jax.kernel.cosets import WIDTH, Level
 from pz_jax.kernel.xla import by_platform
 
@@ -28,8 +27,10 @@ _AVERAGED = 0.02  # each iteration's share in the averaged weights
 
 
 @dataclass(frozen=True)
-class StepSettings:
+class StepSettings(RunSettings):
     """The settings that an iteration is compiled for."""
+
+    MOST_SHARDS = 4
 
     sizes: tuple[int, int] = (6, 26)
     boards: int = setting(32, "Games in an iteration. By default, each accelerator plays so many.")
@@ -38,10 +39,6 @@ class StepSettings:
     replay: int = setting(2048, "Rows that the replay buffer holds for each board.")
     updates: int = setting(32, "Gradient steps in an iteration.")
     batch: int = setting(128, "Rows from the buffer in each step.")
-
-    @property
-    def shards(self) -> int:
-        return math.gcd(self.boards, 4)
 
 
 @dataclass(frozen=True)
@@ -62,7 +59,7 @@ class Settings(StepSettings):
 
     @property
     def static(self) -> StepSettings:
-        return StepSettings(**{f.name: getattr(self, f.name) for f in fields(StepSettings)})
+        return self.narrowed(StepSettings)
 
 
 def optimizer(learning_rate: Array | float = 0.0) -> optax.GradientTransformation:
@@ -149,7 +146,8 @@ def pretraining_step(
         (params, opt_state), losses, _ = descend(
             loss, optimizer(learning_rate), learner[:2], keys, replay, filled, shape
         )
-        step = jnp.maximum(_AVERAGED, 4 / (4 + opt_state[1][0].count / settings.updates))
+        updates = optax.tree.get(opt_state, "ScaleByAdamState").count
+        step = jnp.maximum(_AVERAGED, 4 / (4 + updates / settings.updates))
         averaged = optax.incremental_update(params, learner.averaged, step)
         figures = {"policy_loss": losses[0], "value_loss": losses[1]}
         figures["finite"] = jnp.isfinite(ravel_pytree(params)[0]).all()

@@ -13,6 +13,7 @@ from jax.sharding import Mesh, NamedSharding
 from jax.sharding import PartitionSpec as P
 
 from pz_jax.agent import runs
+from pz_jax.agent.footprint import check_fit
 from pz_jax.agent.learner import AXIS
 from pz_jax.agent.loop import Loop, mesh_for
 from pz_jax.agent.pretrained.curriculum import Board, Curriculum
@@ -25,7 +26,7 @@ from pz_jax.agent.pretrained.iteration import (
     play_games,
     pretraining_step,
 )
-from pz_jax.agent.pretrained.memory import check_fit
+from pz_jax.agent.pretrained.memory import footprint_of
 from pz_jax.agent.pretrained.network import untrained
 from pz_jax.agent.pretrained.play import DRAWN
 from pz_jax.agent.pretrained.records import load_records, save_records
@@ -43,20 +44,22 @@ def settings_here(chosen: Mapping[str, Any]) -> Settings:
     settings = Settings(**{"boards": Settings.boards * here.devices, **chosen})
     if not settings.beam <= settings.simulations <= DRAWN * settings.beam or settings.replay < 32:
         raise BadInput("simulations must be 1 to 16 times the beam, and replay at least 32")
-    check_fit(settings, here)
+    check_fit(settings, footprint_of(settings, here), here)
     return dataclasses.replace(settings, sizes=(settings.sizes[0], settings.sizes[1]))
 
 
-def _open(folder: runs.RunFolder, chosen: Mapping[str, Any]) -> dict[str, Any]:
-    if not folder.exists:
-        stored = dataclasses.asdict(settings_here(chosen))
-        folder.write("config.json", {"pretraining": stored, **runs.provenance()})
-    try:
-        stored = dataclasses.asdict(settings_here(folder.description()["pretraining"]))
-    except (KeyError, TypeError):
-        raise RunFolderError(f"{folder.path} holds no run of `pz pretrain`") from None
-    folder.check_resumable(stored, chosen)
-    return stored
+def _opened(folder: runs.RunFolder, chosen: Mapping[str, Any]) -> Settings:
+    def create() -> dict[str, Any]:
+        return {"pretraining": dataclasses.asdict(settings_here(chosen)), **runs.provenance()}
+
+    def check(description: dict[str, Any]) -> None:
+        try:
+            stored = settings_here(description["pretraining"])
+        except (KeyError, TypeError):
+            raise RunFolderError(f"{folder.path} holds no run of `pz pretrain`") from None
+        folder.check_resumable(dataclasses.asdict(stored), chosen)
+
+    return settings_here(folder.opened(create, check)["pretraining"])
 
 
 @jax.jit
@@ -88,9 +91,8 @@ class Pretrainer(Loop):
     """The replay buffer is too large for a checkpoint, so a resumed run fills it anew."""
 
     def __init__(self, folder: runs.RunFolder, chosen: Mapping[str, Any], budget: Budget) -> None:
-        stored = hosts.decided_by_first(partial(_open, folder, chosen))
-        self.settings = settings = settings_here(stored)
-        self._mesh = mesh_for(settings.boards, settings.shards)
+        self.settings = settings = _opened(folder, chosen)
+        self._mesh = mesh_for(settings)
         learner = jax.device_get(first_learner(settings.seed))
         super().__init__(folder, budget, learner, settings.learning_rate)
         self.curriculum = Curriculum(folder.path, settings.focus)
@@ -124,6 +126,9 @@ class Pretrainer(Loop):
             "records": sum(self.curriculum.played(board, *end) for board, end in ends),
             "tasks": len(self.curriculum.records),
         }
+
+    def _remark(self, record: dict[str, Any]) -> str:
+        return f"{record['tasks']} tasks, {record['total_games']} games"
 
     def _write(self, state: Learner) -> None:
         save_records(self.folder.path, self.curriculum.records.values())

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 from pz_jax.agent.pretrained.iteration import Settings
 from pz_jax.agent.pretrained.pretrainer import Pretrainer, settings_here
 from pz_jax.agent.pretrained.weights import SHIPPED, chosen_network
-from pz_jax.agent.run_control import claimed, folder_for, run_limits
+from pz_jax.agent.run_control import claimed, run_limits
+from pz_jax.agent.runs import RunFolder
 from pz_jax.agent.settings import checked_overrides
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings
-from pz_jax.base.progress import move_to, progress_bar
-from pz_jax.base.storage import PathLike, user_path
+from pz_jax.base.progress import progress_bar
+from pz_jax.base.storage import PathLike, output_path, user_path
 from pz_jax.kernel.host import check_size
 from pz_jax.runtime import hosts
 
@@ -98,8 +99,8 @@ def pretrain(
         chosen["seed"] = arguments.checked_seed(seed)
     if chosen_network(pretrained, weights) is not None:
         chosen["start"] = SHIPPED if weights is None else str(user_path(weights).resolve())
-    limits = run_limits(minutes, iterations, _MINUTES)
-    folder, checkpoint_seconds = folder_for(out, checkpoint_seconds)
+    folder = RunFolder(output_path(out))
+    limits = run_limits(folder, minutes, iterations, checkpoint_seconds, _MINUTES)
     if not folder.exists:
         if pretrained:
             chosen.setdefault("imitation", 0)
@@ -114,14 +115,14 @@ def pretrain(
             bar.set_postfix_str(f"annealing tasks of size {ell}")
             run.curriculum.anneal(ell, run.settings.tasks, run.settings.seed, budget)
         bar.set_postfix_str("compiling")
-        bar.initial = bar.n = min(run.share(*limits), 1)
-
-        def report(record: dict[str, Any]) -> None:
-            move_to(
-                bar, run.share(*limits), f"{record['tasks']} tasks, {record['total_games']} games"
-            )
-
-        interrupted = run.run(*limits, checkpoint_seconds, report)
-    counts = len(run.curriculum.records), run.progress["iteration"], run.progress["games"]
-    ending = round(run.seconds, 3), run.resumed_from, interrupted
-    return Pretraining(folder.path, run.settings.sizes, *counts, *ending)
+        interrupted = run.run(limits, bar)
+    return Pretraining(
+        folder=folder.path,
+        sizes=run.settings.sizes,
+        tasks=len(run.curriculum.records),
+        iterations=run.progress["iteration"],
+        games=run.progress["games"],
+        seconds=round(run.seconds, 3),
+        resumed_from=run.resumed_from,
+        interrupted=interrupted,
+    )

@@ -8,12 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from pz_jax.kernel.cost import whole_cost
 from pz_jax.kernel.distances import row_distances
 from pz_jax.kernel.objectives import SINGULAR, Objective
 from pz_jax.kernel.words import Basis, basis_of
 from pz_jax.kernel.xla import materialized
 from pz_jax.runtime.devices import own_bits
-from pz_jax.search.anneal.energies import burdens, whole_cost
+from pz_jax.search.anneal.energies import burdens
 from pz_jax.search.anneal.moves import (
     Exchange,
     choose,

@@ -8,7 +8,7 @@ is, so the energy also counts how many sections are near that peak.
 import jax.numpy as jnp
 from jax import Array, lax
 
-from pz_jax.kernel.cost import basis_ranks, finished_cost, phase_table, total_cost
+from pz_jax.kernel.cost import basis_ranks, finished_cost, phase_table
 from pz_jax.kernel.objectives import Objective
 from pz_jax.kernel.words import Basis
 from pz_jax.search.anneal.holes import row_prices
@@ -16,11 +16,6 @@ from pz_jax.search.anneal.holes import row_prices
 _NEARNESS = 4  # a section at half the peak counts as 2^−4 of one at the peak
 _CROWDING = 1 / 8  # twice as many sections at the peak count as 2^(1/8) times the cost
 _FLOOR = 0.5  # stands for a cost of 0, which has no logarithm
-
-
-def whole_cost(objective: Objective, basis: Basis) -> Array:
-    """int32[B]: the cost of kernels without holes."""
-    return finished_cost(objective, total_cost(basis_ranks(basis), objective), basis.rows)
 
 
 def burdens(objective: Objective, ell: int, basis: Basis) -> Array:

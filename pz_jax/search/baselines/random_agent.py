@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from pz_jax.kernel.batching import batch_last
-from pz_jax.kernel.cost import basis_ranks, finished_cost, total_cost
+from pz_jax.kernel.cost import whole_cost
 from pz_jax.kernel.distances import row_distances
 from pz_jax.kernel.objectives import Objective
 from pz_jax.kernel.profiles import Profile
@@ -60,8 +60,7 @@ def _advance(
 
     plays = lax.scan(draw, plays, jax.random.split(key, (draws, len(plays.k))))[0]
     basis = Basis(plays.basis.rows.T, plays.basis.duals.T)
-    prices = total_cost(basis_ranks(basis), objective)
-    return plays, finished_cost(objective, prices, basis.rows)
+    return plays, whole_cost(objective, basis)
 
 
 def random_search(
