@@ -18,7 +18,7 @@ from pz_jax.agent.selfplay import Examples
 from pz_jax.agent.values import compressed
 from pz_jax.game.board import penalty_of, position
 from pz_jax.game.views import packed_views
-from pz_jax.kernel.words import Basis, basis_of, pack, unpack
+from pz_jax.kernel.words import Basis, basis_of, pack
 from pz_jax.kernel.xla import by_platform, materialized
 from pz_jax.runtime.devices import on_cpu
 
@@ -64,9 +64,7 @@ def _demonstrations(config: Config, key: Array, rows: Array, cost: Array, count:
     ell = config.ell
     basis: Basis = basis_of(rows)
     row_key, order_key = jax.random.split(key)
-    moves = unpack(rows, ell) != 0  # of each row
-    if game.free:
-        moves = jnp.column_stack([moves, jnp.ones(ell, bool)])
+    moves = game.variant.moves(rows, jnp.ones(ell, bool))  # of each row
     k = jax.random.categorical(row_key, jnp.log(moves.sum(axis=1, dtype="f4")), shape=(count,))
     moves = moves[k]
 

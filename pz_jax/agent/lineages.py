@@ -14,8 +14,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from pz_jax.agent.config import Config
-from pz_jax.game.board import State, penalty_of
+from pz_jax.game.board import penalty_of
 from pz_jax.game.openings import opening_from
+from pz_jax.game.state import State
 from pz_jax.kernel.words import Basis
 
 _UNFINISHED = 30.0  # above the logarithm of any cost
@@ -96,9 +97,7 @@ def opening(config: Config, lineage: Lineage, bits: Array) -> State:
     """The start of the next game. `bits` is random uint32[3]."""
     # The agent always builds the top quarter of the rows at least, and often nearly all of them.
     most = jnp.minimum(config.ell - max(config.ell // 4, 1), jnp.maximum(lineage.k - 1, 0))
-    share = (bits[2] >> 8) / 2**24
-    # With a free profile the order of the low rows matters too, so more games begin lower.
-    share = share**0.8 if config.game.free else jnp.sqrt(share)
+    share = config.game.variant.opening_share((bits[2] >> 8) / 2**24)
     k = ((most + 1) * share).astype(jnp.int32)
     return opening_from(config.game, lineage.basis, jnp.minimum(k, most), bits[:2])
 

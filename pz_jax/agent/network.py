@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from pz_jax.agent.config import Config
 from pz_jax.game.rules import Game
-from pz_jax.game.views import View, cost_features, legal_in, observations, view_of, view_size
+from pz_jax.game.views import cost_features, legal_in, observations, view_of, view_size
 from pz_jax.kernel.words import ZERO, unpack, weight
 from pz_jax.kernel.xla import by_platform
 
@@ -22,14 +22,6 @@ _LARGEST_UNAIDED, _FIRST_TRUST = 16, 6.5
 
 def _bits(words: Array, ell: int) -> Array:
     return unpack(words, ell).astype(jnp.float32)
-
-
-def _hinted_moves(game: Game, view: View) -> Array:
-    """float32[B, moves]: 1 for the moves that lead to the parent's next row."""
-    if not game.free:
-        return _bits(view.hint, game.ell)
-    reached = (view.hint == view.word) & (view.hint != 0)
-    return jnp.column_stack([_bits(view.hint & ~view.word, game.ell), reached])
 
 
 class Perceptron(nn.Module):
@@ -56,7 +48,8 @@ class Perceptron(nn.Module):
         trust = outputs[:, -1:]
         if self.game.free and ell > _LARGEST_UNAIDED:
             trust += _FIRST_TRUST
-        hinted = jnp.pad(_hinted_moves(self.game, view), ((0, 0), (0, 1)))
+        moves = self.game.variant.hinted_moves(view.hint, view.word)
+        hinted = jnp.pad(moves.astype(jnp.float32), ((0, 0), (0, 1)))
         return outputs[:, :-1] + trust * hinted
 
 

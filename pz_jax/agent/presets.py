@@ -6,7 +6,7 @@ from typing import Any
 
 from pz_jax.agent.config import Config, RunConfig, split_goal
 from pz_jax.agent.memory import working_bytes
-from pz_jax.game.rules import longest_free_game
+from pz_jax.game.free_game import longest_free_game
 from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.profiles import Profile
 from pz_jax.runtime.devices import Hardware

@@ -13,8 +13,9 @@ from jax import Array
 from pz_jax.agent.config import Config
 from pz_jax.agent.network import ILLEGAL, Params, evaluate
 from pz_jax.agent.values import compressed, expanded
-from pz_jax.game.board import State, init, step
+from pz_jax.game.board import init, step
 from pz_jax.game.rules import Game
+from pz_jax.game.state import State
 from pz_jax.game.views import packed_views
 from pz_jax.kernel.xla import batch_to_last, joined, tight_loop
 

@@ -3,11 +3,12 @@
 The functions are written for one board. Batch them with `jax.vmap`.
 """
 
-from pz_jax.game.board import State, init, kernel_of, legal_moves, outcome, step
+from pz_jax.game.board import init, kernel_of, legal_moves, outcome, step
 from pz_jax.game.environment import Environment
 from pz_jax.game.openings import board_of, random_opening
 from pz_jax.game.rewards import DenseRewards, Outcome, PaperRewards
 from pz_jax.game.rules import Game
+from pz_jax.game.state import State
 from pz_jax.game.views import observation
 
 __all__ = [

@@ -2,19 +2,20 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any
 
-import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_tracing
 from pz_jax.game.bounds import Standing
 from pz_jax.game.rewards import Outcome
 from pz_jax.game.rules import Game
+from pz_jax.game.state import State
+from pz_jax.game.variant import Played, first_bits
 from pz_jax.kernel.batching import batch_last, varying_like
 from pz_jax.kernel.cost import (
     Ranks,
@@ -26,58 +27,22 @@ from pz_jax.kernel.cost import (
 )
 from pz_jax.kernel.distances import leader_extensions
 from pz_jax.kernel.words import (
-    ONE,
-    ZERO,
     Basis,
     index_like,
-    insert_row,
     is_traced,
     unit_basis,
     unpack,
-    weight,
 )
-from pz_jax.kernel.xla import fold, materialized
 
 
-@chex.dataclass(frozen=True)
-class State:
-    """One board. Rows are packed words, with bit j for column j, and count from the bottom::
-
-        rows[ℓ-1]   . . . .    any words that complete a basis
-        rows[k]     . . . .    `word`, the row in progress, will go here
-        rows[k-1]   1 1 0 0    accepted
-        rows[0]     1 1 1 1    accepted
-
-    Attributes:
-      basis: The `rows`, and the rows of their inverse as `duals`, both uint32[ℓ].
-      k: int32: how many rows are accepted.
-      word: uint32: the row in progress.
-      hopeful: uint32: the bits after which `word` is still a lightest word of its coset.
-      dimensions: int32[2(ℓ − 1)]: those of the accepted code, shortened to each section and then
-        punctured to each.
-      cost: int32: that of the accepted rows.
-      moves: int32: how many have been played.
-      resets: int32: how many rows were cleared because they missed their distance.
-      done: bool: whether the game is won or lost.
-      standing: In a game with bounds, how far the accepted rows are behind them. Else None.
-    """
-
-    basis: Basis
-    k: Array
-    word: Array
-    hopeful: Array
-    dimensions: Array
-    cost: Array
-    moves: Array
-    resets: Array
-    done: Array
-    standing: Standing | None = None
-
-
-def _first_bits(basis: Basis, k: Array) -> Array:
-    """The hopeful bits of an empty row: those that are no codeword, as a parity check has them."""
-    index = index_like(basis.duals).astype(jnp.int32)
-    return fold(lax.bitwise_or, jnp.where(index >= k, basis.duals, ZERO))
+def board_in(state: Any) -> State:
+    """`state` if it is a board, or else the board inside it, as in any gymnax wrapper's state."""
+    parts = jax.tree.leaves(state, is_leaf=lambda part: isinstance(part, State))
+    boards = [part for part in parts if isinstance(part, State)]
+    if len(boards) != 1:
+        kind = type(state).__name__
+        raise BadInput(f"a state holds one board, but this {kind} holds {len(boards)}")
+    return boards[0]
 
 
 def _with_extra(game: Game, prices: Array, basis: Basis, completed: Array) -> Array:
@@ -101,7 +66,7 @@ def _position(game: Game, basis: Basis, k: Array, word: Array | None, seed: Arra
         basis=basis,
         k=k,
         word=jnp.zeros_like(k, jnp.uint32) if word is None else word,
-        hopeful=_first_bits(basis, k) if word is None else leader_extensions(basis, k, word),
+        hopeful=first_bits(basis, k) if word is None else leader_extensions(basis, k, word),
         dimensions=code_dimensions(ranks, k),
         cost=_with_extra(game, total_cost(ranks, game.objective, k), basis, k == game.ell),
         moves=jnp.zeros_like(k),
@@ -136,63 +101,7 @@ def init(game: Game) -> State:
     return _init(game)
 
 
-@materialized
-def _accepts(state: State, full: Array, leader: Array) -> Array:
-    return full & leader & ~state.done
-
-
-@materialized
-def _placed(state: State, word: Array, over: Array, accepted: Array) -> tuple[Basis, Array, Array]:
-    """The basis, the count of rows and the row in progress, once `word` is accepted or not."""
-    trial = insert_row(state.basis, state.k, word)
-    basis = Basis(*(jnp.where(accepted, *pair) for pair in zip(trial, state.basis, strict=True)))
-    return basis, state.k + accepted, jnp.where(over, ZERO, word)
-
-
-class _Played(NamedTuple):
-    """What a move does to the rows. The first four fields are those of the next `State`."""
-
-    basis: Basis
-    k: Array
-    word: Array
-    hopeful: Array
-    accepted: Array
-    reset: Array
-
-
-def _toward_profile(game: Game, state: State, column: Array) -> _Played:
-    assert game.profile
-    bit = ONE << column.astype(jnp.uint32)
-    word = state.word | bit
-    distance = jnp.asarray(game.profile[::-1], jnp.int32)[jnp.minimum(state.k, game.ell - 1)]
-    # A row of weight D is at distance D from the code exactly when it is a coset leader.
-    leader = (state.hopeful & bit) != 0
-    full = weight(word) == distance
-    accepted = _accepts(state, full, leader)
-    basis, k, word = _placed(state, word, full, accepted)
-    hopeful = jnp.where(leader | full, leader_extensions(basis, k, word), ZERO)
-    hopeful = jnp.where(word == state.word, jnp.where(full, hopeful, state.hopeful), hopeful)
-    reset = full & ~leader
-    if game.masked:
-        # Too few hopeful bits are left, so start the row again.
-        reset |= weight(hopeful) < jnp.where(full, 0, distance - weight(word))
-        word = jnp.where(reset, ZERO, word)
-        hopeful = jnp.where(reset, _first_bits(basis, k), hopeful)
-    return _Played(basis, k, word, hopeful, accepted, reset)
-
-
-def _freely(game: Game, state: State, move: Array) -> _Played:
-    """A move that is not legal changes no row."""
-    ends = move == game.ell
-    word = state.word | jnp.where(ends, ZERO, ONE << move.astype(jnp.uint32)) & state.hopeful
-    extensions = leader_extensions(state.basis, state.k, word)
-    accepted = _accepts(state, ends | (extensions == 0), word != 0)
-    basis, k, word = _placed(state, word, accepted, accepted)
-    hopeful = jnp.where(word == 0, _first_bits(basis, k), extensions)
-    return _Played(basis, k, word, hopeful, accepted, jnp.zeros_like(accepted))
-
-
-def _cost_after(game: Game, state: State, played: _Played, ranks: Ranks) -> Array:
+def _cost_after(game: Game, state: State, played: Played, ranks: Ranks) -> Array:
     objective = game.objective
     paid = played.accepted * row_cost(ranks, state.k.astype(jnp.uint32), objective)
     prices = objective.operator(state.cost, paid)
@@ -200,7 +109,7 @@ def _cost_after(game: Game, state: State, played: _Played, ranks: Ranks) -> Arra
 
 
 def _step(game: Game, state: State, move: Array) -> tuple[State, Array]:
-    played = _freely(game, state, move) if game.free else _toward_profile(game, state, move)
+    played = game.variant.play(state, move)
     ranks = basis_ranks(played.basis)
     cost = _cost_after(game, state, played, ranks)
     moves = state.moves + ~state.done
@@ -241,7 +150,7 @@ def step(game: Game, state: State, column: Array) -> tuple[State, Array]:
 
     Args:
       game: The rules.
-      state: One board.
+      state: One board, or an environment's state that holds it.
       column: An integer: the bit to set in the row in progress. In a free game, ℓ ends the row.
 
     Returns:
@@ -253,7 +162,7 @@ def step(game: Game, state: State, column: Array) -> tuple[State, Array]:
     moves = range(game.num_moves)
     if not is_traced(column) and not np.isin(jax.device_get(column), moves).all():
         raise BadInput(f"a move is a column from 0 to {moves[-1]}, not {column}")
-    return _batched_step(game, state, jnp.asarray(column))
+    return _batched_step(game, board_in(state), jnp.asarray(column))
 
 
 @usual_tracing()
@@ -265,14 +174,9 @@ def outcome(game: Game, before: State, after: State) -> Outcome:
       before: The earlier board.
       after: The later board.
     """
+    before, after = board_in(before), board_in(after)
     missing = game.ell - after.k
     return Outcome(after.k > before.k, missing, after.done & (missing > 0), before.cost, after.cost)
-
-
-def legal_word(game: Game, state: State) -> Array:
-    """The legal bits, as a mask. Never empty, so that a policy is always defined."""
-    unset = ~state.word & np.uint32((1 << game.ell) - 1)
-    return jnp.where(state.hopeful != 0, state.hopeful, unset) if game.masked else unset
 
 
 @usual_tracing()
@@ -281,12 +185,10 @@ def legal_moves(game: Game, state: State) -> Array:
 
     Args:
       game: The rules.
-      state: One board.
+      state: One board, or an environment's state that holds it.
     """
-    bits = unpack(legal_word(game, state), game.ell) != 0
-    if not game.free:
-        return bits
-    return jnp.concatenate([bits, state.word[..., None] != 0], axis=-1)
+    state = board_in(state)
+    return game.variant.moves(game.variant.legal_bits(state), state.word != 0)
 
 
 @usual_tracing()
@@ -295,8 +197,9 @@ def kernel_of(game: Game, state: State) -> Array:
 
     Args:
       game: The rules.
-      state: One board.
+      state: One board, or an environment's state that holds it.
     """
+    state = board_in(state)
     index = jnp.arange(game.ell)
     rows = jnp.where(index < state.k, state.basis.rows, (index == state.k) * state.word)
     return unpack(rows[::-1], game.ell).astype(jnp.uint8)

@@ -12,8 +12,9 @@ from jax import Array, lax
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_tracing
-from pz_jax.game.board import State, init, legal_moves, position, step
+from pz_jax.game.board import init, legal_moves, position, step
 from pz_jax.game.rules import Game
+from pz_jax.game.state import State
 from pz_jax.kernel import host
 from pz_jax.kernel.batching import batch_last, over_batch, varying_like
 from pz_jax.kernel.leaders import as_leaders
@@ -24,16 +25,10 @@ from pz_jax.kernel.words import (
     is_traced,
     leading,
     pack,
-    random_column_swap,
-    swap_columns,
     unit_basis,
     weight,
 )
 from pz_jax.kernel.xla import entry
-
-# Of eight openings, so many keep the column order. In a free game, most of those move a row.
-_UNSWAPPED, _UNSWAPPED_IF_FREE, _REORDERED = 1, 4, 3
-_FARTHEST_MOVE = 3  # of a row
 
 
 def random_move(game: Game, state: State, key: Array) -> State:
@@ -43,8 +38,8 @@ def random_move(game: Game, state: State, key: Array) -> State:
 
 @partial(jax.jit, static_argnums=(0, 2))
 def _random_opening(game: Game, key: Array, moves: int) -> State:
-    needed = sum(game.profile) if game.profile else game.ell
-    forced = game.ell if game.profile and game.profile[-1] == game.ell else 0
+    needed = game.variant.fewest_moves
+    forced = game.variant.forced_moves
     state = lax.fori_loop(0, forced, lambda j, s: step(game, s, j)[0], init(game))
     count = max(0, min(moves, needed - forced - 1))  # leaves the agent at least one move
 
@@ -67,32 +62,9 @@ def random_opening(game: Game, key: Array, moves: int) -> State:
     return _random_opening(game, key, arguments.whole("moves", moves))
 
 
-def _with_row_moved(basis: Basis, k: Array, bits: Array) -> Basis:
-    """Moves row k up by a few places, or a row from up there down to k. `bits` is a uint32."""
-    index = jnp.arange(len(basis.rows))
-    places = 1 + ((bits >> 1 & 0xFF) % _FARTHEST_MOVE).astype(jnp.int32)
-    last = jnp.minimum(k + places, len(index) - 1)
-    upward = jnp.where(index == last, k, index + 1)
-    downward = jnp.where(index == k, last, index - 1)
-    sources = jnp.where(bits & 1, upward, downward)
-    sources = jnp.where((k <= index) & (index <= last), sources, index)
-    return Basis(*(words[sources] for words in basis))
-
-
 def opening_from(game: Game, basis: Basis, k: Array, bits: Array) -> State:
-    """The k bottom rows of an earlier board, mostly with one change. `bits` is random uint32[2].
-
-    The change is a swap of columns. A free game may instead get the upper rows, which are its
-    hints, in another order: that changes the profile, and no single row's choice would do it.
-    """
-    eighth = bits[1] & 7
-    mask, shift = random_column_swap(bits[0], game.ell)
-    mask = jnp.where(eighth < (_UNSWAPPED_IF_FREE if game.free else _UNSWAPPED), 0, mask)
-    basis = Basis(*(swap_columns(words, mask, shift) for words in basis))
-    if game.free:
-        moved = _with_row_moved(basis, k, bits[1] >> 3)
-        basis = jax.tree.map(partial(jnp.where, eighth < _REORDERED), moved, basis)
-    return position(game, basis, k, seed=bits[1])
+    """The k bottom rows of an earlier board, mostly with one change. `bits` is random uint32[2]."""
+    return position(game, game.variant.varied(basis, k, bits), k, seed=bits[1])
 
 
 @partial(jax.jit, static_argnums=0)

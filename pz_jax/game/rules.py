@@ -9,17 +9,13 @@ from jax import Array
 
 from pz_jax.base import arguments
 from pz_jax.game.bounds import Bounds
+from pz_jax.game.free_game import Free
+from pz_jax.game.profile_game import Masked, Unmasked
 from pz_jax.game.rewards import Outcome
+from pz_jax.game.variant import Variant
 from pz_jax.kernel.goal import Goal, checked_goal
 from pz_jax.kernel.objectives import Model, Objective
 from pz_jax.kernel.profiles import Profile
-
-_PAPERS_LIMIT = 250
-
-
-def longest_free_game(ell: int) -> int:
-    """A leader above k rows has at most ℓ − k bits, and a move may end it. So this never binds."""
-    return ell * (ell + 3) // 2
 
 
 @dataclass(frozen=True)
@@ -71,24 +67,26 @@ class Game:
             self._set("size", goal.ell)
             self._set("masked", True)
         if self.move_limit is None:
-            self._set("move_limit", self._usual_limit())
+            self._set("move_limit", self.variant.usual_move_limit)
         self._set("move_limit", arguments.whole("move_limit", self.move_limit, 1))
         self._set("reset_limit", arguments.whole("reset_limit", self.reset_limit, 0))
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
 
-    def _usual_limit(self) -> int:
-        if self.profile is None:
-            return max(_PAPERS_LIMIT, longest_free_game(self.ell))
-        needed = sum(self.profile)
-        return _PAPERS_LIMIT if needed <= _PAPERS_LIMIT else 2 * needed
-
     @cached_property
     def goal(self) -> Goal:
         """What is to be built."""
         bounds = self.min_exponent, self.max_scaling
         return checked_goal(self.size, self.profile, self.model, *bounds)
+
+    @cached_property
+    def variant(self) -> Variant:
+        """The moves, and what they do to a row."""
+        if self.profile is None:
+            return Free(self.ell)
+        kind = Masked if self.masked else Unmasked
+        return kind(self.ell, self.profile)
 
     @property
     def ell(self) -> int:
@@ -103,7 +101,7 @@ class Game:
     @property
     def num_moves(self) -> int:
         """How many moves a policy chooses from: ℓ, or ℓ + 1 in a free game."""
-        return self.ell + 1 if self.free else self.ell
+        return self.variant.num_moves
 
     @property
     def objective(self) -> Objective:

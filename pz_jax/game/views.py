@@ -4,16 +4,17 @@ from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from pz_jax.base.modes import usual_tracing
-from pz_jax.game.board import State, legal_word
+from pz_jax.game.board import board_in
 from pz_jax.game.bounds import UNIT
 from pz_jax.game.rules import Game
+from pz_jax.game.state import State
 from pz_jax.kernel.batching import batch_last
 from pz_jax.kernel.calibration import cost_scale
-from pz_jax.kernel.words import ZERO, index_like, leading, unpack, weight
-from pz_jax.kernel.xla import fold, joined
+from pz_jax.kernel.words import ZERO, index_like, unpack
+from pz_jax.kernel.xla import joined
 
 _STANDING_SCALES = 10.0, 1.0  # bring the standings in μ and in log distance to about ±1
 
@@ -31,25 +32,11 @@ class View(NamedTuple):
     hint: Array  # or the count of moves, in a game that is not masked
 
 
-def _hint(game: Game, state: State, legal: Array) -> Array:
-    """An opening leaves the parent's upper rows in the basis. The hint is the next of them, while
-    the row in progress can still become it. With a profile it is only the bits that are lacking."""
-    rows = state.basis.rows
-    index = index_like(rows).astype(jnp.int32)
-    if game.profile:
-        fits = weight(rows) == leading(game.profile[::-1], rows)
-    else:  # the unit words of an empty board are no parent's rows
-        fits = (weight(rows) > 1) | (index == game.ell - 1)
-    row = fold(lax.bitwise_or, jnp.where((index == state.k) & fits, rows, ZERO))
-    reachable = (row & (legal | state.word)) == row | state.word
-    return jnp.where(reachable, row if game.free else row ^ state.word, ZERO)
-
-
 def packed_views(game: Game, state: State) -> Array:
     """uint32[`view_size`, ...]: the fields of `View`. Any batch axes of `state` come last."""
     accepted = index_like(state.basis.rows).astype(jnp.int32) < state.k
-    legal = legal_word(game, state)
-    hint = _hint(game, state, legal) if game.masked else state.moves
+    legal = game.variant.legal_bits(state)
+    hint = game.variant.hint(state, legal)
     parts = [jnp.where(accepted, state.basis.rows, ZERO)]
     parts += [scalar[None] for scalar in (state.word, legal, state.k, state.cost)]
     parts.append(state.dimensions)
@@ -73,10 +60,7 @@ def view_of(game: Game, packed: Array) -> View:
 
 def legal_in(game: Game, view: View) -> Array:
     """bool[..., moves]."""
-    bits = unpack(view.legal, game.ell) != 0
-    if not game.free:
-        return bits
-    return jnp.concatenate([bits, view.word[..., None] != 0], axis=-1)
+    return game.variant.moves(view.legal, view.word != 0)
 
 
 def cost_features(game: Game, view: View) -> Array:
@@ -103,7 +87,7 @@ def observation(game: Game, state: State) -> Array:
 
     Args:
       game: The rules.
-      state: One board.
+      state: One board, or an environment's state that holds it.
 
     Returns:
       float32[F], where F is ℓ² + 4ℓ − 1, or two more in a game with bounds. In this order:
@@ -116,4 +100,4 @@ def observation(game: Game, state: State) -> Array:
         punctured to each, as 8 d / ℓ − 1;
       - with bounds, how far the rows so far are behind in μ and in the error exponent.
     """
-    return observations(game, batch_last(partial(packed_views, game))(state))
+    return observations(game, batch_last(partial(packed_views, game))(board_in(state)))

@@ -1,0 +1,42 @@
+"""What a board holds."""
+
+import chex
+from jax import Array
+
+from pz_jax.game.bounds import Standing
+from pz_jax.kernel.words import Basis
+
+
+@chex.dataclass(frozen=True)
+class State:
+    """One board. Rows are packed words, with bit j for column j, and count from the bottom::
+
+        rows[ℓ-1]   . . . .    any words that complete a basis
+        rows[k]     . . . .    `word`, the row in progress, will go here
+        rows[k-1]   1 1 0 0    accepted
+        rows[0]     1 1 1 1    accepted
+
+    Attributes:
+      basis: The `rows`, and the rows of their inverse as `duals`, both uint32[ℓ].
+      k: int32: how many rows are accepted.
+      word: uint32: the row in progress.
+      hopeful: uint32: the bits after which `word` is still a lightest word of its coset.
+      dimensions: int32[2(ℓ − 1)]: those of the accepted code, shortened to each section and then
+        punctured to each.
+      cost: int32: that of the accepted rows.
+      moves: int32: how many have been played.
+      resets: int32: how many rows were cleared because they missed their distance.
+      done: bool: whether the game is won or lost.
+      standing: In a game with bounds, how far the accepted rows are behind them. Else None.
+    """
+
+    basis: Basis
+    k: Array
+    word: Array
+    hopeful: Array
+    dimensions: Array
+    cost: Array
+    moves: Array
+    resets: Array
+    done: Array
+    standing: Standing | None = None
