@@ -43,7 +43,7 @@ def annealed(ell):
         for scaling in np.linspace(3.5, 3.75, 8):
             search = TowardGoal(Job(Goal(ell, model, max_scaling=scaling), Budget(), rng))
             run_cycles(search, [Cycle(trimmed(ell, rng), 24, 0.02)], rng, Budget())
-            found.add((search.judge.finalists or [search.nearest[1]])[0].rows)
+            found.add((search.judge.best or [search.nearest[1]])[0].rows)
     return {rows: pz_jax.operations(to_matrix(rows), effort=0.1).total for rows in found}
 
 

@@ -19,7 +19,8 @@ _SETTINGS_SINCE = {
     3: {"size": None, "max_scaling": None, "min_exponent": None},
 }
 # Fields of the training state that checkpoints hold under their first names.
-_STORED_AS = {"actors": "seats", "first_parent": "founder"}
+_STORED_AS = {"actors": "seats", "first_parent": "founder", "leader_bits": "hopeful"}
+SHORTLIST_KEY = "finalists"  # likewise, in a checkpoint's progress
 
 
 def run_description(stored: dict[str, Any]) -> dict[str, Any]:

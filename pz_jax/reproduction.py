@@ -137,14 +137,14 @@ def training_figures(
     """
     rows = []
     for ell in _chosen("training at size", sizes, list(paper.TRAINING)):
-        own = limits
+        length = limits
         if all(limit is None for limit in limits.values()):
-            own = {"iterations": paper.TRAINING[ell][0]}
+            length = {"iterations": paper.TRAINING[ell][0]}
         folder = output_path(out) / f"ell{ell}"
         if not RunFolder(folder).exists and (name := first_taken(folder.parent, [_figure(ell)])):
             raise BadInput(f"{folder.parent} holds {name} but no run for it; choose another folder")
         try:
-            run = train(ell, out=folder, preset="paper", seed=seed, polish=False, **own)
+            run = train(ell, out=folder, preset="paper", seed=seed, polish=False, **length)
         except NoKernelFound:  # the rewards of lost games are a result too
             run = load_run(folder)
         if run.interrupted:

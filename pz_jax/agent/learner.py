@@ -119,13 +119,13 @@ def _pairwise_sum(terms: Array) -> Array:
     return terms.sum(axis=0)
 
 
-def _mean_of_shards(own: Any, shards: int) -> Any:
+def _mean_of_shards(results: Any, shards: int) -> Any:
     """The mean over all shards, from this device's results stacked on the first axis."""
 
     def by_tree(total: Array) -> Array:
         return _pairwise_sum(lax.all_gather(total, AXIS))
 
-    total, unravel = ravel_pytree(jax.tree.map(materialized(_pairwise_sum), own))
+    total, unravel = ravel_pytree(jax.tree.map(materialized(_pairwise_sum), results))
     total = by_platform(total, cpu=by_tree, default=partial(lax.psum, axis_name=AXIS))
     return unravel(total / shards)
 
@@ -160,8 +160,8 @@ def descend(
         (boards, slots, loss_keys) = draws
         batches = jax.tree.map(lambda x: x[boards, slots], replay)
         gradient_of = partial(jax.value_and_grad(loss, has_aux=True), params)
-        own = lax.map(lambda shard: gradient_of(*shard), (batches, loss_keys))
-        (value, losses), gradients = _mean_of_shards(own, shards)
+        results = lax.map(lambda shard: gradient_of(*shard), (batches, loss_keys))
+        (value, losses), gradients = _mean_of_shards(results, shards)
         changes, opt_state = rule.update(gradients, opt_state, params, value=value)
         learner = optax.apply_updates(params, changes), opt_state
         return learner, (losses, optax.tree.norm(gradients))

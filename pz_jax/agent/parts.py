@@ -145,8 +145,8 @@ def _state_classes(state: Any) -> list[str]:
     """The names of the named tuples in an optimizer's state, which tell its rules."""
     if not isinstance(state, tuple):
         return []
-    own = [type(state).__name__] if hasattr(state, "_fields") else []
-    return own + [name for inner in state for name in _state_classes(inner)]
+    outer = [type(state).__name__] if hasattr(state, "_fields") else []
+    return outer + [name for inner in state for name in _state_classes(inner)]
 
 
 def difference(

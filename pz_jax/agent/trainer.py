@@ -10,7 +10,6 @@ import numpy as np
 
 from pz_jax.agent import attempts, checkpoints, runs
 from pz_jax.agent.config import RunConfig
-from pz_jax.agent.finalists import Finalists
 from pz_jax.agent.iteration import (
     TrainState,
     assessment_step,
@@ -24,9 +23,11 @@ from pz_jax.agent.loop import Loop, mesh_for
 from pz_jax.agent.network import Params
 from pz_jax.agent.opening import open_run
 from pz_jax.agent.selfplay import greedy_game
+from pz_jax.agent.shortlist import Shortlist
 from pz_jax.game.bounds import UNIT
 from pz_jax.kernel.host import Rows
 from pz_jax.kernel.objectives import SINGULAR
+from pz_jax.migrations import SHORTLIST_KEY
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.anneal.annealer import anneal
@@ -70,7 +71,7 @@ class Trainer(Loop):
             start = runs.start_of(description)
             rows = start.rows if start else None
             self._state = initial_state(config.static, self._mesh, config.seed, rows)
-        self._finalists = Finalists(config.goal, self.progress.get("finalists"), self._record)
+        self._shortlist = Shortlist(config.goal, self.progress.get(SHORTLIST_KEY), self._record)
 
     def _record(self, found: Found) -> None:
         if hosts.is_first():
@@ -126,9 +127,9 @@ class Trainer(Loop):
 
         best = None
         if config.assessed:
-            self._finalists.consider(jax.device_get(finds), self.progress["iteration"])
-            self.progress["finalists"] = self._finalists.stored()
-            best = min(self._finalists.best, default=None)
+            self._shortlist.consider(jax.device_get(finds), self.progress["iteration"])
+            self.progress[SHORTLIST_KEY] = self._shortlist.stored()
+            best = min(self._shortlist.best, default=None)
         elif tried.cost < SINGULAR:
             best = Found(tried.cost, tuple(tried.rows), "")
             self._record(best)
@@ -141,15 +142,15 @@ class Trainer(Loop):
     @property
     def nearest(self) -> Rows | None:
         """Under bounds, the agent's kernel that misses them by least."""
-        return self._finalists.nearest
+        return self._shortlist.nearest
 
-    def plan_finalists(self) -> None:
+    def plan_in_full(self) -> None:
         """Where the cost is operations, replaces the counts of drafts by those of full plans."""
         if not (self.config.goal.objective.planned and hosts.is_first()):
             return
         self.folder.recount(fully_planned)
-        finalists = self._finalists.best
-        for found in finalists[:1] if self._budget.interrupted else finalists:
+        best = self._shortlist.best
+        for found in best[:1] if self._budget.interrupted else best:
             self._record(fully_planned(found))
 
     def _best_parents(self) -> list[Rows]:
@@ -173,7 +174,7 @@ class Trainer(Loop):
             _POLISH_ROUNDS_A_COLUMN * config.ell,
         )
         search = anneal(TowardGoal, config.goal, budget, config.seed, given=[start])
-        for found in search.judge.finalists:
+        for found in search.judge.best:
             if not self._budget.interrupted:
                 counted = fully_planned(found) if config.goal.objective.planned else found
                 self.folder.offer(counted, by_agent=False)
@@ -185,7 +186,7 @@ class Trainer(Loop):
         if not (starts and hosts.is_first()):
             return
         if config.assessed:
-            best = min(self._finalists.best, default=None)
+            best = min(self._shortlist.best, default=None)
             self._polish_toward_goal(best.start if best else starts[0], seconds)
             return
         anneal(

@@ -209,7 +209,7 @@ def train(
             trainer = Trainer(folder, chosen, budget, first_player)
             stopped = trainer.run(limits, bar, _reporter(folder, on_update, on_iteration))
             bar.set_postfix_str("planning")
-            trainer.plan_finalists()
+            trainer.plan_in_full()
             if polish and not stopped:
                 bar.set_postfix_str("polishing")
                 trainer.polish(max(_LEAST_POLISH_SECONDS, limits.seconds * _POLISH_SHARE))

@@ -119,8 +119,8 @@ def gumbel_search(
     )
     improved = root.prior_logits + jax.vmap(qtransform, (0, None))(tree, tree.ROOT_INDEX)
     visits = tree.children_visits[:, tree.ROOT_INDEX]
-    finalists = visits == visits.max(axis=1, keepdims=True)
-    action = jnp.where(finalists, gumbel + improved, -jnp.inf).argmax(axis=1)
+    most_visited = visits == visits.max(axis=1, keepdims=True)
+    action = jnp.where(most_visited, gumbel + improved, -jnp.inf).argmax(axis=1)
     return mctx.PolicyOutput(
         action=action, action_weights=jax.nn.softmax(improved), search_tree=tree
     )

@@ -63,12 +63,14 @@ class Free(Variant):
     def play(self, state: State, move: Array) -> Played:
         """A move that is not legal changes no row."""
         ends = move == self.ell
-        word = state.word | jnp.where(ends, ZERO, ONE << move.astype(jnp.uint32)) & state.hopeful
+        word = (
+            state.word | jnp.where(ends, ZERO, ONE << move.astype(jnp.uint32)) & state.leader_bits
+        )
         extensions = leader_extensions(state.basis, state.k, word)
         accepted = accepts(state, ends | (extensions == 0), word != 0)
         basis, k, word = placed(state, word, accepted, accepted)
-        hopeful = jnp.where(word == 0, first_bits(basis, k), extensions)
-        return Played(basis, k, word, hopeful, accepted, jnp.zeros_like(accepted))
+        leader_bits = jnp.where(word == 0, first_bits(basis, k), extensions)
+        return Played(basis, k, word, leader_bits, accepted, jnp.zeros_like(accepted))
 
     def legal_bits(self, state: State) -> Array:
         return bits_that_keep_a_leader(self.ell, state)

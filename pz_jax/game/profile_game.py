@@ -56,13 +56,15 @@ class Unmasked(Variant):
         bit = ONE << column.astype(jnp.uint32)
         word = state.word | bit
         # A row of weight D is at distance D from the code exactly when it is a coset leader.
-        leader = (state.hopeful & bit) != 0
+        leader = (state.leader_bits & bit) != 0
         full = weight(word) == distance
         accepted = accepts(state, full, leader)
         basis, k, word = placed(state, word, full, accepted)
-        hopeful = jnp.where(leader | full, leader_extensions(basis, k, word), ZERO)
-        hopeful = jnp.where(word == state.word, jnp.where(full, hopeful, state.hopeful), hopeful)
-        return Played(basis, k, word, hopeful, accepted, full & ~leader), full
+        leader_bits = jnp.where(leader | full, leader_extensions(basis, k, word), ZERO)
+        leader_bits = jnp.where(
+            word == state.word, jnp.where(full, leader_bits, state.leader_bits), leader_bits
+        )
+        return Played(basis, k, word, leader_bits, accepted, full & ~leader), full
 
     def play(self, state: State, move: Array) -> Played:
         return self._set_bit(state, move, self._distance(state))[0]
@@ -95,10 +97,10 @@ class Masked(Unmasked):
         distance = self._distance(state)
         played, full = self._set_bit(state, move, distance)
         lacking = jnp.where(full, 0, distance - weight(played.word))
-        reset = played.reset | (weight(played.hopeful) < lacking)
+        reset = played.reset | (weight(played.leader_bits) < lacking)
         return played._replace(
             word=jnp.where(reset, ZERO, played.word),
-            hopeful=jnp.where(reset, first_bits(played.basis, played.k), played.hopeful),
+            leader_bits=jnp.where(reset, first_bits(played.basis, played.k), played.leader_bits),
             reset=reset,
         )
 

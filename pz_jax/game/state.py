@@ -20,7 +20,7 @@ class State:
       basis: The `rows`, and the rows of their inverse as `duals`, both uint32[ℓ].
       k: int32: how many rows are accepted.
       word: uint32: the row in progress.
-      hopeful: uint32: the bits after which `word` is still a lightest word of its coset.
+      leader_bits: uint32: the bits after which `word` is still a lightest word of its coset.
       dimensions: int32[2(ℓ − 1)]: those of the accepted code, shortened to each section and then
         punctured to each.
       cost: int32: that of the accepted rows.
@@ -33,7 +33,7 @@ class State:
     basis: Basis
     k: Array
     word: Array
-    hopeful: Array
+    leader_bits: Array
     dimensions: Array
     cost: Array
     moves: Array

@@ -28,7 +28,7 @@ class Played(NamedTuple):
     basis: Basis
     k: Array
     word: Array
-    hopeful: Array
+    leader_bits: Array
     accepted: Array
     reset: Array
 
@@ -90,7 +90,7 @@ class Variant(ABC):
 
 
 def first_bits(basis: Basis, k: Array) -> Array:
-    """The hopeful bits of an empty row: those that are no codeword, as a parity check has them."""
+    """The leader bits of an empty row: those that are no codeword, as a parity check has them."""
     index = index_like(basis.duals).astype(jnp.int32)
     return fold(lax.bitwise_or, jnp.where(index >= k, basis.duals, ZERO))
 
@@ -101,7 +101,7 @@ def unset_bits(ell: int, state: State) -> Array:
 
 def bits_that_keep_a_leader(ell: int, state: State) -> Array:
     """Or any unset bit, if there is none."""
-    return jnp.where(state.hopeful != 0, state.hopeful, unset_bits(ell, state))
+    return jnp.where(state.leader_bits != 0, state.leader_bits, unset_bits(ell, state))
 
 
 @materialized

@@ -83,11 +83,11 @@ def _phase_by_sections(
             ]
             for side in (left, right)
         )
-        own = states[section] = {}
+        counts = states[section] = {}
         for a, a_count in lefts:
             for b, b_count in rights:
                 span = tuple(word for word in host.reduced(b, a) if not word >> ell)
-                own[span] = own.get(span, 0) + a_count * b_count
+                counts[span] = counts.get(span, 0) + a_count * b_count
     return states[(1 << ell) - 1].get((target,), 0), work
 
 

@@ -21,8 +21,8 @@ def _chain_may_exist(ell: int, distances: tuple[int, ...]) -> bool:
     table = krawtchouk(ell) / np.sqrt(krawtchouk(ell)[:, :1])
     # The transform of coset i is at most that of the code below it, in size, at every weight.
     below = np.tri(k, k, -1)
-    own = np.eye(k)
-    inequalities = np.vstack([np.kron(sign * own - below, table) for sign in (1, -1)])
+    itself = np.eye(k)
+    inequalities = np.vstack([np.kron(sign * itself - below, table) for sign in (1, -1)])
     limits = [
         (0, 0) if w < d else (1, None) if w == d else (0, None)
         for d in distances
@@ -32,7 +32,7 @@ def _chain_may_exist(ell: int, distances: tuple[int, ...]) -> bool:
         np.zeros(k * (ell + 1)),
         A_ub=inequalities,
         b_ub=np.tile(table[:, 0], 2 * k),
-        A_eq=np.kron(own, np.ones(ell + 1)),
+        A_eq=np.kron(itself, np.ones(ell + 1)),
         b_eq=2.0 ** np.arange(k),
         bounds=limits,
     )

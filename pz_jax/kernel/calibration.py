@@ -43,7 +43,7 @@ def nearest_cost_model(objective: Objective, ell: int) -> Objective:
         return objective
 
     def spread(model: Objective) -> float:
-        own, other = (np.log1p(probe_costs(each, ell)) for each in (objective, model))
-        return float(np.std(own - other))
+        given, other = (np.log1p(probe_costs(each, ell)) for each in (objective, model))
+        return float(np.std(given - other))
 
     return min(COST_MODELS, key=spread)

@@ -116,8 +116,8 @@ def _first_table(cosets: Cosets, k: Array, chunks: Array) -> Array:
         column = entry(cosets.pivots, listed + n)
 
         def lighter(x: Array) -> Array:
-            own = lax.dynamic_slice(table, (x[0],), x.shape)
-            return jnp.minimum(own, _looked_up(table, x ^ column) + 1)
+            so_far = lax.dynamic_slice(table, (x[0],), x.shape)
+            return jnp.minimum(so_far, _looked_up(table, x ^ column) + 1)
 
         return _rewritten(table, chunks, lighter)
 

@@ -82,10 +82,10 @@ def _section_ranks(words: Array) -> Ranks:
         found[depth] = top_bit(columns[0]) if size == 1 else _pivots(columns)
     pivots = joined(list(found.values()))
     split = np.array([sections.index(s) for s in split_sections(ell)])
-    own = picked(pivots, split)
+    whole = picked(pivots, split)
     # Breadth first, the halves of the n-th split section are sections 2n + 1 and 2n + 2.
     left, right = (lax.slice_in_dim(pivots[:, 1], first, None, 2) for first in (1, 2))
-    return Ranks(own[:, 0], own[:, 1], left, right)
+    return Ranks(whole[:, 0], whole[:, 1], left, right)
 
 
 def basis_ranks(basis: Basis) -> Ranks:

@@ -204,8 +204,8 @@ def lookup_2d(table: np.ndarray, row: Array, column: Array) -> Array:
     """`table[row, column]` likewise, where `row` has the batch shape and `column` [n, ...] more."""
 
     def by_selects(row: Array, column: Array) -> Array:
-        own = selected(table.reshape(*table.shape, *[1] * row.ndim), row)
-        return selected(lax.optimization_barrier(own), column)
+        in_row = selected(table.reshape(*table.shape, *[1] * row.ndim), row)
+        return selected(lax.optimization_barrier(in_row), column)
 
     def by_gather(row: Array, column: Array) -> Array:
         return jnp.asarray(table).ravel()[row * table.shape[1] + column]

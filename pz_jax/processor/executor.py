@@ -109,8 +109,8 @@ def _run_in_turn(
         def trace(row: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
             memory, bits = state
             values = _result(row, memory, group, bits)
-            own = entry(bits, group) ^ jnp.where(values < 0, row[6], 0)
-            bits = lax.dynamic_update_index_in_dim(bits, own, group, 0)
+            decided = entry(bits, group) ^ jnp.where(values < 0, row[6], 0)
+            bits = lax.dynamic_update_index_in_dim(bits, decided, group, 0)
             return _write(memory, group, row[1], values), bits
 
         if ancestry is not None:
@@ -132,7 +132,7 @@ def _for_steps(
         if not trips:
             return state
         rows = lax.dynamic_slice_in_dim(steps.rows, first, trips)
-        return lax.scan(lambda state, own: (step(own, state), None), state, rows)[0]
+        return lax.scan(lambda state, row: (step(row, state), None), state, rows)[0]
 
     loops = [partial(loop, trips) for trips in steps.trips]
     return lax.switch(entry(jnp.asarray(steps.kinds), stage), loops, state)

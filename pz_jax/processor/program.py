@@ -61,8 +61,8 @@ def _by_level(lowering: Lowering, order: list[int]) -> list[int]:
     depths: dict[int, int] = {}
     for number in order:
         op, x, y, *_ = lowering.values[number]
-        own = [depths.get(n, 0) for n in (x, y) if lowering.phases[n] == lowering.phases[number]]
-        depths[number] = 0 if op == COPY else 1 + max(own, default=0)
+        inputs = [depths.get(n, 0) for n in (x, y) if lowering.phases[n] == lowering.phases[number]]
+        depths[number] = 0 if op == COPY else 1 + max(inputs, default=0)
     return sorted(order, key=lambda n: (lowering.phases[n], lowering.values[n].step, depths[n]))
 
 

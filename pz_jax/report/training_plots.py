@@ -26,10 +26,10 @@ def _aligned(runs: Runs, x: str, name: str) -> tuple[np.ndarray, np.ndarray]:
     if len(runs) == 1:
         return places, _series(runs[0], name)[None]
     each = [_series(run, x) for run in runs]
-    first = max(own[0] for own in each)
-    last = min(own[-1] for own in each)
+    first = max(series[0] for series in each)
+    last = min(series[-1] for series in each)
     places = np.arange(first, last + 1) if x == "iteration" else np.linspace(first, last, _TIMES)
-    latest = [np.searchsorted(own, places, side="right") - 1 for own in each]
+    latest = [np.searchsorted(series, places, side="right") - 1 for series in each]
     return places, np.array([_series(run, name)[n] for run, n in zip(runs, latest, strict=True)])
 
 

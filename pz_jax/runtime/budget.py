@@ -67,8 +67,8 @@ class Budget:
 
     @property
     def steps_left(self) -> float:
-        own = self._steps - self._taken
-        return min(own, self._parent.steps_left) if self._parent else own
+        left = self._steps - self._taken
+        return min(left, self._parent.steps_left) if self._parent else left
 
     @property
     def timed(self) -> bool:
@@ -84,9 +84,9 @@ class Budget:
 
     @property
     def remaining(self) -> float:
-        own = self._seconds - self.elapsed
+        left = self._seconds - self.elapsed
         grace = _compiling().seconds - self._compiled_before if self._graced else 0
-        return min(own, self._parent.remaining + grace) if self._parent else own
+        return min(left, self._parent.remaining + grace) if self._parent else left
 
     @property
     def interrupted(self) -> bool:

@@ -79,8 +79,8 @@ def batches(compiled: Any, numbers: range, *args: Any) -> Iterator[Any]:
     def fetch(first: int) -> list[Any]:
         with usual_settings(), imitating(platform):  # in this thread too
             stacked = jax.device_get(compiled(np.uint32(first % 2**32), args))
-        own = range(min(devices, numbers.stop - first))
-        return [jax.tree.map(lambda x, d=d: x[d], stacked) for d in own]
+        in_use = range(min(devices, numbers.stop - first))
+        return [jax.tree.map(lambda x, d=d: x[d], stacked) for d in in_use]
 
     firsts = iter(numbers[::devices])
     yield from fetch(next(firsts))  # alone, so that it compiles once
@@ -111,8 +111,8 @@ def chain_mesh(on_a_cpu: int, on_each_accelerator: int) -> tuple[Mesh, int]:
 
 def own_bits(key: Array, shape: tuple[int, ...]) -> Array:
     """Random uint32[shape] under `split_chains`: this device's part of those of all chains."""
-    *outer, own = shape
-    bits = jax.random.bits(key, (*outer, lax.axis_size(AXIS), own), np.uint32)
+    *outer, chains = shape
+    bits = jax.random.bits(key, (*outer, lax.axis_size(AXIS), chains), np.uint32)
     return lax.dynamic_index_in_dim(bits, lax.axis_index(AXIS), len(outer), keepdims=False)
 
 

@@ -138,19 +138,19 @@ def _by_exponent(request: Request, budget: Budget, on_improve: OnImprove) -> Fin
 
 def _by_goal(request: Request, budget: Budget, on_improve: OnImprove) -> Findings:
     goal = request.goal
-    finalists = 1
+    plans = 1
     if goal.objective.planned:
         planning = 0.0007 * goal.ell**3  # about the seconds that one plan takes
-        finalists = int(max(min(budget.remaining / 8 / planning, 3), 1))
-        budget = budget.part(max(budget.remaining - finalists * planning, budget.remaining / 2))
+        plans = int(max(min(budget.remaining / 8 / planning, 3), 1))
+        budget = budget.part(max(budget.remaining - plans * planning, budget.remaining / 2))
     ended = _run(TowardGoal, request, budget, on_improve)
     if not ended.nearest:
         return Findings(None)
-    best = ended.judge.finalists[: 1 if budget.interrupted else finalists] or [ended.nearest[1]]
+    best = ended.judge.best[: 1 if budget.interrupted else plans] or [ended.nearest[1]]
     if goal.objective.planned:
         best = [fully_planned(found) for found in best]
     details = {"exponent_bound": round(exponent_limit(goal.ell), 6)} if goal.min_exponent else {}
-    return Findings(min(best), goal_met=bool(ended.judge.finalists), details=details)
+    return Findings(min(best), goal_met=bool(ended.judge.best), details=details)
 
 
 def _anneal(request: Request, budget: Budget, on_improve: OnImprove) -> Findings:
@@ -177,8 +177,8 @@ _METHODS: dict[str, Callable[[Request, Budget, OnImprove], Findings]] = {
 
 def on_every_host(request: Request, budget: Budget, on_improve: OnImprove) -> Findings:
     """Each host searches by itself, from a seed of its own, and the best kernel wins."""
-    own_seed = (request.seed + 1_000_003 * hosts.own_id()) % 2**31
-    outcome = _METHODS[request.method](replace(request, seed=own_seed), budget, on_improve)
+    host_seed = (request.seed + 1_000_003 * hosts.own_id()) % 2**31
+    outcome = _METHODS[request.method](replace(request, seed=host_seed), budget, on_improve)
     with hosts.watching_hosts():
         everyone = hosts.from_all([outcome.goal_met, outcome.found])
     met = [Found(f[0], tuple(f[1]), f[2]) for goal_met, f in everyone if goal_met and f]

@@ -32,7 +32,7 @@ def test_a_free_game_accepts_coset_leaders_and_is_never_lost():
                 ended_early += any(longer)
             else:
                 assert after.word[b] == word
-                assert after.hopeful[b] == sum(may << j for j, may in enumerate(longer))
+                assert after.leader_bits[b] == sum(may << j for j, may in enumerate(longer))
     final = history[-1][2]
     assert ended_early and (final.k == ELL).all()
     kernels = np.asarray(jax.vmap(partial(game.kernel_of, FREE))(final))

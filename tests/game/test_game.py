@@ -64,8 +64,8 @@ def test_masked_games_earn_their_exact_cost(model):
         assert reward == pytest.approx(-np.log1p(cost / rewards.offset), rel=1e-4)
     for before, *_ in history:
         rows, word = before.basis.rows[0, : before.k[0]].tolist(), int(before.word[0])
-        hopeful = [j for j in range(10) if twins.distance(word | 1 << j, rows) > word.bit_count()]
-        assert before.hopeful[0] == sum(1 << j for j in hopeful)
+        extending = [j for j in range(10) if twins.distance(word | 1 << j, rows) > word.bit_count()]
+        assert before.leader_bits[0] == sum(1 << j for j in extending)
 
 
 @pytest.mark.parametrize("ell", [2, 5, 13])
@@ -74,14 +74,14 @@ def test_leader_extensions_equal_twin(ell):
     for k in list(range(ell)) * 2:
         rows, word = twins.words(random_kernel(rng, ell)), 0
         while True:
-            hopeful = [
+            extending = [
                 j for j in range(ell) if twins.distance(word | 1 << j, rows[:k]) > word.bit_count()
             ]
             mask = extensions(basis_of(np.array(rows, np.uint32)), np.int32(k), np.uint32(word))
-            assert mask == sum(1 << j for j in hopeful)
-            if not hopeful:
+            assert mask == sum(1 << j for j in extending)
+            if not extending:
                 break
-            word |= 1 << int(rng.choice(hopeful))
+            word |= 1 << int(rng.choice(extending))
 
 
 def test_large_boards_get_the_same_extensions_in_turn_as_side_by_side():
@@ -94,7 +94,7 @@ def test_large_boards_get_the_same_extensions_in_turn_as_side_by_side():
         masks = np.asarray(extensions(basis, k, words))
         with imitating("tpu"):
             np.testing.assert_array_equal(extensions(basis, k, words), masks)
-        words = words | masks & -masks  # the lowest hopeful bit
+        words = words | masks & -masks  # the lowest extending bit
     assert len(set(np.bitwise_count(words))) > 4
 
 

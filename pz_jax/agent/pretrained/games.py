@@ -82,8 +82,10 @@ def kernels(
     inputs = jax.device_put(inputs_for(params, profile, objective), NamedSharding(mesh, P()))
     for first in takewhile(lambda _: not budget.spent(), range(0, games, count)):
         numbers = np.arange(first, first + count, dtype=np.uint32)
-        own = np.stack([padded(openings[n], np.uint32) for n in (numbers % len(openings)).tolist()])
-        ends = jax.device_get(_player(largest, mesh)(inputs, np.uint32(seed), numbers, own))
+        bottoms = np.stack(
+            [padded(openings[n], np.uint32) for n in (numbers % len(openings)).tolist()]
+        )
+        ends = jax.device_get(_player(largest, mesh)(inputs, np.uint32(seed), numbers, bottoms))
         for rows, cost in list(zip(*ends, strict=True))[: games - first]:
             yield (
                 _found(tuple(rows[:ell].tolist()), int(cost), objective)

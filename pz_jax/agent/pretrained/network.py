@@ -41,7 +41,7 @@ class SectionNetwork(nn.Module):
         """The logits [N] of positions, and their preferences [N] for the next row."""
         sections = section_features(context.sizes, views.sections)
         task = nn.relu(nn.Dense(96)(context.task))
-        own = [views.whole.T[None], jnp.moveaxis(views.halves, 0, -1), None, None]
+        extras = [views.whole.T[None], jnp.moveaxis(views.halves, 0, -1), None, None]
         hidden: list[Array] = []
         for depth, width in reversed(list(enumerate(_WIDTHS))):
             inputs = [sections[2**depth - 1 : 2 ** (depth + 1) - 1]]
@@ -49,7 +49,7 @@ class SectionNetwork(nn.Module):
                 left = hidden[0][::2]
                 right = hidden[0][1::2]
                 inputs += [(left + right) / 2, jnp.abs(left - right)]
-            if (extra := own[depth]) is not None:
+            if (extra := extras[depth]) is not None:
                 inputs.append(extra.astype(jnp.float32))
             gain, bias = jnp.split(nn.Dense(2 * width, kernel_init=_SMALL)(task), 2)
             h = nn.relu(nn.Dense(width)(jnp.concatenate(inputs, axis=-1)) * (1 + gain) + bias)

@@ -139,37 +139,51 @@ def _look_ahead(
     return jax.tree.map(lambda x: x[None], (output, pool))
 
 
-def _play_turn(setting: _Setting, k: Array, progress: _Progress) -> _Progress:
-    """Searches among the children of the beam, and makes the best of them the next beam."""
-    beam, (children, seen), turns = progress
-    width = len(children.value_logits)
-    value_logits = children.value_logits.ravel()
-
-    # The noise of the search also spreads the beam, and makes sure that the guide stays in it.
-    scores = value_logits + _NOISE * chance.gumbel(setting.seeds[k, 0], len(value_logits))
+def _root_noise(setting: _Setting, k: Array, children: Children) -> Array:
+    """float32[W × N], for the children's logits. It also spreads the beam over kinds of position,
+    and makes sure that the guide, which is the first child, stays in it."""
+    logits = children.value_logits.ravel()
+    scores = logits + _NOISE * chance.gumbel(setting.seeds[k, 0], len(logits))
     scores = scores.at[0].add((setting.guide[k] != 0) * CERTAIN)
-    noise = play.uncrowded(scores, children.kinds) - value_logits
-    usual = usual_cost(children.costs.ravel()[lax.top_k(value_logits + noise, width)[1]])
+    return play.uncrowded(scores, children.kinds) - logits
+
+
+def _search(setting: _Setting, k: Array, progress: _Progress, noise: Array) -> mctx.PolicyOutput:
+    """Gumbel search one move deep, with a batch of one. Its moves are the children of the beam."""
+    children, _ = progress.pool
+    logits = children.value_logits.ravel()
+    _, likeliest = lax.top_k(logits + noise, len(children.costs))
+    usual = usual_cost(children.costs.ravel()[likeliest])
 
     def simulate(_params: Any, _key: Array, move: Array, _embedding: Any) -> Any:
         return _look_ahead(setting, progress, k, usual, move)
 
     embedding = jax.tree.map(lambda x: x[:1], progress.pool)  # only its shapes matter
-    root = mctx.RootFnOutput(
-        prior_logits=value_logits[None], value=jnp.zeros(1), embedding=embedding
-    )
+    root = mctx.RootFnOutput(prior_logits=logits[None], value=jnp.zeros(1), embedding=embedding)
     count = setting.simulations
-    policy = gumbel_search(noise[None], root, simulate, _QTRANSFORM, count, count, max_depth=1)
+    return gumbel_search(noise[None], root, simulate, _QTRANSFORM, count, count, max_depth=1)
 
-    tree = policy.search_tree
-    nodes = tree.children_index[0, 0]  # −1 for a child that was not expanded
-    improved = value_logits + tree.children_values[0, 0]
-    kept = lax.top_k(jnp.where(nodes >= 0, noise + improved, -jnp.inf), width)[1]
-    return _Progress(
-        beam=jax.vmap(partial(play.child_of, setting.first._replace(k=k), beam, children))(kept),
-        pool=jax.tree.map(lambda x: x[0, nodes[kept]], tree.embeddings),
-        turns=_with_turn(turns, k, _Turn(children, seen, policy.action_weights[0], kept)),
-    )
+
+def _best_expanded(tree: mctx.Tree, children: Children, noise: Array) -> tuple[Array, Array]:
+    """int32[W] twice: the best children that the search expanded, and their nodes in its tree."""
+    nodes = tree.children_index[0, tree.ROOT_INDEX]  # −1 for a child that was not expanded
+    improved = children.value_logits.ravel() + tree.children_values[0, tree.ROOT_INDEX]
+    _, best = lax.top_k(jnp.where(nodes >= 0, noise + improved, -jnp.inf), len(children.costs))
+    return best, nodes[best]
+
+
+def _play_turn(setting: _Setting, k: Array, progress: _Progress) -> _Progress:
+    """Searches among the children of the beam, and makes the best of them the next beam."""
+    children, seen = progress.pool
+    noise = _root_noise(setting, k, children)
+    search = _search(setting, k, progress, noise)
+    kept, nodes = _best_expanded(search.search_tree, children, noise)
+
+    child_of = partial(play.child_of, setting.first._replace(k=k), progress.beam, children)
+    # Expanding a child has made its own children, which the tree holds as its embedding.
+    grandchildren = jax.tree.map(lambda x: x[0, nodes], search.search_tree.embeddings)
+    turn = _Turn(children, seen, search.action_weights[0], kept)
+    return _Progress(jax.vmap(child_of)(kept), grandchildren, _with_turn(progress.turns, k, turn))
 
 
 def _unsearched_turn(pool: tuple[Children, Seen]) -> _Turn:

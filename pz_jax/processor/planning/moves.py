@@ -132,16 +132,16 @@ class Rewriter:
         self.work += len(live)
         split = None
         for factor in live:
-            own = [d for d in _private(directions, live, (factor,)) if changes(d, factor.reads)]
-            if own and factor.sign:
-                for direction in fixing(own, factor.forms):
+            private = [d for d in _private(directions, live, (factor,)) if changes(d, factor.reads)]
+            if private and factor.sign:
+                for direction in fixing(private, factor.forms):
                     if changes(direction, (factor.sign,)):
                         # max(p(a), p(−a)) = 0, and max(a, −a) = |a|.
                         if factor.is_penalty:
                             return Move(DROP, (factor,), ())
                         return self.split(factor, direction)
-            if own and not split:
-                split = factor, own[0]
+            if private and not split:
+                split = factor, private[0]
         if split:
             return self.split(*split)
         alike: dict[int, Node] = {}

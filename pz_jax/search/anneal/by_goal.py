@@ -44,7 +44,7 @@ class TowardGoal(Strategy):
 
     @property
     def satisfied(self) -> bool:
-        return any(found.cost <= self._job.target for found in self.judge.finalists)
+        return any(found.cost <= self._job.target for found in self.judge.best)
 
     def cycles(self) -> Iterator[Cycle]:
         job = self._job
@@ -54,7 +54,7 @@ class TowardGoal(Strategy):
         for number in itertools.count():
             lap, turn = divmod(number, _LAP)
             if self.nearest and number % 2:
-                starts = [found.start for found in self.judge.finalists or [self.nearest[1]]]
+                starts = [found.start for found in self.judge.best or [self.nearest[1]]]
             else:  # the first family is the likeliest, and the others have one turn in a lap
                 starts = families[0 if turn == 0 else (lap + 1) % len(families)]
             rounds = _ROUNDS_FOR_A_ROW * job.goal.ell * restart_length(lap)
@@ -68,7 +68,7 @@ class TowardGoal(Strategy):
             scaling_penalty=float(self._job.rng.choice(_SCALING_PENALTIES)),
         )
         width = 1 << (goal.ell - 1).bit_length() if goal.objective.planned else goal.ell
-        padded = [with_holes(tuple(own), width) for own in rows.T.tolist()]
+        padded = [with_holes(tuple(start), width) for start in rows.T.tolist()]
         return np.array(padded, np.uint32).T, rows
 
     def _collect(self, latest: Round) -> None:
@@ -93,7 +93,7 @@ class TowardGoal(Strategy):
     def harvest(self, latest: Round) -> np.ndarray:
         shortfall, scaling = latest.figures
         self._collect(latest)
-        if self._seen and not self.judge.finalists:
+        if self._seen and not self.judge.best:
             self.end_cycle()  # so that there is soon something to save
         # The penalty is soft, so move it until the chains stand astride the goal.
         excess = np.median(scaling) - (self.goal.max_scaling or 0)
@@ -123,7 +123,7 @@ def annealed_factor(goal: Goal, budget: Budget, seed: int) -> Start | None:
     assert goal.max_scaling
     # Its product with Arıkan's kernel scales worse than it does, but rows can then be mixed.
     small = Goal(16, goal.objective, max_scaling=max(goal.max_scaling, 3.36))
-    for found in anneal(TowardGoal, small, budget, seed).judge.finalists[:1]:
+    for found in anneal(TowardGoal, small, budget, seed).judge.best[:1]:
         return Start(found.rows, "an annealed kernel of size 16")
     return None
 

@@ -14,7 +14,7 @@ from pz_jax.kernel.objectives import SINGULAR, Objective
 from pz_jax.kernel.words import Basis, basis_of
 from pz_jax.kernel.xla import materialized
 from pz_jax.runtime.devices import own_bits
-from pz_jax.search.anneal.energies import burdens
+from pz_jax.search.anneal.energies import cost_terms
 from pz_jax.search.anneal.moves import (
     Exchange,
     choose,
@@ -44,7 +44,7 @@ class Chains(NamedTuple):
 
     basis: Basis  # uint32[width, B]: any holes and then the rows, with the columns as costed
     plain: Basis | None  # uint32[ℓ, B]: the rows alone, whose columns never move
-    burdens: Array  # [n, B]: terms whose sum the moves try to lower
+    cost_terms: Array  # [n, B]: terms whose sum the moves try to lower
     cost: Array  # int32[B], as of the end of a step
     distances: Array  # int32[ℓ, B]
     best_rows: Array  # uint32[width, B]: the cheapest kernel seen that meets the rule on distances
@@ -53,7 +53,7 @@ class Chains(NamedTuple):
     @property
     def energy(self) -> np.ndarray:
         """[B], on the host. It is a logarithm, so that one temperature suits every size."""
-        return np.log(np.maximum(self.burdens.sum(axis=0), 1e-9))
+        return np.log(np.maximum(self.cost_terms.sum(axis=0), 1e-9))
 
 
 class Figures(NamedTuple):
@@ -73,7 +73,7 @@ def _cost(objective: Objective, basis: Basis, terms: Array) -> Array:
 
 
 def _record(chains: Chains, rule: Rule, objective: Objective) -> Chains:
-    cost = _cost(objective, chains.basis, chains.burdens)
+    cost = _cost(objective, chains.basis, chains.cost_terms)
     better = _is_record(cost, chains, rule)
     return chains._replace(
         cost=cost,
@@ -116,11 +116,11 @@ def _row_move(
     moved = exchange.applied(real)
     plain = exchange.applied(chains.plain) if chains.plain else None
 
-    terms = burdens(setup.objective, ell, _with_rows(chains.basis, moved))
-    change = terms - chains.burdens
+    terms = cost_terms(setup.objective, ell, _with_rows(chains.basis, moved))
+    change = terms - chains.cost_terms
     if additive:
         change = exchange.both(change)
-    energy = jnp.log1p(change / chains.burdens.sum(axis=0))
+    energy = jnp.log1p(change / chains.cost_terms.sum(axis=0))
     allowed: Array | bool = True
     distances = chains.distances
     if setup.by_distances:
@@ -140,7 +140,7 @@ def _row_move(
     chains = chains._replace(
         basis=_with_rows(chains.basis, choose(accept, moved, real)),
         plain=plain,
-        burdens=jnp.where(repriced, terms, chains.burdens),
+        cost_terms=jnp.where(repriced, terms, chains.cost_terms),
         distances=jnp.where(accept, distances, chains.distances),
     )
     return chains, tracked
@@ -149,15 +149,15 @@ def _row_move(
 def _word_move(chains: Chains, bits: Array, temperature: Array, objective: Objective) -> Chains:
     """Tries another word of a row's coset, which only an extra term can tell from the first."""
     trial = with_row_added(chains.basis, bits[0])
-    terms = burdens(objective, len(trial.rows), trial)
-    accept = metropolis(terms, chains.burdens, bits[1], temperature)
+    terms = cost_terms(objective, len(trial.rows), trial)
+    accept = metropolis(terms, chains.cost_terms, bits[1], temperature)
     plain = chains.plain
     if plain:
         plain = choose(accept, with_row_added(plain, bits[0]), plain)
     return chains._replace(
         basis=choose(accept, trial, chains.basis),
         plain=plain,
-        burdens=jnp.where(accept, terms, chains.burdens),
+        cost_terms=jnp.where(accept, terms, chains.cost_terms),
     )
 
 
@@ -167,7 +167,7 @@ def begin(rows: Array, plain_rows: Array | None, setup: Setup) -> Chains:
     basis = basis_of(rows)
     plain = None if plain_rows is None else basis_of(plain_rows)
     real = plain or basis
-    terms = burdens(setup.objective, len(real.rows), basis)
+    terms = cost_terms(setup.objective, len(real.rows), basis)
     cost = _cost(setup.objective, basis, terms)
     distances = row_distances(real) if setup.by_distances else jnp.ones_like(real.rows, jnp.int32)
     return Chains(basis, plain, terms, cost, distances, rows, jnp.full_like(cost, SINGULAR))
@@ -195,9 +195,9 @@ def advance(
     for_words = 2 if setup.moves_rows and objective.extra else 0
 
     def swap(chains: Chains, bits: Array) -> tuple[Chains, None]:
-        priced = partial(burdens, objective, ell)
-        basis, terms = column_move(chains.basis, chains.burdens, bits, temperature, priced)
-        return chains._replace(basis=basis, burdens=terms), None
+        priced = partial(cost_terms, objective, ell)
+        basis, terms = column_move(chains.basis, chains.cost_terms, bits, temperature, priced)
+        return chains._replace(basis=basis, cost_terms=terms), None
 
     def step(walk: _Walk, inputs: tuple[Array, Array]) -> tuple[_Walk, None]:
         chains, tracked = walk

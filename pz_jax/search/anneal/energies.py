@@ -18,7 +18,7 @@ _CROWDING = 1 / 8  # twice as many sections at the peak count as 2^(1/8) times t
 _FLOOR = 0.5  # stands for a cost of 0, which has no logarithm
 
 
-def burdens(objective: Objective, ell: int, basis: Basis) -> Array:
+def cost_terms(objective: Objective, ell: int, basis: Basis) -> Array:
     """Terms [n, B] whose sum is to be lowered: the ℓ rows' costs, or else one float for all."""
     if objective.additive:
         return row_prices(objective, ell, basis)

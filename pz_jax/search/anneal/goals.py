@@ -16,7 +16,7 @@ from pz_jax.search.result import Found, OnImprove
 
 _CHECKS = 100  # of the scaling exponent, for each batch of candidates
 _DRAFTS = 3  # of a plan, likewise
-_FINALISTS = 3
+_KEPT = 3
 _ESTIMATE_ERROR = 1.15  # an estimate of operations is often a tenth off
 
 
@@ -58,8 +58,8 @@ class Judge:
         self.goal = goal
         self._on_improve = on_improve
         self._doubt = doubt
-        self.finalists: list[Found] = []  # cheapest first
-        self.least_estimate = SINGULAR  # of those that were finalists
+        self.best: list[Found] = []  # cheapest first
+        self.least_estimate = SINGULAR  # of those that were ever among the best
         self._judged: set[tuple[int, float]] = set()
 
     @property
@@ -84,20 +84,20 @@ class Judge:
         return count_operations(find_plan(candidate.rows, effort=0)).total
 
     def consider(self, candidates: list[Candidate]) -> None:
-        """Takes the best of the first few `candidates` that meet the goal, if it is a finalist."""
+        """Takes the best of the first few `candidates` that meet the goal, if it is cheap."""
         self.admit(list(islice(self._promising(candidates), _DRAFTS)))
 
     def admit(self, candidates: list[Candidate]) -> None:
         """Likewise, for a few `candidates` that very likely meet it."""
         drafted = [(self._cost(candidate), candidate) for candidate in candidates]
         for cost, candidate in sorted(drafted):
-            rivals = [other.cost for other in self.finalists]
-            if cost in rivals or sum(rival < cost for rival in rivals) >= _FINALISTS:
+            rivals = [other.cost for other in self.best]
+            if cost in rivals or sum(rival < cost for rival in rivals) >= _KEPT:
                 return
             if self.goal.allows_scaling(candidate.rows):
                 found = Found(cost, candidate.rows, candidate.origin)
-                self.finalists = sorted([*self.finalists, found])[:_FINALISTS]
+                self.best = sorted([*self.best, found])[:_KEPT]
                 self.least_estimate = min(self.least_estimate, candidate.estimate)
-                if self._on_improve and self.finalists[0] is found:
+                if self._on_improve and self.best[0] is found:
                     self._on_improve(found)
                 return

@@ -83,8 +83,8 @@ def random_search(
     histogram = Counter[int]()
     abandoned = 0
     while True:
-        key, own = jax.random.split(key)
-        plays, costs = jax.device_get(_advance(profile, objective, 2 * ell, plays, own))
+        key, round_key = jax.random.split(key)
+        plays, costs = jax.device_get(_advance(profile, objective, 2 * ell, plays, round_key))
         wanted = None if kernels is None else kernels - histogram.total()
         complete = np.flatnonzero(plays.k == ell)[:wanted]
         histogram.update(costs[complete].tolist())

@@ -69,12 +69,12 @@ def anchors(profile: Profile, r: int, tick: Callable[[], None]) -> Iterator[Anch
     ell = len(profile)
     seen = set[bytes]()
     for columns in _check_columns(ell, r, min(profile[r:]), tick):
-        if (own := bytes(sorted(columns))) in seen:
+        if (key := bytes(sorted(columns))) in seen:
             continue
         forms = _systematic_forms(columns, r)
         keys = np.sort(forms, axis=1)
         seen.update(map(bytes, keys))
-        same = forms[(keys == np.frombuffer(own, np.uint8)).all(axis=1)]
+        same = forms[(keys == np.frombuffer(key, np.uint8)).all(axis=1)]
         images = np.empty_like(same)
         images[:, np.argsort(columns, kind="stable")] = np.argsort(same, axis=1, kind="stable")
         rows = tuple(columns[j] | 1 << j for j in range(r, ell))

@@ -38,7 +38,7 @@ def _grow(
     for lower, ((code, rest), table) in enumerate(level.items()):
         tick()
         words = host.all_sums(table.generators)
-        own = []
+        outgoing = []
         for distance in set(rest) if free_order else rest[:1]:
             position = rest.index(distance)
             later = rest[:position] + rest[position + 1 :]
@@ -51,9 +51,9 @@ def _grow(
                     count += 4 + len(table.weights) // 256
                     if count > max_edges:
                         raise TooLarge
-                own.append((numbers[node], lower, word))
-        edges.append(np.array(own, np.uint32).reshape(-1, 3))
-        count += len(own)
+                outgoing.append((numbers[node], lower, word))
+        edges.append(np.array(outgoing, np.uint32).reshape(-1, 3))
+        count += len(outgoing)
     return tables, np.concatenate(edges)
 
 
@@ -83,7 +83,9 @@ def chain_lattice(
         upper = np.searchsorted(alive, upper)
         # Unit vectors away from a code's leading bits complete its basis.
         leads = [{row.bit_length() - 1 for row in codes[k + 1][n]} for n in alive]
-        above = np.array([[1 << j for j in range(ell) if j not in own] for own in leads], np.uint32)
+        above = np.array(
+            [[1 << j for j in range(ell) if j not in lead] for lead in leads], np.uint32
+        )
         first = np.searchsorted(upper, np.arange(len(alive) + 1))
         alive, lower = np.unique(lower, return_inverse=True)
         below = np.array([codes[k][n] for n in alive], np.uint32)

@@ -90,12 +90,12 @@ def _adapted(
     ell = len(profile)
     wanted = np.array(profile[::-1])
     distances = distances_of([start.rows for start in family])
-    for (rows, origin), own in zip(family, distances, strict=True):
-        if (own == wanted).all():
+    for (rows, origin), reached in zip(family, distances, strict=True):
+        if (reached == wanted).all():
             yield Start(rows, origin)
             continue
         # A code can be kept if it has the minimum distance that the profile asks of it.
-        fits = np.minimum.accumulate(own) == np.minimum.accumulate(wanted)
+        fits = np.minimum.accumulate(reached) == np.minimum.accumulate(wanted)
         sizes = range(max(ell - cosets.TABLE_BITS, ell // 3), min(ell - 1, cosets.TABLE_BITS) + 1)
         options = [k for k in sizes if fits[k - 1]]
         boundaries = [k for k in options if wanted[k] < wanted[k - 1]] or options

@@ -75,10 +75,12 @@ def thinned(probes: Probes, size: int, seed: Array) -> Probes:
 
 def _shuffled(generators: Array, dimension: Array, seed: Array) -> Array:
     """Another basis of the same space, by a lower and an upper triangular matrix."""
-    own = units(dimension)
+    diagonal = units(dimension)
     (lower, upper) = chance.bits(seed, 2, WIDTH)
-    generators = image(generators, own | lower & (own - ONE) * (own != 0).astype(jnp.uint32))
-    return image(generators, own | upper & -own)
+    generators = image(
+        generators, diagonal | lower & (diagonal - ONE) * (diagonal != 0).astype(jnp.uint32)
+    )
+    return image(generators, diagonal | upper & -diagonal)
 
 
 def _counted_weights(wanted: Array, targets: Targets) -> Array:

@@ -185,13 +185,13 @@ def _equal_columns(task: Task, position: Position, rows: Array) -> Array:
     twins = fold(lax.bitwise_or, jnp.where(equal, ONE << places, ZERO))[:, None]
     twins &= jnp.where((rows >> places) & ONE != 0, rows, ~rows)
     masks = task.masks[:SECTIONS]
-    own = jnp.where((masks >> places) & ONE != 0, masks, ZERO)
-    return fold(lax.add, weight(twins[:, None] & own[..., None]))
+    by_column = jnp.where((masks >> places) & ONE != 0, masks, ZERO)
+    return fold(lax.add, weight(twins[:, None] & by_column[..., None]))
 
 
 def chosen_moves(moves: Moves, chosen: Array) -> Moves:
-    own = {name: x for name, x in moves._asdict().items() if name not in ("targets", "survey")}
-    return moves._replace(**materialized(jax.tree.map)(lambda x: x[..., chosen], own))
+    per_move = {name: x for name, x in moves._asdict().items() if name not in ("targets", "survey")}
+    return moves._replace(**materialized(jax.tree.map)(lambda x: x[..., chosen], per_move))
 
 
 def _far_views(

@@ -20,7 +20,7 @@ _DOUBT = 1.35
 _SECOND_LOOKS = 3
 
 
-class Finalists:
+class Shortlist:
     """All that it remembers goes into checkpoints, so a resumed run ends with the same kernels."""
 
     def __init__(self, goal: Goal, stored: dict[str, Any] | None, on_improve: OnImprove) -> None:
@@ -31,7 +31,7 @@ class Finalists:
             self._restore(stored)
 
     def _restore(self, stored: dict[str, Any]) -> None:
-        self._judge.finalists = [Found(cost, tuple(rows), "") for cost, rows, _ in stored["best"]]
+        self._judge.best = [Found(cost, tuple(rows), "") for cost, rows, _ in stored["best"]]
         self._judge.least_estimate = stored["least_estimate"]
         self._judged = {(cost, scaling) for cost, scaling in stored["judged"]}
         if stored["nearest"]:
@@ -50,7 +50,7 @@ class Finalists:
     @property
     def best(self) -> list[Found]:
         """Those that meet the bounds, cheapest first."""
-        return self._judge.finalists
+        return self._judge.best
 
     @property
     def nearest(self) -> Rows | None:
