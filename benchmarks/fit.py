@@ -8,6 +8,7 @@ from scipy.stats import spearmanr
 
 import pz_jax
 from pz_jax.kernel.cost import basis_ranks, dimensions
+from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.host import to_matrix, to_rows
 from pz_jax.kernel.objectives import OPERATIONS, SECTIONS
 from pz_jax.kernel.trees import Sections, candidate_trees
@@ -17,9 +18,8 @@ from pz_jax.processor.planning.drafts import Drafter
 from pz_jax.processor.planning.moves import Rewriter
 from pz_jax.processor.planning.styles import STARTING_STYLES
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal.annealer import Cycle, run_cycles
+from pz_jax.search.anneal.annealer import Cycle, Job, run_cycles
 from pz_jax.search.anneal.by_goal import TowardGoal
-from pz_jax.search.anneal.goals import Goal
 from pz_jax.search.anneal.holes import joining_sections, row_prices, with_holes
 from pz_jax.search.starts.finding import trimmed
 
@@ -41,9 +41,9 @@ def annealed(ell):
     rng, found = np.random.default_rng(0), set()
     for model in (SECTIONS, OPERATIONS):
         for scaling in np.linspace(3.5, 3.75, 8):
-            search = TowardGoal(Goal(ell, model, max_scaling=scaling), rng, None)
+            search = TowardGoal(Job(Goal(ell, model, max_scaling=scaling), Budget(), rng))
             run_cycles(search, [Cycle(trimmed(ell, rng), 24, 0.02)], rng, Budget())
-            found.add((search.judge.finalists or [search.nearest[1]])[0].rows)
+            found.add((search.judge.best or [search.nearest[1]])[0].rows)
     return {rows: pz_jax.operations(to_matrix(rows), effort=0.1).total for rows in found}
 
 

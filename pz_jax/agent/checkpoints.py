@@ -5,6 +5,7 @@ A checkpoint is a folder named for its iteration. It gets that name only when it
 
 import errno
 import hashlib
+import math
 import os
 import re
 import shutil
@@ -16,20 +17,21 @@ from typing import Any
 import jax
 import numpy as np
 
+from pz_jax import migrations
 from pz_jax.agent.array_folders import read_arrays, write_arrays
 from pz_jax.base.errors import BadInput, NewerFormat, RunFolderError
 from pz_jax.base.storage import read_versioned, write_json
 
 FORMAT_VERSION = 1
 KEPT = 3
-_STORED_AS = {"actors": "seats", "first_parent": "founder"}  # the format's names for these fields
+_NAME = "[0-9]" * 8  # as a pattern. Anything else in the folder is the user's.
 
 
 def _by_name(state: Any) -> dict[str, Any]:
     arrays = {}
     for path, leaf in jax.tree.leaves_with_path(state):
-        field, *rest = jax.tree_util.keystr(path, simple=True, separator="-").split("-")
-        arrays["-".join([_STORED_AS.get(field, field), *rest])] = leaf
+        fields = jax.tree_util.keystr(path, simple=True, separator="-").split("-")
+        arrays[migrations.array_name(fields)] = leaf
     return arrays
 
 
@@ -42,7 +44,7 @@ def _digest(arrays: dict[str, np.ndarray], progress: dict[str, Any]) -> str:
 
 def saved_iterations(folder: Path) -> list[int]:
     """Newest first."""
-    return sorted((int(p.name) for p in folder.glob("*") if p.name.isdecimal()), reverse=True)
+    return sorted((int(path.name) for path in folder.glob(_NAME)), reverse=True)
 
 
 def _path(folder: Path, iteration: int) -> Path:
@@ -75,7 +77,7 @@ def save(folder: Path, iteration: int, state: Any, progress: dict[str, Any]) -> 
     arrays = _by_name(state)
     final = _path(folder, iteration)
     partial = final.with_name(f"new-{final.name}")
-    for leftover in [*folder.glob("new-*"), *folder.glob("old-*")]:
+    for leftover in [*folder.glob(f"new-{_NAME}"), *folder.glob(f"old-{_NAME}")]:
         shutil.rmtree(leftover)
     try:
         partial.mkdir(parents=True)
@@ -94,21 +96,10 @@ def save(folder: Path, iteration: int, state: Any, progress: dict[str, Any]) -> 
         _discard(_path(folder, old))
 
 
-def _folders_of_arrays(path: Path) -> list[Path]:
-    """Under brackets or a backslash, release 0.1.0 left the arrays unmerged in a second folder."""
-    state = path / "state"
-    if (state / "manifest.ocdbt").exists():
-        return [state]
-    astray = Path(str(path.with_name(f"new-{path.name}")).replace("\\", "/"))
-    places = state, astray / "state.orbax-checkpoint-tmp"
-    unmerged = [place / "ocdbt.process_0" for place in places]
-    return [state, *[folder for folder in unmerged if folder.is_dir()][:1]]
-
-
 def _restore(path: Path, template: Any) -> tuple[Any, dict[str, Any]]:
     manifest = read_versioned(path / "manifest.json", FORMAT_VERSION)
     wanted = _by_name(template)
-    arrays = read_arrays(_folders_of_arrays(path))
+    arrays = read_arrays(migrations.array_folders(path))
     if _digest(arrays, manifest["progress"]) != manifest["sha256"]:
         raise BadInput("its checksum is wrong")
     if any(name not in arrays or np.shape(arrays[name]) != x.shape for name, x in wanted.items()):
@@ -117,12 +108,14 @@ def _restore(path: Path, template: Any) -> tuple[Any, dict[str, Any]]:
     return jax.tree.unflatten(jax.tree.structure(template), leaves), manifest["progress"]
 
 
-def restore(folder: Path, template: Any) -> tuple[Any, dict[str, Any]] | None:
-    """The newest checkpoint that is whole, or None if there never was one.
+def restore(
+    folder: Path, template: Any, before: float = math.inf
+) -> tuple[Any, dict[str, Any]] | None:
+    """The newest checkpoint `before` an iteration that is whole, or None if there is none at all.
 
     Of its arrays, it gives those that `template` has, in that tree.
     """
-    iterations = saved_iterations(folder)
+    iterations = [n for n in saved_iterations(folder) if n < before]
     for iteration in iterations:
         try:
             return _restore(_path(folder, iteration), template)

@@ -18,7 +18,7 @@ from pz_jax.agent.selfplay import Examples
 from pz_jax.agent.values import compressed
 from pz_jax.game.board import penalty_of, position
 from pz_jax.game.views import packed_views
-from pz_jax.kernel.words import Basis, basis_of, pack, unpack
+from pz_jax.kernel.words import Basis, basis_of, pack
 from pz_jax.kernel.xla import by_platform, materialized
 from pz_jax.runtime.devices import on_cpu
 
@@ -64,9 +64,7 @@ def _demonstrations(config: Config, key: Array, rows: Array, cost: Array, count:
     ell = config.ell
     basis: Basis = basis_of(rows)
     row_key, order_key = jax.random.split(key)
-    moves = unpack(rows, ell) != 0  # of each row
-    if game.free:
-        moves = jnp.column_stack([moves, jnp.ones(ell, bool)])
+    moves = game.variant.moves(rows, jnp.ones(ell, bool))  # of each row
     k = jax.random.categorical(row_key, jnp.log(moves.sum(axis=1, dtype="f4")), shape=(count,))
     moves = moves[k]
 
@@ -121,13 +119,13 @@ def _pairwise_sum(terms: Array) -> Array:
     return terms.sum(axis=0)
 
 
-def _mean_of_shards(own: Any, shards: int) -> Any:
+def _mean_of_shards(results: Any, shards: int) -> Any:
     """The mean over all shards, from this device's results stacked on the first axis."""
 
     def by_tree(total: Array) -> Array:
         return _pairwise_sum(lax.all_gather(total, AXIS))
 
-    total, unravel = ravel_pytree(jax.tree.map(materialized(_pairwise_sum), own))
+    total, unravel = ravel_pytree(jax.tree.map(materialized(_pairwise_sum), results))
     total = by_platform(total, cpu=by_tree, default=partial(lax.psum, axis_name=AXIS))
     return unravel(total / shards)
 
@@ -162,8 +160,8 @@ def descend(
         (boards, slots, loss_keys) = draws
         batches = jax.tree.map(lambda x: x[boards, slots], replay)
         gradient_of = partial(jax.value_and_grad(loss, has_aux=True), params)
-        own = lax.map(lambda shard: gradient_of(*shard), (batches, loss_keys))
-        (value, losses), gradients = _mean_of_shards(own, shards)
+        results = lax.map(lambda shard: gradient_of(*shard), (batches, loss_keys))
+        (value, losses), gradients = _mean_of_shards(results, shards)
         changes, opt_state = rule.update(gradients, opt_state, params, value=value)
         learner = optax.apply_updates(params, changes), opt_state
         return learner, (losses, optax.tree.norm(gradients))

@@ -1,18 +1,22 @@
 """The run folder: its settings, metrics and best kernels. docs/training.md lists the files."""
 
-import dataclasses
 import json
 import platform
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
 
+from pz_jax import migrations
 from pz_jax.agent import parts
-from pz_jax.agent.config import RunConfig
+from pz_jax.agent.config import RunConfig, flat_goal, split_goal
+from pz_jax.agent.settings import field_names
 from pz_jax.base.errors import RunFolderError
+from pz_jax.base.replacing import first_taken
 from pz_jax.base.storage import (
     PathLike,
     exclusive,
@@ -22,18 +26,18 @@ from pz_jax.base.storage import (
     write_json,
 )
 from pz_jax.base.version import VERSION
-from pz_jax.catalog.files import save_kernel
+from pz_jax.catalog.saving import save_kernel
 from pz_jax.kernel.host import from_strings, to_matrix, to_rows, to_strings
 from pz_jax.kernel.objectives import PAPER
+from pz_jax.runtime import hosts
 from pz_jax.search.result import Found, Start
 
 FORMAT_VERSION = 1
-# Earlier versions lack some settings, for which `Config` has their values as defaults.
-# Version 3 adds free profiles, bounds, and the descriptions of a user's own parts.
 CONFIG_VERSION = 3
 _OBJECTS = ("network", "optimizer")  # fields of `Config` that no file can hold
 _FILES = (
     "checkpoints",
+    "retired_network",
     "metrics.jsonl",
     "kernels.json",
     "result.json",
@@ -65,7 +69,8 @@ def storable(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _fields(config: RunConfig) -> dict[str, Any]:
-    return {field.name: getattr(config, field.name) for field in dataclasses.fields(config)}
+    fields = {name: getattr(config, name) for name in field_names(config)}
+    return flat_goal(fields.pop("goal")) | fields
 
 
 def describe(config: RunConfig, start: Start | None) -> dict[str, Any]:
@@ -98,10 +103,11 @@ def start_of(description: Mapping[str, Any]) -> Start | None:
 
 def config_of(description: Mapping[str, Any], objects: Mapping[str, Any]) -> RunConfig:
     """The run's settings, with the "model" of `objects`, and any "network" and "optimizer"."""
-    own: dict[str, Any] = {name: objects.get(name) for name in ("model", *_OBJECTS)}
+    given = {name: objects.get(name) for name in ("model", *_OBJECTS)}
     with _reading(description):
         stored = {name: x for name, x in description["config"].items() if x is not None}
-        return RunConfig(stored.pop("profile", None), **stored | own)
+        goal, settings = split_goal(stored | given)
+        return RunConfig(goal, **settings)
 
 
 def settings_of(description: Mapping[str, Any]) -> dict[str, Any]:
@@ -117,7 +123,7 @@ def other_parts(
     """How the run's parts, or those of these `names`, differ from the ones in `config`."""
     given = parts.describe_parts(config)
     with _reading(description):
-        stored = description.get("parts", {})
+        stored = description["parts"]
         found = [parts.difference(name, stored.get(name), given[name]) for name in names or given]
     return [difference for difference in found if difference]
 
@@ -130,6 +136,7 @@ class RunFolder:
     def __init__(self, path: PathLike) -> None:
         self.path = user_path(path)
         self.checkpoints = self.path / "checkpoints"
+        self.retired_network = self.path / "retired_network"  # the best that a restart replaced
 
     @property
     def exists(self) -> bool:
@@ -137,14 +144,31 @@ class RunFolder:
 
     def locked(self) -> AbstractContextManager[None]:
         """Claims the folder for training, unless a new run would overwrite somebody's files."""
-        if not self.exists and (taken := [name for name in _FILES if (self.path / name).exists()]):
-            raise RunFolderError(f"{self.path} holds {taken[0]} but no run; choose another folder")
+        if not self.exists and (taken := first_taken(self.path, _FILES)):
+            raise RunFolderError(f"{self.path} holds {taken} but no run; choose another folder")
         return exclusive(self.path)
 
     def description(self) -> dict[str, Any]:
         if not self.exists:
             raise RunFolderError(f"{self.path} is not a run folder: it has no config.json")
-        return read_versioned(self.path / "config.json", CONFIG_VERSION)
+        return migrations.run_description(read_versioned(self.path / "config.json", CONFIG_VERSION))
+
+    def opened(
+        self, create: Callable[[], dict[str, Any]], check: Callable[[dict[str, Any]], None]
+    ) -> dict[str, Any]:
+        """The description of the run, for every host.
+
+        The first host creates that of a new run, or checks that the stored one is the run wanted.
+        """
+
+        def open_here() -> dict[str, Any]:
+            if self.exists:
+                check(self.description())
+            else:
+                self.write("config.json", create())
+            return self.description()
+
+        return hosts.decided_by_first(open_here)
 
     def check_resumable(
         self, stored: Mapping[str, Any], chosen: Mapping[str, Any], others: Sequence[str] = ()
@@ -210,4 +234,10 @@ class RunFolder:
     def export_kernels(self) -> None:
         for name, record in self.kernels().items():
             if record:
-                save_kernel(self.path / f"{name}_kernel.txt", from_strings(record["kernel"]))
+                self.write_kernel(name, from_strings(record["kernel"]))
+
+    def kernel_file(self, name: str) -> Path:
+        return self.path / f"{name}_kernel.txt"
+
+    def write_kernel(self, name: str, kernel: np.ndarray) -> None:
+        save_kernel(self.kernel_file(name), kernel, force=True)

@@ -8,9 +8,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from pz_jax.agent import attempts, runs
+from pz_jax.agent import attempts, checkpoints, runs
 from pz_jax.agent.config import RunConfig
-from pz_jax.agent.finalists import Finalists
 from pz_jax.agent.iteration import (
     TrainState,
     assessment_step,
@@ -24,13 +23,16 @@ from pz_jax.agent.loop import Loop, mesh_for
 from pz_jax.agent.network import Params
 from pz_jax.agent.opening import open_run
 from pz_jax.agent.selfplay import greedy_game
+from pz_jax.agent.shortlist import Shortlist
 from pz_jax.game.bounds import UNIT
 from pz_jax.kernel.host import Rows
 from pz_jax.kernel.objectives import SINGULAR
+from pz_jax.migrations import SHORTLIST_KEY
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal.by_goal import anneal_toward
-from pz_jax.search.anneal.by_profile import anneal
+from pz_jax.search.anneal.annealer import anneal
+from pz_jax.search.anneal.by_goal import TowardGoal
+from pz_jax.search.anneal.by_profile import ForProfile
 from pz_jax.search.anneal.goals import fully_planned
 from pz_jax.search.result import FROM_NOTHING, Found, Start
 
@@ -57,9 +59,9 @@ class Trainer(Loop):
         budget: Budget,
         pretrained: Params | None = None,
     ) -> None:
-        description = hosts.decided_by_first(partial(open_run, folder, chosen, pretrained, budget))
+        description = open_run(folder, chosen, pretrained, budget)
         self.config = config = runs.config_of(description, chosen)
-        self._mesh = mesh_for(config.boards, config.shards)
+        self._mesh = mesh_for(config)
         hosts.decided_by_first(folder.kernels)  # a damaged file is refused now, not at a record
         rate = None if config.optimizer else config.learning_rate
         super().__init__(folder, budget, blank_state(config), rate)
@@ -69,16 +71,30 @@ class Trainer(Loop):
             start = runs.start_of(description)
             rows = start.rows if start else None
             self._state = initial_state(config.static, self._mesh, config.seed, rows)
-        self._finalists = Finalists(config.goal, self.progress.get("finalists"), self._record)
+        self._shortlist = Shortlist(config.goal, self.progress.get(SHORTLIST_KEY), self._record)
 
     def _record(self, found: Found) -> None:
         if hosts.is_first():
             self.folder.offer(found, by_agent=True)
 
+    @property
+    def _params(self) -> Params:
+        """This host's copy."""
+        return jax.tree.map(lambda x: x.addressable_data(0), self._state.params)
+
+    def _retire_network(self, tried: attempts.Attempts) -> None:
+        """Saves the network that a restart is about to replace, unless a better one is saved."""
+        place = self.folder.retired_network
+        holds_record = tried.current <= tried.cost
+        if hosts.is_first() and (holds_record or not checkpoints.saved_iterations(place)):
+            weights = {"params": jax.device_get(self._params)}
+            checkpoints.save(place, self.progress["iteration"], weights, {})
+
     def _manage_attempts(self, tried: attempts.Attempts, share: float) -> bool:
         """Returns whether the run has started over."""
         late, revising = hosts.any_host(share >= attempts.LAST_RESTART, share >= attempts.REVISION)
         if not late and 0 < self.config.restart <= tried.stale:
+            self._retire_network(tried)
             self._state = attempts.restarted(self.config.static, self._mesh, self._state)
             return True
         if revising and tried.cost < tried.current:
@@ -88,12 +104,11 @@ class Trainer(Loop):
 
     def _greedy_figures(self) -> dict[str, Any]:
         config = self.config
-        params = jax.tree.map(lambda x: x.addressable_data(0), self._state.params)
-        board = jax.device_get(greedy_game(config.static, params))
+        board = jax.device_get(greedy_game(config.static, self._params))
         completed = board.k == config.ell
         figures: dict[str, Any] = {"greedy_complexity": int(board.cost) if completed else None}
-        if config.max_scaling:
-            scaling = config.max_scaling + int(board.standing.scaling) / UNIT
+        if config.goal.max_scaling:
+            scaling = config.goal.max_scaling + int(board.standing.scaling) / UNIT
             figures["greedy_scaling"] = round(scaling, 3) if completed else None
         return figures
 
@@ -112,27 +127,30 @@ class Trainer(Loop):
 
         best = None
         if config.assessed:
-            self._finalists.consider(jax.device_get(finds), self.progress["iteration"])
-            self.progress["finalists"] = self._finalists.stored()
-            best = min(self._finalists.best, default=None)
+            self._shortlist.consider(jax.device_get(finds), self.progress["iteration"])
+            self.progress[SHORTLIST_KEY] = self._shortlist.stored()
+            best = min(self._shortlist.best, default=None)
         elif tried.cost < SINGULAR:
             best = Found(tried.cost, tuple(tried.rows), "")
             self._record(best)
         figures |= {"agent_complexity": best.cost if best else None, "restarted": restarted}
         return figures | self._greedy_figures()
 
+    def _remark(self, record: dict[str, Any]) -> str:
+        return f"best {record['agent_complexity'] or 'none yet'}, {record['total_games']} games"
+
     @property
     def nearest(self) -> Rows | None:
         """Under bounds, the agent's kernel that misses them by least."""
-        return self._finalists.nearest
+        return self._shortlist.nearest
 
-    def plan_finalists(self) -> None:
+    def plan_in_full(self) -> None:
         """Where the cost is operations, replaces the counts of drafts by those of full plans."""
-        if not (self.config.model.planned and hosts.is_first()):
+        if not (self.config.goal.objective.planned and hosts.is_first()):
             return
         self.folder.recount(fully_planned)
-        finalists = self._finalists.best
-        for found in finalists[:1] if self._budget.interrupted else finalists:
+        best = self._shortlist.best
+        for found in best[:1] if self._budget.interrupted else best:
             self._record(fully_planned(found))
 
     def _best_parents(self) -> list[Rows]:
@@ -155,9 +173,10 @@ class Trainer(Loop):
             self._budget,
             _POLISH_ROUNDS_A_COLUMN * config.ell,
         )
-        for found in anneal_toward(config.goal, budget, config.seed, start).judge.finalists:
+        search = anneal(TowardGoal, config.goal, budget, config.seed, given=[start])
+        for found in search.judge.best:
             if not self._budget.interrupted:
-                counted = fully_planned(found) if config.model.planned else found
+                counted = fully_planned(found) if config.goal.objective.planned else found
                 self.folder.offer(counted, by_agent=False)
 
     def polish(self, seconds: float) -> None:
@@ -167,13 +186,12 @@ class Trainer(Loop):
         if not (starts and hosts.is_first()):
             return
         if config.assessed:
-            best = min(self._finalists.best, default=None)
+            best = min(self._shortlist.best, default=None)
             self._polish_toward_goal(best.start if best else starts[0], seconds)
             return
-        assert config.profile
         anneal(
-            config.profile,
-            config.model,
+            ForProfile,
+            config.goal,
             self._budget.part(seconds).with_grace(),
             config.seed,
             given=starts,

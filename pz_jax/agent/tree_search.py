@@ -13,10 +13,10 @@ from jax import Array
 from pz_jax.agent.config import Config
 from pz_jax.agent.network import ILLEGAL, Params, evaluate
 from pz_jax.agent.values import compressed, expanded
-from pz_jax.game.board import State, init, step
+from pz_jax.game.board import init, step
 from pz_jax.game.rules import Game
+from pz_jax.game.state import State
 from pz_jax.game.views import packed_views
-from pz_jax.kernel.objectives import Objective
 from pz_jax.kernel.xla import batch_to_last, joined, tight_loop
 
 _VISITS = 50.0  # Gumbel MuZero's c_visit
@@ -31,7 +31,7 @@ def tight_if_built_in(function: Callable[..., Any]) -> Callable[..., Any]:
     tight = tight_loop(function)
 
     def call(rules: Game | Config, *args: Any) -> Any:
-        return (tight if Objective.of(rules.model).built_in else function)(rules, *args)
+        return (tight if rules.goal.objective.built_in else function)(rules, *args)
 
     return call
 
@@ -119,8 +119,8 @@ def gumbel_search(
     )
     improved = root.prior_logits + jax.vmap(qtransform, (0, None))(tree, tree.ROOT_INDEX)
     visits = tree.children_visits[:, tree.ROOT_INDEX]
-    finalists = visits == visits.max(axis=1, keepdims=True)
-    action = jnp.where(finalists, gumbel + improved, -jnp.inf).argmax(axis=1)
+    most_visited = visits == visits.max(axis=1, keepdims=True)
+    action = jnp.where(most_visited, gumbel + improved, -jnp.inf).argmax(axis=1)
     return mctx.PolicyOutput(
         action=action, action_weights=jax.nn.softmax(improved), search_tree=tree
     )

@@ -2,26 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 from typing import Any
 
 from jax import Array
 
 from pz_jax.base import arguments
-from pz_jax.base.errors import BadInput
 from pz_jax.game.bounds import Bounds
+from pz_jax.game.free_game import Free
+from pz_jax.game.profile_game import Masked, Unmasked
 from pz_jax.game.rewards import Outcome
-from pz_jax.kernel.host import check_size
+from pz_jax.game.variant import Variant
+from pz_jax.kernel.goal import Goal, checked_goal
 from pz_jax.kernel.objectives import Model, Objective
-from pz_jax.kernel.probes import checked_objective
-from pz_jax.kernel.profiles import Profile, check_profile, checked_exponent
-from pz_jax.kernel.scaling import checked_max_scaling
-
-_PAPERS_LIMIT = arguments.Default(250)
-
-
-def longest_free_game(ell: int) -> int:
-    """A leader above k rows has at most ℓ − k bits, and a move may end it. So this never binds."""
-    return ell * (ell + 3) // 2
+from pz_jax.kernel.profiles import Profile
 
 
 @dataclass(frozen=True)
@@ -56,7 +50,7 @@ class Game:
     profile: Profile | None
     rewards: Callable[[Outcome], Array]
     model: Model = "paper"
-    move_limit: int = _PAPERS_LIMIT
+    move_limit: int = None  # type: ignore[assignment]  # `__post_init__` settles it
     reset_limit: int = 250
     masked: bool = False
     _: KW_ONLY
@@ -65,44 +59,39 @@ class Game:
     min_exponent: float | None = None
 
     def __post_init__(self) -> None:
-        self._settle_size()
-        checked_objective(self.model, self.ell)
-        if self.move_limit is _PAPERS_LIMIT:
-            self._set("move_limit", self._usual_limit())
+        goal = self.goal
+        self._set("profile", goal.profile)
+        self._set("max_scaling", goal.max_scaling)
+        self._set("min_exponent", goal.min_exponent)
+        if self.free:
+            self._set("size", goal.ell)
+            self._set("masked", True)
+        if self.move_limit is None:
+            self._set("move_limit", self.variant.usual_move_limit)
         self._set("move_limit", arguments.whole("move_limit", self.move_limit, 1))
         self._set("reset_limit", arguments.whole("reset_limit", self.reset_limit, 0))
-        if self.max_scaling is not None:
-            self._set("max_scaling", checked_max_scaling(self.max_scaling, self.ell))
-        if self.min_exponent is not None:
-            if not self.free:
-                raise BadInput("a minimum exponent goes with a size, and with no profile")
-            self._set("min_exponent", checked_exponent(self.min_exponent))
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
 
-    def _settle_size(self) -> None:
-        if self.profile is None:
-            if self.size is None:
-                raise BadInput("a game needs a profile, or a size if the profile is free")
-            self._set("size", arguments.whole("size", self.size))
-            self._set("masked", True)
-            check_size(self.ell)
-            return
-        self._set("profile", check_profile(self.profile))
-        if self.size not in (None, self.ell):
-            raise BadInput(f"the profile has {self.ell} distances, but the size is {self.size}")
+    @cached_property
+    def goal(self) -> Goal:
+        """What is to be built."""
+        bounds = self.min_exponent, self.max_scaling
+        return checked_goal(self.size, self.profile, self.model, *bounds)
 
-    def _usual_limit(self) -> int:
+    @cached_property
+    def variant(self) -> Variant:
+        """The moves, and what they do to a row."""
         if self.profile is None:
-            return max(int(_PAPERS_LIMIT), longest_free_game(self.ell))
-        needed = sum(self.profile)
-        return int(_PAPERS_LIMIT) if needed <= _PAPERS_LIMIT else 2 * needed
+            return Free(self.ell)
+        kind = Masked if self.masked else Unmasked
+        return kind(self.ell, self.profile)
 
     @property
     def ell(self) -> int:
         """The size of the kernel."""
-        return len(self.profile) if self.profile else self.size or 0
+        return self.goal.ell
 
     @property
     def free(self) -> bool:
@@ -112,16 +101,14 @@ class Game:
     @property
     def num_moves(self) -> int:
         """How many moves a policy chooses from: ℓ, or ℓ + 1 in a free game."""
-        return self.ell + 1 if self.free else self.ell
+        return self.variant.num_moves
 
     @property
     def objective(self) -> Objective:
         """The `model`, as an object."""
-        return Objective.of(self.model)
+        return self.goal.objective
 
     @property
     def bounds(self) -> Bounds | None:
         """Those on the exponents, if there are any."""
-        if self.max_scaling is None and self.min_exponent is None:
-            return None
-        return Bounds(self.ell, self.max_scaling, self.min_exponent)
+        return Bounds(self.goal) if self.goal.bounded else None

@@ -6,9 +6,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pz_jax.kernel.host import Rows
+from pz_jax.base.records import with_array_equality
+from pz_jax.kernel.goal import Goal
+from pz_jax.kernel.host import Rows, to_strings
+from pz_jax.kernel.measures import partial_distances
+from pz_jax.kernel.profiles import profile_exponent
 
 FROM_NOTHING = "scratch"
+_REPORTED = (
+    "complexity",
+    "proven_optimal",
+    "lower_bound",
+    "model",
+    "method",
+    "start",
+    "seconds",
+    "interrupted",
+    "goal_met",
+    "scaling_exponent",
+)
 
 
 class Start(NamedTuple):
@@ -31,6 +47,7 @@ class Found(NamedTuple):
 OnImprove = Callable[[Found], None]
 
 
+@with_array_equality
 class FrontPoint(NamedTuple):
     """A kernel that no other found beats in both cost and exponent."""
 
@@ -39,6 +56,7 @@ class FrontPoint(NamedTuple):
     kernel: np.ndarray
 
 
+@with_array_equality
 @dataclass(frozen=True)
 class SearchResult:
     """The best kernel of a search."""
@@ -50,12 +68,33 @@ class SearchResult:
     start: str  # what the search began from: "scratch", a construction, or the user's kernel
     seconds: float
     interrupted: bool = False
-    goal_met: bool = (
-        True  # false when a bound on an exponent was missed: this is the nearest kernel
-    )
+    goal_met: bool = True  # if not, a bound was missed, and this is the nearest kernel
     proven_optimal: bool = False
     lower_bound: int | None = None  # from exact search
     histogram: dict[int, int] = field(default_factory=dict)  # the random agent's kernels by cost
     front: tuple[FrontPoint, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
     scaling_exponent: float | None = None  # None if the kernel does not polarize
+    goal: Goal | None = None  # what was sought
+
+    @property
+    def front_is_of_scaling(self) -> bool:
+        """Whether the exponents of the `front` are scaling exponents, and not error exponents."""
+        return self.method == "scaling-front"
+
+    def to_json(self) -> dict[str, Any]:
+        """What `pz search --json` prints."""
+        distances = partial_distances(self.kernel).tolist()
+        fields = {name: getattr(self, name) for name in _REPORTED} | self.details
+        fields |= {"kernel": to_strings(self.kernel), "partial_distances": distances}
+        fields["error_exponent"] = round(profile_exponent(distances), 6)
+        if self.histogram:
+            counts = self.histogram.items()
+            fields["histogram"] = [{"complexity": cost, "kernels": n} for cost, n in counts]
+        if self.front:
+            name = "scaling_exponent" if self.front_is_of_scaling else "error_exponent"
+            fields["front"] = [
+                {"complexity": cost, name: exponent, "kernel": to_strings(kernel)}
+                for cost, exponent, kernel in self.front
+            ]
+        return fields

@@ -15,9 +15,11 @@ from helpers import ROOT, TINY, TINY_FLAGS, finish, launch, wait_for
 import pz_jax
 from pz_jax.agent.trainer import Trainer
 from pz_jax.base.storage import exclusive
+from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.objectives import PAPER
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal import by_profile as anneal
+from pz_jax.search.anneal import by_profile
+from pz_jax.search.anneal.annealer import anneal
 
 
 @pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS])
@@ -68,11 +70,12 @@ def test_a_truncated_compiled_program_is_replaced(monkeypatch, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("folder", "given", "used"), [("MyDrive/run", 30, 900), ("MyDrive/run", 5, 5), ("run", 30, 30)]
+    ("folder", "given", "used"),
+    [("MyDrive/run", None, 900), ("MyDrive/run", 30, 30), ("run", None, 30)],
 )
 def test_checkpoints_on_drive_are_rare(folder, given, used, monkeypatch):
-    def run(_self, _seconds, _iterations, checkpoint_seconds, _report):
-        raise InterruptedError(checkpoint_seconds)
+    def run(_self, limits, _bar, _report):
+        raise InterruptedError(limits.checkpoint_seconds)
 
     monkeypatch.setattr(Trainer, "run", run)
     with pytest.raises(InterruptedError, match=f"^{used}(.0)?$"):
@@ -80,7 +83,7 @@ def test_checkpoints_on_drive_are_rare(folder, given, used, monkeypatch):
 
 
 def test_a_slow_compiler_does_not_leave_a_search_with_nothing(monkeypatch):
-    find_starts = anneal.find_starts
+    find_starts = by_profile.find_starts
 
     def after_compiling(*arguments):
         time.sleep(0.2)
@@ -89,5 +92,6 @@ def test_a_slow_compiler_does_not_leave_a_search_with_nothing(monkeypatch):
         )
         return find_starts(*arguments)
 
-    monkeypatch.setattr(anneal, "find_starts", after_compiling)
-    assert anneal.anneal(pz_jax.default_profile(8), PAPER, Budget(0.1), 0).cost >= 144
+    monkeypatch.setattr(by_profile, "find_starts", after_compiling)
+    goal = Goal(8, PAPER, pz_jax.default_profile(8))
+    assert anneal(by_profile.ForProfile, goal, Budget(0.1), 0).best.cost >= 144

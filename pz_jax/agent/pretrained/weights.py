@@ -46,7 +46,17 @@ def weights_file(place: PathLike | None) -> Path:
 
 def load_weights(place: PathLike | None = None) -> Params:
     path = weights_file(place)
+    if place is not None and user_path(place).is_dir() and not path.exists():
+        raise BadInput(
+            f"{place} has no pretrained weights: `pz pretrain` saves them at its first checkpoint"
+        )
     try:
         return _checked(_arrays(read_limited(path, 16 * MIB)))
     except ValueError as error:
         raise BadInput(f"{path}: {error}") from None
+
+
+def chosen_network(pretrained: bool, weights: PathLike | None) -> Params | None:
+    if weights is not None and not pretrained:
+        raise BadInput("--weights goes with --pretrained")
+    return load_weights(weights) if pretrained else None

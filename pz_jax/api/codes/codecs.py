@@ -10,6 +10,7 @@ from pz_jax.api.codes.swept_codes import Decoding, SweptCode, prepare
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings
+from pz_jax.base.progress import progress_bar
 from pz_jax.base.storage import (
     PathLike,
     check_not_input,
@@ -27,7 +28,6 @@ from pz_jax.codec.formats.code_file import SUFFIX, code_file_beside, code_text, 
 from pz_jax.codec.formats.exports import FORMATS
 from pz_jax.codec.formats.replacing import check_not_foreign, check_replaceable
 from pz_jax.processor.header import check_name
-from pz_jax.report.progress import progress_bar
 
 _USUAL_BLER = 1e-4  # of the best code; a practical one then loses about one frame in 100
 

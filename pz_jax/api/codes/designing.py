@@ -23,7 +23,7 @@ from pz_jax.codec.codes.nr import broken_rule
 from pz_jax.codec.construction.candidates import ARIKAN
 from pz_jax.codec.formats.code_file import SUFFIX
 from pz_jax.processor.header import check_name
-from pz_jax.report.progress import progress_bar
+from pz_jax.base.progress import progress_bar
 
 _PLOTTED = range(-4, 3)  # steps from the goal; those past it show the margin, and any floor
 _STEP, _STEP_IF_LONG = 0.25, 0.1  # dB

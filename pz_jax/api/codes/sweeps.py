@@ -29,7 +29,7 @@ from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.construction.design import CodeDesign, Survey
 from pz_jax.codec.decoding.stopping import STOPPING_RULE
 from pz_jax.codec.engines.decoder import Decoder, engine_named
-from pz_jax.report.progress import move_to, progress_bar, say
+from pz_jax.base.progress import move_to, progress_bar, say
 from pz_jax.runtime import hosts
 
 # Frames times length times list size. Two cores take about 20 s for this much in JAX.

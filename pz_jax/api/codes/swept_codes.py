@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pz_jax.api.processors import planned
+from pz_jax.catalog.processors import planned
 from pz_jax.base.errors import BadInput
 from pz_jax.base.storage import PathLike
 from pz_jax.codec.channels.channel import Channel

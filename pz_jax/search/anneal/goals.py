@@ -1,16 +1,14 @@
 """What a search must meet, and the judging of the kernels that annealing puts forward."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
 
 from pz_jax.catalog.plans import plan_for
 from pz_jax.kernel import host
-from pz_jax.kernel.objectives import SINGULAR, Objective
-from pz_jax.kernel.profiles import Profile
-from pz_jax.kernel.scaling import quick_scaling, scaling_exponent
+from pz_jax.kernel.goal import Goal
+from pz_jax.kernel.objectives import SINGULAR
+from pz_jax.kernel.scaling import quick_scaling
 from pz_jax.processor.counting import count_operations
 from pz_jax.processor.planning.planner import find_plan
 from pz_jax.search.anneal.rules import KEEP_EXPONENT, KEEP_ORDER, KEEP_VALUES, Rule
@@ -18,30 +16,14 @@ from pz_jax.search.result import Found, OnImprove
 
 _CHECKS = 100  # of the scaling exponent, for each batch of candidates
 _DRAFTS = 3  # of a plan, likewise
-_FINALISTS = 3
+_KEPT = 3
 _ESTIMATE_ERROR = 1.15  # an estimate of operations is often a tenth off
 
 
-@dataclass(frozen=True)
-class Goal:
-    ell: int
-    objective: Objective
-    profile: Profile | None = None  # None allows any
-    free_order: bool = False
-    min_exponent: float | None = None
-    max_scaling: float | None = None
-
-    @property
-    def rule(self) -> Rule:
-        if self.profile:
-            return Rule(KEEP_VALUES if self.free_order else KEEP_ORDER)
-        least = (self.min_exponent or 0) * self.ell * math.log(self.ell)
-        return Rule(KEEP_EXPONENT, least - 1e-4)
-
-    def allows_scaling(self, rows: host.Rows) -> bool:
-        """By the figure that `pz eval` shows."""
-        limit = self.max_scaling
-        return limit is None or round(scaling_exponent(host.to_matrix(rows)), 4) <= limit
+def rule_for(goal: Goal) -> Rule:
+    if goal.profile:
+        return Rule(KEEP_VALUES if goal.free_order else KEEP_ORDER)
+    return Rule(KEEP_EXPONENT, goal.least_distance - 1e-4)
 
 
 class Candidate(NamedTuple):
@@ -76,8 +58,8 @@ class Judge:
         self.goal = goal
         self._on_improve = on_improve
         self._doubt = doubt
-        self.finalists: list[Found] = []  # cheapest first
-        self.least_estimate = SINGULAR  # of those that were finalists
+        self.best: list[Found] = []  # cheapest first
+        self.least_estimate = SINGULAR  # of those that were ever among the best
         self._judged: set[tuple[int, float]] = set()
 
     @property
@@ -102,20 +84,20 @@ class Judge:
         return count_operations(find_plan(candidate.rows, effort=0)).total
 
     def consider(self, candidates: list[Candidate]) -> None:
-        """Takes the best of the first few `candidates` that meet the goal, if it is a finalist."""
+        """Takes the best of the first few `candidates` that meet the goal, if it is cheap."""
         self.admit(list(islice(self._promising(candidates), _DRAFTS)))
 
     def admit(self, candidates: list[Candidate]) -> None:
         """Likewise, for a few `candidates` that very likely meet it."""
         drafted = [(self._cost(candidate), candidate) for candidate in candidates]
         for cost, candidate in sorted(drafted):
-            rivals = [other.cost for other in self.finalists]
-            if cost in rivals or sum(rival < cost for rival in rivals) >= _FINALISTS:
+            rivals = [other.cost for other in self.best]
+            if cost in rivals or sum(rival < cost for rival in rivals) >= _KEPT:
                 return
             if self.goal.allows_scaling(candidate.rows):
                 found = Found(cost, candidate.rows, candidate.origin)
-                self.finalists = sorted([*self.finalists, found])[:_FINALISTS]
+                self.best = sorted([*self.best, found])[:_KEPT]
                 self.least_estimate = min(self.least_estimate, candidate.estimate)
-                if self._on_improve and self.finalists[0] is found:
+                if self._on_improve and self.best[0] is found:
                     self._on_improve(found)
                 return

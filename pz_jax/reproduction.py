@@ -4,13 +4,14 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from pz_jax.agent.results import Run, load_run
+from pz_jax.agent.runs import RunFolder
+from pz_jax.agent.training import train
 from pz_jax.api.codes.sweeps import bler
-from pz_jax.api.runs import Run, load_run
-from pz_jax.api.searching import search_kernel
-from pz_jax.api.training import train
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput, NoKernelFound
 from pz_jax.base.modes import usual_settings
+from pz_jax.base.replacing import first_taken
 from pz_jax.base.storage import PathLike, output_path
 from pz_jax.catalog import paper
 from pz_jax.catalog.files import load_kernel
@@ -18,6 +19,7 @@ from pz_jax.catalog.limits import lp_bound
 from pz_jax.kernel.measures import error_exponent, partial_distances
 from pz_jax.report.figures import save_plot
 from pz_jax.report.training_plots import reward_plot
+from pz_jax.search.searching import search_kernel
 
 
 @usual_settings()
@@ -103,6 +105,10 @@ def bler_figure(
     return rows
 
 
+def _figure(ell: int) -> str:
+    return f"reward-{ell}.png"
+
+
 def _training_row(run: Run, ell: int) -> dict[str, Any]:
     ended = [record for record in run.metrics if record["games"]]
     first, last = (ended[0], ended[-1]) if ended else ({}, {})
@@ -117,7 +123,7 @@ def _training_row(run: Run, ell: int) -> dict[str, Any]:
         "last_mean_reward": last.get("reward_mean"),
         "last_max_reward": last.get("reward_max"),
         "complexity": run.agent.complexity if run.agent else None,
-        "figure": str(run.folder.parent / f"reward-{ell}.png"),
+        "figure": str(run.folder.parent / _figure(ell)),
     }
 
 
@@ -131,12 +137,14 @@ def training_figures(
     """
     rows = []
     for ell in _chosen("training at size", sizes, list(paper.TRAINING)):
-        own = limits
+        length = limits
         if all(limit is None for limit in limits.values()):
-            own = {"iterations": paper.TRAINING[ell][0]}
+            length = {"iterations": paper.TRAINING[ell][0]}
         folder = output_path(out) / f"ell{ell}"
+        if not RunFolder(folder).exists and (name := first_taken(folder.parent, [_figure(ell)])):
+            raise BadInput(f"{folder.parent} holds {name} but no run for it; choose another folder")
         try:
-            run = train(ell, out=folder, preset="paper", seed=seed, polish=False, **own)
+            run = train(ell, out=folder, preset="paper", seed=seed, polish=False, **length)
         except NoKernelFound:  # the rewards of lost games are a result too
             run = load_run(folder)
         if run.interrupted:

@@ -10,28 +10,27 @@ import flax.linen as nn
 import optax
 
 from pz_jax.agent import parts
-from pz_jax.agent.config import RunConfig, why_ignored
+from pz_jax.agent.config import RunConfig, flat_goal, why_ignored
 from pz_jax.agent.opening import config_here
+from pz_jax.agent.pretrained.weights import chosen_network
+from pz_jax.agent.results import Run, contents_of, load_run, run_from
+from pz_jax.agent.run_control import claimed, run_limits
+from pz_jax.agent.runs import RunFolder
 from pz_jax.agent.settings import checked_overrides
 from pz_jax.agent.trainer import Trainer
-from pz_jax.api.network import chosen_network
-from pz_jax.api.run_control import CHECKPOINT_SECONDS, claimed, folder_for, run_limits
-from pz_jax.api.runs import Record as Record
-from pz_jax.api.runs import Run, contents_of, load_run, run_from
-from pz_jax.api.search_request import checked_goal
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput, NoKernelFound
 from pz_jax.base.modes import usual_settings
-from pz_jax.base.storage import PathLike
-from pz_jax.catalog.files import save_kernel
+from pz_jax.base.progress import progress_bar
+from pz_jax.base.storage import PathLike, output_path
 from pz_jax.kernel.host import to_matrix
 from pz_jax.kernel.measures import error_exponent
 from pz_jax.kernel.objectives import Model
 from pz_jax.kernel.scaling import shown_scaling
 from pz_jax.report import plots, training_plots
 from pz_jax.report.figures import save_plot
-from pz_jax.report.progress import move_to, progress_bar
 from pz_jax.runtime import hosts
+from pz_jax.search.goal import goal_of
 
 _MINUTES = {8: 0.4, 12: 1.0, 16: 3.0, 32: 5.0}  # of training, up to each size
 _UPDATE_SECONDS, _PLOT_SECONDS = 5, 60  # between calls of `on_update`, and between plots
@@ -49,30 +48,23 @@ def _write_plots(run: Run) -> None:
 
 
 def _reporter(
-    trainer: Trainer,
-    bar: Any,
-    limits: tuple[float, float],
+    folder: RunFolder,
     on_update: Callable[[Run], None] | None,
     on_iteration: Callable[[dict[str, Any]], None] | None,
 ) -> Callable[[dict[str, Any]], None]:
-    """What follows each iteration: the bar moves, the user hears of it, and plots are redrawn."""
+    """What follows each iteration: the user hears of it, and plots are redrawn."""
     next_update = time.monotonic()
     next_plot = next_update + _PLOT_SECONDS
-    bar.initial = bar.n = min(trainer.share(*limits), 1)
 
     def report(record: dict[str, Any]) -> None:
         nonlocal next_update, next_plot
-        remark = f"best {record['agent_complexity'] or 'none yet'}, {record['total_games']} games"
-        move_to(bar, trainer.share(*limits), remark)
-        if not hosts.is_first():
-            return
         if on_iteration:
             on_iteration(dict(record))
         if on_update and time.monotonic() > next_update:
-            on_update(load_run(trainer.folder.path))
+            on_update(load_run(folder.path))
             next_update = time.monotonic() + _UPDATE_SECONDS
         if time.monotonic() > next_plot:
-            _write_plots(load_run(trainer.folder.path))
+            _write_plots(load_run(folder.path))
             next_plot = time.monotonic() + _PLOT_SECONDS
 
     return report
@@ -101,20 +93,28 @@ def _effective(settings: Mapping[str, Any], chosen: Mapping[str, Any]) -> dict[s
     return effective
 
 
+def _export_nearest(trainer: Trainer, run: Run) -> None:
+    """The kernel that misses the bounds by least stands in only until one meets them."""
+    if run.best:
+        trainer.folder.kernel_file("nearest").unlink(missing_ok=True)
+    elif trainer.nearest:
+        trainer.folder.write_kernel("nearest", to_matrix(trainer.nearest))
+
+
 def _failure(trainer: Trainer, run: Run) -> NoKernelFound:
     if trainer.nearest is None:
+        advice = "train for longer"
+        if run.profile:
+            advice += ", or ask `pz search --method brute-force` whether one exists"
         return NoKernelFound(
-            f"no kernel with this profile was found in {run.games} games; train for longer, or ask "
-            "`pz search --method brute-force` whether one exists"
+            f"no kernel was completed in {run.games} games. {run.no_kernel_yet}: {advice}"
         )
     kernel = to_matrix(trainer.nearest)
-    path = run.folder / "nearest_kernel.txt"
-    if hosts.is_first():
-        save_kernel(path, kernel)
     return NoKernelFound(
-        f"the goal was not reached in {run.games} games; the nearest kernel, with the error "
-        f"exponent {float(error_exponent(kernel)):.4f} and the scaling exponent "
-        f"{shown_scaling(kernel)[0] or 'infinite'}, is saved as {path}"
+        f"the goal was not reached in {run.games} games. {run.no_kernel_yet}: the nearest, with "
+        f"the error exponent {float(error_exponent(kernel)):.4f} and the scaling exponent "
+        f"{shown_scaling(kernel)[0] or 'infinite'}, is saved as "
+        f"{trainer.folder.kernel_file('nearest')}"
     )
 
 
@@ -138,7 +138,7 @@ def train(
     network: nn.Module | None = None,
     optimizer: optax.GradientTransformation | None = None,
     settings: Mapping[str, float] | None = None,
-    checkpoint_seconds: float = CHECKPOINT_SECONDS,
+    checkpoint_seconds: float | None = None,
     progress: bool = True,
     on_update: Callable[[Run], None] | None = None,
     on_iteration: Callable[[dict[str, Any]], None] | None = None,
@@ -168,7 +168,7 @@ def train(
       optimizer: Any Optax transformation, used as it is, with no clipping added. It takes the
         setting `updates` of steps an iteration, and begins anew if the run starts over.
       settings: Values that override the preset's, by name. `pz train --help` lists them.
-      checkpoint_seconds: The time between checkpoints.
+      checkpoint_seconds: The time between checkpoints: by default 30, or 900 on Google Drive.
       progress: Whether to show a progress bar.
       on_update: Called with the run every few seconds and at the end, for live plots.
       on_iteration: Called after every iteration with its row of metrics.jsonl, a dict. A figure
@@ -185,14 +185,9 @@ def train(
       TrainingDiverged: If the loss or the weights stop being finite.
     """
     objective = parts.own_objective(model)
-    ell = arguments.optional_whole("ell", ell)
-    goal = checked_goal(ell, profile, objective, "sorted", None, min_exponent, max_scaling)
+    goal = goal_of(ell, profile, objective, min_exponent, max_scaling)
     chosen = {
-        "profile": goal.profile,
-        "size": None if goal.profile else goal.ell,
-        "model": objective,
-        "max_scaling": goal.max_scaling,
-        "min_exponent": goal.min_exponent,
+        **flat_goal(goal),
         "preset": preset,
         "seed": arguments.checked_seed(seed),
         "learning": bool(learning),
@@ -203,8 +198,8 @@ def train(
     _check_choices(chosen, pretrained, on_update=on_update, on_iteration=on_iteration)
     first_player = chosen_network(pretrained, weights)
     usual = next(length for size, length in _MINUTES.items() if goal.ell <= size)
-    seconds, rounds = run_limits(minutes, iterations, usual)
-    folder, checkpoint_seconds = folder_for(out, checkpoint_seconds)
+    folder = RunFolder(output_path(out))
+    limits = run_limits(folder, minutes, iterations, checkpoint_seconds, usual)
     if not folder.exists:  # refuse bad settings before any file is made
         config_here(chosen)
 
@@ -212,13 +207,12 @@ def train(
         with progress_bar(f"size {goal.ell}", 1, progress and hosts.is_first()) as bar:
             bar.set_postfix_str("preparing and compiling")
             trainer = Trainer(folder, chosen, budget, first_player)
-            report = _reporter(trainer, bar, (seconds, rounds), on_update, on_iteration)
-            stopped = trainer.run(seconds, rounds, checkpoint_seconds, report)
+            stopped = trainer.run(limits, bar, _reporter(folder, on_update, on_iteration))
             bar.set_postfix_str("planning")
-            trainer.plan_finalists()
+            trainer.plan_in_full()
             if polish and not stopped:
                 bar.set_postfix_str("polishing")
-                trainer.polish(max(_LEAST_POLISH_SECONDS, seconds * _POLISH_SHARE))
+                trainer.polish(max(_LEAST_POLISH_SECONDS, limits.seconds * _POLISH_SHARE))
         run = replace(
             run_from(folder.path, hosts.decided_by_first(lambda: contents_of(folder))),
             seconds=round(trainer.seconds, 3),
@@ -227,6 +221,7 @@ def train(
         )
         if hosts.is_first():
             folder.export_kernels()
+            _export_nearest(trainer, run)
             folder.write("result.json", run.to_json())
             _write_plots(run)
             if on_update:

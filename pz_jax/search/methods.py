@@ -1,11 +1,9 @@
-"""The searches behind `search_kernel`. Each takes a checked request and gives an `Outcome`."""
+"""The searches behind `search_kernel`. Each takes a checked request and gives `Findings`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
-from pz_jax.agent.pretrained.advice import Adviser
-from pz_jax.api.search_request import Request
 from pz_jax.base.errors import NoKernelFound
 from pz_jax.catalog.limits import exponent_limit
 from pz_jax.kernel import host
@@ -13,15 +11,18 @@ from pz_jax.kernel.measures import complexity
 from pz_jax.kernel.profiles import Profile
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal.by_goal import anneal_toward
-from pz_jax.search.anneal.by_profile import anneal
-from pz_jax.search.anneal.fronts import Front, exponent_front, scaling_front
+from pz_jax.search.anneal.annealer import Job, Strategy, anneal
+from pz_jax.search.anneal.by_goal import TowardGoal
+from pz_jax.search.anneal.by_profile import ForProfile
+from pz_jax.search.anneal.fronts import ExponentFront, Front, ScalingFront
 from pz_jax.search.anneal.goals import fully_planned
 from pz_jax.search.baselines.brute_force import STEP_LIMIT, brute_force
 from pz_jax.search.baselines.random_agent import random_search
 from pz_jax.search.exact.proof import exact_search, obstacle
+from pz_jax.search.request import Request
 from pz_jax.search.result import FROM_NOTHING, Found, FrontPoint, OnImprove
 
+_Strategy = TypeVar("_Strategy", bound=Strategy)
 _TINY = 6  # up to this size, annealing soon has seen every chain of codes many times over
 
 
@@ -43,27 +44,23 @@ def _profile(request: Request) -> Profile:
     return request.goal.profile
 
 
-def _adviser(request: Request, budget: Budget) -> Adviser:
-    # Flax is slow to import, and other searches have no use for it.
-    from pz_jax.api.network import adviser
-
-    return adviser(request.network, _profile(request), request.goal.objective, request.seed, budget)
-
-
-def _annealed(
-    request: Request, budget: Budget, on_improve: OnImprove, cycles: int | None = None
-) -> Found | None:
+def _run(
+    strategy: Callable[[Job], _Strategy],
+    request: Request,
+    budget: Budget,
+    on_improve: OnImprove,
+    cycles: int | None = None,
+) -> _Strategy:
     return anneal(
-        _profile(request),
-        request.goal.objective,
+        strategy,
+        request.goal,
         budget,
         request.seed,
-        free_order=request.goal.free_order,
         given=[request.start] if request.start else [],
         cycles=cycles,
         target=request.target or 0,
         on_improve=on_improve,
-        adviser=_adviser(request, budget) if request.network else None,
+        adviser=request.adviser(request.goal, request.seed, budget) if request.adviser else None,
     )
 
 
@@ -71,7 +68,8 @@ def _exact(request: Request, budget: Budget, on_improve: OnImprove) -> Findings:
     # Annealing gives the cost to beat. The proof holds however good or bad that is.
     goal = request.goal
     seconds = 10 if request.goal.ell <= 16 else 300
-    first = _annealed(request, budget.part(min(budget.remaining / 3, seconds)), on_improve, 7)
+    share = budget.part(min(budget.remaining / 3, seconds))
+    first = _run(ForProfile, request, share, on_improve, cycles=7).best
     proof = exact_search(
         _profile(request),
         goal.objective,
@@ -120,15 +118,7 @@ def _until_exhausted(request: Request, budget: Budget) -> Budget:
 
 
 def _scaling_front(request: Request, budget: Budget, on_improve: OnImprove) -> Findings:
-    front = scaling_front(
-        _profile(request),
-        request.goal.objective,
-        _until_exhausted(request, budget),
-        request.seed,
-        request.goal.free_order,
-        request.start,
-        on_improve,
-    )
+    front = _run(ScalingFront, request, _until_exhausted(request, budget), on_improve).front
     return Findings(front.points[0][1] if front.points else None, front=_points(front))
 
 
@@ -136,16 +126,7 @@ def _by_exponent(request: Request, budget: Budget, on_improve: OnImprove) -> Fin
     goal = request.goal
     exponent = request.goal.min_exponent
     assert exponent
-    front = exponent_front(
-        goal.ell,
-        exponent,
-        goal.objective,
-        budget,
-        request.seed,
-        request.start,
-        on_improve,
-        request.target or 0,
-    )
+    front = _run(ExponentFront, request, budget, on_improve).front
     reaching = [found for quality, found in front.points if quality >= exponent - 1e-6]
     return Findings(
         reaching[0] if reaching else front.points[-1][1],
@@ -157,21 +138,19 @@ def _by_exponent(request: Request, budget: Budget, on_improve: OnImprove) -> Fin
 
 def _by_goal(request: Request, budget: Budget, on_improve: OnImprove) -> Findings:
     goal = request.goal
-    finalists = 1
+    plans = 1
     if goal.objective.planned:
         planning = 0.0007 * goal.ell**3  # about the seconds that one plan takes
-        finalists = int(max(min(budget.remaining / 8 / planning, 3), 1))
-        budget = budget.part(max(budget.remaining - finalists * planning, budget.remaining / 2))
-    ended = anneal_toward(
-        goal, budget, request.seed, request.start, on_improve, request.target or 0
-    )
+        plans = int(max(min(budget.remaining / 8 / planning, 3), 1))
+        budget = budget.part(max(budget.remaining - plans * planning, budget.remaining / 2))
+    ended = _run(TowardGoal, request, budget, on_improve)
     if not ended.nearest:
         return Findings(None)
-    best = ended.judge.finalists[: 1 if budget.interrupted else finalists] or [ended.nearest[1]]
+    best = ended.judge.best[: 1 if budget.interrupted else plans] or [ended.nearest[1]]
     if goal.objective.planned:
         best = [fully_planned(found) for found in best]
     details = {"exponent_bound": round(exponent_limit(goal.ell), 6)} if goal.min_exponent else {}
-    return Findings(min(best), goal_met=bool(ended.judge.finalists), details=details)
+    return Findings(min(best), goal_met=bool(ended.judge.best), details=details)
 
 
 def _anneal(request: Request, budget: Budget, on_improve: OnImprove) -> Findings:
@@ -184,7 +163,7 @@ def _anneal(request: Request, budget: Budget, on_improve: OnImprove) -> Findings
     quick = goal.ell <= (7 if goal.free_order else 10)
     if quick and not (request.target or request.steps or obstacle(goal.objective, goal.ell)):
         return _exact(request, budget, on_improve)
-    return Findings(_annealed(request, budget, on_improve))
+    return Findings(_run(ForProfile, request, budget, on_improve).best)
 
 
 _METHODS: dict[str, Callable[[Request, Budget, OnImprove], Findings]] = {
@@ -198,8 +177,8 @@ _METHODS: dict[str, Callable[[Request, Budget, OnImprove], Findings]] = {
 
 def on_every_host(request: Request, budget: Budget, on_improve: OnImprove) -> Findings:
     """Each host searches by itself, from a seed of its own, and the best kernel wins."""
-    own_seed = (request.seed + 1_000_003 * hosts.own_id()) % 2**31
-    outcome = _METHODS[request.method](replace(request, seed=own_seed), budget, on_improve)
+    host_seed = (request.seed + 1_000_003 * hosts.own_id()) % 2**31
+    outcome = _METHODS[request.method](replace(request, seed=host_seed), budget, on_improve)
     with hosts.watching_hosts():
         everyone = hosts.from_all([outcome.goal_met, outcome.found])
     met = [Found(f[0], tuple(f[1]), f[2]) for goal_met, f in everyone if goal_met and f]

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from pz_jax.agent.assessment import Finds
+from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.host import Rows
 from pz_jax.kernel.objectives import SINGULAR
-from pz_jax.search.anneal.goals import Candidate, Goal, Judge
+from pz_jax.search.anneal.goals import Candidate, Judge
 from pz_jax.search.result import Found, OnImprove
 
 # The game's tree of sections is fixed, and the planner chooses its own. So the game's estimate is
@@ -19,7 +20,7 @@ _DOUBT = 1.35
 _SECOND_LOOKS = 3
 
 
-class Finalists:
+class Shortlist:
     """All that it remembers goes into checkpoints, so a resumed run ends with the same kernels."""
 
     def __init__(self, goal: Goal, stored: dict[str, Any] | None, on_improve: OnImprove) -> None:
@@ -30,7 +31,7 @@ class Finalists:
             self._restore(stored)
 
     def _restore(self, stored: dict[str, Any]) -> None:
-        self._judge.finalists = [Found(cost, tuple(rows), "") for cost, rows, _ in stored["best"]]
+        self._judge.best = [Found(cost, tuple(rows), "") for cost, rows, _ in stored["best"]]
         self._judge.least_estimate = stored["least_estimate"]
         self._judged = {(cost, scaling) for cost, scaling in stored["judged"]}
         if stored["nearest"]:
@@ -49,7 +50,7 @@ class Finalists:
     @property
     def best(self) -> list[Found]:
         """Those that meet the bounds, cheapest first."""
-        return self._judge.finalists
+        return self._judge.best
 
     @property
     def nearest(self) -> Rows | None:
