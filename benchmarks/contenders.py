@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pz_jax import codec
-from pz_jax.api.codes.swept_codes import digest
-from pz_jax.api.codes.trials import IN_C
 from pz_jax.base.storage import write_json
 from pz_jax.codec.channels.links import MEASURING, link_of
+from pz_jax.codec.choosing.trials import IN_C
 from pz_jax.codec.construction.design import best_first
 from pz_jax.codec.engines import timing
+from pz_jax.codec.sweeps.swept_codes import digest
 
 FOLDER = Path("runs/long")
 DESIGN_FRAMES = 100_000

@@ -19,10 +19,10 @@ import numpy as np
 
 import pz_jax
 from pz_jax import codec
-from pz_jax.api.codes.trials import IN_C
 from pz_jax.codec.c.compiler import CompiledCodec
 from pz_jax.codec.c.header import codec_header
 from pz_jax.codec.c.layouts import BATCH, ONE_FRAME
+from pz_jax.codec.choosing.trials import IN_C
 from pz_jax.codec.construction.design import best_first
 from pz_jax.codec.construction.frozen_sets import nr_order
 

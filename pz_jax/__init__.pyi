@@ -10,12 +10,8 @@ from .agent.pretrained.pretraining import pretrain as pretrain
 from .agent.results import load_run as load_run
 from .agent.sampling import sample as sample
 from .agent.training import train as train
-from .api.codes.codecs import convert as convert
-from .api.codes.codecs import export_codec as export_codec
-from .api.codes.designing import design as design
 from .api.codes.reference_curves import plot_bler as plot_bler
 from .api.codes.reference_curves import plot_operations as plot_operations
-from .api.codes.sweeps import bler as bler
 from .api.diagnosis.doctor import doctor as doctor
 from .base.errors import HostLost as HostLost
 from .base.errors import NoKernelFound as NoKernelFound
@@ -30,6 +26,10 @@ from .catalog.processors import export_processor as export_processor
 from .catalog.processors import operations as operations
 from .catalog.profiles import default_profile as default_profile
 from .catalog.saving import save_kernel as save_kernel
+from .codec.choosing.designing import design as design
+from .codec.exporting import convert as convert
+from .codec.exporting import export_codec as export_codec
+from .codec.sweeps.sweeping import bler as bler
 from .kernel.behaviour import polarization_behaviour as polarization_behaviour
 from .kernel.measures import breakdown as breakdown
 from .kernel.measures import complexity as complexity

@@ -7,7 +7,6 @@ from typing import Any
 from pz_jax.agent.results import Run, load_run
 from pz_jax.agent.runs import RunFolder
 from pz_jax.agent.training import train
-from pz_jax.api.codes.sweeps import bler
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput, NoKernelFound
 from pz_jax.base.modes import usual_settings
@@ -16,6 +15,7 @@ from pz_jax.base.storage import PathLike, output_path
 from pz_jax.catalog import paper
 from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.limits import lp_bound
+from pz_jax.codec.sweeps.sweeping import bler
 from pz_jax.kernel.measures import error_exponent, partial_distances
 from pz_jax.report.figures import save_plot
 from pz_jax.report.training_plots import reward_plot

@@ -90,6 +90,14 @@ def random_kernel(rng, ell, density=0.5):
             return kernel
 
 
+def polarizing_kernel(rng, ell):
+    """No order of its columns makes it upper triangular, so some partial distance is above 1."""
+    while True:
+        kernel = random_kernel(rng, ell)
+        if max(twins.partial_distances(kernel)) > 1:
+            return kernel
+
+
 def assert_genuine(kernel, cost, profile, model="paper"):
     """Checks a reported kernel and its cost against the plain twins."""
     kernel = matrix(kernel)

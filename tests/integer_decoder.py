@@ -5,6 +5,7 @@ keeps each path's bits u, so it needs no running sums, no origins and no packing
 """
 
 from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.c.fixed_point import fixed_point
 from pz_jax.codec.codes.layers import inverse
 from pz_jax.codec.decoding.schedule import FROZEN, PARITY, PHASES, REPETITION, SIGNS
+from pz_jax.codec.decoding.stopping import GAP_STEPS
 from pz_jax.processor.program import lower
 from pz_jax.processor.pruning import NOTHING
 
@@ -56,6 +58,7 @@ class Path:
 class Stage:
     def __init__(self, code, stage, limits):
         self.code, self.schedule, self.cap, self.limits = code, stage.schedule, stage.cap, limits
+        self.gap = self.cap
 
     def frozen_value(self, u, position):
         return sum(u[self.code.message_positions[m]] for m in self.code.sums.get(position, [])) % 2
@@ -68,6 +71,7 @@ class Stage:
     def fork(self, paths, children):
         """The best child replaces the worst path while it is better. Of equals, the first."""
         paths, waiting = list(paths), sorted(children, key=lambda child: child.penalty)
+        self.gap = min(self.gap, sorted(path.penalty for path in paths + waiting)[len(paths)])
         for child in waiting:
             worst = max(range(len(paths)), key=lambda n: paths[n].penalty)
             if child.penalty < paths[worst].penalty:
@@ -95,7 +99,7 @@ class Stage:
             odd = [(path.word.sum() + frozen_word(path).sum()) % 2 for path in paths]
             paths = [flipped(path, order(path)[:n]) for path, n in zip(paths, odd, strict=True)]
             paths = self.charged(paths, map(against, paths))
-        for turn in range(min(len(paths) - 1, len(paths[0].llrs) - parity)):
+        for turn in range(min(len(paths), len(paths[0].llrs) - parity)):
             children = []
             for path in paths:
                 child = flipped(path, order(path)[[0] * parity + [turn + parity]])
@@ -130,6 +134,9 @@ class Stage:
         )
         place = list(blocks).index(number)
         if kinds[place] != PHASES:
+            _, credit, late = self.schedule.gap
+            if number * len(paths[0].llrs) <= late < (number + 1) * len(paths[0].llrs):
+                self.gap = credit * min(self.gap, self.cap // credit)
             paths = self.node(kinds[place], needs[place] != NOTHING, kernels, paths)
             inverses = list(map(inverse, kernels))
             return [replace(path, u=(*path.u, *times(path.word, inverses))) for path in paths]
@@ -169,7 +176,10 @@ class Stage:
             return any(path.u[i] != self.frozen_value(path.u, i) for i in tested)
 
         best = min(paths, key=lambda path: (fails(path), path.penalty))
-        return best, not fails(best)
+        corrections = abs(llrs[(llrs != 0) & ((llrs < 0) != best.word)])
+        share = min(Fraction(self.schedule.gap.needed, GAP_STEPS * max(len(corrections), 1)), 1)
+        is_clear = not share or self.gap - best.penalty >= share * int(corrections.sum())
+        return best, is_clear and not fails(best)
 
 
 def against(path, capped=True):

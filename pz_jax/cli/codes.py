@@ -113,8 +113,8 @@ def _export_processor(
 
 
 def _export_codec(source: str, name: str, out: str, as_json: bool, options: dict[str, Any]) -> None:
-    from pz_jax.api.codes.codecs import exported
     from pz_jax.codec import frame_operations
+    from pz_jax.codec.exporting import exported
 
     use_all_cores()
     options["crc"] = crc_of(options["crc"])
@@ -302,8 +302,8 @@ def _design_folder(options: dict[str, Any]) -> str:
 @common.reports_errors
 def design(as_json: bool, out: str | None, **options: Any) -> None:
     """Choose a code and its decoder for a goal, and write them as a code file and as C."""
-    from pz_jax.api.codes.curves import rows_of
     from pz_jax.codec.formats.mpec import mpec_losses
+    from pz_jax.codec.sweeps.curves import rows_of
 
     use_all_cores()
     if options["crc"] is not None:

@@ -170,7 +170,7 @@ def bler(as_json: bool, out: str | None, **options: Any) -> common.Report:
     Each KERNEL gives a curve. Kernels joined by commas, as in K16,arikan, make a mixed code, and 5g
     is that standard's uplink code. Several list sizes also give a plot of BLER against operations.
     """
-    from pz_jax.api.codes.curves import rows_of
+    from pz_jax.codec.sweeps.curves import rows_of
 
     sizes = numbers.whole_list(options["list_size"])
     options["list_size"] = sizes[0] if len(sizes) == 1 else sizes

@@ -11,8 +11,18 @@ import pytest
 from helpers import DATA, launch, pz, pz_json, random_kernel, refusal, wait_for
 
 import pz_jax
-from pz_jax.api.codes import resuming
-from pz_jax.codec import Channel, Decoder, PolarCode, encode, read_mpec, simulate, write_mpec
+from pz_jax.codec import (
+    Channel,
+    CodeDesign,
+    Decoder,
+    PolarCode,
+    encode,
+    load_code,
+    read_mpec,
+    simulate,
+    write_mpec,
+)
+from pz_jax.codec.sweeps import resuming
 
 REPETITION = PolarCode(["arikan"] * 2, [0, 1, 2])
 SPECIFICATION = "4 2 0 2 0 0\narikan arikan\n\n1 0\n2 1 2\n"
@@ -97,6 +107,7 @@ def test_reports_keep_names_as_text():
         ("K16 --n 256 --k 9 --list-size 0", "list size"),
         ("K16 --n 256 --k 9 --ebn0 nan", "Eb/N0"),
         ("--code missing.mpec", "cannot read"),
+        ("arikan --n 64 --k 9 --design-frames 1e30", "limit of 1e+09"),
     ],
 )
 def test_bad_requests(arguments, message):
@@ -159,20 +170,20 @@ def test_points_stored_by_format_version_1_resume():
 
 
 @pytest.mark.slow
-def test_results_unpack_as_before_and_name_their_code():
+def test_results_name_their_code():
     options = {"n": 14, "k": 4, "crc": 4, "frames": 300, "channel": "bec", "list_size": [1, 4]}
     curves = pz_jax.bler("pz4", probability=[0.3, 0.5], design_probability=0.4, out="o", **options)
-    name, n, k, list_size, points = curve = curves[1]
-    ebn0, bler, errors, frames, low, high, _ = point = points[1]
+    name, n, k, list_size, points, *_ = curve = curves[1]
+    ebn0, bler, errors, frames, low, high, *_ = point = points[1]
     assert (name, n, k, list_size, ebn0, frames) == ("pz4", 14, 4, 4, None, 300)
     assert low < bler == errors / frames < high and bler / 4 <= point.ber <= bler
     assert (point.probability, curve.layers, curve.crc, curve.channel) == (0.5, (4, 4), 4, "bec")
     assert (curve.design, curve.rate_matching) == ("simulated at probability 0.4", "shorten")
     assert point.operations > curves[0].points[1].operations > 0
-    assert len({str(read_mpec(path).constraints) for path in Path("o/codes").glob("*.mpec")}) == 1
+    assert len({load_code(path).fingerprint for path in Path("o/codes").iterdir()}) == 1
     assert Path("o/operations.png").exists()
     again = pz_jax.bler("pz4", probability=[0.3, 0.5], design_probability=0.4, out="o", **options)
-    assert again[1].points[1].all_fields() == point.all_fields()
+    assert again == curves
 
 
 @pytest.mark.slow
@@ -217,14 +228,36 @@ def test_a_point_is_saved_as_it_goes_and_resumes_within_a_batch(monkeypatch):
     assert point[:6] == simulate(REPETITION, channel, 999)[:6]
 
 
-def test_replacing_a_field_keeps_the_others():
+def test_equality_sees_every_field():
     (curve,) = pz_jax.bler(codes=REPETITION, ebn0=2, frames=300, seed=3)
     point = curve.points[0]
-    assert point._replace(bler=1).all_fields() == point.all_fields() | {"bler": 1}
-    assert point._replace(ber=1).ber == 1 and point.fingerprint == REPETITION.fingerprint
-    assert (curve._replace(name="x").layers, curve._replace(name="x").seed) == ((2, 2), 3)
-    with pytest.raises(ValueError, match="colour"):
-        point._replace(colour=1)
+    assert (curve.layers, curve.seed, point.fingerprint) == ((2, 2), 3, REPETITION.fingerprint)
+    assert point._replace(ber=1) != point and curve._replace(seed=4) != curve
+
+
+def test_more_frames_than_the_limit_are_refused():
+    assert "limit of 1e+12" in refusal(
+        "bler", "5g", "--n", 64, "--k", 20, "--ebn0", 1, "--frames", "1e30"
+    )
+    with pytest.raises(ValueError, match=r"limit of 1e\+12"):
+        simulate(REPETITION, 1, 10**13)
+
+
+def test_curves_and_points_come_in_the_order_given():
+    other = PolarCode(["arikan"] * 2, [0, 1, 3])
+    codes = [
+        REPETITION,
+        CodeDesign("arikan", 4, 2, frozen="5g", name="designed"),
+        other,
+        REPETITION,
+    ]
+    curves = pz_jax.bler(
+        ["arikan"] * 2, codes=codes, n=4, k=1, frozen="5g", ebn0=[2, 0, 2], frames=9
+    )
+    names = ["arikan", "arikan", "code", "designed", "code 2", "code"]
+    assert [curve.name for curve in curves] == names
+    assert [point.ebn0 for point in curves[0].points] == [2, 0, 2]
+    assert len(pz_jax.bler(codes=REPETITION, list_size=[1, 1], ebn0=2, frames=9)) == 2
 
 
 @pytest.mark.slow

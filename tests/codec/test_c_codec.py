@@ -11,7 +11,7 @@ from pathlib import Path
 import integer_decoder
 import numpy as np
 import pytest
-from helpers import DATA, ROOT, pz, pz_json, random_kernel, refusal
+from helpers import ROOT, polarizing_kernel, pz, pz_json, refusal
 
 import pz_jax
 from pz_jax import codec
@@ -80,7 +80,7 @@ def random_code(seed):
         seed % 7
     ]
     layers = [
-        "arikan" if ell == 2 else "pz17-cheap" if ell == 17 else random_kernel(rng, ell)
+        "arikan" if ell == 2 else "pz17-cheap" if ell == 17 else polarizing_kernel(rng, ell)
         for ell in sizes
     ]
     full = int(np.prod(sizes))
@@ -107,7 +107,6 @@ def with_lists(seed):
     return code, size, can_fail and seed % 2 == 1
 
 
-@pytest.mark.filterwarnings("ignore:a kernel of this code")
 @pytest.mark.parametrize(
     "seed", [1, 3, *(pytest.param(n, marks=pytest.mark.slow) for n in (0, 2, *range(4, 18)))]
 )
@@ -165,10 +164,11 @@ def test_frames_of_many_rows_and_long_lists_equal_the_twin(kernels, n, k, size, 
         "g++ -x c++ -O2",
         f"clang -std=c99 {SANITIZED} {NATIVE}",
         f"clang++ -x c++ -O2 {NATIVE}",
+        "clang -std=c99 -O2",
     ],
 )
 def test_compilers_and_sanitizers(compiler):
-    if not shutil.which(compiler.split()[0]):
+    if not shutil.which(compiler.split()[0]) and not os.environ.get("CI"):
         pytest.skip("that compiler is not installed")
     code = codec.design_code(
         ["pz6", "pz4"], 90, 40, 2, crc=4, subcode=True, systematic=True, frames=999
@@ -211,25 +211,33 @@ def test_a_header_says_what_it_holds():
     assert printed_by(program)[2] in ("SSE2", "NEON")
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("first", ["old", "a"])
-def test_a_header_of_an_earlier_release_compiles_beside_a_new_one(first):
-    shutil.copy(DATA / "header_v1.h", "old.h")
+@pytest.mark.parametrize("flags", ["-O0", "-O2 -ffast-math", f"-O3 -ffast-math {NATIVE}"])
+def test_no_flag_changes_what_becomes_of_nan_and_infinity(flags):
     pz_jax.export_codec(codec.PolarCode(["arikan"] * 3, [0, 1, 2, 4]), "a", "a.h")
-    program = f"""#include <stdio.h>
-        #include "{first}.h"
-        #include "old.h"
+    program = """#include <stdio.h>
         #include "a.h"
-        int main(void) {{
-            static a_workspace work;
-            uint8_t message[4] = {{1, 0, 1, 1}}, sent[8];
-            int8_t llrs[8];
-            old_encode(message, sent, 1);
-            for (int i = 0; i < 8; i++) llrs[i] = sent[i] ? -9 : 9;
-            a_decode(&work, llrs, sent, NULL, 1);
-            printf("%d%d%d%d\\n", sent[0], sent[1], sent[2], sent[3]);
-        }}"""
-    assert printed_by(program) == ["1011"]
+        int main(void) {
+            /* NaN of both signs, both infinities, 0, and 1, -2 and 4 */
+            static volatile uint32_t bits[8] = {0x7FC00000, 0xFFC00001, 0x7F800000, 0xFF800000,
+                                                0, 0x3F800000, 0xC0000000, 0x40800000};
+            float llrs[8];
+            int8_t out[8];
+            for (int i = 0; i < 8; i++) {
+                const uint32_t word = bits[i];
+                memcpy(llrs + i, &word, sizeof word);
+            }
+            a_quantize(llrs, out, 1);
+            for (int i = 0; i < 8; i++) printf("%d\\n", out[i]);
+        }"""
+    found = list(map(int, printed_by(program, *flags.split())))
+    assert found == [0, 0, 127, -127, 0, 7, -14, 28]
+
+
+def test_a_narrow_int_is_refused_by_name():
+    pz_jax.export_codec(codec.PolarCode(["arikan"], [0]), "a", "a.h")
+    Path("limits.h").write_text("#define INT_MAX 32767\n")
+    result = subprocess.run(["cc", "-I.", "-E", "a.h"], capture_output=True, text=True)
+    assert result.returncode and "an int of at least 32 bits" in result.stderr
 
 
 @pytest.mark.slow
@@ -271,7 +279,7 @@ def test_the_command_designs_the_code_or_reads_it():
     sizes = "--n", 24, "--k", 9, "--channel", "bec", "--probability", 0.3
     assert pz_json("export", "pz3,arikan", *sizes, "--crc", 4, "--name", "a")["n"] == 24
     assert "a_N = 24, a_K = 9" in Path("a.h").read_text()
-    assert pz_json("export", "5g", "--n", 100, "--k", 30, "--name", "a", "--adaptive")["k"] == 30
+    assert pz_json("export", "5g", "--n", 100, "--k", 30, "--name", "b", "--adaptive")["k"] == 30
     codec.write_mpec(hostile := "end *∕ ??\\ *.mpec", subcode(["arikan"], 16))
     assert pz("export", "--code", hostile, "--name", "c", "--list-size", 2).exit_code == 0
     assert "polar code: end __ ___ _\n" in Path("c.h").read_text("ascii")

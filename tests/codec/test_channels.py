@@ -158,6 +158,32 @@ def test_the_c_engine_serves_threads_but_not_jit():
         jax.jit(decoder)(batches[0])
 
 
+def test_the_quantizer_heeds_ratios_within_a_frame_alone():
+    compiled = Decoder(SMALL, engine="c")._engine.codec
+    llrs = np.random.default_rng(0).normal(2, 2, (200, 32))
+    steps = compiled.quantize(llrs).astype(int)
+    assert np.array_equal(np.sign(steps)[steps != 0], np.sign(llrs)[steps != 0])
+    scales = np.geomspace(1e-25, 1e15, 200)[:, None]
+    assert abs(compiled.quantize(scales * llrs) - steps).max() <= 2
+    for sure in 1e6, np.inf:  # as a receiver marks the bits that it knows
+        strongest = abs(llrs) >= np.sort(abs(llrs))[:, -8:-7]
+        marked = compiled.quantize(np.where(strongest, sure, llrs))
+        assert np.array_equal(marked, np.where(strongest, 127, steps))
+
+
+@pytest.mark.parametrize("engine", ["jax", "c"])
+def test_bits_and_probabilities_are_no_llrs(engine):
+    decoder = Decoder(SMALL, engine=engine)
+    bits = np.asarray(codec.encode(SMALL, np.ones(10, int)))
+    for given, cause in (
+        (bits * 1.0, "bits"),
+        (bits.astype(int), "bits"),
+        (0.1 + 0.8 * bits, "prob"),
+    ):
+        with pytest.raises(ValueError, match=f"look like {cause}"):
+            decoder(given)
+
+
 def by_order(n, k, crc=0):
     return codec.design_code("arikan", n, k, 0, frozen="5g", crc=crc)
 
@@ -186,17 +212,17 @@ def by_order(n, k, crc=0):
     ],
     ids=lambda value: repr(value) if isinstance(value, Channel) else "",
 )
-def test_the_c_engine_has_hardly_more_errors_than_floating_point(make, size, channel, frames):
+def test_the_c_engine_has_hardly_more_errors_at_any_scale(make, size, channel, frames):
     code = make()
     messages = np.random.default_rng(0).integers(0, 2, (frames, code.k), np.uint8)
     transmit = jax.jit(replace(channel, rate=code.k / code.n).transmit)
     llrs = transmit(KEY, codec.encode(code, messages))
-    by_jax, by_c = (
-        (Decoder(code, size, engine=engine)(llrs).messages != messages).any(axis=1).sum()
-        for engine in ("jax", "c")
-    )
-    print(code, size, repr(channel), by_jax, by_c)
-    assert by_c <= 1.1 * by_jax + 1 and (by_jax > 30 or channel == Channel("rayleigh", 40))
+    by_jax = (Decoder(code, size)(llrs).messages != messages).any(axis=1).sum()
+    assert by_jax > 30 or channel == Channel("rayleigh", 40)
+    in_c = Decoder(code, size, engine="c")
+    for scale in 0.001, 1, 1000:
+        by_c = (in_c(scale * llrs).messages != messages).any(axis=1).sum()
+        assert by_c <= 1.1 * by_jax + 1, scale
 
 
 @pytest.mark.slow
@@ -211,10 +237,8 @@ def test_a_design_for_qam_brings_its_interleaver_and_both_engines_agree():
     by_jax, by_c = (pz_json(*command.split(), engine)["points"][0] for engine in ("jax", "c"))
     assert by_jax["ebn0"] == pytest.approx(8 - 10 * math.log10(4 * 60 / 126))
     assert abs(by_jax["errors"] - by_c["errors"]) < 4 * math.sqrt(2 * by_c["errors"]) < 400
-    assert (by_c["modulation"], by_c["design_frames"]) == ("qam16", 20_000)
-    code = codec.design_code(
-        "arikan", 126, 60, Channel("awgn", by_c["ebn0"], "qam16"), crc=6, frames=20_000
-    )
+    assert (by_c["modulation"], by_c["design_frames"]) == ("qam16", 100_000)
+    code = codec.design_code("arikan", 126, 60, Channel("awgn", by_c["ebn0"], "qam16"), crc=6)
     assert code.interleaver and code.fingerprint == by_c["fingerprint"] == by_jax["fingerprint"]
 
 

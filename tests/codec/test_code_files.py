@@ -10,14 +10,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import twins
-from helpers import DATA, pz, pz_json, random_kernel, refusal
+from helpers import DATA, polarizing_kernel, pz, pz_json, refusal
 
 import pz_jax
 from pz_jax import codec
 from pz_jax.codec import Decoder, PolarCode
 from pz_jax.codec.c.compiler import CompiledCodec
 
-pytestmark = pytest.mark.filterwarnings("ignore:a kernel of this code")
 BASE = {
     "kernels": ["pz4", "pz4"],
     "frozen": [0, 1, 2],
@@ -35,7 +34,7 @@ def random_code(seed):
         k = int(rng.integers(1 if link == "downlink" else 12, 30))
         rnti = int(rng.integers(2**16)) if link == "downlink" else 0
         return codec.nr_code(int(rng.integers(60, 300)), k, link, rnti=rnti)
-    layers = [random_kernel(rng, ell) for ell in rng.permutation([2, 3, 5])]
+    layers = [polarizing_kernel(rng, ell) for ell in rng.permutation([2, 3, 5])]
     n = int(rng.integers(22, 31))
     crc, polynomial = [(0, None), (4, None), (5, "x^5+x^2+1")][rng.integers(3)]
     design = codec.CodeDesign(
@@ -63,22 +62,23 @@ def test_a_saved_and_exported_code_gives_the_same_bits_and_flags(seed):
     codec.save_code("a.code.json", code, 2, adaptive=bool(code.crc))
     loaded = codec.load_code("a.code.json")
     header = pz_jax.export_codec("a.code.json", "b", "b.h")
-    assert (header.list_size, header.adaptive) == (2, bool(code.crc))
+    adaptive = bool(code.crc)
+    assert "a list of 2" in header and ("which grows" in header) == adaptive
     assert Path("b.code.json").read_text() == Path("a.code.json").read_text()
     assert f'b_FINGERPRINT "{code.fingerprint}"' in header
     messages = rng.integers(0, 2, (64, code.k))
     sent = np.asarray(codec.encode(code, messages))
     assert np.array_equal(codec.encode(loaded, messages), sent)
-    assert np.array_equal(CompiledCodec(header.code, 2, header.adaptive).encode(messages), sent)
+    assert np.array_equal(CompiledCodec(loaded, 2, adaptive).encode(messages), sent)
     llrs = 3 - 6.0 * sent
     llrs[32:] = rng.normal(size=(32, code.n))
     llrs[-1] = 0
-    original = Decoder(code, 2, header.adaptive)(llrs)
+    original = Decoder(code, 2, adaptive)(llrs)
     assert np.array_equal(original.messages[:32], messages[:32]) and original.passed[:32].all()
     assert original.passed[32:].all() == original.passed[-1] == (not code.crc)
-    for own, expected in zip(Decoder(loaded, 2, header.adaptive)(llrs), original, strict=True):
+    for own, expected in zip(Decoder(loaded, 2, adaptive)(llrs), original, strict=True):
         assert np.array_equal(own, expected)
-    in_c = Decoder(header.code, 2, header.adaptive, "c")(llrs)
+    in_c = Decoder(loaded, 2, adaptive, "c")(llrs)
     assert np.array_equal(in_c.messages[:32], messages[:32]) and in_c.passed[:32].all()
     assert in_c.passed[-1] == (not code.crc) and (in_c.passed == original.passed).mean() > 0.85
 
@@ -183,7 +183,7 @@ def test_the_command_that_bler_prints_exports_the_measured_code():
     command = "bler arikan --n 32 --k 12 --crc 11 --systematic --channel bec --probability 0.2"
     command += " --frames 300 --list-size 2 --adaptive --seed 4 --out"
     result = pz(*command.split(), "my runs")
-    assert "an .mpec file loses the CRC" in result.stderr and "systematic form" in result.stderr
+    assert "warning" not in result.stderr and not list(Path("my runs").rglob("*.mpec"))
     (point,) = json.loads(Path("my runs/bler.json").read_text())["points"]
     (line,) = [line for line in result.stdout.splitlines() if "pz export" in line]
     arguments = shlex.split(line, comments=True)[1:]
@@ -196,9 +196,10 @@ def test_the_command_that_bler_prints_exports_the_measured_code():
     again = "bler --code", "--channel bec --probability 0.2 --frames 300 --seed 4"
     (same,) = pz_json(*again[0].split(), arguments[2], *again[1].split())["points"]
     assert (same["errors"], same["list_size"], same["adaptive"]) == (point["errors"], 2, True)
-    (mpec,) = Path("my runs/codes").glob("*.mpec")
+    mpec = Path(arguments[2].replace(".code.json", ".mpec"))
+    assert pz("convert", arguments[2], "--to", "mpec", "--out", mpec).exit_code == 0
     result = pz("export", "--code", mpec, "--name", "poor", "--out", mpec.with_suffix(".h"))
-    assert "is not the code of" in result.stderr and "no CRC" in result.stdout
+    assert "is not the code of" in result.stderr and result.exit_code == 2
     assert codec.load_code(arguments[2]).fingerprint == point["fingerprint"]
 
 
@@ -230,7 +231,7 @@ def test_a_full_disk_leaves_no_new_code_beside_an_old_header(monkeypatch):
 
     monkeypatch.setattr(os, "fsync", full_at_the_second)
     with pytest.raises(OSError, match="No space"):
-        pz_jax.export_codec(PolarCode(**BASE, systematic=True), "a", "a.h")
+        pz_jax.export_codec(PolarCode(**BASE, systematic=True), "a", "a.h", force=True)
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
     with pytest.raises(OSError, match="No space"):
         pz_jax.bler("pz4", n=4, k=2, channel="bec", probability=0.1, frames=9, out="sweep")

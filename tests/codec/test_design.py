@@ -12,11 +12,12 @@ from scipy import stats
 
 import pz_jax
 from pz_jax import codec
-from pz_jax.api.codes import choosing, resuming, trials
 from pz_jax.base.errors import BadInput
 from pz_jax.codec.channels.limit import least_bler
-from pz_jax.codec.construction import candidates
+from pz_jax.codec.choosing import candidates, search, trials
+from pz_jax.codec.choosing.goals import Goal
 from pz_jax.codec.engines import timing
+from pz_jax.codec.sweeps import resuming
 
 
 def test_a_true_bound_lies_below_the_approximation_and_below_real_codes():
@@ -30,14 +31,14 @@ def test_a_true_bound_lies_below_the_approximation_and_below_real_codes():
 
 
 def test_a_goal_beyond_the_approximation_alone_gets_a_warning(monkeypatch):
-    monkeypatch.setattr(choosing.Search, "run", mock.Mock(side_effect=KeyboardInterrupt))
+    monkeypatch.setattr(search.Search, "run", mock.Mock(side_effect=KeyboardInterrupt))
     result = pz("design", "--n", 32, "--k", 6, "--ebn0", 3, "--bler", 0.015)
     assert result.exit_code == 130 and "may be out of reach" in result.stderr
 
 
 @pytest.mark.parametrize("n", [32, 600, 1024, 2048, 5000])
 def test_the_kernels_that_a_design_prints_build_its_code(n):
-    for candidate in {*candidates.usual_candidates(n), *candidates.candidates_of_the_front(n)}:
+    for candidate in candidates.candidates_of_the_front(n):
         built = codec.CodeDesign(trials.spelled(candidate, n).split(","), n, 9).layers
         assert [x.tolist() for x in built] == [x.tolist() for x in candidate.design(n, 9).layers]
 
@@ -69,6 +70,7 @@ def test_a_designs_header_reports_noise_as_failed():
         ("--max-operations 9999 --minimize time", "the BLER to reach there"),
         ("--bler 0.1 --minimize time --engine jax", "needs the engine c"),
         ("--bler 0.1 --kernels K16,no-such", "no-such"),
+        ("--max-operations 9999 --k 1022", "give --crc 0"),
     ],
 )
 def test_goals_that_are_refused(arguments, message):
@@ -79,6 +81,7 @@ def test_goals_that_are_refused(arguments, message):
 @pytest.mark.slow
 def test_a_design_resumes_and_its_files_hold_its_code():
     command = ["design", "--n", "32", "--k", "14", "--ebn0", "3", "--bler", "0.025", "--out", "run"]
+    command += ["--crc", "0"]
     simulated = []
 
     class UntilTheThird(resuming.Simulation):
@@ -107,7 +110,8 @@ def test_a_design_resumes_and_its_files_hold_its_code():
 
 @pytest.mark.slow
 def test_a_budget_is_kept_or_else_the_nearest_is_given():
-    command = ["design", "--n", "8", "--k", "4", "--ebn0", "3", "--out", "run", "--max-operations"]
+    command = ["design", "--n", "8", "--k", "4", "--ebn0", "3", "--crc", "0", "--out", "run"]
+    command.append("--max-operations")
     result = pz(*command, 25)
     assert result.exit_code == 0 and "Arıkan's kernel is the best choice" in result.stdout
     good = {path: path.read_bytes() for path in Path("run").glob("[cbt]*.*")}
@@ -143,7 +147,7 @@ def test_a_goal_in_time_is_refused_without_a_compiler(goal, monkeypatch):
 
 
 def test_a_goal_that_would_take_days_is_announced(monkeypatch):
-    monkeypatch.setattr(choosing.Search, "run", mock.Mock(side_effect=KeyboardInterrupt))
+    monkeypatch.setattr(search.Search, "run", mock.Mock(side_effect=KeyboardInterrupt))
     assert "day(s)" in pz("design", "--n", 16200, "--k", 10800, "--ebn0", 3, "--bler", 1e-9).stderr
 
 
@@ -158,7 +162,69 @@ def steady_clock(monkeypatch):
     monkeypatch.setattr(timing, "mean_microseconds", lambda decoder, channel: worst(decoder))
 
 
-SMALL = ["design", "--n", "16", "--k", "8", "--kernels", "arikan", "--out", "run"]
+@pytest.mark.parametrize(
+    ("n", "k", "bler", "bits", "longest"),
+    [
+        (16, 8, 0.05, 4, 4),
+        (64, 16, 0.01, 8, 8),
+        (64, 32, 0.005, 11, 64),
+        (64, 32, 1e-5, 16, 128),
+        (128, 112, None, 8, 8),
+        (1024, 512, 0.01, 16, 128),
+        (16200, 10800, 0.001, 24, 128),
+    ],
+)
+def test_the_crc_suits_the_message_and_the_goal(n, k, bler, bits, longest):
+    goal = Goal(n, k, 3, bler, None, 0, "c").with_crc()
+    assert (goal.crc, goal.list_sizes[-1]) == (bits, longest)
+
+
+@pytest.mark.slow
+def test_a_design_reports_failures_by_default_and_loses_no_other_design():
+    command = [
+        "design",
+        "--n",
+        "32",
+        "--k",
+        "8",
+        "--ebn0",
+        "6",
+        "--bler",
+        "0.05",
+        "--kernels",
+        "arikan",
+    ]
+    first, second = (pz_json(*command, "--seed", seed) for seed in (0, 1))
+    assert first["folder"] != second["folder"] and first["mpec"] is None
+    assert not list(Path().rglob("*.mpec"))
+    decoder = codec.Decoder(
+        codec.load_code(first["code"]), first["list_size"], first["adaptive"], "c"
+    )
+    assert decoder(np.random.default_rng(0).standard_normal((9999, 32))).passed.mean() < 0.04
+
+    command += ["--out", first["folder"]]
+    files = [Path(first[name]) for name in ("code", "header", "table", "plot")]
+    before = [path.read_bytes() for path in files]
+    for _ in range(2):
+        other = pz_json(*command, "--crc", 0)
+        assert other["folder"] == first["folder"] + "/design-2" and other["crc"] == 0
+    assert [path.read_bytes() for path in files] == before
+    assert codec.load_code(other["mpec"]).fingerprint == other["fingerprint"]
+    assert pz_json(*command)["folder"] == first["folder"]
+    assert pz_json(*command, "--crc", 0, "--force")["folder"] == first["folder"]
+    assert codec.load_code(first["code"]).fingerprint == other["fingerprint"]
+
+
+@pytest.mark.parametrize("name", ["code.h", "code.code.json", "trials.csv", "bler.png"])
+def test_a_design_replaces_no_file_of_the_users(name):
+    Path(name).write_text("mine")
+    assert "--force" in refusal(
+        *["design", "--n", "32", "--k", "8", "--ebn0", "6", "--bler", "0.05", "--out", "."]
+    )
+    assert Path(name).read_text() == "mine"
+
+
+SMALL = ["design", "--n", "16", "--k", "8", "--kernels", "arikan", "--crc", "0", "--out", "run"]
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 import pytest
 import twins
-from helpers import pz_json, random_kernel, refusal
+from helpers import random_kernel
 from scalar_decoder import ScalarDecoder
 
 import pz_jax
@@ -139,38 +139,6 @@ def test_skipping_frozen_phases_and_tracing_each_save_work(monkeypatch):
     monkeypatch.setattr("pz_jax.codec.decoding.schedule.SIGN", LLR)
     untraced = fixed_work(code, schedule_of.__wrapped__(code, 1))
     assert traced < 0.95 * untraced and untraced < 0.8 * every_phase
-
-
-def test_an_adaptive_list_gives_the_first_result_that_passes():
-    code = codec.design_code("pz4", 16, 6, codec.Channel("bec", 0.4), crc=4)
-    unchecked = PolarCode(code.kernels, code.constraints)
-    sent, llrs = noisy(code, 300)
-    first, last = np.asarray(codec.decode(unchecked, llrs)), codec.decode(code, llrs, 2)
-    passes = (codec.encode(code, first[:, :6]) == codec.encode(unchecked, first)).all(axis=1)
-    found = codec.decode(code, llrs, 2, adaptive=True)
-    assert np.array_equal(found, np.where(passes[:, None], first[:, :6], last))
-    assert (found != sent).any(axis=1).sum() < (first[:, :6] != sent).any(axis=1).sum()
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("checks", "level", "share"), [("--subcode", 2.5, 0.4), ("--crc 16", 2.8, 0.3)]
-)
-def test_an_adaptive_list_saves_work_and_loses_little(checks, level, share):
-    """A subcode this short saves less: its first decoders leave 16 more bits open."""
-    command = f"bler K16 --n 256 --k 128 {checks} --list-size 8 --ebn0 {level} --frames 1e5".split()
-    (fixed,), (adaptive,) = (pz_json(*command, *flag)["points"] for flag in ([], ["--adaptive"]))
-    assert adaptive["adaptive"] and not fixed["adaptive"] and fixed["errors"] > 20
-    assert adaptive["errors"] <= 1.1 * fixed["errors"] + 2
-    assert adaptive["mean_operations"] < share * fixed["mean_operations"]
-    assert adaptive["operations"] > fixed["operations"] > fixed["mean_operations"]
-
-
-def test_an_adaptive_list_needs_a_check():
-    command = "bler pz4 --n 16 --k 8 --ebn0 1 --frames 9 --list-size 4 --adaptive"
-    assert "neither a CRC nor" in refusal(*command.split())
-    with pytest.raises(ValueError, match="neither a CRC nor"):
-        codec.decode(PolarCode("pz4", [0]), np.ones(4), 2, adaptive=True)
 
 
 @pytest.mark.slow

@@ -98,7 +98,7 @@ def test_our_own_table_keeps_two_codes_of_one_name_apart():
 
 def test_a_reference_without_titles_is_drawn_on_the_runs_own_axis(monkeypatch):
     figures = []
-    monkeypatch.setattr("pz_jax.api.codes.sweep_output.save_plot", lambda _, x: figures.append(x))
+    monkeypatch.setattr("pz_jax.codec.sweeps.folder.save_plot", lambda _, x: figures.append(x))
     with pytest.warns(UserWarning, match="drawn by Es/N0"):
         options = {"frames": 300, "reference": INPUTS / "untitled_esn0.txt", "out": "o"}
         pz_jax.bler(codes=codec.PolarCode("pz4", [0, 1]), esn0=-2, **options)

@@ -12,8 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 MOST_STEPS = 127
-_REFERENCE_STEPS = 40  # at rate 1. They fall with its root, as weak LLRs then add up in long sums
-_FEWEST_REFERENCE_STEPS = 4
+# The reference's steps, by the rate. A high rate needs fine steps for its few weak LLRs, and a low
+# one needs room for long sums.
+_RATES = 0, 0.01, 0.1, 0.5, 1
+_REFERENCE_STEPS = 4, 4, 12, 28, 64
 _KNEE = 8  # at rate 1
 _EXTRA_RANK = 2  # so that two chance zeros do not set the scale of a very short frame
 _MOST_SAMPLES = 2048
@@ -40,5 +42,5 @@ def quantizer_for(n: int, k: int) -> Quantizer:
     stride = next(x for x in count(-(-n // _MOST_SAMPLES)) if math.gcd(x, 6) == 1)
     samples = -(-n // stride)
     rank = min((n - k) // (2 * stride) + _EXTRA_RANK, samples)
-    steps = max(round(_REFERENCE_STEPS * math.sqrt(k / n)), _FEWEST_REFERENCE_STEPS)
+    steps = round(float(np.interp(k / n, _RATES, _REFERENCE_STEPS)))
     return Quantizer(stride, samples, rank, steps, round(_KNEE * k / n))

@@ -62,7 +62,7 @@ class Schedule(NamedTuple):
         return self.list_size + bool(self.gap.needed)
 
     def credits(self, depth: int) -> np.ndarray:
-        """int[count]: what the gap is multiplied by before each block of a depth, if it is a node."""
+        """int[count]: the factor for the gap before each block of a depth, if it is a node."""
         length, blocks, *_ = self.depths[depth]
         return np.where(blocks == self.gap.late // length, self.gap.credit, 1)
 

@@ -20,7 +20,6 @@ from pz_jax.codec.decoding.schedule import (
 from pz_jax.processor.counting import phase_prices
 from pz_jax.processor.pruning import LLR, pruned_plan
 
-
 _GAP_WORK = 2  # at a fork that drops a path: its distance from the best, and the least so far
 
 

@@ -5,12 +5,11 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from pz_jax.base.errors import BadInput
+from pz_jax.base.replacing import refusal_to_replace
 
 _HEADER = re.compile(rb'Written by pz export \(pz_jax\).*?#define \w+_FINGERPRINT "(\w+)"', re.S)
 _CODE_FILE = re.compile(rb'\A\s*\{\s*"format": "pz_jax code",.*?"fingerprint": "(\w+)"', re.S)
 _OPENING = 1 << 20  # bytes, within which either has its fingerprint
-_ADVICE = "give another name, or --force to replace it"
 
 
 def _fingerprint(data: bytes) -> str | None:
@@ -27,7 +26,7 @@ def _is_vacant(path: Path) -> bool:
     return not os.path.lexists(path) or (path.is_file() and path.stat().st_size == 0)
 
 
-def fingerprint_in(path: Path) -> str | None:
+def _fingerprint_in(path: Path) -> str | None:
     """That of the code in a header or a code file that pz wrote. None for any other file."""
     return _fingerprint(_opening(path)) if path.is_file() else None
 
@@ -37,8 +36,8 @@ def check_not_foreign(path: Path) -> None:
 
     This much is known before the code is designed.
     """
-    if not _is_vacant(path) and fingerprint_in(path) is None:
-        raise BadInput(f"{path} exists, and is no file that pz wrote for a code: {_ADVICE}")
+    if not _is_vacant(path) and _fingerprint_in(path) is None:
+        raise refusal_to_replace(path)
 
 
 def is_replaceable(path: Path, text: str) -> bool:
@@ -47,15 +46,12 @@ def is_replaceable(path: Path, text: str) -> bool:
         return True
     data = text.encode()
     if fingerprint := _fingerprint(data[:_OPENING]):
-        return fingerprint == fingerprint_in(path)
+        return fingerprint == _fingerprint_in(path)
     return path.is_file() and _opening(path, len(data) + 1) == data
 
 
 def check_replaceable(files: Mapping[Path, str]) -> None:
     """Refuses all of the `files` if one of them would take the place of something else."""
     for path, text in files.items():
-        if is_replaceable(path, text):
-            continue
-        if other := fingerprint_in(path):
-            raise BadInput(f"{path} holds the code {other}, which would be lost: {_ADVICE}")
-        raise BadInput(f"{path} exists, and holds something else: {_ADVICE}")
+        if not is_replaceable(path, text):
+            raise refusal_to_replace(path)

@@ -6,8 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pz_jax.api.codes import migrations
-from pz_jax.api.codes.curves import Curve, rows_of
+from pz_jax import migrations
 from pz_jax.api.codes.reference_curves import plot_bler, plot_operations
 from pz_jax.base.errors import BadInput
 from pz_jax.base.storage import read_versioned, write_json, write_together
@@ -16,6 +15,7 @@ from pz_jax.codec.channels.tally import BlerPoint, Tally
 from pz_jax.codec.engines.decoder import Decoder
 from pz_jax.codec.formats.code_file import SUFFIX, code_text
 from pz_jax.codec.formats.exports import lossless_mpec_files
+from pz_jax.codec.sweeps.curves import Curve, rows_of
 from pz_jax.report.figures import save_plot
 
 FORMAT_VERSION = 1
@@ -32,7 +32,7 @@ Row = dict[str, Any]
 
 
 def _check_records(path: Path, records: Any, kind: Any) -> None:
-    """Refuses stored `records` unless each, by its key, has the fields of the named tuple `kind`."""
+    """Refuses stored `records` unless each has the fields of the named tuple `kind`."""
     try:
         for fields in records.values():
             kind(**fields)

@@ -6,22 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pz_jax.api.codes import migrations, sweep_output
-from pz_jax.api.codes.curves import Curve, Effort
+from pz_jax import migrations
 from pz_jax.api.codes.reference_curves import checked_references
-from pz_jax.api.codes.resuming import Unfinished
-from pz_jax.api.codes.sources import (
-    Recipe,
-    Shape,
-    channels_of,
-    design_level,
-    rival_of,
-    swept_codes_of,
-)
-from pz_jax.api.codes.swept_codes import Decoding, Designed, SweptCode, digest, prepare
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings
+from pz_jax.base.progress import move_to, progress_bar, say
 from pz_jax.base.storage import PathLike, exclusive, output_path
 from pz_jax.codec.channels.channel import Channel, medium_of
 from pz_jax.codec.channels.tally import BlerPoint
@@ -29,7 +19,18 @@ from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.construction.design import CodeDesign, Survey
 from pz_jax.codec.decoding.stopping import STOPPING_RULE
 from pz_jax.codec.engines.decoder import Decoder, engine_named
-from pz_jax.base.progress import move_to, progress_bar, say
+from pz_jax.codec.sweeps import folder as sweep_folder
+from pz_jax.codec.sweeps.curves import Curve, Effort
+from pz_jax.codec.sweeps.resuming import Unfinished
+from pz_jax.codec.sweeps.sources import (
+    Recipe,
+    Shape,
+    channels_of,
+    design_level,
+    rival_of,
+    swept_codes_of,
+)
+from pz_jax.codec.sweeps.swept_codes import Decoding, Designed, SweptCode, digest, prepare
 from pz_jax.runtime import hosts
 
 # Frames times length times list size. Two cores take about 20 s for this much in JAX.
@@ -122,7 +123,7 @@ class _Sweep:
 
     def _save(self) -> None:
         if self._folder:
-            sweep_output.write_points(self._folder, self._stored)
+            sweep_folder.write_points(self._folder, self._stored)
 
     def _advance(self, frames: int) -> None:
         self._bar.update(min(frames, self._done - self._bar.n))
@@ -135,7 +136,7 @@ class _Sweep:
         file = None
         if self._folder:  # first, so that no point is ever stored without its code
             with_mpec = isinstance(swept, Designed)
-            file = sweep_output.write_code(
+            file = sweep_folder.write_code(
                 self._folder, swept.name, channel, key, decoder, with_mpec
             )
         limits = effort.frames, effort.errors
@@ -159,15 +160,15 @@ def _measure(request: _Request, progress: bool) -> list[Curve]:
     points = [(job, channel) for job in jobs for channel in job.channels]
     with ExitStack() as stack:
         stack.enter_context(hosts.watching_hosts())
-        hosts.elect_first(bool(request.folder and (request.folder / sweep_output.POINTS).exists()))
+        hosts.elect_first(bool(request.folder and (request.folder / sweep_folder.POINTS).exists()))
         folder = request.folder if hosts.is_first() else None
         earlier_rows = []
 
         def claim() -> dict[str, Any]:
             if folder:
                 stack.enter_context(exclusive(folder))
-                earlier_rows.extend(sweep_output.read_rows(folder))
-            return sweep_output.read_points(folder)
+                earlier_rows.extend(sweep_folder.read_rows(folder))
+            return sweep_folder.read_points(folder)
 
         stored = hosts.decided_by_first(claim)
         effort = request.effort_in(stored)
@@ -182,7 +183,7 @@ def _measure(request: _Request, progress: bool) -> list[Curve]:
             for channel in job.channels:
                 curve.points.append(sweep.point(job, channel))
                 if folder:
-                    sweep_output.write_reports(folder, curves, earlier_rows, request.plot_options)
+                    sweep_folder.write_reports(folder, curves, earlier_rows, request.plot_options)
         move_to(bar, total, "done")
     return curves
 

@@ -6,13 +6,13 @@ from typing import Any
 
 from scipy import optimize
 
-from pz_jax.api.codes.goals import OPERATIONS, Goal, Measure
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput, CompilerFailed
 from pz_jax.catalog.files import load_kernel
 from pz_jax.codec.c.compiler import compiler
 from pz_jax.codec.channels.channel import Channel
 from pz_jax.codec.channels.limit import least_bler, normal_approximation
+from pz_jax.codec.choosing.goals import OPERATIONS, Goal, Measure
 from pz_jax.codec.construction.design import check_polarizes
 from pz_jax.codec.engines.decoder import engine_named
 from pz_jax.codec.engines.in_c import CEngine

@@ -8,12 +8,12 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from pz_jax.api.codes.goals import TIME, Costs, Goal, Rank
-from pz_jax.api.codes.trials import Choice, Store, Trial, Trials, spelled
 from pz_jax.base.errors import BadInput
 from pz_jax.base.progress import move_to
-from pz_jax.codec.construction import candidates
-from pz_jax.codec.construction.candidates import Candidate, Forecast
+from pz_jax.codec.choosing import candidates
+from pz_jax.codec.choosing.candidates import Candidate, Forecast
+from pz_jax.codec.choosing.goals import TIME, Costs, Goal, Rank
+from pz_jax.codec.choosing.trials import Choice, Store, Trial, Trials, spelled
 from pz_jax.runtime.cores import usable_cores
 
 STEPS = 10  # of the progress bar

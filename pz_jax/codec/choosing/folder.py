@@ -6,13 +6,13 @@ from itertools import chain, count
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pz_jax.api.codes import sweep_output
 from pz_jax.base.replacing import refusal_to_replace
 from pz_jax.base.storage import write_together
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.formats.code_file import SUFFIX, code_text
 from pz_jax.codec.formats.exports import lossless_mpec_files
 from pz_jax.codec.formats.replacing import check_not_foreign, is_replaceable
+from pz_jax.codec.sweeps import folder as sweep_folder
 
 PROGRESS = "progress.json"
 TABLE = "trials.csv"
@@ -55,7 +55,7 @@ def check_folder(folder: Path, name: str) -> None:
         raise refusal_to_replace(folder / TABLE)
     check_not_foreign(folder / f"{name}.h")
     check_not_foreign(folder / f"{name}{SUFFIX}")
-    if foreign := sweep_output.foreign_reports(folder):
+    if foreign := sweep_folder.foreign_reports(folder):
         raise refusal_to_replace(foreign[0])
 
 
@@ -65,7 +65,7 @@ def _has_room(folder: Path, product: Product) -> bool:
         return False
     if (folder / TABLE).exists():
         chosen = _chosen_in(folder / TABLE) or {}
-        written = next(csv.DictReader(sweep_output.table_text(product.trials).splitlines()))
+        written = next(csv.DictReader(sweep_folder.table_text(product.trials).splitlines()))
         if any(chosen.get(column) != written[column] for column in _TELLING):
             return False
         if chosen.get("fingerprint", written["fingerprint"]) != written["fingerprint"]:
@@ -74,7 +74,7 @@ def _has_room(folder: Path, product: Product) -> bool:
             return False
     files = product.code_files(folder)
     is_free = all(is_replaceable(path, text) for path, text in files.items())
-    return is_free and not sweep_output.foreign_reports(folder)
+    return is_free and not sweep_folder.foreign_reports(folder)
 
 
 def place_for(folder: Path, product: Product) -> Path:
@@ -92,6 +92,6 @@ def write(folder: Path, product: Product) -> None:
     """What is in the way is replaced."""
     folder.mkdir(exist_ok=True)
     files = product.code_files(folder)
-    write_together(files | {folder / TABLE: sweep_output.table_text(product.trials)})
-    for path in sweep_output.foreign_reports(folder):  # the design's curve is about to go there
+    write_together(files | {folder / TABLE: sweep_folder.table_text(product.trials)})
+    for path in sweep_folder.foreign_reports(folder):  # the design's curve is about to go there
         path.unlink()

@@ -5,8 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pz_jax.api.codes.sources import Recipe, Shape, design_level, parts_of, swept_codes_of
-from pz_jax.api.codes.swept_codes import Decoding, SweptCode, prepare
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings
@@ -27,6 +25,8 @@ from pz_jax.codec.construction.design import CodeDesign, Survey
 from pz_jax.codec.formats.code_file import SUFFIX, code_file_beside, code_text, load_code
 from pz_jax.codec.formats.exports import FORMATS
 from pz_jax.codec.formats.replacing import check_not_foreign, check_replaceable
+from pz_jax.codec.sweeps.sources import Recipe, Shape, design_level, parts_of, swept_codes_of
+from pz_jax.codec.sweeps.swept_codes import Decoding, SweptCode, prepare
 from pz_jax.processor.header import check_name
 
 _USUAL_BLER = 1e-4  # of the best code; a practical one then loses about one frame in 100

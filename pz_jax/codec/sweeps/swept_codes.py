@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pz_jax.catalog.processors import planned
 from pz_jax.base.errors import BadInput
 from pz_jax.base.storage import PathLike
+from pz_jax.catalog.processors import planned
 from pz_jax.codec.channels.channel import Channel
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.codes.layers import Layers

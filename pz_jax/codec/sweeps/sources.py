@@ -7,7 +7,6 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from pz_jax.api.codes.swept_codes import Designed, Fixed, SweptCode
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
 from pz_jax.base.storage import user_path
@@ -16,6 +15,7 @@ from pz_jax.codec.codes.layers import length_of, listed_kernels
 from pz_jax.codec.codes.nr import broken_rule, nr_code
 from pz_jax.codec.construction.design import CodeDesign
 from pz_jax.codec.formats.cde import read_cde
+from pz_jax.codec.sweeps.swept_codes import Designed, Fixed, SweptCode
 
 _NR_CRC_BITS = 11
 

@@ -60,7 +60,7 @@ class Curve(NamedTuple):
 
 
 def rows_of(curves: Sequence[Curve]) -> list[dict[str, Any]]:
-    """The points of all curves, each among the fields of its curve, as tables and JSON have them."""
+    """The points of all curves, each among the fields of its curve, for tables and JSON."""
     rows = []
     for curve in curves:
         fields = curve._asdict()

@@ -7,10 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pz_jax.api.codes import migrations
-from pz_jax.api.codes.goals import TIME, Costs, Goal
-from pz_jax.api.codes.resuming import Unfinished
-from pz_jax.api.codes.swept_codes import digest
+from pz_jax import migrations
 from pz_jax.base.errors import BadInput
 from pz_jax.base.storage import read_versioned, write_json
 from pz_jax.catalog.files import load_kernel
@@ -18,9 +15,10 @@ from pz_jax.codec.c.header import check_size
 from pz_jax.codec.channels.channel import Channel
 from pz_jax.codec.channels.links import link_of
 from pz_jax.codec.channels.tally import BlerPoint
+from pz_jax.codec.choosing.candidates import ARIKAN, Candidate, candidates_of
+from pz_jax.codec.choosing.goals import TIME, Costs, Goal
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.codes.layers import layers_for
-from pz_jax.codec.construction.candidates import ARIKAN, Candidate, candidates_of
 from pz_jax.codec.construction.design import DESIGN_FRAMES, CodeDesign, best_first
 from pz_jax.codec.construction.genie import risks_in_c
 from pz_jax.codec.decoding.checks import checks_of
@@ -28,6 +26,8 @@ from pz_jax.codec.decoding.stopping import STOPPING_RULE
 from pz_jax.codec.decoding.work import frame_operations
 from pz_jax.codec.engines import timing
 from pz_jax.codec.engines.decoder import Decoder
+from pz_jax.codec.sweeps.resuming import Unfinished
+from pz_jax.codec.sweeps.swept_codes import digest
 
 FORMAT_VERSION = 1
 _ROUGH_FRAMES = 5_000

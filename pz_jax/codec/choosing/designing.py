@@ -5,25 +5,28 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pz_jax.api.codes import checking, choosing, design_folder, goals, sweeps
-from pz_jax.api.codes.curves import Curve
-from pz_jax.api.codes.goals import Goal
-from pz_jax.api.codes.trials import Choice, Store, Trial, Trials, spelled
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings
+from pz_jax.base.progress import progress_bar
 from pz_jax.base.storage import PathLike, exclusive, output_path
 from pz_jax.codec.c.header import MAX_LENGTH, codec_header
 from pz_jax.codec.c.layouts import layout_of
 from pz_jax.codec.channels.channel import Channel
 from pz_jax.codec.channels.tally import BlerPoint
+from pz_jax.codec.choosing import checking, goals
+from pz_jax.codec.choosing import folder as design_folder
+from pz_jax.codec.choosing.candidates import ARIKAN
+from pz_jax.codec.choosing.goals import Goal
+from pz_jax.codec.choosing.search import STEPS, Search, chosen
+from pz_jax.codec.choosing.trials import Choice, Store, Trial, Trials, spelled
 from pz_jax.codec.codes.code import PolarCode, check_dimension
 from pz_jax.codec.codes.crc import checked_crc
 from pz_jax.codec.codes.nr import broken_rule
-from pz_jax.codec.construction.candidates import ARIKAN
 from pz_jax.codec.formats.code_file import SUFFIX
+from pz_jax.codec.sweeps import sweeping
+from pz_jax.codec.sweeps.curves import Curve
 from pz_jax.processor.header import check_name
-from pz_jax.base.progress import progress_bar
 
 _PLOTTED = range(-4, 3)  # steps from the goal; those past it show the margin, and any floor
 _STEP, _STEP_IF_LONG = 0.25, 0.1  # dB
@@ -39,7 +42,7 @@ class DesignResult:
         header: their C source.
         goal_met: if False, this is only the nearest.
         point: its figures on noise that had no part in the choice.
-        curves: its curve, and then 5G's with the same list, if that standard has a code of this size.
+        curves: its curve, and then 5G's with the same list, if that has a code of this size.
         trials: a row for each code and list that was simulated, the chosen one first.
         folder: where its files are, if anywhere.
         one_frame: whether the header is laid out for a single frame, as a goal in worst time asks.
@@ -85,20 +88,20 @@ def _row(trial: Trial, n: int, goal_met: bool) -> dict[str, Any]:
     }
 
 
-def _rows(search: choosing.Search, chosen: Trial) -> list[dict[str, Any]]:
+def _rows(search: Search, best: Trial) -> list[dict[str, Any]]:
     goal = search.goal
-    others = [trial for trial in sorted(search.done, key=search.rank) if trial != chosen]
+    others = [trial for trial in sorted(search.done, key=search.rank) if trial != best]
 
     def meets_goal(trial: Trial) -> bool:
         return not search.rank(trial).missed and trial.point.high <= (goal.bler or 1)
 
-    return [_row(trial, goal.n, meets_goal(trial)) for trial in (chosen, *others)]
+    return [_row(trial, goal.n, meets_goal(trial)) for trial in (best, *others)]
 
 
 def _curves(goal: Goal, code: PolarCode | Path, trial: Trial, **options: Any) -> list[Curve]:
     """On fresh noise, around the level of the `trial`."""
     step = _STEP_IF_LONG if goal.is_long else _STEP
-    return sweeps.bler(
+    return sweeping.bler(
         codes=code,
         ebn0=[round(trial.point.ebn0 + count * step, 9) for count in _PLOTTED],
         modulation=goal.modulation,
@@ -113,7 +116,7 @@ def _curves(goal: Goal, code: PolarCode | Path, trial: Trial, **options: Any) ->
     )
 
 
-def _product(search: choosing.Search, trial: Trial, name: str) -> design_folder.Product:
+def _product(search: Search, trial: Trial, name: str) -> design_folder.Product:
     rows = _rows(search, trial)
     code = search.trials.code(trial.choice)
     decoding = trial.choice.list_size, trial.choice.adaptive
@@ -134,8 +137,8 @@ def _designed(
         # A stored search goes on with the goal that it began with.
         if chooses_crc and not Trials(goal, store, lambda remark: None).is_inherited:
             goal = goal.with_crc()
-        bar = stack.enter_context(progress_bar("design", choosing.STEPS, progress))
-        search, trial = choosing.chosen(goal, store, bar)
+        bar = stack.enter_context(progress_bar("design", STEPS, progress))
+        search, trial = chosen(goal, store, bar)
         product = _product(search, trial, name)
         if folder:
             folder = folder if force else design_folder.place_for(folder, product)
@@ -193,8 +196,8 @@ def design(
       kernels: Names, files or run folders: only these are tried, beside Arıkan's kernel. By default
         it draws on the catalogue's front.
       max_operations: Reach the lowest block error rate within this mean of operations a frame.
-      crc: The bits of the CRC by which the decoder reports failed frames, or its name. By default it
-        is sized to k and to the BLER. 0 is none.
+      crc: The bits of the CRC by which the decoder reports failed frames, or its name. By default
+        it is sized to k and to the BLER. 0 is none.
       modulation: As for `codec.Channel`.
       out: A folder for NAME.code.json, NAME.h, bler.png and trials.csv, and NAME.mpec if that
         format holds all of the code. The same call goes on from what is there. If it holds another
