@@ -170,14 +170,18 @@ PZV_INLINE void pzg_write(uint64_t bits, uint8_t *out, int count, int packed) {
         return;
     }
 #endif
-    PZV_EACH(n, 8) if (8 * n < count) {
+    uint8_t all[64]; /* so that only one copy has a length that is not fixed */
+    PZV_EACH(n, 8) {
         const uint64_t bytes = (((bits >> 8 * n & 255) * each & places) + 127 * each) >> 7 & each;
-        if (packed) out[n] = (uint8_t)(bytes * places >> 56); /* the low bit of byte b goes to bit 63 - b */
+        if (packed) all[n] = (uint8_t)(bytes * places >> 56); /* the low bit of byte b goes to bit 63 - b */
 #ifndef PZV_PLAIN
-        else if (8 * n + 8 <= count) memcpy(out + 8 * n, &bytes, 8);
+        else memcpy(all + 8 * n, &bytes, 8);
+#else
+        else PZV_FOR(b, 8) all[8 * n + b] = (uint8_t)(bytes >> 8 * b);
 #endif
-        else for (int b = 0; b < 8 && 8 * n + b < count; b++) out[8 * n + b] = (uint8_t)(bytes >> 8 * b);
     }
+    if (count >= 64) memcpy(out, all, packed ? 8 : 64);
+    else memcpy(out, all, packed ? (size_t)(count + 7) / 8 : (size_t)count);
 }
 
 /* Transposes 64 x 64 bits. The loops have fixed lengths, so that a compiler takes them in vectors. */

@@ -7,6 +7,7 @@
 
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 #if defined(PZ_PLAIN) || !defined(__GNUC__)
 #define PZV_PLAIN
@@ -191,8 +192,12 @@ PZV_INLINE pzv pzv_shuffle(pzv a, pzv index) {
 PZV_DEFINE(pzv_shuffle, PZV_X86(shuffle_epi8, a, b), 0)
 #else
 PZV_INLINE pzv pzv_shuffle(pzv a, pzv index) {
-    PZV_EACH(n, 8) PZV_LANE(index, n) = PZV_LANE(a, PZV_LANE(index, n) >> 1 & 7);
-    return index;
+    int16_t values[8], places[8];
+    memcpy(values, &a, sizeof values);
+    memcpy(places, &index, sizeof places);
+    PZV_EACH(n, 8) places[n] = values[places[n] >> 1 & 7];
+    memcpy(&a, places, sizeof places);
+    return a;
 }
 #endif
 /* Piece p of a row, in every piece of a vector. */
