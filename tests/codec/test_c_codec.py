@@ -230,7 +230,7 @@ def test_no_flag_changes_what_becomes_of_nan_and_infinity(flags):
             for (int i = 0; i < 8; i++) printf("%d\\n", out[i]);
         }"""
     found = list(map(int, printed_by(program, *flags.split())))
-    assert found == [0, 0, 127, -127, 0, 7, -14, 28]
+    assert found == [0, 0, 127, -127, 0, 5, -11, 22]
 
 
 def test_a_narrow_int_is_refused_by_name():

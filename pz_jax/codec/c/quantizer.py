@@ -13,9 +13,9 @@ import numpy as np
 
 MOST_STEPS = 127
 # The reference's steps, by the rate. A high rate needs fine steps for its few weak LLRs, and a low
-# one needs room for long sums.
+# one needs room for long sums. With more steps, too many LLRs of QAM would saturate.
 _RATES = 0, 0.01, 0.1, 0.5, 1
-_REFERENCE_STEPS = 4, 4, 12, 28, 64
+_REFERENCE_STEPS = 4, 4, 12, 22, 42
 _KNEE = 8  # at rate 1
 _EXTRA_RANK = 2  # so that two chance zeros do not set the scale of a very short frame
 _MOST_SAMPLES = 2048

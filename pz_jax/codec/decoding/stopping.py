@@ -17,7 +17,7 @@ from pz_jax.codec.decoding.checks import Checks
 STOPPING_RULE = "adaptive, with a gap"  # in the keys of stored points: change it with the rule
 GAP_STEPS = 8  # to a correction of the mean size, so that C can compare in integers
 # The needed gap in those steps, for at least so many checks. See `benchmarks/losses.py`.
-_NEEDED = {24: 0, 16: 16, 11: 24, 0: 32}
+_NEEDED = {24: 0, 16: 16, 11: 28, 0: 32}
 
 
 class GapRule(NamedTuple):
