@@ -1,6 +1,5 @@
-"""Reading text as people save it, and writing files whole or not at all."""
+"""Reading files within a limit, and writing them whole or not at all."""
 
-import codecs
 import errno
 import json
 import os
@@ -19,12 +18,6 @@ from pz_jax.base.errors import BadInput, NewerFormat, RunFolderError
 PathLike = str | os.PathLike[str]
 MIB = 1 << 20
 _NO_LOCKS = (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS, errno.EINVAL)
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def cache_folder(purpose: str) -> Path:
@@ -76,17 +69,6 @@ def read_limited(path: PathLike, limit: int = MIB) -> bytes:
     return data
 
 
-def decode_text(data: bytes) -> str:
-    """Text with Unix line ends. Legacy code pages pass, since only titles and comments need one."""
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and 0 in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    text = data.decode(encoding, errors="replace")
-    if "\0" in text:
-        raise BadInput("this is a binary file, not text")
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-
-
 def check_not_input(out: Path, inputs: Iterable[Any]) -> None:
     """Refuses to write over a file that the command reads. Inputs that are no file pass."""
     if any(is_same_file(out, source) for source in inputs):
@@ -131,7 +113,11 @@ def read_versioned(path: Path, newest: int) -> dict[str, Any]:
     try:
         value = json.loads(path.read_bytes())
         version = int(value["format_version"])
-    except (ValueError, KeyError, TypeError):
+    except RecursionError:
+        raise BadInput(
+            f"{path} is nested too deeply: it is damaged, or was not written by pz"
+        ) from None
+    except (ValueError, KeyError, TypeError, OverflowError):
         raise BadInput(f"{path} is damaged, or was not written by pz") from None
     if version > newest:
         raise NewerFormat(f"{path} has format version {version}: upgrade pz_jax to open it")

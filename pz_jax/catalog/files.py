@@ -2,7 +2,6 @@
 
 import difflib
 import io
-import json
 import os
 import re
 from typing import Any
@@ -12,51 +11,17 @@ import numpy as np
 from pz_jax.base.errors import BadInput
 from pz_jax.base.storage import (
     PathLike,
-    decode_text,
     output_file,
-    read_limited,
     user_path,
     write_atomically,
     write_json,
 )
 from pz_jax.catalog.named import catalogue, named_kernel
-from pz_jax.catalog.readers.arrays import is_binary, read_array
-from pz_jax.catalog.readers.lists import parse_numbers
-from pz_jax.catalog.readers.parsing import Line, matrix_of, parse_matrix
-from pz_jax.catalog.readers.source_text import without_comments
+from pz_jax.catalog.readers.arrays import list_table
+from pz_jax.catalog.readers.kernels import distances_in, kernel_in, matrix_of
+from pz_jax.catalog.readers.reader import read_tables, text_tables
 from pz_jax.kernel.host import as_kernel, to_strings
 from pz_jax.kernel.profiles import Profile
-
-
-def _from_json(value: Any) -> list[list[int]]:
-    while isinstance(value, dict):
-        keys = [key for key in ("kernel", "best", "matrix", "rows") if key in value]
-        if changes := [key for key in value if re.search("transpos|flip", key) and value[key]]:
-            raise BadInput(f'"{changes[0][:40]}" may change the matrix, and is not applied')
-        if not keys:
-            raise BadInput('the JSON object has no "kernel" key')
-        value = value[keys[0]]
-    if not isinstance(value, list):
-        raise BadInput("the JSON kernel must be a list of rows")
-    lines = [
-        Line(f"row {n}", [str(x) for x in row] if isinstance(row, list) else str(row).split())
-        for n, row in enumerate(value, 1)
-    ]
-    return matrix_of(lines)
-
-
-def _from_bytes(data: bytes) -> Any:
-    if is_binary(data):
-        return read_array(data)
-    text = decode_text(data)
-    if re.match(r'\s*\{\s*"', without_comments(text)):
-        try:
-            return _from_json(json.loads(without_comments(text, keep_strings=True)))
-        except json.JSONDecodeError as error:
-            raise BadInput(f"line {error.lineno}: invalid JSON: {error.msg}") from None
-        except RecursionError:
-            raise BadInput("the JSON is nested too deeply") from None
-    return parse_matrix(text)
 
 
 def load_kernel(source: Any) -> np.ndarray:
@@ -68,11 +33,11 @@ def load_kernel(source: Any) -> np.ndarray:
     - a string of bits per row, or entries apart by spaces, commas, semicolons or tabs;
     - hexadecimal rows, with column 0 as the top bit. Those of decimal digits alone need `0x`;
     - JSON: a list of rows, or an object with `kernel` or `best`, as `pz search --json` prints;
-    - one square matrix as `.npy`, or as `.mat` of versions 4 to 7; never a pickle;
+    - one square matrix in `.npy`, `.npz`, or `.mat` of versions 4 to 7; never a pickle;
     - a table with a header row, row labels or decimal commas;
     - source code of NumPy, MATLAB, R, Julia, Sage, GAP, C or LaTeX, or what their consoles print.
 
-    Byte-order marks, UTF-16, comments, and a title or a size on top are accepted, but not read for
+    Text is UTF-8 or UTF-16. Comments, and a title or a size on top, are accepted, but not read for
     meaning. Code around the brackets must be known to change nothing, as `np.array(...)` is. Any
     other operation is refused by name, and so is a print with dots for entries left out.
 
@@ -89,7 +54,7 @@ def load_kernel(source: Any) -> np.ndarray:
     """
     if not isinstance(source, str | os.PathLike):
         spelled = isinstance(source, list | tuple) and all(isinstance(row, str) for row in source)
-        return as_kernel(_from_json(list(source)) if spelled else source)
+        return as_kernel(matrix_of(list_table("", list(source))) if spelled else source)
     if isinstance(source, str) and (kernel := named_kernel(source)) is not None:
         return kernel
     if not os.fspath(source):
@@ -101,7 +66,7 @@ def load_kernel(source: Any) -> np.ndarray:
         raise BadInput(f"{source} is neither a file nor a built-in kernel; {hint}")
     path = path / "best_kernel.txt" if path.is_dir() else path
     try:
-        return as_kernel(_from_bytes(read_limited(path)))
+        return as_kernel(kernel_in(read_tables(path)))
     except ValueError as error:
         raise BadInput(f"{path}: {error}") from None
 
@@ -125,16 +90,6 @@ def save_kernel(path: PathLike, kernel: Any) -> None:
         write_atomically(path, buffer.getvalue())
     else:
         write_atomically(path, "\n".join(to_strings(matrix)) + "\n")
-
-
-def _distances(text: str) -> list[int]:
-    values = parse_numbers(text)
-    for value in values:
-        if not abs(value) < 2**31 or value != int(value):
-            raise BadInput(f"{value:g} is not a whole number")
-    if not values:
-        raise BadInput("it holds no partial distances")
-    return [int(value) for value in values]
 
 
 def _without_size(values: list[int]) -> list[int]:
@@ -163,10 +118,11 @@ def load_profile(source: PathLike) -> Profile:
     is_file = os.path.exists(user_path(source))
     if not is_file and re.search(r",\s*,", str(source)):
         raise BadInput(f"the profile {source} has an empty entry")
+    source_list = str(source).replace(",", " ")  # on a command line, no comma is a decimal one
     try:
         if is_file:
-            return tuple(_without_size(_distances(decode_text(read_limited(source)))))
-        return tuple(_distances(str(source)))
+            return tuple(_without_size(distances_in(read_tables(source))))
+        return tuple(distances_in(text_tables(source_list)))
     except ValueError as error:
         place = (
             source if is_file else f"the profile {source} is neither a file nor a list like 1,2,2,4"

@@ -7,6 +7,8 @@ import pytest
 from helpers import DATA, pz, pz_json, refusal
 
 import pz_jax
+from pz_jax.base.errors import BadInput
+from pz_jax.base.storage import read_versioned
 
 K = np.array([[1, 0, 0, 0], [1, 0, 1, 0], [1, 1, 0, 0], [1, 1, 1, 1]])
 PLAIN = "1000\n1010\n1100\n1111\n"
@@ -56,7 +58,14 @@ GOOD = {
     "utf-16 unmarked": PLAIN.encode("utf-16-be"),
     "crlf and blanks": "\r\n" + PLAIN.replace("\n", " \r\n\r\n"),
     "comments": "# mine\n" + PLAIN.replace("\n", " # row\n"),
-    "title in a code page": ("Noyau é, 4 x 4\n" + PLAIN).encode("cp1252"),
+    "title with an accent": "Noyau é, 4 x 4\n" + PLAIN,
+    "verilog": "localparam [3:0] K [0:3] = '{4'b1000, 4'b1010, 4'b1100, 4'b1111};",
+    "vhdl": 'constant K : rows_t(0 to 3) := ("1000", "1010", "1100", "1111"); -- ours',
+    "tuples": f"K = {tuple(map(tuple, K.tolist()))}",
+    "script": f"ell = 4\nd = [1, 2, 2, 4]\nK = np.array({K.tolist()})\nprint(K)\nn = len(K)",
+    "yaml": "size: 4\nkernel:\n" + "".join(f"  - {row}\n" for row in PLAIN.split()),
+    "octave text": "# name: K\n# type: matrix\n# rows: 4\n# columns: 4\n" + table(" "),
+    "empty columns": "".join(f",{row},,\n" for row in table(",").split()),
     "fenced json": "```json\n// mine\n" + json.dumps({"kernel": PLAIN.split()}) + "\n```\n",
     "size": "4\n" + PLAIN,
     "title and shape": "Kernel 7\n4 4\n" + table(" "),
@@ -99,6 +108,18 @@ def test_wrapped_numpy_rows_and_sizes_that_look_like_bits():
         (npy(np.array([[1, None]] * 2)), "npy"),
         (npy(K)[:-9], "npy"),
         (npy(K * np.nan), "row 1"),
+        (("# mine\nNoyau é\n" + PLAIN).encode("cp1252"), "line 2 is not UTF-8.*code page"),
+        ((DATA / "inputs" / "labelled_kernel.csv").read_bytes(), "line 4 has an empty cell"),
+        ("a;b;c\n;0;0\n1;1;0\n1;0;1", "line 2 has an empty cell"),
+        ("u0,1,0,0\nu1,1,1,\nu2,1,0,1", "line 2 has an empty cell"),
+        ("u0,1,0,0\nu1,1,#REF!,0\nu2,1,0,1", "line 2: '#REF!'"),
+        ("u0 1 0 0\nu1 1 1\nu2 1 0 1", "line 2 has 2 entries"),
+        ("F = [1 0; 1 1];\nG = [1 0 0; 1 1; 1 0 1];", "several matrices: F, G"),
+        ("F = [1 0; 1 1];\nG = kron(F, F);", "line 2: `G = kron"),
+        ("G = [1 0; 1 1];\nG(1, 2) = 1;", "line 2"),
+        ('{"a":' * 100_000, "nested too deeply"),
+        ('{"kernel":' + "[" * 500 + "1" + "]" * 500 + "}", "no matrix"),
+        ("[" * 100_000 + "1, 0" + "]" * 100_000, "operation"),
         (b"PK\x03\x04\x00\x00", "binary"),
         ("0" * (2**20 + 1), "1 MiB"),
     ],
@@ -134,3 +155,16 @@ def test_eval():
     Path("flat").write_text("11\n01")
     assert "does not polarize" in pz("eval", "flat").stdout
     assert pz_json("eval", "flat")["scaling_exponent"] is None
+
+
+@pytest.mark.parametrize("length", [2**30, 10**30])
+def test_a_specification_past_the_limit_names_it(length):
+    Path("c.mpec").write_text(f"{length} 1 0 30 0 0\n" + "arikan " * 30)
+    with pytest.raises(BadInput, match=r"line 1: .* above the limit of 1048576"):
+        pz_jax.codec.read_mpec("c.mpec")
+
+
+def test_our_own_json_nested_too_deeply():
+    Path("points.json").write_text("[" * 100_000)
+    with pytest.raises(BadInput, match="nested too deeply"):
+        read_versioned(Path("points.json"), 1)

@@ -2,7 +2,7 @@
 
 import io
 import json
-import warnings
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -14,16 +14,28 @@ from helpers import DATA, pz, refusal
 import pz_jax
 from pz_jax import codec
 from pz_jax.codec.construction.frozen_sets import nr_order
+from pz_jax.codec.construction.readings import KINDS
 
 OPEN = [14, 15, 21, 22, 23, *range(25, 32)]  # of the code in every file under data/frozen
+INPUTS = DATA / "inputs"
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 
 def opens(source, n=32, k=12, kernels="arikan", **options):
-    """The open bits, and what was said on the way."""
-    with warnings.catch_warnings(record=True) as heard:
-        warnings.simplefilter("always")
-        code = codec.design_code(kernels, n, k, 0, frozen=source, **options)
-    return code.message_positions.tolist(), " ".join(str(w.message) for w in heard)
+    return codec.design_code(kernels, n, k, 0, frozen=source, **options).message_positions.tolist()
+
+
+def advised(source, n=32, k=12):
+    """The open bits under each format that the refusal of a file names."""
+    with pytest.raises(ValueError, match="--frozen-format") as error:
+        opens(source, n, k)
+    advice = str(error.value).split("If it is written")[-1]
+    formats = re.findall(rf"\bas ((?:{'|'.join(KINDS)})(?:,[-\w]+)*)", advice)
+    return {words: opens(source, n, k, frozen_format=words) for words in formats}
+
+
+def nr_opens(n, k):
+    return sorted(nr_order()[nr_order() < n][-k:].tolist())
 
 
 def saved(text):
@@ -33,18 +45,12 @@ def saved(text):
 
 @pytest.mark.parametrize("path", sorted((DATA / "frozen").iterdir()), ids=lambda path: path.name)
 def test_files_of_other_programs(path):
-    if path.stem == "mask_last_bit_first":
-        with pytest.raises(ValueError, match=r"last bit first.*frozen,last-first.*--frozen-format"):
-            opens(path)
-        assert opens(path, frozen_format="frozen,last-first") == (OPEN, "")
-        return
-    notes = {"bit": "bit-reversed", "rank": "ranks", "error": "error-rates"}
-    notes |= {"open": "read as open,from-0"}
-    found, said = opens(path)
-    note = notes.get(path.stem.split("_")[0])
-    if path.stem == "frozen_from_1":
-        note = "from-1"
-    assert found == OPEN and (note in said if note else not said)
+    needs = {
+        "mask_last_bit_first": "frozen,last-first",
+        "bit_reversed_indices": "frozen,from-0,bit-reversed",
+        "bit_reversed_mask": "frozen,bit-reversed",
+    }
+    assert (advised(path)[needs[path.stem]] if path.stem in needs else opens(path)) == OPEN
 
 
 FROZEN = [i for i in range(32) if i not in OPEN]
@@ -73,18 +79,39 @@ MASK = "".join(str(int(i in FROZEN)) for i in range(32))
         "\n".join(f"{i}    {i in OPEN}" for i in range(32)) + "\nName: open, dtype: bool",
         json.dumps({"code": {"info": OPEN, "frozen": FROZEN, "ebn0": [0.5, 1, 2]}}),
         json.dumps({"mask": MASK}),
+        json.dumps({"mask": hex(int(MASK, 2)), "channel": "awgn", "seeds": [1, 2, 3]}),
+        str({"n": 32, "frozen": FROZEN, "info": OPEN}),
+        f"localparam int F [0:19] = '{{{str(FROZEN)[1:-1]}}};",
+        f"localparam logic [4:0] F [19:0] = '{{{', '.join(f'5{chr(39)}d{i}' for i in FROZEN)}}};",
+        f"localparam bit F [31:0] = '{{{', '.join(f'1{chr(39)}b{b}' for b in MASK[::-1])}}};",
+        "localparam [N-1:0] FROZEN = {16'h011f, 16'h3fff};",
+        f"-- ours\nconstant F : int_array(0 to 19) := {tuple(FROZEN)};",
+        f"constant F : bit_vector(0 to 31) := {tuple(MASK)};",
+        'constant F : unsigned(31 downto 0) := x"011F_3FFF";',
+        "constant F : natural := 16#011F3FFF#;",
+        "#define N 32\n#define FROZEN_MASK 0x011F3FFFUL",
+        f"#define FROZEN {{ \\\n {str(FROZEN)[1:-1]} }}",
+        f"#ifndef F_H\nconstexpr std::array<int, 20> f = {{{str(FROZEN)[1:-1]}}};\n#endif",
+        f"const uint8_t f[] = {{{', '.join(map(hex, FROZEN))}}};\nconst int snr[] = {{1, 2}};",
+        f"const FROZEN: [usize; 20] = {FROZEN};",
+        f"frozen = {set(FROZEN)}\nk = 32 - len(frozen)",
+        f"N = 32; K = 12;\nEbN0 = [1 2 3];\ninfo_idx = {[i + 1 for i in OPEN]}';",
+        f"Frozen set of the (32,12) code:\n{FROZEN}",
+        f"N = 32\nK = 12\nfrozen: {str(FROZEN)[1:-1]}\ninfo: {str(OPEN)[1:-1]}",
+        "n: 32\nfrozen:\n" + "".join(f"- {i}\n" for i in FROZEN),
+        "32 12\n" + "\n".join(map(str, FROZEN)),
+        "".join(f"{i},\n" for i in FROZEN),
+        " ".join(MASK[n : n + 8] for n in range(0, 32, 8)),
+        "ff 3f 1f 01",
+        "FFFC_F880h",
+        ",".join(map(str, range(32))) + "\n" + ",".join(MASK),
+        "frozen,info\n"
+        + "\n".join(f"{a},{b}" for a, b in zip(FROZEN, OPEN + [""] * 8, strict=True)),
     ],
     ids=lambda text: text[:24],
 )
 def test_what_people_paste(text):
-    found, said = opens(saved(text))
-    assert found == OPEN
-    if text.startswith(("F = [1:", "ans", " [1]")):
-        assert "from-1" in said
-    elif "Name: open" in text:
-        assert "read as open" in said
-    else:
-        assert not said
+    assert opens(saved(text)) == OPEN
 
 
 @pytest.mark.parametrize(
@@ -101,7 +128,19 @@ def test_what_people_paste(text):
         ("[0 1 2 ... 5 6 7]", 3, "left out"),
         ('{"a": [5, 6, 7], "b": [3, 6, 7]}', 3, "different codes"),
         ("", 3, "no numbers"),
+        ("0\n1\n#DIV/0!\n2\n3\n4", 3, "line 3: '#DIV/0!'"),
+        ("#DIV/0! 7\n0 1 2 3 4", 3, "line 1: '#DIV/0!'"),
+        ("#N/A\n0\n1\n2\n3\n4", 3, "line 1: '#N/A'"),
+        ("0 1 2 3 A", 3, "'A' is not a number"),
+        ("mask = 0x1f;\nmask = ~mask;", 3, "line 2"),
+        ("f = [0, 1, 2, 3, 4]\nf.append(5)", 3, "append"),
+        ("f = [1 2 3 4 5] - 1;", 3, "- 1"),
+        ("0x1fff", 3, "no mask of 8 bits"),
+        ("f = [0:9999999];", 3, "more than"),
+        ("info = [0, 1, 2, 3, 4]", 3, "--frozen-format"),
+        ('{"f":' * 100_000, 3, "nested too deeply"),
     ],
+    ids=lambda value: str(value)[:20],
 )
 def test_doubtful_files(text, k, message):
     with pytest.raises(ValueError, match=message):
@@ -119,15 +158,123 @@ def test_a_table_with_bad_or_no_values_is_refused_with_the_cause():
     for title, end in (("index,rank\n", ","), ("", ";")):
         with pytest.raises(ValueError, match="column of values is empty"):
             opens(saved(title + "".join(f"{n}{end}\n" for n in range(32))))
-    assert opens(saved(json.dumps({"open": list(map(str, OPEN))})))[0] == OPEN
+    assert opens(saved(json.dumps({"open": list(map(str, OPEN))}))) == OPEN
 
 
-def test_a_poor_set_is_taken_with_a_warning_or_at_its_word():
+def test_a_poor_set_is_taken_only_at_its_word():
     chosen = sorted([0, *np.random.default_rng(0).permutation(31)[:11] + 1])
-    found, said = opens(chosen)
-    assert found == chosen and "poor code" in said
-    assert opens(chosen, frozen_format="open") == (chosen, "")
-    assert opens(FROZEN, k=20, frozen_format="open") == (FROZEN, "")
+    assert advised(chosen) == {"open,from-0": chosen}
+    readings = advised(saved("1 2 3 4 5 6 8 9"), 16, 8)
+    assert readings["frozen,from-0"] == [0, 7, *range(10, 16)]
+    assert readings["frozen,from-1"] == [6, *range(9, 16)]
+
+
+@pytest.mark.parametrize(
+    ("source", "n", "k", "words", "remedy"),
+    [
+        (FROZEN, 32, 20, "open", "open,from-0,last-first"),
+        (FROZEN, 32, 12, "frozen,last-first", "frozen,from-0"),
+        (nr_order(), 256, 128, "best-first", "worst-first,from-0"),
+        (nr_opens(256, 128), 256, 128, "frozen", "open,from-0"),
+        (nr_opens(256, 128), 256, 128, "open,bit-reversed", "open,from-0"),
+        (nr_opens(256, 128), 256, 128, "open,from-1", "open,from-0"),
+        (INPUTS / "hex_profile.txt", 64, 32, "open,lsb-first", "open,msb-first"),
+        (INPUTS / "two_tables.h", 128, 88, "frozen,msb-first", "frozen,lsb-first"),
+    ],
+)
+def test_a_format_in_the_wrong_direction_is_refused(source, n, k, words, remedy):
+    with pytest.raises(ValueError, match=f"useless code.* as {remedy}[; ]"):
+        opens(source, n, k, frozen_format=words)
+
+
+def test_a_hexadecimal_mask_is_read_from_the_end_that_makes_sense():
+    for words in None, "open", "open,msb-first", "open,last-first":
+        assert opens(INPUTS / "hex_profile_k20.txt", 64, 20, frozen_format=words) == nr_opens(
+            64, 20
+        )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        (INPUTS / "hex_profile.txt").read_text(),
+        (INPUTS / "hex_profile_bare.txt").read_text(),
+        "64'h0001_031f_037f_7fff",
+        "0001 031F 037F 7FFF",
+        "0x0001031F 0x037F7FFF",
+        "mask = '0001031F037F7FFF';",
+        "uint64_t mask = 0x1031F037F7FFFULL;",
+        f"{0x0001031F037F7FFF:#066b}",
+    ],
+)
+def test_at_half_rate_a_number_is_a_code_or_its_dual(text):
+    code = nr_opens(64, 32)
+    dual = sorted(63 - i for i in range(64) if i not in code)
+    assert dual != code
+    assert advised(saved(text), 64, 32) == {"open,msb-first": code, "frozen,lsb-first": dual}
+    assert opens("f", 64, 32, frozen_format="open") == code
+
+
+def test_a_name_or_a_range_tells_a_code_from_its_dual():
+    code = nr_opens(64, 32)
+    frozen = sum(1 << i for i in range(64) if i not in code)
+    for text in (
+        "rate_profile = 0x0001031F037F7FFF",
+        "logic [0:63] m = 64'h0001031F037F7FFF;",
+        f"logic [63:0] m = 64'h{frozen:x};",
+        f"uint64_t frozen_mask = {frozen:#x};",
+        f"uint32_t m[2] = {{{frozen % 2**32:#x}, {frozen >> 32:#x}}};",
+        f"uint32_t m[2] = {{{frozen % 2**32}u, {frozen >> 32}u}};",
+    ):
+        assert opens(saved(text), 64, 32) == code, text
+    for text in "logic [63:0] INFO = 64'h0001031F037F7FFF;", f"is_frozen = {frozen:064b}":
+        assert code in advised(saved(text), 64, 32).values()
+
+
+@pytest.mark.parametrize("n", [16, 64, 256, 1024])
+def test_a_reed_muller_profile_is_never_swapped(n):
+    """Whichever way its ties go, it is read as written, or refused with that among the readings."""
+    weights = np.bitwise_count(np.arange(n))
+    for ties in np.arange(n), -np.arange(n), np.random.default_rng(0).random(n):
+        order = np.lexsort((ties, weights))
+        for k in n // 4, n // 2, 3 * n // 4:
+            code = sorted(order[-k:].tolist())
+            for source in np.sort(order[:-k]), code, np.isin(np.arange(n), code):
+                try:
+                    assert opens(source, n, k) == code
+                except ValueError:
+                    assert code in advised(source, n, k).values()
+
+
+def test_a_profile_whose_bit_reversal_is_better_names_both():
+    readings = advised(INPUTS / "row_weight_profile.txt", 64, 32)
+    written = np.loadtxt(INPUTS / "row_weight_profile.txt")
+    assert list(readings) == ["frozen,from-0", "frozen,from-0,bit-reversed"]
+    assert readings["frozen,from-0"] == [i for i in range(64) if i not in written]
+
+
+def test_files_with_more_than_the_set():
+    assert opens(INPUTS / "workspace.mat", 8, 4) == [3, 5, 6, 7]
+    frozen = [0, 1, 2, 3, 4, 5, 6, 8, 9, 10, 16, 17]
+    assert opens(INPUTS / "ranged_array.sv", 32, 20) == [i for i in range(32) if i not in frozen]
+    words = [0x077F7FFF, 0x0001017F, 0x00010117, 0]
+    second = [i for i in range(128) if not words[i // 32] >> i % 32 & 1]
+    assert opens(INPUTS / "two_tables.h", 128, 88) == second
+    with pytest.raises(ValueError, match=r"several lists.*\(of a\).*\(of b\)"):
+        opens(saved(f"a = {FROZEN}\nb = {[*FROZEN[:-1], 14]}"))
+
+
+@pytest.mark.parametrize("name", ["A", "isFrozen"])
+def test_workspaces_with_decoys(name):
+    rng = np.random.default_rng(0)
+    generator = np.tri(32)
+    decoys = {"N": 32, "G": generator, "u": rng.integers(2, size=32), "llr": rng.normal(size=32)}
+    decoys |= {"index": np.arange(32), "EbN0": [1, 1.5, 2], "note": "mine"}
+    mask = np.array(list(MASK), int) == 1
+    scipy.io.savemat("w.mat", decoys | {name: mask[:, None]})
+    scipy.io.savemat("s.mat", decoys | {"code": {"K": 12, name: mask}})
+    np.savez("w.npz", **decoys, **{name: mask})
+    assert opens("w.mat") == opens("s.mat") == opens("w.npz") == OPEN
 
 
 def gaussian_design(n, deviation):
@@ -186,21 +333,22 @@ def test_good_codes_in_every_convention_are_read_or_refused_but_never_misread():
         truth = np.sort(np.argsort(merit)[-k:]).tolist()
         for words, values in conventions(merit, k, rng):
             file = saved(LAYOUTS[rng.integers(len(LAYOUTS))](values.tolist()))
-            assert opens(file, n, k, frozen_format=words)[0] == truth, words
+            assert opens(file, n, k, frozen_format=words) == truth, words
             try:
-                assert opens(file, n, k)[0] == truth, words
-                outcomes["read"] += 1
-            except ValueError as error:
-                assert "--frozen-format" in str(error), words
-                outcomes["last-first" if "last-first" in words else "refused"] += 1
+                assert opens(file, n, k) == truth, words
+                outcome = "read"
+            except ValueError:
+                assert truth in advised(file, n, k).values(), words
+                outcome = "refused"
+            if "last-first" not in words and "bit-reversed" not in words:
+                outcomes[outcome] += 1
     assert outcomes["refused"] < outcomes["read"] / 20
 
 
 def test_large_kernels_and_rate_matching():
     code = codec.design_code(["K16", "pz3"], 40, 18, 2, frames=3000, rate_matching="puncture")
     options = {"n": 40, "k": 18, "kernels": ["K16", "pz3"], "rate_matching": "puncture"}
-    found, said = opens(code.message_positions + 1, **options)
-    assert found == code.message_positions.tolist() and "read as open,from-1" in said
+    assert opens(code.message_positions + 1, **options) == code.message_positions.tolist()
 
 
 def test_the_command_takes_a_format():

@@ -199,9 +199,22 @@ PARSERS = {
         ["4 2 0 2 0 0\narikan A\n\n1 0\n2 1 2\n", "2 1 0 2 1 1\nA A\n3\n0\n1 0\n1 1\n1 3"],
     ),
     "cde": (codec.read_cde, ["2\n2\n1 0\n1 1\n3\n1 1 1\n1 0 1\n0 1 1\n# stages\n2\n0 1"]),
+    "reference": (
+        lambda path: codec.read_reference(path, "ebn0"),
+        [
+            "name;Eb/N0;BER;FER (%)\na;1,5;0,1;25\na;2;0,01;1",
+            "# SNR [dB]  WER\n1 0.5\n2 0.1",
+            "EbN0 = [1 2];\nFER = [0.5 0.1];",
+            '[{"ebn0": 1, "bler": 0.5}, {"ebn0": 2, "bler": 0.1}]',
+        ],
+    ),
     "frozen": (
         lambda path: codec.CodeDesign(ARIKAN, 8, 3, frozen=path),
-        ["8\nawgn\n0.5\n7 6 5 3 4 2 1 0", "[0, 1, 2, 3, 4]", "11111000", "1 2 3 5 4 6 7 8"],
+        [
+            *("8\nawgn\n0.5\n7 6 5 3 4 2 1 0", "[0, 1, 2, 3, 4]", "11111000", "1 2 3 5 4 6 7 8"),
+            *("logic [7:0] f = 8'h1f;", '{"info": [5, 6, 7], "n": 8}'),
+            "index,frozen\n" + "\n".join(f"{i},{i < 5}" for i in range(8)),
+        ],
     ),
 }
 

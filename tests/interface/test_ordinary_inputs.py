@@ -1,7 +1,6 @@
 """Inputs that are easy to misread. Their right values come from code written apart from ours."""
 
 import json
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -36,11 +35,11 @@ def test_counts_of_errors_are_not_read_from_their_other_end():
         assert own[code.message_positions].max() <= own[list(code.constraints)].min()
 
 
-def test_any_reading_of_a_set_but_the_literal_one_is_named():
-    with pytest.warns(UserWarning, match="read as open,from-0"):
-        codec.design_code("arikan", 8, 4, 3.0, frozen=[3, 5, 6, 7])
-    with warnings.catch_warnings(action="error"):
-        codec.design_code("arikan", 8, 4, 3.0, frozen=[0, 1, 2, 4])
+@pytest.mark.filterwarnings("error")
+def test_a_set_that_makes_sense_in_one_way_is_read_so():
+    for listed in [3, 5, 6, 7], [0, 1, 2, 4], [1, 2, 3, 5], [4, 6, 7, 8]:
+        code = codec.design_code("arikan", 8, 4, 3.0, frozen=listed)
+        assert list(code.constraints) == [0, 1, 2, 4]
 
 
 @pytest.mark.parametrize("order", [range(8), [7, 6, 5, 3, 4, 2, 1, 0]])
@@ -75,7 +74,7 @@ def test_a_decimal_polynomial_stays_decimal_with_a_warning():
         ("two_tables.txt", "line 9: .* begin again"),
         ("two_axes.csv", "2 columns of levels"),
         ("sigma.csv", "'sigma'"),
-        ("rows.txt", "a line for each point.*Eb/N0,BLER"),
+        ("rows.txt", "--reference-axis"),
     ],
 )
 def test_ambiguous_references_are_refused(name, cause):
@@ -96,14 +95,13 @@ def test_our_own_table_keeps_two_codes_of_one_name_apart():
     assert [own.blers for own in read] == [tuple(p.bler for p in c.points) for c in curves]
 
 
-def test_a_reference_without_titles_is_drawn_on_the_runs_own_axis(monkeypatch):
-    figures = []
-    monkeypatch.setattr("pz_jax.api.codes.sweep_output.save_plot", lambda _, x: figures.append(x))
-    with pytest.warns(UserWarning, match="drawn by Es/N0"):
-        options = {"frames": 300, "reference": INPUTS / "untitled_esn0.txt", "out": "o"}
-        pz_jax.bler(codes=codec.PolarCode("pz4", [0, 1]), esn0=-2, **options)
-    drawn = figures[-1].axes[0].lines[-2]
-    assert drawn.get_xdata() == pytest.approx([1.01, 2.01, 3.01], abs=1e-3)
+def test_a_reference_without_titles_is_drawn_on_the_axis_that_is_named():
+    file = INPUTS / "untitled_esn0.txt"
+    options = {"codes": codec.PolarCode("pz4", [0, 1]), "esn0": -2, "frames": 300}
+    with pytest.raises(ValueError, match="--reference-axis"):
+        pz_jax.bler(reference=file, **options)
+    figure = pz_jax.plot_bler(pz_jax.bler(**options), reference=file, reference_axis="esn0")
+    assert figure.axes[0].lines[-2].get_xdata() == pytest.approx([1.01, 2.01, 3.01], abs=1e-3)
 
 
 @pytest.mark.slow

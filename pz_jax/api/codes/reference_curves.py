@@ -15,12 +15,14 @@ from pz_jax.report import error_plots
 from pz_jax.report.error_plots import Line
 
 
-def checked_references(sources: Any, by_snr: bool) -> list[Reference]:
+def checked_references(sources: Any, by_snr: bool, axis: str | None = None) -> list[Reference]:
+    """The curves of files, or curves that are already read. `axis` is for files that name none."""
     references: list[Reference] = []
     for source in [sources] if isinstance(sources, Reference) else arguments.listed(sources or ()):
-        references += read_reference(source) if isinstance(source, str | os.PathLike) else [source]
+        is_file = isinstance(source, str | os.PathLike)
+        references += read_reference(source, axis) if is_file else [source]
     for reference in references:
-        if reference.axis and (reference.axis != "probability") != by_snr:
+        if (reference.axis != "probability") != by_snr:
             raise BadInput(
                 f"the reference {reference.label!r} goes by {reference.axis}, "
                 "which is not this channel's kind of level"
@@ -60,7 +62,10 @@ def _limits(curves: Sequence[Any]) -> list[Line]:
 
 
 def plot_bler(
-    curves: Sequence[Any], published: Mapping[str, Any] | None = None, reference: Any = None
+    curves: Sequence[Any],
+    published: Mapping[str, Any] | None = None,
+    reference: Any = None,
+    reference_axis: str | None = None,
 ) -> Figure:
     """Draws block error rates, with 95% intervals. A point with no error shows its upper bound.
 
@@ -70,6 +75,8 @@ def plot_bler(
       curves: What `bler` returns.
       published: A curve's name, and the pair (Eb/N0 values, block error rates) to mark beside it.
       reference: Files of other curves, as `codec.read_reference` reads them.
+      reference_axis: What the levels are in a file that does not say: "ebn0", "esn0" or
+        "probability".
 
     Returns:
       A Matplotlib figure.
@@ -77,7 +84,7 @@ def plot_bler(
     curves = error_plots.listed(curves)
     by_snr = all(point.ebn0 is not None for curve in curves for point in curve.points)
     others = []
-    for label, axis, levels, blers in checked_references(reference, by_snr):
+    for label, axis, levels, blers in checked_references(reference, by_snr, reference_axis):
         shift = _esn0_to_ebn0(curves[0]) if axis == "esn0" and curves else 0
         others.append(Line(label, np.add(levels, shift), np.array(blers)))
     return error_plots.bler_plot(curves, by_snr, published or {}, others, _limits(curves))

@@ -1,1 +1,1 @@
-"""Turns the text and the arrays in users' files into numbers."""
+"""One reader of users' files: `reader.read_tables` gives named tables, whatever the format."""

@@ -2,10 +2,9 @@
 
 import json
 import os
-import re
-import warnings
 from collections.abc import Iterable
-from functools import cache
+from dataclasses import dataclass
+from functools import cache, cached_property
 from importlib import resources
 from typing import Any, NamedTuple
 
@@ -13,29 +12,31 @@ import numpy as np
 
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
-from pz_jax.base.storage import MIB, decode_text, read_limited
-from pz_jax.catalog.readers.arrays import is_binary
-from pz_jax.catalog.readers.listings import Listing, array_listings, listings_of
+from pz_jax.base.storage import MIB
+from pz_jax.catalog.readers.arrays import array_table
+from pz_jax.catalog.readers.reader import read_tables
 from pz_jax.codec.codes.layers import Layers, length_of
+from pz_jax.codec.construction.bit_lists import DIGIT_ORDERS, BitList, bit_lists
 from pz_jax.codec.construction.readings import (
     BASES,
+    BIT_REVERSED,
     KINDS,
     LAST_FIRST,
-    ORDERS,
-    SETS,
+    TURNS,
     Reading,
+    erasure_ranks,
     is_arikan,
     misfit,
     readings_of,
 )
 
-_AFF3CT = re.compile(r"\A\s*(\d{1,9})[ \t]*\n\s*[A-Za-z]\w*[ \t]*\n\s*[-+.*\w]+[ \t]*\n")
-_PLAIN = {*SETS, *ORDERS, *BASES}
-_LITERAL = {"frozen", "from-0"}
-_GOOD = 0.08  # the most misfit of a good code; one bit out of place is allowed on top
-_AGREES, _OPPOSES = 0.8, 1.2  # misfits on either side of that of a random set
-_CLEAR = 2  # a winner has less than half the misfit of any other
-_SAY = "say which with --frozen-format, or frozen_format= in Python"
+# Limits of `misfit`.
+_GOOD = 0.08  # a design for successive cancellation; one bit out of place is allowed on top
+_WORKABLE = 0.5  # any design, such as a Reed–Muller profile
+_RANDOM = 1.0
+_CLEARLY = 2  # one reading fits clearly better than another with this many times its misfit
+_MOST_NAMED = 4
+_SAY = "with --frozen-format, or frozen_format= in Python"
 
 
 class Ranking(NamedTuple):
@@ -58,194 +59,252 @@ class Wanted(NamedTuple):
     crc: int
     unusable: np.ndarray  # the bits that rate matching takes
 
+    @property
+    def length(self) -> int:
+        return length_of(self.layers)
 
-class _Scored(NamedTuple):
-    misfit: float
+    @property
+    def unfrozen(self) -> int:
+        return self.k + self.crc
+
+
+@dataclass(frozen=True, eq=False)
+class _Choice:
+    """One reading of one list, and the code that it gives."""
+
+    source: BitList
     reading: Reading
-    listing: int
-    opens: frozenset[int]  # for a set, as many as it says
+    wanted: Wanted
+
+    def __str__(self) -> str:
+        name = f" (of {self.source.name[:40]})" if self.source.name else ""
+        return f"{self.reading}{name}"
+
+    @cached_property
+    def opens(self) -> frozenset[int]:
+        """A set has as many as it says."""
+        if self.reading.is_set:
+            return frozenset(np.flatnonzero(self.reading.reliability).tolist())
+        bits = self.reading.best_first(self.wanted.length)
+        usable = bits[~np.isin(bits, self.wanted.unusable)]
+        return frozenset(usable[: self.wanted.unfrozen].tolist())
+
+    @cached_property
+    def misfit(self) -> float:
+        return misfit(self.reading, self.wanted.layers, self.wanted.unusable)
 
     @property
-    def is_plain(self) -> bool:
-        return set(self.reading.words) <= _PLAIN
+    def fits(self) -> bool:
+        return not self.reading.is_set or self.reading.reliability.sum() == self.wanted.unfrozen
 
     @property
-    def is_literal(self) -> bool:
-        """A set is literal if it lists the frozen bits from 0. An order has only its good way."""
-        return self.is_plain and (not self.reading.is_set or set(self.reading.words) <= _LITERAL)
+    def turns(self) -> set[str]:
+        return set(self.reading.words) & set(TURNS)
+
+    @cached_property
+    def is_workable(self) -> bool:
+        """No design opens the worst bit or freezes the best, as indices that are one off do."""
+        if self.misfit > _WORKABLE:
+            return False
+        ranks = erasure_ranks(self.wanted.layers).sum(axis=0)
+        worst, best = int(ranks.argmin()), int(ranks.argmax())
+        opens_the_worst = worst in self.opens and len(self.opens) < self.wanted.length
+        freezes_the_best = best not in self.opens and best not in self.wanted.unusable
+        return not opens_the_worst and not freezes_the_best
+
+    @property
+    def is_good(self) -> bool:
+        frozen = self.wanted.length - len(self.wanted.unusable) - len(self.opens)
+        return self.is_workable and self.misfit <= _GOOD + 2 / max(len(self.opens) * frozen, 1)
+
+    def agrees_with(self, said: tuple[str, ...]) -> bool:
+        """A list is turned only if that is said. Any other word may be left out."""
+        words = {*self.reading.words, *said}
+        clashes = any(len(words & set(group)) > 1 for group in (KINDS, BASES, DIGIT_ORDERS))
+        return not clashes and self.turns == set(said) & set(TURNS)
+
+    def beats(self, other: "_Choice") -> bool:
+        return _CLEARLY * self.misfit < other.misfit
 
 
-def _scored(listings: list[Listing], wanted: Wanted, said: tuple[str, ...]) -> list[_Scored]:
-    """Every reading, the best first. Of equals, the plainer comes first."""
-    found = []
+def _choices(lists: list[BitList], wanted: Wanted, said: tuple[str, ...]) -> list[_Choice]:
+    kind = next((word for word in said if word in KINDS), None)
+    choices = []
     errors = []
-    length = length_of(wanted.layers)
-    for number, (values, last_first) in enumerate(listings):
+    for source in lists:
         try:
-            readings = list(readings_of(values, wanted.layers, said, last_first))
-        except ValueError as error:
+            readings = readings_of(source, wanted.layers, kind)
+            choices += [_Choice(source, reading, wanted) for reading in readings]
+        except BadInput as error:
             errors.append(error)
-            continue
-        for reading in readings:
-            bits = reading.best_first(length)
-            count = int(reading.reliability.sum()) if reading.is_set else wanted.k + wanted.crc
-            opens = (bits if reading.is_set else bits[~np.isin(bits, wanted.unusable)])[:count]
-            fit = round(misfit(reading, wanted.layers, wanted.unusable), 12)
-            found.append(_Scored(fit, reading, number, frozenset(opens.tolist())))
-    if not found:
-        raise errors[0] if errors else BadInput(f"it cannot be read as {','.join(said)}")
-    return sorted(found, key=lambda own: (own.misfit, len(set(own.reading.words) - _PLAIN)))
+    if not choices:
+        raise errors[0]
+    return choices
 
 
-def _named(choices: Iterable[_Scored]) -> str:
-    return " or as ".join(list(dict.fromkeys(str(own.reading) for own in choices))[:4])
-
-
-def _check_size(fitting: list[_Scored], others: list[_Scored], wanted: Wanted, good: float) -> None:
-    """Refuses a set that is a good code of another dimension, unless it is plainly one of ours.
-
-    Read from its other end, a code's frozen set is the open set of its dual, which is as good.
-    """
-    length = length_of(wanted.layers)
-    unfrozen = wanted.k + wanted.crc
-    forward = [own for own in fitting if LAST_FIRST not in own.reading.words]
-    plain = next((own for own in others if LAST_FIRST not in own.reading.words), None)
-    if not fitting:
-        count = length - len(others[0].opens) if plain is None else length - len(plain.opens)
-        raise BadInput(
-            f"as a set it has {count} of {length} bits frozen, which fits k = "
-            f"{length - count - wanted.crc}, but the code has {length - unfrozen} frozen and "
-            f"{unfrozen} open ones, CRC included"
-        )
-    is_other = plain and plain.misfit <= good and len(plain.opens) == length - unfrozen
-    if plain and is_other and not any(own.misfit <= good for own in forward):
-        raise BadInput(
-            f"read as {plain.reading} it fits k = {len(plain.opens) - wanted.crc}, not {wanted.k}; "
-            f"for this k it is good only in the other direction, with the last bit first, or not "
-            f"at all. If it is meant as {_named(fitting[:1])}, {_SAY.replace('which', 'so')}"
-        )
-
-
-def _distinct(choices: list[_Scored]) -> list[_Scored]:
-    """The first reading that gives each code."""
-    firsts: dict[frozenset[int], _Scored] = {}
-    for own in choices:
-        firsts.setdefault(own.opens, own)
+def _distinct(choices: Iterable[_Choice]) -> list[_Choice]:
+    """One for each code, the best first. An order goes before a set, as a subcode needs one."""
+    firsts: dict[frozenset[int], _Choice] = {}
+    for choice in sorted(choices, key=lambda x: (len(x.turns), x.reading.is_set, x.misfit)):
+        firsts.setdefault(choice.opens, choice)
     return list(firsts.values())
 
 
-def _winner(fitting: list[_Scored], good: float) -> _Scored:
-    """Among good readings. The last bit comes first only if nothing else is good: see above."""
-    choices = [own for own in fitting if own.misfit <= good]
-    forward = [own for own in choices if LAST_FIRST not in own.reading.words]
-    best, *others = _distinct(forward or choices)
-    if rivals := [own for own in others if own.is_plain and own.listing != best.listing]:
-        raise BadInput(f"it holds {1 + len(rivals)} lists that give different codes; give one")
-    close = [own for own in others if own.misfit <= _CLEAR * best.misfit]
-    same = [own for own in choices if own.opens == best.opens]
-    best = max([best, *same], key=lambda own: (own.is_literal, own.is_plain))
-    if close and (not best.is_plain or close[0].is_plain):
-        raise BadInput(f"it could be read as {_named([best, *close])}; {_SAY}")
-    return best
+def _named(choices: Iterable[_Choice]) -> str:
+    return " or as ".join(list(dict.fromkeys(map(str, choices)))[:_MOST_NAMED])
 
 
-def _as_told(fitting: list[_Scored], good: float) -> Reading:
-    """The user has named the kind of list. If neither base gives a good code, it counts from 0."""
-    if fitting[0].misfit <= good:
-        return fitting[0].reading
-    from_0 = [own for own in fitting if "from-0" in own.reading.words and own.reading.is_set]
-    return (from_0 or fitting)[0].reading
-
-
-def _good_reading(
-    fitting: list[_Scored], good: float, said: tuple[str, ...]
-) -> tuple[Reading, str | None]:
-    best = _winner(fitting, good)
-    if best.reading.words[0] == "error-rates" and best.reading.reliability.min() < -1:
-        raise BadInput(
-            "its values pass 1 and fall toward the reliable bits, so it could be read as "
-            f"{best.reading} or as reliabilities,{LAST_FIRST}; {_SAY}"
+def _ambiguous(choices: list[_Choice], cause: str = "") -> BadInput:
+    names = {choice.source.name for choice in choices}
+    formats = {str(choice.reading) for choice in choices}
+    if len(choices) > 1 and (len(names) > 1 or len(formats) == 1):
+        advice = f", or say which {_SAY}" if len(formats) == len(choices) else ""
+        return BadInput(
+            "it holds several lists that give different codes, read as "
+            f"{_named(choices)}. Keep one in the file{advice}"
         )
-    if best.is_literal or said:
-        return best.reading, None
-    return best.reading, f"it is read as {best.reading}"
+    return BadInput(f"{cause}it could be read as {_named(choices)}; say which {_SAY}")
 
 
-def _poor_reading(fitting: list[_Scored], said: tuple[str, ...]) -> tuple[Reading, str]:
-    """No reading gives a good code, so only a plain one that has no rival will do."""
-    plain = _distinct([own for own in fitting if own.is_plain or said])
-    # No sensible set leaves bit 0 unfrozen, as it is the least reliable of all.
-    plain = [own for own in plain if 0 not in own.opens or not own.reading.is_set] or plain
-    # One reading may at least agree with the kernels, where the others oppose them.
-    stands_out = len(plain) > 1 and plain[0].misfit < _AGREES and plain[1].misfit > _OPPOSES
-    if len(plain) == 1 or stands_out:
-        reading = plain[0].reading
-        return reading, f"it is a poor code under every reading, and is taken as {reading}"
-    raise BadInput(
-        f"it is a poor code under every reading, such as {_named(plain or fitting)}; {_SAY}"
+def _remedies(choice: _Choice, fitting: list[_Choice]) -> list[_Choice]:
+    """The readings beside which `choice` is evidently a mistake, if there are any."""
+    others = [other for other in fitting if other.source.name == choice.source.name]
+    if choice.misfit > _RANDOM:
+        return _distinct(other for other in others if other.is_workable)
+    if choice.is_good:
+        return []
+    # A code's bit reversal is as good under a long list, so it shows no mistake.
+    alike = [x for x in others if x.reading.kind == choice.reading.kind and x.turns <= choice.turns]
+    return _distinct(other for other in alike if other.is_good and other.beats(choice))
+
+
+def _check_direction(choice: _Choice, fitting: list[_Choice]) -> None:
+    if remedies := _remedies(choice, fitting):
+        raise BadInput(
+            f"read as {choice.reading} it gives a useless code, in the wrong direction or from the "
+            f"wrong index. It makes sense as {_named(remedies)}; say which {_SAY}. "
+            "`codec.PolarCode` takes any frozen set as it is"
+        )
+
+
+def _wrong_size(choices: list[_Choice], wanted: Wanted) -> BadInput:
+    best = min(choices, key=lambda choice: choice.misfit)
+    return BadInput(
+        f"as {best} it has {wanted.length - len(best.opens)} of {wanted.length} bits frozen, which "
+        f"fits k = {len(best.opens) - wanted.crc}, but the code has "
+        f"{wanted.length - wanted.unfrozen} frozen and {wanted.unfrozen} open ones, CRC included"
     )
 
 
-def _chosen(
-    listings: list[Listing], wanted: Wanted, said: tuple[str, ...]
-) -> tuple[Reading, str | None]:
-    """The reading, and what the user should be told of it."""
-    unfrozen = wanted.k + wanted.crc
-    frozen = length_of(wanted.layers) - len(wanted.unusable) - unfrozen
-    good = _GOOD + 2 / max(unfrozen * frozen, 1)  # the highest misfit of a good code
-    every = _scored(listings, wanted, said)
-    fitting = [own for own in every if len(own.opens) == unfrozen]
-    others = [own for own in every if len(own.opens) != unfrozen]
+def _no_sense(told: list[_Choice], fitting: list[_Choice], wanted: Wanted) -> BadInput:
+    """`told` are the readings as written, of any size. None of this size makes sense."""
+    offered = _distinct(choice for choice in fitting if choice.is_workable)
+    offered = [choice for choice in offered if choice.is_good] or offered
+    written = [choice for choice in told if choice.fits and not _remedies(choice, fitting)]
+    other_sizes = [choice for choice in told if not choice.fits and choice.is_workable]
+    if other_sizes and offered:
+        way = " with the last bit first" if LAST_FIRST in offered[0].turns else ""
+        return BadInput(
+            f"{_wrong_size(other_sizes, wanted)}. If it is written{way}, as {_named(offered)}, "
+            f"say so {_SAY}"
+        )
+    if other_sizes:
+        return _wrong_size(other_sizes, wanted)
+    if offered and offered[0].is_good:
+        return _ambiguous(_distinct([*offered, *written]), "it is a poor code as written, and ")
+    return BadInput(
+        "it is a poor code under every reading, such as "
+        f"{_named(_distinct(written) or offered or fitting)}; say which {_SAY}"
+    )
 
+
+def _makes_sense(choice: _Choice) -> bool:
+    """A list is shifted by one only for a good code, and never read against its name or range."""
+    reading = choice.reading
+    if not reading.is_set:
+        return choice.is_workable
+    if not choice.source.implied or choice.source.named_set not in (None, reading.kind):
+        return False
+    return choice.is_good if "from-1" in reading.words else choice.is_workable
+
+
+def _is_outdone(choice: _Choice, other: _Choice) -> bool:
+    """Whether `other` reads the same list clearly better. A code and its dual fit equally well."""
+    may_be_dual = choice.reading.is_set and choice.reading.kind != other.reading.kind
+    if choice.source.name != other.source.name or not other.beats(choice):
+        return False
+    is_same_list = choice.source is other.source or choice.source.digit_order
+    return bool(is_same_list) and (not may_be_dual or (other.is_good and not choice.is_good))
+
+
+def _rivals(choice: _Choice, fitting: list[_Choice]) -> list[_Choice]:
+    """The turned readings that make as much sense, so that only the user can tell."""
+    turned = [other for other in fitting if other.source is choice.source and other.turns]
+    # Counts of errors, read from their other end, are the reliabilities of the dual code.
+    if choice.reading.kind == "error-rates" and choice.source.values.max() > 1:
+        return [x for x in turned if x.reading.words == ("reliabilities", LAST_FIRST)]
+    reversed_ = [x for x in turned if x.turns == {BIT_REVERSED} and x.opens != choice.opens]
+    return _distinct(x for x in reversed_ if x.is_good and x.misfit < choice.misfit)
+
+
+def _chosen(lists: list[BitList], wanted: Wanted, said: tuple[str, ...]) -> Reading:
+    """The reading that is `said`, or else the only one that makes sense."""
+    choices = _choices(lists, wanted, said)
+    fitting = [choice for choice in choices if choice.fits]
+    told = [choice for choice in choices if choice.agrees_with(said)]
+    candidates = [choice for choice in told if choice.fits]
+    if not told:
+        raise BadInput(f"it cannot be read as {','.join(said)}")
+    if not candidates:
+        raise _wrong_size(told, wanted)
     names_the_kind = bool(set(said) & set(KINDS))
-    if names_the_kind and len({own.listing for own in fitting}) == 1:
-        return _as_told(fitting, good), None
-    _check_size(fitting, others, wanted, good)
-    if fitting[0].misfit <= good:
-        return _good_reading(fitting, good, said)
-    return _poor_reading(fitting, said)
+    codes = _distinct(candidates) if names_the_kind else []
+    if len(codes) == 1:
+        _check_direction(codes[0], fitting)
+        return codes[0].reading
+
+    sensible = [x for x in candidates if (x.is_workable if names_the_kind else _makes_sense(x))]
+    sensible = _distinct(x for x in sensible if not any(_is_outdone(x, y) for y in sensible))
+    if not sensible and names_the_kind:
+        _check_direction(codes[0], fitting)
+    if not sensible:
+        raise _no_sense(told, fitting, wanted)
+    if len(sensible) > 1:
+        raise _ambiguous(sensible)
+    (choice,) = sensible
+    if said:
+        _check_direction(choice, fitting)
+    elif rivals := _rivals(choice, fitting):
+        raise _ambiguous([choice, *rivals])
+    return choice.reading
 
 
-def _from_aff3ct(data: bytes, length: int) -> list[Listing] | None:
-    """Its files have the length, the channel and the noise, and then an order."""
-    if not (header := _AFF3CT.match(text := decode_text(data))):
-        return None
-    order = listings_of(("\n" * header[0].count("\n") + text[header.end() :]).encode(), length)[-1]
-    if not np.array_equal(
-        np.sort(order.values), np.arange(min(int(header[1]), len(order.values) + 1))
-    ):
-        raise BadInput(f"it begins as a file of AFF3CT, but no order of {header[1]} bits follows")
-    return [order]
+def _nr_ranking(wanted: Wanted, said: tuple[str, ...]) -> Ranking:
+    if not is_arikan(wanted.layers):
+        raise BadInput("5G's order is for Arıkan's kernel alone")
+    if wanted.length > len(nr_order()):
+        raise BadInput(f"5G's order ends at the length {len(nr_order())}")
+    if said:
+        raise BadInput("a frozen format describes a file or a list, not 5G's order")
+    return Ranking(nr_order()[nr_order() < wanted.length][::-1], True)
 
 
 def read_ranking(source: Any, wanted: Wanted, said: tuple[str, ...] = ()) -> Ranking:
     """From "5g", a file or an array. `said` has the words of a `frozen_format`."""
-    length = length_of(wanted.layers)
     if isinstance(source, str) and source.lower() == "5g":
-        if not is_arikan(wanted.layers):
-            raise BadInput("5G's order is for Arıkan's kernel alone")
-        if length > len(nr_order()):
-            raise BadInput(f"5G's order ends at the length {len(nr_order())}")
-        if said:
-            raise BadInput("a frozen format describes a file or a list, not 5G's order")
-        return Ranking(nr_order()[nr_order() < length][::-1], True)
+        return _nr_ranking(wanted, said)
     is_file = isinstance(source, str | os.PathLike)
-    label = source if is_file else "the frozen set"
     try:
-        if not is_file:
-            listings = array_listings(arguments.listed(source))
-        elif not is_binary(data := read_limited(source, 16 * MIB)) and (
-            own := _from_aff3ct(data, length)
-        ):
-            listings = own
-            said = said or ("best-first",)
+        if is_file:
+            tables = read_tables(source, 16 * MIB)
         else:
-            listings = listings_of(data, length)
-        if not any(len(own.values) for own in listings) and wanted.k + wanted.crc < length:
-            raise BadInput("it holds no numbers")
-        reading, remark = _chosen(listings, wanted, said)
+            tables = [array_table("", np.asarray(arguments.listed(source)))]
+        lists = bit_lists(tables, wanted.length)
+        if not any(len(found.values) for found in lists):
+            if wanted.unfrozen < wanted.length:
+                raise BadInput("it holds no numbers")
+            lists = [BitList("", np.zeros(0))]
+        reading = _chosen(lists, wanted, said)
     except ValueError as error:
-        raise BadInput(f"{label}: {error}") from None
-    if remark:
-        warnings.warn(f"{label}: {remark}; --frozen-format can say otherwise", stacklevel=2)
-    return Ranking(reading.best_first(length), not reading.is_set)
+        raise BadInput(f"{source if is_file else 'the frozen set'}: {error}") from None
+    return Ranking(reading.best_first(wanted.length), not reading.is_set)

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from pz_jax.base.errors import BadInput
-from pz_jax.base.storage import PathLike, decode_text, read_limited
+from pz_jax.base.storage import PathLike
+from pz_jax.catalog.readers.text import read_text
 from pz_jax.codec.codes.layers import MAX_LENGTH, length_of
 from pz_jax.codec.formats.lines import Line, integers, numbered_lines
 from pz_jax.kernel.host import as_kernel
@@ -51,6 +52,6 @@ def read_cde(path: PathLike) -> list[np.ndarray]:
       ValueError: With the file's name and the cause, if it cannot be read.
     """
     try:
-        return _parse(decode_text(read_limited(path)))
+        return _parse(read_text(path))
     except ValueError as error:
         raise BadInput(f"{path}: {error}") from None

@@ -7,19 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from pz_jax.base.errors import BadInput
-from pz_jax.base.storage import (
-    MIB,
-    PathLike,
-    decode_text,
-    output_file,
-    read_limited,
-    user_path,
-    write_together,
-)
+from pz_jax.base.storage import MIB, PathLike, output_file, user_path, write_together
 from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.named import catalogue, named_kernel
+from pz_jax.catalog.readers.text import read_text
 from pz_jax.codec.codes.code import PolarCode
-from pz_jax.codec.codes.layers import length_of
+from pz_jax.codec.codes.layers import MAX_LENGTH, length_of
 from pz_jax.codec.codes.nr import NrCode
 from pz_jax.codec.formats.lines import Line, integers, numbered_lines
 from pz_jax.kernel.host import as_kernel, to_strings
@@ -28,7 +21,7 @@ from pz_jax.kernel.host import as_kernel, to_strings
 def _sized_kernel(path: Path) -> np.ndarray:
     """A file named with a leading "-" or "<". After its size and rows, other data may follow."""
     try:
-        first, *words = decode_text(read_limited(path)).split()
+        first, *words = read_text(path).split()
         size = int(first)
         return as_kernel(np.array(words[: size * size], int).reshape(size, size))
     except (ValueError, OverflowError):
@@ -112,11 +105,13 @@ def _parse(text: str, folder: Path) -> PolarCode:
         )
     (n, k, _, layers, shortened, punctured) = header
     first = lines[0][0]
+    length = n + shortened + punctured
+    if length > MAX_LENGTH:
+        raise BadInput(f"line {first}: the length {length} is above the limit of {MAX_LENGTH}")
     if not 1 <= k <= n:
         raise BadInput(f"line {first}: the dimension must be from 1 to {n}, not {k}")
     if len(lines) < 2:
         raise BadInput(f"line {first + 1}: the file ends before the kernel names")
-    length = n + shortened + punctured
     kernels = _kernels(lines[1], layers, length, folder)
     omitted, rest = _omitted(lines[2:], shortened + punctured, length)
     constraints = _constraints(rest, length - k, length)
@@ -148,7 +143,7 @@ def read_mpec(path: PathLike) -> PolarCode:
       ValueError: With the file's name and the cause, if it cannot be read.
     """
     try:
-        return _parse(decode_text(read_limited(path, 64 * MIB)), user_path(path).parent)
+        return _parse(read_text(path, 64 * MIB), user_path(path).parent)
     except ValueError as error:
         raise BadInput(f"{path}: {error}") from None
 

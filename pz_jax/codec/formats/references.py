@@ -1,187 +1,198 @@
-"""Reads error rates that others measured: CSV files as people save them, and AFF3CT's results."""
+"""The rule for error rates that others measured: which columns are levels, and which are curves."""
 
-import csv
 import itertools
 import math
 import re
-from collections.abc import Sequence
-from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pz_jax.base.errors import BadInput
-from pz_jax.base.literals import NUMBER
-from pz_jax.base.storage import MIB, PathLike, decode_text, read_limited
-from pz_jax.catalog.readers.tables import Row, by_separator, rows_of
+from pz_jax.base.storage import PathLike
+from pz_jax.catalog.readers.reader import read_tables
+from pz_jax.catalog.readers.tables import Row, Table, is_number, number_of, words_of
 
+AXES = ("ebn0", "esn0", "probability")
 _MOST_CURVES = 20
 _MOST_POINTS = 10_000
-# By what a column's title is, in lower case and without anything but letters and digits.
+# By what a title is, in lower case and without anything but letters and digits. The first wins.
 _LEVELS = {
-    "ebn0": r"ebn[0o](db)?\d?",  # pandas numbers a title that comes again
+    "ebn0": r".*eb(over)?n[0o].*|snrperbit(db)?",
     "probability": r"(erasure|crossover|flip|event)?prob(ability)?|ep|p|eps(ilon)?",
-    "esn0": r"esn[0o](db)?\d?",
-    "snr": r"snr(db)?\d?",
+    "esn0": r".*es(over)?n[0o].*",
+    "snr": r"snrs?(in)?(db)?(list|vec|range|values)?\d?",
 }
-_ERROR_RATE = (
-    r"(?<![a-z])(bler|fer|wer|(block|frame|word)[ _-]?error[ _-]?(rate|ratio|prob\w*))(?![a-z])"
+# By the words of a title.
+_BLOCK_RATE = re.compile(
+    r"\b(blers?|fers?|c?wer|^per$|blep|(block|frame|(code ?)?word|packet) ?err\w* ?(rat|prob)\w*)\b"
 )
-_OTHER_FIGURE = r"(?<![a-z])(ber|bit|frames?|fra|errors?|[bf]e|time|seconds|low|high)(?![a-z])"
-_OTHER_LEVEL = r"sigma|σ|varian|std|deviation|noise|linear"
-_PERCENT = r"%|percent"
-_SCALED = r"10\s*\^|\de-\d|log"
+_OTHER_FIGURE = re.compile(
+    r"\b(ber\w*|\w+ber|bep|ser|bits?|symbols?|p ?b|frames?|fra|blocks?|err|errors?|[bf]e|fail\w*"
+    r"|counts?|num|trials|samples|runs|iter\w*|ratio|gain|gap|diff\w*|delta|factor|speed\w*|time\w*"
+    r"|sec|seconds|ms|elapsed|latency|thr|throughput|ops|operations|complexity"
+    r"|ci|conf\w*|std\w*|var|variance|sigma|lower|upper)\b|\b(low?|hi|high|min|max)$|^([nkr]|rate)$"
+)
+_OTHER_LEVEL = re.compile(r"sigma|σ|varian|std|deviation|noise(?! ratio)|\blin(ear)?\b", re.I)
+_PERCENT = re.compile(r"%|percent", re.I)
+_SCALED = re.compile(r"10\s*\^|\de-\d|\blog", re.I)
+_LIST_SIZES = ("listsize", "list", "l")
+_LABELS = ("name", "label", "curve", "code", "decoder", *_LIST_SIZES)
+_NO_POINT = ("", "-", "--", "nan", "na", "n/a", "#n/a", "null", "none")
 # Columns that mark our own bler.csv, and that tell its codes apart where they share a name.
 _OWN_CODE = ("n", "k", "layers", "crc")
 _LAYOUT = "write a line for each point, under titles, such as 'Eb/N0,BLER' and then '1.5,0.012'"
-_COMMENT = r"\s*(%|//|#(?!N/A|[A-Z/0]+[!?]))"  # #REF! and its like are a spreadsheet's errors
-_LABELS = ("name", "label", "curve", "code", "decoder", "listsize", "list", "l")
-# Not NFKC, which would read a footnote's superscript as one more digit.
-_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 
 
 class Reference(NamedTuple):
     """A curve from elsewhere."""
 
     label: str
-    axis: str | None  # "ebn0", "esn0" or "probability"; None if the file does not say
+    axis: str  # "ebn0", "esn0" or "probability"
     levels: tuple[float, ...]
     blers: tuple[float, ...]
 
 
-def _number(cell: str) -> float | None:
-    plain = cell.translate(_FULL_WIDTH).replace("\N{MINUS SIGN}", "-")
-    text = re.sub(r"(?i)\s*db$", "", plain.replace(",", "."))
-    digits = text.removesuffix("%").strip()
-    return float(digits) / (100 if text != digits else 1) if re.fullmatch(NUMBER, digits) else None
+class _Layout(NamedTuple):
+    titles: list[str]
+    axis: str | None  # None if the file does not say
+    level: int
+    rates: list[int]  # the columns of block error rates
 
 
-def _plain(title: str) -> str:
-    return re.sub(r"[^a-z0-9]", "", title.lower().replace("₀", "0").replace(" in ", ""))
+def _squeezed(title: str) -> str:
+    return re.sub(r"[^a-z0-9]", "", title.lower())
 
 
-def _has_numbers(cells: list[str]) -> bool:
-    return sum(_number(cell) is not None for cell in cells) >= 2
+def _spaced(title: str) -> str:
+    """Its words, without a remark such as "(100 errors)"."""
+    title = re.sub(r"\(\d[^()]*\)", "", title)
+    title = re.sub(r"(?<![A-Z])(BLER|[BFW]ER)|^(bler|fer)", r" \g<0> ", title)
+    return " ".join(words_of(re.sub(r"\bPER\b", "FER", title)))
 
 
-def _is_bare_number(cell: str) -> bool:
-    """A comma at its end is a separator with a space after it, and no decimal comma."""
-    return _number(cell) is not None and not cell.endswith(",")
+def _names_a_block_rate(title: str) -> bool:
+    return bool(_BLOCK_RATE.search(_spaced(title)))
 
 
-def _is_comment(line: str) -> bool:
-    """A comment may hold the titles, but never a point."""
-    return bool(re.match(_COMMENT, line))
+def _is_other_figure(title: str) -> bool:
+    """Such as a bit error rate, a count, a time, or a ratio or a bound of block error rates."""
+    return bool(_OTHER_FIGURE.search(_BLOCK_RATE.sub("", _spaced(title)).strip()))
 
 
-def _is_data(row: Row) -> bool:
-    return not _is_comment(row.text) and _has_numbers(row.cells)
+def _axis_of(title: str) -> str | None:
+    if _names_a_block_rate(title) or re.search(r"gain|gap|diff", title, re.I):
+        return None
+    return next((axis for axis in _LEVELS if re.fullmatch(_LEVELS[axis], _squeezed(title))), None)
 
 
-def _cells(separator: str, line: str) -> list[str]:
-    if not line.strip(' \t,;|"'):
-        return []
-    if not _is_comment(line):
-        return by_separator(separator, line)
-    cells = by_separator(separator, line.lstrip(" #%/"))
-    return [] if _has_numbers(cells) else cells or [""]  # even an empty comment may part two tables
+def _cell(row: Row, column: int) -> str:
+    return row.cells[column] if column < len(row.cells) else ""
 
 
-def _rows(text: str) -> list[Row]:
-    """By the first separator that gives numbers. A comma may be a decimal one, so it comes last."""
-    for separator in "|;\t ,":
-        rows = rows_of(text, partial(_cells, separator))
-        data = [row.cells for row in rows if _is_data(row)]
-        if data and (separator != " " or all(map(_is_bare_number, data[-1]))):
-            return rows
-    raise BadInput(f"no line has both a noise level and an error rate: {_LAYOUT}")
-
-
-def _level_column(titles: list[str], rows: Sequence[Row]) -> tuple[str, int] | None:
-    for axis, pattern in _LEVELS.items():
-        titled = [n for n, title in enumerate(titles) if re.fullmatch(pattern, _plain(title))]
-        filled = [n for n in titled if any(any(row.cells[n : n + 1]) for row in rows)]
-        if len(filled) > 1:
+def _level_column(titles: list[str], rows: list[Row]) -> tuple[str, int] | None:
+    for axis in _LEVELS:
+        titled = [column for column, title in enumerate(titles) if _axis_of(title) == axis]
+        filled = [column for column in titled if any(_cell(row, column) for row in rows)]
+        in_db = [column for column in filled if not _OTHER_LEVEL.search(_spaced(titles[column]))]
+        if len(in_db) > 1:
             raise BadInput(
-                f"it has {len(filled)} columns of levels, such as {titles[filled[1]][:30]!r}: "
+                f"it has {len(in_db)} columns of levels, such as {titles[in_db[1]][:30]!r}: "
                 "give all curves one column of levels, or each curve a file"
             )
-        if filled:
-            return axis, filled[0]
+        if in_db:
+            return axis, in_db[0]
     return None
 
 
-class _Layout(NamedTuple):
-    axis: str | None
-    level: int
-    rates: dict[int, str]  # the columns of error rates, with their titles where there are several
-    labels: dict[int, str]  # the columns that tell curves apart, with what to put before a value
-    width: int
-    first_line: int  # of the points, readable or not
-    titles: Sequence[str] = ()
-
-    def rate(self, column: int, cell: str) -> float | None:
-        """The number in a cell of error rates. Its title may say that it is in percent."""
-        rate = _number(cell)
-        title = self.titles[column] if self.titles else ""
-        in_percent = re.search(_PERCENT, title.lower()) and "%" not in cell.translate(_FULL_WIDTH)
-        return rate / 100 if rate and in_percent else rate
-
-    def own_code(self, cells: dict[int, str]) -> tuple[str, ...] | None:
-        """What tells one code from another, if this is our own bler.csv."""
-        if not set(_OWN_CODE) <= set(self.titles):
-            return None
-        return tuple(cells.get(self.titles.index(name), "") for name in _OWN_CODE)
+def _rate_columns(titles: list[str]) -> list[int]:
+    """Those titled as block error rates. Without any, those titled as nothing else."""
+    columns = [
+        column
+        for column, title in enumerate(titles)
+        if title and not (_squeezed(title) in _LABELS or _axis_of(title) or _is_other_figure(title))
+    ]
+    named = [column for column in columns if _names_a_block_rate(titles[column])]
+    if scaled := [titles[column] for column in columns if _SCALED.search(titles[column])]:
+        raise BadInput(f"the column {scaled[0][:60]!r} is scaled: give the rates themselves")
+    if not columns:
+        raise BadInput(f"no column is a block error rate: {', '.join(titles)[:200]}")
+    return named or columns
 
 
-def _check_untitled(heading: list[Row], rows: list[Row]) -> None:
+def _untitled_layout(table: Table, points: list[Row]) -> _Layout:
     """Without a known title for the level, there must be two columns, and no other meaning."""
-    if any(len(list(filter(None, row.cells))) > 2 for row in rows):
+    filled = sorted({column for row in points for column, cell in enumerate(row.cells) if cell})
+    if len(filled) > 2:
         raise BadInput(
             f"there are more than two columns, and no titles such as Eb/N0 and BLER: {_LAYOUT}"
         )
-    titles = list(filter(None, heading[-1].cells)) if heading else []
-    if len(titles) != 2:
-        return
-    level, rate = (title.lower() for title in titles)
-    if re.search(_OTHER_FIGURE, rate) and not re.search(_ERROR_RATE, rate):
-        raise BadInput(f"no column is a block error rate: {titles[1][:60]}")
-    is_unknown = re.search(_ERROR_RATE, rate) and "db" not in level
-    if is_unknown or re.search(_OTHER_LEVEL, level) or re.search(_PERCENT, rate):
+    level, rate = filled
+    titles = table.titles
+    if not titles or is_number(titles[rate]):
+        return _Layout([""] * table.width, None, level, [rate])
+    if titles[rate]:
+        _rate_columns([titles[rate]])  # refuses any other figure
+    if _OTHER_LEVEL.search(titles[level].replace("_", " ")) or _names_a_block_rate(titles[level]):
         raise BadInput(
-            f"the column {titles[0][:60]!r} is no level that is known: "
-            "give Eb/N0, Es/N0 or SNR in dB, or a probability"
+            f"the column {titles[level][:60]!r} is no level that is known: "
+            "give Eb/N0 or Es/N0 in dB, or a probability"
+        )
+    return _Layout(titles, None, level, [rate])
+
+
+def _layout(table: Table, points: list[Row]) -> _Layout:
+    for _, titles in reversed(table.headings):
+        # R leaves out the title of its row numbers.
+        is_numbered = all(row.cells[0] == str(n) for n, row in enumerate(points, 1))
+        if is_numbered and table.separator == " " and len(titles) == table.width - 1 > 1:
+            titles = ["", *titles]
+        if sum(map(bool, titles)) > 1 and (found := _level_column(titles, points)):
+            axis, level = found
+            return _Layout(titles, axis if axis in AXES else None, level, _rate_columns(titles))
+    return _untitled_layout(table, points)
+
+
+def _check_width(table: Table, row: Row, titles: list[str]) -> None:
+    if any(row.cells[len(titles) :]):
+        raise BadInput(f"{table.place(row)} has more cells than titles; has it decimal commas?")
+    if table.separator == " " and len(row.cells) < len(titles):
+        raise BadInput(
+            f"{table.place(row)} has {len(row.cells)} cells under {len(titles)} titles; "
+            "set them apart by commas, so that it shows which belong together"
         )
 
 
-def _layout(heading: list[Row], rows: list[Row]) -> _Layout:
-    for line, _, titles in reversed(heading):
-        if len(titles) < 2 or not (found := _level_column(titles, rows)):
-            continue
-        labels = {
-            column: ("list " if _plain(title) in _LABELS[-3:] else "")
-            for column, title in enumerate(titles)
-            if _plain(title) in _LABELS
-        }
-        rest = {
-            column: title
-            for column, title in enumerate(titles)
-            if title and column not in labels and not _level_column([title], [Row(0, "0", ["0"])])
-        }
-        named = {c: title for c, title in rest.items() if re.search(_ERROR_RATE, title.lower())}
-        others = {
-            c: title for c, title in rest.items() if not re.search(_OTHER_FIGURE, title.lower())
-        }
-        if not (rates := named or others):
-            raise BadInput(f"no column is a block error rate: {', '.join(titles)[:200]}")
-        if scaled := [title for title in named.values() if re.search(_SCALED, title.lower())]:
-            raise BadInput(f"the column {scaled[0][:60]!r} is scaled: give the rates themselves")
-        rates = dict.fromkeys(named, "") if len(named) == 1 else rates
-        axis = None if found[0] == "snr" else found[0]
-        return _Layout(axis, found[1], rates, labels, len(titles), line + 1, titles)
-    _check_untitled(heading, rows)
-    first = next(column for column, cell in enumerate(rows[0].cells) if cell)
-    numeric = (row for row in heading if re.match(r"\W*\d", "".join(row.cells[first : first + 1])))
-    return _Layout(None, first, {first + 1: ""}, {}, first + 2, next(numeric, rows[0]).line)
+def _point(table: Table, row: Row, layout: _Layout, column: int) -> tuple[float, float]:
+    level_cell, rate_cell = _cell(row, layout.level), _cell(row, column)
+    level, rate = number_of(level_cell), number_of(rate_cell)
+    title = layout.titles[column]
+    if rate and _PERCENT.search(title) and "%" not in rate_cell:
+        rate /= 100
+    if level is None or rate is None or not (math.isfinite(level) and 0 <= rate <= 1):
+        where = f", in the column {title[:40]!r}" if title else ""
+        raise BadInput(
+            f"{table.place(row)}{where}: {level_cell[:30]!r} and {rate_cell[:30]!r} "
+            "are not a level and a rate from 0 to 1"
+        )
+    return level, rate
+
+
+def _label(row: Row, layout: _Layout, column: int) -> str:
+    """The cells that tell the row's curves from others, and the column's title if that does."""
+    parts = []
+    for number, title in enumerate(map(_squeezed, layout.titles)):
+        if title in _LABELS and (cell := _cell(row, number)):
+            parts.append(f"list {cell}" if title in _LIST_SIZES else cell)
+    title = layout.titles[column]
+    if len(layout.rates) > 1 or (layout.axis and not _names_a_block_rate(title)):
+        parts.append(title)
+    return ", ".join(parts)
+
+
+def _own_code(row: Row, titles: list[str]) -> tuple[str, ...] | None:
+    """What tells one code from another, if this is our own bler.csv."""
+    if not set(_OWN_CODE) <= set(titles):
+        return None
+    return tuple(_cell(row, titles.index(name)) for name in _OWN_CODE)
 
 
 class _Curves:
@@ -189,13 +200,13 @@ class _Curves:
 
     def __init__(self) -> None:
         self.points: dict[str, dict[float, float]] = {}
-        self._current: dict[tuple[str, Any], str] = {}  # the curve of each label and code
-        self._at_remark: set[str] = set()  # the curves that had points before the last remark
+        self._current: dict[tuple[str, object], str] = {}  # the curve of each label and code
+        self._interrupted: set[str] = set()  # the curves with no point since the last gap
 
-    def remark(self) -> None:
-        self._at_remark = set(self.points)
+    def interrupt(self) -> None:
+        self._interrupted = set(self.points)
 
-    def _curve_for(self, label: str, code: Any, level: float) -> str:
+    def _curve_for(self, label: str, code: object, level: float) -> str:
         """Our own file may hold several codes of one name, one after the other."""
         curve = self._current.get((label, code))
         if curve is None or (code is not None and level in self.points[curve]):
@@ -203,78 +214,116 @@ class _Curves:
             curve = next(x for x in itertools.chain([label], names) if x not in self.points)
             self._current[label, code] = curve
             self.points[curve] = {}
+        if len(self.points) > _MOST_CURVES:
+            raise BadInput(f"it holds more than {_MOST_CURVES} curves, the most that a plot takes")
         return curve
 
-    def add(self, line: int, label: str, code: Any, level: float, rate: float) -> None:
+    def add(self, place: str, label: str, code: object, level: float, rate: float) -> None:
         curve = self._curve_for(label, code, level)
         points = self.points[curve]
-        # After a remark, a level that turns back begins a second table.
-        earlier = list(points)
-        turns_back = len(earlier) > 1 and (level - earlier[-1]) * (earlier[-1] - earlier[0]) < 0
-        if level in points or (turns_back and curve in self._at_remark):
+        first, last = next(iter(points), level), next(reversed(points), level)
+        # After a gap, a level that turns back begins a second table.
+        turns_back = (level - last) * (last - first) < 0
+        if level in points or (turns_back and curve in self._interrupted):
             raise BadInput(
-                f"line {line}: the levels of {curve[:40]!r} begin again or repeat at {level:g}. "
+                f"{place}: the levels of {curve[:40]!r} begin again or repeat at {level:g}. "
                 "Give each curve a file or a column, or add a column of names"
             )
-        self._at_remark.discard(curve)
+        self._interrupted.discard(curve)
         points[level] = rate
 
 
-def _parse(text: str, name: str) -> list[Reference]:
-    title = re.search(r"^title=(.+)", text, re.M) if "[trace]" in text else None
-    rows = _rows(text.rpartition("[trace]")[2] if title else text)
-    first = next(place for place, row in enumerate(rows) if _is_data(row))
-    if len(rows) - first > _MOST_POINTS:
+def _name_in(table: Table) -> str:
+    """AFF3CT's result files have a line that names the curve."""
+    lines = (",".join(row.cells) for row in table.headings)
+    return next((line[6:].strip() for line in lines if line.startswith("title=")), table.name)
+
+
+def _references(table: Table, name: str, axis: str | None) -> list[Reference]:
+    table.check()
+    if len(table.rows) > _MOST_POINTS:
         raise BadInput(f"it has more than {_MOST_POINTS:,} rows")
-    layout = _layout(rows[:first], [row for row in rows[first:] if not _is_comment(row.text)])
+    titles = [row.cells for row in table.headings]
+    points = [x for x in table.rows if any(map(is_number, x.cells)) and x.cells not in titles]
+    layout = _layout(table, points)
     curves = _Curves()
-    for line, written, cells in rows:
-        cell = dict(enumerate(cells))
-        has_a_number = any(_number(value) is not None for value in cells)
-        if line < layout.first_line or _is_comment(written) or not has_a_number:
-            curves.remark()  # or the titles again
-            continue
-        if any(cells[layout.width :]):
-            raise BadInput(f"line {line} has more cells than titles; has it decimal commas?")
-        words = [before + cell[c] for c, before in layout.labels.items() if cell.get(c)]
-        for column, column_title in layout.rates.items():
-            if cell.get(column, "").lower() in ("", "-", "nan", "na", "n/a", "#n/a"):
-                continue
-            level = _number(cell.get(layout.level, ""))
-            rate = layout.rate(column, cell[column])
-            if level is None or rate is None or not (math.isfinite(level) and 0 <= rate <= 1):
-                shown = f"{cell.get(layout.level, '')[:30]!r} and {cell[column][:30]!r}"
-                raise BadInput(f"line {line}: {shown} are not a level and a rate from 0 to 1")
-            label = ", ".join(filter(None, [*words, column_title]))
-            label = label or (title[1].strip() if title else name)
-            curves.add(line, label, layout.own_code(cell), level, rate)
-    if not 1 <= (count := len(curves.points)) <= _MOST_CURVES:
-        raise BadInput(f"it holds {count} curves, and a plot takes 1 to {_MOST_CURVES}")
+    for before, row in zip([points[0], *points], points, strict=False):
+        if row.number > before.number + 1:
+            curves.interrupt()
+        _check_width(table, row, layout.titles)
+        for column in layout.rates:
+            if _cell(row, column).lower() not in _NO_POINT:
+                label = _label(row, layout, column) or _name_in(table) or name
+                code = _own_code(row, layout.titles)
+                curves.add(table.place(row), label, code, *_point(table, row, layout, column))
+    if not curves.points:
+        raise BadInput(f"its column {layout.titles[layout.rates[0]][:40]!r} is empty")
+    if not (axis := layout.axis or axis):
+        raise BadInput(
+            "it does not say what its levels are. Title their column Eb/N0, Es/N0 or probability, "
+            "or give --reference-axis ebn0, esn0 or probability (axis= for read_reference)"
+        )
     return [
-        Reference(label, layout.axis, *zip(*sorted(points.items()), strict=True))
-        for label, points in curves.points.items()
+        Reference(label, axis, *zip(*sorted(curve.items()), strict=True))
+        for label, curve in curves.points.items()
     ]
 
 
-def read_reference(path: PathLike) -> list[Reference]:
-    """The curves in a CSV file or in one of AFF3CT's result files, of 1 MiB at most.
+def _is_vector(table: Table) -> bool:
+    return len(table.rows) == 1 or table.width == 1
+
+
+def _joined(tables: list[Table]) -> list[Table]:
+    """Named vectors, such as `EbN0 = [1 2]` and `FER = [0.1 0.01]`, as the columns of one table."""
+    vectors = [table for table in tables if table.name and _is_vector(table)]
+    levels = [table for table in vectors if _axis_of(table.name) and len(table.cells) > 1]
+    if not levels:
+        return []
+    count = len(levels[0].cells)
+    columns = [x for x in vectors if len(x.cells) == count or _names_a_block_rate(x.name)]
+    for column in columns:
+        column.check()
+        if len(column.cells) != count:
+            raise BadInput(f"{column.name[:40]} has {len(column.cells)} rates for {count} levels")
+    cells = zip(*(column.cells for column in columns), strict=True)
+    rows = [Row(number, list(point)) for number, point in enumerate(cells, 1)]
+    return [Table("", rows, [Row(0, [column.name for column in columns])], unit="point")]
+
+
+def _has_points(table: Table) -> bool:
+    is_setting = table.name and len(table.rows) == 1 and not table.headings
+    return not is_setting and any(sum(map(is_number, row.cells)) > 1 for row in table.rows)
+
+
+def read_reference(path: PathLike, axis: str | None = None) -> list[Reference]:
+    """The curves in a file of 1 MiB at most: a table, AFF3CT's results, or named vectors.
 
     Two columns without titles are the level and the block error rate. With titles:
 
-    - One column is the level: Eb/N0, Es/N0, SNR or probability. `bler` takes SNR, or no title, for
-      its own axis, and says so. Plots shift Es/N0 by the rate of their first curve.
-    - Each column BLER, FER or WER is a curve. Without these, so is every column that is not a count
-      or a bit error rate. A title with % gives percent.
+    - One column is the level: Eb/N0, Es/N0, SNR or probability. Plots shift Es/N0 by the rate of
+      their first curve.
+    - Each column BLER, FER or WER is a curve. Without these, so is every column that is not titled
+      as a bit error rate, a count, a ratio, a time or the like. A title with % gives percent.
     - A column name, label or list_size gives a curve for each of its values. A curve that has a
       level twice is refused.
 
     Args:
       path: The file. Its name labels a curve that has no label of its own.
+      axis: What the levels are, if the file has no titles or says only SNR: "ebn0", "esn0" or
+        "probability". A title that names the axis wins.
 
     Raises:
       ValueError: With the file's name and the cause, if it cannot be read.
     """
+    if axis not in (None, *AXES):
+        raise BadInput(f"a reference's axis is {', '.join(AXES[:-1])} or {AXES[-1]}, not {axis!r}")
     try:
-        return _parse(decode_text(read_limited(path, MIB)), Path(path).stem)
-    except (ValueError, csv.Error) as error:
+        tables = read_tables(path)
+        tables = _joined(tables) or list(filter(_has_points, tables))
+        if not tables:
+            raise BadInput(f"no line has both a noise level and an error rate: {_LAYOUT}")
+        if len(tables) > 1 and not all(table.headings for table in tables):
+            raise BadInput("it holds several tables, and not each has titles; give each a file")
+        return [curve for table in tables for curve in _references(table, Path(path).stem, axis)]
+    except ValueError as error:
         raise BadInput(f"{path}: {error}") from None
