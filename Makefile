@@ -4,20 +4,35 @@ OUT ?= runs/ell$(ELL)
 GPUS ?= h100 t4
 BIN := .venv/bin
 CHECKED_JAX := 0.10.2
+COLAB_JAX := 0.7.2
+QUICK_TESTS := -m pytest -n 2 --dist loadfile -m "not slow"
+# EXTRAS=cuda or EXTRAS=tpu adds JAX's accelerator support.
+INSTALLED := .venv/.installed$(if $(EXTRAS),-with-$(EXTRAS))
+# Once .venv has a JAX, every installation asks for that very one. Otherwise pip may replace it, and
+# leave an accelerator's plugin that no longer matches. Delete .venv to get the newest JAX.
+INSTALL := $(BIN)/python -m pip install --quiet \
+	$$($(BIN)/python -m pip freeze --exclude-editable | grep -E '^jax(lib)?==')
 
-.PHONY: train test test-slow test-oldest lint docs wheel bench check-gpu check-tpu
+.PHONY: train test test-slow test-gymnax test-oldest test-colab
+.PHONY: lint docs wheel bench check-gpu check-tpu
 
-train: .venv/.installed
+train: $(INSTALLED)
 	$(BIN)/pz train --ell "$(ELL)" --out "$(OUT)" $(if $(MINUTES),--minutes "$(MINUTES)") $(if $(SEED),--seed "$(SEED)") $(ARGS)
 
 test: .venv/.installed-dev
-	$(BIN)/python -m pytest -n 2 --dist loadfile -m "not slow"
+	$(BIN)/python $(QUICK_TESTS) $(ARGS)
 
-test-slow: .venv/.installed-dev
-	$(BIN)/python -m pytest -n 2 -m slow
+test-slow: .venv/.installed-dev test-gymnax
+	$(BIN)/python -m pytest -n 2 --dist worksteal -m "slow and not gymnax" --durations 50 $(ARGS)
+
+test-gymnax: .venv-gymnax/.installed
+	.venv-gymnax/bin/python -m pytest -n 2 -m gymnax
 
 test-oldest: .venv-oldest/.installed
-	.venv-oldest/bin/python -m pytest -n 2 --dist loadfile -m "not slow" $(ARGS)
+	.venv-oldest/bin/python $(QUICK_TESTS) $(ARGS)
+
+test-colab: .venv-colab/.installed
+	.venv-colab/bin/python $(QUICK_TESTS) $(ARGS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
@@ -30,7 +45,7 @@ docs: .venv/.installed-docs
 wheel: | $(BIN)/python
 	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir dist .
 
-bench: .venv/.installed
+bench: $(INSTALLED)
 	$(BIN)/python benchmarks/speed.py $(ARGS)
 
 check-gpu: .venv-gpu/.installed
@@ -59,18 +74,30 @@ check-tpu: .venv-tpu/.installed
 		$$(sed -n 's/^    "\(.*\)>=\(.*\)",$$/\1==\2.*/p' pyproject.toml)
 	touch $@
 
+.venv-colab/.installed: pyproject.toml Makefile
+	$(PYTHON) -m venv .venv-colab
+	.venv-colab/bin/python -m pip install --quiet --editable ".[dev]" jax==$(COLAB_JAX)
+	touch $@
+
+# gymnax 1.1 needs a JAX below 0.12, so it stays out of .venv. It has no release for Python 3.15.
+.venv-gymnax/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv-gymnax
+	.venv-gymnax/bin/python -m pip install --quiet --editable ".[dev]" \
+		"gymnax>=1.1; python_version < '3.15'"
+	touch $@
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-# EXTRAS=cuda or EXTRAS=tpu, on the first run, adds JAX's accelerator support.
-.venv/.installed: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".$(if $(EXTRAS),[$(EXTRAS)])"
+$(INSTALLED): pyproject.toml | $(BIN)/python
+	$(INSTALL) --editable ".$(if $(EXTRAS),[$(EXTRAS)])"
 	touch $@
 
-.venv/.installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
-	touch $@ .venv/.installed
+# The tools come second, so that they have no say in which JAX is installed.
+.venv/.installed-dev: $(INSTALLED)
+	$(INSTALL) --editable ".[dev]"
+	touch $@
 
-.venv/.installed-docs: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[docs]"
-	touch $@ .venv/.installed
+.venv/.installed-docs: $(INSTALLED)
+	$(INSTALL) --editable ".[docs]"
+	touch $@
