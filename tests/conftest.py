@@ -1,26 +1,37 @@
 import gc
+import importlib.util
 import os
 import sys
-import tempfile
 from pathlib import Path
 
 import pytest
 
 MOST_MAPPINGS = 25_000
+# One for all workers, commands, notebooks and examples. A fresh checkout starts with none.
+CACHE = Path(__file__).resolve().parent.parent / "build" / "cache"
 
 # Before JAX loads, and inherited by every process that a test starts.
 os.environ["JAX_PLATFORMS"] = "cpu"
 os.environ["JAX_NUM_CPU_DEVICES"] = "1"
-os.environ.setdefault(
-    "JAX_COMPILATION_CACHE_DIR", os.path.join(tempfile.gettempdir(), f"pz_jax-tests-{os.getuid()}")
-)
-os.environ["XDG_CACHE_HOME"] = os.path.join(tempfile.gettempdir(), f"pz_jax-cache-{os.getuid()}")
+os.environ["XDG_CACHE_HOME"] = str(CACHE)
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(CACHE / "xla"))
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("gymnax") and importlib.util.find_spec("gymnax") is None:
+        pytest.skip("gymnax is not installed: it needs Python below 3.15 and JAX below 0.12")
 
 
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def unoptimized(monkeypatch):
+    """Processes that the test starts compile in about half the time, and compute more slowly."""
+    monkeypatch.setenv("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
 
 
 @pytest.fixture(autouse=True)
