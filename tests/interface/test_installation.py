@@ -1,5 +1,7 @@
 """The package outside its checkout, the notebooks, and the manual's examples."""
 
+import importlib.metadata
+import importlib.util
 import json
 import os
 import re
@@ -7,6 +9,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import nbclient
 import nbformat
@@ -17,6 +20,8 @@ from helpers import ROOT, TINY_FLAGS
 
 pytestmark = pytest.mark.slow
 
+NOTEBOOKS = "quick_start", "train", "bler"
+
 
 def call(*command, **options):
     return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True, **options).stdout
@@ -25,6 +30,10 @@ def call(*command, **options):
 def examples(page):
     """The language and the text of each block of code."""
     return re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / "docs" / page).read_text(), re.M | re.S)
+
+
+def read_notebook(name):
+    return nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", as_version=4)
 
 
 def installed(source, tmp_path):
@@ -113,6 +122,7 @@ def test_the_guide_to_an_objective_and_a_network_of_ones_own():
     assert events.read_bytes().count(b"gradient_norm") == run.iterations
 
 
+@pytest.mark.gymnax
 def test_the_guide_to_ppo_learns():
     ((_, text),), names = examples("ppo.md"), {"__name__": "__main__"}
     exec(text, names)
@@ -136,11 +146,37 @@ def test_commands_fill_the_compilation_cache(tmp_path):
     assert ["cache hit" in log for log in logs] == [False, True]
 
 
-@pytest.mark.parametrize("name", ["quick_start", "train", "bler"])
+@pytest.mark.parametrize(
+    ("present", "asked"),
+    [
+        ({"jax": "0.7.2", "libtpu": "0.0.21"}, ["jax[tpu]==CHECKED"]),
+        ({"jax": "0.7.2", "jax_cuda12_plugin": "0.7.2"}, ["jax[cuda12]==CHECKED"]),
+        ({"jax": "0.7.2"}, ["jax==0.7.2"]),
+        ({"jax": "1.0.0", "libtpu": "1.0.0"}, ["jax==1.0.0"]),
+        ({}, []),
+    ],
+)
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_notebooks_give_an_accelerator_the_checked_jax(name, present, asked, monkeypatch):
+    checked = re.search(r"^CHECKED_JAX := (.*)", (ROOT / "Makefile").read_text(), re.M)[1]
+    packages = [SimpleNamespace(name=name, version=version) for name, version in present.items()]
+    commands = []
+    Path("pz_jax-1.whl").touch()
+    set_up = next(cell for cell in read_notebook(name).cells if cell.cell_type == "code")
+    with monkeypatch.context() as runtime:
+        runtime.setattr(importlib.metadata, "distributions", lambda: packages)
+        runtime.setattr(importlib.util, "find_spec", lambda _: None)
+        runtime.setattr(subprocess, "run", lambda command, check: commands.append(command))
+        exec(set_up.source, {})
+    jax = [requirement.replace("CHECKED", checked) for requirement in asked]
+    assert commands == [[sys.executable, "-m", "pip", "install", Path("pz_jax-1.whl"), *jax]]
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
 def test_notebooks_run_at_a_small_size(name, tmp_path, monkeypatch):
     monkeypatch.setenv("PZ_SMALL", "1")
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    notebook = nbformat.read(ROOT / "notebooks" / f"{name}.ipynb", as_version=4)
+    notebook = read_notebook(name)
     nbclient.NotebookClient(
         notebook, timeout=600, resources={"metadata": {"path": tmp_path}}
     ).execute()
