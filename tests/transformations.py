@@ -1,6 +1,7 @@
-"""Crosses every public jittable function with every mode of JAX. It needs four devices.
+"""Runs the public jittable functions under JAX's transformations and settings, on four devices.
 
-`python transformations.py NAME[:MODE,...] ...` prints what fails, as JSON.
+`python transformations.py NAME[:CROSSING,...] ...` prints what fails, as JSON. A crossing is a
+transformation and any settings, as in `pmap+x64`. A name alone stands for its `crossings_of`.
 """
 
 import contextlib
@@ -122,23 +123,41 @@ def ungrouped(tree):
     return jax.tree.map(lambda x: np.reshape(x, (-1, *x.shape[2:])), tree)
 
 
-def under(setting, function, args):
+def directly(function, args):
     """Both ways to reach a function: by itself, and by a `vmap` that comes after its trace."""
     one, some = jax.device_put((jax.tree.map(lambda x: x[0], args), first(300, args)))
-    with setting():
-        results = function(*one), jax.vmap(jax.jit(function))(*some)
-    alone, mapped = jax.device_get(results)
+    alone, mapped = jax.device_get((function(*one), jax.vmap(jax.jit(function))(*some)))
     return jax.tree.map(lambda x, y: np.concatenate([x[None], y[1:]]), alone, mapped)
 
 
-def staying_sharded(jitted, args):
-    text = jitted.lower(*args).compile().as_text()
-    assert not re.search(r"all-gather|all-to-all", text), "the batch is gathered"
-    results = jitted(*args)
+def nested(function, args):
+    mapped = jax.jit(jax.vmap(jax.vmap(function)))
+    return ungrouped(jax.device_get(mapped(*jax.device_put(grouped(args)))))
+
+
+def from_the_host(compiled, args):
+    """Lets a program place its own arguments, which the transfer guard would forbid."""
+    with jax.transfer_guard("allow"):
+        return compiled(*args)
+
+
+def pmapped(function, args):
+    compiled = jax.pmap(jax.vmap(function)).lower(*grouped(args)).compile()
+    return ungrouped(jax.device_get(from_the_host(compiled, grouped(args))))
+
+
+def assert_sharded(compiled, results):
+    assert not re.search(r"all-gather|all-to-all", compiled.as_text()), "the batch is gathered"
     for leaf in jax.tree.leaves(results):
         # A result that no argument changes may be kept whole.
         constant = (np.asarray(leaf) == np.asarray(leaf)[0]).all()
         assert constant or not leaf.sharding.is_fully_replicated, "a result is replicated"
+
+
+def staying_sharded(jitted, args):
+    compiled = jitted.lower(*args).compile()
+    results = jitted(*args)
+    assert_sharded(compiled, results)
     return results
 
 
@@ -156,10 +175,12 @@ def sharded(kind, function, args, shape=(4,), entered=False):
 
 def sharded_by_jit(function, args):
     sharding = NamedSharding(mesh_of(AxisType.Auto), P("x"))
-    jitted = jax.jit(jax.vmap(function), in_shardings=sharding)
+    compiled = jax.jit(jax.vmap(function), in_shardings=sharding).lower(*args).compile()
+    results = from_the_host(compiled, args)
     # The arguments' types show no mesh here, which an adaptive list needs to pool by device.
-    pools = getattr(function, "adaptive", False)
-    return jitted(*args) if pools else staying_sharded(jitted, args)
+    if not getattr(function, "adaptive", False):
+        assert_sharded(compiled, results)
+    return results
 
 
 def sharded_inside(function, args):
@@ -176,7 +197,7 @@ def sharded_inside(function, args):
 def shard_mapped(function, args):
     mesh = mesh_of(AxisType.Auto)
     mapped = jax.shard_map(jax.vmap(function), mesh=mesh, in_specs=P("x"), out_specs=P("x"))
-    return staying_sharded(jax.jit(mapped), args)
+    return staying_sharded(jax.jit(mapped), jax.device_put(args, NamedSharding(mesh, P("x"))))
 
 
 def exported(function, args):
@@ -185,17 +206,14 @@ def exported(function, args):
     platforms = "cpu", "cuda", "tpu"
     program = export.export(jax.jit(jax.vmap(function)), platforms=platforms)(*specs)
     assert "callback" not in program.mlir_module()
-    return program.call(*first(300, args))
+    return program.call(*jax.device_put(first(300, args)))
 
 
-MODES = {
-    "x64": partial(under, partial(modes.enable_x64, True)),
-    "disable_jit": partial(under, jax.disable_jit),
-    "rank_promotion": partial(under, partial(jax.numpy_rank_promotion, "raise")),
-    "dtype_promotion": partial(under, partial(jax.numpy_dtype_promotion, "strict")),
-    "transfer_guard": partial(under, partial(jax.transfer_guard, "disallow")),
-    "nested_vmap": lambda f, args: ungrouped(jax.jit(jax.vmap(jax.vmap(f)))(*grouped(args))),
-    "pmap": lambda f, args: ungrouped(jax.pmap(jax.vmap(f))(*grouped(args))),
+TRANSFORMATIONS = {
+    "direct": directly,
+    "nested_vmap": nested,
+    "pmap": pmapped,
+    "shard_map": shard_mapped,
     "auto": partial(sharded, AxisType.Auto),
     "auto_on_three": partial(sharded, AxisType.Auto, shape=(3,)),
     "auto_two_axes": partial(sharded, AxisType.Auto, shape=(2, 2), entered=True),
@@ -203,9 +221,49 @@ MODES = {
     "auto_inside": sharded_inside,
     "explicit": partial(sharded, AxisType.Explicit),
     "explicit_two_axes": partial(sharded, AxisType.Explicit, shape=(2, 2), entered=True),
-    "shard_map": shard_mapped,
     "export": exported,
 }
+SETTINGS = {
+    "x64": partial(modes.enable_x64, True),
+    "rank_promotion": partial(jax.numpy_rank_promotion, "raise"),
+    "dtype_promotion": partial(jax.numpy_dtype_promotion, "strict"),
+    "transfer_guard": partial(jax.transfer_guard, "disallow"),
+    "disable_jit": jax.disable_jit,
+}
+
+# Each crossing compiles for seconds. So a function meets one transformation of each kind, and the
+# functions take turns at a kind's members and at the groups of settings.
+KINDS = [
+    ["nested_vmap", "pmap", "shard_map"],
+    ["auto", "auto_on_three", "auto_two_axes", "auto_by_jit", "auto_inside"],
+    ["explicit", "explicit_two_axes"],
+    ["export"],
+]
+SETTING_GROUPS = [
+    [],
+    ["x64", "transfer_guard"],
+    ["rank_promotion", "dtype_promotion"],
+    ["disable_jit"],
+]
+
+
+def crossings_of(name):
+    """What a function runs under: each a transformation, followed by any settings."""
+    under_jit = [setting for setting in SETTINGS if setting != "disable_jit"]
+    crossings = [["direct", *under_jit], ["direct", *SETTINGS]]
+    turn = list(FUNCTIONS).index(name)
+    for offset, kind in enumerate(KINDS):
+        lap, member = divmod(turn, len(kind))
+        settings = SETTING_GROUPS[(lap + offset) % len(SETTING_GROUPS)]
+        crossings.append([kind[member], *settings])
+    return crossings
+
+
+def crossed(function, args, transformation, *settings):
+    with contextlib.ExitStack() as stack:
+        for setting in settings:
+            stack.enter_context(SETTINGS[setting]())
+        return TRANSFORMATIONS[transformation](function, args)
 
 
 def assert_same(found, plain):
@@ -214,20 +272,24 @@ def assert_same(found, plain):
     np.testing.assert_allclose(found, plain[: len(found)], rtol=1e-4 * (plain.dtype.kind == "f"))
 
 
-def failures(name, chosen):
+def failures(name, crossings):
     function, make_arguments = FUNCTIONS[name]
     args = make_arguments()
     plain = jax.device_get(jax.jit(jax.vmap(function))(*args))
-    for mode in chosen:
+    for crossing in crossings:
         try:
-            jax.tree.map(assert_same, MODES[mode](function, args), plain)
+            jax.tree.map(assert_same, crossed(function, args, *crossing), plain)
         except Exception:
-            yield f"{name} under {mode}", traceback.format_exc()
+            yield f"{name}:{'+'.join(crossing)}", traceback.format_exc()
 
 
 if __name__ == "__main__":
     failed = {}
     for case in sys.argv[1:]:
         name, _, chosen = case.partition(":")
-        failed.update(failures(name, chosen.split(",") if chosen else MODES))
+        if chosen:
+            crossings = [crossing.split("+") for crossing in chosen.split(",")]
+        else:
+            crossings = crossings_of(name)
+        failed.update(failures(name, crossings))
     print(json.dumps(failed))

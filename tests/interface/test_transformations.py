@@ -1,6 +1,7 @@
 """The public functions under JAX's transformations and settings."""
 
 import contextlib
+import itertools
 import json
 import os
 import re
@@ -46,6 +47,23 @@ def test_every_public_name_is_in_the_table_or_is_not_jittable():
     assert crossed == public - set(NOT_JITTABLE.split())
 
 
+def test_the_crossings_cover_every_pair():
+    """Any two modes meet, and each function meets each setting and each kind of transformation."""
+    met, alone = set(), set()
+    for name in transformations.FUNCTIONS:
+        crossings = transformations.crossings_of(name)
+        modes_met = set(itertools.chain(*crossings))
+        assert modes_met >= set(transformations.SETTINGS), name
+        assert all(modes_met.intersection(kind) for kind in transformations.KINDS), name
+        for transformation, *settings in crossings:
+            met.update(itertools.product([transformation, *settings], settings))
+            if not settings:
+                alone.add(transformation)
+    every_mode = [*transformations.TRANSFORMATIONS, *transformations.SETTINGS]
+    assert met == set(itertools.product(every_mode, transformations.SETTINGS))
+    assert alone == set(transformations.TRANSFORMATIONS) - {"direct"}  # which other tests use
+
+
 def assert_no_failure(*cases):
     command = [sys.executable, transformations.__file__, *cases]
     env = os.environ | {"JAX_NUM_CPU_DEVICES": "4"}
@@ -60,8 +78,9 @@ def test_a_few_crossings():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("unoptimized")
 @pytest.mark.parametrize("name", transformations.FUNCTIONS)
-def test_every_crossing(name):
+def test_a_function_under_its_crossings(name):
     assert_no_failure(name)
 
 
