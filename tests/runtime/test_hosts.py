@@ -9,7 +9,8 @@ from helpers import TINY_FLAGS, assert_genuine, finish, launch, wait_for
 
 import pz_jax
 
-pytestmark = pytest.mark.slow
+# Runs on several hosts have no compilation cache, so each process compiles everything.
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("unoptimized")]
 
 
 def free_address():
