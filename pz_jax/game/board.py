@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +13,7 @@ from pz_jax.base.modes import usual_tracing
 from pz_jax.game.bounds import Standing
 from pz_jax.game.rewards import Outcome
 from pz_jax.game.rules import Game
-from pz_jax.game.state import State
+from pz_jax.game.state import State, board_in
 from pz_jax.game.variant import Played, first_bits
 from pz_jax.kernel.batching import batch_last, varying_like
 from pz_jax.kernel.cost import (
@@ -33,16 +32,6 @@ from pz_jax.kernel.words import (
     unit_basis,
     unpack,
 )
-
-
-def board_in(state: Any) -> State:
-    """`state` if it is a board, or else the board inside it, as in any gymnax wrapper's state."""
-    parts = jax.tree.leaves(state, is_leaf=lambda part: isinstance(part, State))
-    boards = [part for part in parts if isinstance(part, State)]
-    if len(boards) != 1:
-        kind = type(state).__name__
-        raise BadInput(f"a state holds one board, but this {kind} holds {len(boards)}")
-    return boards[0]
 
 
 def _with_extra(game: Game, prices: Array, basis: Basis, completed: Array) -> Array:

@@ -7,11 +7,12 @@ from pz_jax.game.rules import Game
 
 
 def Environment(rules: Game) -> Any:
-    """The game as a gymnax environment. It needs the extra `gymnax`: `pip install pz_jax[gymnax]`.
+    """The game as a gymnax environment. It needs the extra `gymnax`: `pip install ".[gymnax]"`.
 
     An episode is one game from the empty board. Its actions, rewards and observations are those of
     `step` and `observation`, and it terminates when the game is won or lost. An action that is not
-    legal is played as `step` plays it, so mask the policy with `env.legal_moves(state)`.
+    legal is played as `step` plays it, so mask the policy with `env.legal_moves(state)`. That
+    takes the state of any of gymnax's wrappers too, as do the functions of `pz_jax.game`.
 
     Args:
       rules: The game. That of a trained agent is `agent.game`.

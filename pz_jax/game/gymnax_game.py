@@ -10,8 +10,9 @@ from flax import struct
 from gymnax.environments import environment, spaces
 from jax import Array
 
-from pz_jax.game.board import State, init, kernel_of, legal_moves, step
+from pz_jax.game.board import init, kernel_of, legal_moves, step
 from pz_jax.game.rules import Game
+from pz_jax.game.state import State, board_in
 from pz_jax.game.views import observation
 
 _LARGEST_FEATURE = 32.0  # above the logarithm of any int32
@@ -59,15 +60,20 @@ class GymnaxGame(environment.Environment[EnvState, environment.EnvParams]):
         }
         return self.get_obs(after), after, reward, board.done, info
 
-    def get_obs(self, state: EnvState, params: Any = None, key: Any = None) -> Array:
-        return observation(self.rules, state.board)
+    # A wrapper passes on the methods below with its own state, which holds an `EnvState`.
 
-    def legal_moves(self, state: EnvState) -> Array:
+    def get_obs(self, state: Any, params: Any = None, key: Any = None) -> Array:
+        return observation(self.rules, state)
+
+    def legal_moves(self, state: Any) -> Array:
         """bool[moves]: the actions that a policy should choose from."""
-        return legal_moves(self.rules, state.board)
+        return legal_moves(self.rules, state)
 
-    def is_terminated(self, state: EnvState, params: Any) -> Array:
-        return state.board.done
+    def is_terminated(self, state: Any, params: Any) -> Array:
+        return board_in(state).done
+
+    def is_truncated(self, state: Any, params: Any) -> Array:
+        return board_in(state).moves >= params.max_steps_in_episode
 
     @property
     def num_actions(self) -> int:

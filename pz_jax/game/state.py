@@ -1,8 +1,12 @@
 """What a board holds."""
 
+from typing import Any
+
 import chex
+import jax
 from jax import Array
 
+from pz_jax.base.errors import BadInput
 from pz_jax.game.bounds import Standing
 from pz_jax.kernel.words import Basis
 
@@ -40,3 +44,13 @@ class State:
     resets: Array
     done: Array
     standing: Standing | None = None
+
+
+def board_in(state: Any) -> State:
+    """`state` if it is a board, or else the board inside it, as in any gymnax wrapper's state."""
+    parts = jax.tree.leaves(state, is_leaf=lambda part: isinstance(part, State))
+    boards = [part for part in parts if isinstance(part, State)]
+    if len(boards) != 1:
+        kind = type(state).__name__
+        raise BadInput(f"a state holds one board, but this {kind} holds {len(boards)}")
+    return boards[0]

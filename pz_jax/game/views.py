@@ -7,10 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from pz_jax.base.modes import usual_tracing
-from pz_jax.game.board import board_in
 from pz_jax.game.bounds import UNIT
 from pz_jax.game.rules import Game
-from pz_jax.game.state import State
+from pz_jax.game.state import State, board_in
 from pz_jax.kernel.batching import batch_last
 from pz_jax.kernel.calibration import cost_scale
 from pz_jax.kernel.words import ZERO, index_like, unpack

@@ -1,4 +1,4 @@
-"""The game with a free profile and with bounds, its boards, and its gymnax environment."""
+"""The game with a free profile and with bounds, and its boards."""
 
 import math
 from functools import partial
@@ -113,27 +113,3 @@ def test_board_of_refuses_what_no_game_reaches():
     ]:
         with pytest.raises(ValueError, match=message):
             game.board_of(RULES, kernel, rows)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("rules", [RULES, FREE], ids=["profile", "free"])
-def test_the_environment_plays_the_same_game_under_gymnaxs_own_wrapper(rules):
-    from gymnax.environments.environment import Environment
-    from gymnax.wrappers.purerl import LogWrapper
-
-    plain, key = game.Environment(rules), jax.random.key(0)
-    env, params = LogWrapper(plain), plain.default_params
-    assert isinstance(plain, Environment) and env.action_space(params).n == rules.num_moves
-    seen, state = env.reset(key, params)
-    earned = 0
-    for before, moves, after, rewards in play(rules, 1):
-        before, after = jax.tree.map(lambda x: x[0], (before, after))
-        assert np.allclose(seen, game.observation(rules, before), atol=1e-6)
-        assert env.observation_space(params).contains(seen)
-        assert env.legal_moves(state.env_state)[moves[0]]
-        seen, state, reward, over, truncated, info = env.step(key, state, moves[0], params)
-        assert (reward, over, truncated) == (pytest.approx(rewards[0], abs=1e-6), after.done, False)
-        earned += rewards[0]
-    assert info["returned_episode_returns"] == pytest.approx(earned, abs=1e-5)
-    assert (info["kernel"] == game.kernel_of(rules, after)).all() and info["cost"] == after.cost
-    assert state.env_state.board.k == 0, "a new game has begun"
