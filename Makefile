@@ -8,10 +8,9 @@ COLAB_JAX := 0.7.2
 QUICK_TESTS := -m pytest -n 2 --dist loadfile -m "not slow"
 # EXTRAS=cuda or EXTRAS=tpu adds JAX's accelerator support.
 INSTALLED := .venv/.installed$(if $(EXTRAS),-with-$(EXTRAS))
-# Once .venv has a JAX, every installation asks for that very one. Otherwise pip may replace it, and
-# leave an accelerator's plugin that no longer matches. Delete .venv to get the newest JAX.
-INSTALL := $(BIN)/python -m pip install --quiet \
-	$$($(BIN)/python -m pip freeze --exclude-editable | grep -E '^jax(lib)?==')
+INSTALL := $(BIN)/python -m pip install --quiet
+# Pins any JAX in .venv. Else pip may replace it, and an accelerator's plugin would no longer match.
+SAME_JAX := $$($(BIN)/python -m pip freeze --exclude-editable | grep -E '^jax(lib)?==')
 
 .PHONY: train test test-slow test-gymnax test-oldest test-colab
 .PHONY: lint docs wheel bench check-gpu check-tpu
@@ -89,15 +88,20 @@ check-tpu: .venv-tpu/.installed
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-$(INSTALLED): pyproject.toml | $(BIN)/python
-	$(INSTALL) --editable ".$(if $(EXTRAS),[$(EXTRAS)])"
+.venv/.installed: pyproject.toml | $(BIN)/python
+	$(INSTALL) --editable . $(SAME_JAX)
+	touch $@
+
+# Only this may change JAX, since a plugin need not exist for the version that is there.
+.venv/.installed-with-$(EXTRAS): pyproject.toml | $(BIN)/python
+	$(INSTALL) --editable ".[$(EXTRAS)]"
 	touch $@
 
 # The tools come second, so that they have no say in which JAX is installed.
 .venv/.installed-dev: $(INSTALLED)
-	$(INSTALL) --editable ".[dev]"
+	$(INSTALL) --editable ".[dev]" $(SAME_JAX)
 	touch $@
 
 .venv/.installed-docs: $(INSTALLED)
-	$(INSTALL) --editable ".[docs]"
+	$(INSTALL) --editable ".[docs]" $(SAME_JAX)
 	touch $@
