@@ -79,8 +79,8 @@ check-tpu: .venv-tpu/.installed
 	touch $@
 
 # gymnax 1.1 needs a JAX below 0.12, so it stays out of .venv. It has no release for Python 3.15.
-.venv-gymnax/.installed: pyproject.toml
-	$(PYTHON) -m venv .venv-gymnax
+.venv-gymnax/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m venv .venv-gymnax
 	.venv-gymnax/bin/python -m pip install --quiet --editable ".[dev]" \
 		"gymnax>=1.1; python_version < '3.15'"
 	touch $@
