@@ -29,8 +29,8 @@ import numpy as np
 from jax.experimental import topologies
 
 from pz_jax.agent.iteration import make_mesh
-from pz_jax.api.diagnosis.calls import Target
-from pz_jax.api.diagnosis.programs import PROGRAMS
+from pz_jax.diagnosis.calls import Target
+from pz_jax.diagnosis.programs import PROGRAMS
 from pz_jax.runtime.devices import Hardware
 
 GB = 1e9

@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 
 import pz_jax
 from pz_jax import codec
-from pz_jax.api.codes.reference_curves import limit_of
 from pz_jax.codec import CodeDesign
 from pz_jax.codec.decoding import checks, schedule
+from pz_jax.codec.sweeps.plots import limit_of
 from pz_jax.report.error_plots import draw_operations
 from pz_jax.report.figures import save_plot
 

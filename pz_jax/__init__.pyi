@@ -10,9 +10,6 @@ from .agent.pretrained.pretraining import pretrain as pretrain
 from .agent.results import load_run as load_run
 from .agent.sampling import sample as sample
 from .agent.training import train as train
-from .api.codes.reference_curves import plot_bler as plot_bler
-from .api.codes.reference_curves import plot_operations as plot_operations
-from .api.diagnosis.doctor import doctor as doctor
 from .base.errors import HostLost as HostLost
 from .base.errors import NoKernelFound as NoKernelFound
 from .base.errors import RunFolderError as RunFolderError
@@ -29,7 +26,10 @@ from .catalog.saving import save_kernel as save_kernel
 from .codec.choosing.designing import design as design
 from .codec.exporting import convert as convert
 from .codec.exporting import export_codec as export_codec
+from .codec.sweeps.plots import plot_bler as plot_bler
+from .codec.sweeps.plots import plot_operations as plot_operations
 from .codec.sweeps.sweeping import bler as bler
+from .diagnosis.doctor import doctor as doctor
 from .kernel.behaviour import polarization_behaviour as polarization_behaviour
 from .kernel.measures import breakdown as breakdown
 from .kernel.measures import complexity as complexity

@@ -1,11 +1,9 @@
 """Containers for results and codes."""
 
 import dataclasses
-from typing import Any, ClassVar, NoReturn, Self, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
-
-from pz_jax.base.errors import BadInput
 
 _Kind = TypeVar("_Kind", bound=type)
 
@@ -32,34 +30,6 @@ def with_array_equality(kind: _Kind) -> _Kind:
     record.__eq__ = equal
     record.__ne__ = object.__ne__  # which negates `__eq__`, where a tuple's would not
     return kind
-
-
-class WithExtras:
-    """Gives a named tuple further fields, which go by name alone so that it unpacks as it did.
-
-    `EXTRAS` names them, and their class attributes are their defaults.
-    """
-
-    EXTRAS: ClassVar[tuple[str, ...]]
-    _fields: ClassVar[Any]
-
-    @classmethod
-    def from_fields(cls, fields: dict[str, Any]) -> Self:
-        record = cls(*(fields[name] for name in cls._fields))
-        vars(record).update({name: fields[name] for name in cls.EXTRAS if name in fields})
-        return record
-
-    def all_fields(self) -> dict[str, Any]:
-        """Every field by its name, the extra ones too."""
-        return {name: getattr(self, name) for name in (*self._fields, *self.EXTRAS)}
-
-    def _replace(self, /, **changes: Any) -> Self:
-        fields = self.all_fields()
-        if unknown := sorted(changes.keys() - fields.keys()):
-            raise BadInput(f"{type(self).__name__} has no field {unknown[0]!r}")
-        return self.from_fields(fields | changes)
-
-    __replace__ = _replace  # for `copy.replace`
 
 
 class ReadOnlyDict(dict[Any, Any]):

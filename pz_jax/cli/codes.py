@@ -114,29 +114,43 @@ def _export_processor(
 
 def _export_codec(source: str, name: str, out: str, as_json: bool, options: dict[str, Any]) -> None:
     from pz_jax.codec import frame_operations
-    from pz_jax.codec.exporting import exported
+    from pz_jax.codec.exporting import design_frames_in
+    from pz_jax.codec.formats.code_file import code_file_beside, read_stored
 
     use_all_cores()
     options["crc"] = crc_of(options["crc"])
-    header = exported(source, name, out, progress=True, **without_usual_decoder(options))
-    code = header.code
-    fields = {"file": out, "name": name, "n": code.n, "k": code.k}
-    fields |= header.decoding._asdict()
-    fields["one_frame"] = options["one_frame"]
-    fields["operations"] = frame_operations(code, **header.decoding._asdict())
-    fields |= {"fingerprint": code.fingerprint, "crc": code.crc}
-    fields["code"] = str(header.code_file)
-    fields["crc_polynomial"] = code.generator.hexadecimal if code.crc else None
-    fields |= {"design_frames": header.design_frames, "seed": options["seed"]}
+    options = without_usual_decoder(options)
+    design_frames = design_frames_in(
+        pz_jax.export_codec(source, name, out, progress=True, **options)
+    )
+    code_file = code_file_beside(out)
+    code, list_size, adaptive = read_stored(code_file)
+    # A code file that was the input keeps its own decoder.
+    list_size = options.get("list_size", list_size)
+    adaptive = options.get("adaptive", adaptive)
+    fields = {
+        "file": out,
+        "name": name,
+        "n": code.n,
+        "k": code.k,
+        "list_size": list_size,
+        "adaptive": adaptive,
+        "one_frame": options["one_frame"],
+        "operations": frame_operations(code, list_size, adaptive=adaptive),
+        "fingerprint": code.fingerprint,
+        "crc": code.crc,
+        "code": str(code_file),
+        "crc_polynomial": code.generator.hexadecimal if code.crc else None,
+        "design_frames": design_frames,
+        "seed": options["seed"],
+    }
     lines = [
         f"{out} holds {name}_encode and {name}_decode for the ({code.n},{code.k}) code.",
         f"Its fingerprint is {code.fingerprint}.",
-        f"Its code file is {header.code_file}.",
+        f"Its code file is {code_file}.",
     ]
-    if header.design_frames:
-        lines.append(
-            f"It was designed from {header.design_frames:,} frames with seed {options['seed']}."
-        )
+    if design_frames:
+        lines.append(f"It was designed from {design_frames:,} frames with seed {options['seed']}.")
     if not code.crc:
         lines.append("It has no CRC, so `passed` is 1 for every frame.")
     common.emit(as_json, fields, "\n".join(lines))

@@ -127,7 +127,7 @@ def _export_commands(points: list[dict[str, Any]], level: str, folder: str) -> l
 )
 @click.option(
     "--reference-axis",
-    type=click.Choice(["ebn0", "esn0"], case_sensitive=False),
+    type=click.Choice(["ebn0", "esn0", "probability"], case_sensitive=False),
     help="What the levels are, in such a file that does not say.",
 )
 @click.option(

@@ -1,7 +1,8 @@
 """A whole code for other programs: as a C header, or in their formats."""
 
+import re
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -26,20 +27,23 @@ from pz_jax.codec.formats.code_file import SUFFIX, code_file_beside, code_text, 
 from pz_jax.codec.formats.exports import FORMATS
 from pz_jax.codec.formats.replacing import check_not_foreign, check_replaceable
 from pz_jax.codec.sweeps.sources import Recipe, Shape, design_level, parts_of, swept_codes_of
-from pz_jax.codec.sweeps.swept_codes import Decoding, SweptCode, prepare
+from pz_jax.codec.sweeps.swept_codes import SweptCode, prepare
 from pz_jax.processor.header import check_name
 
 _USUAL_BLER = 1e-4  # of the best code; a practical one then loses about one frame in 100
+_LONGEST_NAME = 100  # in a title, which leaves room for the rest
 
 
-class Exported(NamedTuple):
-    """A header, and what it holds."""
+def _title(name: str, level: Channel, frames: int, seed: int) -> str:
+    if not frames:
+        return name
+    return f"{name[:_LONGEST_NAME]}, designed for {level} from {frames} frames with seed {seed}"
 
-    text: str
-    code: PolarCode
-    decoding: Decoding
-    design_frames: int  # that ranked the bits; 0 if they were given, or ranked exactly
-    code_file: Path | None  # beside the header
+
+def design_frames_in(header: str) -> int:
+    """Those that ranked the bits, as its title says. 0 if they were given, or ranked exactly."""
+    match = re.match(r".* from (\d+) frames with seed \d+\n", header)
+    return int(match[1]) if match else 0
 
 
 def _usual_level(like: Channel, n: int, k: int) -> Channel:
@@ -59,20 +63,14 @@ def _swept_code(source: Any, name: str, recipe: Recipe) -> SweptCode:
     return swept_codes_of({source if isinstance(source, str) else name: source}, [], recipe)[0]
 
 
-def _save(header: Exported, path: Path, source: Any, force: bool) -> Path:
-    """Returns the code file, which stays as it is if it is the `source`."""
-    code_file = code_file_beside(path)
-    files = {path: header.text}
-    if not is_same_file(code_file, source):
-        files[code_file] = code_text(header.code, *header.decoding)
+def _write(files: dict[Path, str], force: bool) -> None:
     if not force:
         check_replaceable(files)
     write_together(files)
-    return code_file
 
 
 @usual_settings()
-def exported(
+def export_codec(
     code: Any,
     name: str,
     out: PathLike | None = None,
@@ -92,8 +90,42 @@ def exported(
     one_frame: bool = False,
     force: bool = False,
     **options: Any,
-) -> Exported:
-    """As `export_codec`, with what the header holds."""
+) -> str:
+    """Writes a code's encoder and decoder as one C header.
+
+    Args:
+      code: A `codec.PolarCode`, a `codec.CodeDesign`, or a .code.json, .mpec or .cde file. With
+        `n`, it may also be kernels or "5g", as for `bler`.
+      name: A C identifier, with which the header's names begin.
+      out: The file to write. Beside LINK.h goes the code file LINK.code.json, unless that is the
+        input.
+      list_size: From 1, which is successive cancellation, to 1024. By default it is a .code.json
+        file's own, 8 for a subcode that is designed here, and else 1.
+      adaptive: Whether to grow the list only for frames that fail their checks. By default it is a
+        .code.json file's own choice, and else False.
+      one_frame: Whether to lay each frame across the lanes of the vectors, for the least time for a
+        single frame. The functions and their results are the same.
+      n: The bits sent, for a code that is designed here.
+      k: The bits of its message.
+      channel: "awgn", "rayleigh", "bec" or "bsc".
+      modulation: "bpsk", "qpsk", "qam16", "qam64" or "qam256", on the first two channels.
+      ebn0: The Eb/N0 in dB to design for. With no level at all, it is that at which the best code
+        of this size has a block error rate of 1e-4.
+      esn0: The Es/N0 in dB to design for, in its place.
+      probability: That of an erasure or a flip, on the last two channels.
+      design_frames: Frames by which to rank the bits; 10^5 by default.
+      seed: Of those frames.
+      force: Whether to replace a file that pz did not write, or one that holds another code.
+      progress: Whether to show a progress bar.
+      **options: Those of `codec.CodeDesign`, such as `crc` and `subcode`.
+
+    Returns:
+      The header's text.
+
+    Raises:
+      ValueError: If the code cannot be built, its header would be too large, `out` is an input, or
+        it or its code file holds something else.
+    """
     check_name(name)
     path = None if out is None else output_file(out)
     if path:
@@ -115,53 +147,15 @@ def exported(
         found = swept.code(
             level, decoding.list_size, survey, lambda count: bar.update(min(count, frames - bar.n))
         )
-    title = swept.name
-    if frames:
-        title += f", designed for {level} from {frames} frames with seed {survey.seed}"
-    text = codec_header(found, *decoding, name, title, layout_of(one_frame))
-    header = Exported(text, found, decoding, frames, None)
-    return header._replace(code_file=_save(header, path, code, force)) if path else header
-
-
-def export_codec(code: Any, name: str, out: PathLike | None = None, **options: Any) -> str:
-    """Writes a code's encoder and decoder as one C header.
-
-    Args:
-      code: A `codec.PolarCode`, a `codec.CodeDesign`, or a .code.json, .mpec or .cde file. With
-        `n`, it may also be kernels or "5g", as for `bler`.
-      name: A C identifier, with which the header's names begin.
-      out: The file to write. Beside LINK.h goes the code file LINK.code.json, unless that is the
-        input.
-      **options: The keywords below, and those of `codec.CodeDesign`, such as `crc` and `subcode`.
-
-    Keyword Args:
-      list_size: From 1, which is successive cancellation, to 1024. By default it is a .code.json
-        file's own, 8 for a subcode that is designed here, and else 1.
-      adaptive: Whether to grow the list only for frames that fail their checks. By default it is a
-        .code.json file's own choice, and else False.
-      one_frame: Whether to lay each frame across the lanes of the vectors, for the least time for a
-        single frame. The functions and their results are the same.
-      n: The bits sent, for a code that is designed here.
-      k: The bits of its message.
-      channel: "awgn", "rayleigh", "bec" or "bsc".
-      modulation: "bpsk", "qpsk", "qam16", "qam64" or "qam256", on the first two channels.
-      ebn0: The Eb/N0 in dB to design for. With no level at all, it is that at which the best code
-        of this size has a block error rate of 1e-4.
-      esn0: The Es/N0 in dB to design for, in its place.
-      probability: That of an erasure or a flip, on the last two channels.
-      design_frames: Frames by which to rank the bits; 10^5 by default.
-      seed: Of those frames.
-      force: Whether to replace a file that pz did not write, or one that holds another code.
-      progress: Whether to show a progress bar.
-
-    Returns:
-      The header's text.
-
-    Raises:
-      ValueError: If the code cannot be built, its header would be too large, `out` is an input, or
-        it or its code file holds something else.
-    """
-    return exported(code, name, out, **options).text
+    title = _title(swept.name, level, frames, survey.seed)
+    header = codec_header(found, *decoding, name, title, layout_of(one_frame))
+    if path:
+        files = {path: header}
+        code_file = code_file_beside(path)
+        if not is_same_file(code_file, code):
+            files[code_file] = code_text(found, *decoding)
+        _write(files, force)
+    return header
 
 
 def convert(
@@ -188,8 +182,5 @@ def convert(
     path = output_file(out)
     check_not_input(path, [code])
     whole = code if isinstance(code, PolarCode) else load_code(code)
-    files = FORMATS[to].files(path, whole)
-    if not force:
-        check_replaceable(files)
-    write_together(files)
+    _write(FORMATS[to].files(path, whole), force)
     return FORMATS[to].losses(whole)

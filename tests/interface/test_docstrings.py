@@ -34,7 +34,7 @@ def parameters(thing):
     if dataclasses.is_dataclass(thing):  # chex hides the fields from the signature
         names = [field.name for field in dataclasses.fields(thing) if field.init]
     elif hasattr(thing, "_fields"):
-        names = [*thing._fields, *getattr(thing, "EXTRAS", ())]
+        names = thing._fields
     elif inspect.isclass(thing) and not {"__init__", "__new__"} & set(vars(thing)):
         names = []
     else:

@@ -313,8 +313,8 @@ def test_numpy_scalars_whole_floats_and_single_items():
     assert sorted(pz_jax.reorder_columns("pz4", cycles=1.0, seed=np.int64(2))[1]) == [0, 1, 2, 3]
 
 
-def test_a_kernel_that_does_not_polarize_gets_a_warning():
-    with pytest.warns(UserWarning, match="does not polarize; it may be transposed"):
+def test_a_kernel_that_does_not_polarize_is_refused():
+    with pytest.raises(ValueError, match=r"does not polarize.*may be transposed"):
         pz_jax.bler([[1, 1], [0, 1]], n=4, k=2, ebn0=1, frames=10, design_frames=10)
 
 

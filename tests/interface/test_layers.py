@@ -21,9 +21,9 @@ ALLOWED = {
     "search": JOBS,
     "agent": FINDING,
     "search.searching": FINDING,  # `search_kernel` may ask the pretrained network for starts
-    "codec": FILES | {"runtime", "migrations"},
-    "api": FINDING | {"codec"},
-    "reproduction": FINDING | {"search.searching", "codec", "api"},
+    "codec": JOBS | {"migrations"},
+    "diagnosis": FINDING | {"codec"},
+    "reproduction": FINDING | {"search.searching", "codec"},
 }
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import DATA, pz, pz_json, refusal
+from helpers import DATA, pz_json, refusal
 
 import pz_jax
 from pz_jax import codec
@@ -58,12 +58,9 @@ def test_a_bad_cell_before_the_index_is_named():
         codec.design_code("arikan", 8, 4, 0, frozen="f.csv")
 
 
-def test_a_decimal_polynomial_stays_decimal_with_a_warning():
+def test_a_polynomial_in_hexadecimal_sends_the_known_bits():
     fields = case("crc_1021")
     command = "export arikan --n 64 --k 24 --frozen 5g --crc 16 --name a --crc-polynomial"
-    message = pz(*command.split(), 1021).stderr
-    assert "x^16+x^9+x^8+x^7+x^6+x^5+x^4+x^3+x^2+1" in message and "0x1021" in message
-    assert "0x103fd" in Path("a.h").read_text()
     assert pz_json(*command.split(), "0x1021")["crc_polynomial"] == "0x11021"
     assert_sends(codec.load_code("a.code.json"), fields)
 

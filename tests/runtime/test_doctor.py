@@ -9,8 +9,8 @@ import pytest
 from helpers import pz, pz_json
 
 import pz_jax
-from pz_jax.api.diagnosis import comparing, doctor
-from pz_jax.api.diagnosis.programs import PROGRAMS
+from pz_jax.diagnosis import comparing, doctor
+from pz_jax.diagnosis.programs import PROGRAMS
 from pz_jax.kernel import xla
 from pz_jax.runtime import devices
 

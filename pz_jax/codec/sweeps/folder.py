@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from pz_jax import migrations
-from pz_jax.api.codes.reference_curves import plot_bler, plot_operations
 from pz_jax.base.errors import BadInput
 from pz_jax.base.storage import read_versioned, write_json, write_together
 from pz_jax.codec.channels.channel import Channel
@@ -16,6 +15,7 @@ from pz_jax.codec.engines.decoder import Decoder
 from pz_jax.codec.formats.code_file import SUFFIX, code_text
 from pz_jax.codec.formats.exports import lossless_mpec_files
 from pz_jax.codec.sweeps.curves import Curve, rows_of
+from pz_jax.codec.sweeps.plots import plot_bler, plot_operations
 from pz_jax.report.figures import save_plot
 
 FORMAT_VERSION = 1

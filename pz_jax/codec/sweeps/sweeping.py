@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pz_jax import migrations
-from pz_jax.api.codes.reference_curves import checked_references
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings
@@ -21,6 +20,7 @@ from pz_jax.codec.decoding.stopping import STOPPING_RULE
 from pz_jax.codec.engines.decoder import Decoder, engine_named
 from pz_jax.codec.sweeps import folder as sweep_folder
 from pz_jax.codec.sweeps.curves import Curve, Effort
+from pz_jax.codec.sweeps.plots import checked_references
 from pz_jax.codec.sweeps.resuming import Unfinished
 from pz_jax.codec.sweeps.sources import (
     Recipe,
@@ -283,7 +283,8 @@ def bler(
         there are not simulated again, and its tables keep the rows of earlier sweeps.
       published: For the plot, a curve's name and the pair (Eb/N0 values, BLERs) to mark beside it.
       reference: For the plot, files of other curves, as `codec.read_reference` reads them.
-      reference_axis: "ebn0" or "esn0": what the levels are, in such a file that does not say.
+      reference_axis: "ebn0", "esn0" or "probability": what the levels are, in such a file that
+        does not say.
       progress: Whether to show a progress bar.
 
     Returns:
@@ -326,7 +327,7 @@ def bler(
     swept_codes = swept_codes_of(kernels, arguments.listed(codes), recipe)
     if not swept_codes:
         raise incomplete
-    references = checked_references(reference, by_snr)
+    references = checked_references(reference, by_snr, reference_axis)
     if versus_5g:
         swept_codes.append(rival_of(swept_codes[0], recipe))
     _name_apart(swept_codes, effort.survey)

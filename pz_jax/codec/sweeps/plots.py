@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
-from pz_jax.codec import Channel, normal_approximation
+from pz_jax.codec.channels.channel import Channel
+from pz_jax.codec.channels.limit import normal_approximation
 from pz_jax.codec.formats.references import Reference, read_reference
 from pz_jax.report import error_plots
 from pz_jax.report.error_plots import Line

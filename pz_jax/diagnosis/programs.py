@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from pz_jax.api.diagnosis import calls, comparing
-from pz_jax.api.diagnosis.calls import Call
+from pz_jax.diagnosis import calls, comparing
+from pz_jax.diagnosis.calls import Call
 
 Case = Mapping[str, Any]  # the keyword arguments of `Program.build`
 

@@ -11,13 +11,13 @@ import jax
 from pz_jax.agent.iteration import make_mesh
 from pz_jax.agent.runs import RunFolder, provenance
 from pz_jax.agent.trainer import Trainer
-from pz_jax.api.diagnosis import comparing
-from pz_jax.api.diagnosis.calls import Call, Target
-from pz_jax.api.diagnosis.programs import PROGRAMS, Program
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import imitating, usual_settings
 from pz_jax.base.progress import move_to, progress_bar
 from pz_jax.catalog.profiles import default_profile
+from pz_jax.diagnosis import comparing
+from pz_jax.diagnosis.calls import Call, Target
+from pz_jax.diagnosis.programs import PROGRAMS, Program
 from pz_jax.kernel.objectives import PAPER
 from pz_jax.runtime import devices
 from pz_jax.runtime.budget import Budget

@@ -1,1 +1,0 @@
-"""The jobs behind the commands on codes, and behind `pz doctor`."""
