@@ -1,8 +1,8 @@
 """How NAME_quantize turns float LLRs of any scale into steps from −127 to 127.
 
 A frame's errors are decided by its weak LLRs, and a code can mend about as many of those as it has
-parity bits. So the *reference*, the LLR whose rank among the weakest is half that number, gets a
-fixed number of steps. A mean would be ruled by the strong LLRs, which fading makes huge.
+parity bits. So the *reference*, the LLR whose rank among the weakest is about half that number,
+gets a fixed number of steps. A mean would be ruled by the strong LLRs, which fading makes huge.
 """
 
 import math
@@ -16,8 +16,10 @@ MOST_STEPS = 127
 # one needs room for long sums. With more steps, too many LLRs of QAM would saturate.
 _RATES = 0, 0.01, 0.1, 0.5, 1
 _REFERENCE_STEPS = 4, 4, 12, 22, 42
-_KNEE = 8  # at rate 1
-_EXTRA_RANK = 2  # so that two chance zeros do not set the scale of a very short frame
+_KNEE = 6  # at rate 1
+# Where parity bits are few, a higher rank keeps a chance cluster of weak LLRs from setting the scale.
+_LEAST_EXTRA_RANK, _MOST_EXTRA_RANK = 2, 10
+_SAMPLES_PER_EXTRA_RANK = 24
 _MOST_SAMPLES = 2048
 
 
@@ -41,6 +43,11 @@ def quantizer_for(n: int, k: int) -> Quantizer:
     # A stride with the factor 2 or 3 would see only some of the bits of a QAM symbol.
     stride = next(x for x in count(-(-n // _MOST_SAMPLES)) if math.gcd(x, 6) == 1)
     samples = -(-n // stride)
-    rank = min((n - k) // (2 * stride) + _EXTRA_RANK, samples)
-    steps = round(float(np.interp(k / n, _RATES, _REFERENCE_STEPS)))
-    return Quantizer(stride, samples, rank, steps, round(_KNEE * k / n))
+    half = (n - k) // (2 * stride)
+    extra = np.clip(samples // _SAMPLES_PER_EXTRA_RANK, _LEAST_EXTRA_RANK, _MOST_EXTRA_RANK)
+    rank = min(half + int(extra), samples)
+    # The LLR of a higher rank is larger: in proportion under fading, and less so without it.
+    steps = np.interp(k / n, _RATES, _REFERENCE_STEPS) * math.sqrt(
+        rank / (half + _LEAST_EXTRA_RANK)
+    )
+    return Quantizer(stride, samples, rank, round(float(steps)), round(_KNEE * k / n))
