@@ -118,11 +118,10 @@ def load_profile(source: PathLike) -> Profile:
     is_file = os.path.exists(user_path(source))
     if not is_file and re.search(r",\s*,", str(source)):
         raise BadInput(f"the profile {source} has an empty entry")
-    source_list = str(source).replace(",", " ")  # on a command line, no comma is a decimal one
     try:
         if is_file:
             return tuple(_without_size(distances_in(read_tables(source))))
-        return tuple(distances_in(text_tables(source_list)))
+        return tuple(distances_in(text_tables(str(source))))
     except ValueError as error:
         place = (
             source if is_file else f"the profile {source} is neither a file nor a list like 1,2,2,4"

@@ -103,6 +103,11 @@ MASK = "".join(str(int(i in FROZEN)) for i in range(32))
         "".join(f"{i},\n" for i in FROZEN),
         " ".join(MASK[n : n + 8] for n in range(0, 32, 8)),
         "ff 3f 1f 01",
+        f"std::vector<int> f{{{str(FROZEN)[1:-1]}}};",
+        f"$\\mathcal{{F}} = \\{{{str(FROZEN)[1:-1]}\\}}$",
+        "module m;\n localparam [31:0] F = 32'h011f3fff;\n assign y = x & F;\nendmodule",
+        "Frozen bits\n" + "\n".join(f"{a} {b}" for a, b in np.reshape(FROZEN, (-1, 2))),
+        "\n".join(f"{i}:{bit}" for i, bit in enumerate(MASK)),
         "FFFC_F880h",
         ",".join(map(str, range(32))) + "\n" + ",".join(MASK),
         "frozen,info\n"
@@ -131,6 +136,7 @@ def test_what_people_paste(text):
         ("0\n1\n#DIV/0!\n2\n3\n4", 3, "line 3: '#DIV/0!'"),
         ("#DIV/0! 7\n0 1 2 3 4", 3, "line 1: '#DIV/0!'"),
         ("#N/A\n0\n1\n2\n3\n4", 3, "line 1: '#N/A'"),
+        ("i,frozen\n,1\n" + "\n".join(f"{i},{i < 5}" for i in range(1, 8)), 3, "line 2"),
         ("0 1 2 3 A", 3, "'A' is not a number"),
         ("mask = 0x1f;\nmask = ~mask;", 3, "line 2"),
         ("f = [0, 1, 2, 3, 4]\nf.append(5)", 3, "append"),
@@ -159,6 +165,13 @@ def test_a_table_with_bad_or_no_values_is_refused_with_the_cause():
         with pytest.raises(ValueError, match="column of values is empty"):
             opens(saved(title + "".join(f"{n}{end}\n" for n in range(32))))
     assert opens(saved(json.dumps({"open": list(map(str, OPEN))}))) == OPEN
+
+
+def test_a_bare_index_is_an_order_only_where_that_is_a_good_one():
+    assert list(advised(saved("index\n" + "\n".join(map(str, range(32)))))) == [
+        "worst-first,from-0"
+    ]
+    assert opens(range(16), 16, 6, "pz16") == list(range(10, 16))
 
 
 def test_a_poor_set_is_taken_only_at_its_word():
@@ -213,6 +226,15 @@ def test_at_half_rate_a_number_is_a_code_or_its_dual(text):
     assert dual != code
     assert advised(saved(text), 64, 32) == {"open,msb-first": code, "frozen,lsb-first": dual}
     assert opens("f", 64, 32, frozen_format="open") == code
+
+
+def test_at_half_rate_a_string_of_bits_may_be_a_binary_number():
+    code = nr_opens(64, 32)
+    mask = "".join(str(int(i in code)) for i in range(64))
+    dual = [i for i in range(64) if mask[63 - i] == "0"]
+    assert advised(saved(mask), 64, 32) == {"open": code, "frozen,last-first": dual}
+    for text in f"info = {mask}", " ".join(mask), mask.translate(str.maketrans("01", "10")):
+        assert opens(saved(text), 64, 32) == code
 
 
 def test_a_name_or_a_range_tells_a_code_from_its_dual():

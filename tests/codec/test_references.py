@@ -35,11 +35,14 @@ def test_files_of_other_programs(name, curves):
     assert [curve[1:] for curve in found] == [("ebn0", LEVELS, blers) for blers in curves]
 
 
-@pytest.mark.parametrize("curve", ["mine", "FER", "blerSim", "frame error ratio", "FERsc"])
+@pytest.mark.parametrize(
+    "curve",
+    ["mine", "FER", "blerSim", "frame error ratio", "FERsc", "FER 6 bit", "BLER block fading"],
+)
 def test_other_figures_are_no_curves(curve):
     titles = "BER berList BERsc bersim simBER ber_sc BitErrorRate bit_err Pb P_b BEP SER uncodedBER"
     titles += " FER_ratio ferGain gain(dB) speedup time_s elapsed runTime numFrames frameErrors"
-    titles += " nErr FER_low bler_upper BLER_ci95 FER_std avgIter throughput rate"
+    titles += " nErr FER_low bler_upper BLER_ci95 FER_std avgIter throughput rate design_ebn0"
     for title in [*titles.split(), "bit error probability", "failed frames"]:
         rows = table(",", level=LEVELS, other=(0.06, 0.003, 0.00006), bler=BLERS)
         assert [found.blers for found in read(f"EbN0,{title},{curve}\n{rows}")] == [BLERS], title
@@ -68,6 +71,7 @@ SPACES = COMMAS.replace(",", "")
         "EbN0 =\n 1 2 3\nFER =\n 1.0e-01 *\n 3.0000 0.2000 0.0050",
         "EbN0\tFER\tframes\n1\t0.3\t400\n2\t0.02\t5 000\n3\t0.0005\t2,000,000",
         "decoder,EbN0,FER\n" + table(",", label=["L=8"] * 3, level=LEVELS, bler=BLERS),
+        f"Eb/N0,\x1b[1mFER\x1b[0m,frames\n{COMMAS}\nTotal,0.3205,205400",
         json.dumps({"n": 128, "ebn0": LEVELS, "ber": [0.1, 0.01, 1e-4], "bler": BLERS}),
         json.dumps([{"ebn0": x, "bler": y} for x, y in zip(LEVELS, BLERS, strict=True)]),
     ],

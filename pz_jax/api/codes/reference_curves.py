@@ -19,8 +19,10 @@ def checked_references(sources: Any, by_snr: bool, axis: str | None = None) -> l
     """The curves of files, or curves that are already read. `axis` is for files that name none."""
     references: list[Reference] = []
     for source in [sources] if isinstance(sources, Reference) else arguments.listed(sources or ()):
-        is_file = isinstance(source, str | os.PathLike)
-        references += read_reference(source, axis) if is_file else [source]
+        if isinstance(source, str | os.PathLike):
+            references += read_reference(source, axis)
+        else:
+            references.append(source)
     for reference in references:
         if (reference.axis != "probability") != by_snr:
             raise BadInput(

@@ -6,41 +6,34 @@ import re
 import struct
 import subprocess
 import sys
-import zipfile
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from pz_jax.base.errors import BadInput
+from pz_jax.base.storage import MIB
 from pz_jax.catalog.readers.tables import BARE_HEX, MOST_ROWS, MOST_TABLES, Row, Table, is_number
 
 _NUMPY = b"\x93NUMPY"
 _ZIP = b"PK\x03\x04"
 _MATLAB = b"MATLAB "
-_MOST_BYTES = 128 << 20  # of an archive, unpacked
+_MOST_UNPACKED = 64 * MIB
 _DEEPEST = 20
 _CHANGE = re.compile("transpos|flip")
 # SciPy's reader can crash on a damaged file, so it gets a process of its own.
-_MAT_TO_NPZ = f"""
-import io, math, sys, numpy, scipy.io, scipy.sparse
+_MAT_TO_JSON = f"""
+import io, json, math, sys, scipy.io
 
-def arrays(name, value):
-    if isinstance(value, dict):
-        for key, field in value.items():
-            yield from arrays(f"{{name}}.{{key}}", field)
-        return
-    array = value.toarray() if scipy.sparse.issparse(value) else numpy.asarray(value)
-    if array.dtype.kind in "biuf":
-        yield name, array
+def listed(value):
+    value = value.toarray() if hasattr(value, "toarray") else value
+    return value.tolist() if hasattr(value, "tolist") else None
 
 file = io.BytesIO(sys.stdin.buffer.read())
 try:
     names = [name for name, shape, _ in scipy.io.whosmat(file) if math.prod(shape) <= {MOST_ROWS}]
     variables = scipy.io.loadmat(file, variable_names=names, simplify_cells=True)
-    found = dict(pair for name in names for pair in arrays(name, variables[name]))
-    numpy.savez(result := io.BytesIO(), **found)
-    sys.stdout.buffer.write(result.getvalue())
+    print(json.dumps(dict((name, variables[name]) for name in names), default=listed))
 except NotImplementedError:
     sys.exit("it is of version 7.3; save it with the option -v7")
 except Exception:
@@ -70,51 +63,45 @@ def is_binary(data: bytes) -> bool:
     return data.startswith((_NUMPY, _ZIP)) or is_mat_5 or any(_is_mat_4(data, x) for x in "<>")
 
 
-def _mat_as_npz(data: bytes) -> bytes:
+def _check_unpacked(size: int) -> None:
+    if size > _MOST_UNPACKED:
+        raise BadInput(f"its arrays unpack to over {_MOST_UNPACKED // MIB} MiB; save only the one")
+
+
+def _mat_as_json(data: bytes) -> str:
     try:
         reader = subprocess.run(
-            [sys.executable, "-P", "-c", _MAT_TO_NPZ], input=data, capture_output=True, timeout=60
+            [sys.executable, "-P", "-c", _MAT_TO_JSON], input=data, capture_output=True, timeout=60
         )
     except subprocess.TimeoutExpired:
         raise BadInput("cannot read the .mat file: it takes too long") from None
     if reader.returncode:
         said = reader.stderr.decode(errors="replace").splitlines() if reader.returncode == 1 else []
         raise BadInput(f"cannot read the .mat file: {(said or ['it is damaged'])[-1][:200]}")
-    return reader.stdout
+    _check_unpacked(len(reader.stdout))
+    return reader.stdout.decode()
 
 
-def _npy_files(data: bytes) -> dict[str, bytes]:
-    """Those in an .npz archive, by the names of their arrays."""
+def _numpy_arrays(data: bytes) -> dict[str, Any]:
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            members = archive.infolist()
-            is_npz = all(member.filename.endswith(".npy") for member in members)
-            if is_npz and sum(member.file_size for member in members) <= _MOST_BYTES:
-                return {m.filename.removesuffix(".npy"): archive.read(m) for m in members}
-    except Exception:  # zipfile has no one error for a damaged archive
-        raise BadInput("this is a damaged binary file") from None
-    if not is_npz:
-        raise BadInput("this is a binary file, such as a workbook; save it as CSV")
-    raise BadInput(f"its arrays are over the limit of {_MOST_BYTES >> 20} MiB")
-
-
-def _npy_array(data: bytes) -> np.ndarray:
-    try:
-        return np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)
-    except Exception as error:  # NumPy has no one error for a damaged header
-        raise BadInput(f"not a whole .npy file of numbers: {error}") from None
+        loaded = np.load(io.BytesIO(data), allow_pickle=False)
+        if isinstance(loaded, np.ndarray):
+            return {"": loaded}
+        _check_unpacked(sum(member.file_size for member in loaded.zip.infolist()))
+        return dict(loaded)
+    except Exception as error:  # NumPy has no one error for a damaged file
+        raise BadInput(f"this binary file is no whole .npy or .npz of numbers: {error}") from None
 
 
 def binary_tables(data: bytes) -> list[Table]:
     """Of an .npy, .npz or .mat file."""
-    if data.startswith(_NUMPY):
-        return [array_table("", _npy_array(data))]
-    files = _npy_files(data if data.startswith(_ZIP) else _mat_as_npz(data))
-    arrays = {name: _npy_array(file) for name, file in files.items()}
-    if sum(array.size for array in arrays.values()) > 4 * MOST_ROWS:
-        raise BadInput(f"its arrays have more than {4 * MOST_ROWS:,} entries; save only the one")
+    if not data.startswith((_NUMPY, _ZIP)):
+        return json_tables(_mat_as_json(data))
+    arrays = _numpy_arrays(data)
+    if not all(isinstance(array, np.ndarray) for array in arrays.values()):
+        raise BadInput("this is a binary file, such as a workbook; save it as CSV")
     tables = [array_table(name, array) for name, array in arrays.items()]
-    return [table for table in tables if table.rows]
+    return [table for table in tables if table.rows] or tables
 
 
 def _cell(value: Any) -> str:

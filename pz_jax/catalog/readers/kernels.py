@@ -24,16 +24,18 @@ _FILLS_BY_ROWS = re.compile(r"GF\(2\)|ZZ|QQ|matrix\(|\[\d*\]\s*=\s*\{", re.I)  #
 Matrix = list[list[int]]
 
 
-def _without_empty_columns(rows: list[Row]) -> list[Row]:
-    filled = {column for row in rows for column, cell in enumerate(row.cells) if cell}
-    return [Row(n, [x for column, x in enumerate(cells) if column in filled]) for n, cells in rows]
+def _without_remarks(table: Table) -> list[Row]:
+    """Without the columns that are empty, or that hold only text under a title of their own."""
+    cells = [(column, cell) for row in table.rows for column, cell in enumerate(row.cells) if cell]
+    kept = {column for column, cell in cells if not table.titles or not column or is_number(cell)}
+    return [Row(n, [x for column, x in enumerate(row) if column in kept]) for n, row in table.rows]
 
 
 def _check_order(labels: list[str], what: str) -> None:
     """Labels such as c3, c2, c1, c0 say that the table is not in the matrix's order."""
     parts = [part for label in labels if (part := re.fullmatch(r"(\D*)(\d{1,2})\W?", label))]
     numbers = [int(part[2]) for part in parts]
-    alike = len(parts) == len(labels) and len({part[1] for part in parts}) == 1
+    alike = len({part[1] for part in parts}) == 1
     if alike and len(set(numbers)) == len(numbers) and numbers != sorted(numbers):
         raise BadInput(f"the {what} are labelled out of order: {' '.join(labels)[:60]}")
 
@@ -74,11 +76,11 @@ def _labels_the_rows(rows: list[Row], has_header: bool) -> bool:
 
 def _without_margins(table: Table) -> list[Row]:
     """Without a size, a header that numbers the columns, and a column that labels the rows."""
-    rows = _without_size(table, _without_empty_columns(table.rows))
+    rows = _without_size(table, _without_remarks(table))
     titles = [title for title in table.titles if title]
     if _numbers_the_columns(rows):
         titles = rows.pop(0).cells
-    _check_order(titles[-len(rows) :], "columns")
+    _check_order(titles, "columns")
     if not _labels_the_rows(rows, bool(titles)):
         return rows
     _check_order([row.cells[0] for row in rows], "rows")
@@ -111,7 +113,8 @@ def _row_bits(table: Table, row: Row) -> list[int]:
         return [int(bit) for cell in row.cells for bit in cell]
     for cell in row.cells:
         if number_of(cell) not in (0, 1):
-            hint = "; write hexadecimal rows with 0x" if BARE_HEX.fullmatch(cell[1:]) else ""
+            may_be_a_row = len(cell) > 1 and BARE_HEX.fullmatch(cell)
+            hint = "; write hexadecimal rows with 0x" if may_be_a_row else ""
             raise table.bad_cell(row, cell, f"0 or 1{hint}")
     return [int(number_of(cell) == 1) for cell in row.cells]
 

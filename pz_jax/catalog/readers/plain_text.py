@@ -3,13 +3,14 @@
 import csv
 import re
 from collections import Counter
-from itertools import takewhile
+from itertools import takewhile, zip_longest
 from typing import NamedTuple
 
 from pz_jax.base.errors import BadInput
 from pz_jax.catalog.readers.source_code import Assignment, assignment_in, later_change, not_applied
 from pz_jax.catalog.readers.tables import (
     BARE_HEX,
+    BIT_STRING,
     MOST_ROWS,
     MOST_TABLES,
     Row,
@@ -23,11 +24,16 @@ _SEPARATORS = "|;\t&"  # a comma may be a decimal one, so it comes after these
 _SAMPLE = 200  # lines that show how a table is laid out
 _MOST_HEADINGS = 200
 _LONGEST_NAME = 200
-_ROW_LABEL = re.compile(r"\s*+(\d++(?=:\s)|(?:[a-z]|[Rr]ow[ _]?)\d{1,2})\s*+[:=](.*)", re.S)
+_ROW_LABEL = re.compile(
+    r"\s*+(\d++(?=:\s|:[^:]*+$)|(?:[a-z]|[Rr]ow[ _]?)\d{1,2})\s*+[:=](.*)", re.S
+)
 _MISSING = re.compile(rf"{SPREADSHEET_ERROR}|(?i:nan|n/?a)")
 _SPOILT_NUMBER = re.compile(r"[-+.]?\d\S*|\W+")
 # A spreadsheet marks text by one apostrophe.
 _QUOTED = re.compile(r"""\A(["'])(.*)\1\Z|\A'(?=[-.\d])""")
+_TITLE_WITH_UNIT = re.compile(
+    r'"[^"]*"|\S+(?:\s+(?:\([^()]*\)|\[[^][]*\]|(?:in )?(?:dB|%)(?!\S)))*'
+)
 _THOUSANDS = re.compile(r"\d{1,3}(?:[ ,.]\d{3})+(?:[,.]\d+)?")
 _SCALE = re.compile(r"\s*1\.0+(e[-+]\d+) \*\s*")  # MATLAB's factor above an array
 
@@ -65,6 +71,7 @@ def _rows_in(line: _Line, separator: str) -> list[Row]:
     cells = _split(text, separator)
     if all(is_number(cell) for cell in cells if cell):
         return [Row(number, cells)] if any(cells) else []
+    # A list may mix its separators, but "1 000" in a table is one cell.
     is_mixed_list = all(map(is_number, _loosely(text)))
     if not is_mixed_list or any(map(_THOUSANDS.fullmatch, cells)):
         return [Row(number, cells)]
@@ -99,11 +106,12 @@ def _separator(lines: list[_Line]) -> str:
     for separator in _SEPARATORS:
         if parts_most(separator):
             return separator
+    # Between spaces, any comma is a decimal one.
     spaced = [text.split() for text in texts]
     if spaced and all(len(cells) > 1 and all(map(is_number, cells)) for cells in spaced):
         return " "
     if parts_most(","):
-        return ";" if _is_decimal_column(lines) else ","
+        return ";" if _is_decimal_column(lines) else ","  # a semicolon leaves them whole
     ends = {text.rstrip()[-1] for text in texts if len(_loosely(text)) == 1}  # before empty cells
     return ends.pop() if ends in ({","}, {";"}) else " "
 
@@ -142,9 +150,9 @@ def _body_start(rows: list[Row]) -> int:
     # Under the titles of its columns, a row with a word for a number is still a row.
     for above in reversed(range(start)):
         cells = rows[above].cells
-        if len(cells) != len(usual) or len(usual) < 2 or "" in cells:
+        if len(cells) != len(usual) or len(usual) < 2:
             break
-        if not any(map(is_number, cells)):
+        if all(cells) and not any(map(is_number, cells)):
             return above + 1
     return start
 
@@ -152,14 +160,13 @@ def _body_start(rows: list[Row]) -> int:
 def _heading(line: _Line, separator: str, width: int) -> Row:
     """Titles are often set apart otherwise than their numbers, so the width decides."""
     text = re.sub(r"\A\s*(?:[#%]+|//|--)", "", line.text)
+    by_words = _TITLE_WITH_UNIT.findall(text)
     ways = [
-        _split(text, separator),
+        by_words if separator == " " else _split(text, separator),
         re.split(r"\s{2,}|\t", text.strip()),
-        re.findall(r'"[^"]*"|\S+(?:\s+(?:\([^()]*\)|\[[^][]*\]|(?:in )?(?:dB|%)(?!\S)))*', text),
+        by_words,
         *(_split(text, other) for other in ",;"),
     ]
-    if separator == " ":
-        ways[0] = ways[2]  # a unit stays with its title
     cells = next((cells for cells in ways if len(cells) == width), ways[0])
     return Row(line.number, [cell.strip('"') for cell in cells])
 
@@ -229,11 +236,17 @@ def _assignment_of_numbers(text: str) -> Assignment | None:
     return Assignment(name, declaration, value)
 
 
+def _is_setting(value: str, following: str) -> bool:
+    """Whether it is one number, and not the first of some strings of bits."""
+    is_a_row = len(value) == len(following) > 1 and BIT_STRING.fullmatch(value + following)
+    return len(_loosely(value)) == 1 and not is_a_row
+
+
 def _sections(lines: list[_Line]) -> list[_Section]:
     """A line such as "frozen:" or "G = 1 0" begins one. A setting such as "N = 32" is one."""
     sections = [_Section("", "", 1, [])]
     current = sections[0]
-    for line in lines:
+    for line, following in zip_longest(lines, lines[1:]):
         assignment = _assignment_of_numbers(line.text)
         if not assignment:
             current.lines.append(line)
@@ -242,7 +255,7 @@ def _sections(lines: list[_Line]) -> list[_Section]:
             raise BadInput(f"it holds more than {MOST_TABLES} named values")
         name, declaration, value = assignment
         sections.append(_Section(name, declaration, line.number + 1, [_Line(line.number, value)]))
-        if len(_loosely(value)) != 1:
+        if not _is_setting(value, following.text.strip() if following else ""):
             current = sections[-1]
         elif current.name and any(earlier.text for earlier in current.lines):
             current = _Section("", "", line.number + 1, [])  # the setting ends the named table

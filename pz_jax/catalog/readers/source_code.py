@@ -42,6 +42,7 @@ _BUILDER = rf"(?:(?:as)?array|matrix|mat|tensor|constant|gf2?|sparse|dataframe|l
 _HARMLESS_HEAD = re.compile(
     rf"""(?:>+|julia>|gap>|return\b|(?:GF\(2\)|ZZ|QQ|\d+)\s*,|new\ |vec!
     |(?:GF\(2\)|(?:\w+\.){{0,3}}{_BUILDER})\s*\(|{_TYPE}\b(?:\[\])*|[\s('"]
+    |[\w: ]++<[^<>]*+>\s*+\w+\s*+\Z  # a declaration of C++
     |(?-i:[Kk]ernel\b[\w ]*|[A-Z]_?\d*)\s+\Z)*+""",
     re.I | re.X,
 )
@@ -54,9 +55,11 @@ _HARMLESS_TAIL = re.compile(
 _NEXT_ENTRY = re.compile(r"""\Z|\}|'?\w+['"]?\s*[:=]""")
 _TRANSPOSE = re.compile(r"\.?'|\.T\b|\^\{?(?:T|\\top|\\intercal)|t\(|\.?transpose", re.I)
 _R_BY_COLUMNS = re.compile(r"\s*,\s*(?:n(?:row|col)\s*=\s*)?\d+")
-_MEASURING = re.compile(r"\b(?:len|length|numel|size|sizeof|sum)\s*+\(\s*+\w+")
-_STORES = re.compile(r"[^(]*?(?:\([^()]*+\)\s*+[-+*^|&]?)?(?:(?<![=!<>])=(?!=)|<-)")
-_METHOD = re.compile(r"'|\.(?!shape|size)\w")
+# What a later statement may do to an array, or to make another of it.
+_STORES = r"\s*+{name}\s*+(?:\([^()]*+\)|\[[^][]*+\])*+\s*+(?:[-+*^|&:]?=(?!=)\s*+\S|<-)"
+_TURNS = (
+    r"(?:kron|flip|transpos|rev|inv|perm|shuffle|~).*{name}|{name}(?:'|\.(?!shape|size)\w|\[::)"
+)
 
 
 class Assignment(NamedTuple):
@@ -89,19 +92,15 @@ def not_applied(line: int, operation: str) -> str:
 
 
 def later_change(name: str, code: str, first_line: int) -> str:
-    """The problem, if the `code` after an array changes it or makes another of it."""
+    """The problem, if the `code` after an array changes it, or turns it into another."""
     if not name:
         return ""
-    mention = re.compile(rf"(?<![\w.'\"]){re.escape(name)}\b")
+    mention = rf"(?<![\w.'\"]){re.escape(name)}\b"
+    stores = re.compile(_STORES.format(name=mention))
+    turns = re.compile(_TURNS.format(name=mention))
     for number, line in enumerate(re.split(f"[\n{SOFT_BREAK}]", code), first_line):
-        if name not in line:
-            continue
-        for statement in _MEASURING.sub("", line).split(";"):
-            found = mention.search(statement)
-            is_echo = re.fullmatch(r"\s*\w+\s*=\s*", statement)
-            if not found or is_echo:
-                continue
-            if _STORES.match(statement) or _METHOD.match(statement, found.end()):
+        for statement in line.split(";") if name in line else ():
+            if stores.match(statement) or turns.search(statement[:_CONTEXT]):
                 return not_applied(number, statement)
     return ""
 
@@ -201,7 +200,7 @@ def arrays_in(text: str) -> tuple[list[Table], str]:
     """The arrays in `cleaned` text, and the text that is left without them."""
     for pattern in _IN_OTHER_BRACKETS:
         text = re.sub(pattern, r"[\1]", text, flags=re.I)
-    tables = []
+    tables: list[Table] = []
     left = []
     line = 1
     end = 0

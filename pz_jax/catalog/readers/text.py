@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from functools import partial
 
 from pz_jax.base.errors import BadInput
@@ -16,13 +17,14 @@ _PLAIN_CHARACTERS = str.maketrans(
     | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff\x1a", "")
     | {"‘": "'", "’": "'", "′": "'", "“": '"', "”": '"', "−": "-", "₀": "0", "ᵀ": "^T"}
 )
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")  # of a terminal
 SPREADSHEET_ERROR = r"\#(?:N/A|[A-Z/0]{3,9}[!?]|\#\#+(?=[,;\t]))"
 _COMMENT = re.compile(
     rf"""(?P<kept>"(?:[^"\\\n]|\\.)*+"|\b(?:2|16)\#\w+\#|{SPREADSHEET_ERROR})
     |/\*(?s:.*?)(?:\*/|\Z)
     |^[ \t]*+(?!{SPREADSHEET_ERROR})(?:[%\#]|```|sep=).*
     |(?://|\#(?!\d)|(?<!\S)--(?=\ +\w|[a-zA-Z])).*
-    |(?<![\w(\[])%(?![ \t]*+(?:[,;|)\]"]|$)|\t).*  # any other is a percent sign
+    |(?<![\w(\[\\])%(?![ \t]*+(?:[,;|)\]"]|$)|\t).*  # any other is a percent sign
     """,
     re.M | re.X,
 )
@@ -37,6 +39,8 @@ _REWRITES = (
     (r"\\(?:hline|\w{3,6}rule|q?quad|displaystyle|nonumber|centering)\b", " "),
     (r"\\(?:math[a-z]{2,3}|text[a-z]{0,2}|bm|boldsymbol)\s*+\{([^{}]{0,80})\}", r"\1"),
     (r"\\\\|\\cr\b", ";"),
+    (r"\\([{}%])", r"\1"),
+    (r"^[ \t]*+[(⎡⎢⎣]([\d \t]++)[)⎤⎥⎦][ \t]*+$", r"\1"),  # a row in tall brackets
     (r"^[ \t|+]*+(?::?[-=─]{3,}+:?[ \t|+]*+)++$", ""),  # the rules of a table
     (r"^[ \t]*+(?:\[\d+,\]|\[\d+\](?=[ \t]+\w))", ""),  # R's labels of rows
     (r"^[ \t]*+- (?=[-.\w]+[ \t]*$)", ""),  # YAML's items
@@ -65,7 +69,8 @@ def as_text(data: bytes) -> str:
         ) from None
     if "\0" in text:
         raise BadInput("this is a binary file, not text")
-    return re.sub(r"\r+\n?", "\n", text).translate(_PLAIN_CHARACTERS)
+    text = re.sub(r"\r{0,2}\n|\r", "\n", _COLOUR.sub("", text))
+    return unicodedata.normalize("NFC", text).translate(_PLAIN_CHARACTERS)
 
 
 def read_text(path: PathLike, limit: int = MIB) -> str:

@@ -37,6 +37,12 @@ class BitList(NamedTuple):
     digit_order: str = ""  # for a mask that is packed in numbers, the end of each that comes first
     implied: bool = True  # false if the file declares the other digit order
     kind: str = ""  # if the file's format gives it
+    is_spelled: bool = False  # as a string of bits, which could be a binary number
+
+    @property
+    def only_counts(self) -> bool:
+        """Whether it is 0, 1, 2 and so on, as a table's index is."""
+        return _is_index(self.values)
 
     @property
     def named_set(self) -> str | None:
@@ -138,7 +144,7 @@ def _flat_lists(table: Table, length: int) -> list[BitList]:
         return masks
     digits = "".join(cells)
     if len(cells) < len(digits) == length and BIT_STRING.fullmatch(digits):
-        return [BitList(table.name, _as_floats(digits))]
+        return [BitList(table.name, _as_floats(digits), is_spelled=True)]
     may_be_indices = all(is_number(cell) and (number_of(cell) or 0) <= length for cell in cells)
     if masks and not may_be_indices:
         return masks
@@ -171,7 +177,8 @@ def _column_lists(table: Table, length: int) -> Iterator[BitList]:
         if found := _column(table, number):
             values, are_numbers = found
             # The first word is marked 1 whatever it says, so the title tells nothing of that.
-            columns.append(BitList(title or table.name if are_numbers else "mask", values))
+            name = (title or table.name) if are_numbers else ""
+            columns.append(BitList(name, values))
     columns.sort(key=lambda column: not _INDEX_TITLE.fullmatch(column.name))
     if len(columns) == 1 and len(table.rows) >= length and _is_index(columns[0].values):
         raise BadInput("the table has an index, but its column of values is empty")
@@ -219,16 +226,17 @@ def _lists_in(table: Table, length: int) -> Iterator[BitList]:
     if order := _aff3ct_order(table):
         yield order
         return
-    if len(table.rows) == 2 and table.width == length and counts_up(table.rows[0].cells):
+    lies_on_its_side = len(table.rows) == 2 and counts_up(table.rows[0].cells)
+    if lies_on_its_side and table.width == length:
         pairs = zip(*(row.cells for row in table.rows), strict=False)
         table = table._replace(rows=[Row(table.rows[1].number, list(pair)) for pair in pairs])
     if _has_columns(table, length):
         yield from _column_lists(table, length)
-        if len(table.rows) >= length or not all(map(is_number, table.cells)):
+        # The words of a title may happen to be as many as the numbers on a line.
+        may_be_one_list = table.separator == " " or not table.titles
+        if len(table.rows) >= length or not (may_be_one_list and all(map(is_number, table.cells))):
             return
-    titles = [title for title in table.titles if title]
-    if len(titles) == 1 and " " not in titles[0] and not table.name:
-        table = table._replace(name=titles[0])
+    table = table._replace(name=table.name or " ".join(table.titles).strip())
     yield from _flat_lists(table, length)
 
 
@@ -244,5 +252,4 @@ def bit_lists(tables: list[Table], length: int) -> list[BitList]:
     tables = [table for table in tables if _is_telling(table.name)] or tables
     lists = [found for table in tables for found in _lists_in(table, length)]
     lists = [found for found in lists if _is_telling(found.name)] or lists
-    indices = [len(found.values) >= length and _is_index(found.values) for found in lists]
-    return [found for found, is_index in zip(lists, indices, strict=True) if not is_index] or lists
+    return [x for x in lists if len(x.values) < length or not x.only_counts] or lists

@@ -34,7 +34,7 @@ from pz_jax.codec.construction.readings import (
 _GOOD = 0.08  # a design for successive cancellation; one bit out of place is allowed on top
 _WORKABLE = 0.5  # any design, such as a Reed–Muller profile
 _RANDOM = 1.0
-_CLEARLY = 2  # one reading fits clearly better than another with this many times its misfit
+_CLEARLY = 2  # a reading beats one that has more than this many times its misfit
 _MOST_NAMED = 4
 _SAY = "with --frozen-format, or frozen_format= in Python"
 
@@ -150,6 +150,12 @@ def _distinct(choices: Iterable[_Choice]) -> list[_Choice]:
     return list(firsts.values())
 
 
+def _best_of(choices: list[_Choice]) -> list[_Choice]:
+    """The good codes among them, or else the workable ones."""
+    good = _distinct(choice for choice in choices if choice.is_good)
+    return good or _distinct(choice for choice in choices if choice.is_workable)
+
+
 def _named(choices: Iterable[_Choice]) -> str:
     return " or as ".join(list(dict.fromkeys(map(str, choices)))[:_MOST_NAMED])
 
@@ -170,7 +176,7 @@ def _remedies(choice: _Choice, fitting: list[_Choice]) -> list[_Choice]:
     """The readings beside which `choice` is evidently a mistake, if there are any."""
     others = [other for other in fitting if other.source.name == choice.source.name]
     if choice.misfit > _RANDOM:
-        return _distinct(other for other in others if other.is_workable)
+        return _best_of(others)
     if choice.is_good:
         return []
     # A code's bit reversal is as good under a long list, so it shows no mistake.
@@ -198,8 +204,7 @@ def _wrong_size(choices: list[_Choice], wanted: Wanted) -> BadInput:
 
 def _no_sense(told: list[_Choice], fitting: list[_Choice], wanted: Wanted) -> BadInput:
     """`told` are the readings as written, of any size. None of this size makes sense."""
-    offered = _distinct(choice for choice in fitting if choice.is_workable)
-    offered = [choice for choice in offered if choice.is_good] or offered
+    offered = _best_of(fitting)
     written = [choice for choice in told if choice.fits and not _remedies(choice, fitting)]
     other_sizes = [choice for choice in told if not choice.fits and choice.is_workable]
     if other_sizes and offered:
@@ -219,13 +224,15 @@ def _no_sense(told: list[_Choice], fitting: list[_Choice], wanted: Wanted) -> Ba
 
 
 def _makes_sense(choice: _Choice) -> bool:
-    """A list is shifted by one only for a good code, and never read against its name or range."""
-    reading = choice.reading
-    if not reading.is_set:
-        return choice.is_workable
-    if not choice.source.implied or choice.source.named_set not in (None, reading.kind):
+    """Whether it may be taken unasked. A set is never read against its name or its range."""
+    source, reading = choice.source, choice.reading
+    if reading.is_set and not (source.implied and source.named_set in (None, reading.kind)):
         return False
-    return choice.is_good if "from-1" in reading.words else choice.is_workable
+    is_shifted = reading.is_set and "from-1" in reading.words
+    is_bare_index = not reading.is_set and source.only_counts
+    if is_shifted or is_bare_index or reading.kind == "ranks":  # these need more evidence
+        return choice.is_good
+    return choice.is_workable
 
 
 def _is_outdone(choice: _Choice, other: _Choice) -> bool:
@@ -239,12 +246,20 @@ def _is_outdone(choice: _Choice, other: _Choice) -> bool:
 
 def _rivals(choice: _Choice, fitting: list[_Choice]) -> list[_Choice]:
     """The turned readings that make as much sense, so that only the user can tell."""
-    turned = [other for other in fitting if other.source is choice.source and other.turns]
+    source, kind = choice.source, choice.reading.kind
+    turned = [other for other in fitting if other.source is source and other.turns]
     # Counts of errors, read from their other end, are the reliabilities of the dual code.
-    if choice.reading.kind == "error-rates" and choice.source.values.max() > 1:
-        return [x for x in turned if x.reading.words == ("reliabilities", LAST_FIRST)]
-    reversed_ = [x for x in turned if x.turns == {BIT_REVERSED} and x.opens != choice.opens]
-    return _distinct(x for x in reversed_ if x.is_good and x.misfit < choice.misfit)
+    if kind == "error-rates" and source.values.max() > 1:
+        return [other for other in turned if other.reading.words == ("reliabilities", LAST_FIRST)]
+    rivals = [
+        other
+        for other in turned
+        if other.turns == {BIT_REVERSED} and other.is_good and other.misfit < choice.misfit
+    ]
+    # At rate 1/2, such a string is also the frozen mask of the dual code, as a binary number.
+    if kind == "open" and source.is_spelled and not source.named_set:
+        rivals += [other for other in turned if other.reading.words == ("frozen", LAST_FIRST)]
+    return _distinct(other for other in rivals if other.opens != choice.opens)
 
 
 def _chosen(lists: list[BitList], wanted: Wanted, said: tuple[str, ...]) -> Reading:

@@ -16,26 +16,31 @@ _MOST_CURVES = 20
 _MOST_POINTS = 10_000
 # By what a title is, in lower case and without anything but letters and digits. The first wins.
 _LEVELS = {
-    "ebn0": r".*eb(over)?n[0o].*|snrperbit(db)?",
+    "ebn0": r"(snr|average|avg)?eb(over)?n[0o].*|snrperbit(db)?",
     "probability": r"(erasure|crossover|flip|event)?prob(ability)?|ep|p|eps(ilon)?",
-    "esn0": r".*es(over)?n[0o].*",
+    "esn0": r"(snr|average|avg)?es(over)?n[0o].*",
     "snr": r"snrs?(in)?(db)?(list|vec|range|values)?\d?",
 }
 # By the words of a title.
 _BLOCK_RATE = re.compile(
     r"\b(blers?|fers?|c?wer|^per$|blep|(block|frame|(code ?)?word|packet) ?err\w* ?(rat|prob)\w*)\b"
 )
+# These make another figure of any title. The next ones may also describe a block error rate.
+_DERIVED_FIGURE = re.compile(
+    r"\b(ber|err|counts?|ratio|gain|gap|diff\w*|delta|factor|speed\w*|time\w*|ci|conf\w*|std\w*"
+    r"|var|variance|lower|upper)\b|\b(low?|hi|high|min|max)$"
+)
 _OTHER_FIGURE = re.compile(
-    r"\b(ber\w*|\w+ber|bep|ser|bits?|symbols?|p ?b|frames?|fra|blocks?|err|errors?|[bf]e|fail\w*"
-    r"|counts?|num|trials|samples|runs|iter\w*|ratio|gain|gap|diff\w*|delta|factor|speed\w*|time\w*"
-    r"|sec|seconds|ms|elapsed|latency|thr|throughput|ops|operations|complexity"
-    r"|ci|conf\w*|std\w*|var|variance|sigma|lower|upper)\b|\b(low?|hi|high|min|max)$|^([nkr]|rate)$"
+    r"\b(ber\w+|\w+ber|bep|ser|bit\w*|symbols?|p ?b|frames?|fra|blocks?|errors?|[bf]e|fail\w*|num"
+    r"|trials|samples|runs|iter\w*|sec|seconds|ms|elapsed|latency|thr|throughput|ops|operations"
+    r"|complexity|sigma|design)\b|^([nkr]|rate)$"
 )
 _OTHER_LEVEL = re.compile(r"sigma|σ|varian|std|deviation|noise(?! ratio)|\blin(ear)?\b", re.I)
 _PERCENT = re.compile(r"%|percent", re.I)
 _SCALED = re.compile(r"10\s*\^|\de-\d|\blog", re.I)
 _LIST_SIZES = ("listsize", "list", "l")
 _LABELS = ("name", "label", "curve", "code", "decoder", *_LIST_SIZES)
+_SUMMARIES = ("total", "sum", "mean", "average")
 _NO_POINT = ("", "-", "--", "nan", "na", "n/a", "#n/a", "null", "none")
 # Columns that mark our own bler.csv, and that tell its codes apart where they share a name.
 _OWN_CODE = ("n", "k", "layers", "crc")
@@ -75,7 +80,10 @@ def _names_a_block_rate(title: str) -> bool:
 
 def _is_other_figure(title: str) -> bool:
     """Such as a bit error rate, a count, a time, or a ratio or a bound of block error rates."""
-    return bool(_OTHER_FIGURE.search(_BLOCK_RATE.sub("", _spaced(title)).strip()))
+    rest, block_rates = _BLOCK_RATE.subn("", _spaced(title))
+    if _DERIVED_FIGURE.search(rest.strip()):
+        return True
+    return not block_rates and bool(_OTHER_FIGURE.search(rest))
 
 
 def _axis_of(title: str) -> str | None:
@@ -121,6 +129,8 @@ def _rate_columns(titles: list[str]) -> list[int]:
 def _untitled_layout(table: Table, points: list[Row]) -> _Layout:
     """Without a known title for the level, there must be two columns, and no other meaning."""
     filled = sorted({column for row in points for column, cell in enumerate(row.cells) if cell})
+    if len(filled) < 2:
+        raise BadInput(f"no line has both a noise level and an error rate: {_LAYOUT}")
     if len(filled) > 2:
         raise BadInput(
             f"there are more than two columns, and no titles such as Eb/N0 and BLER: {_LAYOUT}"
@@ -239,12 +249,16 @@ def _name_in(table: Table) -> str:
     return next((line[6:].strip() for line in lines if line.startswith("title=")), table.name)
 
 
+def _is_point(row: Row) -> bool:
+    return any(map(is_number, row.cells)) and row.cells[0].lower() not in _SUMMARIES
+
+
 def _references(table: Table, name: str, axis: str | None) -> list[Reference]:
     table.check()
     if len(table.rows) > _MOST_POINTS:
         raise BadInput(f"it has more than {_MOST_POINTS:,} rows")
     titles = [row.cells for row in table.headings]
-    points = [x for x in table.rows if any(map(is_number, x.cells)) and x.cells not in titles]
+    points = [row for row in table.rows if _is_point(row) and row.cells not in titles]
     layout = _layout(table, points)
     curves = _Curves()
     for before, row in zip([points[0], *points], points, strict=False):
@@ -292,7 +306,8 @@ def _joined(tables: list[Table]) -> list[Table]:
 
 def _has_points(table: Table) -> bool:
     is_setting = table.name and len(table.rows) == 1 and not table.headings
-    return not is_setting and any(sum(map(is_number, row.cells)) > 1 for row in table.rows)
+    points = filter(_is_point, table.rows)
+    return not is_setting and any(sum(map(is_number, row.cells)) > 1 for row in points)
 
 
 def read_reference(path: PathLike, axis: str | None = None) -> list[Reference]:
