@@ -142,6 +142,7 @@ def test_what_people_paste(text):
         ("f = [0, 1, 2, 3, 4]\nf.append(5)", 3, "append"),
         ("f = [1 2 3 4 5] - 1;", 3, "- 1"),
         ("0x1fff", 3, "no mask of 8 bits"),
+        ("1," * (2**22 + 1), 3, "more than 4,194,304 numbers"),
         ("f = [0:9999999];", 3, "more than"),
         ("info = [0, 1, 2, 3, 4]", 3, "--frozen-format"),
         ('{"f":' * 100_000, 3, "nested too deeply"),

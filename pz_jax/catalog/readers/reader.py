@@ -1,18 +1,23 @@
 """Reads a file into named tables. What their numbers mean is for the caller to say."""
 
 import re
+from itertools import islice
 
+from pz_jax.base.errors import BadInput
 from pz_jax.base.storage import MIB, PathLike, read_limited
 from pz_jax.catalog.readers import arrays, plain_text, source_code
 from pz_jax.catalog.readers.tables import Table
 from pz_jax.catalog.readers.text import as_text, cleaned, without_comments
 
+_MOST_NUMBERS = 1 << 22  # four columns for the longest code
 _JSON = re.compile(r'\s*+(?:\[\s*+)?\{\s*+"(?![01]+"\s*[,}])')
 _NUMBER = re.compile(r"(?<![\w.])(?:\d|true|false)", re.I)
 
 
 def text_tables(text: str) -> list[Table]:
     """Those of JSON, of source code or of plain lines, whichever the text is."""
+    if next(islice(_NUMBER.finditer(text), _MOST_NUMBERS, None), None):
+        raise BadInput(f"it has more than {_MOST_NUMBERS:,} numbers")
     if _JSON.match(bare := without_comments(text)):
         return arrays.json_tables(bare)
     clean = cleaned(text)
