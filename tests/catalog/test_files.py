@@ -68,6 +68,7 @@ GOOD = {
     "remarks": "a,b,c,d,note\n" + table(",", ",checked\n") + ",checked",
     "named bits": "G = " + PLAIN,
     "rows in parentheses": "(" + table(" ", ")\n(") + ")",
+    "units": "a,b,c,d\n-,-,-,-\n" + table(","),
     "empty columns": "".join(f",{row},,\n" for row in table(",").split()),
     "fenced json": "```json\n// mine\n" + json.dumps({"kernel": PLAIN.split()}) + "\n```\n",
     "size": "4\n" + PLAIN,

@@ -153,7 +153,8 @@ def _body_start(rows: list[Row]) -> int:
         if len(cells) != len(usual) or len(usual) < 2:
             break
         if all(cells) and not any(map(is_number, cells)):
-            return above + 1
+            with_numbers = (n for n in range(above, start) if any(map(is_number, rows[n].cells)))
+            return next(with_numbers, start)
     return start
 
 
