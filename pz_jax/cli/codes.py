@@ -16,6 +16,7 @@ from pz_jax.runtime.cores import use_all_cores
 _SHOWN = 8  # trials
 _TIMES = {"microseconds": "mean µs", "worst_microseconds": "worst µs"}
 _LONGEST_PART = 60  # of a folder's name
+LIST_SIZE_HELP = "1 is successive cancellation.  [default: 1, or 8 with --subcode or --adaptive]"
 _modulation_option = click.option(
     "--modulation",
     type=click.Choice(["bpsk", "qpsk", "qam16", "qam64", "qam256"], case_sensitive=False),
@@ -44,9 +45,7 @@ _OPTIONS = [
     click.option(
         "--systematic", is_flag=True, help="Send the message's own bits among the others."
     ),
-    click.option(
-        "--subcode", is_flag=True, help="Design a polar subcode for each list size, by default 8."
-    ),
+    click.option("--subcode", is_flag=True, help="Design a polar subcode for each list size."),
     click.option(
         "--frozen",
         metavar="5g|FILE",
@@ -57,7 +56,8 @@ _OPTIONS = [
         metavar="WORD[,WORD]",
         help="What it holds: frozen or open (indices or a mask), best-first or worst-first (all "
         "indices), or ranks, reliabilities or error-rates (a value for each bit). "
-        "Add any of from-0, from-1, last-first, bit-reversed.",
+        "Add any of from-0, from-1, msb-first or lsb-first (a mask packed in numbers), "
+        "last-first, bit-reversed.",
     ),
     click.option(
         "--rate-matching",
@@ -77,17 +77,10 @@ _OPTIONS = [
     ),
     click.option(
         "--adaptive/--no-adaptive",
-        default=False,
-        help="Grow the list only for frames that fail their checks.",
+        default=None,
+        help="Grow the list only for frames whose result is in doubt.",
     ),
 ]
-
-
-def without_usual_decoder(options: dict[str, Any]) -> dict[str, Any]:
-    """Leaves out the decoder's options that were not given, so that the code's own can count."""
-    origin = click.get_current_context().get_parameter_source
-    usual = [name for name in ("list_size", "adaptive") if origin(name) == ParameterSource.DEFAULT]
-    return {name: value for name, value in options.items() if name not in usual}
 
 
 def code_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -116,18 +109,19 @@ def _export_codec(source: str, name: str, out: str, as_json: bool, options: dict
     from pz_jax.codec import frame_operations
     from pz_jax.codec.exporting import design_frames_in
     from pz_jax.codec.formats.code_file import code_file_beside, read_stored
+    from pz_jax.codec.sweeps.swept_codes import Decoding
 
     use_all_cores()
     options["crc"] = crc_of(options["crc"])
-    options = without_usual_decoder(options)
     design_frames = design_frames_in(
         pz_jax.export_codec(source, name, out, progress=True, **options)
     )
     code_file = code_file_beside(out)
-    code, list_size, adaptive = read_stored(code_file)
+    stored = read_stored(code_file)
+    code = stored.code
     # A code file that was the input keeps its own decoder.
-    list_size = options.get("list_size", list_size)
-    adaptive = options.get("adaptive", adaptive)
+    decoding = Decoding(stored.list_size, stored.adaptive)
+    list_size, adaptive = decoding.overridden(options["list_size"], options["adaptive"])
     fields = {
         "file": out,
         "name": name,
@@ -166,7 +160,7 @@ def _export_codec(source: str, name: str, out: str, as_json: bool, options: dict
     help="A code file (.code.json), whose decoder is then the default; "
     "an .mpec; or layers (.cde) with --k.",
 )
-@click.option("--list-size", type=WHOLE, default=1, help="1 is successive cancellation.")
+@click.option("--list-size", type=WHOLE, help=LIST_SIZE_HELP)
 @click.option("--one-frame", is_flag=True, help="Lay it out for the least time for a single frame.")
 @code_options
 @click.option(

@@ -10,7 +10,7 @@ import click
 import pz_jax
 from pz_jax.base.storage import user_path
 from pz_jax.cli import common, numbers
-from pz_jax.cli.codes import code_options, crc_of, without_usual_decoder
+from pz_jax.cli.codes import LIST_SIZE_HELP, code_options, crc_of
 from pz_jax.cli.numbers import REAL, WHOLE
 
 _LISTS = ("--ebn0", "--esn0", "--probability", "--list-size")
@@ -39,6 +39,7 @@ def _rejoined(kernels: tuple[str, ...]) -> tuple[str, ...]:
 
 def _default_folder(options: dict[str, Any]) -> str:
     """The same command finds the same folder, in every release, and goes on from its points."""
+    options = options | {"list_size": options["list_size"] or 1}
     telling = {
         name: value
         for name, value in options.items()
@@ -140,9 +141,8 @@ def _export_commands(points: list[dict[str, Any]], level: str, folder: str) -> l
 @click.option(
     "--list-size",
     multiple=True,
-    default=["1"],
     metavar="L [L ...]",
-    help="1 is successive cancellation.",
+    help=LIST_SIZE_HELP,
 )
 @click.option("--frames", type=WHOLE, required=True, help="Frames for each point.")
 @click.option("--errors", type=WHOLE, help="End a point early at this many errors.")
@@ -173,13 +173,13 @@ def bler(as_json: bool, out: str | None, **options: Any) -> common.Report:
     from pz_jax.codec.sweeps.curves import rows_of
 
     sizes = numbers.whole_list(options["list_size"])
-    options["list_size"] = sizes[0] if len(sizes) == 1 else sizes
+    options["list_size"] = sizes[0] if len(sizes) == 1 else sizes or None
     options["kernels"] = _rejoined(options["kernels"])
     options |= {name: numbers.levels(options[name]) for name in _LEVELS}
     options["crc"] = crc_of(options["crc"])
     out = _default_folder(options) if out is None else out
     try:
-        curves = pz_jax.bler(**without_usual_decoder(options), out=out, progress=True)
+        curves = pz_jax.bler(**options, out=out, progress=True)
     except KeyboardInterrupt:
         common.fail(
             f"interrupted; the same command goes on from the frames in {out}", common.INTERRUPTED

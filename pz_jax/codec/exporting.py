@@ -1,7 +1,6 @@
 """A whole code for other programs: as a C header, or in their formats."""
 
 import re
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,6 @@ from pz_jax.base.storage import (
     check_not_input,
     is_same_file,
     output_file,
-    write_together,
 )
 from pz_jax.codec.c.header import check_size, codec_header
 from pz_jax.codec.c.layouts import layout_of
@@ -25,7 +23,7 @@ from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.construction.design import CodeDesign, Survey
 from pz_jax.codec.formats.code_file import SUFFIX, code_file_beside, code_text, load_code
 from pz_jax.codec.formats.exports import FORMATS
-from pz_jax.codec.formats.replacing import check_not_foreign, check_replaceable
+from pz_jax.codec.formats.replacing import check_not_foreign, write_code_files
 from pz_jax.codec.sweeps.sources import Recipe, Shape, design_level, parts_of, swept_codes_of
 from pz_jax.codec.sweeps.swept_codes import SweptCode, prepare
 from pz_jax.processor.header import check_name
@@ -63,12 +61,6 @@ def _swept_code(source: Any, name: str, recipe: Recipe) -> SweptCode:
     return swept_codes_of({source if isinstance(source, str) else name: source}, [], recipe)[0]
 
 
-def _write(files: dict[Path, str], force: bool) -> None:
-    if not force:
-        check_replaceable(files)
-    write_together(files)
-
-
 @usual_settings()
 def export_codec(
     code: Any,
@@ -100,9 +92,10 @@ def export_codec(
       out: The file to write. Beside LINK.h goes the code file LINK.code.json, unless that is the
         input.
       list_size: From 1, which is successive cancellation, to 1024. By default it is a .code.json
-        file's own, 8 for a subcode that is designed here, and else 1.
-      adaptive: Whether to grow the list only for frames that fail their checks. By default it is a
-        .code.json file's own choice, and else False.
+        file's own, 8 for an adaptive list or a subcode that is designed
+        here, and else 1.
+      adaptive: Whether to grow the list only for frames whose result is in doubt. By default it is
+        a .code.json file's own choice, and else False.
       one_frame: Whether to lay each frame across the lanes of the vectors, for the least time for a
         single frame. The functions and their results are the same.
       n: The bits sent, for a code that is designed here.
@@ -154,7 +147,7 @@ def export_codec(
         code_file = code_file_beside(path)
         if not is_same_file(code_file, code):
             files[code_file] = code_text(found, *decoding)
-        _write(files, force)
+        write_code_files(files, force)
     return header
 
 
@@ -182,5 +175,5 @@ def convert(
     path = output_file(out)
     check_not_input(path, [code])
     whole = code if isinstance(code, PolarCode) else load_code(code)
-    _write(FORMATS[to].files(path, whole), force)
+    write_code_files(FORMATS[to].files(path, whole), force)
     return FORMATS[to].losses(whole)

@@ -111,6 +111,25 @@ def test_an_export_replaces_only_its_own_code(file, is_other_code):
     assert codec.load_code("mine.code.json").fingerprint == CODE.fingerprint
 
 
+@pytest.mark.parametrize(
+    ("save", "file"), [(codec.save_code, "a.json"), (codec.write_mpec, "a.mpec")]
+)
+def test_saving_replaces_only_the_same_code(save, file):
+    save(file, CODE)
+    save(file, CODE)
+    with pytest.raises(ValueError, match="force=True"):
+        save(file, OTHER)
+    assert codec.load_code(file).fingerprint == CODE.fingerprint
+    save(file, OTHER, force=True)
+    assert codec.load_code(file).fingerprint == OTHER.fingerprint
+
+
+def test_an_adaptive_list_has_room_to_grow():
+    command = "export", "5g", "--n", 64, "--k", 20, "--name", "a"
+    assert pz_json(*command)["list_size"] == 1
+    assert pz_json(*command, "--adaptive")["list_size"] == 8
+
+
 def test_a_processor_and_a_codec_do_not_replace_each_other():
     codec.save_code("in.code.json", CODE)
     commands = ["export", "pz4", "--name", "a"], ["export", "--code", "in.code.json", "--name", "a"]

@@ -144,7 +144,7 @@ title=Polar, SC
 )
 def test_references_as_people_save_them(text, label):
     Path("r.csv").write_text(text, "utf-16")
-    (curve,) = codec.read_reference("r.csv")
+    (curve,) = codec.read_reference("r.csv", "ebn0")
     assert (curve.label, curve.levels, curve.blers) == (label, (1.5, 2), (0.25, 0.01))
 
 

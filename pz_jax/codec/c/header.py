@@ -41,7 +41,7 @@ def _description(code: PolarCode, fixed: FixedPoint) -> str:
     sizes = [stage.schedule.list_size for stage in fixed.stages]
     decoder = f"a list of {sizes[-1]}" if sizes[-1] > 1 else "successive cancellation"
     if len(sizes) > 1:
-        decoder += ", which grows only for frames that fail"
+        decoder += ", which grows only for frames in doubt"
     parts = [f"Layers {' x '.join(str(len(kernel)) for kernel in code.kernels)}"]
     if code.crc:
         parts.append(f"CRC {code.crc} ({code.generator.hexadecimal}, {code.generator.spelled})")

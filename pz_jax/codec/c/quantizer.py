@@ -17,7 +17,7 @@ MOST_STEPS = 127
 _RATES = 0, 0.01, 0.1, 0.5, 1
 _REFERENCE_STEPS = 4, 4, 12, 22, 42
 _KNEE = 6  # at rate 1
-# Where parity bits are few, a higher rank keeps a chance cluster of weak LLRs from setting the scale.
+# Where parity bits are few, a higher rank keeps a chance cluster from setting the scale.
 _LEAST_EXTRA_RANK, _MOST_EXTRA_RANK = 2, 10
 _SAMPLES_PER_EXTRA_RANK = 24
 _MOST_SAMPLES = 2048

@@ -25,7 +25,7 @@ from pz_jax.codec.decoding.schedule import checked_list_size
 from pz_jax.kernel import host
 
 DESIGN_FRAMES = 100_000  # wherever the caller names none, so that the same options give one code
-SUBCODE_LIST_SIZE = 8  # likewise
+USUAL_LIST_SIZE = 8  # likewise, for a subcode or an adaptive list
 _MOST_DESIGN_FRAMES = 10**9
 
 
@@ -77,7 +77,7 @@ class CodeDesign:
       frozen: "5g", or a file or an array with an order of the bits, their indices or a mask. By
         default the bits are ranked by simulation on the channel.
       frozen_format: What `frozen` holds, in words such as "open,from-1". By default it is read in
-        the way that makes a good code.
+        the only way that makes sense, or refused.
       subcode: Whether to add dynamic frozen bits, which remove light codewords and so help a list.
       interleaver: The order of the bits sent: a permutation, "bit-reversed", "random" or "none". By
         default it is "random" where several bits share a symbol, and else "none".
@@ -302,7 +302,7 @@ def design_code(
     rate_matching: str | None = None,
     frozen: Any = None,
     subcode: bool = False,
-    list_size: int = SUBCODE_LIST_SIZE,
+    list_size: int = USUAL_LIST_SIZE,
     crc_polynomial: int | str | None = None,
     systematic: bool = False,
     frozen_format: Any = None,
@@ -329,7 +329,7 @@ def design_code(
       frozen: "5g", or a file or an array with an order of the bits, their indices or a mask. By
         default the bits are ranked by simulation on the channel.
       frozen_format: What `frozen` holds, in words such as "open,from-1". By default it is read in
-        the way that makes a good code.
+        the only way that makes sense, or refused.
       subcode: Whether to add dynamic frozen bits, which remove light codewords and so help a list.
       interleaver: The order of the bits sent: a permutation, "bit-reversed", "random" or "none". By
         default it is "random" where several bits share a symbol, and else "none".

@@ -1,4 +1,4 @@
-"""Decodes batches of frames, with a fixed list or with one that grows for the frames that fail."""
+"""Decodes batches of frames, with a fixed list or with one that grows for the frames in doubt."""
 
 from functools import lru_cache, partial
 from typing import Any, NamedTuple

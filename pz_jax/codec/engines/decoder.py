@@ -30,8 +30,8 @@ class Decoder:
     Args:
       code: Any `PolarCode`.
       list_size: From 1, which is successive cancellation, to 1024.
-      adaptive: Whether to begin with one path, and double the list only for the frames that fail
-        their checks. The code then needs a CRC or dynamic frozen bits.
+      adaptive: Whether to begin with one path, and double the list only for the frames whose
+        result is in doubt. The code then needs a CRC or dynamic frozen bits.
       engine: "jax" decodes in floating point, and works under `jax.jit` and `jax.vmap`. "c"
         compiles the header of `export_codec` once, now, and is far faster on a CPU. Neither cares
         about the scale of the LLRs. Several threads may call either at once.
@@ -94,8 +94,8 @@ def decode(code: PolarCode, llrs: Any, list_size: int = 1, *, adaptive: bool = F
       code: Any `PolarCode`.
       llrs: float[..., n]: log P(0)/P(1) of each bit sent. They may be infinite.
       list_size: From 1, which is successive cancellation, to 1024.
-      adaptive: Whether to begin with one path, and double the list only for the frames that fail
-        their checks. The code then needs a CRC or dynamic frozen bits.
+      adaptive: Whether to begin with one path, and double the list only for the frames whose
+        result is in doubt. The code then needs a CRC or dynamic frozen bits.
 
     Returns:
       The messages, uint8[..., k].

@@ -12,12 +12,12 @@ from pz_jax.base.storage import (
     output_file,
     read_limited,
     user_path,
-    write_atomically,
 )
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.codes.nr import NrCode, nr_code
 from pz_jax.codec.decoding.schedule import adaptive_stages, checked_list_size
 from pz_jax.codec.formats.mpec import read_mpec
+from pz_jax.codec.formats.replacing import write_code_files
 from pz_jax.kernel import host
 
 FORMAT_VERSION = 1
@@ -77,7 +77,14 @@ def code_text(code: PolarCode, list_size: int, adaptive: bool) -> str:
     return text
 
 
-def save_code(path: PathLike, code: PolarCode, list_size: int = 1, adaptive: bool = False) -> None:
+def save_code(
+    path: PathLike,
+    code: PolarCode,
+    list_size: int = 1,
+    adaptive: bool = False,
+    *,
+    force: bool = False,
+) -> None:
     """Writes all of a code into one JSON file, whole or not at all.
 
     Args:
@@ -86,9 +93,10 @@ def save_code(path: PathLike, code: PolarCode, list_size: int = 1, adaptive: boo
       list_size: That of the decoder which `pz bler --code` and `pz export --code` then use, unless
         they are told otherwise.
       adaptive: Likewise, whether its list is adaptive.
+      force: Whether to replace a file that pz did not write, or one that holds another code.
 
     Raises:
-      ValueError: If the path or the decoder does not suit.
+      ValueError: If the path or the decoder does not suit, or the file holds something else.
     """
     file = output_file(path)
     list_size = checked_list_size(list_size)
@@ -96,7 +104,7 @@ def save_code(path: PathLike, code: PolarCode, list_size: int = 1, adaptive: boo
         raise BadInput(f"a code file is named NAME{SUFFIX}, not {file.name}")
     if adaptive:
         adaptive_stages(code, list_size, adaptive)  # which refuses a code with nothing to check
-    write_atomically(file, code_text(code, list_size, bool(adaptive)))
+    write_code_files({file: code_text(code, list_size, bool(adaptive))}, force)
 
 
 def _field(fields: dict[str, Any], name: str, *kinds: type | None) -> Any:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from pz_jax.base.errors import BadInput
-from pz_jax.base.storage import MIB, PathLike, output_file, user_path, write_together
+from pz_jax.base.storage import MIB, PathLike, output_file, user_path
 from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.named import catalogue, named_kernel
 from pz_jax.catalog.readers.text import read_text
@@ -15,6 +15,7 @@ from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.codes.layers import MAX_LENGTH, length_of
 from pz_jax.codec.codes.nr import NrCode
 from pz_jax.codec.formats.lines import Line, integers, numbered_lines
+from pz_jax.codec.formats.replacing import write_code_files
 from pz_jax.kernel.host import as_kernel, to_strings
 
 
@@ -185,13 +186,7 @@ def mpec_losses(code: PolarCode) -> list[str]:
     return losses
 
 
-def warn_of_mpec_losses(code: PolarCode) -> None:
-    if losses := mpec_losses(code):
-        message = f"an .mpec file loses {'; and '.join(losses)}. A .code.json file holds it all"
-        warnings.warn(message, stacklevel=3)
-
-
-def write_mpec(path: PathLike, code: PolarCode) -> None:
+def write_mpec(path: PathLike, code: PolarCode, *, force: bool = False) -> None:
     """Writes a specification, and beside it a file for each kernel that is not a published one.
 
     The format has no CRC, no systematic form and no interleaver, and a warning says which of these
@@ -200,6 +195,12 @@ def write_mpec(path: PathLike, code: PolarCode) -> None:
     Args:
       path: The .mpec file to write.
       code: Any `PolarCode`.
+      force: Whether to replace files that hold something else.
+
+    Raises:
+      ValueError: If the format cannot hold the code at all, or such a file is in the way.
     """
-    write_together(mpec_files(output_file(path), code))
-    warn_of_mpec_losses(code)
+    write_code_files(mpec_files(output_file(path), code), force)
+    if losses := mpec_losses(code):
+        message = f"an .mpec file loses {'; and '.join(losses)}. A .code.json file holds it all"
+        warnings.warn(message, stacklevel=2)

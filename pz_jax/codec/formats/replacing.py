@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from pz_jax.base.replacing import refusal_to_replace
+from pz_jax.base.storage import write_together
 
 _HEADER = re.compile(rb'Written by pz export \(pz_jax\).*?#define \w+_FINGERPRINT "(\w+)"', re.S)
 _CODE_FILE = re.compile(rb'\A\s*\{\s*"format": "pz_jax code",.*?"fingerprint": "(\w+)"', re.S)
@@ -50,8 +51,9 @@ def is_replaceable(path: Path, text: str) -> bool:
     return path.is_file() and _opening(path, len(data) + 1) == data
 
 
-def check_replaceable(files: Mapping[Path, str]) -> None:
-    """Refuses all of the `files` if one of them would take the place of something else."""
+def write_code_files(files: Mapping[Path, str], force: bool) -> None:
+    """Writes all of them, or none if one would take the place of something else without `force`."""
     for path, text in files.items():
-        if not is_replaceable(path, text):
+        if not force and not is_replaceable(path, text):
             raise refusal_to_replace(path)
+    write_together(files)

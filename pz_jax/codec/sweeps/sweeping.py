@@ -255,9 +255,10 @@ def bler(
       codes: Fixed codes; .code.json, .mpec and .cde files; or each a `CodeDesign` with options of
         its own.
       list_size: One or several, from 1 to 1024. 1 is successive cancellation. By default it is a
-        .code.json file's own, 8 for a subcode that is designed here, and else 1.
-      adaptive: Whether to grow the list only for frames that fail their checks. By default it is a
-        .code.json file's own choice, and else False.
+        .code.json file's own, 8 for an adaptive list or a subcode that is designed
+        here, and else 1.
+      adaptive: Whether to grow the list only for frames whose result is in doubt. By default it is
+        a .code.json file's own choice, and else False.
       channel: "awgn", "rayleigh", "bec" or "bsc".
       modulation: "bpsk", "qpsk", "qam16", "qam64" or "qam256", on the first two channels.
       crc: The bits of a CRC on top of the message, or its name, such as "CRC24A". 0 is none.
@@ -268,7 +269,7 @@ def bler(
       frozen: "5g", or a file or an array with an order of the bits, their indices or a mask. By
         default the bits are ranked by simulation on the channel.
       frozen_format: What `frozen` holds, in words such as "open,from-1". By default it is read in
-        the way that makes a good code.
+        the only way that makes sense, or refused.
       subcode: Whether to add dynamic frozen bits, which remove light codewords and so help a list.
       interleaver: The order of the bits sent: a permutation, "bit-reversed", "random" or "none". By
         default it is "random" where several bits share a symbol, and else "none".

@@ -15,7 +15,7 @@ from pz_jax.codec.channels.channel import Channel
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.codes.layers import Layers
 from pz_jax.codec.codes.nr import NrCode
-from pz_jax.codec.construction.design import SUBCODE_LIST_SIZE, CodeDesign, Survey
+from pz_jax.codec.construction.design import USUAL_LIST_SIZE, CodeDesign, Survey
 from pz_jax.codec.decoding.schedule import NOTHING_TO_TEST, adaptive_stages, checked_list_size
 from pz_jax.codec.formats.code_file import StoredCode, name_of, read_stored
 from pz_jax.kernel.host import to_strings
@@ -32,11 +32,12 @@ class Decoding(NamedTuple):
     adaptive: bool = False
 
     def overridden(self, list_size: Any, adaptive: Any) -> "Decoding":
-        """By those of the two that are not None."""
-        return Decoding(
-            self.list_size if list_size is None else checked_list_size(list_size),
-            self.adaptive if adaptive is None else bool(adaptive),
-        )
+        """By those of the two that are not None. A list that is asked to grow gets room to."""
+        if list_size is None:
+            list_size = USUAL_LIST_SIZE if adaptive and self.list_size == 1 else self.list_size
+        if adaptive is None:
+            adaptive = self.adaptive
+        return Decoding(checked_list_size(list_size), bool(adaptive))
 
 
 def _code_fields(code: PolarCode | CodeDesign, layers: Layers) -> dict[str, Any]:
@@ -117,7 +118,7 @@ class Designed:
             raise BadInput("design for your own channel by `design_code`, and give its code here")
         design = design.for_channel(channel)
         self._design = design
-        self.decoding = Decoding(SUBCODE_LIST_SIZE if design.subcode else 1)
+        self.decoding = Decoding(USUAL_LIST_SIZE if design.subcode else 1)
         self.n = design.n
         self.k = design.k
         self.name = design.name
