@@ -17,7 +17,6 @@ from pz_jax import codec
 from pz_jax.codec import Channel
 from pz_jax.codec.c import noise
 from pz_jax.codec.c.compiler import CompiledCodec, compiler
-from pz_jax.codec.c.quantizer import quantizer_for
 from pz_jax.codec.engines import in_c, timing
 
 CHANNELS = [Channel("awgn", 2), Channel("rayleigh", 4), Channel("bec", 0.4), Channel("bsc", 0.06)]
@@ -27,27 +26,21 @@ def subcode(kernels, n):
     return codec.design_code(kernels, n, n // 2, Channel("bec", 0.45), subcode=True, list_size=4)
 
 
-def shares_of(channel, code, rate):
-    level = float(channel.noise(rate))
-    edges = noise.quantized_edges(channel.medium, level, quantizer_for(code.n, code.k))
-    return noise.probabilities(channel.medium, level, edges)
-
-
 @pytest.mark.parametrize("own", [*CHANNELS, Channel("awgn", -9), Channel("rayleigh", 30)], ids=repr)
 @pytest.mark.slow
-def test_the_noise_is_that_of_the_channel_after_the_headers_quantizer(own):
-    code = codec.PolarCode(["arikan"] * 12, range(2048))
-    llrs = own.transmit(jax.random.key(0), np.zeros((250, code.n), np.uint8)).clip(-1e9, 1e9)
-    quantized = CompiledCodec(code, 1, False).quantize(llrs).ravel()
+def test_the_noise_is_that_of_the_channel_in_whole_steps(own):
+    llrs = np.asarray(own.transmit(jax.random.key(0), np.zeros(10**6, np.uint8)))
+    quantized = (llrs * noise.steps_of(own.medium, float(own.noise(1)))).round().clip(-127, 127)
     found = np.bincount(quantized.astype(int) + 127, minlength=255) / len(quantized)
-    assert abs(np.cumsum(found - shares_of(own, code, 1))).max() < 0.01
+    expected = noise.probabilities(own.medium, float(own.noise(1)))
+    assert abs(np.cumsum(found - expected)).max() < 0.003
 
 
 def test_a_single_bit_fails_as_often_as_theory_says_even_in_the_tail():
     """At this rate of errors, all of them come from what the table's cells leave."""
     code, level = codec.PolarCode(["arikan"], [0], punctured=[0]), Channel("awgn", 9)
     point = codec.simulate(code, level, 20_000_000, engine="c")
-    shares = shares_of(level, code, 1)
+    shares = noise.probabilities(level.medium, float(level.noise(1)))
     expected = shares[:127].sum() + shares[127] / 2
     assert shares[:127].sum() < stats.norm.sf(math.sqrt(2 * 10**0.9)) < shares[:128].sum()
     assert abs(point.errors - expected * point.frames) < 4 * math.sqrt(point.errors)

@@ -171,6 +171,17 @@ def test_the_quantizer_heeds_ratios_within_a_frame_alone():
         assert np.array_equal(marked, np.where(strongest, 127, steps))
 
 
+def test_two_deep_fades_keep_their_order_however_strong_the_signal():
+    """A single parity check flips the weaker of the two."""
+    code = codec.PolarCode(["arikan"] * 6, [0])
+    rng = np.random.default_rng(0)
+    llrs = rng.exponential(1e6, (500, 64))
+    llrs[:, 5] = -rng.exponential(1, 500)
+    llrs[:, 40] = rng.exponential(1, 500)
+    is_lost = Decoder(code, engine="c")(llrs).messages.any(axis=1)
+    assert np.array_equal(is_lost, -llrs[:, 5] > llrs[:, 40])
+
+
 @pytest.mark.parametrize("engine", ["jax", "c"])
 def test_bits_and_probabilities_are_no_llrs(engine):
     decoder = Decoder(SMALL, engine=engine)

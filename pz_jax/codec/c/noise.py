@@ -1,41 +1,37 @@
-"""What a channel does to the bit 0, as a distribution over the steps −127 to 127."""
+"""What a channel does to the bit 0, as a distribution over the LLRs −127 to 127.
+
+A simulation knows the noise, so it takes a fixed scale where NAME_quantize must find each frame's.
+"""
 
 import numpy as np
-from scipy import optimize
 
-from pz_jax.codec.c.quantizer import MOST_STEPS, Quantizer
 from pz_jax.codec.channels.media import Medium
 
 _CELLS, _ESCAPE = 1 << 14, -128  # as in noise.h
-_VALUES = np.arange(-MOST_STEPS, MOST_STEPS + 1)
-_LOG_RANGE = 50  # what arrives has a size between e to the minus this and e to this
+_VALUES = np.arange(-127, 128)
+_MEAN_STEPS = 16  # of the LLRs' sizes: fine steps, and room for sums
+_FEWEST_MEAN_STEPS = 3  # for a very weak signal, whatever the scale
+# Steps for an LLR of 1. With fewer, the weak LLRs that decide a strong signal's errors would round
+# to 0. With more, the sums of a weak signal's many LLRs would pass the decoder's limits.
+_LEAST_SCALE, _MOST_SCALE = 4, 32
 
 
-def quantized_edges(medium: Medium, noise: float, quantizer: Quantizer) -> np.ndarray:
-    """float[127]: the size of what arrives at which each step of NAME_quantize begins.
-
-    The reference is that of a typical frame.
-    """
-
-    def share_weaker(log_size: float) -> float:
-        below, above = medium.share_below(np.exp(log_size) * np.array([-1, 1]), noise)
-        return float(above - below)
-
-    erased = share_weaker(-_LOG_RANGE)
-    wanted = erased + (1 - erased) * quantizer.rank / (quantizer.samples + 1)
-    log_reference = optimize.bisect(lambda x: share_weaker(x) - wanted, -_LOG_RANGE, _LOG_RANGE)
-    return np.exp(log_reference) * quantizer.edges()
+def steps_of(medium: Medium, noise: float) -> float:
+    """How many steps an LLR of 1 gets."""
+    mean = max(medium.llr_unit(noise) * medium.mean_magnitude(noise), 1e-30)
+    return max(min(_MEAN_STEPS / mean, _MOST_SCALE), _LEAST_SCALE, _FEWEST_MEAN_STEPS / mean)
 
 
-def probabilities(medium: Medium, noise: float, edges: np.ndarray) -> np.ndarray:
-    """float[255]: that of each step, where those from 1 on begin at the sizes `edges` [127]."""
-    both_signs = np.concatenate([-edges[::-1], edges])
-    return np.diff(medium.share_below(both_signs, noise), prepend=0, append=1)
+def probabilities(medium: Medium, noise: float) -> np.ndarray:
+    """float[255], for the medium's LLRs, rounded to steps."""
+    steps = medium.llr_unit(noise) * steps_of(medium, noise)  # for a received 1.0
+    edges = (_VALUES[:-1] + 0.5) / max(steps, 1e-30)
+    return np.diff(medium.share_below(edges, noise), prepend=0, append=1)
 
 
-def noise_table(medium: Medium, noise: float, edges: np.ndarray) -> np.ndarray:
+def noise_table(medium: Medium, noise: float) -> np.ndarray:
     """The bytes of a `Noise` of noise.h."""
-    shares = probabilities(medium, noise, edges) * _CELLS
+    shares = probabilities(medium, noise) * _CELLS
     whole = np.repeat(_VALUES, shares.astype(int))
     cells = np.pad(whole, (0, _CELLS - len(whole)), constant_values=_ESCAPE).astype(np.int8)
     rest = np.cumsum(shares % 1)

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-MOST_STEPS = 127
 # The reference's steps, by the rate. A high rate needs fine steps for its few weak LLRs, and a low
 # one needs room for long sums. With more steps, too many LLRs of QAM would saturate.
 _RATES = 0, 0.01, 0.1, 0.5, 1
@@ -20,6 +19,8 @@ _KNEE = 6  # at rate 1
 # Where parity bits are few, a higher rank keeps a chance cluster from setting the scale.
 _LEAST_EXTRA_RANK, _MOST_EXTRA_RANK = 2, 10
 _SAMPLES_PER_EXTRA_RANK = 24
+_ORDERED = 8
+_LEAST_ORDERED_RATE = 0.75  # from here on, two LLRs alone can decide an error
 _MOST_SAMPLES = 2048
 
 
@@ -31,12 +32,7 @@ class Quantizer(NamedTuple):
     rank: int  # of the reference among them, from 1 for the weakest
     reference_steps: int
     knee: int  # below so many steps, sizes are rounded by their root: this parts the very weakest
-
-    def edges(self) -> np.ndarray:
-        """float[127]: the size at which each step from 1 on begins, where the reference is 1."""
-        halves = np.arange(MOST_STEPS) + 0.5
-        linear = np.minimum(halves, halves**2 / max(self.knee, 1e-9))
-        return linear / self.reference_steps
+    ordered: int  # so many of the very weakest get different steps, unless they are equal
 
 
 def quantizer_for(n: int, k: int) -> Quantizer:
@@ -50,4 +46,6 @@ def quantizer_for(n: int, k: int) -> Quantizer:
     steps = np.interp(k / n, _RATES, _REFERENCE_STEPS) * math.sqrt(
         rank / (half + _LEAST_EXTRA_RANK)
     )
-    return Quantizer(stride, samples, rank, round(float(steps)), round(_KNEE * k / n))
+    has_room = steps >= rank * stride  # a step for each LLR below the reference
+    ordered = _ORDERED if has_room and k / n >= _LEAST_ORDERED_RATE else 0
+    return Quantizer(stride, samples, rank, round(float(steps)), round(_KNEE * k / n), ordered)

@@ -10,12 +10,10 @@ from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.c.compiler import compiler, library_of
 from pz_jax.codec.c.fixed_point import LARGEST
 from pz_jax.codec.c.leaves import Statements
-from pz_jax.codec.c.noise import noise_table
-from pz_jax.codec.c.quantizer import MOST_STEPS
+from pz_jax.codec.c.noise import noise_table, steps_of
 from pz_jax.codec.c.source import filled, indented
 from pz_jax.codec.c.values import assignments
 from pz_jax.codec.channels.links import DESIGNING, BitByBit, Link
-from pz_jax.codec.channels.media import Medium
 from pz_jax.codec.codes.layers import Layers, length_of
 from pz_jax.codec.codes.matching import Matching
 from pz_jax.codec.construction.reliability import risks_from
@@ -26,10 +24,6 @@ from pz_jax.runtime.cores import usable_cores
 _BATCH, _SENT = 32, -1  # as in genie.c
 _LLRS_IN_A_PART = 1 << 25  # each part has its own noise, so the cores change no result
 _LIMIT = LARGEST // 32  # no value of a kernel of up to that size then overflows
-_MEAN_STEPS, _FEWEST_MEAN_STEPS = 16, 3  # of the channel's LLRs
-# Steps for an LLR of 1. With fewer, the weak LLRs of a strong signal would round to 0. With more,
-# the sums of a weak signal's many LLRs would pass the limit.
-_LEAST_SCALE, _MOST_SCALE = 4, 32
 
 
 class _Survey(ctypes.Structure):
@@ -42,12 +36,6 @@ class _Survey(ctypes.Structure):
         ("unit", ctypes.c_float),
         ("totals", ctypes.c_void_p),
     )
-
-
-def _steps_of(medium: Medium, noise: float) -> float:
-    """For an LLR of 1. Unlike a decoder, a design knows the noise."""
-    mean = max(medium.llr_unit(noise) * medium.mean_magnitude(noise), 1e-30)
-    return max(min(_MEAN_STEPS / mean, _MOST_SCALE), _LEAST_SCALE, _FEWEST_MEAN_STEPS / mean)
 
 
 def _program(kernel: np.ndarray) -> str:
@@ -82,11 +70,8 @@ def risks_in_c(
     given = np.full(length, _SENT, np.int16)
     given[list(matching.shortened)] = _LIMIT
     given[list(matching.punctured)] = 0
-    level = float(link.noise)
-    steps = _steps_of(medium, level)
-    edges = (np.arange(MOST_STEPS) + 0.5) / max(medium.llr_unit(level) * steps, 1e-30)
-    noise = noise_table(medium, level, edges)
-    unit = 1 / steps
+    noise = noise_table(medium, float(link.noise))
+    unit = 1 / steps_of(medium, float(link.noise))
     batches = -(-frames // _BATCH)
     parts = np.array_split(np.arange(batches), -(-frames * length // _LLRS_IN_A_PART))
     states = np.random.default_rng(link.key(seed, DESIGNING)).bit_generator.random_raw(len(parts))

@@ -18,8 +18,7 @@ from pz_jax.base.modes import usual_settings
 from pz_jax.codec.c.compiler import CompiledCodec, compiler
 from pz_jax.codec.c.header import check_size
 from pz_jax.codec.c.layouts import Layout
-from pz_jax.codec.c.noise import noise_table, quantized_edges
-from pz_jax.codec.c.quantizer import quantizer_for
+from pz_jax.codec.c.noise import noise_table
 from pz_jax.codec.channels.links import BitByBit, Link, Sender
 from pz_jax.codec.channels.tally import Frames, without_first
 from pz_jax.codec.codes.code import PolarCode
@@ -117,10 +116,7 @@ class CEngine(Engine):
         """Where each bit meets the same noise alone, C draws its LLR from a table."""
         if not isinstance(link.send, BitByBit):
             return partial(self._through_jax, link, key)
-        medium = link.send.medium
-        noise = float(link.noise)
-        edges = quantized_edges(medium, noise, quantizer_for(self.code.n, self.code.k))
-        table = noise_table(medium, noise, edges)
+        table = noise_table(link.send.medium, float(link.noise))
         return partial(self._from_table, table, int(key[0]) << 32 | int(key[1]))
 
     def received(self, link: Link, key: np.ndarray, number: int) -> np.ndarray:

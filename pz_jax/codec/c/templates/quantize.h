@@ -58,6 +58,28 @@ PZV_INLINE int8_t ${name}_steps(const float *llr, int32_t largest, float scale) 
     return (int8_t)(pzf_bits(llr) < 0 ? -steps : steps);
 }
 
+/* Parts the ${ordered} weakest LLRs where they were rounded alike. A tie would be a guess. */
+PZV_INLINE void ${name}_part_weakest(const float *llrs, int8_t *out) {
+    int32_t sizes[${ordered} + 1], bound = 0, below = 0;
+    int places[${ordered} + 1], count = 0, steps = 0;
+    PZV_FOR(i, ${n}) {
+        const int32_t size = pzf_size(llrs + i);
+        if (!size || (count == ${ordered} && size >= bound)) continue;
+        int j = count;
+        for (; j > 0 && sizes[j - 1] > size; j--) sizes[j] = sizes[j - 1], places[j] = places[j - 1];
+        sizes[j] = size, places[j] = i;
+        count += count < ${ordered};
+        if (count) bound = sizes[count - 1];
+    }
+    PZV_FOR(j, count) {
+        const int rounded = out[places[j]] < 0 ? -out[places[j]] : out[places[j]];
+        steps += sizes[j] > below && steps < 127;
+        if (steps < rounded) steps = rounded;
+        out[places[j]] = (int8_t)(pzf_bits(llrs + places[j]) < 0 ? -steps : steps);
+        below = sizes[j];
+    }
+}
+
 /* Gives each frame's reference LLR ${reference_steps} steps, whatever its scale. Below ${knee} steps a size is
  * rounded by its root, which keeps apart the few weak LLRs of a strong signal that fades. */
 PZV_PUBLIC void ${name}_quantize(const float *llrs, int8_t *out, size_t frames) {
@@ -71,5 +93,6 @@ PZV_PUBLIC void ${name}_quantize(const float *llrs, int8_t *out, size_t frames) 
             memcpy(out + first, some, AT_ONCE);
         }
         for (int i = WHOLE; i < ${n}; i++) out[i] = ${name}_steps(llrs + i, largest, scale);
+        if (${ordered}) ${name}_part_weakest(llrs, out);
     }
 }
