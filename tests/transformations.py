@@ -136,8 +136,8 @@ def nested(function, args):
 
 
 def from_the_host(compiled, args):
-    """Lets a program place its own arguments, which the transfer guard would forbid."""
-    with jax.transfer_guard("allow"):
+    """Lets a compiled program place its own arguments, which two of the settings would forbid."""
+    with jax.transfer_guard("allow"), jax.disable_jit(False):
         return compiled(*args)
 
 
