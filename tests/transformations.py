@@ -150,7 +150,8 @@ def assert_sharded(compiled, results):
     assert not re.search(r"all-gather|all-to-all", compiled.as_text()), "the batch is gathered"
     for leaf in jax.tree.leaves(results):
         # A result that no argument changes may be kept whole.
-        constant = (np.asarray(leaf) == np.asarray(leaf)[0]).all()
+        values = jax.device_get(leaf)
+        constant = (values == values[0]).all()
         assert constant or not leaf.sharding.is_fully_replicated, "a result is replicated"
 
 

@@ -107,12 +107,12 @@ def test_a_wrappers_state_serves_wherever_the_games_own_does(names):
 def test_the_wrappers_for_gymnasium_keep_a_state_that_serves():
     from gymnax import wrappers
 
-    logged = wrappers.LogWrapper(game.Environment(RULES))
-    single = wrappers.GymnaxToGymWrapper(logged)
+    env = game.Environment(RULES)
+    single = wrappers.GymnaxToGymWrapper(env)
     single.step(COLUMN)
     assert_holds(single.env_state, after_one_move())
 
-    several = wrappers.GymnaxToVectorGymWrapper(logged, num_envs=ELL)
+    several = wrappers.GymnaxToVectorGymWrapper(env, num_envs=ELL)
     several.step(np.arange(ELL))
-    legal = jax.vmap(logged.legal_moves)(several.env_state)
+    legal = jax.vmap(env.legal_moves)(several.env_state)
     assert np.array_equal(legal, ~np.eye(ELL, dtype=bool))
