@@ -1,5 +1,6 @@
 """Loads the agent that a run has trained."""
 
+from contextlib import suppress
 from functools import partial
 
 import flax.linen as nn
@@ -20,10 +21,14 @@ def _saved_networks(store: runs.RunFolder, config: RunConfig) -> list[Params]:
     """The newest network, and any that a restart replaced."""
     template = {"params": jax.eval_shape(partial(init_params, config), jax.random.key(0))}
     newest = checkpoints.restore(store.checkpoints, template)
-    restored = [newest, checkpoints.restore(store.retired_network, template)]
+    restored = [newest]
     restarts = [record["iteration"] for record in store.metrics() if record.get("restarted")]
+    # Damage to an earlier network has been warned of, and the newest can still play.
+    with suppress(RunFolderError):
+        restored.append(checkpoints.restore(store.retired_network, template))
     if newest and restarts and restarts[-1] <= newest[1]["iteration"]:
-        restored.append(checkpoints.restore(store.checkpoints, template, before=restarts[-1]))
+        with suppress(RunFolderError):
+            restored.append(checkpoints.restore(store.checkpoints, template, before=restarts[-1]))
     return [state["params"] for state, _ in filter(None, restored)]
 
 

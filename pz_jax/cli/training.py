@@ -195,6 +195,6 @@ def sample(as_json: bool, **options: Any) -> None:
         line = "\n".join([*rows, "", f"{line}; {best} costs {found.complexity}"])
     common.emit(as_json, found._asdict() | {"kernel": rows, "missed": missed}, f"{line}.")
     if missed and not rows:
-        common.fail("No kernel meets the bound yet: the games missed the bound", common.FAILED)
+        common.fail("every game that ended in a kernel missed the bound", common.FAILED)
     if not rows:
         common.fail("the agent completed no game", common.FAILED)

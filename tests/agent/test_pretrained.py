@@ -188,7 +188,7 @@ def test_bad_weights_are_refused_by_name():
     name, first = next(iter(arrays.items()))
     Path("run").mkdir()
     command = "sample", "--pretrained", "--ell", 8, "--weights", "run"
-    assert "run/weights.npz: cannot read" in refusal(*command)
+    assert "run has no pretrained weights" in refusal(*command)
     for data, message in (
         (b"", "it is damaged"),
         (whole[:5000], "it is damaged"),

@@ -81,6 +81,15 @@ def test_a_run_that_has_no_kernel_of_its_profile_says_so(monkeypatch):
     assert_names_only_files_that_exist(result.stdout)
 
 
+def test_a_damaged_retired_network_leaves_the_newest_to_play():
+    shutil.copytree(DATA / "run_v1", "run")
+    Path("run/retired_network/00000001").mkdir(parents=True)
+    with pytest.warns(UserWarning, match="checkpoint 1 is damaged"):
+        params = pz_jax.load_agent("run").params
+    newest = pz_jax.load_agent(DATA / "run_v1").params
+    assert jax.tree.all(jax.tree.map(np.array_equal, params, newest))
+
+
 def test_a_pretraining_run_without_weights_says_so():
     Path("run").mkdir()
     shutil.copy(DATA / "pretraining_v1" / "config.json", "run")
