@@ -19,7 +19,12 @@ _SETTINGS_SINCE = {
     3: {"size": None, "max_scaling": None, "min_exponent": None},
 }
 # Fields of the training state that checkpoints hold under their first names.
-_STORED_AS = {"actors": "seats", "first_parent": "founder", "leader_bits": "hopeful"}
+_STORED_AS = {
+    "actors": "seats",
+    "first_parent": "founder",
+    "leader_bits": "hopeful",
+    "deficit": "standing",
+}
 SHORTLIST_KEY = "finalists"  # likewise, in a checkpoint's progress
 
 
@@ -60,7 +65,7 @@ def array_folders(checkpoint: Path) -> list[Path]:
 
 
 def sweep_points(stored: dict[str, Any]) -> dict[str, Any]:
-    """A sweep's points.json. It gains the keys that it has "inherited" from release 0.1."""
+    """A sweep's points.json. It gains the keys that it has "inherited" from 0.2.0 or before."""
     points = stored["points"]
     unfinished = stored.get("unfinished", {})
     keys = [*points, *(key.partition("-")[0] for key in unfinished)]
@@ -73,5 +78,5 @@ def inherited_design_frames(frames: int) -> int:
 
 
 def inherited_answers(stored: dict[str, Any]) -> list[str]:
-    """The keys that a design's progress.json has from release 0.1, whose default was no CRC."""
+    """The keys that a design's progress.json has from 0.2.0 or before, when no CRC was usual."""
     return list(stored.get("inherited", stored.get("found", ())))

@@ -86,7 +86,7 @@ class Agent:
                 f"the agent takes one board of size {self.game.ell}, but this has rows of the "
                 f"shape {board.basis.rows.shape}; use jax.vmap for a batch"
             )
-        if (board.standing is None) != (self.game.bounds is None):
+        if (board.deficit is None) != (self.game.bounds is None):
             raise BadInput("the board is of a game with other bounds; make it from agent.game")
 
     @usual_tracing()

@@ -108,7 +108,7 @@ class Trainer(Loop):
         completed = board.k == config.ell
         figures: dict[str, Any] = {"greedy_complexity": int(board.cost) if completed else None}
         if config.goal.max_scaling:
-            scaling = config.goal.max_scaling + int(board.standing.scaling) / UNIT
+            scaling = config.goal.max_scaling + int(board.deficit.scaling) / UNIT
             figures["greedy_scaling"] = round(scaling, 3) if completed else None
         return figures
 

@@ -11,16 +11,6 @@ import numpy as np
 from pz_jax.base.errors import BadInput
 
 
-class Default(int):
-    """A default value that a function can tell from the same value given by its caller."""
-
-    def __init__(self, value: int) -> None:
-        self._shown = repr(value)
-
-    def __repr__(self) -> str:
-        return self._shown
-
-
 def _scalar(name: str, value: Any, kind: str) -> Any:
     if getattr(value, "ndim", None) == 0:
         value = value.item()

@@ -1,7 +1,6 @@
-"""Loads kernels and profiles from files or by name, and saves kernels."""
+"""Loads kernels and profiles from files or by name."""
 
 import difflib
-import io
 import os
 import re
 from typing import Any
@@ -11,16 +10,13 @@ import numpy as np
 from pz_jax.base.errors import BadInput
 from pz_jax.base.storage import (
     PathLike,
-    output_file,
     user_path,
-    write_atomically,
-    write_json,
 )
 from pz_jax.catalog.named import catalogue, named_kernel
 from pz_jax.catalog.readers.arrays import list_table
 from pz_jax.catalog.readers.kernels import distances_in, kernel_in, matrix_of
 from pz_jax.catalog.readers.reader import read_tables, text_tables
-from pz_jax.kernel.host import as_kernel, to_strings
+from pz_jax.kernel.host import as_kernel
 from pz_jax.kernel.profiles import Profile
 
 
@@ -64,32 +60,16 @@ def load_kernel(source: Any) -> np.ndarray:
         close = difflib.get_close_matches(str(source), [entry.name for entry in catalogue()], 1)
         hint = f"did you mean {close[0]}?" if close else "`pz kernels` lists the names"
         raise BadInput(f"{source} is neither a file nor a built-in kernel; {hint}")
-    path = path / "best_kernel.txt" if path.is_dir() else path
+    if path.is_dir():
+        path = path / "best_kernel.txt"
+        if not path.exists():
+            raise BadInput(
+                f"the folder {source} holds no kernel: no run or search has saved one there yet"
+            )
     try:
         return as_kernel(kernel_in(read_tables(path)))
     except ValueError as error:
         raise BadInput(f"{path}: {error}") from None
-
-
-def save_kernel(path: PathLike, kernel: Any) -> None:
-    """Writes a kernel, whole or not at all.
-
-    Args:
-      path: Its suffix chooses the form: .npy, .json, or for any other one string of bits a line.
-      kernel: A built-in name, a file, or [ℓ, ℓ] of 0 and 1 with the top row first.
-
-    Raises:
-      ValueError: If the kernel cannot be read, or is not a non-singular binary matrix.
-    """
-    matrix = load_kernel(kernel)
-    path = output_file(path)
-    if path.suffix == ".json":
-        write_json(path, {"kernel": to_strings(matrix)})
-    elif path.suffix == ".npy":
-        np.save(buffer := io.BytesIO(), matrix)
-        write_atomically(path, buffer.getvalue())
-    else:
-        write_atomically(path, "\n".join(to_strings(matrix)) + "\n")
 
 
 def _without_size(values: list[int]) -> list[int]:

@@ -15,8 +15,7 @@ from pz_jax.agent import iteration
 from pz_jax.agent.config import RunConfig
 from pz_jax.agent.network import evaluate, init_params
 from pz_jax.agent.presets import make_config
-from pz_jax.agent.pretrained import designing as network
-from pz_jax.agent.pretrained import play, pretrainer
+from pz_jax.agent.pretrained import designing, play, pretrainer
 from pz_jax.agent.pretrained.games import inputs_for
 from pz_jax.agent.pretrained.iteration import Settings, pretraining_step
 from pz_jax.agent.pretrained.rows.rules import with_row
@@ -192,7 +191,7 @@ def section_network(_: Target, size: int) -> Call:
 
 
 def designer(_: Target, size: int, games: int) -> Call:
-    function = jax.jit(jax.vmap(network.designer(default_profile(size))))
+    function = jax.jit(jax.vmap(designing.designer(default_profile(size))))
     keys = np.arange(2 * games, dtype=np.uint32).reshape(games, 2)
     return Call(function, lambda: (keys,), games, "games")
 

@@ -10,7 +10,7 @@ from jax import Array
 
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_tracing
-from pz_jax.game.bounds import Standing
+from pz_jax.game.bounds import Deficit
 from pz_jax.game.rewards import Outcome
 from pz_jax.game.rules import Game
 from pz_jax.game.state import State, board_in
@@ -40,11 +40,11 @@ def _with_extra(game: Game, prices: Array, basis: Basis, completed: Array) -> Ar
     return jnp.where(completed, finished_cost(game.objective, prices, basis.rows), prices)
 
 
-def _standing(game: Game, basis: Basis, k: Array, seed: Array | None) -> Standing | None:
+def _deficit(game: Game, basis: Basis, k: Array, seed: Array | None) -> Deficit | None:
     if not game.bounds:
         return None
     level = jnp.zeros_like(k)
-    first = Standing(level.astype(jnp.uint32) if seed is None else seed, level, level)
+    first = Deficit(level.astype(jnp.uint32) if seed is None else seed, level, level)
     every_row = index_like(basis.rows).astype(jnp.int32) + level
     return game.bounds.after(first, basis.rows, every_row, every_row < k)
 
@@ -61,7 +61,7 @@ def _position(game: Game, basis: Basis, k: Array, word: Array | None, seed: Arra
         moves=jnp.zeros_like(k),
         resets=jnp.zeros_like(k),
         done=k == game.ell,
-        standing=_standing(game, basis, k, seed),
+        deficit=_deficit(game, basis, k, seed),
     )
 
 
@@ -70,7 +70,7 @@ def position(
 ) -> State:
     """The board with the k bottom rows of `basis` accepted, and any coset leader `word` begun.
 
-    `seed` is that of its `Standing`.
+    `seed` is that of its `Deficit`.
     """
     return batch_last(partial(_position, game))(basis, k, word, seed if game.bounds else None)
 
@@ -106,11 +106,11 @@ def _step(game: Game, state: State, move: Array) -> tuple[State, Array]:
     missing = game.ell - played.k
     lost = (missing > 0) & ((moves >= game.move_limit) | (resets > game.reset_limit))
     reward = game.rewards(Outcome(played.accepted, missing, lost, state.cost, cost))
-    standing = state.standing
-    if game.bounds and state.standing:
+    deficit = state.deficit
+    if game.bounds and state.deficit:
         row = jnp.minimum(state.k, game.ell - 1)[None]
-        standing = game.bounds.after(state.standing, played.basis.rows, row, played.accepted[None])
-        reward -= game.bounds.penalty(standing) - game.bounds.penalty(state.standing)
+        deficit = game.bounds.after(state.deficit, played.basis.rows, row, played.accepted[None])
+        reward -= game.bounds.penalty(deficit) - game.bounds.penalty(state.deficit)
     after = State(
         basis=played.basis,
         k=played.k,
@@ -121,7 +121,7 @@ def _step(game: Game, state: State, move: Array) -> tuple[State, Array]:
         moves=moves,
         resets=resets,
         done=state.done | lost | (missing == 0),
-        standing=standing,
+        deficit=deficit,
     )
     return after, jnp.where(state.done, 0.0, reward).astype(jnp.float32)
 
@@ -195,5 +195,5 @@ def kernel_of(game: Game, state: State) -> Array:
 
 
 def penalty_of(game: Game, state: State) -> Array | float:
-    """What the board's standing against any bounds has cost it."""
-    return game.bounds.penalty(state.standing) if game.bounds and state.standing else 0.0
+    """What the board's deficit against any bounds has cost it."""
+    return game.bounds.penalty(state.deficit) if game.bounds and state.deficit else 0.0

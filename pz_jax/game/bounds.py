@@ -2,7 +2,7 @@
 
 Both exponents follow from sums over the rows: of their shares in an eigenvalue for the scaling
 exponent μ, and of the logarithms of their distances for the error exponent. Each row has a quota,
-and the quotas together just meet the bound. A board's *standing* is how far its rows are behind.
+and the quotas together just meet the bound. A board's *deficit* is how far its rows are behind.
 """
 
 import math
@@ -25,7 +25,7 @@ from pz_jax.kernel.scaling import exponent_of
 from pz_jax.kernel.words import weight
 from pz_jax.kernel.xla import lookup, selected
 
-UNIT = 2**16  # of a standing, which is whole so that a board packs into words
+UNIT = 2**16  # of a deficit, which is whole so that a board packs into words
 # Penalties are in the logarithm of the cost. Along the known front, that rises by about 7 for each
 # unit of μ. The penalty on distances is the middle one of those that annealing uses.
 SCALING_PENALTY, DISTANCE_PENALTY = 8.0, 0.8
@@ -34,8 +34,8 @@ _DISTANCE_SOFTNESS = 0.1
 _CALIBRATING_ORDERS = 8192
 
 
-class Standing(NamedTuple):
-    """How a board's accepted rows stand against the bounds. Above 0 is worse."""
+class Deficit(NamedTuple):
+    """How far a board's accepted rows are behind the bounds. Above 0 is worse."""
 
     seed: Array  # uint32: picks the orders of columns from which this game estimates μ
     scaling: Array  # int32, in 1 / UNIT of μ
@@ -85,7 +85,7 @@ class Bounds(NamedTuple):
         quotas = (ideal * self.goal.least_distance / ideal.sum()).astype(np.float32)
         return lookup(quotas, wanted) - log_distances(weight(selected(rows, wanted)))
 
-    def after(self, standing: Standing, rows: Array, wanted: Array, counted: Array) -> Standing:
+    def after(self, deficit: Deficit, rows: Array, wanted: Array, counted: Array) -> Deficit:
         """With those of the `wanted` rows [m, ...] that are `counted` [m, ...].
 
         `rows` [ℓ, ...] must be coset leaders up to there, so that weights are distances.
@@ -95,17 +95,17 @@ class Bounds(NamedTuple):
             whole = jnp.round(excess * UNIT).astype(jnp.int32)
             return jnp.where(counted, whole, 0).sum(axis=0, dtype=jnp.int32)
 
-        return Standing(
-            standing.seed,
-            standing.scaling + total(self._scaling_excess(rows, standing.seed, wanted)),
-            standing.distance + total(self._distance_excess(rows, wanted)),
+        return Deficit(
+            deficit.seed,
+            deficit.scaling + total(self._scaling_excess(rows, deficit.seed, wanted)),
+            deficit.distance + total(self._distance_excess(rows, wanted)),
         )
 
-    def penalty(self, standing: Standing) -> Array:
+    def penalty(self, deficit: Deficit) -> Array:
         """float32: what the game would pay in all, if its other rows just met their quotas."""
-        total = jnp.zeros_like(standing.scaling, jnp.float32)
+        total = jnp.zeros_like(deficit.scaling, jnp.float32)
         if self.goal.max_scaling is not None:
-            total += SCALING_PENALTY * _softly_above_zero(standing.scaling, _SCALING_SOFTNESS)
+            total += SCALING_PENALTY * _softly_above_zero(deficit.scaling, _SCALING_SOFTNESS)
         if self.goal.min_exponent is not None:
-            total += DISTANCE_PENALTY * _softly_above_zero(standing.distance, _DISTANCE_SOFTNESS)
+            total += DISTANCE_PENALTY * _softly_above_zero(deficit.distance, _DISTANCE_SOFTNESS)
         return total

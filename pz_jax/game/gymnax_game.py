@@ -41,9 +41,9 @@ class GymnaxGame(environment.Environment[EnvState, environment.EnvParams]):
 
     def reset_env(self, key: Array, params: Any) -> tuple[Array, EnvState]:
         board = init(self.rules)
-        if board.standing:
+        if board.deficit:
             seed = jax.random.bits(key, (), jnp.uint32)
-            board = replace(board, standing=board.standing._replace(seed=seed))
+            board = replace(board, deficit=board.deficit._replace(seed=seed))
         state = EnvState(time=board.moves, board=board)
         return self.get_obs(state), state
 

@@ -7,7 +7,7 @@ import jax
 from jax import Array
 
 from pz_jax.base.errors import BadInput
-from pz_jax.game.bounds import Standing
+from pz_jax.game.bounds import Deficit
 from pz_jax.kernel.words import Basis
 
 
@@ -31,7 +31,7 @@ class State:
       moves: int32: how many have been played.
       resets: int32: how many rows were cleared because they missed their distance.
       done: bool: whether the game is won or lost.
-      standing: In a game with bounds, how far the accepted rows are behind them. Else None.
+      deficit: In a game with bounds, how far the accepted rows are behind them. Else None.
     """
 
     basis: Basis
@@ -43,7 +43,7 @@ class State:
     moves: Array
     resets: Array
     done: Array
-    standing: Standing | None = None
+    deficit: Deficit | None = None
 
 
 def board_in(state: Any) -> State:

@@ -15,7 +15,7 @@ from pz_jax.kernel.calibration import cost_scale
 from pz_jax.kernel.words import ZERO, index_like, unpack
 from pz_jax.kernel.xla import joined
 
-_STANDING_SCALES = 10.0, 1.0  # bring the standings in μ and in log distance to about ±1
+_DEFICIT_SCALES = 10.0, 1.0  # bring the deficits in μ and in log distance to about ±1
 
 
 class View(NamedTuple):
@@ -27,7 +27,7 @@ class View(NamedTuple):
     k: Array
     cost: Array
     dimensions: Array  # [..., 2ℓ − 2]
-    standing: Array  # [..., 2] in a game with bounds, and else [..., 0]
+    deficit: Array  # [..., 2] in a game with bounds, and else [..., 0]
     hint: Array  # or the count of moves, in a game that is not masked
 
 
@@ -39,13 +39,13 @@ def packed_views(game: Game, state: State) -> Array:
     parts = [jnp.where(accepted, state.basis.rows, ZERO)]
     parts += [scalar[None] for scalar in (state.word, legal, state.k, state.cost)]
     parts.append(state.dimensions)
-    if state.standing:
-        parts += [state.standing.scaling[None], state.standing.distance[None]]
+    if state.deficit:
+        parts += [state.deficit.scaling[None], state.deficit.distance[None]]
     return joined([part.astype(jnp.uint32) for part in (*parts, hint[None])])
 
 
 def view_size(game: Game) -> int:
-    return 3 * game.ell + 3 + (len(_STANDING_SCALES) if game.bounds else 0)
+    return 3 * game.ell + 3 + (len(_DEFICIT_SCALES) if game.bounds else 0)
 
 
 def view_of(game: Game, packed: Array) -> View:
@@ -53,8 +53,8 @@ def view_of(game: Game, packed: Array) -> View:
     ell = game.ell
     word, legal, k, cost = (packed[..., ell + n] for n in range(4))
     dimensions = packed[..., ell + 4 : 3 * ell + 2]
-    standing = packed[..., 3 * ell + 2 : -1]
-    return View(packed[..., :ell], word, legal, k, cost, dimensions, standing, packed[..., -1])
+    deficit = packed[..., 3 * ell + 2 : -1]
+    return View(packed[..., :ell], word, legal, k, cost, dimensions, deficit, packed[..., -1])
 
 
 def legal_in(game: Game, view: View) -> Array:
@@ -63,12 +63,12 @@ def legal_in(game: Game, view: View) -> Array:
 
 
 def cost_features(game: Game, view: View) -> Array:
-    """float32[..., 2ℓ − 1]: the cost so far and its dimensions, then any two standings."""
+    """float32[..., 2ℓ − 1]: the cost so far and its dimensions, then any two deficits."""
     cheap = cost_scale(game.objective, game.ell).cheap
     features = [jnp.log1p(view.cost[..., None] / cheap), view.dimensions * (8 / game.ell) - 1]
     if game.bounds:
-        standing = view.standing.astype(jnp.int32) / UNIT
-        features.append(jnp.arcsinh(standing * jnp.array(_STANDING_SCALES, jnp.float32)))
+        deficit = view.deficit.astype(jnp.int32) / UNIT
+        features.append(jnp.arcsinh(deficit * jnp.array(_DEFICIT_SCALES, jnp.float32)))
     return jnp.concatenate(features, axis=-1)
 
 

@@ -164,7 +164,7 @@ def test_the_quantizer_heeds_ratios_within_a_frame_alone():
     steps = compiled.quantize(llrs).astype(int)
     assert np.array_equal(np.sign(steps)[steps != 0], np.sign(llrs)[steps != 0])
     scales = np.geomspace(1e-25, 1e15, 200)[:, None]
-    assert abs(compiled.quantize(scales * llrs) - steps).max() <= 2
+    assert abs(compiled.quantize(scales * llrs) - steps).mean() < 0.2
     for sure in 1e6, np.inf:  # as a receiver marks the bits that it knows
         strongest = abs(llrs) >= np.sort(abs(llrs))[:, -8:-7]
         marked = compiled.quantize(np.where(strongest, sure, llrs))

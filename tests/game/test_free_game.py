@@ -48,15 +48,13 @@ def test_the_penalties_of_a_game_follow_its_true_exponents():
     final, earned = history[-1][2], sum(turn[3] for turn in history)
     kernels = np.asarray(jax.vmap(partial(game.kernel_of, rules))(final))
     lacking = [0.45 * 10 * math.log(10) - np.log(twins.partial_distances(k)).sum() for k in kernels]
-    assert final.standing.distance / 2**16 == pytest.approx(lacking, abs=1e-3)
+    assert final.deficit.distance / 2**16 == pytest.approx(lacking, abs=1e-3)
     true = np.array([pz_jax.scaling_exponent(kernel) for kernel in kernels])
-    assert np.corrcoef(final.standing.scaling, -1 / true)[0, 1] > 0.95
-    first = rules.bounds.penalty(game.init(rules).standing)
-    paid = (
-        np.log1p(final.cost / rules.rewards.offset) + rules.bounds.penalty(final.standing) - first
-    )
+    assert np.corrcoef(final.deficit.scaling, -1 / true)[0, 1] > 0.95
+    first = rules.bounds.penalty(game.init(rules).deficit)
+    paid = np.log1p(final.cost / rules.rewards.offset) + rules.bounds.penalty(final.deficit) - first
     assert earned == pytest.approx(-np.asarray(paid), abs=1e-3)
-    good = game.board_of(rules, pz_jax.load_kernel("pz10"), 10).standing.scaling / 2**16 + 3.9
+    good = game.board_of(rules, pz_jax.load_kernel("pz10"), 10).deficit.scaling / 2**16 + 3.9
     assert good == pytest.approx(pz_jax.scaling_exponent(pz_jax.load_kernel("pz10")), abs=0.1)
 
 

@@ -3,6 +3,9 @@
 A frame's errors are decided by its weak LLRs, and a code can mend about as many of those as it has
 parity bits. So the *reference*, the LLR whose rank among the weakest is about half that number,
 gets a fixed number of steps. A mean would be ruled by the strong LLRs, which fading makes huge.
+
+On a strong signal that fades, a frame fails only when a few LLRs are far weaker than even that
+scale resolves. Such a *cluster* is lifted: stretched over several steps, with the rest moved up.
 """
 
 import math
@@ -15,12 +18,10 @@ import numpy as np
 # one needs room for long sums. With more steps, too many LLRs of QAM would saturate.
 _RATES = 0, 0.01, 0.1, 0.5, 1
 _REFERENCE_STEPS = 4, 4, 12, 22, 42
-_KNEE = 6  # at rate 1
 # Where parity bits are few, a higher rank keeps a chance cluster from setting the scale.
 _LEAST_EXTRA_RANK, _MOST_EXTRA_RANK = 2, 10
 _SAMPLES_PER_EXTRA_RANK = 24
-_ORDERED = 8
-_LEAST_ORDERED_RATE = 0.75  # from here on, two LLRs alone can decide an error
+_LIFT = 1 / 4  # of the reference's steps
 _MOST_SAMPLES = 2048
 
 
@@ -31,8 +32,7 @@ class Quantizer(NamedTuple):
     samples: int  # of those in a frame
     rank: int  # of the reference among them, from 1 for the weakest
     reference_steps: int
-    knee: int  # below so many steps, sizes are rounded by their root: this parts the very weakest
-    ordered: int  # so many of the very weakest get different steps, unless they are equal
+    lift: int  # the steps that a cluster gains; 0 where the weak LLRs lie too densely to have one
 
 
 def quantizer_for(n: int, k: int) -> Quantizer:
@@ -47,5 +47,5 @@ def quantizer_for(n: int, k: int) -> Quantizer:
         rank / (half + _LEAST_EXTRA_RANK)
     )
     has_room = steps >= rank * stride  # a step for each LLR below the reference
-    ordered = _ORDERED if has_room and k / n >= _LEAST_ORDERED_RATE else 0
-    return Quantizer(stride, samples, rank, round(float(steps)), round(_KNEE * k / n), ordered)
+    lift = round(steps * _LIFT) if has_room else 0
+    return Quantizer(stride, samples, rank, round(float(steps)), lift)

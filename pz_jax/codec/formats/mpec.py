@@ -155,7 +155,7 @@ def mpec_files(path: Path, code: PolarCode) -> dict[Path, str]:
         raise BadInput("an .mpec file cannot hold 5G's interleavers or its repetition")
     files = {}
     # Only published kernels go by name, as other programs know none of ours.
-    published = [entry for entry in catalogue() if entry.command is None]
+    published = [entry for entry in catalogue() if entry.published]
     known = {e.kernel: next((a for a in e.aliases if a.isascii()), e.name) for e in published}
     names: list[str] = []
     for kernel in code.kernels:

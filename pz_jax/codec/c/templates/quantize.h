@@ -21,6 +21,48 @@ PZV_INLINE int32_t pzf_size(const float *x) {
     return size > PZF_INFINITE ? 0 : size;
 }
 
+typedef struct {
+    int32_t largest; /* the bits of the size that saturates */
+    float steps;     /* for an LLR of 1 */
+    float stretch;   /* further steps for an LLR of 1, */
+    float lift;      /* and the most that those add */
+} pzf_scale;
+
+PZV_INLINE int8_t pzf_steps(const float *llr, pzf_scale scale) {
+    const int32_t bits = pzf_size(llr);
+    const float size = pzf_float(bits < scale.largest ? bits : scale.largest);
+    const float stretched = size * scale.stretch;
+    const int32_t lift = pzf_bits(&scale.lift), gain = pzf_bits(&stretched);
+    int32_t steps = (int32_t)(size * scale.steps + pzf_float(gain < lift ? gain : lift) + 0.5f);
+    if (steps > 127) steps = 127;
+    return (int8_t)(pzf_bits(llr) < 0 ? -steps : steps);
+}
+
+enum { PZF_CLUSTER = 8 }; /* LLRs at most, as many as one symbol has */
+
+/* Finds the `places` of so many of the weakest LLRs that say something, in order. Returns their count. */
+PZV_OUTLINE int pzf_weakest(const float *llrs, int length, int *places) {
+    int32_t bound = PZF_SURE;
+    int count = 0;
+    PZV_FOR(i, length) {
+        const int32_t size = pzf_size(llrs + i);
+        if (size >= bound || size < PZF_LEAST) continue;
+        int j = count;
+        for (; j > 0 && pzf_size(llrs + places[j - 1]) > size; j--) places[j] = places[j - 1];
+        places[j] = i;
+        if (count < PZF_CLUSTER) count++;
+        if (count == PZF_CLUSTER) bound = pzf_size(llrs + places[count - 1]);
+    }
+    return count;
+}
+
+/* Takes a step off the weaker of two unequal LLRs that were rounded alike. */
+PZV_INLINE void pzf_part(const float *llrs, int8_t *out, int weaker, int stronger) {
+    const int steps = out[weaker], is_tied = steps == out[stronger] || steps == -out[stronger];
+    if (is_tied && pzf_size(llrs + weaker) < pzf_size(llrs + stronger))
+        out[weaker] = (int8_t)(steps - (steps > 0) + (steps < 0));
+}
+
 #endif
 
 /* The size of a frame's reference LLR, as the bits of a float. Among every ${stride} of its LLRs, it has
@@ -49,50 +91,26 @@ PZV_INLINE int32_t ${name}_reference(const float *llrs) {
     return key << 16 | 1 << 15;
 }
 
-PZV_INLINE int8_t ${name}_steps(const float *llr, int32_t largest, float scale) {
-    const int32_t size = pzf_size(llr);
-    const float linear = pzf_float(size < largest ? size : largest) * scale;
-    int32_t steps = (int32_t)(linear + 0.5f), by_root = 0;
-    PZV_EACH(n, ${knee}) by_root += linear * ${knee} >= ((float)n + 0.5f) * ((float)n + 0.5f);
-    if (steps < by_root) steps = by_root;
-    return (int8_t)(pzf_bits(llr) < 0 ? -steps : steps);
-}
-
-/* Parts the ${ordered} weakest LLRs where they were rounded alike. A tie would be a guess. */
-PZV_INLINE void ${name}_part_weakest(const float *llrs, int8_t *out) {
-    int32_t sizes[${ordered} + 1], bound = 0, below = 0;
-    int places[${ordered} + 1], count = 0, steps = 0;
-    PZV_FOR(i, ${n}) {
-        const int32_t size = pzf_size(llrs + i);
-        if (!size || (count == ${ordered} && size >= bound)) continue;
-        int j = count;
-        for (; j > 0 && sizes[j - 1] > size; j--) sizes[j] = sizes[j - 1], places[j] = places[j - 1];
-        sizes[j] = size, places[j] = i;
-        count += count < ${ordered};
-        if (count) bound = sizes[count - 1];
-    }
-    PZV_FOR(j, count) {
-        const int rounded = out[places[j]] < 0 ? -out[places[j]] : out[places[j]];
-        steps += sizes[j] > below && steps < 127;
-        if (steps < rounded) steps = rounded;
-        out[places[j]] = (int8_t)(pzf_bits(llrs + places[j]) < 0 ? -steps : steps);
-        below = sizes[j];
-    }
-}
-
-/* Gives each frame's reference LLR ${reference_steps} steps, whatever its scale. Below ${knee} steps a size is
- * rounded by its root, which keeps apart the few weak LLRs of a strong signal that fades. */
+/* Gives each frame's reference LLR ${reference_steps} steps, whatever its scale. A cluster of far weaker
+ * ones gains up to ${lift} steps, and the two weakest never tie, which would be a guess. */
 PZV_PUBLIC void ${name}_quantize(const float *llrs, int8_t *out, size_t frames) {
     enum { AT_ONCE = 32, WHOLE = ${n} / AT_ONCE * AT_ONCE };
     for (size_t f = 0; f < frames; f++, llrs += ${n}, out += ${n}) {
-        const float scale = ${reference_steps} / pzf_float(${name}_reference(llrs)), saturated = 127 / scale;
-        const int32_t largest = pzf_size(&saturated);
+        const float reference = pzf_float(${name}_reference(llrs));
+        const float saturated = reference * (127.0f / ${reference_steps});
+        pzf_scale scale = {pzf_size(&saturated), ${reference_steps} / reference, 0, ${lift}};
+        int places[PZF_CLUSTER + 1];
+        const int weak = ${lift} ? pzf_weakest(llrs, ${n}, places) : 0;
+        for (int j = 1; j < weak; j++) { /* a cluster is 4 times as dense as the LLRs below the reference */
+            const float size = pzf_float(pzf_size(llrs + places[j]));
+            if (size * (4 * ${rank} * ${stride}) < reference * (float)j) scale.stretch = ${lift} / size;
+        }
         for (int first = 0; first < WHOLE; first += AT_ONCE) {
             int8_t some[AT_ONCE]; /* which cannot overlap the LLRs, so that compilers use vectors */
-            PZV_FOR(i, AT_ONCE) some[i] = ${name}_steps(llrs + first + i, largest, scale);
+            PZV_FOR(i, AT_ONCE) some[i] = pzf_steps(llrs + first + i, scale);
             memcpy(out + first, some, AT_ONCE);
         }
-        for (int i = WHOLE; i < ${n}; i++) out[i] = ${name}_steps(llrs + i, largest, scale);
-        if (${ordered}) ${name}_part_weakest(llrs, out);
+        for (int i = WHOLE; i < ${n}; i++) out[i] = pzf_steps(llrs + i, scale);
+        if (weak > 1) pzf_part(llrs, out, places[0], places[1]);
     }
 }
