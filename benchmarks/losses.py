@@ -43,7 +43,7 @@ ADAPTIVE = {  # the code, its list size, and the frames at each Eb/N0
     "crc16": (designed("arikan", 4096, 2048, 2, 10_000, crc=16), 32, {1.8: 3e6}),
     "subcode": (designed("pz32-mu342", 1024, 512, 2, subcode=True), 8, {1.5: 1e5, 2.25: 5e6}),
     "long": (long_subcode("arikan", 16), 16, {2.25: 6e5, 2.7: 4e6}),
-    "large": (long_subcode("pz32-cheap,pz32-cheap,arikan", 64), 64, {1.977: 3e5}),
+    "large": (long_subcode("pz32-cheap,pz32-cheap,arikan", 64), 64, {1.977: 1e5}),
 }
 QUANTIZED = [  # the code, its list size, the channel and the frames
     (designed("arikan", 128, 64, 3, subcode=True), 8, Channel("awgn", 3), 5e4),

@@ -137,7 +137,11 @@ class Stage:
             _, credit, late = self.schedule.gap
             if number * len(paths[0].llrs) <= late < (number + 1) * len(paths[0].llrs):
                 self.gap = credit * min(self.gap, self.cap // credit)
+            before, length = self.gap, len(paths[0].llrs)
             paths = self.node(kinds[place], needs[place] != NOTHING, kernels, paths)
+            own = range(number * length, (number + 1) * length)
+            if any(i in self.code.constraints and self.schedule.checks.open[i] for i in own):
+                self.gap = before
             inverses = list(map(inverse, kernels))
             return [replace(path, u=(*path.u, *times(path.word, inverses))) for path in paths]
         pattern = self.schedule.pattern_numbers[depth][(kinds[:place] == PHASES).sum()]

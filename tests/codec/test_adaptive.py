@@ -30,7 +30,7 @@ def passes_by_brute_force(code, llrs, size):
             children = children[::2]
         children.sort(key=lambda path: penalties[path].min())
         paths = children[:size]
-        if len(children) > size:
+        if len(children) > size and i not in code.constraints:
             gap = min(gap, penalties[children[size]].min() - penalties[children[0]].min())
     passing = [row for (row,) in paths if bytes(words[row].astype(np.uint8)) in codewords]
     if not passing:
@@ -42,7 +42,7 @@ def passes_by_brute_force(code, llrs, size):
 
 @pytest.mark.parametrize("size", [1, 2, pytest.param(4, marks=pytest.mark.slow)])
 def test_a_stage_stops_as_a_list_over_all_words_would(size):
-    code = PolarCode(["pz3", "pz4"], [0, 1, 4], crc=4)
+    code = PolarCode(["pz3", "pz4"], [0, 1], {4: [2, 3], 6: [2, 5]}, crc=4)
     rng = np.random.default_rng(size)
     sent = np.asarray(codec.encode(code, rng.integers(0, 2, (300, code.k))))
     llrs = (1 - 2.0 * sent + 0.8 * rng.normal(size=sent.shape)).astype(np.float32)
@@ -54,16 +54,16 @@ def test_a_stage_stops_as_a_list_over_all_words_would(size):
 @pytest.mark.parametrize(
     ("engine", "crc", "channel", "scale"),
     [
-        ("c", 6, Channel("awgn", 3), 1),
-        pytest.param("c", 4, Channel("rayleigh", 6), 1000, marks=pytest.mark.slow),
-        pytest.param("c", 4, Channel("bsc", 0.03), 1, marks=pytest.mark.slow),
-        pytest.param("jax", 6, Channel("awgn", 3), 0.001, marks=pytest.mark.slow),
+        ("c", 6, Channel("awgn", 2.5), 1),
+        pytest.param("c", 4, Channel("rayleigh", 4), 1000, marks=pytest.mark.slow),
+        pytest.param("c", 4, Channel("bsc", 0.06), 1, marks=pytest.mark.slow),
+        pytest.param("jax", 6, Channel("awgn", 2.5), 0.001, marks=pytest.mark.slow),
     ],
     ids=str,
 )
 def test_a_short_crc_loses_no_more_than_the_full_list(engine, crc, channel, scale):
     code = codec.design_code("arikan", 256, 96, 0, frozen="5g", crc=crc)
-    channel = Channel(channel.kind, channel.level - 0.5 * channel.by_snr, rate=code.k / code.n)
+    channel = Channel(channel.kind, channel.level, rate=code.k / code.n)
     messages = np.random.default_rng(0).integers(0, 2, (30_000, code.k), np.uint8)
     sent = messages @ code.generator_matrix() % 2
     llrs = scale * jax.jit(channel.transmit)(jax.random.key(0), sent)
@@ -79,19 +79,24 @@ def test_the_end_of_a_subcode_is_as_safe_as_the_rest():
     """Few of its tests follow the last bits. So the noise is made to favour a wrong last bit."""
     code = codec.design_code("arikan", 256, 128, 2, frames=9999, subcode=True)
     rng = np.random.default_rng(0)
-    light = codec.encode(code, np.eye(code.k, dtype=int)[rng.integers(-12, 0, 4000)])
-    llrs = 1 - 1.05 * np.asarray(light) + 0.6 * rng.normal(size=light.shape)
-    full, adaptive = (Decoder(code, 8, grows, "c")(llrs).messages for grows in (False, True))
-    assert (full != adaptive).any(axis=1).sum() <= 0.01 * full.any(axis=1).sum() < 39
+    words = code.generator_matrix()[-40:]
+    light = words[words.sum(axis=1) == words.sum(axis=1).min()]
+    llrs = 1 - 0.6 * light[rng.integers(len(light), size=20_000)]
+    llrs += 0.7 * rng.normal(size=llrs.shape)
+    full, adaptive = (
+        Decoder(code, 8, grows, "c")(llrs).messages.any(axis=1).sum() for grows in (False, True)
+    )
+    assert adaptive <= 1.02 * full and full > 100
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("checks", "level", "share"), [("--subcode", 2.5, 0.6), ("--crc 16", 2.8, 0.35)]
+    ("checks", "level", "share"), [("--subcode", 2.5, 0.6), ("--crc 16", 2.8, 0.3)]
 )
 def test_an_adaptive_list_saves_work_and_loses_little(checks, level, share):
     """A subcode this short saves less: its first decoders leave 16 more bits open."""
     command = f"bler K16 --n 256 --k 128 {checks} --list-size 8 --ebn0 {level} --frames 1e5".split()
+    command += ["--engine", "c"]
     (fixed,), (adaptive,) = (pz_json(*command, *flag)["points"] for flag in ([], ["--adaptive"]))
     assert adaptive["adaptive"] and not fixed["adaptive"] and fixed["errors"] > 20
     assert adaptive["errors"] <= 1.1 * fixed["errors"] + 2

@@ -22,8 +22,10 @@ from pz_jax.processor.ranges import growth_of
 
 UNSCORED = 6  # a frozen node that gets no LLRs
 LEAF = 7
-_KIND_BITS = 3
-_KIND_MASK = (1 << _KIND_BITS) - 1
+# An entry of a schedule has a block's kind, whether it keeps the gap as it was, and then a detail.
+_KIND_MASK = 7
+_KEEPS_GAP = 8
+_DETAIL_SHIFT = 4
 _LARGEST_LEAF = 1500  # operations; a compiler's time grows faster than a function's length
 
 
@@ -121,13 +123,15 @@ class StageWriter:
         for n in np.flatnonzero(reads.any(axis=(1, 2)) & (kinds != PHASES)):
             details[n] = self._add_reads(depth, reads[n])
         unscored = (kinds == FROZEN) & ((own.needs == NOTHING) | (schedule.list_size == 1))
-        return np.where(unscored, UNSCORED, kinds) | details << _KIND_BITS
+        keeps_gap = ~schedule.counts_for_gap(depth) & (own.kinds != PHASES)
+        flags = _KEEPS_GAP * (keeps_gap & bool(schedule.gap.needed))
+        return np.where(unscored, UNSCORED, kinds) | flags | details << _DETAIL_SHIFT
 
     def _kernel_call(self, depth: int, entry: int, out: str) -> str:
         """A statement that takes the block of this `entry` through its kernel, into `out`."""
         kernel = self._code.kernels[depth]
         layer = self.memory.layers[depth]
-        pattern = entry >> _KIND_BITS
+        pattern = entry >> _DETAIL_SHIFT
         program = self._stage.programs[depth][pattern]
         if entry & _KIND_MASK == LEAF:
             needs = self._schedule.patterns[depth][pattern]
@@ -212,6 +216,7 @@ class StageWriter:
             penalty=memory.penalty,
             gap=memory.gap,
             needed_gap=schedule.gap.needed,
+            has_tested_bits=schedule.gap.needed > 0 and schedule.checks.tested.any(),
             credit=schedule.gap.credit,
             gap_steps=GAP_STEPS,
             ranked=schedule.ranked_paths,

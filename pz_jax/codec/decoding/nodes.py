@@ -39,7 +39,7 @@ class Nodes(NamedTuple):
     reads: np.ndarray  # uint32[count, m, words]: the sums that the dynamic frozen bits add to it
     fork_counts: np.ndarray  # int[count]
     forks: Forks
-    tracks_gap: bool
+    counts_for_gap: np.ndarray  # bool[count]
     credits: np.ndarray  # int[count]
 
 
@@ -57,7 +57,7 @@ def nodes_of(layers: Layers, schedule: Schedule, depth: int, chosen: np.ndarray)
         transformed(layers, schedule.checks.reads),
         fork_count(kinds[chosen], length, schedule.ranked_paths),
         fork_prices(kinds[chosen], length, paths[chosen], schedule),
-        bool(schedule.gap.needed),
+        schedule.counts_for_gap(depth)[chosen],
         schedule.credits(depth)[chosen],
     )
 
@@ -157,8 +157,9 @@ def _fork_once(nodes: Nodes, number: Array, llrs: Array, size: Array, state: _Fo
     rise = jnp.where(is_due, rise, jnp.inf)
     penalty, parent, is_child = fork(state.penalty, rise)
     gap = state.gap
-    if nodes.tracks_gap:
-        gap = jnp.minimum(gap, lead_over_dropped(state.penalty, rise, penalty))
+    if nodes.counts_for_gap.any():
+        lead = lead_over_dropped(state.penalty, rise, penalty)
+        gap = jnp.where(_own(nodes.counts_for_gap, number) != 0, jnp.minimum(gap, lead), gap)
     origin = parent
     flips = state.flips
     if several or PARITY in nodes.kinds:

@@ -61,6 +61,12 @@ class Schedule(NamedTuple):
         """Those that a fork must find: the list, and for the gap the best that it drops."""
         return self.list_size + bool(self.gap.needed)
 
+    def counts_for_gap(self, depth: int) -> np.ndarray:
+        """bool[count]: whether the forks of each block of a depth do, if it is a node."""
+        length, blocks, *_ = self.depths[depth]
+        is_tested = self.checks.tested.reshape(-1, length)[blocks].any(axis=1)
+        return ~is_tested & bool(self.gap.needed)
+
     def credits(self, depth: int) -> np.ndarray:
         """int[count]: the factor for the gap before each block of a depth, if it is a node."""
         length, blocks, *_ = self.depths[depth]
@@ -75,19 +81,33 @@ def fork_count(kinds: np.ndarray, length: int, ranked_paths: int) -> np.ndarray:
     return np.minimum(free_bits, ranked_paths - 1)
 
 
-def _kinds(layers: Layers, opens: np.ndarray, signs: np.ndarray, ranked_paths: int) -> np.ndarray:
-    """The kind of each block [count, length], by its open bits and those that its signs give."""
+class _Bits(NamedTuple):
+    """Those of `Checks`, for some blocks: bool[count, length]."""
+
+    open: np.ndarray
+    signs: np.ndarray
+    tested: np.ndarray
+
+
+def _kinds(layers: Layers, bits: _Bits, list_size: int, gap: GapRule) -> np.ndarray:
+    """The kind of each block."""
+    opens, signs, tested = bits
+    ranked_paths = list_size + bool(gap.needed)
     if ranked_paths == 1:
         opens = signs = opens | signs
+    elif list_size == 1:
+        signs = signs | tested
+    # A tested bit needs a fork of its own, which the gap leaves out.
+    is_divided = tested.any(axis=1) & (ranked_paths > list_size) & (opens.shape[1] > 1)
     frozen = ~opens & ~signs
     repeats = all(kernel[-1].all() for kernel in layers)
     first_bit_is_parity = all(inverse(kernel)[:, 0].all() for kernel in layers)
     cases = {
         FROZEN: frozen.all(axis=1),
         SIGNS: signs.all(axis=1),
-        RATE_ONE: opens.all(axis=1),
+        RATE_ONE: opens.all(axis=1) & ~is_divided,
         REPETITION: frozen[:, :-1].all(axis=1) & opens[:, -1] & repeats,
-        PARITY: frozen[:, 0] & opens[:, 1:].all(axis=1) & first_bit_is_parity,
+        PARITY: frozen[:, 0] & opens[:, 1:].all(axis=1) & first_bit_is_parity & ~is_divided,
     }
     kinds = np.select(list(cases.values()), list(cases), PHASES)
     return np.where(fork_count(kinds, opens.shape[1], ranked_paths) > MOST_FORKS, PHASES, kinds)
@@ -113,10 +133,9 @@ def schedule_of(code: PolarCode, list_size: int, tested: bool = False) -> Schedu
     length = code.full_length
     for depth in range(len(code.kernels) + 1):
         layers = code.kernels[depth:]
-        opens, signs, sure = (
-            bits.reshape(-1, length)[blocks] for bits in (checks.open, checks.signs, code.implied)
-        )
-        kinds = _kinds(layers, opens, signs, list_size + bool(gap.needed))
+        masks = checks.open, checks.signs, checks.tested, code.implied
+        *bits, sure = (mask.reshape(-1, length)[blocks] for mask in masks)
+        kinds = _kinds(layers, _Bits(*bits), list_size, gap)
         alive = paths[blocks * length]
         # Frozen bits matter only to a metric. One path needs none, and shortening adds to none.
         unscored = (kinds == FROZEN) & ((alive == 1) | sure.all(axis=1))

@@ -4,11 +4,13 @@ A wrong word passes c checks about once in 2^c tries, so few checks are not evid
 stage must then also have dropped no path that was nearly as likely as its best. The *gap* is the
 least lead that the best path ever had over a dropped one. It is measured in *corrections*, the
 LLRs that the decoded word contradicts, so that the rule needs neither their scale nor the channel.
+Forks at the tested bits of a subcode do not count: those bits are poor, and their tests decide.
 """
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from pz_jax.codec.codes.code import PolarCode
@@ -36,7 +38,7 @@ def _needed(checks: int) -> int:
 def gap_rule(code: PolarCode, checks: Checks) -> GapRule:
     """For a stage with these `checks`."""
     needed = _needed(code.crc)
-    tested = [i for i in code.constraints if checks.open[i]]
+    tested = np.flatnonzero(checks.tested).tolist()
     if not needed or not tested:
         return GapRule(needed)
     # A whole copy of the innermost kernel, so that every engine has a border there.

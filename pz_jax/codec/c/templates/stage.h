@@ -305,14 +305,15 @@ PZV_INLINE void ${s}_feed(pzv *m, const pzv *words, int length, int at) {
  * its codewords into `out`, and returns whether paths have moved. If so, it leaves their origins. */
 PZV_INLINE int ${s}_node(pzv *m, int kinds, uint32_t entry, pzv *in, pzv *out, int length, int at) {
 #define PZV_IS(kind) (kinds & 1 << (kind) && (entry & 7) == (kind))
-    pzv cost[PZV_P], unused[PZV_P];
+    pzv cost[PZV_P], unused[PZV_P], gap[PZV_P];
     int moved = 0;
+    PZV_EACH(w, PZV_P) gap[w] = m[${gap} * PZV_P + w];
     if (PZV_IS(PZV_RATE_ONE)) {
         moved = ${s}_flips(m, 0, in, out, length, at);
     } else if (PZV_IS(PZV_SIGNS)) {
         ${s}_signs(in, out, length, unused);
     } else {
-        ${s}_frozen_word(m, ${reads} + (entry >> 3), out, length);
+        ${s}_frozen_word(m, ${reads} + (entry >> 4), out, length);
         if (PZV_IS(PZV_PARITY)) {
             moved = ${s}_flips(m, 1, in, out, length, at);
         } else if (PZV_IS(PZV_REPETITION)) {
@@ -322,6 +323,8 @@ PZV_INLINE int ${s}_node(pzv *m, int kinds, uint32_t entry, pzv *in, pzv *out, i
             return 0;
         }
     }
+    if (${has_tested_bits} ? entry & 8 : 0) /* the fork at a tested bit does not count */
+        PZV_EACH(w, PZV_P) m[${gap} * PZV_P + w] = gap[w];
     if (moved) PZV_EACH(k, ${words}) ${s}_move(m + (${sums} + k) * PZV_P, m + ${origin} * PZV_P);
     if (${words}) ${s}_feed(m, out, length, at);
     return moved;
