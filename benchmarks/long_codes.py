@@ -46,9 +46,9 @@ def pair(large, crc=0):
 
 
 SHORT_FRAMES = {
-    7200: Contest(16200, 7200, (1.1, 0.95), 1.1, pair(LARGE)),
-    10800: Contest(16200, 10800, (1.95, 1.9), 1.95, pair(LARGE)),
-    14400: Contest(16200, 14400, (3.8, 3.8), 3.85, pair(LARGE)),
+    7200: Contest(16200, 7200, (1.118, 0.96), 1.1, pair(LARGE)),
+    10800: Contest(16200, 10800, (1.977, 1.912), 1.95, pair(LARGE)),
+    14400: Contest(16200, 14400, (3.848, 3.803), 3.85, pair(LARGE)),
 }
 OTHERS = {  # with the levels of their curves
     "dvb": (
@@ -104,13 +104,16 @@ def main():
 
 @main.command()
 @libraries_argument
-def dvb(libraries):
+@click.option("--times-only", is_flag=True, help="Take the levels as known, and count no errors.")
+def dvb(libraries, times_only):
     """DVB-S2's short frames, where its LDPC code has a BLER of 1e-3."""
     for contest in SHORT_FRAMES.values():
         ours = contest.ours()
         for rival, near in zip(contest.rivals(libraries), contest.rival_levels, strict=True):
-            level = level_for(rival, BLER, near)
-            counts = [counted(own, level, 300_000, 60) for own in ours]
+            level = near if times_only else level_for(rival, BLER, near)
+            counts = [
+                "not counted" if times_only else counted(own, level, 300_000, 60) for own in ours
+            ]
             theirs = megabits(rival, level)
             click.echo(f"({contest.n},{contest.k}), {rival}: {level} dB, {theirs:.0f} Mb/s")
             for own, figures in zip(ours, counts, strict=True):

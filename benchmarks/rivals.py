@@ -5,16 +5,13 @@ It needs a C compiler. Finished points are kept under runs/, so a part can be re
 
 import math
 from pathlib import Path
-from unittest import mock
 
 import click
-import numpy as np
 from matplotlib.figure import Figure
 
 import pz_jax
 from pz_jax import codec
 from pz_jax.codec import CodeDesign
-from pz_jax.codec.decoding import checks, schedule
 from pz_jax.codec.sweeps.plots import limit_of
 from pz_jax.report.error_plots import draw_operations
 from pz_jax.report.figures import save_plot
@@ -107,52 +104,6 @@ def work(lengths):
         axes.get_legend().set_loc("lower left")
     if not lengths:
         save_plot(Path(__file__).parent.parent / "docs" / "figures" / "work.png", figure)
-
-
-def metric_test(code, ebn0, frames=20_000):
-    """What it would take to tell a failure of SC from its path metric alone."""
-    rng = np.random.default_rng(0)
-    messages = rng.integers(0, 2, (frames, code.k))
-    llrs = 1.0 - 2 * np.asarray(codec.encode(code, messages))
-    llrs += codec.Channel("awgn", ebn0).noise(code.k / code.n) * rng.normal(size=llrs.shape)
-    decoded = np.asarray(codec.decode(code, llrs))
-    against = np.maximum(llrs * (2.0 * np.asarray(codec.encode(code, decoded)) - 1), 0)
-    metrics, wrong = (
-        against.sum(axis=1) / np.abs(llrs).sum(axis=1),
-        (decoded != messages).any(axis=1),
-    )
-    alarms = np.mean(metrics[~wrong] >= np.quantile(metrics[wrong], 0.01))
-    return f"SC fails {wrong.mean():.3f}; catching 99% of that stops {alarms:.0%} of the rest"
-
-
-def against_fixed(label, code, ebn0, frames, fixed=None):
-    options = {"list_size": 8, "frames": frames, "engine": "c"}
-    fixed = fixed or codec.simulate(code, ebn0, **options)
-    adaptive = codec.simulate(code, ebn0, **options, adaptive=True)
-    click.echo(
-        f"{label}: {adaptive.errors} errors for the fixed list's {fixed.errors}, "
-        f"{adaptive.mean_operations / fixed.mean_operations:.2f} of its work"
-    )
-    return fixed
-
-
-@main.command()
-@click.option("--frames", default=1_000_000)
-def adaptive(frames):
-    """What tells that a frame has failed, at list size 8 where SC decodes nine frames of ten."""
-    code, fixed = codec.design_code("pz32-mu342", 1024, 512, 1.85, subcode=True), None
-    click.echo(metric_test(code, 1.85))
-    for bits in (8, 16, 24):
-        schedule.schedule_of.cache_clear()
-        with mock.patch.object(checks, "TESTED_BITS", bits):
-            same = codec.PolarCode(code.kernels, (), code.constraints)
-            fixed = against_fixed(f"subcode, {bits} bits tested", same, 1.85, frames, fixed)
-    code = codec.design_code("pz32-mu342", 1024, 512, 1.85, subcode=True, crc=6)
-    with mock.patch.object(checks, "TESTED_BITS", 0):
-        against_fixed("subcode, with a CRC of 6 tested alone", code, 1.85, frames)
-    code = codec.nr_code(1024, 512)
-    click.echo(f"5G: SC fails {codec.simulate(code, 2.1, 20_000).bler:.3f}")
-    against_fixed("5G", code, 2.1, frames)
 
 
 @main.command()
