@@ -46,8 +46,8 @@ def design_frames_in(header: str) -> int:
 
 def _usual_level(like: Channel, n: int, k: int) -> Channel:
     if not like.is_binary_awgn:
-        own = f"{like.modulation} on " if like.is_modulated else "on "
-        raise BadInput(f"give the level of noise to design for {own}the {like.kind} channel")
+        where = f"{like.modulation} on " if like.is_modulated else "on "
+        raise BadInput(f"give the level of noise to design for {where}the {like.kind} channel")
     levels = np.arange(-20, 201) / 10
     reached = np.flatnonzero(normal_approximation(n, k, levels) <= _USUAL_BLER)
     return Channel(like.kind, levels[reached[0] if len(reached) else -1], like.modulation)

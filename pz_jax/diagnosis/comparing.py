@@ -64,7 +64,7 @@ def _genuine_kernels(kernels: np.ndarray, costs: np.ndarray) -> None:
 
 
 def _matrices(rows: np.ndarray) -> np.ndarray:
-    return np.stack([to_matrix(own) for own in rows])
+    return np.stack([to_matrix(kernel) for kernel in rows])
 
 
 def genuine_boards(boards: State) -> None:

@@ -65,9 +65,13 @@ class BlockWriter(NamedTuple):
                 return "pzv_all(0)"
             if call == PARITY:
                 return f"pzv_has({parity(number)}, bit)"
-            if call == "sign" and body.values[operands[0]].call == PARITY and number in own:
+            if (
+                call == "sign"
+                and body.values[operands[0]].call == PARITY
+                and number in computed_here
+            ):
                 return f"pzg_sign_of_bit({parity(operands[0])}, b)"
-            if number not in own:
+            if number not in computed_here:
                 return _row(*place(number))
             if call == FOLLOW:
                 origin = _row("m", layer.decided - 1 - body.lineages[detail])
@@ -82,11 +86,11 @@ class BlockWriter(NamedTuple):
                 text = expression(number)
                 names[number] = f"v{len(names)}"
                 lines.append(f"const pzv {names[number]} = {text};")
-                if number in own and number in body.kept:
+                if number in computed_here and number in body.kept:
                     lines.append(f"{_row(*place(number))} = {names[number]};")
             return names[number]
 
-        own = set(segment.values)
+        computed_here = set(segment.values)
         for number in segment.values:
             if body.values[number].call != FOLLOW or number in body.kept:
                 name(number)
@@ -136,7 +140,7 @@ class BlockWriter(NamedTuple):
                 lines.append(f"{s}_stay(m + {layer.decided - 1 - body.lineages[phase]} * PZV_P);")
                 lineages = max(lineages, body.lineages[phase] + 1)
             segments = [segment for segment in body.segments if segment.phase == phase]
-            lines += [f"{self._segment(body, own, limits[phase])}(m);" for own in segments]
+            lines += [f"{self._segment(body, segment, limits[phase])}(m);" for segment in segments]
             out = f"m + {layer.decided + phase * words} * PZV_P"
             inner = f"{s}_depth{self.depth + 1}(m, block * {layer.ell} + {phase}, {out})"
             move = f"{s}_move_rows(m, {layer.decided - lineages}, {lineages + phase * words})"

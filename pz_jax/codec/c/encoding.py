@@ -67,7 +67,9 @@ def encoding_fields(source: Source, code: PolarCode) -> dict[str, Any]:
     if isinstance(form, Precoded):
         precoder = form.precoder
         slices += code.k + _PRODUCT_SLICES
-    terms = [number for i, own in steps.short_sums.items() for number in (i, len(own), *own)]
+    terms = [
+        number for i, summed in steps.short_sums.items() for number in (i, len(summed), *summed)
+    ]
     return {
         "inputs": source.table("inputs", "uint32_t", steps.inputs),
         "precoded": isinstance(form, Precoded),

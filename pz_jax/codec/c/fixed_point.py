@@ -48,8 +48,8 @@ def _stage(code: PolarCode, schedule: Schedule) -> Stage:
             patterns[layer] = ((LLR,) * len(plan.rows),) * bool(patterns[layer])
             numbers[layer] = np.zeros_like(numbers[layer])
     programs = [
-        [lower(plan, (needs,), lists=lists) for needs in own]
-        for plan, own in zip(plans, patterns, strict=True)
+        [lower(plan, (needs,), lists=lists) for needs in layer_patterns]
+        for plan, layer_patterns in zip(plans, patterns, strict=True)
     ]
     return Stage(schedule._replace(patterns=patterns, pattern_numbers=numbers), programs)
 

@@ -75,7 +75,7 @@ def codec_header(
         "coset_count": len(coset),
     }
     encoding = encoding_fields(source, code)
-    lanes = [own.memory.rows * max(own.lanes.span, ROW_LANES) for own in writers]
+    lanes = [writer.memory.rows * max(writer.lanes.span, ROW_LANES) for writer in writers]
     framing = framing_text(
         source,
         code,

@@ -51,11 +51,11 @@ def body_of(program: Program, ell: int, outermost: bool) -> Body:
     kept = {}
     lineages = {0: (0, ell)}
     for n, segment in enumerate(segments):
-        own = [values[number] for number in segment.values]
-        for number in [*(x for value in own for x in value.operands), segment.result]:
+        computed = [values[number] for number in segment.values]
+        for number in [*(x for value in computed for x in value.operands), segment.result]:
             if number is not None and born.get(number, n) < n:
                 kept[number] = born[number], n
-        for value in own:
+        for value in computed:
             if value.call == FOLLOW and value.detail:
                 lineages[value.detail] = value.detail, segment.phase
     return Body(values, segments, _slots(kept), _slots(lineages))
@@ -99,7 +99,7 @@ class _Rows:
 
 
 def _slot_count(slots: Sequence[dict[int, int]]) -> int:
-    return max((1 + slot for own in slots for slot in own.values()), default=0)
+    return max((1 + slot for by_value in slots for slot in by_value.values()), default=0)
 
 
 def memory_for(code: PolarCode, stages: Sequence[Stage], lanes: Lanes) -> Memory:

@@ -36,5 +36,7 @@ def parity_lines(
     inputs = [i for i in range(_INPUTS) if any(mask >> i & 1 for mask in masks)]
     values = {f"b{i}": bit(i) for i in inputs}
     values |= {f"b{n}": xor.format(f"b{a}", f"b{b}") for n, (a, b) in enumerate(pairs, _INPUTS)}
-    values |= {f"p{n}": reduce(xor.format, (f"b{i}" for i in own)) for n, own in enumerate(sums)}
+    values |= {
+        f"p{n}": reduce(xor.format, (f"b{i}" for i in terms)) for n, terms in enumerate(sums)
+    }
     return [f"const {ctype} {name} = {value};" for name, value in values.items()]

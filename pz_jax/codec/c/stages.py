@@ -115,15 +115,15 @@ class StageWriter:
         """For each block of a depth, its kind, and its pattern or the place of its reads."""
         schedule = self._schedule
         kinds = self._kinds[depth]
-        own = schedule.depths[depth]
+        level = schedule.depths[depth]
         details = np.zeros(len(kinds), int)
         if depth < len(self._code.kernels):
-            details[own.kinds == PHASES] = schedule.pattern_numbers[depth]
+            details[level.kinds == PHASES] = schedule.pattern_numbers[depth]
         reads = self._reads_by_block(depth)
         for n in np.flatnonzero(reads.any(axis=(1, 2)) & (kinds != PHASES)):
             details[n] = self._add_reads(depth, reads[n])
-        unscored = (kinds == FROZEN) & ((own.needs == NOTHING) | (schedule.list_size == 1))
-        keeps_gap = ~schedule.counts_for_gap(depth) & (own.kinds != PHASES)
+        unscored = (kinds == FROZEN) & ((level.needs == NOTHING) | (schedule.list_size == 1))
+        keeps_gap = ~schedule.counts_for_gap(depth) & (level.kinds != PHASES)
         flags = _KEEPS_GAP * (keeps_gap & bool(schedule.gap.needed))
         return np.where(unscored, UNSCORED, kinds) | flags | details << _DETAIL_SHIFT
 

@@ -90,7 +90,7 @@ def _pruned(values: list[Value], segments: list[Segment]) -> list[Segment]:
     needed = {segment.result for segment in segments}
     for number in reversed(range(len(values))):
         needed.update(values[number].operands if number in needed else ())
-    return [own._replace(values=[n for n in own.values if n in needed]) for own in segments]
+    return [part._replace(values=[n for n in part.values if n in needed]) for part in segments]
 
 
 @lru_cache(maxsize=256)

@@ -85,11 +85,11 @@ def built_in(channel: AnyChannel) -> Channel | None:
 def link_of(channel: AnyChannel, rate: float) -> Link:
     """For a code of this `rate`."""
     name = type(channel).__name__
-    own = built_in(channel)
+    known = built_in(channel)
     one = np.float32(1)
-    if own is None:
+    if known is None:
         return Link(name, _Foreign(channel), one, one, None)
-    medium = own.medium
-    if isinstance(medium, Gaussian) and own.is_modulated:
-        return Link(name, _Modulated(medium, own.constellation), own.noise(rate), one, own)
-    return Link(name, BitByBit(medium), own.noise(rate), own.llr_unit(rate), own)
+    medium = known.medium
+    if isinstance(medium, Gaussian) and known.is_modulated:
+        return Link(name, _Modulated(medium, known.constellation), known.noise(rate), one, known)
+    return Link(name, BitByBit(medium), known.noise(rate), known.llr_unit(rate), known)

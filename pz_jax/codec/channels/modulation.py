@@ -49,9 +49,9 @@ class Modulation(NamedTuple):
 
         def log_likelihood(members: np.ndarray) -> Array:
             """A log-sum-exp term by term, which a CPU vectorizes better than one along an axis."""
-            own = [scores[n] for n in np.flatnonzero(members)]
-            best = reduce(jnp.maximum, own)
-            return best + jnp.log(reduce(jnp.add, [jnp.exp(score - best) for score in own]))
+            terms = [scores[n] for n in np.flatnonzero(members)]
+            best = reduce(jnp.maximum, terms)
+            return best + jnp.log(reduce(jnp.add, [jnp.exp(score - best) for score in terms]))
 
         by_bit = [log_likelihood(~ones) - log_likelihood(ones) for ones in self.labels.T]
         llrs = jnp.stack(materialized(list)(by_bit), axis=-2)

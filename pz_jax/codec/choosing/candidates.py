@@ -66,8 +66,8 @@ def _sets(n: int, names: Sequence[str]) -> Iterator[_Set]:
             doublings = max((-(-n // product) - 1).bit_length(), not large)
             layers = [figures[name] for name in large + (ARIKAN,) * doublings]
             length = product << doublings
-            cost = sum(own.operations / own.ell for own in layers) * length / n
-            exponent = sum(math.log2(own.ell) / own.scaling_exponent for own in layers)
+            cost = sum(layer.operations / layer.ell for layer in layers) * length / n
+            exponent = sum(math.log2(layer.ell) / layer.scaling_exponent for layer in layers)
             exponent *= math.log(max(n, 2)) / math.log(length)  # bits not sent do not polarize
             yield _Set(cost, exponent, large, doublings, length)
 
@@ -76,9 +76,9 @@ def _best_sets(n: int, names: Sequence[str]) -> list[_Set]:
     """Arıkan's kernel, and sets that none beats in both cost and polarization."""
     plain, *others = _sets(n, names)
     front = [plain]
-    for own in sorted(others):
-        if own.polarization > front[-1].polarization:
-            front.append(own)
+    for kernel_set in sorted(others):
+        if kernel_set.polarization > front[-1].polarization:
+            front.append(kernel_set)
     while len(front) > _KEPT:  # drop the one that adds the least to the one before it
         steps = {i: front[i].polarization - front[i - 1].polarization for i in range(1, len(front))}
         del front[min(steps, key=steps.__getitem__)]

@@ -179,8 +179,8 @@ class PolarCode:
         sums = self._crc_sums()
         for i, terms in self.constraints.items():
             if terms:
-                own = np.array([number[j] for j in terms if j in number], int)
-                every = np.concatenate([own, *(sums[j] for j in terms if j in sums)])
+                direct = np.array([number[j] for j in terms if j in number], int)
+                every = np.concatenate([direct, *(sums[j] for j in terms if j in sums)])
                 members, times = np.unique(every, return_counts=True)
                 if (times % 2).any():
                     sums[i] = members[times % 2 == 1]

@@ -70,8 +70,8 @@ def _inputs_of(code: PolarCode, messages: Array) -> Array:
     """The bits u, from the messages."""
     positions = code.message_positions.tolist()
     parts = [jnp.zeros_like(messages[:1]), messages]
-    for own, values in _sums(code, messages):
-        positions += own
+    for places, values in _sums(code, messages):
+        positions += places
         parts.append(values)
     source = np.zeros(code.full_length, np.int32)
     source[positions] = 1 + np.arange(len(positions))

@@ -64,7 +64,7 @@ def _read_only(array: np.ndarray) -> np.ndarray:
 def _independent(vectors: np.ndarray, places: np.ndarray) -> np.ndarray:
     """Those `places` whose vectors, taken in order, each add a dimension."""
     first_with = {vectors[place]: place for place in places[::-1].tolist()}
-    return np.array([first_with[own] for own in host.complement((), vectors[places])], int)
+    return np.array([first_with[vector] for vector in host.complement((), vectors[places])], int)
 
 
 def _counts(marked: np.ndarray, axis: int) -> np.ndarray:

@@ -178,8 +178,8 @@ class CodeDesign:
         Args:
           channel: The one that the code will be used on.
         """
-        own = built_in(self.channel_for(channel))
-        if self.interleaver is None and own and own.is_modulated:
+        known = built_in(self.channel_for(channel))
+        if self.interleaver is None and known and known.is_modulated:
             return replace(self, interleaver="random")
         return self
 

@@ -30,8 +30,8 @@ _CLIP = 1e12  # keeps the square of a shortened bit's LLR finite
 
 def is_exact(layers: Layers, channel: AnyChannel, n: int) -> bool:
     """Whether `erasure_risks` serves. It needs all outputs to see the same channel."""
-    own = built_in(channel)
-    if not (own and own.medium.is_erasure and n == length_of(layers)):
+    known = built_in(channel)
+    if not (known and known.medium.is_erasure and n == length_of(layers)):
         return False
     return all(exact_behaviour(host.to_rows(kernel)) is not None for kernel in layers)
 

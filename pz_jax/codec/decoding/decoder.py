@@ -75,13 +75,13 @@ def _retry(
     (waiting,) = jnp.nonzero(~so_far.passed, size=frames + chunk, fill_value=frames)
 
     def decode_chunk(n: Array, outcome: DecodedBatch) -> DecodedBatch:
-        own = lax.dynamic_slice_in_dim(waiting, n * chunk, chunk)
-        found = run_schedule(code, stage, wide, llrs.at[own].get(mode="clip").T)
+        retried = lax.dynamic_slice_in_dim(waiting, n * chunk, chunk)
+        found = run_schedule(code, stage, wide, llrs.at[retried].get(mode="clip").T)
         return DecodedBatch(
-            outcome.codewords.at[own].set(found.codewords.T, mode="drop"),
-            outcome.passed.at[own].set(found.passed, mode="drop"),
-            outcome.fork_work.at[own].add(found.fork_work, mode="drop"),
-            outcome.stages.at[own].add(1, mode="drop"),
+            outcome.codewords.at[retried].set(found.codewords.T, mode="drop"),
+            outcome.passed.at[retried].set(found.passed, mode="drop"),
+            outcome.fork_work.at[retried].add(found.fork_work, mode="drop"),
+            outcome.stages.at[retried].add(1, mode="drop"),
         )
 
     chunks = (jnp.count_nonzero(~so_far.passed) + chunk - 1) // chunk

@@ -48,8 +48,8 @@ def nodes_of(layers: Layers, schedule: Schedule, depth: int, chosen: np.ndarray)
     length, blocks, kinds, paths, _ = schedule.depths[depth]
 
     def transformed(kernels: Layers, table: np.ndarray) -> np.ndarray:
-        own = table.reshape(len(table) // length, length, table.shape[1])[blocks[chosen]]
-        return transform(kernels, own.swapaxes(0, 1)).swapaxes(0, 1)
+        by_block = table.reshape(len(table) // length, length, table.shape[1])[blocks[chosen]]
+        return transform(kernels, by_block.swapaxes(0, 1)).swapaxes(0, 1)
 
     return Nodes(
         kinds[chosen],
@@ -62,7 +62,7 @@ def nodes_of(layers: Layers, schedule: Schedule, depth: int, chosen: np.ndarray)
     )
 
 
-def _own(table: np.ndarray, number: Array) -> Array:
+def _of_node(table: np.ndarray, number: Array) -> Array:
     return entry(jnp.asarray(table, jnp.uint32), number)
 
 
@@ -123,9 +123,9 @@ def _start(nodes: Nodes, kind: Array, llrs: Array, offset: Array) -> _Start:
 
     rules = {REPETITION: repetition, PARITY: parity}
     usual = rate_one if nodes.fork_counts.any() else given
-    own = [rules.get(k, usual) for k in range(nodes.kinds.max() + 1)]
-    present = list(dict.fromkeys(own[k] for k in nodes.kinds))
-    ways = np.array([present.index(rule) if rule in present else 0 for rule in own], np.int32)
+    by_kind = [rules.get(k, usual) for k in range(nodes.kinds.max() + 1)]
+    present = list(dict.fromkeys(by_kind[k] for k in nodes.kinds))
+    ways = np.array([present.index(rule) if rule in present else 0 for rule in by_kind], np.int32)
     branches = [lambda rule=rule: varying_like(rule(), llrs) for rule in present]
     return lax.switch(entry(jnp.asarray(ways), kind), branches)
 
@@ -146,8 +146,8 @@ def _fork_once(nodes: Nodes, number: Array, llrs: Array, size: Array, state: _Fo
     several = nodes.fork_counts.max() > 1
     turn = state.turn
     rise, turns = _weakest(llrs, state.turns, turn)
-    repeats = _own(nodes.kinds, number) == REPETITION
-    is_due = turn < _own(nodes.fork_counts, number)
+    repeats = _of_node(nodes.kinds, number) == REPETITION
+    is_due = turn < _of_node(nodes.fork_counts, number)
     rise = jnp.where(repeats, 0, rise)
     turns = jnp.where(is_due & ~repeats, turns, state.turns)
     if several:
@@ -159,13 +159,13 @@ def _fork_once(nodes: Nodes, number: Array, llrs: Array, size: Array, state: _Fo
     gap = state.gap
     if nodes.counts_for_gap.any():
         lead = lead_over_dropped(state.penalty, rise, penalty)
-        gap = jnp.where(_own(nodes.counts_for_gap, number) != 0, jnp.minimum(gap, lead), gap)
+        gap = jnp.where(_of_node(nodes.counts_for_gap, number) != 0, jnp.minimum(gap, lead), gap)
     origin = parent
     flips = state.flips
     if several or PARITY in nodes.kinds:
         origin, flips = follow(jnp.stack([state.origin, state.flips]), parent)
     exchanges = is_child.sum(axis=0, dtype=jnp.uint32)
-    price, each = (entry(_own(table, number), turn) for table in nodes.forks)
+    price, each = (entry(_of_node(table, number), turn) for table in nodes.forks)
     return _Forking(
         turn + 1,
         turns,
@@ -199,19 +199,19 @@ def _forked(
         return once(state)
     if wide:
         return lax.fori_loop(0, most, lambda _, state: once(state), state)
-    count = _own(nodes.fork_counts, number)
+    count = _of_node(nodes.fork_counts, number)
     return lax.while_loop(lambda state: (state.turn < count) & state.going.any(), once, state)
 
 
 def decide(nodes: Nodes, wide: bool, number: Array, llrs: Array, paths: Paths) -> Decoded:
     """Decides the node of that `number` in the tables. Either all of them fork, or none."""
     if (nodes.credits > 1).any():
-        paths = paths._replace(gap=paths.gap * _own(nodes.credits, number).astype(jnp.float32))
+        paths = paths._replace(gap=paths.gap * _of_node(nodes.credits, number).astype(jnp.float32))
     offset = jnp.zeros(llrs.shape, jnp.uint32)
     if nodes.reads.any():
-        taken = _xor(paths.sums & _own(nodes.reads, number)[..., None, None], 1)
+        taken = _xor(paths.sums & _of_node(nodes.reads, number)[..., None, None], 1)
         offset = lax.population_count(taken) & 1
-    start = _start(nodes, _own(nodes.kinds, number), llrs, offset)
+    start = _start(nodes, _of_node(nodes.kinds, number), llrs, offset)
     words = start.words
     turns = start.turns
     flips = start.flips
@@ -228,6 +228,6 @@ def decide(nodes: Nodes, wide: bool, number: Array, llrs: Array, paths: Paths) -
         paths = Paths(end.penalty, follow(paths.sums, origin), end.work, end.gap)
     words ^= jnp.where(turns == _NEVER, 0, flips >> turns & 1)
     if nodes.feeds.any():
-        fed = _xor(words[:, None] * _own(nodes.feeds, number)[..., None, None], 0)
+        fed = _xor(words[:, None] * _of_node(nodes.feeds, number)[..., None, None], 0)
         paths = paths._replace(sums=paths.sums ^ fed)
     return words, origin, paths

@@ -52,8 +52,8 @@ def _prices(code: PolarCode, schedule: Schedule) -> np.ndarray:
     """uint32[full length, 2]. Fork t of the node at position p has its two prices at p + t."""
     prices = np.zeros((code.full_length, 2), np.uint32)
     for length, blocks, kinds, paths, _ in schedule.depths:
-        own = np.stack(fork_prices(kinds, length, paths, schedule), axis=-1)
-        prices[blocks[:, None] * length + np.arange(own.shape[1])] += own.astype(np.uint32)
+        by_turn = np.stack(fork_prices(kinds, length, paths, schedule), axis=-1)
+        prices[blocks[:, None] * length + np.arange(by_turn.shape[1])] += by_turn.astype(np.uint32)
     return prices
 
 

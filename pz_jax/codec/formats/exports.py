@@ -28,9 +28,13 @@ def _alist_files(path: Path, code: PolarCode) -> dict[Path, str]:
         raise BadInput("a code of rate 1 has no parity check to write")
     sides = checks.T, checks
     weights = [side.sum(axis=1, dtype=int) for side in sides]
-    lines = [_line(map(len, sides)), _line(own.max() for own in weights), *map(_line, weights)]
-    for side, own in zip(sides, weights, strict=True):
-        for vector, padding in zip(side, own.max() - own, strict=True):
+    lines = [
+        _line(map(len, sides)),
+        _line(side_weights.max() for side_weights in weights),
+        *map(_line, weights),
+    ]
+    for side, side_weights in zip(sides, weights, strict=True):
+        for vector, padding in zip(side, side_weights.max() - side_weights, strict=True):
             lines.append(_line([*(np.flatnonzero(vector) + 1).tolist(), *[0] * padding]))
     return {path: "".join(lines)}
 

@@ -57,9 +57,9 @@ def _limits(curves: Sequence[Any]) -> list[Line]:
         if _has_limit(curve):
             levels.setdefault((curve.n, curve.k), []).extend(point.ebn0 for point in curve.points)
     lines = []
-    for (n, k), own in levels.items():
-        if own:
-            grid = np.linspace(min(own) - 1, max(own), 60)
+    for (n, k), measured in levels.items():
+        if measured:
+            grid = np.linspace(min(measured) - 1, max(measured), 60)
             lines.append(Line(f"limit for ({n},{k})", grid, normal_approximation(n, k, grid)))
     return lines
 
