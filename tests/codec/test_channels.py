@@ -193,6 +193,7 @@ def test_bits_and_probabilities_are_no_llrs(engine):
     ):
         with pytest.raises(ValueError, match=f"look like {cause}"):
             decoder(given)
+    assert not decoder(np.ones(32)).messages.any() and not decoder(2.0 * bits).messages.any()
 
 
 def by_order(n, k, crc=0):

@@ -384,17 +384,6 @@ def test_the_command_takes_a_format():
     assert len(refusal(*command, "--frames", "1e999").splitlines()[-1]) < 80
 
 
-@pytest.mark.filterwarnings("error")
-def test_bits_and_probabilities_are_decoded_with_a_warning():
-    code = codec.PolarCode(["arikan"] * 3, [0, 1, 2, 4])
-    word = np.asarray(codec.encode(code, [[1, 0, 1, 1]]))
-    for llrs, kind in (word.astype(int), "bits"), (1.0 * word, "bits"), (0.1 + 0.8 * word, "prob"):
-        with pytest.warns(UserWarning, match=f"look like {kind}"):
-            assert not codec.decode(code, llrs).any()
-    for llrs in np.ones(8), np.linspace(0.2, 4, 8), np.zeros(8):
-        assert not codec.decode(code, llrs).any()
-
-
 def test_kernels_in_old_mat_files_and_beside_an_mpec_file():
     kernel = pz_jax.load_kernel("pz5")
     scipy.io.savemat(file := io.BytesIO(), {"K": kernel.astype(float)}, format="4")
