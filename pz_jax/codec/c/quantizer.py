@@ -21,7 +21,7 @@ _REFERENCE_STEPS = 4, 4, 12, 22, 42
 # Where parity bits are few, a higher rank keeps a chance cluster from setting the scale.
 _LEAST_EXTRA_RANK, _MOST_EXTRA_RANK = 2, 10
 _SAMPLES_PER_EXTRA_RANK = 24
-_LIFT = 1 / 4  # of the reference's steps
+_LIFT = 1 / 10  # of the reference's steps; more would overrate the weak LLRs of a weaker signal
 _MOST_SAMPLES = 2048
 
 

@@ -91,7 +91,7 @@ PZV_INLINE int32_t ${name}_reference(const float *llrs) {
     return key << 16 | 1 << 15;
 }
 
-/* Gives each frame's reference LLR ${reference_steps} steps, whatever its scale. A cluster of far weaker
+/* Gives each frame's reference LLR ${reference_steps} steps, whatever its scale. A cluster of weaker
  * ones gains up to ${lift} steps, and the two weakest never tie, which would be a guess. */
 PZV_PUBLIC void ${name}_quantize(const float *llrs, int8_t *out, size_t frames) {
     enum { AT_ONCE = 32, WHOLE = ${n} / AT_ONCE * AT_ONCE };
@@ -101,9 +101,9 @@ PZV_PUBLIC void ${name}_quantize(const float *llrs, int8_t *out, size_t frames) 
         pzf_scale scale = {pzf_size(&saturated), ${reference_steps} / reference, 0, ${lift}};
         int places[PZF_CLUSTER + 1];
         const int weak = ${lift} ? pzf_weakest(llrs, ${n}, places) : 0;
-        for (int j = 1; j < weak; j++) { /* a cluster is 4 times as dense as the LLRs below the reference */
+        for (int j = 1; j < weak; j++) { /* a cluster is denser than all that lies below the reference */
             const float size = pzf_float(pzf_size(llrs + places[j]));
-            if (size * (4 * ${rank} * ${stride}) < reference * (float)j) scale.stretch = ${lift} / size;
+            if (size * (${rank} * ${stride}) < reference * (float)j) scale.stretch = ${lift} / size;
         }
         for (int first = 0; first < WHOLE; first += AT_ONCE) {
             int8_t some[AT_ONCE]; /* which cannot overlap the LLRs, so that compilers use vectors */
