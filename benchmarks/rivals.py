@@ -106,15 +106,5 @@ def work(lengths):
         save_plot(Path(__file__).parent.parent / "docs" / "figures" / "work.png", figure)
 
 
-@main.command()
-def speed():
-    """What the JAX simulation gains by an adaptive list of 8. Run it on an idle machine."""
-    code, seconds = codec.nr_code(1024, 512), []
-    for grows in False, True:
-        points = [codec.simulate(code, 2.1, n, list_size=8, adaptive=grows) for n in (1, 32768)]
-        seconds.append(points[1].seconds)
-    click.echo(f"{seconds[0] / seconds[1]:.1f} times the fixed list's speed")
-
-
 if __name__ == "__main__":
     main()
