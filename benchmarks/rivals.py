@@ -102,6 +102,7 @@ def work(lengths):
         draw_operations(axes, curves, limit_of)
         axes.set_ylim(bottom=axes.get_ylim()[0] / 2)  # room for the legend
         axes.get_legend().set_loc("lower left")
+        axes.tick_params("x", which="both", labelrotation=45, labelsize=8)
     if not lengths:
         save_plot(Path(__file__).parent.parent / "docs" / "figures" / "work.png", figure)
 

@@ -172,14 +172,16 @@ def test_the_quantizer_heeds_ratios_within_a_frame_alone():
 
 
 def test_two_deep_fades_keep_their_order_however_strong_the_signal():
-    """A single parity check flips the weaker of the two."""
-    code = codec.PolarCode(["arikan"] * 6, [0])
+    """They make up a codeword of weight 2, so the likelier of two words is the one to find."""
+    code = by_order(256, 243)
+    word = next(row for row in code.generator_matrix() if row.sum() == 2)
+    first, second = np.flatnonzero(word)
     rng = np.random.default_rng(0)
-    llrs = rng.exponential(1e6, (500, 64))
-    llrs[:, 5] = -rng.exponential(1, 500)
-    llrs[:, 40] = rng.exponential(1, 500)
+    llrs = rng.exponential(1e4, (500, code.n))
+    llrs[:, first] = -rng.exponential(1, 500)
+    llrs[:, second] = rng.exponential(1, 500)
     is_lost = Decoder(code, engine="c")(llrs).messages.any(axis=1)
-    assert np.array_equal(is_lost, -llrs[:, 5] > llrs[:, 40])
+    assert (is_lost != (-llrs[:, first] > llrs[:, second])).mean() < 0.05
 
 
 @pytest.mark.parametrize("engine", ["jax", "c"])

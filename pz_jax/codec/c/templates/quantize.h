@@ -56,11 +56,12 @@ PZV_OUTLINE int pzf_weakest(const float *llrs, int length, int *places) {
     return count;
 }
 
-/* Takes a step off the weaker of two unequal LLRs that were rounded alike. */
+/* Puts a step between two unequal LLRs that were rounded alike. */
 PZV_INLINE void pzf_part(const float *llrs, int8_t *out, int weaker, int stronger) {
     const int steps = out[weaker], is_tied = steps == out[stronger] || steps == -out[stronger];
-    if (is_tied && pzf_size(llrs + weaker) < pzf_size(llrs + stronger))
-        out[weaker] = (int8_t)(steps - (steps > 0) + (steps < 0));
+    if (!is_tied || pzf_size(llrs + weaker) == pzf_size(llrs + stronger)) return;
+    if (steps) out[weaker] = (int8_t)(steps < 0 ? steps + 1 : steps - 1);
+    else out[stronger] = (int8_t)(pzf_bits(llrs + stronger) < 0 ? -1 : 1);
 }
 
 #endif
