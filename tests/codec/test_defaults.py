@@ -5,6 +5,7 @@ import json
 import shlex
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from helpers import DATA, pz, pz_json, refusal
@@ -168,6 +169,14 @@ def test_a_folder_keeps_the_rows_of_every_sweep_once():
     assert (rows[0]["errors"], rows[0]["layers"]) == ("212", "2 x 2 x 2 x 2")
     assert [row["k"] + row["seed"] for row in rows[1:]] == ["20", "20", "11", "11", "10", "10"]
     assert len(json.loads(Path("out/bler.json").read_text())["points"]) == len(rows)
+
+
+def test_sweeps_with_the_same_counts_and_time_keep_their_rows(monkeypatch):
+    monkeypatch.setattr("pz_jax.codec.engines.simulation.time", SimpleNamespace(monotonic=float))
+    for seed in 0, 1, 0:
+        pz_jax.bler(codes=CODE, ebn0=30, frames=9, seed=seed, out="out")
+    rows = json.loads(Path("out/bler.json").read_text())["points"]
+    assert [(row["seed"], row["errors"], row["seconds"]) for row in rows] == [(1, 0, 0), (0, 0, 0)]
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from typing import Any
 
 from pz_jax import migrations
 from pz_jax.base.errors import BadInput
-from pz_jax.base.storage import read_versioned, write_json, write_together
+from pz_jax.base.storage import read_versioned, write_atomically, write_json, write_together
 from pz_jax.codec.channels.channel import Channel
 from pz_jax.codec.channels.tally import BlerPoint, Tally
 from pz_jax.codec.engines.decoder import Decoder
@@ -25,8 +25,6 @@ _TABLE = "bler.csv"
 _PLOT = "bler.png"
 _WORK_PLOT = "operations.png"
 _REPORTS = _TABLE, _PLOT, _WORK_PLOT
-# Two rows that agree in these show one stored point. No two simulations take the same seconds.
-_TELLING = "name", "n", "k", "list_size", "ebn0", "probability", "errors", "frames", "seconds"
 
 Row = dict[str, Any]
 
@@ -105,22 +103,28 @@ def table_text(rows: Sequence[Row]) -> str:
     text = io.StringIO()
     writer = csv.DictWriter(text, list(columns))
     writer.writeheader()
-    writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
+    writer.writerows(map(_cells, rows))
     return text.getvalue()
 
 
+def _cells(row: Row) -> dict[str, Any]:
+    """As a table shows them, so that a row equals itself after it was stored as JSON."""
+    return {name: _cell(value) for name, value in row.items()}
+
+
 def _merged(earlier: Sequence[Row], rows: Sequence[Row]) -> list[Row]:
-    """Each point once: those that only earlier sweeps have, and then the `rows`."""
+    """Each point once: those that only earlier sweeps have, and then the `rows`.
 
-    def point_of(row: Row) -> str:
-        return repr([row.get(name) for name in _TELLING])
+    An earlier row goes only if one of the `rows` says all that it does.
+    """
+    current = {tuple(_cells(row).items()): row for row in rows}
+    said = [dict(cells).items() for cells in current]
 
-    def identity_of(row: Row) -> str:
-        return repr(sorted(row.items()))
+    def is_repeated(row: Row) -> bool:
+        cells = _cells(row).items()
+        return any(cells <= others for others in said)
 
-    current = {point_of(row) for row in rows}
-    kept = [row for row in earlier if point_of(row) not in current]
-    return kept + list({identity_of(row): row for row in rows}.values())
+    return [row for row in earlier if not is_repeated(row)] + list(current.values())
 
 
 def write_reports(
@@ -129,7 +133,7 @@ def write_reports(
     """The tables keep the `earlier` rows. `plot_options` has the other arguments of `plot_bler`."""
     rows = _merged(earlier, rows_of(curves))
     write_json(folder / _ROWS, {"format_version": FORMAT_VERSION, "points": rows})
-    write_together({folder / _TABLE: table_text(rows)})
+    write_atomically(folder / _TABLE, table_text(rows))
     begun = [curve for curve in curves if curve.points]
     save_plot(folder / _PLOT, plot_bler(begun, **plot_options))
     if len({curve.list_size for curve in begun}) > 1:
