@@ -43,9 +43,8 @@ def quantizer_for(n: int, k: int) -> Quantizer:
     extra = np.clip(samples // _SAMPLES_PER_EXTRA_RANK, _LEAST_EXTRA_RANK, _MOST_EXTRA_RANK)
     rank = min(half + int(extra), samples)
     # The LLR of a higher rank is larger: in proportion under fading, and less so without it.
-    steps = np.interp(k / n, _RATES, _REFERENCE_STEPS) * math.sqrt(
-        rank / (half + _LEAST_EXTRA_RANK)
-    )
+    growth = math.sqrt(rank / (half + _LEAST_EXTRA_RANK))
+    steps = np.interp(k / n, _RATES, _REFERENCE_STEPS) * growth
     has_room = steps >= rank * stride  # a step for each LLR below the reference
     lift = round(steps * _LIFT) if has_room else 0
     return Quantizer(stride, samples, rank, round(float(steps)), lift)

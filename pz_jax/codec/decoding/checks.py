@@ -13,7 +13,7 @@ class Checks(NamedTuple):
     """Each sum is one bit of a path's words."""
 
     open: np.ndarray  # bool[n]: the bits that a decoder chooses
-    tested: np.ndarray  # bool[n]: those of them that are dynamic frozen bits
+    tested: np.ndarray  # bool[n]: the dynamic frozen bits among the open ones
     signs: np.ndarray  # bool[n]: dynamic bits that shortening fixes, so that their LLRs are huge
     feeds: np.ndarray  # uint32[n, words]: the sums that a bit enters
     reads: np.ndarray  # uint32[n, words]: the sum that a dynamic frozen bit takes
@@ -30,8 +30,8 @@ def checks_of(code: PolarCode, tested: bool) -> Checks:
     opens[list(code.constraints)] = False
     if tested:
         opens[[i for i in reversed(dynamic) if i in sums][: max(TESTED_BITS - code.crc, 0)]] = True
-    opened = np.zeros(code.full_length, bool)
-    opened[dynamic] = opens[dynamic]
+    tested_bits = np.zeros(code.full_length, bool)
+    tested_bits[dynamic] = opens[dynamic]
     feeds, reads = np.zeros((2, code.full_length, -(-len(sums) // 32)), np.uint32)
     tests = np.zeros(feeds.shape[1], np.uint32)
     for n, (position, members) in enumerate(sums.items()):
@@ -40,4 +40,4 @@ def checks_of(code: PolarCode, tested: bool) -> Checks:
         feeds[code.message_positions[members], word] |= bit
         (feeds if opens[position] else reads)[position, word] |= bit
         tests[word] |= bit * opens[position]
-    return Checks(opens, opened, signs, feeds, reads, tests)
+    return Checks(opens, tested_bits, signs, feeds, reads, tests)

@@ -62,13 +62,13 @@ class Schedule(NamedTuple):
         return self.list_size + bool(self.gap.needed)
 
     def counts_for_gap(self, depth: int) -> np.ndarray:
-        """bool[count]: whether the forks of each block of a depth do, if it is a node."""
+        """bool[count]: for each block of a depth, whether its forks can lower the gap."""
         length, blocks, *_ = self.depths[depth]
         is_tested = self.checks.tested.reshape(-1, length)[blocks].any(axis=1)
         return ~is_tested & bool(self.gap.needed)
 
     def credits(self, depth: int) -> np.ndarray:
-        """int[count]: the factor for the gap before each block of a depth, if it is a node."""
+        """int[count]: for each block of a depth, what the gap is multiplied by as it begins."""
         length, blocks, *_ = self.depths[depth]
         return np.where(blocks == self.gap.late // length, self.gap.credit, 1)
 

@@ -23,8 +23,12 @@ _NEEDED = {24: 0, 16: 16, 11: 28, 0: 32}
 
 
 class GapRule(NamedTuple):
-    """A dynamic frozen bit checks only the bits before it. So the last bits of a subcode need a
-    wider gap than those that all its tests follow, whose gap counts `credit` times."""
+    """How wide a gap a stage needs.
+
+    A dynamic frozen bit checks only the bits before it, so the last bits of a subcode have few
+    checks, and `needed` is for them. The earlier bits have all the checks, and need less: when
+    decoding reaches the position `late`, the gap so far is multiplied by `credit`.
+    """
 
     needed: int = 0  # in `GAP_STEPS`; with 0, the gap is not tracked
     credit: int = 1
