@@ -20,7 +20,7 @@ from pz_jax.processor.planning.styles import STARTING_STYLES
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.anneal.annealer import Cycle, Job, run_cycles
 from pz_jax.search.anneal.by_goal import TowardGoal
-from pz_jax.search.anneal.holes import joining_sections, row_prices, with_holes
+from pz_jax.kernel.holes import joining_sections, row_prices, with_holes
 from pz_jax.search.starts.finding import trimmed
 
 SIZES = click.argument("sizes", nargs=-1, type=int, required=True)

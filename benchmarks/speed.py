@@ -21,8 +21,8 @@ from jax.sharding import PartitionSpec as P
 import pz_jax
 from pz_jax import codec
 from pz_jax.agent import iteration
-from pz_jax.agent.network import evaluate
-from pz_jax.agent.presets import make_config
+from pz_jax.agent.bits.network import evaluate
+from pz_jax.agent.bits.presets import make_config
 from pz_jax.agent.tree_search import search_bits
 from pz_jax.game.views import packed_views
 from pz_jax.kernel.host import first_dependent_row, to_rows

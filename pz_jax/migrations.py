@@ -1,8 +1,12 @@
 """Opens what earlier releases stored. Nothing else in the source knows an old format."""
 
+import shutil
+import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+
+from pz_jax.base.errors import RunFolderError
 
 # Runs of `pz train`
 
@@ -26,6 +30,7 @@ _STORED_AS = {
     "deficit": "standing",
 }
 SHORTLIST_KEY = "finalists"  # likewise, in a checkpoint's progress
+_BIT_GAME_FILES = "config.json", "kernels.json", "metrics.jsonl", "checkpoints", "retired_network"
 
 
 def run_description(stored: dict[str, Any]) -> dict[str, Any]:
@@ -36,8 +41,41 @@ def run_description(stored: dict[str, Any]) -> dict[str, Any]:
     for version, added in _SETTINGS_SINCE.items():
         if int(stored["format_version"]) < version:
             settings = added | settings
-    # Before version 3, a run could have no objective, network or optimizer of the user's.
-    return {"parts": {}, **stored, "config": settings}
+    # Before version 3, a run could have no objective, network or optimizer of the user's. Before
+    # version 4, it played the bit game, with a network that began untrained.
+    earlier = {"parts": {}, "game": "bits", "weights": None, "inherited": None}
+    return {**earlier, **stored, "config": settings}
+
+
+def changes_game(description: dict[str, Any]) -> bool:
+    """Whether this is a run of the bit game under a bound, which goes on in the window game."""
+    settings = description["config"]
+    bounded = settings.get("max_scaling") or settings.get("min_exponent")
+    return bool(bounded) and description["game"] == "bits"
+
+
+def keep_bit_game(run: Path) -> None:
+    """Copies such a run into a folder inside it, where its network still loads and plays."""
+    kept = run / "bit_game"
+    if kept.exists():
+        if (kept / "config.json").is_file():
+            return
+        raise RunFolderError(f"{kept} is in the way: the run would keep its earlier network there")
+    with tempfile.TemporaryDirectory(prefix=".bit_game-", dir=run) as scratch:
+        copy = Path(scratch) / "run"
+        copy.mkdir()
+        for name in _BIT_GAME_FILES:
+            if (run / name).exists():
+                (shutil.copytree if (run / name).is_dir() else shutil.copy)(run / name, copy / name)
+        copy.rename(kept)
+
+
+def run_progress(stored: dict[str, Any]) -> dict[str, Any]:
+    """A checkpoint's progress. Up to 0.2.0 no kernel waited for a draft."""
+    if SHORTLIST_KEY not in stored:
+        return stored
+    shortlist = {"waiting": [], "drafts": [], "credit": 0.0, **stored[SHORTLIST_KEY]}
+    return {**stored, SHORTLIST_KEY: shortlist}
 
 
 def array_name(fields: Sequence[str]) -> str:

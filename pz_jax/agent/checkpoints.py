@@ -109,13 +109,13 @@ def _restore(path: Path, template: Any) -> tuple[Any, dict[str, Any]]:
 
 
 def restore(
-    folder: Path, template: Any, before: float = math.inf
+    folder: Path, template: Any, before: float = math.inf, after: int = 0
 ) -> tuple[Any, dict[str, Any]] | None:
-    """The newest checkpoint `before` an iteration that is whole, or None if there is none at all.
+    """The newest whole checkpoint between two iterations, or None if there is none at all.
 
     Of its arrays, it gives those that `template` has, in that tree.
     """
-    iterations = [n for n in saved_iterations(folder) if n < before]
+    iterations = [n for n in saved_iterations(folder) if after < n < before]
     for iteration in iterations:
         try:
             return _restore(_path(folder, iteration), template)

@@ -1,6 +1,5 @@
-"""The loss, the optimizer and the updates of one iteration."""
+"""The optimizer, and the updates of one iteration."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -10,19 +9,10 @@ import jax.numpy as jnp
 import optax
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
-from jax.sharding import Mesh
 
-from pz_jax.agent.config import Config
-from pz_jax.agent.network import Params, evaluate
-from pz_jax.agent.selfplay import Examples
-from pz_jax.agent.values import compressed
-from pz_jax.game.board import penalty_of, position
-from pz_jax.game.views import packed_views
-from pz_jax.kernel.words import Basis, basis_of, pack
+from pz_jax.agent.config import AgentConfig, Params
+from pz_jax.agent.mesh import AXIS
 from pz_jax.kernel.xla import by_platform, materialized
-from pz_jax.runtime.devices import on_cpu
-
-AXIS = "boards"
 
 
 def _with_plain_keys(rule: optax.GradientTransformation) -> optax.GradientTransformation:
@@ -46,70 +36,18 @@ def _with_plain_keys(rule: optax.GradientTransformation) -> optax.GradientTransf
     return optax.GradientTransformationExtraArgs(lambda params: plain(rule.init(params)), update)
 
 
-def optimizer(config: Config, learning_rate: Array | float = 0.0) -> optax.GradientTransformation:
+def optimizer(
+    config: AgentConfig, learning_rate: Array | float = 0.0
+) -> optax.GradientTransformation:
     """Its state does not depend on the `learning_rate`, which may be traced."""
     if config.optimizer:
         return _with_plain_keys(config.optimizer.part)
-    rule = (
-        optax.sgd(learning_rate, momentum=0.9)
-        if config.paper and config.sgd
-        else optax.adamw(learning_rate, b2=0.99, weight_decay=0.01)
-    )
-    return optax.chain(optax.clip_by_global_norm(5.0), rule)
+    return optax.chain(optax.clip_by_global_norm(5.0), config.usual_optimizer(learning_rate))
 
 
-def _demonstrations(config: Config, key: Array, rows: Array, cost: Array, count: int) -> Examples:
-    """Random positions on the way to the kernel `rows` [ℓ], with its remaining moves as policy."""
-    game = config.game
-    ell = config.ell
-    basis: Basis = basis_of(rows)
-    row_key, order_key = jax.random.split(key)
-    moves = game.variant.moves(rows, jnp.ones(ell, bool))  # of each row
-    k = jax.random.categorical(row_key, jnp.log(moves.sum(axis=1, dtype="f4")), shape=(count,))
-    moves = moves[k]
-
-    # Cut a random order of the row's moves just before a random one of them. The end comes last.
-    is_end = jnp.arange(game.num_moves) == ell
-    order = jax.random.uniform(order_key, moves.shape) + is_end
-    cut = jax.random.categorical(jax.random.fold_in(order_key, 1), jnp.where(moves, 0.0, -jnp.inf))
-    placed = moves & (order < jnp.take_along_axis(order, cut[:, None], axis=1))
-    remaining = moves & ~placed & (is_end == is_end[cut, None])
-
-    seeds = jax.random.bits(jax.random.fold_in(order_key, 2), (count,), jnp.uint32)
-    boards = jax.vmap(partial(position, game, basis))(k, pack(placed[:, :ell]), seeds)
-    to_come = config.rewards.so_far(0, 0, cost) - config.rewards.so_far(0, 0, boards.cost)
-    if game.bounds:
-        ends = jax.vmap(partial(position, game, basis, jnp.int32(ell), None))(seeds)
-        to_come -= penalty_of(game, ends) - penalty_of(game, boards)
-    views = jax.vmap(partial(packed_views, game))(boards)
-    # A game from the empty board has no hints, so most positions are shown without theirs.
-    views = views.at[count // 4 :, -1].set(0)
-    return Examples(views, remaining / remaining.sum(axis=1, keepdims=True), to_come)
-
-
-def _softened(policy: Array, exponent: float) -> Array:
-    """Each search sharpens the policy further. This holds it back from one family of kernels."""
-    if exponent == 1:
-        return policy
-    powers = policy**exponent
-    return powers / jnp.maximum(powers.sum(axis=1, keepdims=True), 1e-9)
-
-
-def _loss(params: Params, config: Config, batch: Examples, weights: Array) -> tuple[Array, Array]:
-    logits, value = evaluate(config, params, batch.view)
-    policy_loss = optax.softmax_cross_entropy(logits, _softened(batch.policy, config.softening))
-    played = batch.policy.any(axis=1)  # a board that sits out the iteration's end has no policy
-    value_loss = optax.squared_error(value, compressed(config, batch.value))
-    losses = jnp.stack([policy_loss, value_loss]) @ (weights * played)
-    return losses.sum(), losses
-
-
-def shard_count(shards: int, mesh: Mesh) -> int:
-    """Into how many parts the boards and each batch fall, each with a gradient of its own.
-
-    On a CPU that does not depend on the devices, so neither do the draws nor the rounding.
-    """
-    return math.lcm(shards, mesh.size) if on_cpu(mesh) else mesh.size
+def is_finite(config: AgentConfig, params: Params, opt_state: optax.OptState) -> Array:
+    # The state of a user's optimizer may hold an infinity by design.
+    return jnp.isfinite(ravel_pytree((params, None if config.optimizer else opt_state))[0]).all()
 
 
 def _pairwise_sum(terms: Array) -> Array:
@@ -169,33 +107,3 @@ def descend(
     draws = jax.vmap(draw, out_axes=1)(jnp.arange(len(keys)), keys)
     learner, (losses, norms) = lax.scan(update, learner, draws)
     return learner, losses.mean(axis=0), norms.mean()
-
-
-def learn(
-    config: Config,
-    learning_rate: Array,
-    learner: tuple[Params, optax.OptState],
-    keys: Array,
-    replay: Examples,
-    filled: Array,
-    champion: tuple[Array, Array, Array],
-) -> tuple[tuple[Params, optax.OptState], dict[str, Array]]:
-    """`descend` on the policy and value losses, for a run's own network.
-
-    `champion` is the agent's best kernel as (rows, cost, whether there is one yet).
-    """
-    shards = len(keys) * lax.axis_size(AXIS)
-    drawn = -(-config.batch // shards)
-    shown = -(-config.imitation // shards)
-    weights = jnp.concatenate([jnp.ones(drawn), jnp.full(shown, champion[2] * 1.0)]) / drawn
-
-    def loss(params: Params, batch: Examples, key: Array) -> tuple[Array, Array]:
-        if shown:
-            extra = _demonstrations(config, key, *champion[:2], shown)
-            batch = jax.tree.map(lambda *x: jnp.concatenate(x), batch, extra)
-        return _loss(params, config, batch, weights)
-
-    rule = optimizer(config, learning_rate)
-    shape = config.updates, drawn
-    learner, losses, norm = descend(loss, rule, learner, keys, replay, filled, shape)
-    return learner, {"policy_loss": losses[0], "value_loss": losses[1], "gradient_norm": norm}

@@ -2,53 +2,43 @@
 
 import math
 import time
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-import jax
-from jax.sharding import Mesh
 from tqdm import tqdm
 
+from pz_jax import migrations
 from pz_jax.agent import checkpoints
-from pz_jax.agent.iteration import make_mesh
 from pz_jax.agent.run_control import Limits
 from pz_jax.agent.runs import RunFolder
-from pz_jax.agent.settings import RunSettings
-from pz_jax.base.errors import RunFolderError, TrainingDiverged
+from pz_jax.base.errors import TrainingDiverged
 from pz_jax.base.progress import move_to
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
-from pz_jax.runtime.devices import on_one_cpu
-
-
-def mesh_for(settings: RunSettings) -> Mesh:
-    """As many devices as the boards divide among; on a CPU, as their shards do."""
-    boards = settings.boards
-    devices = jax.devices()
-    parts = settings.shards if on_one_cpu() else boards
-    count = max(n for n in range(1, len(devices) + 1) if parts % n == 0)
-    if count < len(devices) and not on_one_cpu():
-        message = f"{boards} boards do not divide among {len(devices)} devices"
-        if jax.process_count() > 1:
-            raise RunFolderError(message)
-        warnings.warn(f"{message}; using {count}", stacklevel=2)
-    return make_mesh(devices[:count])
 
 
 class Loop(ABC):
-    """`_state` begins as the checkpoint's NumPy arrays, or as `blank` if there is none."""
+    """`_state` begins as the checkpoint's NumPy arrays, or as `blank` if there is none.
+
+    A run that has `inherited` its progress from another game has no use for checkpoints up to there.
+    """
 
     def __init__(
-        self, folder: RunFolder, budget: Budget, blank: Any, learning_rate: float | None
+        self,
+        folder: RunFolder,
+        budget: Budget,
+        blank: Any,
+        learning_rate: float | None,
+        inherited: dict[str, Any] | None = None,
     ) -> None:
         self.folder = folder
         self._budget = budget
         self._learning_rate = learning_rate
         self._state = blank
         self._compiled = False
-        restored = hosts.decided_by_first(self._restore)
+        restored = hosts.decided_by_first(partial(self._restore, inherited))
         self.resumed_from: int | None = restored and restored["iteration"]
         self.progress = restored or {"iteration": 0, "games": 0, "seconds": 0.0, "trained": 0.0}
         self._earlier_seconds = self.progress["seconds"]
@@ -56,11 +46,12 @@ class Loop(ABC):
         if restored:
             self._state = hosts.arrays_of_first(self._state)
 
-    def _restore(self) -> dict[str, Any] | None:
-        restored = checkpoints.restore(self.folder.checkpoints, self._state)
-        self._state, progress = restored or (self._state, None)
+    def _restore(self, inherited: dict[str, Any] | None) -> dict[str, Any] | None:
+        after = inherited["iteration"] if inherited else 0
+        restored = checkpoints.restore(self.folder.checkpoints, self._state, after=after)
+        self._state, progress = restored or (self._state, inherited)
         self.folder.rewind_metrics(progress["iteration"] if progress else 0)
-        return progress
+        return progress and migrations.run_progress(progress)
 
     @abstractmethod
     def _step(self, share: float) -> dict[str, Any]:
@@ -77,11 +68,6 @@ class Loop(ABC):
     def seconds(self) -> float:
         """Wall time of the whole run, over all its restarts."""
         return self._earlier_seconds + self._budget.elapsed
-
-    def _share(self, limits: Limits) -> float:
-        """How much of the nearer limit the run has used."""
-        of_time = self.progress["trained"] / limits.seconds
-        return max(of_time, self.progress["iteration"] / limits.iterations)
 
     def iterate(self, share: float) -> dict[str, Any]:
         """Runs one iteration and returns its metrics."""
@@ -141,10 +127,10 @@ class Loop(ABC):
         on_iteration: Callable[[dict[str, Any]], None] | None = None,
     ) -> bool:
         """Trains until the run's totals reach either limit; returns whether it was interrupted."""
-        bar.initial = bar.n = min(self._share(limits), 1)
+        bar.initial = bar.n = min(limits.share_of(self.progress), 1)
         last_save = time.monotonic()
         while True:
-            share = self._share(limits)
+            share = limits.share_of(self.progress)
             interrupted, finished, due = hosts.any_host(
                 self._budget.interrupted,
                 share >= 1,
@@ -156,6 +142,6 @@ class Loop(ABC):
             if interrupted or finished:
                 return interrupted
             record = self.iterate(share)
-            move_to(bar, self._share(limits), self._remark(record))
+            move_to(bar, limits.share_of(self.progress), self._remark(record))
             if on_iteration and hosts.is_first():
                 on_iteration(record)

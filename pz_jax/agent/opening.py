@@ -1,150 +1,133 @@
 """Creates a run's description, or checks that the run in a folder is the one that is asked for."""
 
-import dataclasses
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-import numpy as np
-
-from pz_jax.agent import parts, runs
-from pz_jax.agent.config import RunConfig
+from pz_jax import migrations
+from pz_jax.agent import checkpoints, parts, runs
+from pz_jax.agent.beginnings import Beginning, as_played, first_parent, with_reward_range
+from pz_jax.agent.config import AgentConfig, split_goal
 from pz_jax.agent.footprint import check_fit
-from pz_jax.agent.memory import footprint_of
-from pz_jax.agent.network import Params
-from pz_jax.agent.presets import make_config
+from pz_jax.agent.loading import settings_of_weights, weights_for
+from pz_jax.agent.methods import method_for, method_of
 from pz_jax.agent.pretrained import games
-from pz_jax.base.errors import NoKernelFound
-from pz_jax.catalog.paper import REWARD_RANGES, TABLE_I
-from pz_jax.kernel import host
-from pz_jax.kernel.calibration import cost_scale
-from pz_jax.kernel.leaders import as_leaders
-from pz_jax.kernel.measures import complexity
-from pz_jax.kernel.objectives import PAPER
-from pz_jax.kernel.trees import best_tree, layout
+from pz_jax.agent.run_control import Limits
+from pz_jax.agent.trainer import Trainer
+from pz_jax.base.errors import RunFolderError
+from pz_jax.kernel.host import from_strings, to_rows
+from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
 from pz_jax.runtime.devices import hardware
-from pz_jax.search.anneal.by_goal import annealed_factor
-from pz_jax.search.baselines.random_agent import random_search
 from pz_jax.search.result import Start
-from pz_jax.search.starts.finding import find_starts, trimmed
-
-_GAMES = 32  # of the pretrained network, for a start
-_RANDOM_KERNELS, _RANDOM_SECONDS = 256, 30  # for the range of the paper's reward
-_SECONDS_FOR_A_START = 600
-_STEPS_FOR_A_FACTOR = 1500  # about a minute
-_LARGEST_FROM_NOTHING = 16  # above this size, play without a parent hardly ever meets a profile
 
 
-def _with_reward_range(config: RunConfig, budget: Budget) -> RunConfig:
-    """The paper takes the range of its reward from the random agent."""
-    if not config.paper or config.comp_max:
-        return config
-    assert config.goal.profile
-    as_published = config.ell in REWARD_RANGES and config.goal.profile == TABLE_I[config.ell][0]
-    if as_published and config.goal.objective == PAPER:
-        low, high = REWARD_RANGES[config.ell]
-    else:
-        share = budget.part(_RANDOM_SECONDS).with_grace()
-        costs = random_search(
-            config.goal.profile, config.goal.objective, share, 0, _RANDOM_KERNELS
-        )[1]
-        guess = cost_scale(config.goal.objective, config.ell)
-        low = min(costs, default=guess.cheap / 2)
-        high = max(costs, default=guess.dear) + 1
-    return dataclasses.replace(config, comp_min=float(low), comp_max=float(high))
-
-
-def _in_section_order(start: Start) -> Start:
-    """With its columns in the order of its own sections, which is the game's."""
-    ell = len(start.rows)
-    places = layout(best_tree(start.rows), 1 << (ell - 1).bit_length())
-    return start._replace(rows=host.to_rows(host.to_matrix(start.rows)[:, np.argsort(places)]))
-
-
-def _product(config: RunConfig, rng: np.random.Generator, budget: Budget) -> Start:
-    """Of Arıkan's kernel, shortened if need be. A large game is too slow to get far from that, so
-    under a bound on μ one factor is an annealed kernel."""
-    factor = None
-    if config.ell > _LARGEST_FROM_NOTHING and config.goal.max_scaling:
-        share = Budget(parent=budget, steps=_STEPS_FOR_A_FACTOR)
-        factor = annealed_factor(config.goal, share, config.seed)
-    plain, *others = trimmed(config.ell, rng, factor)
-    if factor is None:
-        return _in_section_order(plain)
-    products = [_in_section_order(start) for start in others if factor.origin in start.origin]
-    costs = [complexity(host.to_matrix(start.rows), config.goal.objective) for start in products]
-    return products[int(np.argmin(costs))]
-
-
-def _first_parent(config: RunConfig, pretrained: Params | None, budget: Budget) -> Start | None:
-    rng = np.random.default_rng(config.seed)
-    if config.goal.profile is None:
-        return _product(config, rng, budget)
-    if pretrained is not None:
-        games.warn_of_stand_in(config.goal.objective, config.ell)
-        ends = games.kernels(
-            pretrained, config.goal.profile, config.goal.objective, _GAMES, config.seed, budget
-        )
-        best = min(filter(None, ends), default=None)
-        if not best and not budget.interrupted:
-            raise NoKernelFound(
-                f"the pretrained network completed none of {_GAMES} games; train without it"
-            )
-        return best.start if best else None
-    if config.ell > _LARGEST_FROM_NOTHING and not config.paper:
-        share = budget.part(_SECONDS_FOR_A_START).with_grace()
-        return next(iter(find_starts(config.goal.profile, rng, share, 1)), None)
-    return None
-
-
-def _check_fit(config: RunConfig) -> None:
+def _check_fit(config: AgentConfig) -> None:
     here = hardware()
-    check_fit(config, footprint_of(config, here), here)
+    check_fit(config, method_of(config).footprint_of(config, here), here)
+
+
+def config_here(chosen: Mapping[str, Any], given: Beginning) -> Any:
+    """The settings of a new run, if they fit. The cores of one CPU change its speed alone."""
+    method = method_for(split_goal(chosen)[0])
+    if given.weights is not None:
+        chosen = settings_of_weights(given.weights, method) | dict(chosen)
+    config = method.make_config(chosen, hardware())
+    parts.check_parts(config)
+    _check_fit(config)
+    if given.weights is not None:
+        weights_for(config, given.weights)
+    return config
+
+
+def _new_description(chosen: Mapping[str, Any], given: Beginning, budget: Budget) -> dict[str, Any]:
+    config = config_here(chosen, given)
+    start = first_parent(config, given, budget)
+    config = with_reward_range(config, budget)
+    if budget.interrupted:
+        raise KeyboardInterrupt
+    return runs.describe(config, start, given.weights)
+
+
+def _other_beginnings(description: dict[str, Any], given: Beginning) -> list[str]:
+    start = runs.start_of(description)
+    others = []
+    went_on = description["inherited"] is not None  # from a kernel of its own
+    if given.pretrained is not None and not (start and games.ORIGIN in start.origin):
+        others.append("another start than the pretrained network")
+    if given.start and (went_on or not start or start.rows != as_played(given.start).rows):
+        others.append("another start than the given kernel")
+    if given.weights is not None and description["weights"] is None:
+        others.append("a network that began untrained")
+    return others
 
 
 def _check_resumable(
-    folder: runs.RunFolder,
-    chosen: Mapping[str, Any],
-    pretrained: Params | None,
-    description: dict[str, Any],
+    folder: runs.RunFolder, chosen: Mapping[str, Any], given: Beginning, description: dict[str, Any]
 ) -> None:
-    start = runs.start_of(description)
-    others = []
-    if pretrained is not None and not (start and start.origin == games.ORIGIN):
-        others.append("another start than the pretrained network")
+    others = _other_beginnings(description, given)
     folder.check_resumable(runs.settings_of(description), runs.storable(chosen), others)
+    if migrations.changes_game(description):  # and so gets a new network and optimizer
+        config = runs.config_of(description, {"model": chosen["model"]})
+        folder.check_resumable({}, {}, runs.other_parts(description, config, ["objective"]))
+        return
     config = runs.config_of(description, chosen)
     parts.check_parts(config)
     folder.check_resumable({}, {}, runs.other_parts(description, config))
     _check_fit(config)
 
 
-def config_here(chosen: Mapping[str, Any]) -> RunConfig:
-    """The settings of a new run, if they fit. The cores of one CPU change its speed alone."""
-    config = make_config(chosen, hardware())
-    parts.check_parts(config)
-    _check_fit(config)
-    return config
+def _kernel_to_go_on_from(
+    folder: runs.RunFolder, description: dict[str, Any], progress: dict[str, Any] | None
+) -> Start:
+    """The agent's own best, or else its nearest, or else its first parent."""
+    first = runs.start_of(description)
+    origin = f"its kernel of the bit game, from {first.origin if first else 'scratch'}"
+    if record := folder.kernels()["agent"]:
+        return Start(to_rows(from_strings(record["kernel"])), origin)
+    if progress and (nearest := progress[migrations.SHORTLIST_KEY]["nearest"]):
+        return Start(tuple(nearest[1]), origin)
+    if first is None:
+        raise RunFolderError(f"the run in {folder.path} has no kernel to go on from: start anew")
+    return first
 
 
-def _new_description(
-    chosen: Mapping[str, Any], pretrained: Params | None, budget: Budget
+def _in_the_window_game(
+    folder: runs.RunFolder, description: dict[str, Any], chosen: Mapping[str, Any], limits: Limits
 ) -> dict[str, Any]:
-    config = config_here(chosen)
-    start = _first_parent(config, pretrained, budget)
-    if budget.interrupted:
-        raise KeyboardInterrupt
-    if start:
-        start = start._replace(rows=as_leaders(start.rows))
-    return runs.describe(_with_reward_range(config, budget), start)
+    """The description with which a run of the bit game goes on. It is stored only if it does."""
+    stored = runs.config_of(description, {"model": chosen["model"]})
+    config = config_here({"seed": stored.seed, "learning": stored.learning, **chosen}, Beginning())
+    _, progress = checkpoints.restore(folder.checkpoints, {}) or (None, None)
+    start = _kernel_to_go_on_from(folder, description, progress)
+    following = runs.describe(config, start) | {"inherited": progress}
+    if progress is None or limits.share_of(progress) < 1:
+        migrations.keep_bit_game(folder.path)
+        folder.write("config.json", following)
+    return following
 
 
-def open_run(
-    folder: runs.RunFolder, chosen: Mapping[str, Any], pretrained: Params | None, budget: Budget
-) -> dict[str, Any]:
-    """The description of the folder's run, which is created if there is none."""
-    return folder.opened(
-        create=partial(_new_description, chosen, pretrained, budget),
-        check=partial(_check_resumable, folder, chosen, pretrained),
+def open_trainer(
+    folder: runs.RunFolder,
+    chosen: Mapping[str, Any],
+    given: Beginning,
+    limits: Limits,
+    budget: Budget,
+) -> Trainer:
+    """For the folder's run, which is created if there is none."""
+    description = folder.opened(
+        create=partial(_new_description, chosen, given, budget),
+        check=partial(_check_resumable, folder, chosen, given),
     )
+    if migrations.changes_game(description):
+        changed = partial(_in_the_window_game, folder, description, chosen, limits)
+        description = hosts.decided_by_first(changed)
+    config = runs.config_of(description, chosen)
+    weights = None
+    saved = hosts.decided_by_first(lambda: checkpoints.saved_iterations(folder.checkpoints))
+    if description["weights"] is not None and not saved:
+        weights = weights_for(config, given.weights or description["weights"])
+    run = runs.OpenRun(
+        folder, config, runs.start_of(description), weights, description["inherited"]
+    )
+    return method_of(config).trainer(run, budget)

@@ -15,11 +15,10 @@ import jax
 import jax.numpy as jnp
 import optax
 
-from pz_jax.agent.config import Config, Own
+from pz_jax.agent.config import AgentConfig, Own
 from pz_jax.agent.learner import optimizer
-from pz_jax.agent.network import init_params
 from pz_jax.base.errors import BadInput
-from pz_jax.game.views import observations, view_size
+from pz_jax.game import init, observation
 from pz_jax.kernel.calibration import probe_costs
 from pz_jax.kernel.objectives import BUILT_IN, Model, Objective
 
@@ -53,11 +52,11 @@ def _first_line(error: Exception) -> str:
     return (str(error) or repr(error)).splitlines()[0]
 
 
-def _check_network(config: Config, module: nn.Module) -> None:
+def _check_network(config: AgentConfig, module: nn.Module) -> None:
     game = config.game
     name = type(module).__name__
-    views = jax.ShapeDtypeStruct((_TRIED_BOARDS, view_size(game)), jnp.uint32)
-    inputs = jax.eval_shape(partial(observations, game), views)
+    one = jax.eval_shape(lambda: observation(game, init(game)))
+    inputs = jax.ShapeDtypeStruct((_TRIED_BOARDS, *one.shape), one.dtype)
     try:
         variables = jax.eval_shape(module.init, jax.random.key(0), inputs)
         if others := sorted(set(variables) - {"params"}):
@@ -78,11 +77,11 @@ def _check_network(config: Config, module: nn.Module) -> None:
         raise BadInput(f"the network {name} has no parameters to train")
 
 
-def _weights(config: Config) -> Any:
-    return jax.eval_shape(partial(init_params, config), jax.random.key(0))
+def _weights(config: AgentConfig) -> Any:
+    return jax.eval_shape(config.net.init, jax.random.key(0))
 
 
-def _check_optimizer(config: Config) -> None:
+def _check_optimizer(config: AgentConfig) -> None:
     rule = optimizer(config)
 
     def first_update(params: Any) -> Any:
@@ -97,7 +96,7 @@ def _check_optimizer(config: Config) -> None:
         ) from error
 
 
-def check_parts(config: Config) -> None:
+def check_parts(config: AgentConfig) -> None:
     """Raises ValueError unless the user's network and optimizer work, by their shapes alone."""
     if config.network:
         _check_network(config, config.network.part)
@@ -120,14 +119,14 @@ def _describe_objective(objective: Objective, ell: int) -> Description:
     }
 
 
-def _describe_network(config: Config, module: nn.Module) -> Description:
+def _describe_network(config: AgentConfig, module: nn.Module) -> Description:
     names = [field.name for field in dataclasses.fields(module) if field.name != "name"]
     values = {name: getattr(module, name) for name in names}
     plain = {name: x for name, x in values.items() if type(x) in (bool, int, float, str)}
     return {"the class": type(module).__name__} | plain | _shapes(_weights(config))
 
 
-def describe_parts(config: Config) -> dict[str, Description | None]:
+def describe_parts(config: AgentConfig) -> dict[str, Description | None]:
     """As config.json has them. None stands for a built-in part."""
     parts: dict[str, Description | None] = dict.fromkeys(("objective", "network", "optimizer"))
     if not config.goal.objective.built_in:

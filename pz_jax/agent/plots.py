@@ -9,7 +9,7 @@ from jax import Array
 from matplotlib.figure import Figure
 
 from pz_jax import game
-from pz_jax.agent.player import Agent
+from pz_jax.agent.bits.player import Agent
 from pz_jax.agent.results import Run, load_run
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput

@@ -13,7 +13,9 @@ from pz_jax.base.storage import PathLike
 from pz_jax.catalog.processors import operations
 from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.host import from_strings, to_strings
+from pz_jax.kernel.measures import partial_distances
 from pz_jax.kernel.objectives import BUILT_IN
+from pz_jax.kernel.profiles import profile_exponent
 from pz_jax.kernel.scaling import shown_scaling
 from pz_jax.search.result import FROM_NOTHING
 
@@ -67,7 +69,13 @@ class Run:
     def _record_json(self, record: Record | None) -> dict[str, Any] | None:
         if record is None:
             return None
-        fields = {"complexity": record.complexity, "kernel": to_strings(record.kernel)}
+        distances = partial_distances(record.kernel).tolist()
+        fields = {
+            "complexity": record.complexity,
+            "kernel": to_strings(record.kernel),
+            "profile": distances,
+            "error_exponent": round(profile_exponent(distances), 6),
+        }
         if self.interrupted:  # planning can take a minute, and the user has asked to stop
             return fields | {"operations": None, "scaling_exponent": None}
         return fields | {

@@ -1,9 +1,9 @@
 """What `train` and `pretrain` do alike: their limits, and the claim on their folder."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pz_jax.agent import checkpoints
 from pz_jax.agent.runs import RunFolder
@@ -24,6 +24,12 @@ class Limits(NamedTuple):
     seconds: float
     iterations: float
     checkpoint_seconds: float
+
+    def share_of(self, progress: Mapping[str, Any]) -> float:
+        """How much of the nearer limit a run has used."""
+        return float(
+            max(progress["trained"] / self.seconds, progress["iteration"] / self.iterations)
+        )
 
 
 def _checkpoint_seconds(folder: RunFolder, given: float | None) -> float:

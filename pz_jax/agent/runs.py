@@ -1,20 +1,19 @@
 """The run folder: its settings, metrics and best kernels. docs/training.md lists the files."""
 
 import json
-import platform
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from pz_jax import migrations
 from pz_jax.agent import parts
-from pz_jax.agent.config import RunConfig, flat_goal, split_goal
+from pz_jax.agent.bits import config as bits
+from pz_jax.agent.config import AgentConfig, Params, flat_goal, split_goal
 from pz_jax.agent.settings import field_names
+from pz_jax.agent.windows import config as windows
 from pz_jax.base.errors import RunFolderError
 from pz_jax.base.replacing import first_taken
 from pz_jax.base.storage import (
@@ -25,15 +24,16 @@ from pz_jax.base.storage import (
     write_atomically,
     write_json,
 )
-from pz_jax.base.version import VERSION
 from pz_jax.catalog.saving import save_kernel
 from pz_jax.kernel.host import from_strings, to_matrix, to_rows, to_strings
 from pz_jax.kernel.objectives import PAPER
 from pz_jax.runtime import hosts
+from pz_jax.runtime.versions import provenance
 from pz_jax.search.result import Found, Start
 
 FORMAT_VERSION = 1
-CONFIG_VERSION = 3
+CONFIG_VERSION = 4
+CONFIGS = {kind.GAME: kind for kind in (bits.RunConfig, windows.RunConfig)}
 _OBJECTS = ("network", "optimizer")  # fields of `Config` that no file can hold
 _FILES = (
     "checkpoints",
@@ -47,19 +47,11 @@ _FILES = (
     "kernel.png",
     "losses.png",
     "cost.png",
+    "scaling.png",
     "reward.png",
     "records.json",
     "weights.npz",
 )
-_LIBRARIES = ("jax", "jaxlib", "flax", "optax", "mctx", "chex", "orbax-checkpoint", "numpy")
-
-
-def provenance() -> dict[str, Any]:
-    versions = {"pz_jax": VERSION, "python": platform.python_version()}
-    return {
-        "versions": versions | {name: metadata.version(name) for name in _LIBRARIES},
-        "devices": {"kind": jax.devices()[0].device_kind, "count": jax.device_count()},
-    }
 
 
 def storable(settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -68,19 +60,24 @@ def storable(settings: Mapping[str, Any]) -> dict[str, Any]:
     return plain | {"model": settings["model"].name}
 
 
-def _fields(config: RunConfig) -> dict[str, Any]:
+def _fields(config: AgentConfig) -> dict[str, Any]:
     fields = {name: getattr(config, name) for name in field_names(config)}
     return flat_goal(fields.pop("goal")) | fields
 
 
-def describe(config: RunConfig, start: Start | None) -> dict[str, Any]:
+def describe(
+    config: AgentConfig, start: Start | None, weights: PathLike | None = None
+) -> dict[str, Any]:
     """The contents of config.json. A setting that has no effect on the run is null there."""
     settings = storable(_fields(config))
     return {
         "format_version": CONFIG_VERSION,
+        "game": config.GAME,
         "config": {name: None if config.ignores(name) else x for name, x in settings.items()},
         "parts": parts.describe_parts(config),
         "start": start and {"origin": start.origin, "kernel": to_strings(to_matrix(start.rows))},
+        "weights": weights and str(weights),
+        "inherited": None,
         **provenance(),
     }
 
@@ -101,13 +98,13 @@ def start_of(description: Mapping[str, Any]) -> Start | None:
         return start and Start(to_rows(from_strings(start["kernel"])), start["origin"])
 
 
-def config_of(description: Mapping[str, Any], objects: Mapping[str, Any]) -> RunConfig:
+def config_of(description: Mapping[str, Any], objects: Mapping[str, Any]) -> Any:
     """The run's settings, with the "model" of `objects`, and any "network" and "optimizer"."""
     given = {name: objects.get(name) for name in ("model", *_OBJECTS)}
     with _reading(description):
         stored = {name: x for name, x in description["config"].items() if x is not None}
         goal, settings = split_goal(stored | given)
-        return RunConfig(goal, **settings)
+        return CONFIGS[description["game"]](goal, **settings)
 
 
 def settings_of(description: Mapping[str, Any]) -> dict[str, Any]:
@@ -118,7 +115,7 @@ def settings_of(description: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def other_parts(
-    description: Mapping[str, Any], config: RunConfig, names: Sequence[str] = ()
+    description: Mapping[str, Any], config: AgentConfig, names: Sequence[str] = ()
 ) -> list[str]:
     """How the run's parts, or those of these `names`, differ from the ones in `config`."""
     given = parts.describe_parts(config)
@@ -173,7 +170,8 @@ class RunFolder:
     def check_resumable(
         self, stored: Mapping[str, Any], chosen: Mapping[str, Any], others: Sequence[str] = ()
     ) -> None:
-        clashes = [f"{k} {stored[k]}, not {v}" for k, v in chosen.items() if stored[k] != v]
+        differing = [name for name, value in chosen.items() if stored.get(name, value) != value]
+        clashes = [f"{name} {stored[name]}, not {chosen[name]}" for name in differing]
         if clashes or others:
             raise RunFolderError(
                 f"the run in {self.path} has {'; '.join([*clashes, *others])}: "
@@ -241,3 +239,13 @@ class RunFolder:
 
     def write_kernel(self, name: str, kernel: np.ndarray) -> None:
         save_kernel(self.kernel_file(name), kernel, force=True)
+
+
+class OpenRun(NamedTuple):
+    """What a trainer begins with."""
+
+    folder: RunFolder
+    config: Any  # the `RunConfig` of its game
+    start: Start | None
+    weights: Params | None  # in place of an untrained network, if there is no checkpoint yet
+    inherited: dict[str, Any] | None  # the progress that the run made in another game

@@ -52,9 +52,9 @@ def settings_in(kind: Any) -> dict[str, Setting]:
     return {field.name: field.metadata["setting"] for field in fields if field.metadata}
 
 
-def checked_overrides(overrides: Mapping[str, Any], kind: Any) -> dict[str, Any]:
-    """A user's choices for the settings of the dataclass `kind`, as plain values."""
-    known = settings_in(kind)
+def checked_overrides(overrides: Mapping[str, Any], *kinds: Any) -> dict[str, Any]:
+    """A user's choices for the settings of any of the dataclasses `kinds`, as plain values."""
+    known = {name: each for kind in kinds for name, each in settings_in(kind).items()}
     for name in overrides:
         if name not in known:
             raise BadInput(f"unknown setting {name!r}; the settings are {', '.join(known)}")

@@ -10,19 +10,21 @@ import flax.linen as nn
 import optax
 
 from pz_jax.agent import parts
-from pz_jax.agent.config import RunConfig, flat_goal, why_ignored
-from pz_jax.agent.opening import config_here
+from pz_jax.agent.beginnings import Beginning
+from pz_jax.agent.config import flat_goal
+from pz_jax.agent.methods import METHODS, Method, method_for
+from pz_jax.agent.opening import config_here, open_trainer
 from pz_jax.agent.pretrained.weights import chosen_network
 from pz_jax.agent.results import Run, contents_of, load_run, run_from
 from pz_jax.agent.run_control import claimed, run_limits
 from pz_jax.agent.runs import RunFolder
-from pz_jax.agent.settings import checked_overrides
+from pz_jax.agent.settings import checked_overrides, settings_in
 from pz_jax.agent.trainer import Trainer
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput, NoKernelFound
 from pz_jax.base.modes import usual_settings
 from pz_jax.base.progress import progress_bar
-from pz_jax.base.storage import PathLike, output_path
+from pz_jax.base.storage import PathLike, output_path, user_path
 from pz_jax.kernel.host import to_matrix
 from pz_jax.kernel.measures import error_exponent
 from pz_jax.kernel.objectives import Model
@@ -30,7 +32,8 @@ from pz_jax.kernel.scaling import shown_scaling
 from pz_jax.report import plots, training_plots
 from pz_jax.report.figures import save_plot
 from pz_jax.runtime import hosts
-from pz_jax.search.goal import goal_of
+from pz_jax.search.goal import checked_start, goal_of
+from pz_jax.search.result import Start
 
 _MINUTES = {8: 0.4, 12: 1.0, 16: 3.0, 32: 5.0}  # of training, up to each size
 _UPDATE_SECONDS, _PLOT_SECONDS = 5, 60  # between calls of `on_update`, and between plots
@@ -42,6 +45,8 @@ def _write_plots(run: Run) -> None:
     save_plot(run.folder / "reward.png", training_plots.reward_plot([run]))
     save_plot(run.folder / "cost.png", training_plots.cost_plot([run]))
     save_plot(run.folder / "losses.png", training_plots.loss_plot([run]))
+    if run.settings["max_scaling"]:
+        save_plot(run.folder / "scaling.png", training_plots.scaling_plot([run]))
     if run.best:
         title = f"complexity {run.best.complexity} ({run.model} model)"
         save_plot(run.folder / "kernel.png", plots.plot_kernel(run.best.kernel, title))
@@ -70,11 +75,22 @@ def _reporter(
     return report
 
 
-def _check_choices(chosen: Mapping[str, Any], pretrained: bool, **callbacks: Any) -> None:
-    if pretrained and chosen["preset"] == "paper":
-        raise BadInput("the paper preset opens at random, so it cannot start from the network")
-    if chosen["profile"] is None and pretrained:
+def _beginning(
+    chosen: Mapping[str, Any], start: Start | None, pretrained: bool, weights: PathLike | None
+) -> Beginning:
+    if (start or pretrained) and chosen["preset"] == "paper":
+        given = "a kernel" if start else "the network"
+        raise BadInput(f"the paper preset opens at random, so it cannot start from {given}")
+    if not pretrained:
+        return Beginning(start, None, None if weights is None else user_path(weights).absolute())
+    if start:
+        raise BadInput("give either a start or the pretrained network, whose best game is one")
+    if chosen["profile"] is None:
         raise BadInput("the pretrained network plays for a profile, and here the profile is free")
+    return Beginning(pretrained=chosen_network(pretrained, weights))
+
+
+def _check_choices(chosen: Mapping[str, Any], **callbacks: Any) -> None:
     if chosen["profile"] is None and chosen["preset"] == "paper":
         raise BadInput("the paper preset plays for a profile alone, with no bounds on exponents")
     for name, callback in callbacks.items():
@@ -82,11 +98,17 @@ def _check_choices(chosen: Mapping[str, Any], pretrained: bool, **callbacks: Any
             raise BadInput(f"{name} must be a function, not {callback!r}")
 
 
-def _effective(settings: Mapping[str, Any], chosen: Mapping[str, Any]) -> dict[str, Any]:
+def _effective(
+    settings: Mapping[str, Any], chosen: Mapping[str, Any], method: Method
+) -> dict[str, Any]:
     """The user's settings, checked. Those that would have no effect get a warning instead."""
     effective = {}
-    for name, value in checked_overrides(settings, RunConfig).items():
-        if reason := why_ignored(name, chosen):
+    kinds = [each.kind for each in METHODS if each is not method] + [method.kind]
+    for name, value in checked_overrides(settings, *kinds).items():
+        reason = method.kind.why_ignored(name, chosen)
+        if name not in settings_in(method.kind):
+            reason = "it belongs to the other game: a run plays the window game under a bound"
+        if reason:
             warnings.warn(f"the setting {name} has no effect, as {reason}", stacklevel=4)
         else:
             effective[name] = value
@@ -133,6 +155,7 @@ def train(
     seed: int = 0,
     learning: bool = True,
     polish: bool = True,
+    start: Any = None,
     pretrained: bool = False,
     weights: PathLike | None = None,
     network: nn.Module | None = None,
@@ -152,6 +175,7 @@ def train(
       model: The cost to lower: "paper", "sections", "operations" or an `Objective`. Under
         "operations" the agent plays for an estimate, and its best kernels are planned in full.
       max_scaling: A bound on the scaling exponent μ. It frees the profile, unless one is given.
+        Under any bound the agent plays a `game.WindowGame`, and else a `game.Game`.
       min_exponent: A bound on the error exponent. It frees the profile too.
       preset: "default", or "paper" for the paper's own game, rewards and network.
       minutes: Of training, in total for the folder, so a larger number extends a finished run.
@@ -160,11 +184,15 @@ def train(
       seed: Of all random numbers.
       learning: False is the control, which never updates the network.
       polish: Whether to anneal from the agent's kernels at the end. If not, `best` is `agent`.
+      start: The first parent: a built-in name, a file or an array. It gives the size, and without
+        a bound the profile. Under a bound the default is Arıkan's kernel.
       pretrained: Takes the first openings from the best game of the shipped network.
-      weights: With `pretrained`, a folder of `pretrain` in place of the shipped network.
+      weights: A run whose network this one's begins as. Under a bound it may be of any size and
+        bound. With `pretrained`, it is a folder of `pretrain` in place of the shipped network.
       network: A Flax Linen module from `game.observation`, float32[B, F], to the pair of logits
-        [B, moves] and values [B]. There are ℓ moves, or ℓ + 1 if the profile is free. Illegal ones
-        are masked for it. It may have no variables but `params`, and draw no random numbers.
+        [B, moves] and values [B]. There are ℓ moves, or under a bound 32, which is 2 to the
+        power of the setting `window`. Illegal ones are masked for it. It may have no variables but
+        `params`, and draw no random numbers.
       optimizer: Any Optax transformation, used as it is, with no clipping added. It takes the
         setting `updates` of steps an iteration, and begins anew if the run starts over.
       settings: Values that override the preset's, by name. `pz train --help` lists them.
@@ -185,7 +213,8 @@ def train(
       TrainingDiverged: If the loss or the weights stop being finite.
     """
     objective = parts.own_objective(model)
-    goal = goal_of(ell, profile, objective, min_exponent, max_scaling)
+    first = None if start is None else checked_start(start, arguments.optional_whole("ell", ell))
+    goal = goal_of(ell, profile, objective, min_exponent, max_scaling, start=first)
     chosen = {
         **flat_goal(goal),
         "preset": preset,
@@ -194,19 +223,19 @@ def train(
         "network": parts.own_network(network),
         "optimizer": parts.own_optimizer(optimizer),
     }
-    chosen |= _effective(settings or {}, chosen)
-    _check_choices(chosen, pretrained, on_update=on_update, on_iteration=on_iteration)
-    first_player = chosen_network(pretrained, weights)
+    chosen |= _effective(settings or {}, chosen, method_for(goal))
+    _check_choices(chosen, on_update=on_update, on_iteration=on_iteration)
+    given = _beginning(chosen, first, pretrained, weights)
     usual = next(length for size, length in _MINUTES.items() if goal.ell <= size)
     folder = RunFolder(output_path(out))
     limits = run_limits(folder, minutes, iterations, checkpoint_seconds, usual)
     if not folder.exists:  # refuse bad settings before any file is made
-        config_here(chosen)
+        config_here(chosen, given)
 
     with claimed(folder) as budget:
         with progress_bar(f"size {goal.ell}", 1, progress and hosts.is_first()) as bar:
             bar.set_postfix_str("preparing and compiling")
-            trainer = Trainer(folder, chosen, budget, first_player)
+            trainer = open_trainer(folder, chosen, given, limits, budget)
             stopped = trainer.run(limits, bar, _reporter(folder, on_update, on_iteration))
             bar.set_postfix_str("planning")
             trainer.plan_in_full()

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-_SHOWN_SIZE = 16
+_SHOWN_SIZE, _SHOWN_BOUND = 16, 3.45
 _SHOWN_MEMORY = 16 * 10**9  # of an accelerator
 _INDENT = " " * 15
 _WIDTH = 76
@@ -35,6 +35,11 @@ def _shown(value: Any) -> str:
     return str(value).lower() if isinstance(value, bool) else f"{value:g}"
 
 
+def _on_each(name: str, on_cpu: Any, accelerated: Any) -> str:
+    first, second = (_shown(getattr(config, name)) for config in (on_cpu, accelerated))
+    return first if first == second else f"{first} [{second}]"
+
+
 def _entry(name: str, help: str, values: str) -> str:
     first = name.ljust(len(_INDENT))
     lines = textwrap.wrap(help, _WIDTH, initial_indent=first, subsequent_indent=_INDENT)
@@ -43,8 +48,7 @@ def _entry(name: str, help: str, values: str) -> str:
 
 
 def of_training() -> str:
-    from pz_jax.agent.config import RunConfig
-    from pz_jax.agent.presets import make_config
+    from pz_jax.agent.methods import BITS, WINDOWS
     from pz_jax.agent.settings import settings_in
     from pz_jax.catalog.paper import REWARD_RANGES
     from pz_jax.catalog.profiles import default_profile
@@ -52,30 +56,31 @@ def of_training() -> str:
 
     low, high = REWARD_RANGES[_SHOWN_SIZE]
     profile: dict[str, Any] = {"profile": default_profile(_SHOWN_SIZE)}
-    cases: dict[str, dict[str, Any]] = {
-        "default": profile,
-        "free": {"profile": None, "size": _SHOWN_SIZE},
-        "paper": profile | {"preset": "paper", "comp_min": low, "comp_max": high},
-    }
     machines = [Hardware(fast, 1, _SHOWN_MEMORY, _SHOWN_MEMORY) for fast in (False, True)]
-    configs = {
-        label: [make_config(chosen, machine) for machine in machines]
-        for label, chosen in cases.items()
-    }
 
-    def values(name: str, label: str) -> str:
-        on_cpu, accelerated = (_shown(getattr(config, name)) for config in configs[label])
-        return f"{label} {on_cpu}" if on_cpu == accelerated else f"{label} {on_cpu} [{accelerated}]"
+    def entries(method: Any, cases: dict[str, dict[str, Any]]) -> str:
+        configs = {
+            label: [method.make_config(chosen, machine) for machine in machines]
+            for label, chosen in cases.items()
+        }
+        lines = []
+        for name, described in settings_in(method.kind).items():
+            read_by = {label: pair for label, pair in configs.items() if not pair[0].ignores(name)}
+            values = [f"{label} {_on_each(name, *pair)}" for label, pair in read_by.items()]
+            lines.append(_entry(name, described.help, "; ".join(values)))
+        return "\b\n" + "\n".join(lines)
 
-    entries = []
-    for name, described in settings_in(RunConfig).items():
-        labels = [label for label, pair in configs.items() if not pair[0].ignores(name)]
-        entries.append(_entry(name, described.help, "; ".join(values(name, x) for x in labels)))
-    return (
-        f"Settings for --set. Under each are its values at size {_SHOWN_SIZE} on a CPU: for the "
-        "default preset, for that with a free profile, and for the paper preset. A value in "
-        "brackets is for a GPU or TPU of 16 GB. Other sizes differ, and a run's config.json has "
-        "its own.\n\n\b\n" + "\n".join(entries)
+    paper = profile | {"preset": "paper", "comp_min": low, "comp_max": high}
+    bounded = {"size": _SHOWN_SIZE, "max_scaling": _SHOWN_BOUND}
+    return "\n\n".join(
+        [
+            f"Settings for --set. Under each are its values at size {_SHOWN_SIZE} on a CPU, for "
+            "each preset that reads it. A value in brackets is for a GPU or TPU of 16 GB. Other "
+            "sizes differ, and a run's config.json has its own.",
+            entries(BITS, {"default": profile, "paper": paper}),
+            "Under a bound the agent plays the window game, which has these instead:",
+            entries(WINDOWS, {"default": bounded}),
+        ]
     )
 
 

@@ -23,6 +23,9 @@ _iterations_option = click.option(
 _set_option = click.option(
     "--set", "assignments", multiple=True, metavar="NAME=VALUE", help="Override a setting."
 )
+_start_option = click.option(
+    "--start", metavar="KERNEL", help="The first parent.  [default under a bound: Arıkan's kernel]"
+)
 _checkpoint_option = click.option(
     "--checkpoint-seconds",
     type=REAL,
@@ -111,8 +114,13 @@ def _summary(run: Any, fields: dict[str, Any], polish: bool) -> str:
 @click.option("--preset", type=click.Choice(["default", "paper"]), default="default")
 @click.option("--no-learning", is_flag=True, help="The control: never update the network.")
 @click.option("--no-polish", is_flag=True, help="End with the agent's own kernel.")
+@_start_option
 @click.option("--pretrained", is_flag=True, help="Start from the shipped network's best game.")
-@common.weights_option
+@click.option(
+    "--weights",
+    metavar="RUN",
+    help="Begin with this run's network. With --pretrained: a run of pz pretrain.",
+)
 @_set_option
 @_checkpoint_option
 @common.seed_option
@@ -175,12 +183,18 @@ def pretrain(
     type=click.Choice(["paper", "sections", "operations"]),
     help="Cost model.  [default: paper]",
 )
-@click.option("--games", type=WHOLE, default=256)
+@common.max_scaling_option
+@common.min_exponent_option
+@_start_option
+@click.option("--games", type=WHOLE, help="How many.  [default: 256; 16,384 under a bound]")
 @common.seed_option
 @common.json_option
 @common.reports_errors
 def sample(as_json: bool, **options: Any) -> None:
-    """Let the best network of the run in DIR, or the pretrained one, play from the empty board."""
+    """Let the best network of the run in DIR, or the pretrained one, play with no training.
+
+    That of a run under a bound improves a kernel, and takes any size and bound.
+    """
     from pz_jax.agent.sampling import play_games
     from pz_jax.kernel.host import to_strings
 

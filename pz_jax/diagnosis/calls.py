@@ -11,10 +11,9 @@ from jax import Array
 from jax.sharding import Mesh
 
 from pz_jax import codec, game
-from pz_jax.agent import iteration
-from pz_jax.agent.config import RunConfig
-from pz_jax.agent.network import evaluate, init_params
-from pz_jax.agent.presets import make_config
+from pz_jax.agent.bits import iteration
+from pz_jax.agent.bits.config import RunConfig
+from pz_jax.agent.bits.presets import make_config
 from pz_jax.agent.pretrained import designing, play, pretrainer
 from pz_jax.agent.pretrained.games import inputs_for
 from pz_jax.agent.pretrained.iteration import Settings, pretraining_step
@@ -125,13 +124,13 @@ def paper_network(target: Target, size: int, boards: int, **chosen: Any) -> Call
 
     def arguments() -> tuple[Any, np.ndarray]:
         rng = np.random.default_rng(0)
-        shapes = jax.eval_shape(partial(init_params, config), jax.random.key(0))
+        shapes = jax.eval_shape(config.net.init, jax.random.key(0))
         params = jax.tree.map(lambda x: 0.1 * rng.standard_normal(x.shape, np.float32), shapes)
         views = rng.integers(2**size, size=(boards, view_size(config.game)), dtype=np.uint32)
         views[:, size + 1] = 2**size - 1  # every move is legal
         return params, views
 
-    return Call(jax.jit(partial(evaluate, config)), arguments, boards, "boards")
+    return Call(jax.jit(config.net.evaluate), arguments, boards, "boards")
 
 
 @lru_cache(maxsize=2)  # so that the learner's arguments need no compiling of their own

@@ -1,5 +1,6 @@
 """Runs the main programs on JAX's default device and on the CPU, and compares and times them."""
 
+import math
 import tempfile
 import time
 from collections.abc import Callable
@@ -8,9 +9,11 @@ from typing import Any, NamedTuple
 
 import jax
 
-from pz_jax.agent.iteration import make_mesh
-from pz_jax.agent.runs import RunFolder, provenance
-from pz_jax.agent.trainer import Trainer
+from pz_jax.agent.beginnings import Beginning
+from pz_jax.agent.mesh import make_mesh
+from pz_jax.agent.opening import open_trainer
+from pz_jax.agent.run_control import Limits
+from pz_jax.agent.runs import RunFolder
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import imitating, usual_settings
 from pz_jax.base.progress import move_to, progress_bar
@@ -21,6 +24,7 @@ from pz_jax.diagnosis.programs import PROGRAMS, Program
 from pz_jax.kernel.objectives import PAPER
 from pz_jax.runtime import devices
 from pz_jax.runtime.budget import Budget
+from pz_jax.runtime.versions import provenance
 
 _TRAINED_SIZE = 16
 _ITERATIONS = 4
@@ -92,8 +96,9 @@ def _check_training(figures: dict[str, Any]) -> None:
     """The start of `pz train --ell 16` on all devices, with a checkpoint that is then resumed."""
     chosen = {"profile": default_profile(_TRAINED_SIZE), "model": PAPER}
     with tempfile.TemporaryDirectory(prefix="pz-") as scratch:
-        folder = RunFolder(scratch)
-        trainer = Trainer(folder, chosen, Budget())
+        limits = Limits(math.inf, _ITERATIONS, math.inf)
+        opened = partial(open_trainer, RunFolder(scratch), chosen, Beginning(), limits)
+        trainer = opened(Budget())
         for _ in range(_ITERATIONS):
             last = trainer.iterate(share=0)
         trained = trainer.progress["trained"]  # by all iterations but the first, which compiles
@@ -102,7 +107,7 @@ def _check_training(figures: dict[str, Any]) -> None:
         figures |= {"work": trainer.config.boards * trainer.config.moves, "unit": "moves"}
         trainer.save()
         saved = trainer.gathered()
-        resumed = Trainer(folder, chosen, Budget()).gathered()
+        resumed = opened(Budget()).gathered()
     comparing.same(resumed, saved, tolerance=0)
     with jax.default_device(_cpu()):
         comparing.genuine_boards(saved.actors.board)

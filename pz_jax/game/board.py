@@ -5,10 +5,8 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_tracing
 from pz_jax.game.bounds import Deficit
 from pz_jax.game.rewards import Outcome
@@ -28,7 +26,6 @@ from pz_jax.kernel.distances import leader_extensions
 from pz_jax.kernel.words import (
     Basis,
     index_like,
-    is_traced,
     unit_basis,
     unpack,
 )
@@ -40,16 +37,16 @@ def _with_extra(game: Game, prices: Array, basis: Basis, completed: Array) -> Ar
     return jnp.where(completed, finished_cost(game.objective, prices, basis.rows), prices)
 
 
-def _deficit(game: Game, basis: Basis, k: Array, seed: Array | None) -> Deficit | None:
+def _deficit(game: Game, basis: Basis, k: Array) -> Deficit | None:
     if not game.bounds:
         return None
     level = jnp.zeros_like(k)
-    first = Deficit(level.astype(jnp.uint32) if seed is None else seed, level, level)
+    first = Deficit(level.astype(jnp.uint32), level, level)
     every_row = index_like(basis.rows).astype(jnp.int32) + level
     return game.bounds.after(first, basis.rows, every_row, every_row < k)
 
 
-def _position(game: Game, basis: Basis, k: Array, word: Array | None, seed: Array | None) -> State:
+def _position(game: Game, basis: Basis, k: Array, word: Array | None) -> State:
     ranks = basis_ranks(basis)
     return State(
         basis=basis,
@@ -61,33 +58,26 @@ def _position(game: Game, basis: Basis, k: Array, word: Array | None, seed: Arra
         moves=jnp.zeros_like(k),
         resets=jnp.zeros_like(k),
         done=k == game.ell,
-        deficit=_deficit(game, basis, k, seed),
+        deficit=_deficit(game, basis, k),
     )
 
 
-def position(
-    game: Game, basis: Basis, k: Array, word: Array | None = None, seed: Array | None = None
-) -> State:
-    """The board with the k bottom rows of `basis` accepted, and any coset leader `word` begun.
-
-    `seed` is that of its `Deficit`.
-    """
-    return batch_last(partial(_position, game))(basis, k, word, seed if game.bounds else None)
+def position(game: Game, basis: Basis, k: Array, word: Array | None = None) -> State:
+    """The board with the k bottom rows of `basis` accepted, and any coset leader `word` begun."""
+    return batch_last(partial(_position, game))(basis, k, word)
 
 
 @partial(jax.jit, static_argnums=0)
-def _init(game: Game) -> State:
+def init(game: Game) -> State:
     return position(game, unit_basis(game.ell), jnp.int32(0))
 
 
-@usual_tracing()
-def init(game: Game) -> State:
-    """The empty board.
-
-    Args:
-      game: The rules.
-    """
-    return _init(game)
+def random_board(game: Game, key: Array) -> State:
+    """The empty board. Under bounds, the `key` picks the orders from which it estimates μ."""
+    board = init(game)
+    if board.deficit is None:
+        return board
+    return replace(board, deficit=board.deficit._replace(seed=jax.random.bits(key, (), jnp.uint32)))
 
 
 def _cost_after(game: Game, state: State, played: Played, ranks: Ranks) -> Array:
@@ -127,31 +117,10 @@ def _step(game: Game, state: State, move: Array) -> tuple[State, Array]:
 
 
 @partial(jax.jit, static_argnums=0)
-def _batched_step(game: Game, state: State, column: Array) -> tuple[State, Array]:
+def step(game: Game, state: State, column: Array) -> tuple[State, Array]:
     # A step does not read the dimensions, and an unread array would lose its sharding in a loop.
     state = varying_like(replace(state, dimensions=None), column)  # type: ignore[arg-type]
     return batch_last(partial(_step, game))(state, column)
-
-
-@usual_tracing()
-def step(game: Game, state: State, column: Array) -> tuple[State, Array]:
-    """Plays one move. A finished game stays as it is.
-
-    Args:
-      game: The rules.
-      state: One board, or an environment's state that holds it.
-      column: An integer: the bit to set in the row in progress. In a free game, ℓ ends the row.
-
-    Returns:
-      The next board, and the move's reward as a float32.
-
-    Raises:
-      ValueError: If `column` is out of range, unless it is traced.
-    """
-    moves = range(game.num_moves)
-    if not is_traced(column) and not np.isin(jax.device_get(column), moves).all():
-        raise BadInput(f"a move is a column from 0 to {moves[-1]}, not {column}")
-    return _batched_step(game, board_in(state), jnp.asarray(column))
 
 
 @usual_tracing()
@@ -163,37 +132,20 @@ def outcome(game: Game, before: State, after: State) -> Outcome:
       before: The earlier board.
       after: The later board.
     """
-    before, after = board_in(before), board_in(after)
+    before, after = board_in(before, State), board_in(after, State)
     missing = game.ell - after.k
     return Outcome(after.k > before.k, missing, after.done & (missing > 0), before.cost, after.cost)
 
 
-@usual_tracing()
 def legal_moves(game: Game, state: State) -> Array:
-    """bool[`game.num_moves`]: the moves that may be played.
-
-    Args:
-      game: The rules.
-      state: One board, or an environment's state that holds it.
-    """
-    state = board_in(state)
     return game.variant.moves(game.variant.legal_bits(state), state.word != 0)
 
 
-@usual_tracing()
 def kernel_of(game: Game, state: State) -> Array:
-    """The board as uint8[ℓ, ℓ], top row first, with the row in progress.
-
-    Args:
-      game: The rules.
-      state: One board, or an environment's state that holds it.
-    """
-    state = board_in(state)
     index = jnp.arange(game.ell)
     rows = jnp.where(index < state.k, state.basis.rows, (index == state.k) * state.word)
     return unpack(rows[::-1], game.ell).astype(jnp.uint8)
 
 
-def penalty_of(game: Game, state: State) -> Array | float:
-    """What the board's deficit against any bounds has cost it."""
-    return game.bounds.penalty(state.deficit) if game.bounds and state.deficit else 0.0
+def is_won(game: Game, state: State) -> Array:
+    return state.k == game.ell

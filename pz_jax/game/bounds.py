@@ -17,6 +17,7 @@ from jax import Array
 from pz_jax.base.modes import computed_now
 from pz_jax.kernel import sampling
 from pz_jax.kernel.distances import log_distances
+from pz_jax.kernel.excess import USUAL_MULTIPLIERS
 from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.host import to_rows
 from pz_jax.kernel.orders import rough_shares
@@ -26,9 +27,6 @@ from pz_jax.kernel.words import weight
 from pz_jax.kernel.xla import lookup, selected
 
 UNIT = 2**16  # of a deficit, which is whole so that a board packs into words
-# Penalties are in the logarithm of the cost. Along the known front, that rises by about 7 for each
-# unit of μ. The penalty on distances is the middle one of those that annealing uses.
-SCALING_PENALTY, DISTANCE_PENALTY = 8.0, 0.8
 _SCALING_SOFTNESS = 0.02  # the penalty sets in over about this range, as a game's μ is rough
 _DISTANCE_SOFTNESS = 0.1
 _CALIBRATING_ORDERS = 8192
@@ -103,9 +101,10 @@ class Bounds(NamedTuple):
 
     def penalty(self, deficit: Deficit) -> Array:
         """float32: what the game would pay in all, if its other rows just met their quotas."""
+        for_scaling, for_distances = USUAL_MULTIPLIERS
         total = jnp.zeros_like(deficit.scaling, jnp.float32)
         if self.goal.max_scaling is not None:
-            total += SCALING_PENALTY * _softly_above_zero(deficit.scaling, _SCALING_SOFTNESS)
+            total += for_scaling * _softly_above_zero(deficit.scaling, _SCALING_SOFTNESS)
         if self.goal.min_exponent is not None:
-            total += DISTANCE_PENALTY * _softly_above_zero(deficit.distance, _DISTANCE_SOFTNESS)
+            total += for_distances * _softly_above_zero(deficit.distance, _DISTANCE_SOFTNESS)
         return total

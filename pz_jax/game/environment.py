@@ -2,32 +2,31 @@
 
 from typing import Any
 
-from pz_jax.base.errors import BadInput
-from pz_jax.game.rules import Game
+from pz_jax.game.functions import Rules, functions_of
 
 
-def Environment(rules: Game) -> Any:
+def Environment(rules: Rules) -> Any:
     """The game as a gymnax environment. It needs the extra `gymnax`: `pip install ".[gymnax]"`.
 
-    An episode is one game from the empty board. Its actions, rewards and observations are those of
-    `step` and `observation`, and it terminates when the game is won or lost. An action that is not
-    legal is played as `step` plays it, so mask the policy with `env.legal_moves(state)`. That
-    takes the state of any of gymnax's wrappers too, as do the functions of `pz_jax.game`.
+    An episode is one game: from the empty board, or on a random window of Arıkan's kernel. Its
+    actions, rewards and observations are those of `step` and `observation`, and it terminates when
+    the game is over. An action that is not legal is played as `step` plays it, so mask the policy
+    with `env.legal_moves(state)`. That takes the state of any of gymnax's wrappers too, as do the
+    functions of `pz_jax.game`.
 
     Args:
-      rules: The game. That of a trained agent is `agent.game`.
+      rules: A `Game` or a `WindowGame`. That of a trained agent is `agent.game`.
 
     Returns:
-      A `gymnax.environments.environment.Environment`. Its state has the game's `State` as `board`.
+      A `gymnax.environments.environment.Environment`. Its state has the game's own as `board`.
       The `info` of a step has the board's `kernel` and `cost` before any reset, and whether the
       game is `won`.
 
     Raises:
       ImportError: If gymnax is not installed.
-      ValueError: If `rules` is not a `Game`.
+      ValueError: If `rules` are those of neither game.
     """
-    if not isinstance(rules, Game):
-        raise BadInput(f"the rules are a pz_jax.game.Game, not {rules!r}")
+    functions_of(rules)
     try:
         from pz_jax.game.gymnax_game import GymnaxGame
     except ModuleNotFoundError as error:

@@ -1,9 +1,7 @@
 """The game with a free profile. Its bits keep the row a coset leader, and one more move ends it."""
 
 from dataclasses import dataclass
-from functools import partial
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -17,31 +15,14 @@ from pz_jax.game.variant import (
     first_bits,
     parents_row,
     placed,
-    swapped_unless,
 )
 from pz_jax.kernel.distances import leader_extensions
-from pz_jax.kernel.words import ONE, ZERO, Basis, index_like, unpack, weight
-
-# Of eight openings, so many keep the column order, and so many of those move a row.
-_UNSWAPPED, _REORDERED = 4, 3
-_FARTHEST_MOVE = 3  # of a row
+from pz_jax.kernel.words import ONE, ZERO, index_like, unpack, weight
 
 
 def longest_free_game(ell: int) -> int:
     """A leader above k rows has at most ℓ − k bits, and a move may end it. So this never binds."""
     return ell * (ell + 3) // 2
-
-
-def _with_row_moved(basis: Basis, k: Array, bits: Array) -> Basis:
-    """Moves row k up by a few places, or a row from up there down to k. `bits` is a uint32."""
-    index = jnp.arange(len(basis.rows))
-    places = 1 + ((bits >> 1 & 0xFF) % _FARTHEST_MOVE).astype(jnp.int32)
-    last = jnp.minimum(k + places, len(index) - 1)
-    upward = jnp.where(index == last, k, index + 1)
-    downward = jnp.where(index == k, last, index - 1)
-    sources = jnp.where(bits & 1, upward, downward)
-    sources = jnp.where((k <= index) & (index <= last), sources, index)
-    return Basis(*(words[sources] for words in basis))
 
 
 @dataclass(frozen=True)
@@ -87,17 +68,3 @@ class Free(Variant):
 
     def hinted_moves(self, hint: Array, word: Array) -> Array:
         return self.moves(hint & ~word, (hint == word) & (hint != 0))
-
-    def varied(self, parent: Basis, k: Array, bits: Array) -> Basis:
-        """In place of a swap of columns, the upper rows may come in another order.
-
-        That changes the profile, and no single row's choice would do it.
-        """
-        eighth = bits[1] & 7
-        basis = swapped_unless(eighth < _UNSWAPPED, parent, bits[0])
-        moved = _with_row_moved(basis, k, bits[1] >> 3)
-        return jax.tree.map(partial(jnp.where, eighth < _REORDERED), moved, basis)
-
-    def opening_share(self, uniform: Array) -> Array:
-        """The order of the low rows matters too, so more games begin lower than for a profile."""
-        return uniform**0.8

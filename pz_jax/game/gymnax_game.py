@@ -1,6 +1,5 @@
 """The game in gymnax's terms. Only `environment` imports this, as gymnax is optional."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,23 +9,29 @@ from flax import struct
 from gymnax.environments import environment, spaces
 from jax import Array
 
-from pz_jax.game.board import init, kernel_of, legal_moves, step
-from pz_jax.game.rules import Game
-from pz_jax.game.state import State, board_in
-from pz_jax.game.views import observation
-
-_LARGEST_FEATURE = 32.0  # above the logarithm of any int32
+from pz_jax.game.functions import (
+    LARGEST_FEATURE,
+    Board,
+    Rules,
+    board_for,
+    functions_of,
+    init,
+    kernel_of,
+    legal_moves,
+    observation,
+    step,
+)
 
 
 @struct.dataclass
 class EnvState(environment.EnvState):
-    board: State
+    board: Board
 
 
 class GymnaxGame(environment.Environment[EnvState, environment.EnvParams]):
     """`pz_jax.game.Environment` describes it."""
 
-    def __init__(self, rules: Game) -> None:
+    def __init__(self, rules: Rules) -> None:
         super().__init__()
         self.rules = rules
 
@@ -40,10 +45,7 @@ class GymnaxGame(environment.Environment[EnvState, environment.EnvParams]):
         return environment.EnvParams(max_steps_in_episode=self.rules.move_limit + 1)
 
     def reset_env(self, key: Array, params: Any) -> tuple[Array, EnvState]:
-        board = init(self.rules)
-        if board.deficit:
-            seed = jax.random.bits(key, (), jnp.uint32)
-            board = replace(board, deficit=board.deficit._replace(seed=seed))
+        board = functions_of(self.rules).random_board(self.rules, key)
         state = EnvState(time=board.moves, board=board)
         return self.get_obs(state), state
 
@@ -54,7 +56,7 @@ class GymnaxGame(environment.Environment[EnvState, environment.EnvParams]):
         after = EnvState(time=board.moves, board=board)
         info = {
             "discount": 1 - board.done.astype(jnp.float32),
-            "won": board.k == self.rules.ell,
+            "won": functions_of(self.rules).is_won(self.rules, board),
             "cost": board.cost,
             "kernel": kernel_of(self.rules, board),
         }
@@ -70,10 +72,10 @@ class GymnaxGame(environment.Environment[EnvState, environment.EnvParams]):
         return legal_moves(self.rules, state)
 
     def is_terminated(self, state: Any, params: Any) -> Array:
-        return board_in(state).done
+        return board_for(self.rules, state).done
 
     def is_truncated(self, state: Any, params: Any) -> Array:
-        return board_in(state).moves >= params.max_steps_in_episode
+        return board_for(self.rules, state).moves >= params.max_steps_in_episode
 
     @property
     def num_actions(self) -> int:
@@ -85,4 +87,4 @@ class GymnaxGame(environment.Environment[EnvState, environment.EnvParams]):
     def observation_space(self, params: Any = None) -> spaces.Box:
         board = jax.eval_shape(partial(init, self.rules))
         shape = jax.eval_shape(partial(observation, self.rules), board).shape
-        return spaces.Box(-_LARGEST_FEATURE, _LARGEST_FEATURE, shape, jnp.float32)
+        return spaces.Box(-LARGEST_FEATURE, LARGEST_FEATURE, shape, jnp.float32)

@@ -25,10 +25,14 @@ from pz_jax.kernel.words import (
     is_traced,
     leading,
     pack,
+    random_column_swap,
+    swap_columns,
     unit_basis,
     weight,
 )
 from pz_jax.kernel.xla import entry
+
+_UNSWAPPED = 1  # of eight openings, so many keep the column order
 
 
 def random_move(game: Game, state: State, key: Array) -> State:
@@ -63,8 +67,10 @@ def random_opening(game: Game, key: Array, moves: int) -> State:
 
 
 def opening_from(game: Game, basis: Basis, k: Array, bits: Array) -> State:
-    """The k bottom rows of an earlier board, mostly with one change. `bits` is random uint32[2]."""
-    return position(game, game.variant.varied(basis, k, bits), k, seed=bits[1])
+    """The k bottom rows of an earlier board, mostly with columns swapped. `bits` is uint32[2]."""
+    mask, shift = random_column_swap(bits[0], game.ell)
+    mask = jnp.where(bits[1] & 7 < _UNSWAPPED, 0, mask)
+    return position(game, Basis(*(swap_columns(words, mask, shift) for words in basis)), k)
 
 
 @partial(jax.jit, static_argnums=0)

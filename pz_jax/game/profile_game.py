@@ -15,14 +15,11 @@ from pz_jax.game.variant import (
     first_bits,
     parents_row,
     placed,
-    swapped_unless,
     unset_bits,
 )
 from pz_jax.kernel.distances import leader_extensions
 from pz_jax.kernel.profiles import Profile
-from pz_jax.kernel.words import ONE, ZERO, Basis, leading, unpack, weight
-
-_UNSWAPPED = 1  # of eight openings, so many keep the column order
+from pz_jax.kernel.words import ONE, ZERO, leading, unpack, weight
 
 
 @dataclass(frozen=True)
@@ -81,12 +78,6 @@ class Unmasked(Variant):
 
     def hinted_moves(self, hint: Array, word: Array) -> Array:
         return unpack(hint, self.ell) != 0
-
-    def varied(self, parent: Basis, k: Array, bits: Array) -> Basis:
-        return swapped_unless(bits[1] & 7 < _UNSWAPPED, parent, bits[0])
-
-    def opening_share(self, uniform: Array) -> Array:
-        return jnp.sqrt(uniform)
 
 
 @dataclass(frozen=True)

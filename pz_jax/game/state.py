@@ -1,6 +1,6 @@
 """What a board holds."""
 
-from typing import Any
+from typing import Any, TypeVar
 
 import chex
 import jax
@@ -9,6 +9,8 @@ from jax import Array
 from pz_jax.base.errors import BadInput
 from pz_jax.game.bounds import Deficit
 from pz_jax.kernel.words import Basis
+
+_Board = TypeVar("_Board")
 
 
 @chex.dataclass(frozen=True)
@@ -46,11 +48,11 @@ class State:
     deficit: Deficit | None = None
 
 
-def board_in(state: Any) -> State:
+def board_in(state: Any, kind: type[_Board]) -> _Board:
     """`state` if it is a board, or else the board inside it, as in any gymnax wrapper's state."""
-    parts = jax.tree.leaves(state, is_leaf=lambda part: isinstance(part, State))
-    boards = [part for part in parts if isinstance(part, State)]
+    parts = jax.tree.leaves(state, is_leaf=lambda part: isinstance(part, kind))
+    boards = [part for part in parts if isinstance(part, kind)]
     if len(boards) != 1:
-        kind = type(state).__name__
-        raise BadInput(f"a state holds one board, but this {kind} holds {len(boards)}")
+        name = type(state).__name__
+        raise BadInput(f"a state holds one board of its game, but this {name} holds {len(boards)}")
     return boards[0]

@@ -14,8 +14,6 @@ from pz_jax.kernel.words import (
     Basis,
     index_like,
     insert_row,
-    random_column_swap,
-    swap_columns,
 )
 from pz_jax.kernel.xla import fold, materialized
 
@@ -80,14 +78,6 @@ class Variant(ABC):
     def hinted_moves(self, hint: Array, word: Array) -> Array:
         """bool[B, moves]: those that follow a `hint` [B] from the row in progress, `word` [B]."""
 
-    @abstractmethod
-    def varied(self, parent: Basis, k: Array, bits: Array) -> Basis:
-        """A parent's rows, mostly with one change, to open at row k. `bits` is random uint32[2]."""
-
-    @abstractmethod
-    def opening_share(self, uniform: Array) -> Array:
-        """The share of its parent's rows that a game keeps, from a `uniform` number below 1."""
-
 
 def first_bits(basis: Basis, k: Array) -> Array:
     """The leader bits of an empty row: those that are no codeword, as a parity check has them."""
@@ -126,10 +116,3 @@ def parents_row(state: State, legal: Array, fits: Array) -> tuple[Array, Array]:
     is_next = index_like(rows).astype(jnp.int32) == state.k
     row = fold(lax.bitwise_or, jnp.where(is_next & fits, rows, ZERO))
     return row, (row & (legal | state.word)) == row | state.word
-
-
-def swapped_unless(kept: Array, basis: Basis, bits: Array) -> Basis:
-    """With a random swap of columns, unless their order is `kept`. `bits` is a uint32."""
-    mask, shift = random_column_swap(bits, len(basis.rows))
-    mask = jnp.where(kept, 0, mask)
-    return Basis(*(swap_columns(words, mask, shift) for words in basis))

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from pz_jax.base.modes import usual_tracing
 from pz_jax.game.bounds import UNIT
 from pz_jax.game.rules import Game
-from pz_jax.game.state import State, board_in
+from pz_jax.game.state import State
 from pz_jax.kernel.batching import batch_last
 from pz_jax.kernel.calibration import cost_scale
 from pz_jax.kernel.words import ZERO, index_like, unpack
@@ -80,23 +79,5 @@ def observations(game: Game, packed: Array) -> Array:
     return jnp.concatenate([bits, features], axis=-1, dtype=jnp.float32)
 
 
-@usual_tracing()
 def observation(game: Game, state: State) -> Array:
-    """The board as a network's input.
-
-    Args:
-      game: The rules.
-      state: One board, or an environment's state that holds it.
-
-    Returns:
-      float32[F], where F is ℓ² + 4ℓ − 1, or two more in a game with bounds. In this order:
-
-      - ℓ × ℓ bits of the accepted rows, from the bottom up, and zeros for the rows to come;
-      - ℓ bits of the row in progress;
-      - ℓ bits that say which columns are legal;
-      - log(1 + cost so far / c), where c is about the cost of a cheap kernel;
-      - the accepted code's dimension d when shortened to each of the ℓ − 1 sections, and then when
-        punctured to each, as 8 d / ℓ − 1;
-      - with bounds, how far the rows so far are behind in μ and in the error exponent.
-    """
-    return observations(game, batch_last(partial(packed_views, game))(board_in(state)))
+    return observations(game, batch_last(partial(packed_views, game))(state))

@@ -113,6 +113,13 @@ def code_dimensions(ranks: Ranks, count: Array) -> Array:
     return jnp.concatenate([_shortened(ranks.shortened, count), _punctured(ranks.punctured, count)])
 
 
+def dimensions_below(ranks: Ranks, row: Array) -> tuple[Array, Array]:
+    """(w, v) of each section, if `row` (uint32) added nothing to the code of the rows below it."""
+    inner = _shortened(ranks.shortened, row)
+    w = inner - _shortened(ranks.left, row) - _shortened(ranks.right, row)
+    return w, _punctured(ranks.punctured, row) - inner
+
+
 def dimensions(ranks: Ranks, row: Array) -> tuple[Array, Array, Array]:
     """(w, v, rebuilt) of each section in the phase of `row` (uint32, counted from the bottom)."""
     top = np.uint32(len(ranks.left))
@@ -123,7 +130,8 @@ def dimensions(ranks: Ranks, row: Array) -> tuple[Array, Array, Array]:
     return w, v, rebuilt
 
 
-def _priced(objective: Objective, w: Array, v: Array, rebuilt: Array) -> Array:
+def priced(objective: Objective, w: Array, v: Array, rebuilt: Array) -> Array:
+    """What sections of these dimensions [ℓ − 1, ...] pay."""
     sizes = np.array([section.size for section in split_sections(len(w) + 1)], np.int32)
     size = jnp.broadcast_to(leading(sizes, w), w.shape)
     return objective.prices(SectionsInPhase(w, v, rebuilt, size))
@@ -131,7 +139,7 @@ def _priced(objective: Objective, w: Array, v: Array, rebuilt: Array) -> Array:
 
 def section_costs(ranks: Ranks, row: Array, objective: Objective) -> Array:
     """What each section pays in the phase of `row`: int32[ℓ − 1, ...]."""
-    return _priced(objective, *dimensions(ranks, row))
+    return priced(objective, *dimensions(ranks, row))
 
 
 def row_cost(ranks: Ranks, row: Array, objective: Objective) -> Array:
@@ -161,7 +169,7 @@ def _all_dimensions(ranks: Ranks) -> Iterator[tuple[Array, Array, Array]]:
 
 @materialized
 def _section_totals(ranks: Ranks, objective: Objective, rows: Array | int) -> Array:
-    costs = [_priced(objective, *phase) for phase in _all_dimensions(ranks)]
+    costs = [priced(objective, *phase) for phase in _all_dimensions(ranks)]
     counted = [jnp.where(row < rows, cost, 0) for row, cost in enumerate(costs)]
     return reduce(objective.operator, counted)
 

@@ -25,6 +25,17 @@ def to_matrix(rows: Iterable[Any]) -> np.ndarray:
     return ((words[:, None] >> np.arange(len(words), dtype=np.uint32)) & 1).astype(np.uint8)
 
 
+def arikan_product(ell: int) -> Rows:
+    """The Kronecker power of Arıkan's kernel, less its last columns if ℓ is no power of two.
+
+    The columns are in bit-reversed order, in which the sections are those of its own decoder.
+    """
+    bits = (ell - 1).bit_length()
+    columns = [int(f"{j:0{bits}b}"[::-1], 2) for j in range(ell)]
+    rows = sorted(columns, reverse=True)
+    return tuple(sum(1 << j for j, c in enumerate(columns) if row & c == c) for row in rows)
+
+
 def shuffled(rows: Rows, rng: np.random.Generator) -> Rows:
     """The kernel with its columns in a random order."""
     return to_rows(to_matrix(rows)[:, rng.permutation(len(rows))])

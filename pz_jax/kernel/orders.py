@@ -19,9 +19,10 @@ from pz_jax.kernel.words import eliminated, index_like, transpose
 from pz_jax.kernel.xla import fold, materialized, selected, short_map
 
 _FEW = 128  # orders behind a rough share; a kernel's μ then has a standard error of about 0.025
-_MANY = 16384  # orders behind a close μ; enough to cover every pattern up to size 16
+MANY_ORDERS = 16384  # orders behind a close μ; enough to cover every pattern up to size 16
 _BLOCK = 128  # orders at a time, which stay in a CPU's cache
-_SAMPLING_ERROR = 0.3 / math.sqrt(_MANY)
+_UNPOLARIZED = 100.0
+_SAMPLING_ERROR = 0.3 / math.sqrt(MANY_ORDERS)
 
 
 class _Cover(NamedTuple):
@@ -31,7 +32,7 @@ class _Cover(NamedTuple):
     first: np.ndarray  # int32[blocks, n], rising
 
 
-def _random_orders(ell: int, count: int) -> np.ndarray:
+def fixed_orders(ell: int, count: int) -> np.ndarray:
     """int32[count, ℓ], always the same."""
     unshuffled = np.tile(np.arange(ell, dtype=np.int32), (count, 1))
     return np.random.default_rng(ell).permuted(unshuffled, axis=1)
@@ -55,16 +56,16 @@ def _symmetric_chains(ell: int) -> list[tuple[int, list[int]]]:
     return sorted((len(base), base + middle + rest) for base, middle, rest in chains)
 
 
-def _is_exact(ell: int) -> bool:
-    return math.comb(ell, ell // 2) <= _MANY
+def _is_exact(ell: int, count: int) -> bool:
+    return math.comb(ell, ell // 2) <= count
 
 
 @cache
-def _cover(ell: int) -> _Cover:
-    if _is_exact(ell):
+def _cover(ell: int, count: int) -> _Cover:
+    if _is_exact(ell, count):
         chains = _symmetric_chains(ell)
     else:
-        chains = [(0, order) for order in _random_orders(ell, _MANY).tolist()]
+        chains = [(0, order) for order in fixed_orders(ell, count).tolist()]
     chains += [(ell, list(range(ell)))] * (-len(chains) % _BLOCK)  # these count for nothing
     first = np.array([first for first, _ in chains], np.int32)
     orders = np.array([order for _, order in chains], np.int32)
@@ -106,7 +107,7 @@ def rough_shares(rows: Array, seed: Array, wanted: Array) -> Array:
     always met the same few would learn to please those.
     """
     ell = len(rows)
-    reduced = _reduced(_shuffled(_columns(rows), seed), _random_orders(ell, _FEW).T)
+    reduced = _reduced(_shuffled(_columns(rows), seed), fixed_orders(ell, _FEW).T)
     bit = (np.uint32(1 << ell - 1) >> wanted.astype(jnp.uint32)).astype(reduced[0].dtype)
 
     @materialized
@@ -140,14 +141,15 @@ def _bit_counts(words: Array, counted: Array) -> Array:
     return jnp.concatenate([sums >> 8 * byte & 0xFF for byte in range(size)])
 
 
-def erased_shares(rows: Array) -> Array:
+def erased_shares(rows: Array, count: int = MANY_ORDERS) -> Array:
     """float32[B, ℓ, ℓ + 1]: the share of patterns of w erasures that erase each row's bit.
 
-    `rows` is [ℓ, B], and the top row comes first. The shares are exact up to size 16.
+    `rows` is [ℓ, B], and the top row comes first. The shares are exact if `count` orders can cover
+    all patterns, as the default does up to size 16.
     """
     ell = len(rows)
     columns = _columns(rows)
-    cover = _cover(len(rows))
+    cover = _cover(ell, count)
 
     def count_known(block: _Cover) -> Array:
         known = jnp.zeros((_BLOCK, *rows.shape[1:]), columns.dtype)
@@ -169,13 +171,18 @@ def erased_shares(rows: Array) -> Array:
     return (1 - known / patterns.astype(np.float32))[..., ::-1]
 
 
-def close_scaling(rows: Array) -> Array:
-    """float32[B]: μ of the kernels `rows` [ℓ, B]. One that does not polarize gets a large value."""
+def finite_scaling(erased: Array) -> Array:
+    """μ from shares [ℓ, ℓ + 1]. A kernel that does not polarize gets a large value."""
     # Rounding must not leave a share of 1 or 0 just outside that range.
-    exponents = short_map(traced_exponent_of, jnp.clip(erased_shares(rows), 0, 1))
-    return jnp.where((exponents > 0) & (exponents < 100), exponents, 100.0)
+    exponent = traced_exponent_of(jnp.clip(erased, 0, 1))
+    return jnp.where((exponent > 0) & (exponent < _UNPOLARIZED), exponent, _UNPOLARIZED)
+
+
+def close_scaling(rows: Array, count: int = MANY_ORDERS) -> Array:
+    """float32[B]: `finite_scaling` of the kernels `rows` [ℓ, B], from `count` orders."""
+    return short_map(finite_scaling, erased_shares(rows, count))
 
 
 def close_scaling_error(ell: int) -> float:
     """The standard error of `close_scaling`, as far as it comes from sampling."""
-    return 0.0 if _is_exact(ell) else _SAMPLING_ERROR
+    return 0.0 if _is_exact(ell, MANY_ORDERS) else _SAMPLING_ERROR

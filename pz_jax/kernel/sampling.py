@@ -38,11 +38,16 @@ class Sample(NamedTuple):
     words: Array  # the same words, with bit j for column j
 
 
-def sample_of(rows: Array, orders: Array) -> Sample:
-    """The sample [ℓ, N] of `rows` [ℓ]."""
+def reordered(rows: Array, orders: Array | np.ndarray) -> Array:
+    """uint32[ℓ, N]: `rows` [ℓ] in each of the `orders` [ℓ, N], with step 0 as the top bit."""
     places = np.uint32(1 << 31) >> orders
     terms = [(rows[:, None] >> j & ONE) * place for j, place in enumerate(places)]
-    ordered = reduce(jnp.bitwise_or, terms)
+    return reduce(jnp.bitwise_or, terms)
+
+
+def sample_of(rows: Array, orders: Array) -> Sample:
+    """The sample [ℓ, N] of `rows` [ℓ]."""
+    ordered = reordered(rows, orders)
     index = jnp.arange(len(rows))[:, None]
 
     def clear(k: Array, sample: Sample) -> Sample:

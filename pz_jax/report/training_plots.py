@@ -56,8 +56,8 @@ def _draw_rewards(axes: Axes, runs: Runs) -> None:
         _draw(axes, runs, "iteration", f"reward_{name}", name)
     # Where games run on past an iteration, the first iterations see only the short ones end.
     settings = runs[0].settings
-    early = min(-(-settings["move_limit"] // settings["moves"]) - 1, len(runs[0].metrics))
-    if early:
+    longest_game = -(-settings.get("move_limit", 1) // settings.get("moves", 1))  # in iterations
+    if early := min(longest_game - 1, len(runs[0].metrics)):
         axes.axvspan(0.5, early + 0.5, color="0.9", label="short games only")
     _mark_restarts(axes, runs, "iteration")
     legend_below(axes)
@@ -80,14 +80,21 @@ def _draw_costs(axes: Axes, runs: Runs) -> None:
     # Only the first of several runs may have had to compile.
     clock = "seconds" if len(runs) == 1 else "training_seconds"
     labelled(axes, clock.replace("_", " "), f"complexity ({first.model} model)")
-    note = ", estimated" if first.model == "operations" else ""
-    if first.bounded:
-        note += ", within the bound or not"
-    _draw(axes, runs, clock, "complexity_mean", f"mean game{note}", color="0.6")
-    greedy = {"color": "C1", "marker": ".", "ms": 3, "ls": ""}
-    _draw(axes, runs, clock, "greedy_complexity", f"greedy game{note}", **greedy)
+    estimated = ", estimated" if first.model == "operations" else ""
+    counted = ", counted by a draft" if first.model == "operations" else ""
+    dots = {"ms": 3, "ls": ""}
+    if any("missed" in record for record in first.metrics):
+        within = f"mean game within the bound{estimated}"
+        _draw(axes, runs, clock, "complexity_within", within, color="0.5", marker=".", **dots)
+        missed = f"mean game that misses it{estimated}"
+        _draw(axes, runs, clock, "complexity_missed", missed, color="C1", marker="x", **dots)
+    else:
+        note = estimated + (", within the bound or not" if first.bounded else "")
+        _draw(axes, runs, clock, "complexity_mean", f"mean game{note}", color="0.6")
+        greedy = f"greedy game{note}"
+        _draw(axes, runs, clock, "greedy_complexity", greedy, color="C1", marker=".", **dots)
     record = {"color": "C0", "lw": 1.8, "drawstyle": "steps-post"}
-    _draw(axes, runs, clock, "agent_complexity", "agent's best", **record)
+    _draw(axes, runs, clock, "agent_complexity", f"agent's best{counted}", **record)
     ends = [
         (run.seconds if len(runs) == 1 else run.metrics[-1][clock], run.best.complexity)
         for run in runs
@@ -101,6 +108,15 @@ def _draw_costs(axes: Axes, runs: Runs) -> None:
     if high > _WIDE_RANGE * low > 0:
         axes.set_yscale("log")
     _mark_restarts(axes, runs, clock)
+    legend_below(axes)
+
+
+def _draw_scaling(axes: Axes, runs: Runs) -> None:
+    labelled(axes, "iteration", "scaling exponent μ")
+    bound = runs[0].settings["max_scaling"]
+    _draw(axes, runs, "iteration", "scaling_median", "median game, estimated")
+    _draw(axes, runs, "iteration", "greedy_scaling", "greedy game, estimated")
+    axes.axhline(bound, ls="--", lw=1, color="C3", label=f"the bound: {bound:g}")
     legend_below(axes)
 
 
@@ -136,5 +152,11 @@ def loss_plot(runs: Runs) -> Figure:
     return _figure(runs, _draw_losses)
 
 
+def scaling_plot(runs: Runs) -> Figure:
+    return _figure(runs, _draw_scaling)
+
+
 def overview(runs: Runs) -> Figure:
+    if runs[0].settings.get("max_scaling"):
+        return _figure(runs, _draw_rewards, _draw_costs, _draw_scaling, _draw_losses)
     return _figure(runs, _draw_rewards, _draw_costs, _draw_losses)

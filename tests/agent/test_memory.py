@@ -10,8 +10,8 @@ from helpers import CPU, DATA, H100, T4, TINY_FLAGS, refusal
 
 import pz_jax
 from pz_jax.agent import footprint, memory, opening, trainer
-from pz_jax.agent.iteration import learner_step, make_mesh, self_play_step, state_shapes
-from pz_jax.agent.presets import make_config
+from pz_jax.agent.bits.iteration import learner_step, make_mesh, self_play_step, state_shapes
+from pz_jax.agent.bits.presets import make_config
 from pz_jax.agent.pretrained import memory as pretraining_memory
 from pz_jax.agent.pretrained.iteration import StepSettings
 from pz_jax.agent.pretrained.pretrainer import empty_replay

@@ -18,7 +18,7 @@ from own_parts import CASES, Small
 import pz_jax
 from pz_jax import game
 from pz_jax.agent import checkpoints, runs
-from pz_jax.agent.trainer import blank_state
+from pz_jax.agent.bits.trainer import blank_state
 
 PROFILE = pz_jax.default_profile(6)
 SETTINGS = {name: value for name, value in TINY.items() if name != "width"}

@@ -24,11 +24,11 @@ from helpers import (
 import pz_jax
 from pz_jax.agent.array_folders import read_arrays
 from pz_jax.agent.checkpoints import restore
-from pz_jax.agent.presets import make_config
+from pz_jax.agent.bits.presets import make_config
 from pz_jax.agent.pretrained.iteration import Settings
 from pz_jax.agent.runs import RunFolder, config_of
 from pz_jax.agent.settings import checked_overrides
-from pz_jax.agent.trainer import blank_state
+from pz_jax.agent.bits.trainer import blank_state
 
 PROFILE = pz_jax.default_profile(6)
 

@@ -12,7 +12,7 @@ import pytest
 from helpers import DATA, TINY_FLAGS, pz, pz_json, refusal
 
 import pz_jax
-from pz_jax.agent.trainer import Trainer
+from pz_jax.agent.bits.trainer import Trainer
 
 SMALL = {"boards": 64, "moves": 16, "batch": 128, "imitation": 64, "width": 64}
 

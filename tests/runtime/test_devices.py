@@ -16,16 +16,16 @@ from jax import export
 
 import pz_jax
 from pz_jax.agent.checkpoints import restore
-from pz_jax.agent.iteration import (
+from pz_jax.agent.bits.iteration import (
     initial_state,
     learner_step,
     make_mesh,
     self_play_step,
     state_shardings,
 )
-from pz_jax.agent.presets import make_config
+from pz_jax.agent.bits.presets import make_config
 from pz_jax.agent.runs import RunFolder, config_of
-from pz_jax.agent.trainer import blank_state
+from pz_jax.agent.bits.trainer import blank_state
 from pz_jax.base.errors import BadInput
 from pz_jax.runtime import hosts
 from pz_jax.runtime.cores import usable_cores

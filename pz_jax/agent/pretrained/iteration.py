@@ -12,8 +12,8 @@ from jax.flatten_util import ravel_pytree
 from jax.sharding import Mesh
 from jax.sharding import PartitionSpec as P
 
-from pz_jax.agent.iteration import own_keys
-from pz_jax.agent.learner import AXIS, descend, shard_count
+from pz_jax.agent.learner import descend
+from pz_jax.agent.mesh import AXIS, own_keys, shard_count
 from pz_jax.agent.pretrained.network import Params, judge, policy_logits
 from pz_jax.agent.pretrained.play import ILLEGAL
 from pz_jax.agent.pretrained.rows.rules import Task

@@ -14,8 +14,8 @@ from jax.sharding import PartitionSpec as P
 
 from pz_jax.agent import runs
 from pz_jax.agent.footprint import check_fit
-from pz_jax.agent.learner import AXIS
-from pz_jax.agent.loop import Loop, mesh_for
+from pz_jax.agent.loop import Loop
+from pz_jax.agent.mesh import AXIS, mesh_for
 from pz_jax.agent.pretrained.curriculum import Board, Curriculum
 from pz_jax.agent.pretrained.iteration import (
     Games,
@@ -37,6 +37,7 @@ from pz_jax.kernel.objectives import SINGULAR, Objective
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
 from pz_jax.runtime.devices import hardware
+from pz_jax.runtime.versions import provenance
 
 
 def settings_here(chosen: Mapping[str, Any]) -> Settings:
@@ -50,7 +51,7 @@ def settings_here(chosen: Mapping[str, Any]) -> Settings:
 
 def _opened(folder: runs.RunFolder, chosen: Mapping[str, Any]) -> Settings:
     def create() -> dict[str, Any]:
-        return {"pretraining": dataclasses.asdict(settings_here(chosen)), **runs.provenance()}
+        return {"pretraining": dataclasses.asdict(settings_here(chosen)), **provenance()}
 
     def check(description: dict[str, Any]) -> None:
         try:

@@ -7,11 +7,11 @@ import numpy as np
 
 from pz_jax.kernel import host
 from pz_jax.kernel.goal import Goal
+from pz_jax.kernel.holes import width_for, with_holes, without_holes
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.anneal.annealer import Cycle, Job, Round, Strategy, anneal, restart_length
 from pz_jax.search.anneal.chains import Setup
 from pz_jax.search.anneal.goals import Candidate, Judge, chain_of, rule_for
-from pz_jax.search.anneal.holes import with_holes, without_holes
 from pz_jax.search.anneal.rules import PENALTIES
 from pz_jax.search.result import Found, Start
 from pz_jax.search.starts.finding import constructed, find_starts, trimmed
@@ -67,7 +67,7 @@ class TowardGoal(Strategy):
             scaling=goal.max_scaling or 0.0,
             scaling_penalty=float(self._job.rng.choice(_SCALING_PENALTIES)),
         )
-        width = 1 << (goal.ell - 1).bit_length() if goal.objective.planned else goal.ell
+        width = width_for(goal.objective, goal.ell)
         padded = [with_holes(tuple(start), width) for start in rows.T.tolist()]
         return np.array(padded, np.uint32).T, rows
 

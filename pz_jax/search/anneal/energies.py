@@ -9,9 +9,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from pz_jax.kernel.cost import basis_ranks, finished_cost, phase_table
+from pz_jax.kernel.holes import row_prices
 from pz_jax.kernel.objectives import Objective
 from pz_jax.kernel.words import Basis
-from pz_jax.search.anneal.holes import row_prices
 
 _NEARNESS = 4  # a section at half the peak counts as 2^−4 of one at the peak
 _CROWDING = 1 / 8  # twice as many sections at the peak count as 2^(1/8) times the cost

@@ -67,16 +67,27 @@ class Judge:
         """The highest estimate with which a kernel may still turn out to be the cheapest."""
         return self.least_estimate * (self._doubt if self.goal.objective.planned else 1)
 
-    def _promising(self, candidates: list[Candidate]) -> Iterator[Candidate]:
+    def _likely_scaling(self, rows: host.Rows) -> float | None:
+        """A quick figure for μ, unless it is plainly above the bound."""
         limit = self.goal.max_scaling
+        assert limit is not None
+        if quick_scaling(rows, 1) > limit + 0.004:
+            return None
+        scaling = quick_scaling(rows, 6)
+        return scaling if scaling <= limit + 0.002 else None
+
+    def likely_meets_scaling(self, rows: host.Rows) -> bool:
+        return self.goal.max_scaling is None or self._likely_scaling(rows) is not None
+
+    def _promising(self, candidates: list[Candidate]) -> Iterator[Candidate]:
         for candidate in [c for c in candidates if c.estimate <= self.ceiling][:_CHECKS]:
-            if limit is None:
+            if self.goal.max_scaling is None:
                 yield candidate
-            elif quick_scaling(candidate.rows, 1) <= limit + 0.004:
-                scaling = quick_scaling(candidate.rows, 6)
-                if scaling <= limit + 0.002 and (candidate.estimate, scaling) not in self._judged:
-                    self._judged.add((candidate.estimate, scaling))
-                    yield candidate
+                continue
+            scaling = self._likely_scaling(candidate.rows)
+            if scaling is not None and (candidate.estimate, scaling) not in self._judged:
+                self._judged.add((candidate.estimate, scaling))
+                yield candidate
 
     def _cost(self, candidate: Candidate) -> int:
         if not self.goal.objective.planned:

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from pz_jax.agent.config import Config, RunConfig, split_goal
-from pz_jax.agent.memory import working_bytes
-from pz_jax.game.free_game import longest_free_game
+from pz_jax.agent.bits.config import Config, RunConfig
+from pz_jax.agent.bits.memory import working_bytes
+from pz_jax.agent.config import split_goal
 from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.profiles import Profile
 from pz_jax.runtime.devices import Hardware
@@ -18,7 +18,6 @@ _FEWEST_BOARDS, _MOST_BOARDS = 256, 32768  # on each accelerator
 # Boards times iterations in an accelerator's replay buffer. The learner samples little of a longer
 # one, and each checkpoint would have to write all of it.
 _REPLAYED = 16384
-_ISLAND_IF_FREE = 16
 
 
 def _default_on_a_cpu(ell: int, devices: int) -> dict[str, Any]:
@@ -52,30 +51,12 @@ def _default_on_accelerators(
     return settings | {"boards": boards, "replay": replay}
 
 
-def _for_a_free_profile(usual: Mapping[str, Any], ell: int, hardware: Hardware) -> dict[str, Any]:
-    """The cheap kernels under a bound lie far apart.
-
-    So there are more islands, whose parents wander more. And the record is taught less, or all
-    islands would soon copy it.
-    """
-    settings = {"temperature": 0.15, "patience": 30, "imitation": usual["imitation"] // 4}
-    if ell > 16:  # games are few, so none is spent on flattening the policy
-        settings |= {"temperature": 0.05, "patience": 60, "flattening": 1.0}
-    if not hardware.accelerated:
-        boards = math.lcm(min(usual["boards"], 128), hardware.devices)
-        settings |= {"boards": boards, "updates": 4, "restart": 100 if ell <= 16 else 0}
-    return settings
-
-
 def _default_settings(goal: Goal, chosen: Mapping[str, Any], hardware: Hardware) -> dict[str, Any]:
-    profile = goal.profile
-    ell = goal.ell
-    rules = {"move_limit": 2 * sum(profile) if profile else longest_free_game(ell)}
+    assert goal.profile
+    rules = {"move_limit": 2 * sum(goal.profile)}
     if hardware.accelerated:
-        settings = rules | _default_on_accelerators(goal, {**rules, **chosen}, hardware)
-    else:
-        settings = rules | _default_on_a_cpu(ell, hardware.devices)
-    return settings if profile else settings | _for_a_free_profile(settings, ell, hardware)
+        return rules | _default_on_accelerators(goal, {**rules, **chosen}, hardware)
+    return rules | _default_on_a_cpu(goal.ell, hardware.devices)
 
 
 def _paper_settings(profile: Profile, hardware: Hardware) -> dict[str, Any]:
@@ -115,6 +96,5 @@ def make_config(chosen: Mapping[str, Any], hardware: Hardware) -> RunConfig:
     else:
         settings = _default_settings(goal, chosen, hardware)
     settings |= chosen
-    island = Config.island if goal.profile else _ISLAND_IF_FREE
-    settings.setdefault("island", math.gcd(settings["boards"], island))
+    settings.setdefault("island", math.gcd(settings["boards"], Config.island))
     return RunConfig(goal, **settings)

@@ -7,16 +7,14 @@ import flax.linen as nn
 import jax.numpy as jnp
 from jax import Array, lax
 
-from pz_jax.agent.config import Config
+from pz_jax.agent.config import Params
+from pz_jax.agent.tree_search import ILLEGAL
 from pz_jax.game.rules import Game
 from pz_jax.game.views import cost_features, legal_in, observations, view_of, view_size
 from pz_jax.kernel.words import ZERO, unpack, weight
 from pz_jax.kernel.xla import by_platform
 
-Params = Any
-ILLEGAL = -1e9  # finite, because mctx masks only the root and subtracts logits below it
-# A large free game has hundreds of moves, and a few blind ones ruin its kernel. So there the
-# network begins by leaving its parent's rows at only about one move in a hundred.
+# Stored networks of large free games were trained with this much trust in the hint added.
 _LARGEST_UNAIDED, _FIRST_TRUST = 16, 6.5
 
 
@@ -124,7 +122,7 @@ class DenseResidual(nn.Module):
         return nn.Dense(ell + 1, kernel_init=nn.initializers.zeros)(x)
 
 
-class _Built(NamedTuple):
+class Built(NamedTuple):
     """One of ours. It reads packed views, and gives the logits and the value in one array."""
 
     module: nn.Module
@@ -137,7 +135,7 @@ class _Built(NamedTuple):
         return outputs[:, :-1], outputs[:, -1]
 
 
-class _Given(NamedTuple):
+class Given(NamedTuple):
     """A user's module, which reads `game.observation`."""
 
     module: nn.Module
@@ -152,25 +150,20 @@ class _Given(NamedTuple):
         return logits.astype(jnp.float32), values.astype(jnp.float32)
 
 
-def _network(config: Config) -> _Built | _Given:
-    if config.network:
-        return _Given(config.network.part, config.game)
-    shape = config.game, config.width, config.depth
-    if not config.paper:
-        return _Built(Perceptron(*shape))
-    return _Built(Residual(*shape) if config.convolutions else DenseResidual(*shape))
+class BitNetwork(NamedTuple):
+    """Either kind, on packed views [B, n]. The last layer of our networks begins at zero."""
 
+    game: Game
+    reader: Built | Given
+    hint: bool  # whether it may see the parent's next row
 
-def init_params(config: Config, key: Array) -> Params:
-    """Untrained parameters. The last layer of our networks begins at zero."""
-    return _network(config).init(key, jnp.zeros((1, view_size(config.game)), jnp.uint32))
+    def init(self, key: Array) -> Params:
+        return self.reader.init(key, jnp.zeros((1, view_size(self.game)), jnp.uint32))
 
-
-def evaluate(config: Config, params: Params, views: Array) -> tuple[Array, Array]:
-    """Logits [B, moves], with illegal moves masked, and values [B] of packed `views` [B, n]."""
-    game = config.game
-    chex.assert_shape(views, (None, view_size(game)))
-    if not config.hint:
-        views = views.at[:, -1].set(0)
-    logits, values = _network(config).apply(params, views)
-    return jnp.where(legal_in(game, view_of(game, views)), logits, ILLEGAL), values
+    def evaluate(self, params: Params, views: Array) -> tuple[Array, Array]:
+        game = self.game
+        chex.assert_shape(views, (None, view_size(game)))
+        if not self.hint:
+            views = views.at[:, -1].set(0)
+        logits, values = self.reader.apply(params, views)
+        return jnp.where(legal_in(game, view_of(game, views)), logits, ILLEGAL), values

@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import mctx
 from jax import Array, lax
 
-from pz_jax.agent.config import Config
-from pz_jax.agent.network import Params, evaluate
-from pz_jax.agent.tree_search import plan
-from pz_jax.agent.values import expanded
+from pz_jax.agent.bits.config import Config
+from pz_jax.agent.bits.tree_search import plan
+from pz_jax.agent.bits.values import expanded
+from pz_jax.agent.config import Params
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_tracing
 from pz_jax.game import Game, State, init, kernel_of
@@ -24,7 +24,7 @@ from pz_jax.kernel.objectives import SINGULAR
 @partial(jax.jit, static_argnums=0)
 def _evaluate(config: Config, params: Params, board: State) -> tuple[Array, Array]:
     view = batch_last(partial(packed_views, config.game))(board)
-    logits, values = evaluate(config, params, view[None])
+    logits, values = config.net.evaluate(params, view[None])
     return jax.nn.softmax(logits[0]), expanded(config, values[0]) * config.rewards.unit
 
 

@@ -10,13 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from pz_jax.agent import lineages
-from pz_jax.agent.config import Config
-from pz_jax.agent.lineages import Lineage, choose
-from pz_jax.agent.network import Params, evaluate
-from pz_jax.agent.tree_search import plan, tight_if_built_in
+from pz_jax.agent.bits import lineages
+from pz_jax.agent.bits.config import Config
+from pz_jax.agent.bits.lineages import Lineage, choose
+from pz_jax.agent.bits.tree_search import plan, tight_if_built_in
+from pz_jax.agent.config import Params
 from pz_jax.game import State, init, random_opening, step
-from pz_jax.game.board import penalty_of
 from pz_jax.game.views import packed_views
 from pz_jax.kernel.objectives import SINGULAR
 
@@ -30,7 +29,6 @@ class Actors:
     earned: Array  # float32[B]: reward of the game so far
     best_rows: Array  # uint32[B, ℓ]: the cheapest kernel completed here
     best_cost: Array  # int32[B]
-    child: Lineage | None = None  # where games are assessed: the iteration's best game so far
 
     def offered(self, rows: Array, cost: Array, eligible: Array) -> "Actors":
         """With the kernels `rows` [B, ℓ] as their boards' best, where `eligible` and cheaper."""
@@ -77,7 +75,7 @@ def _openings(config: Config, bits: Array, lineage: Lineage) -> State:
 
 def _opening_reward(config: Config, board: State) -> Array:
     """What the opening's rows would have earned, so that all games' rewards can be compared."""
-    return config.rewards.so_far(board.k, board.moves, board.cost) - penalty_of(config.game, board)
+    return config.rewards.so_far(board.k, board.moves, board.cost)
 
 
 def new_actors(config: Config, key: Array, first_parent: Lineage) -> Actors:
@@ -89,7 +87,6 @@ def new_actors(config: Config, key: Array, first_parent: Lineage) -> Actors:
         earned=_opening_reward(config, board),
         best_rows=board.basis.rows,
         best_cost=jnp.full(config.boards, SINGULAR, jnp.int32),
-        child=lineages.no_children(lineage) if config.assessed else None,
     )
 
 
@@ -112,23 +109,12 @@ def _restarts(config: Config) -> np.ndarray:
 
 @tight_if_built_in
 def _next_games(
-    config: Config,
-    board: State,
-    family: tuple[Lineage, Lineage | None],
-    bits: Array,
-    restart: Array,
-) -> tuple[State, Lineage, Lineage | None]:
-    """Lets finished games become parents or children, and begins new ones.
-
-    `family` has the parents, and any children. `bits` is random uint32[B, 4].
-    """
-    lineage, child = family
-    if child is None:
-        lineage = jax.vmap(partial(lineages.inherit, config))(lineage, board, bits[:, 3])
-    else:
-        child = jax.vmap(partial(lineages.better_child, config))(child, board)
+    config: Config, board: State, lineage: Lineage, bits: Array, restart: Array
+) -> tuple[State, Lineage]:
+    """Lets finished games become parents, and begins new ones. `bits` is random uint32[B, 4]."""
+    lineage = jax.vmap(partial(lineages.inherit, config))(lineage, board, bits[:, 3])
     fresh = _openings(config, bits[:, :3], lineage)
-    return jax.vmap(choose)(restart, fresh, board), lineage, child
+    return jax.vmap(choose)(restart, fresh, board), lineage
 
 
 def _move(
@@ -141,17 +127,14 @@ def _move(
     earned = actors.earned + reward * config.rewards.unit
     completed = playing & (board.k == config.ell)
     restart = board.done & may_restart
-    family = actors.lineage, actors.child
-    following, lineage, child = _next_games(config, board, family, bits, restart)
+    following, lineage = _next_games(config, board, actors.lineage, bits, restart)
     actors = replace(
         actors,
         board=following,
         lineage=lineage,
-        child=child,
         earned=jnp.where(restart, _opening_reward(config, following), earned),
     )
-    if not config.assessed:
-        actors = actors.offered(board.basis.rows, board.cost, completed)
+    actors = actors.offered(board.basis.rows, board.cost, completed)
     quality = policy.search_tree.summary().qvalues
     value = jnp.take_along_axis(quality, policy.action[:, None], axis=1)[:, 0]
     example = Examples(view, policy.action_weights * playing[:, None], value)
@@ -196,7 +179,7 @@ def greedy_game(config: Config, params: Params) -> State:
     game = config.game
 
     def move(board: State) -> State:
-        logits, _ = evaluate(config, params, packed_views(game, board)[None])
+        logits, _ = config.net.evaluate(params, packed_views(game, board)[None])
         return step(game, board, logits[0].argmax())[0]
 
     return lax.while_loop(lambda board: ~board.done, move, init(game))

@@ -15,16 +15,16 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 from jax import Array, lax
-from jax.flatten_util import ravel_pytree
 from jax.sharding import Mesh, NamedSharding
 from jax.sharding import PartitionSpec as P
 
-from pz_jax.agent import lineages
-from pz_jax.agent.assessment import Finds, assess
-from pz_jax.agent.config import Config
-from pz_jax.agent.learner import AXIS, learn, optimizer, shard_count
-from pz_jax.agent.network import Params, evaluate, init_params
-from pz_jax.agent.selfplay import Actors, Endings, Examples, new_actors, self_play
+from pz_jax.agent.bits import lineages
+from pz_jax.agent.bits.config import Config
+from pz_jax.agent.bits.learner import learn
+from pz_jax.agent.bits.selfplay import Actors, Endings, Examples, new_actors, self_play
+from pz_jax.agent.config import Params
+from pz_jax.agent.learner import is_finite, optimizer
+from pz_jax.agent.mesh import AXIS, own_keys, shard_count, stream
 from pz_jax.game.board import position
 from pz_jax.game.views import view_size
 from pz_jax.kernel.objectives import SINGULAR
@@ -47,15 +47,10 @@ class TrainState:
     replay: Examples  # [B, replay × moves]
 
 
-def stream(state: TrainState, purpose: int) -> Array:
-    key = jax.random.wrap_key_data(state.key, impl="threefry2x32")
-    return jax.random.fold_in(jax.random.fold_in(key, state.iteration), purpose)
-
-
 def untrained(config: Config, key: Array, first_parent: lineages.Lineage) -> dict[str, Any]:
     """The fields of `TrainState` for a new network on new boards, with an empty replay."""
     net_key, actor_key = jax.random.split(key)
-    params = init_params(config, net_key)
+    params = config.net.init(net_key)
     shape = (config.boards, config.replay * config.moves)
     return {
         "params": params,
@@ -67,10 +62,6 @@ def untrained(config: Config, key: Array, first_parent: lineages.Lineage) -> dic
             jnp.zeros(shape, jnp.float32),
         ),
     }
-
-
-def make_mesh(devices: Sequence[Any]) -> Mesh:
-    return Mesh(np.array(devices), (AXIS,))
 
 
 _WHOLE: Any = P()
@@ -122,13 +113,6 @@ def state_shapes(config: Config) -> TrainState:
     return _initial_state.eval_shape(config, np.uint32(0), rows, np.int32(0))
 
 
-def own_keys(key: Array, total: int) -> Array:
-    """This device's share of `total` keys, which are the same on any number of devices."""
-    count = total // lax.axis_size(AXIS)
-    numbers = lax.axis_index(AXIS) * count + jnp.arange(count)
-    return jax.vmap(partial(jax.random.fold_in, key))(numbers)
-
-
 def _in_blocks(
     mesh: Mesh, play: Callable[[Array, Actors], Any], keys: Array, actors: Actors
 ) -> Any:
@@ -164,23 +148,6 @@ def self_play_step(config: Config, mesh: Mesh, state: TrainState) -> tuple[Train
     return on_device(state)
 
 
-@partial(jax.jit, static_argnums=(0, 1), donate_argnums=2)
-def assessment_step(config: Config, mesh: Mesh, state: TrainState) -> tuple[TrainState, Finds]:
-    """Assesses each board's best game of the iteration, where `config.assessed`."""
-
-    @partial(
-        jax.shard_map, mesh=mesh, in_specs=(_SPECS,), out_specs=(_SPECS, P(AXIS)), check_vma=False
-    )
-    def on_device(state: TrainState) -> tuple[TrainState, Finds]:
-        keys = own_keys(stream(state, 3), config.boards)
-        assessed = partial(assess, config, state.iteration)
-        actors, finds = _in_blocks(mesh, assessed, keys, state.actors)
-        return replace(state, actors=actors), finds
-
-    state, finds = on_device(state)
-    return state, lax.with_sharding_constraint(finds, NamedSharding(mesh, P()))
-
-
 def _statistics(endings: Endings) -> dict[str, Array]:
     ended = endings.ended
     completed = endings.completed
@@ -199,7 +166,7 @@ def _entropy(config: Config, state: TrainState, whole: NamedSharding) -> Array:
     newest = state.iteration % config.replay * config.moves
     slots = newest + jnp.arange(config.boards) % config.moves
     views = jnp.take_along_axis(state.replay.view, slots[:, None, None], axis=1)[:, 0]
-    logits, _ = evaluate(config, state.params, lax.with_sharding_constraint(views, whole))
+    logits, _ = config.net.evaluate(state.params, lax.with_sharding_constraint(views, whole))
     return optax.softmax_cross_entropy(logits, jax.nn.softmax(logits)).mean()
 
 
@@ -235,7 +202,6 @@ def learner_step(
             actors, lineage=lineages.select(config, actors.lineage, state.first_parent)
         )
     state = replace(state, actors=actors, iteration=state.iteration + 1)
-    # The state of a user's optimizer may hold an infinity by design.
-    learned = ravel_pytree((state.params, None if config.optimizer else state.opt_state))[0]
-    figures |= {"rows": rows, "cost": cost, "finite": jnp.isfinite(learned).all()}
+    finite = is_finite(config, state.params, state.opt_state)
+    figures |= {"rows": rows, "cost": cost, "finite": finite}
     return lax.with_sharding_constraint((state, figures), (state_shardings(mesh), whole))

@@ -1,8 +1,8 @@
 """The sizes of the parts of a run of `pz train`."""
 
-from pz_jax.agent.config import Config
+from pz_jax.agent.bits.config import Config
+from pz_jax.agent.bits.iteration import CPU_BLOCK
 from pz_jax.agent.footprint import Footprint
-from pz_jax.agent.iteration import CPU_BLOCK
 from pz_jax.game.views import view_size
 from pz_jax.runtime.devices import Hardware
 from pz_jax.runtime.memory import WORD, Need

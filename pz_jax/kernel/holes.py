@@ -5,16 +5,22 @@ Moving the holes about gives the sections a tree of any shape, as the planner's 
 
 from collections.abc import Sequence
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from pz_jax.kernel import host
-from pz_jax.kernel.cost import basis_ranks, phase_table
+from pz_jax.kernel.cost import basis_ranks, phase_table, whole_cost
 from pz_jax.kernel.objectives import Objective
 from pz_jax.kernel.sections import split_sections
 from pz_jax.kernel.trees import best_tree, layout
 from pz_jax.kernel.words import Basis
 from pz_jax.kernel.xla import fold, materialized
+
+
+def width_for(objective: Objective, ell: int) -> int:
+    """Only an estimate of operations may have holes, since only the planner chooses its tree."""
+    return 1 << (ell - 1).bit_length() if objective.planned else ell
 
 
 def with_holes(rows: host.Rows, width: int) -> list[int]:
@@ -46,3 +52,10 @@ def row_prices(objective: Objective, ell: int, padded: Basis) -> Array:
     if holes:
         table *= joining_sections(padded.rows[:holes], len(padded.rows))
     return table.sum(axis=1)
+
+
+def padded_cost(objective: Objective, ell: int, padded: Basis) -> Array:
+    """int32[B]: the cost of whole kernels of size ℓ, with holes or without."""
+    if len(padded.rows) == ell:
+        return whole_cost(objective, padded)
+    return row_prices(objective, ell, padded).sum(axis=0, dtype=jnp.int32)

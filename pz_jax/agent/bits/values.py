@@ -7,7 +7,7 @@ feel it, and at size 16 rows are all that the first games earn.
 import jax.numpy as jnp
 from jax import Array
 
-from pz_jax.agent.config import Config
+from pz_jax.agent.bits.config import Config
 
 _FLOOR = 0.07  # keeps the slope finite at 0
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from pz_jax.agent.assessment import finds_of
-from pz_jax.agent.config import RunConfig
-from pz_jax.agent.network import Params
-from pz_jax.agent.selfplay import play_out
+from pz_jax.agent.bits.config import RunConfig
+from pz_jax.agent.bits.selfplay import play_out
+from pz_jax.agent.config import Params
+from pz_jax.kernel.excess import measured_excess, usual_multipliers
 from pz_jax.kernel.host import Rows
 from pz_jax.kernel.objectives import SINGULAR
 
@@ -39,7 +39,8 @@ def ends_of(config: RunConfig, params: Params, games: int, seed: int) -> Iterato
         boards = play_out(config.static, params, key, size)
         misses = np.zeros(size)
         if config.goal.bounded:
-            misses = np.asarray(finds_of(config.static, boards.basis, boards.k).miss)
+            excess = measured_excess(config.goal, boards.basis.rows.T)
+            misses = usual_multipliers(config.goal) @ np.maximum(excess, 0)
         rows, costs, counts = jax.device_get((boards.basis.rows, boards.cost, boards.k))
         for n in range(min(size, games - first)):
             end = End(float(misses[n]), int(costs[n]), tuple(rows[n].tolist()))

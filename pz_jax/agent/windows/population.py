@@ -1,0 +1,73 @@
+"""The parents of all boards, between iterations: NumPy on the host.
+
+The temperature falls over a *cycle* of iterations. Then the worse half of the boards start over:
+some from the first parent, for variety, and the others from the best kernels so far.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from pz_jax.agent.windows.config import Config
+from pz_jax.game.windows.rules import energy
+from pz_jax.game.windows.state import Parent
+from pz_jax.kernel.excess import measured_excess, usual_multipliers
+from pz_jax.kernel.goal import Goal
+from pz_jax.kernel.holes import width_for, with_holes
+from pz_jax.kernel.host import Rows
+
+_COOLING = 0.25  # of the temperature, over a cycle
+# A parent that meets a high multiplier at once takes dear ways to the bound, and never finds back.
+_FIRST_MULTIPLIER = 0.75  # of the usual one
+_MULTIPLIER_RANGE = 1 / 8, 8  # likewise
+_STEERING = 0.06  # the most by which its logarithm moves in an iteration
+_FAR_FROM_THE_BOUND = 0.02, 0.5  # an excess at which it moves by that much
+_RANKING = 1.25  # times the usual multipliers, or the cheap kernels that miss the bound would lead
+
+
+def _padded(goal: Goal, rows: Rows) -> Sequence[int]:
+    return with_holes(rows, width_for(goal.objective, goal.ell)) if goal.objective.planned else rows
+
+
+def parent_of(goal: Goal, rows: Rows) -> Parent:
+    words = np.array(rows, np.uint32)
+    excess = np.asarray(measured_excess(goal, words[:, None]))[:, 0]
+    multipliers = _FIRST_MULTIPLIER * usual_multipliers(goal)
+    fields: Any = np.array(_padded(goal, rows), np.uint32), words, excess, multipliers
+    return Parent(*fields)
+
+
+def stacked(parents: Sequence[Parent]) -> Parent:
+    return Parent(*jax.tree.map(lambda *each: np.stack(each), *parents))
+
+
+def temperature(config: Config, iteration: int) -> float:
+    return float(config.temperature * _COOLING ** (iteration % config.cycle / config.cycle))
+
+
+def steered(goal: Goal, parents: Parent) -> Parent:
+    """A multiplier rises while its parent misses the bound, and falls while it does better."""
+    steps = _STEERING * np.clip(np.asarray(parents.excess) / _FAR_FROM_THE_BOUND, -1, 1)
+    least, most = (factor * usual_multipliers(goal) for factor in _MULTIPLIER_RANGE)
+    multipliers: Any = np.clip(parents.multipliers * np.exp(steps), least, most).astype(np.float32)
+    return parents._replace(multipliers=multipliers)
+
+
+def renewed(
+    goal: Goal, parents: Parent, costs: np.ndarray, first: Parent, best: Sequence[Rows]
+) -> Parent:
+    """At the end of a cycle. `best` are the kernels of the shortlist."""
+    multipliers: Any = _RANKING * usual_multipliers(goal)
+    energies = np.asarray(energy(costs, parents.excess.T, multipliers))  # type: ignore[arg-type]
+    ranked = np.argsort(energies, kind="stable").tolist()
+    each = [Parent(*(values[n] for values in parents)) for n in range(len(costs))]
+    leader = each[ranked[0]]
+    elders = [parent_of(goal, rows) for rows in best] + [leader]
+    for turn, n in enumerate(ranked[(len(ranked) + 1) // 2 :]):
+        if turn % 2:
+            each[n] = first
+        else:
+            each[n] = elders[turn // 2 % len(elders)]._replace(multipliers=leader.multipliers)
+    return stacked(each)

@@ -1,0 +1,141 @@
+"""Self-play on one device's boards. Each game rewrites a window of its board's parent.
+
+A game's search picks the moves that its own few orders flatter. So its kernel, the *child*, is
+measured afresh on more orders, and only then may it replace the parent.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from pz_jax.agent.config import Params
+from pz_jax.agent.windows.config import Config
+from pz_jax.agent.windows.play import Examples, play_out
+from pz_jax.game.windows.board import opened
+from pz_jax.game.windows.openings import random_row
+from pz_jax.game.windows.rules import energy
+from pz_jax.game.windows.state import Parent, WindowState
+from pz_jax.kernel.excess import SCALING, measured_excess
+from pz_jax.kernel.holes import padded_cost
+from pz_jax.kernel.windows import rewritten
+from pz_jax.kernel.words import (
+    Basis,
+    invert,
+    random_column_swap,
+    with_columns_shuffled,
+    with_columns_swapped,
+)
+from pz_jax.kernel.xla import short_map
+
+_JUDGING_ORDERS = 2048
+
+
+class Schedule(NamedTuple):
+    """What the host sets for an iteration."""
+
+    temperature: Array  # float32
+    games: Array  # int32[B]: how many of each board's games count
+
+
+class Endings(NamedTuple):
+    """Of games [B, games]."""
+
+    reward: Array
+    cost: Array
+    excess: Array  # [B, games, 2]
+    accepted: Array
+
+
+class _Line(NamedTuple):
+    """The parents [B], with what their children are compared with."""
+
+    parents: Parent
+    cost: Array
+    judged: Array  # [B, 2]: their excess, as the iteration's orders show it
+
+
+def _bases(padded: Array) -> Basis:
+    """Of kernels [B, width], with the batch axis last."""
+    return Basis(padded.T, invert(padded.T)[0])
+
+
+def _with_best_swap(config: Config, padded: Array, keys: Array) -> tuple[Array, Array]:
+    """Tries random swaps of columns on the kernels [B, width]. They change nothing but the cost."""
+    boards, width = padded.shape
+    bits = jax.vmap(lambda key: jax.random.bits(key, (config.swaps + 1,), jnp.uint32))(keys)
+    mask, shift = random_column_swap(bits.T, width)
+    mask = mask.at[-1].set(0)  # the last try changes nothing, so that a swap wins a tie
+    copies = Basis(*(jnp.tile(words, (1, config.swaps + 1)) for words in _bases(padded)))
+    tries = with_columns_swapped(copies, mask.ravel(), shift.ravel())
+    costs = padded_cost(config.goal.objective, config.ell, tries).reshape(-1, boards)
+    best = costs.argmin(axis=0)
+    return tries.rows.T.reshape(-1, boards, width)[best, jnp.arange(boards)], costs.min(axis=0)
+
+
+def _judged(config: Config, rows: Array, key: Array) -> Array:
+    """The excess [B, 2] of kernels [B, ℓ]. One `key` gives all the same orders."""
+    return measured_excess(config.goal, with_columns_shuffled(rows.T, key), _JUDGING_ORDERS).T
+
+
+def _children(config: Config, line: _Line, ends: WindowState, keys: Array, judging: Array) -> _Line:
+    parents = line.parents
+    row = ends.opening.row
+    holes = parents.padded.shape[1] - config.ell
+    padded = jax.vmap(rewritten)(parents.padded, row + holes, ends.basis)
+    padded, cost = _with_best_swap(config, padded, keys)
+    rows = jax.vmap(rewritten)(parents.rows, row, ends.basis)
+    judged = _judged(config, rows, judging)
+    # The parents' own μ was measured more closely, so the judged one gives only the change.
+    excess = judged.at[:, SCALING].add((parents.excess - line.judged)[:, SCALING])
+    return _Line(Parent(padded, rows, excess, parents.multipliers), cost, judged)
+
+
+def _energy(line: _Line) -> Array:
+    return energy(line.cost, line.parents.excess.T, line.parents.multipliers.T)
+
+
+def self_play(
+    config: Config, params: Params, parents: Parent, schedule: Schedule, keys: Array, judging: Array
+) -> tuple[Parent, Examples, Endings]:
+    """Plays `config.games` games on every board, each of which has its own of the `keys` [B].
+
+    The key `judging` picks the orders on which children are compared with their parents.
+    """
+    game = config.game
+    noise_shape = game.move_limit, game.num_moves
+
+    def one_game(line: _Line, number: Array) -> tuple[_Line, tuple[Examples, Endings]]:
+        split = jax.vmap(
+            lambda key: jax.random.split(jax.random.fold_in(key, number), 5), out_axes=1
+        )
+        for_row, for_orders, for_noise, for_swaps, for_chance = split(keys)
+        row = jax.vmap(partial(random_row, game))(for_row)
+        boards = short_map(lambda each: opened(game, *each), (line.parents, row, for_orders))
+        gumbel = jax.vmap(lambda key: jax.random.gumbel(key, noise_shape), out_axes=1)(for_noise)
+        ends, examples = play_out(config, params, boards, gumbel)
+
+        children = _children(config, line, ends, for_swaps, judging)
+        slack = schedule.temperature * jax.vmap(jax.random.exponential)(for_chance)
+        accepted = (_energy(children) <= _energy(line) + slack) & (number < schedule.games)
+        line = jax.vmap(lambda yes, *both: jax.tree.map(partial(jnp.where, yes), *both))(
+            accepted, children, line
+        )
+        endings = Endings(ends.earned, children.cost, children.parents.excess, accepted)
+        return line, (examples, endings)
+
+    line = _Line(parents, costs_of(config, parents), _judged(config, parents.rows, judging))
+    line, (examples, endings) = lax.scan(one_game, line, jnp.arange(config.games))
+
+    def by_board(values: Array) -> Array:
+        """From [games, moves, B, ...] to [B, games × moves, ...]."""
+        return jnp.moveaxis(values, 2, 0).reshape(len(keys), -1, *values.shape[3:])
+
+    endings = jax.tree.map(lambda x: x.swapaxes(0, 1), endings)
+    return line.parents, jax.tree.map(by_board, examples), endings
+
+
+def costs_of(config: Config, parents: Parent) -> Array:
+    return padded_cost(config.goal.objective, config.ell, _bases(parents.padded))

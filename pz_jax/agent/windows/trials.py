@@ -1,0 +1,33 @@
+"""Lets a trained network improve a kernel, with no learning."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from pz_jax.agent.config import Params
+from pz_jax.agent.mesh import mesh_for
+from pz_jax.agent.shortlist import Shortlist
+from pz_jax.agent.windows.config import RunConfig
+from pz_jax.agent.windows.exploring import Explorer
+from pz_jax.kernel.host import Rows
+from pz_jax.search.result import Found
+
+_GAMES_FOR_A_BOARD = 1024  # with fewer, a parent has no time to cool
+
+
+def improved(
+    config: RunConfig, params: Params, start: Rows, games: int, on_games: Callable[[int], None]
+) -> tuple[Found | None, int]:
+    """The best kernel that meets the goal, and how many of the `games` seemed to miss it."""
+    boards = min(max(games // _GAMES_FOR_A_BOARD, 1), config.boards)
+    config = replace(config, learning=False, boards=1 << boards.bit_length() - 1)
+    explorer = Explorer(config, mesh_for(config), start)
+    shortlist = Shortlist(config.goal, None, None)
+    state = explorer.first_state(params)
+    missed = 0
+    while games:
+        state, figures = explorer.iterate(state, shortlist, games)
+        games -= figures["games"]
+        missed += figures["missed"]
+        on_games(figures["games"])
+    shortlist.judge()
+    return min(shortlist.best, default=None), missed

@@ -1,0 +1,1 @@
+"""The game that rewrites a window of a kernel's rows."""
