@@ -29,6 +29,7 @@ from .codec.exporting import export_codec as export_codec
 from .codec.sweeps.plots import plot_bler as plot_bler
 from .codec.sweeps.plots import plot_operations as plot_operations
 from .codec.sweeps.sweeping import bler as bler
+from .comparison.comparing import compare as compare
 from .diagnosis.doctor import doctor as doctor
 from .kernel.behaviour import polarization_behaviour as polarization_behaviour
 from .kernel.measures import breakdown as breakdown

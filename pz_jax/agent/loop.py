@@ -22,7 +22,7 @@ from pz_jax.runtime.budget import Budget
 class Loop(ABC):
     """`_state` begins as the checkpoint's NumPy arrays, or as `blank` if there is none.
 
-    A run that has `inherited` its progress from another game has no use for checkpoints up to there.
+    A run that has `inherited` its progress from another game ignores checkpoints up to there.
     """
 
     def __init__(

@@ -23,11 +23,15 @@ FAILED = 1
 BAD_INPUT = 2
 HOST_LOST = 3
 INTERRUPTED = 130
+_BOOLEANS = {"true": True, "false": False}
 # As Python formats a warning: its place and kind, its text, and perhaps a line of source.
 _WARNING = re.compile(r".*?:\d+: \w+: (?P<text>.*?)\n(  [^\n]*\n)?", re.DOTALL)
 
 weights_option = click.option(
     "--weights", metavar="DIR", help="With --pretrained: the network of this run of pz pretrain."
+)
+set_option = click.option(
+    "--set", "assignments", multiple=True, metavar="NAME=VALUE", help="Override a setting."
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 seed_option = click.option("--seed", type=WHOLE, default=0, metavar="S", help="Random seed.")
@@ -55,6 +59,18 @@ max_scaling_option = click.option(
     metavar="MU",
     help="Reach this scaling exponent or a lower one, by any profile unless one is given.",
 )
+
+
+def settings_from(assignments: tuple[str, ...]) -> dict[str, float]:
+    settings = {}
+    for assignment in assignments:
+        name, _, text = assignment.partition("=")
+        try:
+            word = text.strip().lower()
+            settings[name.strip()] = _BOOLEANS[word] if word in _BOOLEANS else float(text)
+        except ValueError:
+            raise BadInput(f"--set takes NAME=NUMBER, not {assignment!r}") from None
+    return settings
 
 
 def emit(as_json: bool, fields: dict[str, Any], text: str) -> None:

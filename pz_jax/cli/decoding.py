@@ -19,19 +19,6 @@ _FIRST_OPTIONS = "kernels n k codes ebn0 frames errors list_size crc design_fram
 _USUAL = (None, (), "awgn", "jax", "bpsk")
 
 
-class _SweepCommand(click.Command):
-    """Lets some options take any number of values, which click alone does not."""
-
-    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        spread: list[str] = []
-        for arg in args:
-            previous = [*spread[-2:-1], *(x.split("=")[0] for x in spread[-1:] if "=" in x)]
-            if numbers.looks_numeric(arg):
-                spread += [option for option in previous if option in _LISTS][-1:]
-            spread.append(arg)
-        return super().parse_args(ctx, spread)
-
-
 def _rejoined(kernels: tuple[str, ...]) -> tuple[str, ...]:
     """The shell parts `K16, arikan` at its space."""
     return tuple(re.sub("\0?,\0?", ",", "\0".join(kernels)).split("\0")) if kernels else ()
@@ -111,7 +98,7 @@ def _export_commands(points: list[dict[str, Any]], level: str, folder: str) -> l
     return ["To export a code as it was measured:", *commands.values()] if commands else []
 
 
-@click.command(cls=_SweepCommand)
+@click.command(cls=numbers.WithLists, lists=_LISTS)
 @click.argument("kernels", metavar="[KERNEL]...", nargs=-1)
 @code_options
 @click.option(

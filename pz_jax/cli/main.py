@@ -10,6 +10,7 @@ from pz_jax.base.version import VERSION
 from pz_jax.cli import (
     codes,
     common,
+    comparing,
     decoding,
     doctor,
     kernels,
@@ -26,7 +27,7 @@ from pz_jax.cli import (
 def main(context: click.Context) -> None:
     """PolarZero in JAX: design, evaluate and decode large polarization kernels."""
     # JAX would take three quarters of a GPU's memory at once. Only training may need it unbroken.
-    if context.invoked_subcommand not in ("train", "pretrain"):
+    if context.invoked_subcommand not in ("train", "pretrain", "compare"):
         os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 
 
@@ -41,6 +42,7 @@ for _command in (
     kernels.reorder,
     listing.kernels,
     search.search,
+    comparing.compare,
     decoding.bler,
     reproduce.reproduce,
     doctor.doctor,

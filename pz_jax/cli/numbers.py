@@ -64,6 +64,23 @@ def looks_numeric(argument: str) -> bool:
     return bool(re.fullmatch(r"[\d\s.,:;e+\[\]-]+", text) and re.search(r"[\d,]", text))
 
 
+class WithLists(click.Command):
+    """Lets the options `lists` take any number of numbers, which click alone does not."""
+
+    def __init__(self, *args: Any, lists: Sequence[str], **options: Any) -> None:
+        self._lists = lists
+        super().__init__(*args, **options)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        spread: list[str] = []
+        for arg in args:
+            previous = [*spread[-2:-1], *(x.split("=")[0] for x in spread[-1:] if "=" in x)]
+            if looks_numeric(arg):
+                spread += [option for option in previous if option in self._lists][-1:]
+            spread.append(arg)
+        return super().parse_args(ctx, spread)
+
+
 def _range(text: str) -> list[float]:
     parts = text.split(":")
     if len(parts) > 3 or not all(re.fullmatch(NUMBER, part) for part in parts):

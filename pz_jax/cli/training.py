@@ -11,7 +11,6 @@ from pz_jax.cli import common, settings_help
 from pz_jax.cli.numbers import REAL, WHOLE
 from pz_jax.runtime.cores import use_all_cores
 
-_BOOLEANS = {"true": True, "false": False}
 _MAIN_FILES = ("best_kernel.txt", "nearest_kernel.txt", "cost.png", "reward.png")
 
 _out_option = click.option(
@@ -19,9 +18,6 @@ _out_option = click.option(
 )
 _iterations_option = click.option(
     "--iterations", type=WHOLE, help="Total iterations of the run, for a repeatable result."
-)
-_set_option = click.option(
-    "--set", "assignments", multiple=True, metavar="NAME=VALUE", help="Override a setting."
 )
 _start_option = click.option(
     "--start", metavar="KERNEL", help="The first parent.  [default under a bound: Arıkan's kernel]"
@@ -31,18 +27,6 @@ _checkpoint_option = click.option(
     type=REAL,
     help="Time between checkpoints.  [default: 30; 900 on Google Drive]",
 )
-
-
-def _settings(assignments: tuple[str, ...]) -> dict[str, float]:
-    settings = {}
-    for assignment in assignments:
-        name, _, text = assignment.partition("=")
-        try:
-            word = text.strip().lower()
-            settings[name.strip()] = _BOOLEANS[word] if word in _BOOLEANS else float(text)
-        except ValueError:
-            raise BadInput(f"--set takes NAME=NUMBER, not {assignment!r}") from None
-    return settings
 
 
 def _ending(run: Any) -> list[str]:
@@ -121,7 +105,7 @@ def _summary(run: Any, fields: dict[str, Any], polish: bool) -> str:
     metavar="RUN",
     help="Begin with this run's network. With --pretrained: a run of pz pretrain.",
 )
-@_set_option
+@common.set_option
 @_checkpoint_option
 @common.seed_option
 @common.json_option
@@ -132,7 +116,7 @@ def train(
 ) -> common.Report:
     """Train the agent, then polish its best kernels."""
     options |= {"learning": not no_learning, "polish": not no_polish}
-    run = pz_jax.train(**options, settings=_settings(assignments))
+    run = pz_jax.train(**options, settings=common.settings_from(assignments))
     fields = run.to_json()
     return common.Report(fields, _summary(run, fields, options["polish"]))
 
@@ -154,7 +138,7 @@ def _sizes(text: str | None) -> tuple[int, int] | None:
 @click.option("--iterations", type=WHOLE, help="Total iterations of the run.")
 @click.option("--pretrained", is_flag=True, help="Go on from the shipped network and its tasks.")
 @common.weights_option
-@_set_option
+@common.set_option
 @_checkpoint_option
 @click.option("--seed", type=WHOLE, help="Random seed.  [default: 0]")
 @common.json_option
@@ -164,7 +148,9 @@ def pretrain(
     as_json: bool, sizes: str | None, assignments: tuple[str, ...], **options: Any
 ) -> common.Report:
     """Train one network for many profiles and sizes, by self-play."""
-    run = pz_jax.pretrain(**options, sizes=_sizes(sizes), settings=_settings(assignments))
+    run = pz_jax.pretrain(
+        **options, sizes=_sizes(sizes), settings=common.settings_from(assignments)
+    )
     counts = f"{run.games} games on {run.tasks} tasks, in {run.iterations} iterations"
     lines = [f"{counts} and {run.seconds:.0f} s.", *_ending(run)]
     if run.iterations > 0:

@@ -15,7 +15,7 @@ from jax import Array, lax
 
 from pz_jax.kernel.sampling import share_of_moments
 from pz_jax.kernel.scaling import traced_exponent_of
-from pz_jax.kernel.words import eliminated, index_like, transpose
+from pz_jax.kernel.words import ONE, eliminated, image, index_like, transpose
 from pz_jax.kernel.xla import fold, materialized, selected, short_map
 
 _FEW = 128  # orders behind a rough share; a kernel's μ then has a standard error of about 0.025
@@ -90,14 +90,22 @@ def _reduced(columns: Array, orders: Array | np.ndarray) -> list[Array]:
     return reduced
 
 
-def _shuffled(columns: Array, seed: Array) -> Array:
-    """In an order that the uint32 `seed` [...] picks."""
-    index = index_like(columns)
+def _random_places(like: Array, seed: Array) -> Array:
+    """int32[ℓ, ...]: a permutation of the first axis of `like`, which the uint32 `seed` picks."""
+    index = index_like(like)
     keys = (seed + index) * np.uint32(0x9E3779B1)
     keys = (keys ^ keys >> 15) * np.uint32(0x85EBCA6B)
     keys = keys & np.uint32(0xFFFFFFE0) | index
-    places = fold(lax.add, (keys[:, None] < keys[None]).astype(jnp.int32))
-    return materialized(selected)(columns, places)
+    return fold(lax.add, (keys[:, None] < keys[None]).astype(jnp.int32))
+
+
+def _shuffled(columns: Array, seed: Array) -> Array:
+    return materialized(selected)(columns, _random_places(columns, seed))
+
+
+def with_columns_shuffled(rows: Array, seed: Array) -> Array:
+    """The kernels `rows` [ℓ, ...], all with their columns in the order that one `seed` picks."""
+    return image(ONE << _random_places(rows, seed).ravel().astype(jnp.uint32), rows)
 
 
 def rough_shares(rows: Array, seed: Array, wanted: Array) -> Array:

@@ -50,7 +50,7 @@ class Traits(NamedTuple):
 
     mean: Array  # float32: of the step that reveals the row
     spread: Array  # float32: its standard deviation
-    entries: Array  # float32: of the tables that the code with this row leaves to the next one
+    entries: Array  # int32: of the tables that the code with this row leaves to the next one
     shortened: Array  # int32: sections whose shortened code the row enlarges
     punctured: Array  # int32: likewise, whose punctured code
 
@@ -143,6 +143,16 @@ def _nodes(places: int) -> _Nodes:
     return _Nodes(starts[:-1], place, starts[place] + 1, above)
 
 
+@materialized
+def _for_each_node(values: Array) -> Array:
+    """[S, nodes] from [S, places]. A gather would be slower."""
+    count, places = values.shape
+    parts = [
+        jnp.broadcast_to(values[:, n, None], (count, 2 ** (places - n))) for n in range(places)
+    ]
+    return jnp.concatenate(parts, axis=1)
+
+
 def _by_place(
     merge: Callable[[Array, Array], Array], table: Array, basis: Array, first: int
 ) -> list[Array]:
@@ -226,7 +236,7 @@ def _node_figures(
     standing_prices = _price(objective, window, below, standing, is_top)
 
     hidden = materialized(lambda: hidden[skipped:])()
-    below_node = materialized(lambda: (below[0][:, place], below[1][:, place]))()
+    below_node = _for_each_node(below[0][:, first:]), _for_each_node(below[1][:, first:])
     growth = _Growth.of(hidden, sections)
     with_node = growth.applied(*below_node)
     pushed = materialized(lambda: hidden[with_kept_row] | hidden[nodes.kept])()
@@ -243,7 +253,7 @@ def _node_figures(
     shares, pushed_shares = (
         share_of_moments(ell, x[0], _variance(x)) for x in (moments, pushed_moments)
     )
-    entries = jnp.exp2(sum(with_node).astype(jnp.float32)) * window.joins[:, None]
+    entries = window.joins[:, None].astype(jnp.int32) << with_node[0] + with_node[1]
     return (
         Rows(standing_prices, jnp.pad(shares[nodes.starts + 1], (first, 0)), standing_distances),
         Rows(_price(objective, window, below_node, growth, jnp.bool_(False)), shares, distances),
@@ -255,7 +265,7 @@ def _node_figures(
         Traits(
             mean=moments[0],
             spread=jnp.sqrt(_variance(moments)),
-            entries=entries.sum(axis=0),
+            entries=fold(lax.add, entries),
             shortened=fold(lax.add, growth.shortened),
             punctured=fold(lax.add, growth.punctured),
         ),

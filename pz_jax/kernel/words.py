@@ -208,11 +208,6 @@ def insert_row(basis: Basis, k: Array, word: Array) -> Basis:
     )
 
 
-def with_columns_shuffled(rows: Array, key: Array) -> Array:
-    """The kernels `rows` [ℓ, ...], all with their columns in one random order."""
-    return image(ONE << jax.random.permutation(key, np.arange(len(rows), dtype=np.uint32)), rows)
-
-
 def swap_columns(words: Array, mask: Array, shift: Array) -> Array:
     """Exchanges the bits of `mask` with those of `mask << shift`; the two must not overlap."""
     differ = (words ^ (words >> shift)) & mask

@@ -49,6 +49,14 @@ def histogram_plot(histogram: Mapping[int, int], model: str) -> Figure:
     return figure
 
 
+def history_plot(times: Sequence[float], costs: Sequence[int], end: float, model: str) -> Figure:
+    drafted = ", counted by a draft" if model == "operations" else ""
+    label = f"complexity ({model} model){drafted}"
+    axes = labelled((figure := new_figure()).subplots(), "seconds", label)
+    axes.step([*times, end], [*costs, costs[-1]], where="post")
+    return figure
+
+
 def front_plot(
     costs: Sequence[int], exponents: Sequence[float], exponent: str, model: str
 ) -> Figure:

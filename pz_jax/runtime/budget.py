@@ -83,9 +83,14 @@ class Budget:
         return time.monotonic() - self._started
 
     @property
+    def compiling(self) -> float:
+        """The seconds of those `elapsed` that went into compiling."""
+        return _compiling().seconds - self._compiled_before
+
+    @property
     def remaining(self) -> float:
         left = self._seconds - self.elapsed
-        grace = _compiling().seconds - self._compiled_before if self._graced else 0
+        grace = self.compiling if self._graced else 0
         return min(left, self._parent.remaining + grace) if self._parent else left
 
     @property

@@ -15,7 +15,8 @@ from pz_jax.search.anneal.annealer import Job, Strategy, anneal
 from pz_jax.search.anneal.by_goal import TowardGoal
 from pz_jax.search.anneal.by_profile import ForProfile
 from pz_jax.search.anneal.fronts import ExponentFront, Front, ScalingFront
-from pz_jax.search.anneal.goals import fully_planned
+from pz_jax.search.anneal.goals import fully_planned, planning_seconds
+from pz_jax.search.anneal.ladder import operations_front
 from pz_jax.search.baselines.brute_force import STEP_LIMIT, brute_force
 from pz_jax.search.baselines.random_agent import random_search
 from pz_jax.search.exact.proof import exact_search, obstacle
@@ -23,6 +24,7 @@ from pz_jax.search.request import Request
 from pz_jax.search.result import FROM_NOTHING, Found, FrontPoint, OnImprove
 
 _Strategy = TypeVar("_Strategy", bound=Strategy)
+_MOST_PLANS = 3
 _TINY = 6  # up to this size, annealing soon has seen every chain of codes many times over
 
 
@@ -118,7 +120,12 @@ def _until_exhausted(request: Request, budget: Budget) -> Budget:
 
 
 def _scaling_front(request: Request, budget: Budget, on_improve: OnImprove) -> Findings:
-    front = _run(ScalingFront, request, _until_exhausted(request, budget), on_improve).front
+    budget = _until_exhausted(request, budget)
+    if request.goal.objective.planned:
+        given = [request.start] if request.start else []
+        front = operations_front(request.goal, budget, request.seed, given, on_improve)
+    else:
+        front = _run(ScalingFront, request, budget, on_improve).front
     return Findings(front.points[0][1] if front.points else None, front=_points(front))
 
 
@@ -138,10 +145,10 @@ def _by_exponent(request: Request, budget: Budget, on_improve: OnImprove) -> Fin
 
 def _by_goal(request: Request, budget: Budget, on_improve: OnImprove) -> Findings:
     goal = request.goal
-    plans = 1
-    if goal.objective.planned:
-        planning = 0.0007 * goal.ell**3  # about the seconds that one plan takes
-        plans = int(max(min(budget.remaining / 8 / planning, 3), 1))
+    plans = _MOST_PLANS if goal.objective.planned else 1
+    if goal.objective.planned and not request.overtime:
+        planning = planning_seconds(goal.ell)
+        plans = int(max(min(budget.remaining / 8 / planning, _MOST_PLANS), 1))
         budget = budget.part(max(budget.remaining - plans * planning, budget.remaining / 2))
     ended = _run(TowardGoal, request, budget, on_improve)
     if not ended.nearest:

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
 from pz_jax.base.errors import BadInput
 from pz_jax.base.progress import move_to, progress_bar
@@ -13,10 +14,14 @@ from pz_jax.catalog.saving import save_kernel
 from pz_jax.kernel import host
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.result import Found, OnImprove, SearchResult
+from pz_jax.runtime.versions import provenance
+from pz_jax.search.request import Request
+from pz_jax.search.result import Found, Improvement, OnImprove, SearchResult
 
-_RESULTS = ("best_kernel.txt", "search.json", "config.json")  # of a search, or of a run
-_PLOTS = ("kernel.png", "histogram.png", "front.png")
+FORMAT_VERSION = 1
+RESULT_FILE = "search.json"
+_RESULTS = ("best_kernel.txt", RESULT_FILE, "config.json")  # of a search, or of a run
+_PLOTS = ("kernel.png", "histogram.png", "front.png", "cost.png")
 
 
 def _check_unused(folder: Path) -> None:
@@ -41,8 +46,11 @@ def claimed(folder: Path | None) -> Iterator[Path | None]:
 
 
 @contextmanager
-def reporting(label: str, budget: Budget, folder: Path | None, shown: bool) -> Iterator[OnImprove]:
-    """A callback that saves each better kernel, under a bar that follows the budget."""
+def reporting(
+    label: str, budget: Budget, folder: Path | None, shown: bool
+) -> Iterator[tuple[OnImprove, list[Improvement]]]:
+    """A callback that saves and notes each better kernel, under a bar that follows the budget."""
+    history: list[Improvement] = []
     remark = "no kernel yet"
     finished = threading.Event()
 
@@ -51,6 +59,8 @@ def reporting(label: str, budget: Budget, folder: Path | None, shown: bool) -> I
         if folder:
             save_kernel(folder / "best_kernel.txt", host.to_matrix(found.rows), force=True)
         remark = f"best {found.cost}"
+        searched = max(budget.elapsed - budget.compiling, 0)
+        history.append(Improvement(round(budget.elapsed, 3), round(searched, 3), found.cost))
 
     def follow() -> None:
         with progress_bar(label, 1, shown) as bar:
@@ -61,19 +71,38 @@ def reporting(label: str, budget: Budget, folder: Path | None, shown: bool) -> I
     clock = threading.Thread(target=follow)
     clock.start()
     try:
-        yield on_improve
+        yield on_improve, history
     finally:
         finished.set()
         clock.join()
 
 
-def save_result(result: SearchResult, folder: Path) -> None:
+def _record(result: SearchResult, request: Request) -> dict[str, Any]:
+    """The result, with all that it takes to repeat the search."""
+    goal = request.goal
+    bounds = {name: getattr(goal, name) for name in ("max_scaling", "min_exponent", "free_order")}
+    limits = {name: getattr(request, name) for name in ("seconds", "steps", "target", "kernels")}
+    return {
+        "format_version": FORMAT_VERSION,
+        **result.to_json(),
+        "goal": {"size": goal.ell, "profile": goal.profile, "model": result.model, **bounds},
+        "limits": limits,
+        "given_start": request.start and host.to_strings(host.to_matrix(request.start.rows)),
+        "history": [improvement._asdict() for improvement in result.history],
+        **provenance(),
+    }
+
+
+def save_result(result: SearchResult, request: Request, folder: Path) -> None:
     from pz_jax.report import plots  # Matplotlib takes a second to load
     from pz_jax.report.figures import save_plot
 
     save_kernel(folder / "best_kernel.txt", result.kernel, force=True)
-    write_json(folder / "search.json", {"format_version": 1, **result.to_json()})
+    write_json(folder / RESULT_FILE, _record(result, request))
     figures = {"kernel": plots.plot_kernel(result.kernel, f"complexity {result.complexity}")}
+    if result.history:
+        times, _, costs = zip(*result.history, strict=True)
+        figures["cost"] = plots.history_plot(times, costs, result.seconds, result.model)
     if result.histogram:
         figures["histogram"] = plots.histogram_plot(result.histogram, result.model)
     if result.front:

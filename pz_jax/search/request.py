@@ -1,7 +1,7 @@
 """Checks the arguments of a search, before any work."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pz_jax.base import arguments
@@ -36,6 +36,11 @@ class Request:
     kernels: int | None
     steps: int | None
     adviser: MakeAdviser | None  # if the pretrained network is to help
+    overtime: bool = False  # whether compiling and the last full plans come on top of `seconds`
+
+    def with_overtime(self) -> "Request":
+        """On the clock of a training run."""
+        return replace(self, overtime=True)
 
 
 def _check_method(method: str, goal: Goal, start: Start | None, pretrained: bool) -> None:
@@ -46,6 +51,8 @@ def _check_method(method: str, goal: Goal, start: Start | None, pretrained: bool
             "the pretrained network helps annealing for a profile, with no bounds on exponents, "
             "and not under the model operations"
         )
+    if method == "scaling-front" and goal.objective.planned:
+        return
     if method != "anneal" and beyond_profiles:
         raise BadInput(
             f"the model operations and bounds on exponents go with annealing, not with {method}"
@@ -59,7 +66,7 @@ def _check_method(method: str, goal: Goal, start: Start | None, pretrained: bool
     ):
         raise BadInput(
             f"a scaling front needs a polarizing profile of size {_FRONT_SIZE} at most; "
-            "a maximum scaling exponent works at any size"
+            "under the model operations it works at any size"
         )
 
 

@@ -24,6 +24,7 @@ _REPORTED = (
     "interrupted",
     "goal_met",
     "scaling_exponent",
+    "seed",
 )
 
 
@@ -45,6 +46,14 @@ class Found(NamedTuple):
 
 
 OnImprove = Callable[[Found], None]
+
+
+class Improvement(NamedTuple):
+    """A new best cost. Under the model operations, it is that of a draft."""
+
+    seconds: float
+    search_seconds: float  # without compiling
+    complexity: int
 
 
 @with_array_equality
@@ -76,6 +85,8 @@ class SearchResult:
     details: dict[str, Any] = field(default_factory=dict)
     scaling_exponent: float | None = None  # None if the kernel does not polarize
     goal: Goal | None = None  # what was sought
+    seed: int = 0
+    history: tuple[Improvement, ...] = ()
 
     @property
     def front_is_of_scaling(self) -> bool:

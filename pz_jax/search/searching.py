@@ -1,6 +1,7 @@
 """One entrance to every search that trains no network."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -50,8 +51,10 @@ def _nothing_found(goal: Goal, budget: Budget) -> NoKernelFound:
 def _searched(request: Request, folder: Path | None, progress: bool) -> SearchResult:
     method = request.method
     budget = Budget(request.seconds, steps=request.steps if method == "anneal" else None)
-    with budget.catching_signals(), reporting(method, budget, folder, progress) as on_improve:
-        outcome = on_every_host(request, budget, on_improve)
+    with budget.catching_signals(), reporting(method, budget, folder, progress) as heard:
+        on_improve, history = heard
+        allowed = budget.with_grace() if request.overtime else budget
+        outcome = on_every_host(request, allowed, on_improve)
     if outcome.found is None:
         raise _nothing_found(request.goal, budget)
     kernel = host.to_matrix(outcome.found.rows)
@@ -71,7 +74,17 @@ def _searched(request: Request, folder: Path | None, progress: bool) -> SearchRe
         details=outcome.details,
         scaling_exponent=shown_scaling(kernel)[0],
         goal=request.goal,
+        seed=request.seed,
+        history=tuple(history),
     )
+
+
+def run_search(request: Request, out: Path | None, progress: bool) -> SearchResult:
+    with claimed(out) as folder:
+        result = _searched(request, folder, progress and hosts.is_first())
+        if folder:
+            save_result(result, request, folder)
+    return result
 
 
 @usual_settings()
@@ -100,6 +113,7 @@ def search_kernel(
     Args:
       ell: The size, from 2 to 32. Without a `profile` or a bound, it has its default profile.
       method: "anneal", "exact", "scaling-front", or the paper's "random" and "brute-force".
+        Under the model "operations", a front has any profile unless one is given.
       profile: The partial distances to meet, top row first, or a file that holds them.
       model: The cost to lower: "paper", "sections", "operations" or an `Objective`.
       order: "sorted" keeps the profile's own order, and "free" allows its distances in any.
@@ -135,11 +149,9 @@ def search_kernel(
     ell = arguments.optional_whole("ell", ell)
     given = None if start is None else checked_start(start, ell)
     goal = goal_of(ell, profile, model, min_exponent, max_scaling, order, given)
+    if method == "scaling-front" and goal.objective.planned and profile is None:
+        goal = replace(goal, profile=None)
     limits = {"target": target, "kernels": kernels, "steps": steps}
     adviser = _adviser(pretrained, weights)
     request = checked_request(goal, method, seconds, seed, given, adviser, **limits)
-    with claimed(None if out is None else output_path(out)) as folder:
-        result = _searched(request, folder, progress and hosts.is_first())
-        if folder:
-            save_result(result, folder)
-    return result
+    return run_search(request, None if out is None else output_path(out), progress)

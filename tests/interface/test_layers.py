@@ -23,6 +23,7 @@ ALLOWED = {
     "search.searching": FINDING,  # `search_kernel` may ask the pretrained network for starts
     "codec": JOBS | {"migrations"},
     "diagnosis": FINDING | {"codec"},
+    "comparison": FINDING | {"search.searching"},
     "reproduction": FINDING | {"search.searching", "codec"},
 }
 

@@ -35,8 +35,6 @@ class Config(AgentConfig):
     flattening: float = setting(0.85, "A factor on the root's logits. Lower explores more.")
 
     swaps: int = setting(8, "Swaps of columns that are tried after a game.", may_be_zero=True)
-    temperature: float = setting(0.012, "Of the rule by which a game replaces its parent.")
-    cycle: int = setting(20, "Iterations over which that falls. Then half the boards start over.")
 
     width: int = setting(32, "The network's units.", part="network")
     depth: int = setting(2, "Its layers.", part="network")
@@ -64,9 +62,11 @@ class Config(AgentConfig):
 
 @dataclass(frozen=True)
 class RunConfig(Config):
-    """All settings of a run. Those added here are arguments of the compiled programs."""
+    """All settings of a run. Those added here need no compiling."""
 
     seed: int = 0
+    temperature: float = setting(0.012, "Of the rule by which a game replaces its parent.")
+    cycle: int = setting(20, "Iterations over which that falls. Then half the boards start over.")
     learning_rate: float = setting(0.002, "The optimizer's.", part="optimizer")
 
     @cached_property

@@ -82,7 +82,7 @@ def iteration_step(
 
     def on_device(state: TrainState, schedule: Schedule, rate: Array) -> tuple[TrainState, Played]:
         keys = own_keys(stream(state, _PLAYING), config.boards)
-        judging = stream(state, _JUDGING)
+        judging = jax.random.bits(stream(state, _JUDGING), (), jnp.uint32)
         parents, examples, endings = self_play(
             config, state.params, state.parents, schedule, keys, judging
         )

@@ -10,7 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from pz_jax.agent.windows.config import Config
+from pz_jax.agent.windows.config import RunConfig
 from pz_jax.game.windows.rules import energy
 from pz_jax.game.windows.state import Parent
 from pz_jax.kernel.excess import measured_excess, usual_multipliers
@@ -43,7 +43,7 @@ def stacked(parents: Sequence[Parent]) -> Parent:
     return Parent(*jax.tree.map(lambda *each: np.stack(each), *parents))
 
 
-def temperature(config: Config, iteration: int) -> float:
+def temperature(config: RunConfig, iteration: int) -> float:
     return float(config.temperature * _COOLING ** (iteration % config.cycle / config.cycle))
 
 

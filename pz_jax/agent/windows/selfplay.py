@@ -20,12 +20,12 @@ from pz_jax.game.windows.rules import energy
 from pz_jax.game.windows.state import Parent, WindowState
 from pz_jax.kernel.excess import SCALING, measured_excess
 from pz_jax.kernel.holes import padded_cost
+from pz_jax.kernel.orders import with_columns_shuffled
 from pz_jax.kernel.windows import rewritten
 from pz_jax.kernel.words import (
     Basis,
     invert,
     random_column_swap,
-    with_columns_shuffled,
     with_columns_swapped,
 )
 from pz_jax.kernel.xla import short_map
@@ -57,15 +57,36 @@ class _Line(NamedTuple):
     judged: Array  # [B, 2]: their excess, as the iteration's orders show it
 
 
+class _Chance(NamedTuple):
+    """The random numbers of a game."""
+
+    row: Array  # int32
+    seed: Array  # uint32: for its orders
+    gumbel: Array  # float32[moves, `num_moves`]
+    swaps: Array  # uint32[`swaps` + 1]
+    slack: Array  # float32: the rise in energy that its parent accepts, at temperature 1
+
+    @classmethod
+    def of(cls, config: Config, key: Array) -> "_Chance":
+        game = config.game
+        keys = jax.random.split(key, len(cls._fields))
+        return cls(
+            row=random_row(game, keys[0]),
+            seed=jax.random.bits(keys[1], (), jnp.uint32),
+            gumbel=jax.random.gumbel(keys[2], (game.move_limit, game.num_moves)),
+            swaps=jax.random.bits(keys[3], (config.swaps + 1,), jnp.uint32),
+            slack=jax.random.exponential(keys[4]),
+        )
+
+
 def _bases(padded: Array) -> Basis:
     """Of kernels [B, width], with the batch axis last."""
     return Basis(padded.T, invert(padded.T)[0])
 
 
-def _with_best_swap(config: Config, padded: Array, keys: Array) -> tuple[Array, Array]:
+def _with_best_swap(config: Config, padded: Array, bits: Array) -> tuple[Array, Array]:
     """Tries random swaps of columns on the kernels [B, width]. They change nothing but the cost."""
     boards, width = padded.shape
-    bits = jax.vmap(lambda key: jax.random.bits(key, (config.swaps + 1,), jnp.uint32))(keys)
     mask, shift = random_column_swap(bits.T, width)
     mask = mask.at[-1].set(0)  # the last try changes nothing, so that a swap wins a tie
     copies = Basis(*(jnp.tile(words, (1, config.swaps + 1)) for words in _bases(padded)))
@@ -75,17 +96,17 @@ def _with_best_swap(config: Config, padded: Array, keys: Array) -> tuple[Array, 
     return tries.rows.T.reshape(-1, boards, width)[best, jnp.arange(boards)], costs.min(axis=0)
 
 
-def _judged(config: Config, rows: Array, key: Array) -> Array:
-    """The excess [B, 2] of kernels [B, ℓ]. One `key` gives all the same orders."""
-    return measured_excess(config.goal, with_columns_shuffled(rows.T, key), _JUDGING_ORDERS).T
+def _judged(config: Config, rows: Array, seed: Array) -> Array:
+    """The excess [B, 2] of kernels [B, ℓ]. One `seed` gives all the same orders."""
+    return measured_excess(config.goal, with_columns_shuffled(rows.T, seed), _JUDGING_ORDERS).T
 
 
-def _children(config: Config, line: _Line, ends: WindowState, keys: Array, judging: Array) -> _Line:
+def _children(config: Config, line: _Line, ends: WindowState, bits: Array, judging: Array) -> _Line:
     parents = line.parents
     row = ends.opening.row
     holes = parents.padded.shape[1] - config.ell
     padded = jax.vmap(rewritten)(parents.padded, row + holes, ends.basis)
-    padded, cost = _with_best_swap(config, padded, keys)
+    padded, cost = _with_best_swap(config, padded, bits)
     rows = jax.vmap(rewritten)(parents.rows, row, ends.basis)
     judged = _judged(config, rows, judging)
     # The parents' own μ was measured more closely, so the judged one gives only the change.
@@ -102,23 +123,17 @@ def self_play(
 ) -> tuple[Parent, Examples, Endings]:
     """Plays `config.games` games on every board, each of which has its own of the `keys` [B].
 
-    The key `judging` picks the orders on which children are compared with their parents.
+    The uint32 `judging` picks the orders on which children are compared with their parents.
     """
-    game = config.game
-    noise_shape = game.move_limit, game.num_moves
 
     def one_game(line: _Line, number: Array) -> tuple[_Line, tuple[Examples, Endings]]:
-        split = jax.vmap(
-            lambda key: jax.random.split(jax.random.fold_in(key, number), 5), out_axes=1
-        )
-        for_row, for_orders, for_noise, for_swaps, for_chance = split(keys)
-        row = jax.vmap(partial(random_row, game))(for_row)
-        boards = short_map(lambda each: opened(game, *each), (line.parents, row, for_orders))
-        gumbel = jax.vmap(lambda key: jax.random.gumbel(key, noise_shape), out_axes=1)(for_noise)
-        ends, examples = play_out(config, params, boards, gumbel)
+        chance = jax.vmap(lambda key: _Chance.of(config, jax.random.fold_in(key, number)))(keys)
+        openings = line.parents, chance.row, chance.seed
+        boards = short_map(lambda opening: opened(config.game, *opening), openings)
+        ends, examples = play_out(config, params, boards, chance.gumbel.swapaxes(0, 1))
 
-        children = _children(config, line, ends, for_swaps, judging)
-        slack = schedule.temperature * jax.vmap(jax.random.exponential)(for_chance)
+        children = _children(config, line, ends, chance.swaps, judging)
+        slack = schedule.temperature * chance.slack
         accepted = (_energy(children) <= _energy(line) + slack) & (number < schedule.games)
         line = jax.vmap(lambda yes, *both: jax.tree.map(partial(jnp.where, yes), *both))(
             accepted, children, line

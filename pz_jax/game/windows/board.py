@@ -15,9 +15,9 @@ from pz_jax.game.windows.views import flattened, view_of
 from pz_jax.kernel.batching import over_batch, varying_like
 from pz_jax.kernel.cost import finished_cost
 from pz_jax.kernel.excess import DISTANCES, SCALING, distance_terms, has_bounds, scaling_slope
-from pz_jax.kernel.orders import fixed_orders
+from pz_jax.kernel.orders import fixed_orders, with_columns_shuffled
 from pz_jax.kernel.windows import Rows, choices_at, rewritten, window_at, with_sum_placed
-from pz_jax.kernel.words import ONE, unpack, with_columns_shuffled
+from pz_jax.kernel.words import ONE, unpack
 from pz_jax.kernel.xla import fold
 
 
@@ -52,10 +52,10 @@ def _choices(game: WindowGame, board: WindowState, first: int) -> Any:
     return choices_at(game.goal.objective, game.ell, window, board.basis, board.moves, first)
 
 
-def opened(game: WindowGame, parent: Parent, row: Array, key: Array) -> WindowState:
-    """The board with the window from `row` up."""
+def opened(game: WindowGame, parent: Parent, row: Array, seed: Array) -> WindowState:
+    """The board with the window from `row` up. `seed` is a random uint32."""
     # Each game has orders of its own, since an agent would learn to please a fixed few.
-    shuffled = with_columns_shuffled(parent.rows, key)
+    shuffled = with_columns_shuffled(parent.rows, seed)
     orders = fixed_orders(game.ell, game.orders).T.astype(np.uint32)
     window = window_at(game.goal.objective, parent.padded, shuffled, row, game.window, orders)
     opening = Opening(parent, row, window)

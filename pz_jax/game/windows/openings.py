@@ -38,18 +38,18 @@ def _excess(game: WindowGame, rows: Array) -> Array:
 def _board(
     game: WindowGame, rows: Array, row: Array, key: Array, excess: Array | None
 ) -> WindowState:
-    def one(rows: Array, row: Array, bits: Array, excess: Array | None) -> WindowState:
+    def one(rows: Array, row: Array, seed: Array, excess: Array | None) -> WindowState:
         parent = Parent(
             rows,
             rows,
             _excess(game, rows) if excess is None else excess,
             jnp.asarray(usual_multipliers(game.goal)),
         )
-        return opened(game, parent, row, jax.random.wrap_key_data(bits, impl="threefry2x32"))
+        return opened(game, parent, row, seed)
 
-    bits = jax.random.bits(key, (2,), jnp.uint32)
-    given = rows, row, bits, excess
-    for varying in (rows, row, bits):
+    seed = jax.random.bits(key, (), jnp.uint32)
+    given = rows, row, seed, excess
+    for varying in (rows, row, seed):
         given = varying_like(given, varying)
     return over_batch(jax.vmap(one), 0, *given)
 

@@ -52,7 +52,7 @@ def _move_features(
         row.price / unit_cost,
         change(row.price) / unit_cost,
         change(row.share) * (scaling_slope(game.goal) / UNIT) * multipliers[SCALING],
-        change(jnp.log(traits.entries)) * 4,
+        change(jnp.log(traits.entries.astype(jnp.float32))) * 4,
         change(traits.shortened),
         change(traits.punctured),
         change(traits.mean) / unit_steps,

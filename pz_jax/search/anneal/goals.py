@@ -43,6 +43,11 @@ def chain_of(rows: host.Rows) -> host.Rows:
     return tuple(reduced)
 
 
+def planning_seconds(ell: int) -> float:
+    """About as long as `fully_planned` takes."""
+    return 0.0007 * ell**3
+
+
 def fully_planned(found: Found) -> Found:
     """With the operations that `pz eval` gives as its cost."""
     return found._replace(cost=count_operations(plan_for(host.to_matrix(found.rows))).total)

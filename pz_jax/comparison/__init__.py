@@ -1,0 +1,1 @@
+"""`pz compare`: methods, bounds and seeds on one clock, from one start."""

@@ -1,0 +1,60 @@
+"""The front of operations against μ, by annealing toward one bound after another."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pz_jax.kernel import host
+from pz_jax.kernel.goal import Goal
+from pz_jax.kernel.scaling import least_scaling, shown_scaling
+from pz_jax.runtime.budget import Budget
+from pz_jax.search.anneal.annealer import anneal
+from pz_jax.search.anneal.by_goal import TowardGoal
+from pz_jax.search.anneal.fronts import Front
+from pz_jax.search.anneal.goals import fully_planned, planning_seconds
+from pz_jax.search.result import Found, OnImprove, Start
+from pz_jax.search.starts.finding import constructed
+
+_BOUNDS = 6
+_MARGIN = 0.001  # so that the kernels that the ladder ends at meet their own bounds
+
+
+def _bounds(goal: Goal, seed: int) -> list[float]:
+    """From the μ of Arıkan's kernel or the goal's bound, to the least μ of the constructions."""
+    loosest = goal.max_scaling or shown_scaling(host.to_matrix(host.arikan_product(goal.ell)))[0]
+    assert loosest
+    families = constructed(goal.ell, np.random.default_rng(seed), Budget())
+    reached = [shown_scaling(host.to_matrix(family[0].rows))[0] for family in families if family]
+    tightest = max(min([loosest, *filter(None, reached)]), least_scaling(goal.ell))
+    ladder = np.linspace(loosest, tightest + _MARGIN, _BOUNDS) + _MARGIN * (not goal.max_scaling)
+    return sorted({round(float(bound), 4) for bound in ladder}, reverse=True)
+
+
+def _offer(front: Front, found: Found) -> None:
+    if scaling := shown_scaling(host.to_matrix(found.rows))[0]:
+        front.offer(-scaling, found)
+
+
+def operations_front(
+    goal: Goal, budget: Budget, seed: int, given: Sequence[Start], on_improve: OnImprove
+) -> Front:
+    """The quality is minus μ. After Ctrl-C, the costs that are left to plan are those of drafts."""
+    bounds = _bounds(goal, seed)
+    planning = len(bounds) * planning_seconds(goal.ell)
+    annealing = budget.part(max(budget.remaining - planning, budget.remaining / 2)).with_grace()
+    drafts = Front()
+    for left, bound in zip(range(len(bounds), 0, -1), bounds, strict=True):
+        share = Budget(
+            max(annealing.remaining / left, 1e-9), annealing, annealing.steps_left / left
+        )
+        rung = replace(goal, max_scaling=bound)
+        for found in anneal(TowardGoal, rung, share.with_grace(), seed, given=given).judge.best[:1]:
+            _offer(drafts, found)
+            on_improve(drafts.points[0][1] if drafts.points else found)
+        if budget.interrupted:
+            break
+    front = Front()
+    for quality, found in drafts.points:
+        front.offer(quality, found if budget.interrupted and front.points else fully_planned(found))
+    return front
