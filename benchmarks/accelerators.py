@@ -28,7 +28,7 @@ import jax
 import numpy as np
 from jax.experimental import topologies
 
-from pz_jax.agent.bits.iteration import make_mesh
+from pz_jax.agent.mesh import make_mesh
 from pz_jax.diagnosis.calls import Target
 from pz_jax.diagnosis.programs import PROGRAMS
 from pz_jax.runtime.devices import Hardware

@@ -9,6 +9,7 @@ from scipy.stats import spearmanr
 import pz_jax
 from pz_jax.kernel.cost import basis_ranks, dimensions
 from pz_jax.kernel.goal import Goal
+from pz_jax.kernel.holes import joining_sections, row_prices, with_holes
 from pz_jax.kernel.host import to_matrix, to_rows
 from pz_jax.kernel.objectives import OPERATIONS, SECTIONS
 from pz_jax.kernel.trees import Sections, candidate_trees
@@ -20,7 +21,6 @@ from pz_jax.processor.planning.styles import STARTING_STYLES
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.anneal.annealer import Cycle, Job, run_cycles
 from pz_jax.search.anneal.by_goal import TowardGoal
-from pz_jax.kernel.holes import joining_sections, row_prices, with_holes
 from pz_jax.search.starts.finding import trimmed
 
 SIZES = click.argument("sizes", nargs=-1, type=int, required=True)

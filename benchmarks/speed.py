@@ -20,10 +20,10 @@ from jax.sharding import PartitionSpec as P
 
 import pz_jax
 from pz_jax import codec
-from pz_jax.agent import iteration
-from pz_jax.agent.bits.network import evaluate
+from pz_jax.agent.bits import iteration
 from pz_jax.agent.bits.presets import make_config
-from pz_jax.agent.tree_search import search_bits
+from pz_jax.agent.bits.tree_search import search_bits
+from pz_jax.agent.mesh import make_mesh
 from pz_jax.game.views import packed_views
 from pz_jax.kernel.host import first_dependent_row, to_rows
 from pz_jax.processor.counting import count_operations
@@ -84,13 +84,13 @@ def bare_search(config, params, views, key):
 
     def expand(_params, _key, action, view):
         view = view.at[:, 0].set(action.astype(jnp.uint32))  # or the network would be hoisted out
-        logits, value = evaluate(config, params, view)
+        logits, value = config.net.evaluate(params, view)
         return mctx.RecurrentFnOutput(
             reward=value * 0, discount=value * 0 + 1, prior_logits=logits, value=value
         ), view
 
     def move(view, key):
-        logits, value = evaluate(config, params, view)
+        logits, value = config.net.evaluate(params, view)
         root = mctx.RootFnOutput(prior_logits=logits, value=value, embedding=view)
         policy = search_bits(config, jax.random.gumbel(key, logits.shape), root, expand)
         return view.at[:, 0].set(policy.action.astype(jnp.uint32)), policy.action_weights
@@ -99,7 +99,7 @@ def bare_search(config, params, views, key):
 
 
 def self_play_rates(config):
-    mesh = iteration.make_mesh(jax.devices()[:1])
+    mesh = make_mesh(jax.devices()[:1])
     state = iteration.initial_state(config, mesh, config.seed)
     views = jax.vmap(partial(packed_views, config.game))(state.actors.board)
     params = jax.tree.map(jnp.copy, state.params)

@@ -29,6 +29,8 @@ COUNT = 1100  # more than a chunk on each device, and no multiple of one
 RULES = game.Game((1, 2, 2, 2, 4, 4), game.DenseRewards.for_size(6), masked=True)
 PAPER_RULES = game.Game((1, 2, 2, 4), game.PaperRewards(20, 60))
 FREE_RULES = game.Game(None, RULES.rewards, OWN["max"].objective, size=6, max_scaling=4.2)
+WINDOW_RULES = game.WindowGame(6, "sections", min_exponent=0.4, window=3, orders=32)
+FEW = 24  # items, where one takes long
 CODE = codec.PolarCode(["pz4", "pz3"], [0, 1], {4: [2, 3]}, crc=4, punctured=[0])
 
 
@@ -66,6 +68,22 @@ def free_boards():
 def free_step(board, move):
     board, reward = game.step(FREE_RULES, board, move)
     return board, jax.numpy.exp(reward)  # a difference of penalties has no relative precision at 0
+
+
+def window_boards():
+    opening = jax.vmap(partial(game.window_of, WINDOW_RULES))
+    return jax.device_get(opening(playable_kernels()[:FEW], moves(4)[:FEW], keys()[:FEW]))
+
+
+def whole_parts(board):
+    """Floats that are differences have no relative precision at 0."""
+    return board.cost, game.kernel_of(WINDOW_RULES, board), jax.numpy.exp(board.view.moves / 8)
+
+
+def window_step(board, move):
+    board, reward = game.step(WINDOW_RULES, board, move)
+    seen = jax.numpy.exp(game.observation(WINDOW_RULES, board) / 8)
+    return whole_parts(board), game.legal_moves(WINDOW_RULES, board), seen, jax.numpy.exp(reward)
 
 
 def moves(ell):
@@ -108,6 +126,11 @@ FUNCTIONS = {
     "codec.decode/list": (partial(codec.decode, CODE, list_size=4), lambda: [llrs(CODE.n)]),
     "codec.Decoder/adaptive": (codec.Decoder(CODE, 2, adaptive=True), lambda: [llrs(CODE.n)]),
     "codec.kernel_llrs": (partial(codec.kernel_llrs, "pz6"), lambda: [llrs(6), bits(6)]),
+    "game.window_of": (
+        lambda *args: whole_parts(game.window_of(WINDOW_RULES, *args)),
+        lambda: [playable_kernels()[:FEW], moves(4)[:FEW], keys()[:FEW]],
+    ),
+    "game.step/window": (window_step, lambda: [window_boards(), moves(8)[:FEW]]),
 }
 
 

@@ -1,7 +1,6 @@
 """Lets a run's agent, or the pretrained network, play with no training."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import dropwhile
 from typing import Any, NamedTuple
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from pz_jax.agent.beginnings import plain_start
 from pz_jax.agent.bits.trials import LOST, End, ends_of
-from pz_jax.agent.config import Params
+from pz_jax.agent.config import Params, flat_goal
 from pz_jax.agent.loading import trained_network
 from pz_jax.agent.methods import WINDOWS, method_of
 from pz_jax.agent.pretrained import games as pretrained_games
@@ -29,6 +28,7 @@ from pz_jax.kernel.leaders import as_leaders
 from pz_jax.kernel.objectives import Model
 from pz_jax.kernel.probes import checked_objective
 from pz_jax.runtime.budget import Budget
+from pz_jax.runtime.devices import hardware
 from pz_jax.search.anneal.goals import fully_planned
 from pz_jax.search.goal import checked_start, goal_of
 from pz_jax.search.result import FROM_NOTHING, Found, Start
@@ -139,9 +139,11 @@ def _of_the_window_game(
     ell = arguments.optional_whole("ell", wish.ell)
     start = None if wish.start is None else checked_start(wish.start, ell)
     goal = _goal_to_improve_for(config.goal, wish, start)
+    kept = ["network", *WINDOWS.shaping, *(["window"] if config.network else [])]
+    chosen = {name: getattr(config, name) for name in kept} | flat_goal(goal) | {"seed": seed}
     if config.network and goal.ell < config.window:
         raise BadInput(f"your network plays a window of {config.window} rows: it needs that size")
-    config = replace(config, goal=goal, seed=seed, window=min(config.window, goal.ell))
+    config = WINDOWS.make_config(chosen, hardware())
     start = start or plain_start(goal, seed, Budget())
     with progress_bar(f"size {goal.ell}", games, progress) as bar:
         best, missed = improved(config, params, start.rows, games, bar.update)

@@ -19,6 +19,10 @@ from pz_jax.agent.pretrained.games import inputs_for
 from pz_jax.agent.pretrained.iteration import Settings, pretraining_step
 from pz_jax.agent.pretrained.rows.rules import with_row
 from pz_jax.agent.pretrained.weights import load_weights
+from pz_jax.agent.windows import config as window_config
+from pz_jax.agent.windows import iteration as window_iteration
+from pz_jax.agent.windows.population import stacked
+from pz_jax.agent.windows.selfplay import Schedule
 from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.paper import REWARD_RANGES
 from pz_jax.catalog.profiles import default_profile
@@ -27,9 +31,12 @@ from pz_jax.codec.construction.reliability import erasure_risks
 from pz_jax.codec.decoding.decoder import batch_size
 from pz_jax.game.board import position
 from pz_jax.game.views import view_size
+from pz_jax.game.windows.state import Parent
 from pz_jax.kernel import host, measures
+from pz_jax.kernel.excess import usual_multipliers
+from pz_jax.kernel.holes import width_for, with_holes
 from pz_jax.kernel.leaders import as_leaders
-from pz_jax.kernel.objectives import PAPER
+from pz_jax.kernel.objectives import OPERATIONS, PAPER
 from pz_jax.kernel.scaling import sample_scaling_exponent
 from pz_jax.kernel.words import basis_of
 from pz_jax.runtime import devices
@@ -39,6 +46,7 @@ from pz_jax.search.anneal.by_profile import Cheapest
 from pz_jax.search.anneal.rules import KEEP_ORDER, Rule
 
 _TEMPERATURE = 0.02  # of an annealing round: midway through a cooling
+_LOOSE_SCALING, _LOOSE_EXPONENT = 3.5, 0.48
 _NOISE = 0.8  # standard deviation: about 2 dB at rate 1/2
 
 
@@ -159,6 +167,43 @@ def learner(target: Target, size: int, **chosen: Any) -> Call:
 
     examples = config.updates * (config.batch + config.imitation)
     return Call(jax.jit(step, donate_argnums=0), arguments, examples, "examples")
+
+
+def window_game(_: Target, size: int, boards: int) -> Call:
+    """An opening and two moves under both bounds, on a window at every height."""
+    rules = game.WindowGame(size, max_scaling=_LOOSE_SCALING, min_exponent=_LOOSE_EXPONENT)
+
+    def two_moves(kernel: Array, row: Array, moves: Array) -> tuple[Any, ...]:
+        board = game.window_of(rules, kernel, row, jax.random.key(0))
+        board = game.step(rules, game.step(rules, board, moves[0])[0], moves[1])[0]
+        return game.kernel_of(rules, board), board.cost, board.earned, board.view
+
+    def arguments() -> tuple[np.ndarray, ...]:
+        rng = np.random.default_rng(0)
+        rows = rng.integers(rules.windows, size=boards, dtype=np.int32)
+        moves = rng.integers(2, rules.num_moves // 2, size=(boards, 2), dtype=np.int32)
+        return _shuffled_kernels(size, boards), rows, moves
+
+    return Call(jax.jit(jax.vmap(two_moves)), arguments, boards, "boards")
+
+
+def window_training(target: Target, size: int, **chosen: Any) -> Call:
+    """An iteration under a bound, with its games and its updates."""
+    goal = {"size": size, "model": OPERATIONS, "max_scaling": _LOOSE_SCALING}
+    config = window_config.make_config(goal | chosen, target.hardware)
+    step = partial(window_iteration.iteration_step, config.static, target.mesh)
+
+    def arguments() -> tuple[Any, ...]:
+        rows = host.arikan_product(size)
+        padded = np.array(with_holes(rows, width_for(OPERATIONS, size)), np.uint32)
+        plain = np.array(rows, np.uint32)
+        first: Any = padded, plain, np.zeros(2, np.float32), usual_multipliers(config.goal)
+        parents = stacked([Parent(*first)] * config.boards)
+        state = window_iteration.untrained(config.static, np.uint32(0), parents)
+        schedule: Any = np.float32(_TEMPERATURE), np.full(config.boards, config.games, np.int32)
+        return state, Schedule(*schedule), np.float32(config.learning_rate)
+
+    return Call(jax.jit(step), arguments, config.boards * config.games, "games")
 
 
 def section_network(_: Target, size: int) -> Call:

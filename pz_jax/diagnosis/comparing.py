@@ -1,5 +1,6 @@
 """How a device's results are held to the CPU's. Each comparison raises `Mismatch` or returns."""
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -9,7 +10,7 @@ from pz_jax.catalog.profiles import default_profile
 from pz_jax.game import State
 from pz_jax.kernel import measures
 from pz_jax.kernel.host import to_matrix
-from pz_jax.kernel.objectives import SINGULAR
+from pz_jax.kernel.objectives import OPERATIONS, SINGULAR
 
 # Floats may differ by this share of the largest magnitude in their array. Accelerators multiply a
 # network's matrices with as few as 8 bits of precision.
@@ -85,6 +86,22 @@ def same_learning(found: Any, expected: Any) -> None:
     (expected_state, expected_figures) = expected
     same_network(figures, expected_figures)
     same(state.actors, expected_state.actors)
+
+
+def genuine_window_training(found: Any, _expected: Any) -> None:
+    """For a size that is a power of two, at which the parents have no holes."""
+    state, played = found
+    if not played.endings.accepted.any():
+        raise Mismatch("the search made no progress")
+    kernels = _matrices(state.parents.padded)
+    if (jax.vmap(partial(measures.complexity, model=OPERATIONS))(kernels) != played.costs).any():
+        raise Mismatch("a kernel does not have the cost that was reported")
+    unmoved = _matrices(state.parents.rows)
+    distances = jax.vmap(measures.partial_distances)
+    if (distances(kernels) != distances(unmoved)).any():
+        raise Mismatch("a swap of columns has changed a kernel's partial distances")
+    if not played.learning["finite"]:
+        raise Mismatch("the network's weights are not finite")
 
 
 def genuine_games(found: Any, _expected: Any) -> None:

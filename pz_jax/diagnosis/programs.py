@@ -70,6 +70,18 @@ PROGRAMS = (
     ),
     Program(calls.self_play, _TRAININGS, _TRIAL_TRAINING, comparing.genuine_self_play),
     Program(calls.learner, _TRAININGS, _TRIAL_TRAINING, comparing.same_learning),
+    Program(
+        calls.window_game,
+        full=[{"size": 32, "boards": 512}],
+        trial={"size": 12, "boards": 64},
+        imitated=_BOTH,
+    ),
+    Program(
+        calls.window_training,
+        full=[{"size": 24}, {"size": 32}],
+        trial={"size": 8, "boards": 15, "games": 8, "window": 4},
+        compare=comparing.genuine_window_training,
+    ),
     Program(calls.section_network, full=[], trial={"size": 16}, compare=comparing.same_network),
     Program(
         calls.designer,

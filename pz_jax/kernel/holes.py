@@ -23,11 +23,32 @@ def width_for(objective: Objective, ell: int) -> int:
     return 1 << (ell - 1).bit_length() if objective.planned else ell
 
 
-def with_holes(rows: host.Rows, width: int) -> list[int]:
-    """The rows above their holes, with the columns placed along a good tree."""
-    places = layout(best_tree(rows), width)
+def _at_places(rows: host.Rows, places: Sequence[int], width: int) -> list[int]:
     holes = [1 << place for place in range(width) if place not in places]
     return holes + [sum((row >> j & 1) << place for j, place in enumerate(places)) for row in rows]
+
+
+def with_holes(rows: host.Rows, width: int) -> list[int]:
+    """The rows above their holes, with the columns placed along a good tree."""
+    return _at_places(rows, layout(best_tree(rows), width), width)
+
+
+def _packed(places: list[int]) -> dict[int, int]:
+    """A new place for each of these rising ones: the same tree, in as small a block as it fits."""
+    if len(places) == 1:
+        return {places[0]: 0}
+    half = 1 << (places[0] ^ places[-1]).bit_length() - 1
+    left = _packed([place for place in places if not place & half])
+    right = _packed([place for place in places if place & half])
+    offset = 1 << max(*left.values(), *right.values()).bit_length()
+    return left | {place: offset + new for place, new in right.items()}
+
+
+def with_holes_together(rows: host.Rows, width: int) -> list[int]:
+    """`with_holes`, but these lie in large blocks, to which a swap can move a whole section."""
+    places = layout(best_tree(rows), width)
+    packed = _packed(sorted(places))
+    return _at_places(rows, [packed[place] for place in places], width)
 
 
 def without_holes(padded: Sequence[int], ell: int) -> host.Rows:

@@ -11,13 +11,15 @@ import pytest
 from helpers import CPU, TINY, assert_genuine
 
 import pz_jax
-from pz_jax.agent import attempts, checkpoints, runs
-from pz_jax.agent.bits.iteration import initial_state, make_mesh
+from pz_jax.agent import checkpoints, runs
+from pz_jax.agent.bits import attempts
+from pz_jax.agent.bits.iteration import initial_state
 from pz_jax.agent.bits.presets import make_config
 from pz_jax.agent.bits.selfplay import _returns, self_play
 from pz_jax.agent.bits.trainer import blank_state
-from pz_jax.agent.tree_search import gumbel_search
 from pz_jax.agent.bits.values import compressed, expanded
+from pz_jax.agent.mesh import make_mesh
+from pz_jax.agent.tree_search import gumbel_search
 
 
 def test_returns_stop_at_the_end_of_a_game():

@@ -9,9 +9,11 @@ import pytest
 from helpers import CPU, DATA, H100, T4, TINY_FLAGS, refusal
 
 import pz_jax
-from pz_jax.agent import footprint, memory, opening, trainer
-from pz_jax.agent.bits.iteration import learner_step, make_mesh, self_play_step, state_shapes
+from pz_jax.agent import footprint, opening
+from pz_jax.agent.bits import memory, trainer
+from pz_jax.agent.bits.iteration import learner_step, self_play_step, state_shapes
 from pz_jax.agent.bits.presets import make_config
+from pz_jax.agent.mesh import make_mesh
 from pz_jax.agent.pretrained import memory as pretraining_memory
 from pz_jax.agent.pretrained.iteration import StepSettings
 from pz_jax.agent.pretrained.pretrainer import empty_replay
@@ -47,6 +49,10 @@ def test_the_presets_fit(hardware, preset):
     [
         ("train --ell 16", "boards moves replay simulations width depth batch imitation updates"),
         ("train --ell 8 --preset paper --set convolutions=1", "boards width depth batch"),
+        (
+            "train --ell 16 --max-scaling 3.5",
+            "boards games simulations swaps width depth batch updates",
+        ),
         ("pretrain", "boards replay batch updates"),
         (f"pretrain --set simulations={HUGE}", "beam"),
     ],

@@ -12,13 +12,11 @@ import numpy as np
 import optax
 import pytest
 import twins
-from helpers import DATA, TINY, matrix, pz, pz_json, refusal, wait_for
+from helpers import DATA, TINY, pz_json, refusal, wait_for
 from own_parts import CASES, Small
 
 import pz_jax
 from pz_jax import game
-from pz_jax.agent import checkpoints, runs
-from pz_jax.agent.bits.trainer import blank_state
 
 PROFILE = pz_jax.default_profile(6)
 SETTINGS = {name: value for name, value in TINY.items() if name != "width"}
@@ -190,16 +188,6 @@ def test_runs_of_every_earlier_format_load_as_agents(name):
     assert sum(twins.phase_costs(kernel, "paper")) == costs.min()
 
 
-def test_the_stored_run_with_a_free_profile_opens_whole():
-    folder = shutil.copytree(DATA / "run_v3_bounded", Path("run"))
-    stored = json.loads((folder / "result.json").read_text())
-    assert pz_jax.load_run(folder).to_json()["agent"] == stored["agent"]
-    config = runs.config_of(runs.RunFolder(folder).description(), {"model": "operations"})
-    state, progress = checkpoints.restore(folder / "checkpoints", blank_state(config))
-    assert state.iteration == stored["iterations"] and progress["finalists"]["best"]
-    assert pz_jax.load_agent(folder).game.max_scaling == 4.2
-
-
 def test_several_runs_are_drawn_as_their_mean_and_range():
     one = pz_jax.load_run(DATA / "run_v1")
     metrics = [
@@ -217,36 +205,6 @@ def test_the_section_tree_shows_costs_that_add_up():
     texts = pz_jax.plot_sections("pz6").axes[0].texts
     total = sum(twins.phase_costs(pz_jax.load_kernel("pz6"), "sections"))
     assert len(texts) == 5 and sum(int(text.get_text()) for text in texts) == total
-
-
-BOUNDED = ["train", "--ell", 8, "--model", "operations", "--set=boards=32", "--set=width=32"]
-
-
-@pytest.mark.slow
-def test_the_agent_designs_for_use_and_resumes_exactly():
-    command = *BOUNDED, "--max-scaling", 3.58, "--min-exponent", 0.5, "--iterations"
-    whole = pz_json(*command, 30, "--out", "whole", "--no-polish")
-    agent = whole["agent"]
-    measured = pz_jax.evaluate(matrix(agent["kernel"]))
-    assert whole["profile"] is None and "Arıkan" in whole["start"]
-    assert agent["scaling_exponent"] == measured["scaling_exponent"] <= 3.58 < 3.6268
-    assert measured["error_exponent"] >= 0.5
-    assert agent["complexity"] == agent["operations"] == measured["operations"]["total"]
-    assert agent["operations"] <= pz_jax.operations("pz8-sections").total
-
-    pz_json(*command, 12, "--out", "parts", "--no-polish")
-    text = pz(*command, 30, "--out", "parts").stdout
-    assert timeless(pz_jax.load_run("parts")) == timeless(pz_jax.load_run("whole"))
-    assert f"It takes {agent['operations']} operations" in text and "After polishing" in text
-    assert "max_scaling 3.58, not 3.6" in refusal(*BOUNDED, "--max-scaling", 3.6, "--out", "parts")
-
-
-@pytest.mark.slow
-def test_a_bound_that_is_missed_saves_the_nearest_kernel():
-    flags = "--max-scaling", 3.5, "--iterations", 5, "--no-learning", "--no-polish"
-    result = pz(*BOUNDED, *flags, "--out", "run")
-    nearest = pz_jax.scaling_exponent(pz_jax.load_kernel("run/nearest_kernel.txt"))
-    assert result.exit_code == 1 and f"scaling exponent {round(nearest, 4)}" in result.stderr
 
 
 @pytest.mark.slow

@@ -23,12 +23,12 @@ from helpers import (
 
 import pz_jax
 from pz_jax.agent.array_folders import read_arrays
-from pz_jax.agent.checkpoints import restore
 from pz_jax.agent.bits.presets import make_config
+from pz_jax.agent.bits.trainer import blank_state
+from pz_jax.agent.checkpoints import restore
 from pz_jax.agent.pretrained.iteration import Settings
 from pz_jax.agent.runs import RunFolder, config_of
 from pz_jax.agent.settings import checked_overrides
-from pz_jax.agent.bits.trainer import blank_state
 
 PROFILE = pz_jax.default_profile(6)
 
@@ -253,6 +253,8 @@ def test_the_version_one_run_opens_whole():
     assert stored.pop("format_version") == 1
     loaded = json.loads(json.dumps(pz_jax.load_run(run).to_json()))
     for name in ("agent", "best"):  # later releases add these two
+        assert loaded[name].pop("profile") == list(loaded["profile"])
+        assert loaded[name].pop("error_exponent") > 0.4
         assert loaded[name].pop("operations") > 0 and loaded[name].pop("scaling_exponent") > 3
     assert loaded | {"seconds": 0} == stored | {"seconds": 0}
     found = pz_json("sample", run, "--games", 40)

@@ -1,6 +1,5 @@
 """A run that was stopped plays its best network, and says what it lacks."""
 
-import json
 import re
 import shutil
 import signal
@@ -12,7 +11,7 @@ import pytest
 from helpers import DATA, TINY_FLAGS, pz, pz_json, refusal
 
 import pz_jax
-from pz_jax.agent.bits.trainer import Trainer
+from pz_jax.agent.trainer import Trainer
 
 SMALL = {"boards": 64, "moves": 16, "batch": 128, "imitation": 64, "width": 64}
 
@@ -54,24 +53,6 @@ def test_a_run_that_stops_just_after_a_restart_plays_its_best_network():
     for older in sorted(Path("run/checkpoints").iterdir())[:-1]:
         shutil.rmtree(older)
     assert jax.tree.all(jax.tree.map(np.array_equal, pz_jax.load_agent("run").params, best.params))
-
-
-@pytest.mark.slow
-def test_a_run_that_has_not_met_its_bound_says_so(monkeypatch):
-    command = "train", *TINY_FLAGS, "--model", "operations", "--max-scaling", 3.9, "--out", "run"
-    stop_after(monkeypatch, 4)
-    result = pz(*command)
-    assert result.exit_code == 0 and "No kernel meets the bound yet" in result.stdout
-    assert "nearest_kernel.txt" in result.stdout and "catalogue" not in result.stdout
-    assert_names_only_files_that_exist(result.stdout)
-
-    played = pz("sample", "run", "--games", 32, "--json")
-    assert played.exit_code == 1 and "missed the bound" in played.stderr
-    assert json.loads(played.stdout)["missed"] == 32 and "completed no game" not in played.stderr
-
-    ended = pz(*command, "--iterations", 4, "--no-polish")
-    assert ended.exit_code == 1 and "No kernel meets the bound yet" in ended.stderr
-    assert_names_only_files_that_exist(ended.stderr)
 
 
 def test_a_run_that_has_no_kernel_of_its_profile_says_so(monkeypatch):

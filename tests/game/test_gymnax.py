@@ -104,6 +104,29 @@ def test_a_wrappers_state_serves_wherever_the_games_own_does(names):
 
 @pytest.mark.gymnax
 @pytest.mark.slow
+def test_the_window_game_is_an_environment_too():
+    from gymnax.wrappers.purerl import LogWrapper
+
+    rules = game.WindowGame(8, max_scaling=3.6, window=3)
+    env = LogWrapper(game.Environment(rules))
+    params = env.default_params
+    starts = jax.vmap(env.reset, (0, None))(jax.random.split(KEY, 64), params)[1]
+    assert set(starts.env_state.board.opening.row.tolist()) == set(range(6))
+
+    seen, state = env.reset(KEY, params)
+    board = state.env_state.board
+    for move, last in ((5, False), (2, True)):
+        assert env.observation_space(params).contains(seen) and env.legal_moves(state)[move]
+        assert np.allclose(seen, game.observation(rules, board), atol=1e-5)
+        board, earned = game.step(rules, board, move)
+        seen, state, reward, over, truncated, info = env.step(KEY, state, move, params)
+        assert (reward, over, truncated) == (pytest.approx(earned, abs=1e-5), last, False)
+    assert (info["kernel"] == game.kernel_of(rules, board)).all() and info["won"]
+    assert info["cost"] == pz_jax.complexity(info["kernel"], "operations")
+
+
+@pytest.mark.gymnax
+@pytest.mark.slow
 def test_the_wrappers_for_gymnasium_keep_a_state_that_serves():
     from gymnax import wrappers
 

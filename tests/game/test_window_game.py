@@ -73,14 +73,15 @@ def test_the_rewards_add_up_to_the_fall_in_energy():
 
 @SLOW
 def test_the_moves_reach_every_chain_of_codes_that_begins_otherwise_just_once():
-    boards = jax.tree.map(lambda x: x[None], game.init(SMALL))
+    def taken(boards, which):
+        return jax.tree.map(lambda x: np.asarray(x)[which], boards)
+
+    boards = taken(game.init(SMALL), None)
     for _ in range(SMALL.window - 1):
-        which, moves = np.nonzero(jax.vmap(partial(game.legal_moves, SMALL))(boards))
-        each = np.resize(which, 14 * 7 * 3), np.resize(moves, 14 * 7 * 3)  # one shape compiles once
-        boards = jax.vmap(partial(game.step, SMALL))(
-            jax.tree.map(lambda x: x[each[0]], boards), each[1]
-        )[0]  # noqa: B023
-        boards = jax.tree.map(lambda x: np.asarray(x)[: len(which)], boards)  # noqa: B023
+        which, moves = np.nonzero(boards.view.legal)
+        padded = np.resize(which, 14 * 7 * 3), np.resize(moves, 14 * 7 * 3)  # to compile once
+        boards = jax.vmap(partial(game.step, SMALL))(taken(boards, padded[0]), padded[1])[0]
+        boards = taken(boards, slice(len(which)))
     chains = {tuple(map(frozenset, codes(kernel))) for kernel in kernels_of(SMALL, boards)}
     assert len(chains) == len(boards.done) == 14 * 7 * 3
 

@@ -20,7 +20,7 @@ from helpers import ROOT, TINY_FLAGS
 
 pytestmark = pytest.mark.slow
 
-NOTEBOOKS = "quick_start", "train", "bler"
+NOTEBOOKS = "quick_start", "train", "train_32", "bler"
 
 
 def call(*command, **options):

@@ -15,17 +15,17 @@ from helpers import CPU, ROOT, T4, TINY, TINY_FLAGS, assert_genuine, finish, lau
 from jax import export
 
 import pz_jax
-from pz_jax.agent.checkpoints import restore
 from pz_jax.agent.bits.iteration import (
     initial_state,
     learner_step,
-    make_mesh,
     self_play_step,
     state_shardings,
 )
 from pz_jax.agent.bits.presets import make_config
-from pz_jax.agent.runs import RunFolder, config_of
 from pz_jax.agent.bits.trainer import blank_state
+from pz_jax.agent.checkpoints import restore
+from pz_jax.agent.mesh import make_mesh
+from pz_jax.agent.runs import RunFolder, config_of
 from pz_jax.base.errors import BadInput
 from pz_jax.runtime import hosts
 from pz_jax.runtime.cores import usable_cores

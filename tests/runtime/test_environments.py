@@ -13,7 +13,7 @@ import pytest
 from helpers import ROOT, TINY, TINY_FLAGS, finish, launch, wait_for
 
 import pz_jax
-from pz_jax.agent.bits.trainer import Trainer
+from pz_jax.agent.trainer import Trainer
 from pz_jax.base.storage import exclusive
 from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.objectives import PAPER

@@ -13,8 +13,8 @@ from jax import export, lax
 
 import pz_jax
 from pz_jax import codec
-from pz_jax.agent.bits.iteration import make_mesh
-from pz_jax.agent.learner import AXIS, _mean_of_shards
+from pz_jax.agent.learner import _mean_of_shards
+from pz_jax.agent.mesh import AXIS, make_mesh
 from pz_jax.agent.pretrained import pretrainer
 from pz_jax.agent.pretrained.iteration import Settings, play_games
 from pz_jax.agent.pretrained.weights import load_weights

@@ -18,6 +18,8 @@ from pz_jax.runtime.memory import WORD, Need
 _TREE_ARRAYS = 6  # mctx keeps so many numbers for each move of a node
 _WEIGHT_COPIES = 3  # the weights, their gradient, and at least one array of the optimizer
 _ON_AN_ACCELERATOR = 512  # boards
+_LARGEST_NARROW = 16  # up to this size, a wider window than the usual one does not pay
+_HOTTEST = 0.08
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,9 @@ class Config(AgentConfig):
 
     boards: int = setting(16, "Parents that are improved side by side.")
     games: int = setting(32, "Games on each board in an iteration.")
-    window: int = setting(7, "Rows that a game rewrites. It is 5 for a network of your own.")
+    window: int = setting(
+        7, "Rows that a game rewrites. Up to size 16, or for a network of your own, 5."
+    )
     orders: int = setting(512, "Of the columns, from which a game estimates the exponents.")
     simulations: int = setting(4, "Positions that the tree search tries for each move.")
     value_scale: float = setting(0.15, "The weight of the search's values against the policy.")
@@ -78,8 +82,11 @@ class RunConfig(Config):
 def make_config(chosen: Mapping[str, Any], hardware: Hardware) -> RunConfig:
     """The usual settings for this hardware, under those that the user has `chosen`."""
     goal, chosen = split_goal(chosen)
+    is_wide = goal.ell > _LARGEST_NARROW and not chosen.get("network")
     settings: dict[str, Any] = {
-        "window": min(USUAL_WINDOW if chosen.get("network") else Config.window, goal.ell),
+        "window": Config.window if is_wide else USUAL_WINDOW,
+        # The smaller the kernel, the larger the share of its cost that one move changes.
+        "temperature": round(min(RunConfig.temperature * (32 / goal.ell) ** 2, _HOTTEST), 4),
         "boards": math.lcm(Config.boards, hardware.devices),
     }
     if hardware.accelerated:

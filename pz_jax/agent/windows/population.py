@@ -15,7 +15,7 @@ from pz_jax.game.windows.rules import energy
 from pz_jax.game.windows.state import Parent
 from pz_jax.kernel.excess import measured_excess, usual_multipliers
 from pz_jax.kernel.goal import Goal
-from pz_jax.kernel.holes import width_for, with_holes
+from pz_jax.kernel.holes import width_for, with_holes_together
 from pz_jax.kernel.host import Rows
 
 _COOLING = 0.25  # of the temperature, over a cycle
@@ -28,7 +28,11 @@ _RANKING = 1.25  # times the usual multipliers, or the cheap kernels that miss t
 
 
 def _padded(goal: Goal, rows: Rows) -> Sequence[int]:
-    return with_holes(rows, width_for(goal.objective, goal.ell)) if goal.objective.planned else rows
+    return (
+        with_holes_together(rows, width_for(goal.objective, goal.ell))
+        if goal.objective.planned
+        else rows
+    )
 
 
 def parent_of(goal: Goal, rows: Rows) -> Parent:
