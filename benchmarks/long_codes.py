@@ -1,4 +1,4 @@
-"""Long codes against LDPC codes: the figures of docs/long-codes.md.
+"""Long codes against LDPC codes: the figures of docs/rivals.md.
 
 QUICK and STRONG are the shared libraries of two LDPC decoders, as ldpc.py describes them. The first
 gets 25 iterations and the second 50. Counts of errors are kept, so a second run only takes times:
