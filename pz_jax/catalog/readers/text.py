@@ -1,6 +1,6 @@
 """Turns a file into text with one spelling: no comments, and no ornaments of consoles or LaTeX."""
 
-import json
+import codecs
 import re
 import unicodedata
 from functools import partial
@@ -59,8 +59,9 @@ _BLOCK_HEADING = re.compile(
 
 def as_text(data: bytes) -> str:
     """UTF-8 or UTF-16, with Unix line ends and the plain forms of digits, signs and spaces."""
+    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = data.decode(json.detect_encoding(data))
+        text = data.decode("utf-16" if is_utf16 else "utf-8-sig")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise BadInput(
@@ -68,7 +69,9 @@ def as_text(data: bytes) -> str:
             "Save it as UTF-8 text"
         ) from None
     if "\0" in text:
-        raise BadInput("this is a binary file, not text")
+        raise BadInput(
+            "the file is binary, or UTF-16 without a byte-order mark. Save it as UTF-8 text"
+        )
     text = re.sub(r"\r{0,2}\n|\r", "\n", _COLOUR.sub("", text))
     return unicodedata.normalize("NFC", text).translate(_PLAIN_CHARACTERS)
 
