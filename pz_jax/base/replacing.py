@@ -20,9 +20,18 @@ def refusal_to_replace(path: Path) -> BadInput:
     )
 
 
+def is_vacant(path: Path) -> bool:
+    """Whether nothing is there, or an empty file such as `mktemp` makes."""
+    return not os.path.lexists(path) or holds(path, b"")
+
+
+def holds(path: Path, data: bytes) -> bool:
+    return path.is_file() and path.stat().st_size == len(data) and path.read_bytes() == data
+
+
 def write_unless_taken(path: Path, data: bytes, force: bool) -> None:
     """Writes a new file. One that is there must hold the same `data`, unless `force` is given."""
-    if force or not os.path.lexists(path):
+    if force or is_vacant(path):
         write_atomically(path, data)
-    elif not (path.is_file() and path.stat().st_size == len(data) and path.read_bytes() == data):
+    elif not holds(path, data):
         raise refusal_to_replace(path)

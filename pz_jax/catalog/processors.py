@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from pz_jax.base.progress import move_to, progress_bar
-from pz_jax.base.replacing import refusal_to_replace
+from pz_jax.base.replacing import is_vacant, refusal_to_replace
 from pz_jax.base.storage import PathLike, check_not_input, output_file, write_atomically
 from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.plans import plan_for
@@ -57,7 +57,7 @@ def operations(kernel: Any, *, effort: float = 1, progress: bool = False) -> Ope
 
 
 def _check_replaceable(path: Path, kernel: np.ndarray) -> None:
-    if not os.path.lexists(path):
+    if is_vacant(path):
         return
     text = path.read_text("ascii", errors="replace") if path.is_file() else ""
     if not is_header_of(text, to_rows(kernel)):

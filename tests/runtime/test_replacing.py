@@ -64,6 +64,21 @@ def test_a_saved_kernel_gives_way_only_by_force(name):
     assert len(pz_jax.load_kernel(name)) == 5
 
 
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda path: pz_jax.save_kernel(path, "pz4"),
+        lambda path: pz_jax.export_processor("pz4", "a", path),
+        lambda path: pz_jax.export_codec(pz_jax.codec.PolarCode(["arikan"], [0]), "a", path),
+    ],
+    ids=["kernel", "processor", "codec"],
+)
+def test_an_empty_file_is_free_to_take(write):
+    Path("empty").touch()
+    write("empty")
+    assert Path("empty").read_text()
+
+
 def test_a_processor_replaces_only_a_header_of_its_own_kernel():
     path = mine("k.h")
     with pytest.raises(ValueError, match="force=True"):

@@ -1,11 +1,10 @@
 """Which files a command may replace unasked: those that pz wrote, for the very same code."""
 
-import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from pz_jax.base.replacing import refusal_to_replace
+from pz_jax.base.replacing import holds, is_vacant, refusal_to_replace
 from pz_jax.base.storage import write_together
 
 _HEADER = re.compile(rb'Written by pz export \(pz_jax\).*?#define \w+_FINGERPRINT "(\w+)"', re.S)
@@ -18,18 +17,12 @@ def _fingerprint(data: bytes) -> str | None:
     return match[1].decode() if match else None
 
 
-def _opening(path: Path, size: int = _OPENING) -> bytes:
-    with open(path, "rb") as file:
-        return file.read(size)
-
-
-def _is_vacant(path: Path) -> bool:
-    return not os.path.lexists(path) or (path.is_file() and path.stat().st_size == 0)
-
-
 def _fingerprint_in(path: Path) -> str | None:
     """That of the code in a header or a code file that pz wrote. None for any other file."""
-    return _fingerprint(_opening(path)) if path.is_file() else None
+    if not path.is_file():
+        return None
+    with open(path, "rb") as file:
+        return _fingerprint(file.read(_OPENING))
 
 
 def check_not_foreign(path: Path) -> None:
@@ -37,18 +30,18 @@ def check_not_foreign(path: Path) -> None:
 
     This much is known before the code is designed.
     """
-    if not _is_vacant(path) and _fingerprint_in(path) is None:
+    if not is_vacant(path) and _fingerprint_in(path) is None:
         raise refusal_to_replace(path)
 
 
 def is_replaceable(path: Path, text: str) -> bool:
     """Whether writing the `text` loses nothing but another decoder for the same code."""
-    if _is_vacant(path):
+    if is_vacant(path):
         return True
     data = text.encode()
     if fingerprint := _fingerprint(data[:_OPENING]):
         return fingerprint == _fingerprint_in(path)
-    return path.is_file() and _opening(path, len(data) + 1) == data
+    return holds(path, data)
 
 
 def write_code_files(files: Mapping[Path, str], force: bool) -> None:
