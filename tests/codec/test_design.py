@@ -14,10 +14,17 @@ import pz_jax
 from pz_jax import codec
 from pz_jax.base.errors import BadInput
 from pz_jax.codec.channels.limit import least_bler
-from pz_jax.codec.choosing import candidates, search, trials
+from pz_jax.codec.choosing import candidates, folder, search, trials
 from pz_jax.codec.choosing.goals import Goal
 from pz_jax.codec.engines import timing
+from pz_jax.codec.formats.mpec import mpec_files
 from pz_jax.codec.sweeps import resuming
+
+
+@pytest.fixture(autouse=True)
+def quick_compiler(monkeypatch):
+    """A design compiles many decoders, and runs each briefly."""
+    monkeypatch.setenv("CC", "cc -O1")
 
 
 def test_a_true_bound_lies_below_the_approximation_and_below_real_codes():
@@ -213,6 +220,27 @@ def test_a_design_reports_failures_by_default_and_loses_no_other_design():
     assert pz_json(*command)["folder"] == first["folder"]
     assert pz_json(*command, "--crc", 0, "--force")["folder"] == first["folder"]
     assert codec.load_code(first["code"]).fingerprint == other["fingerprint"]
+    mpec = Path(first["folder"], "code.mpec")
+    assert mpec.exists()
+    assert pz_json(*command, "--force")["fingerprint"] == first["fingerprint"]
+    assert not mpec.exists(), "it held the code without a CRC"
+
+
+def test_a_forced_design_drops_the_mpec_of_another_code_alone():
+    code = codec.PolarCode(["pz4", "pz3"], [0, 1], crc=4)
+    product = folder.Product("code", code, 1, False, "", [])
+
+    def left_of(files):
+        for path, text in files.items():
+            Path(path).write_text(text)
+        folder.drop_other_mpec(Path(), product)
+        return {path.name for path in Path().iterdir()}
+
+    own = mpec_files(Path("code.mpec"), code)
+    other = mpec_files(Path("code.mpec"), codec.PolarCode(["pz4", "pz5"], [0, 1]))
+    assert left_of({"code.mpec": "notes"}) == {"code.mpec"}
+    assert left_of(own) == {"code.mpec", "code.kernel0.txt", "code.kernel1.txt"}
+    assert left_of(other | {"mine.mpec": other[Path("code.mpec")]}) == {"mine.mpec"}
 
 
 @pytest.mark.parametrize("name", ["code.h", "code.code.json", "trials.csv", "bler.png"])

@@ -19,7 +19,7 @@ from pz_jax.codec.choosing import folder as design_folder
 from pz_jax.codec.choosing.candidates import ARIKAN
 from pz_jax.codec.choosing.goals import Goal
 from pz_jax.codec.choosing.search import STEPS, Search, chosen
-from pz_jax.codec.choosing.trials import Choice, Store, Trial, Trials, spelled
+from pz_jax.codec.choosing.trials import Choice, Store, Trial, spelled
 from pz_jax.codec.codes.code import PolarCode, check_dimension
 from pz_jax.codec.codes.crc import checked_crc
 from pz_jax.codec.codes.nr import broken_rule
@@ -126,8 +126,9 @@ def _product(search: Search, trial: Trial, name: str) -> design_folder.Product:
 
 
 def _designed(
-    goal: Goal, chooses_crc: bool, name: str, folder: Path | None, force: bool, progress: bool
+    asked: Goal, completed: Goal, name: str, folder: Path | None, force: bool, progress: bool
 ) -> DesignResult:
+    """`completed` is the goal as it was `asked`, with a CRC if that was left to us."""
     with ExitStack() as stack:
         if folder:
             stack.enter_context(exclusive(folder))
@@ -135,13 +136,15 @@ def _designed(
             design_folder.check_folder(folder, name)
         store = Store(folder and folder / design_folder.PROGRESS)
         # A stored search goes on with the goal that it began with.
-        if chooses_crc and not Trials(goal, store, lambda remark: None).is_inherited:
-            goal = goal.with_crc()
+        goal = asked if store.inherits(asked) else completed
         bar = stack.enter_context(progress_bar("design", STEPS, progress))
         search, trial = chosen(goal, store, bar)
         product = _product(search, trial, name)
         if folder:
-            folder = folder if force else design_folder.place_for(folder, product)
+            if force:
+                design_folder.drop_other_mpec(folder, product)
+            else:
+                folder = design_folder.place_for(folder, product)
             design_folder.write(folder, product)
     plotted = folder / f"{name}{SUFFIX}" if folder else product.code
     curves = _curves(goal, plotted, trial, out=folder, progress=progress)
@@ -256,7 +259,6 @@ def design(
         seeks_level=ebn0 is None,
     )
     checking.warn_of_days(goal)
-    if crc is None:
-        goal.with_crc()  # which refuses a code without room for one, before a folder is made
+    completed = goal.with_crc() if crc is None else goal
     folder = None if out is None else output_path(out)
-    return _designed(goal, crc is None, name, folder, force, progress)
+    return _designed(goal, completed, name, folder, force, progress)

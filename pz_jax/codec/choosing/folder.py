@@ -6,11 +6,13 @@ from itertools import chain, count
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pz_jax.base.replacing import refusal_to_replace
+from pz_jax.base.errors import BadInput
+from pz_jax.base.replacing import holds, refusal_to_replace
 from pz_jax.base.storage import write_together
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.formats.code_file import SUFFIX, code_text
 from pz_jax.codec.formats.exports import lossless_mpec_files
+from pz_jax.codec.formats.mpec import mpec_files, read_mpec
 from pz_jax.codec.formats.replacing import check_not_foreign, is_replaceable
 from pz_jax.codec.sweeps import folder as sweep_folder
 
@@ -86,6 +88,20 @@ def place_for(folder: Path, product: Product) -> Path:
     else:
         names = chain(["nearest"], (f"nearest-{number}" for number in count(2)))
     return next(folder / name for name in names if _has_room(folder / name, product))
+
+
+def drop_other_mpec(folder: Path, product: Product) -> None:
+    """Deletes another code's NAME.mpec and its kernels' files, which `write` may not replace."""
+    path = folder / f"{product.name}.mpec"
+    if all(holds(file, text.encode()) for file, text in mpec_files(path, product.code).items()):
+        return
+    try:
+        files = mpec_files(path, read_mpec(path))
+    except BadInput:  # no code is there
+        return
+    for file, text in files.items():
+        if file == path or holds(file, text.encode()):
+            file.unlink()
 
 
 def write(folder: Path, product: Product) -> None:

@@ -68,6 +68,26 @@ IN_JAX = Ranker(_risks_in_jax, ())
 IN_C = Ranker(_risks_in_c, ("in C",))
 
 
+class Keys:
+    """By which a goal's stored answers are found. Each later option adds to them only if used."""
+
+    def __init__(self, goal: Goal) -> None:
+        self._goal = goal
+        self._options: list[Any] = [goal.modulation] if goal.channel.is_modulated else []
+        self._options += [load_kernel(name).tolist() for name in goal.kernels]  # a file may change
+
+    def of(self, *question: Any) -> str:
+        goal = self._goal
+        return digest((goal.n, goal.k, goal.ebn0, goal.seed, *question, *self._options))
+
+    def forecast(self, candidate: Candidate, ranker: Ranker) -> str:
+        crc = [self._goal.crc] if self._goal.crc else []
+        return self.of("forecast", *candidate, *crc, *ranker.key)
+
+    def ranking(self, candidate: Candidate, ranker: Ranker) -> str:
+        return self.of("ranking", *candidate, *ranker.key)
+
+
 class Store:
     """Whatever takes time is kept in the file at `path`, so a search goes on where it stopped."""
 
@@ -78,16 +98,22 @@ class Store:
         if not isinstance(self._found, dict):
             raise BadInput(f"{path} is damaged, or was not written by pz")
         self.unfinished = Unfinished(stored.get("unfinished", {}), self._save)
-        self.inherited = migrations.inherited_answers(stored)
+        self._inherited = migrations.inherited_answers(stored)
 
     def _save(self) -> None:
         if self._path:
             stored = {"found": self._found, "unfinished": self.unfinished.tallies}
-            stored["inherited"] = self.inherited
+            stored["inherited"] = self._inherited
             write_json(self._path, {"format_version": FORMAT_VERSION, **stored})
 
     def __contains__(self, key: str) -> bool:
         return key in self._found
+
+    def inherits(self, goal: Goal) -> bool:
+        """Whether an earlier release began the search for this very goal."""
+        keys = Keys(goal)
+        plain = candidates_of(goal.n, [])[0]
+        return any(keys.forecast(plain, ranker) in self._inherited for ranker in (IN_JAX, IN_C))
 
     def remembered(self, key: str, answer: Callable[[], Any]) -> Any:
         if key not in self._found:
@@ -106,34 +132,14 @@ class Trials:
         self._channel = goal.channel
         has_genie = goal.engine == "c" and not self._channel.is_modulated
         self._ranker = IN_C if has_genie else IN_JAX
-        self._options: list[Any] = [goal.modulation] if self._channel.is_modulated else []
-        self._options += [load_kernel(name).tolist() for name in goal.kernels]  # a file may change
-
-    def _key(self, *question: Any) -> str:
-        """Stored answers are found by it, so each later option adds to it only when it is used."""
-        goal = self.goal
-        return digest((goal.n, goal.k, goal.ebn0, goal.seed, *question, *self._options))
+        self._keys = Keys(goal)
 
     def _design(self, candidate: Candidate, crc: int | str, subcode: bool) -> CodeDesign:
         return candidate.design(self.goal.n, self.goal.k, crc, subcode).for_channel(self._channel)
 
-    def _forecast_key(self, candidate: Candidate, ranker: Ranker) -> str:
-        crc = [self.goal.crc] if self.goal.crc else []
-        return self._key("forecast", *candidate, *crc, *ranker.key)
-
-    def _ranking_key(self, candidate: Candidate, ranker: Ranker) -> str:
-        return self._key("ranking", *candidate, *ranker.key)
-
     def _ranker_of(self, candidate: Candidate) -> Ranker:
         """A ranking that is stored stays, so that a search ends with the codes that it began."""
-        return IN_JAX if self._ranking_key(candidate, IN_JAX) in self._store else self._ranker
-
-    @property
-    def is_inherited(self) -> bool:
-        """Whether an earlier release began the search for this very goal."""
-        plain = candidates_of(self.goal.n, [])[0]
-        keys = [self._forecast_key(plain, ranker) for ranker in (IN_JAX, IN_C)]
-        return any(key in self._store.inherited for key in keys)
+        return IN_JAX if self._keys.ranking(candidate, IN_JAX) in self._store else self._ranker
 
     def single_path(self, candidate: Candidate) -> tuple[float, int]:
         """About the BLER of successive cancellation, and its operations."""
@@ -147,7 +153,7 @@ class Trials:
             bler = -math.expm1(-np.exp(risks[ranked[: design.k + design.crc]]).sum())
             return bler, frame_operations(design.code_from(ranked, 1, 0))
 
-        key = self._forecast_key(candidate, self._ranker)
+        key = self._keys.forecast(candidate, self._ranker)
         bler, operations = self._store.remembered(key, figures)
         return bler, operations
 
@@ -161,7 +167,7 @@ class Trials:
             risks = ranker.risks(design, self._channel, DESIGN_FRAMES, seed)
             return design.usable(best_first(risks)).tolist()
 
-        key = self._ranking_key(choice.candidate, ranker)
+        key = self._keys.ranking(choice.candidate, ranker)
         ranked = np.array(self._store.remembered(key, ranking))
         return design.code_from(ranked, choice.list_size, seed, choice.guarded)
 
@@ -188,7 +194,7 @@ class Trials:
         """A call that compiles the decoder of a trial, and that may run in another thread."""
         code = self.code(choice)
         choice = self._possible(choice, code)
-        if self._key(*self._question(choice)) in self._store:
+        if self._keys.of(*self._question(choice)) in self._store:
             return lambda: None
         return lambda: self._decoder(choice, code, self.goal.one_frame)
 
@@ -198,7 +204,7 @@ class Trials:
     def _point(self, choice: Choice, code: PolarCode, ebn0: float) -> BlerPoint:
         goal = self.goal
         label = self._label(choice)
-        key = self._key(*self._question(choice), *([] if ebn0 == goal.ebn0 else [ebn0]))
+        key = self._keys.of(*self._question(choice), *([] if ebn0 == goal.ebn0 else [ebn0]))
         sent = 0
 
         def on_frames(count: int) -> None:
@@ -228,7 +234,7 @@ class Trials:
             return timing.worst_microseconds(self._decoder(choice, code, one_frame=True))
 
         return float(
-            self._store.remembered(self._key("worst time", *self._question(choice)), measured)
+            self._store.remembered(self._keys.of("worst time", *self._question(choice)), measured)
         )
 
     def _mean_microseconds(self, choice: Choice, code: PolarCode) -> float:
@@ -236,7 +242,7 @@ class Trials:
             decoder = self._decoder(choice, code, self.goal.one_frame)
             return timing.mean_microseconds(decoder, self._channel)
 
-        key = self._key("mean time", self.goal.one_frame, *self._question(choice))
+        key = self._keys.of("mean time", self.goal.one_frame, *self._question(choice))
         return float(self._store.remembered(key, measured))
 
     def trial(self, choice: Choice, ebn0: float | None = None) -> Trial:
