@@ -105,23 +105,20 @@ def _export_processor(
     )
 
 
-def _export_codec(source: str, name: str, out: str, as_json: bool, options: dict[str, Any]) -> None:
-    from pz_jax.codec import frame_operations
-    from pz_jax.codec.exporting import design_frames_in
-    from pz_jax.codec.formats.code_file import code_file_beside, read_stored
-    from pz_jax.codec.sweeps.swept_codes import Decoding
+def _export_codec(
+    source: str, name: str, out: str, force: bool, as_json: bool, options: dict[str, Any]
+) -> None:
+    from pz_jax.codec import exporting, frame_operations
+    from pz_jax.codec.formats.code_file import code_file_beside
 
     use_all_cores()
+    decoder = {key: options.pop(key) for key in ("list_size", "adaptive", "one_frame")}
+    wanted = exporting.WantedHeader(name, out, force=force, **decoder)
     options["crc"] = crc_of(options["crc"])
-    design_frames = design_frames_in(
-        pz_jax.export_codec(source, name, out, progress=True, **options)
-    )
+    plan = exporting.DesignPlan.checked(**options)
+    _, code, decoding, design_frames = exporting.export(source, plan, wanted, progress=True)
+    list_size, adaptive = decoding
     code_file = code_file_beside(out)
-    stored = read_stored(code_file)
-    code = stored.code
-    # A code file that was the input keeps its own decoder.
-    decoding = Decoding(stored.list_size, stored.adaptive)
-    list_size, adaptive = decoding.overridden(options["list_size"], options["adaptive"])
     fields = {
         "file": out,
         "name": name,
@@ -129,7 +126,7 @@ def _export_codec(source: str, name: str, out: str, as_json: bool, options: dict
         "k": code.k,
         "list_size": list_size,
         "adaptive": adaptive,
-        "one_frame": options["one_frame"],
+        "one_frame": wanted.one_frame,
         "operations": frame_operations(code, list_size, adaptive=adaptive),
         "fingerprint": code.fingerprint,
         "crc": code.crc,
@@ -201,7 +198,7 @@ def export(
         return _export_processor(source, name, out, effort, force, as_json)
     if "effort" in given:
         raise BadInput("--effort is for a kernel's processor, not for a code")
-    _export_codec(source, name, out, as_json, options | {"force": force})
+    _export_codec(source, name, out, force, as_json, options)
 
 
 @click.command()

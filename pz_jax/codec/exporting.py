@@ -1,7 +1,6 @@
 """A whole code for other programs: as a C header, or in their formats."""
 
-import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,23 +24,68 @@ from pz_jax.codec.formats.code_file import SUFFIX, code_file_beside, code_text, 
 from pz_jax.codec.formats.exports import FORMATS
 from pz_jax.codec.formats.replacing import check_not_foreign, write_code_files
 from pz_jax.codec.sweeps.sources import Recipe, Shape, design_level, parts_of, swept_codes_of
-from pz_jax.codec.sweeps.swept_codes import SweptCode, prepare
+from pz_jax.codec.sweeps.swept_codes import Decoding, SweptCode, prepare
 from pz_jax.processor.header import check_name
 
 _USUAL_BLER = 1e-4  # of the best code; a practical one then loses about one frame in 100
 _LONGEST_NAME = 100  # in a title, which leaves room for the rest
 
 
+class DesignPlan(NamedTuple):
+    """How a code is designed, unless it is given whole."""
+
+    recipe: Recipe
+    survey: Survey
+    level: Channel | None
+    is_esn0: bool
+
+    @classmethod
+    def checked(
+        cls,
+        n: int | None,
+        k: int | None,
+        channel: str,
+        modulation: str,
+        ebn0: float | None,
+        esn0: float | None,
+        probability: float | None,
+        design_frames: int | None,
+        seed: int,
+        **shape: Any,
+    ) -> "DesignPlan":
+        """From the keywords of `export_codec`."""
+        survey = Survey.checked(design_frames, seed)
+        level = design_level(channel, modulation, ebn0=ebn0, esn0=esn0, probability=probability)
+        recipe = Recipe(n, k, Shape(**shape), Channel(channel, 0, modulation))
+        return cls(recipe, survey, level, esn0 is not None)
+
+    def level_for(self, swept: SweptCode) -> Channel:
+        level = self.level or _usual_level(self.recipe.channel, swept.n, swept.k)
+        return level.as_esn0(swept.rate) if self.is_esn0 else level
+
+
+class WantedHeader(NamedTuple):
+    """The other keywords of `export_codec`."""
+
+    name: str
+    out: PathLike | None
+    list_size: int | None
+    adaptive: bool | None
+    one_frame: bool
+    force: bool
+
+
+class Exported(NamedTuple):
+    header: str
+    code: PolarCode
+    decoding: Decoding
+    design_frames: int  # that ranked the bits; 0 if they were given, or ranked exactly
+
+
 def _title(name: str, level: Channel, frames: int, seed: int) -> str:
     if not frames:
         return name
     return f"{name[:_LONGEST_NAME]}, designed for {level} from {frames} frames with seed {seed}"
-
-
-def design_frames_in(header: str) -> int:
-    """Those that ranked the bits, as its title says. 0 if they were given, or ranked exactly."""
-    match = re.match(r".* from (\d+) frames with seed \d+\n", header)
-    return int(match[1]) if match else 0
 
 
 def _usual_level(like: Channel, n: int, k: int) -> Channel:
@@ -59,6 +103,41 @@ def _swept_code(source: Any, name: str, recipe: Recipe) -> SweptCode:
     if isinstance(source, PolarCode | CodeDesign) or recipe.n is None or is_file:
         return swept_codes_of({}, [source], recipe)[0]
     return swept_codes_of({source if isinstance(source, str) else name: source}, [], recipe)[0]
+
+
+@usual_settings()
+def export(source: Any, plan: DesignPlan, wanted: WantedHeader, progress: bool) -> Exported:
+    """`export_codec`, with all that it settles on the way."""
+    check_name(wanted.name)
+    path = None if wanted.out is None else output_file(wanted.out)
+    if path:
+        parts = arguments.listed(parts_of(source))
+        check_not_input(path, [source, *parts, plan.recipe.shape.frozen])
+    swept = _swept_code(source, wanted.name, plan.recipe)
+    decoding = swept.decoding.overridden(wanted.list_size, wanted.adaptive)
+    if path and not wanted.force:
+        check_not_foreign(path)
+    prepare(swept, decoding, progress)
+    check_size(swept.layers, *decoding)
+
+    level = plan.level_for(swept)
+    frames = swept.design_frames(level, plan.survey)
+    with progress_bar("design", frames, progress and frames > 0) as bar:
+
+        def on_frames(count: int) -> None:
+            bar.update(min(count, frames - bar.n))
+
+        code = swept.code(level, decoding.list_size, plan.survey, on_frames)
+
+    title = _title(swept.name, level, frames, plan.survey.seed)
+    header = codec_header(code, *decoding, wanted.name, title, layout_of(wanted.one_frame))
+    if path:
+        files = {path: header}
+        code_file = code_file_beside(path)
+        if not is_same_file(code_file, source):
+            files[code_file] = code_text(code, *decoding)
+        write_code_files(files, wanted.force)
+    return Exported(header, code, decoding, frames)
 
 
 @usual_settings()
@@ -119,36 +198,11 @@ def export_codec(
       ValueError: If the code cannot be built, its header would be too large, `out` is an input, or
         it or its code file holds something else.
     """
-    check_name(name)
-    path = None if out is None else output_file(out)
-    if path:
-        check_not_input(path, [code, *arguments.listed(parts_of(code)), options.get("frozen")])
-    survey = Survey.checked(design_frames, seed)
-    level = design_level(channel, modulation, ebn0=ebn0, esn0=esn0, probability=probability)
-    any_level = Channel(channel, 0, modulation)
-    swept = _swept_code(code, name, Recipe(n, k, Shape(**options), any_level))
-    decoding = swept.decoding.overridden(list_size, adaptive)
-    if path and not force:
-        check_not_foreign(path)
-    prepare(swept, decoding, progress)
-    check_size(swept.layers, *decoding)
-    level = level or _usual_level(any_level, swept.n, swept.k)
-    if esn0 is not None:
-        level = level.as_esn0(swept.rate)
-    frames = swept.design_frames(level, survey)
-    with progress_bar("design", frames, progress and frames > 0) as bar:
-        found = swept.code(
-            level, decoding.list_size, survey, lambda count: bar.update(min(count, frames - bar.n))
-        )
-    title = _title(swept.name, level, frames, survey.seed)
-    header = codec_header(found, *decoding, name, title, layout_of(one_frame))
-    if path:
-        files = {path: header}
-        code_file = code_file_beside(path)
-        if not is_same_file(code_file, code):
-            files[code_file] = code_text(found, *decoding)
-        write_code_files(files, force)
-    return header
+    plan = DesignPlan.checked(
+        n, k, channel, modulation, ebn0, esn0, probability, design_frames, seed, **options
+    )
+    wanted = WantedHeader(name, out, list_size, adaptive, one_frame, force)
+    return export(code, plan, wanted, progress).header
 
 
 def convert(
