@@ -32,6 +32,13 @@ def with_array_equality(kind: _Kind) -> _Kind:
     return kind
 
 
+def read_only(array: Any) -> np.ndarray:
+    """A copy that cannot be changed."""
+    copy = np.array(array)
+    copy.flags.writeable = False
+    return copy
+
+
 class ReadOnlyDict(dict[Any, Any]):
     """Unlike a `MappingProxyType`, it is a dict to `json`, `copy` and `pickle`."""
 

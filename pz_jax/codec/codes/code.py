@@ -10,7 +10,7 @@ import numpy as np
 
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
-from pz_jax.base.records import ReadOnlyDict
+from pz_jax.base.records import ReadOnlyDict, read_only
 from pz_jax.codec.codes import matrices
 from pz_jax.codec.codes.crc import checked_crc
 from pz_jax.codec.codes.interleavers import checked_interleaver
@@ -41,12 +41,6 @@ def _indices(what: str, given: Any, length: int) -> tuple[int, ...]:
         if not 0 <= i < length:
             raise BadInput(f"{what} has the index {i}, which is not from 0 to {length - 1}")
     return indices
-
-
-def _read_only(array: Any) -> np.ndarray:
-    copy = np.array(array)
-    copy.flags.writeable = False
-    return copy
 
 
 class PolarCode:
@@ -88,7 +82,7 @@ class PolarCode:
         systematic: bool = False,
         interleaver: Iterable[int] | str | None = None,
     ) -> None:
-        self.kernels = tuple(map(_read_only, load_kernels(kernels)))
+        self.kernels = tuple(map(read_only, load_kernels(kernels)))
         full = self.full_length = length_of(self.kernels)
         if full > MAX_LENGTH:
             raise BadInput(f"the length {full} is above the limit of {MAX_LENGTH}")
@@ -107,14 +101,14 @@ class PolarCode:
         self.interleaver = checked_interleaver(interleaver, sent, full)
         if self.interleaver is not None:
             sent = sent[list(self.interleaver)]
-        self.sent_positions = _read_only(sent)
+        self.sent_positions = read_only(sent)
         self.n = len(sent)
         self.systematic = bool(systematic)
         self.generator = checked_crc(crc, crc_polynomial)
         self.crc = self.generator.bits
         self.k = full - len(sums) - self.crc
         check_dimension(self.n, self.k, self.crc)
-        unfrozen = _read_only(np.setdiff1d(np.arange(full), list(sums)))
+        unfrozen = read_only(np.setdiff1d(np.arange(full), list(sums)))
         self.message_positions = unfrozen[: self.k]
         self.crc_positions = unfrozen[self.k :]
         if self.shortened:
@@ -132,7 +126,7 @@ class PolarCode:
 
     def _rearrange(self, **arrays: np.ndarray) -> None:
         """For a subclass, while it is built: replaces the positions or the coset."""
-        vars(self).update({name: _read_only(array) for name, array in arrays.items()})
+        vars(self).update({name: read_only(array) for name, array in arrays.items()})
         vars(self).update(n=len(self.sent_positions))
         vars(self).pop("sums", None)  # the check of shortening has cached them for the old places
 
@@ -161,7 +155,7 @@ class PolarCode:
         """bool[full_length]: the bits of u that the shortened outputs and the earlier bits fix."""
         known = np.zeros(self.full_length, bool)
         known[list(self.shortened)] = True
-        return _read_only(determined(self.kernels, known) if self.shortened else known)
+        return read_only(determined(self.kernels, known) if self.shortened else known)
 
     def _crc_remainders(self) -> np.ndarray:
         """int64[k]: what each bit of the message adds to the CRC."""
@@ -184,7 +178,7 @@ class PolarCode:
                 members, times = np.unique(every, return_counts=True)
                 if (times % 2).any():
                     sums[i] = members[times % 2 == 1]
-        return ReadOnlyDict((i, _read_only(sums[i])) for i in sorted(sums))
+        return ReadOnlyDict((i, read_only(sums[i])) for i in sorted(sums))
 
     def parities(self) -> tuple[np.ndarray, np.ndarray]:
         """`sums` as positions [p] and a matrix bool[p, k]."""

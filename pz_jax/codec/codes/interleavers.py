@@ -10,11 +10,16 @@ from pz_jax.base.errors import BadInput
 BIT_REVERSED = "bit-reversed"
 
 
+def digit_reversal(radices: list[int]) -> np.ndarray:
+    """Each index below the product of the `radices`, with its digits in the opposite order."""
+    # With an axis for each digit, transposing reverses the digits.
+    return np.arange(np.prod(radices, dtype=int)).reshape(radices[::-1]).T.ravel()
+
+
 def _bit_reversed(sent: np.ndarray, full_length: int) -> np.ndarray:
     if full_length.bit_count() != 1:
         raise BadInput(f"bit reversal needs a full length of a power of two, not {full_length}")
-    # With an axis for each bit of the index, transposing reverses the bits.
-    reversal = np.arange(full_length).reshape([2] * (full_length.bit_length() - 1)).T.ravel()
+    reversal = digit_reversal([2] * (full_length.bit_length() - 1))
     return np.argsort(reversal[sent])
 
 

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pz_jax.base.errors import BadInput
+from pz_jax.base.records import read_only
 from pz_jax.codec.codes.layers import Layers, inverse, length_of, transform
 from pz_jax.codec.codes.matrices import check_entries, unpacked
 from pz_jax.kernel import host
@@ -53,12 +54,7 @@ def precoded(outputs: np.ndarray, sent: np.ndarray, information: np.ndarray) -> 
         raise BadInput("the bits sent do not determine the message, so none can carry it")
     positions = np.sort(carriers)
     precoder = unpacked(host.coordinates(host.units(k), outputs[positions].tolist()), k)
-    return Precoded(_read_only(positions), _read_only(precoder))
-
-
-def _read_only(array: np.ndarray) -> np.ndarray:
-    array.flags.writeable = False
-    return array
+    return Precoded(read_only(positions), read_only(precoder))
 
 
 def _independent(vectors: np.ndarray, places: np.ndarray) -> np.ndarray:
@@ -150,4 +146,4 @@ def two_passes(
         )
     members = host.coordinates(checks[positions].tolist(), checks[dependent].tolist())
     matrix = unpacked(members, len(dependent) + 1).T[:-1]  # there may be none
-    return TwoPasses(_read_only(positions), dependent, matrix, triangles, is_open)
+    return TwoPasses(read_only(positions), dependent, matrix, triangles, is_open)

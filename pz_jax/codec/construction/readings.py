@@ -9,6 +9,7 @@ from scipy import stats
 
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
+from pz_jax.codec.codes.interleavers import digit_reversal
 from pz_jax.codec.codes.layers import Layers, length_of
 from pz_jax.codec.construction.bit_lists import DIGIT_ORDERS, BitList
 from pz_jax.codec.construction.reliability import erasure_risks
@@ -127,7 +128,7 @@ def _as_written(bits: BitList, layers: Layers, kind: str | None) -> list[Reading
 def _reversal(layers: Layers, count: int) -> np.ndarray | None:
     """Each index with its bits reversed; or its digits, if the length is no power of two."""
     digits = [2] * (count.bit_length() - 1) if count.bit_count() == 1 else list(map(len, layers))
-    return np.arange(count).reshape(digits[::-1]).T.ravel() if np.prod(digits) == count else None
+    return digit_reversal(digits) if np.prod(digits) == count else None
 
 
 def readings_of(bits: BitList, layers: Layers, kind: str | None) -> Iterator[Reading]:
