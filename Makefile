@@ -27,11 +27,12 @@ test-slow: .venv/.installed-dev test-gymnax
 test-gymnax: .venv-gymnax/.installed
 	.venv-gymnax/bin/python -m pytest -n 2 -m gymnax
 
+# An empty XLA_FLAGS makes the tests compile as users do.
 test-oldest: .venv-oldest/.installed
-	.venv-oldest/bin/python $(QUICK_TESTS) $(ARGS)
+	XLA_FLAGS= .venv-oldest/bin/python $(QUICK_TESTS) $(ARGS)
 
 test-colab: .venv-colab/.installed
-	.venv-colab/bin/python $(QUICK_TESTS) $(ARGS)
+	XLA_FLAGS= .venv-colab/bin/python $(QUICK_TESTS) $(ARGS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

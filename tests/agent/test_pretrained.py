@@ -14,6 +14,7 @@ from helpers import (
     assert_genuine,
     finish,
     launch,
+    matrix,
     pz,
     pz_json,
     refusal,
@@ -76,11 +77,13 @@ def test_a_designer_gives_genuine_kernels_or_plainly_none():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("optimized")
 def test_games_complete_the_default_profile_of_size_24():
-    found = pz_jax.sample(pretrained=True, ell=24, games=64)
-    assert found.completed >= 32
-    assert found.complexity == sum(twins.phase_costs(found.kernel, "paper"))
-    assert tuple(pz_jax.partial_distances(found.kernel).tolist()) == pz_jax.default_profile(24)
+    found = finish(launch("sample", "--pretrained", "--ell", 24, "--games", 64, "--json"))
+    kernel = matrix(found["kernel"])
+    assert found["completed"] >= 32
+    assert found["complexity"] == sum(twins.phase_costs(kernel, "paper"))
+    assert tuple(pz_jax.partial_distances(kernel).tolist()) == pz_jax.default_profile(24)
 
 
 @pytest.mark.slow

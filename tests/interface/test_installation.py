@@ -59,6 +59,7 @@ def installed(source, tmp_path):
     return env
 
 
+@pytest.mark.usefixtures("optimized")
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_an_installed_copy_trains(source, tmp_path):
     env = installed(source, tmp_path)
@@ -95,6 +96,7 @@ def test_the_guide_to_a_channel_of_ones_own():
     assert np.array_equal(right, names["passed"]) and 0.9 < right.mean() < 1
 
 
+@pytest.mark.usefixtures("optimized")
 def test_the_tutorial_runs_from_a_wheel(tmp_path):
     assert followed("tutorial.md", installed("wheel", tmp_path)) == "decoded\n"
     points = json.loads(Path("curve/bler.json").read_text())["points"]

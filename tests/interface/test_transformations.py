@@ -73,6 +73,7 @@ def assert_no_failure(*cases):
     assert not failures, "\n".join(f"{case}:\n{trace}" for case, trace in failures.items())
 
 
+@pytest.mark.usefixtures("optimized")
 def test_a_few_crossings():
     assert_no_failure("complexity:auto,export", "game.step:explicit")
 

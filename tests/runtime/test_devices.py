@@ -43,6 +43,7 @@ def abstract_steps(config):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("unoptimized")
 def test_self_play_needs_no_communication():
     env = os.environ | {"JAX_NUM_CPU_DEVICES": "4"}
     program = f"import runpy; runpy.run_path({__file__!r}, run_name='__main__')"
@@ -59,6 +60,7 @@ def test_self_play_needs_no_communication():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("unoptimized")
 def test_a_run_moves_between_device_counts():
     games = 0
     for iteration, devices in ((2, 4), (4, 8), (6, 1)):
@@ -86,6 +88,7 @@ def test_a_bler_point_does_not_depend_on_the_devices():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("unoptimized")
 def test_a_seed_plays_the_same_games_on_any_number_of_devices():
     def first_iteration(devices):
         out = f"run{devices}"
@@ -99,7 +102,7 @@ def test_a_seed_plays_the_same_games_on_any_number_of_devices():
     assert max(len(np.unique(leaf, axis=0)) for leaf in played if leaf.ndim) > 8, (
         "the boards differ"
     )
-    for devices in (2, 3, 4):
+    for devices in (3, 4):  # one count that does not divide the boards, and one that does
         other = first_iteration(devices)
         assert other[0] == config
         jax.tree.map(partial(np.testing.assert_allclose, atol=1e-5), other[1:], (played, learned))

@@ -44,7 +44,7 @@ def start():
 
 
 def saved():
-    return any(Path("run0/checkpoints").glob("0*"))
+    return set(Path("run0/checkpoints").glob("0*"))
 
 
 def test_one_host_reports_and_a_signal_to_either_stops_both(start):
@@ -57,14 +57,15 @@ def test_one_host_reports_and_a_signal_to_either_stops_both(start):
     assert_genuine(fields["agent"]["kernel"], fields["agent"]["complexity"], fields["profile"])
 
 
-@pytest.mark.parametrize("lost", [0, 1])
-def test_losing_a_host_ends_the_other_and_the_run_resumes(start, lost):
-    pair = start(10**6)
-    wait_for(saved, pair[0])
-    pair[lost].kill()
-    message = pair[1 - lost].communicate(timeout=60)[1]
-    assert pair[1 - lost].returncode != 0
-    assert "lost contact with another host" in message or "JAX distributed service" in message
+def test_losing_either_host_ends_the_other_and_the_run_resumes(start):
+    for lost in 0, 1:
+        earlier = saved()
+        pair = start(10**6)
+        wait_for(lambda earlier=earlier: saved() - earlier, pair[0])
+        pair[lost].kill()
+        message = pair[1 - lost].communicate(timeout=60)[1]
+        assert pair[1 - lost].returncode != 0
+        assert "lost contact with another host" in message or "JAX distributed service" in message
     before = pz_jax.load_run("run0")
     first, second = start(before.iterations + 2)
     fields = finish(first)

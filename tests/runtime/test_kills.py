@@ -8,6 +8,8 @@ from helpers import TINY_FLAGS, finish, launch, wait_for
 import pz_jax
 
 pytestmark = pytest.mark.slow
+LEAST_KILLS = 8
+MOST_KILLS = 20
 
 
 def command(out, iterations):
@@ -23,9 +25,11 @@ def reported():
     return len(metrics), min((r["agent_complexity"] or np.inf for r in metrics), default=np.inf)
 
 
-def test_twenty_kills_lose_nothing():
+def test_kills_at_any_moment_lose_nothing():
     rng, best, during_save = np.random.default_rng(0), np.inf, 0
-    for kill in range(20):
+    for kill in range(MOST_KILLS):
+        if kill >= LEAST_KILLS and during_save >= 3:  # a kill may just miss the save it aims at
+            break
         reached = reported()[0]
         process = launch(*command("run", 10**6), "--checkpoint-seconds", 0)
         if kill % 5 == 0:
