@@ -22,6 +22,7 @@ _DOUBT = 1.35  # times the least estimate, above which a kernel is hopeless
 _REPEAT = 0.03  # each draft of an estimate makes the next seem so much dearer
 _WAITING = 32
 _MOST_DRAFTS = 4  # in an iteration
+_LONGEST_DRAFT = 16  # times the usual one of its size
 _USUAL_SIZE, _USUAL_ESTIMATE = 32, 2000  # of a kernel that gets one draft an iteration
 
 
@@ -102,7 +103,9 @@ class Shortlist:
     def _effort(self, entry: Entry) -> float:
         """Roughly that of a draft, in iterations."""
         by_size = max((self._goal.ell / _USUAL_SIZE) ** 2, 1 / _MOST_DRAFTS)
-        return by_size * max(entry.estimate / _USUAL_ESTIMATE, 1)
+        if not self._goal.objective.planned:
+            return by_size
+        return by_size * min(max(entry.estimate / _USUAL_ESTIMATE, 1), _LONGEST_DRAFT)
 
     def _admit(self, entry: Entry) -> None:
         self._drafts[entry.estimate] += 1

@@ -11,6 +11,15 @@ from pz_jax.cli.numbers import REAL
 from pz_jax.runtime.cores import use_all_cores
 
 
+def _bounds(texts: tuple[str, ...]) -> tuple[float, ...] | None:
+    for text in texts:
+        if pair := re.fullmatch(r"\s*(\d+),(\d+)\s*", text):
+            raise BadInput(
+                f"the comma in {text} is unclear: write {pair[1]}.{pair[2]} for one bound"
+            )
+    return numbers.levels(texts) if texts else None
+
+
 def _seeds(texts: tuple[str, ...]) -> tuple[int, ...]:
     return numbers.whole_list(texts) if texts else (0, 1, 2)
 
@@ -85,7 +94,7 @@ def compare(
     """Compare the agent, its control and annealing: from one start, on one clock."""
     use_all_cores()
     comparison = pz_jax.compare(
-        max_scaling=numbers.levels(max_scaling) if max_scaling else None,
+        max_scaling=_bounds(max_scaling),
         methods=_methods(methods),
         seeds=_seeds(seeds),
         settings=common.settings_from(assignments),

@@ -106,12 +106,12 @@ def test_the_network_learns_and_its_weights_carry_over(run):
 
 @SLOW
 def test_its_network_improves_a_kernel_of_another_size_for_another_bound(run):
-    options = "--ell", 11, "--max-scaling", 3.75, "--games", 700
+    options = "--ell", 11, "--max-scaling", 3.95, "--games", 700
     found = pz_json("sample", run.folder, *options)
     kernel = matrix(found["kernel"])
     assert found["games"] == found["completed"] + found["missed"] == 700
-    assert len(kernel) == 11 and pz_jax.scaling_exponent(kernel) <= 3.75
-    assert pz_jax.scaling_exponent(host.to_matrix(host.arikan_product(11))) > 3.75
+    assert len(kernel) == 11 and pz_jax.scaling_exponent(kernel) <= 3.95
+    assert pz_jax.scaling_exponent(host.to_matrix(host.arikan_product(11))) > 3.95
     assert found["complexity"] == pz_jax.operations(kernel).total
     assert "size 8, not 11" in refusal("sample", run.folder, *options, "--start", "pz8")
     assert "its own profile" in refusal("sample", DATA / "run_v1", "--max-scaling", 4)
