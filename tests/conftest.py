@@ -13,7 +13,7 @@ CACHE = Path(__file__).resolve().parent.parent / "build" / "cache"
 
 
 def quick_compiling():
-    """Flags under which XLA compiles in about 40% of the time, to code that is a little slower."""
+    """Flags under which XLA compiles in about 40% of the time, to code up to 3 times as slow."""
     flags = ["--xla_backend_optimization_level=1", "--xla_llvm_disable_expensive_passes=true"]
     major, minor = map(int, importlib.metadata.version("jaxlib").split(".")[:2])
     if (major, minor) <= (0, 10):  # 0.12 has lost this flag, and XLA aborts at an unknown one

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 import twins
-from helpers import DATA, by_size, pz, pz_json, refusal
+from helpers import DATA, by_size, finish, launch, pz, pz_json, refusal
 
 import pz_jax
 from pz_jax.agent.pretrained.records import load_records
@@ -62,9 +62,10 @@ def test_every_figure(entry):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("optimized")
 def test_the_quickest_command_that_is_said_to_repeat_gives_its_kernel():
     entry = ENTRIES["pz16-mu352"]
-    found = pz_json(*shlex.split(entry.command)[1:])
+    found = finish(launch(*shlex.split(entry.command)[1:], "--json"))
     assert entry.repeatable
     assert found["kernel"] == to_strings(pz_jax.load_kernel(entry.name))
 
