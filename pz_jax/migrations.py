@@ -43,7 +43,7 @@ def run_description(stored: dict[str, Any]) -> dict[str, Any]:
             settings = added | settings
     # Before version 3, a run could have no objective, network or optimizer of the user's. Before
     # version 4, it played the bit game, with a network that began untrained.
-    earlier = {"parts": {}, "game": "bits", "weights": None, "inherited": None}
+    earlier: dict[str, Any] = {"parts": {}, "game": "bits", "weights": None, "inherited": None}
     return {**earlier, **stored, "config": settings}
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 import pz_jax
+from pz_jax.base.errors import BadInput
 from pz_jax.cli import common, numbers
 from pz_jax.cli.numbers import REAL
 from pz_jax.runtime.cores import use_all_cores

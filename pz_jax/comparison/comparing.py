@@ -99,7 +99,7 @@ def _opened(folder: Path, terms: dict[str, Any], minutes: float, weights: Path |
 def _row_from(fields: dict[str, Any]) -> Row:
     kernel = fields["kernel"] and host.from_strings(fields["kernel"])
     history = tuple(Step(**step) for step in fields["history"])
-    return Row(**fields | {"kernel": kernel, "history": history})
+    return Row(**fields)._replace(kernel=kernel, history=history)
 
 
 def _row_of(method: str, contest: Contest, outcome: Outcome) -> Row:

@@ -81,7 +81,9 @@ def checked_request(
 ) -> Request:
     """`given` has the limits `target`, `kernels` and `steps`."""
     _check_method(method, goal, start, adviser is not None)
-    limits = {name: arguments.optional_whole(name, value, 1) for name, value in given.items()}
+    limits: dict[str, Any] = {
+        name: arguments.optional_whole(name, value, 1) for name, value in given.items()
+    }
     for name, limit in limits.items():
         if limit is not None and name not in LIMITS[method]:
             raise BadInput(f"{name} does not apply to this search")

@@ -111,6 +111,14 @@ def test_the_manuals_own_agent_finds_a_kernel():
     assert sum(twins.phase_costs(kernel, "paper")) == cost
 
 
+def test_the_manuals_move_in_the_window_game():
+    *_, (_, text) = (each for each in examples("window-game.md") if each[0] == "python")
+    exec(text, names := {})
+    before = pz_jax.load_kernel("K16_bit_reversed")[::-1]
+    after = np.asarray(names["game"].kernel_of(names["rules"], names["board"]))[::-1]
+    assert (after[6] == before[7] ^ before[8]).all()
+
+
 def test_the_guide_to_an_objective_and_a_network_of_ones_own():
     names = {"__name__": "__main__"}
     for _, text in examples("own-objective.md"):

@@ -33,6 +33,7 @@ use_compilation_cache game.DenseRewards game.Game game.PaperRewards game.State c
 codec.Channel codec.CodeDesign codec.PolarCode codec.design_code codec.frame_operations
 codec.normal_approximation codec.nr_code codec.read_reference
 load_agent plot_game plot_sections game.Environment game.Outcome
+compare game.WindowGame game.WindowState
 codec.read_cde codec.read_mpec codec.simulate codec.write_mpec
 """
 

@@ -142,7 +142,8 @@ def self_play(
         return line, (examples, endings)
 
     line = _Line(parents, costs_of(config, parents), _judged(config, parents.rows, judging))
-    line, (examples, endings) = lax.scan(one_game, line, jnp.arange(config.games))
+    line, played = lax.scan(one_game, line, jnp.arange(config.games))
+    examples, endings = played
 
     def by_board(values: Array) -> Array:
         """From [games, moves, B, ...] to [B, games × moves, ...]."""

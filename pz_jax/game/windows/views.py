@@ -1,6 +1,7 @@
 """The features of the window game. Each means the same at any size, bound and objective."""
 
 import math
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -57,7 +58,7 @@ def _move_features(
         change(traits.punctured),
         change(traits.mean) / unit_steps,
     ]
-    others = [
+    others: list[Any] = [
         change(traits.spread) * (3 / unit_steps),
         traits.spread / unit_steps - 1.5,
         np.float32(moves == KEEP),
