@@ -77,12 +77,12 @@ def window_boards():
 
 def whole_parts(board):
     """Floats that are differences have no relative precision at 0."""
-    return board.cost, game.kernel_of(WINDOW_RULES, board), jax.numpy.exp(board.view.moves / 8)
+    return board.cost, game.kernel_of(WINDOW_RULES, board), jax.numpy.exp(board.view.moves)
 
 
 def window_step(board, move):
     board, reward = game.step(WINDOW_RULES, board, move)
-    seen = jax.numpy.exp(game.observation(WINDOW_RULES, board) / 8)
+    seen = jax.numpy.exp(game.observation(WINDOW_RULES, board))
     return whole_parts(board), game.legal_moves(WINDOW_RULES, board), seen, jax.numpy.exp(reward)
 
 

@@ -34,7 +34,7 @@ from pz_jax.game.views import view_size
 from pz_jax.game.windows.state import Parent
 from pz_jax.kernel import host, measures
 from pz_jax.kernel.excess import usual_multipliers
-from pz_jax.kernel.holes import width_for, with_holes
+from pz_jax.kernel.holes import width_for, with_holes_together
 from pz_jax.kernel.leaders import as_leaders
 from pz_jax.kernel.objectives import OPERATIONS, PAPER
 from pz_jax.kernel.scaling import sample_scaling_exponent
@@ -47,6 +47,7 @@ from pz_jax.search.anneal.rules import KEEP_ORDER, Rule
 
 _TEMPERATURE = 0.02  # of an annealing round: midway through a cooling
 _LOOSE_SCALING, _LOOSE_EXPONENT = 3.5, 0.48
+_HOT = 0.5  # a temperature at which parents accept many of an untrained network's games
 _NOISE = 0.8  # standard deviation: about 2 dB at rate 1/2
 
 
@@ -195,12 +196,12 @@ def window_training(target: Target, size: int, **chosen: Any) -> Call:
 
     def arguments() -> tuple[Any, ...]:
         rows = host.arikan_product(size)
-        padded = np.array(with_holes(rows, width_for(OPERATIONS, size)), np.uint32)
+        padded = np.array(with_holes_together(rows, width_for(OPERATIONS, size)), np.uint32)
         plain = np.array(rows, np.uint32)
         first: Any = padded, plain, np.zeros(2, np.float32), usual_multipliers(config.goal)
         parents = stacked([Parent(*first)] * config.boards)
         state = window_iteration.untrained(config.static, np.uint32(0), parents)
-        schedule: Any = np.float32(_TEMPERATURE), np.full(config.boards, config.games, np.int32)
+        schedule: Any = np.float32(_HOT), np.full(config.boards, config.games, np.int32)
         return state, Schedule(*schedule), np.float32(config.learning_rate)
 
     return Call(jax.jit(step), arguments, config.boards * config.games, "games")

@@ -18,6 +18,8 @@ import pytest
 import twins
 from helpers import ROOT, TINY_FLAGS
 
+import pz_jax
+
 pytestmark = pytest.mark.slow
 
 NOTEBOOKS = "quick_start", "train", "train_32", "bler"
