@@ -149,8 +149,6 @@ def _of_the_window_game(
         best, missed = improved(config, params, start.rows, games, bar.update)
     if best is None:
         return Sample(games, 0, None, None), games
-    if goal.objective.planned:
-        best = fully_planned(best)
     return Sample(games, games - missed, best.cost, to_matrix(best.rows)), missed
 
 

@@ -118,6 +118,13 @@ def test_its_network_improves_a_kernel_of_another_size_for_another_bound(run):
 
 
 @SLOW
+def test_no_result_is_worse_than_its_start(run):
+    hot = SETTINGS | {"temperature": 100}
+    wandered = train("run", start=run.agent.kernel, settings=hot, learning=False, iterations=1)
+    assert wandered.agent.complexity <= run.agent.complexity
+
+
+@SLOW
 def test_the_agent_plays_the_moves_of_its_search(run):
     agent = pz_jax.load_agent(run.folder)
     board = first = game.window_of(agent.game, run.agent.kernel, 2, KEY)

@@ -23,12 +23,12 @@ def free_address():
 def start():
     started = []
 
-    def both(iterations):
+    def both(iterations, flags=TINY_FLAGS):
         coordinator = free_address()
         # The second host gets another folder, to show that it needs and writes none.
         pair = [
             launch(
-                *("train", *TINY_FLAGS, "--out", f"run{n}", "--iterations", iterations, "--json"),
+                *("train", *flags, "--out", f"run{n}", "--iterations", iterations, "--json"),
                 *("--coordinator", coordinator, "--processes", 2, "--process-id", n),
                 *("--checkpoint-seconds", 0.2),
                 devices=2,
@@ -55,6 +55,24 @@ def test_one_host_reports_and_a_signal_to_either_stops_both(start):
     assert finish(second) is None and not Path("run1").exists()
     assert fields["interrupted"]
     assert_genuine(fields["agent"]["kernel"], fields["agent"]["complexity"], fields["profile"])
+
+
+def test_two_hosts_play_the_window_game(start):
+    flags = [
+        "--ell",
+        "6",
+        "--max-scaling",
+        "4.2",
+        "--no-polish",
+        "--set",
+        "window=3",
+        "--set",
+        "cycle=2",
+    ]
+    first, second = start(3, flags)
+    agent = finish(first)["agent"]
+    assert finish(second) is None and agent["scaling_exponent"] <= 4.2
+    assert_genuine(agent["kernel"], agent["complexity"], agent["profile"])
 
 
 def test_losing_either_host_ends_the_other_and_the_run_resumes(start):

@@ -16,8 +16,11 @@ from pz_jax.agent.windows.selfplay import Endings, Schedule
 from pz_jax.game.windows.state import Parent
 from pz_jax.kernel.excess import SCALING, usual_multipliers
 from pz_jax.kernel.holes import without_holes
-from pz_jax.kernel.host import Rows
+from pz_jax.kernel.host import Rows, to_matrix
+from pz_jax.kernel.measures import complexity
 from pz_jax.kernel.orders import close_scaling_error
+from pz_jax.search.anneal.goals import fully_planned
+from pz_jax.search.result import Found
 
 _GRID_ERROR = 0.002  # by which the close μ can be above the one that results report
 
@@ -41,6 +44,15 @@ class Explorer:
         parents = population.stacked([self._first] * self.config.boards)
         state = jax.device_get(untrained(self.config.static, np.uint32(self.config.seed), parents))
         return TrainState(*state) if params is None else state._replace(params=params)
+
+    def counted_start(self) -> Found | None:
+        """The start, if it meets the goal. No result may be worse than that."""
+        goal = self.config.goal
+        rows = tuple(self._first.rows.tolist())
+        if (self._first.excess > self._tolerance).any() or not goal.allows_scaling(rows):
+            return None
+        found = Found(int(complexity(to_matrix(rows), goal.objective)), rows, "")
+        return fully_planned(found) if goal.objective.planned else found
 
     def _offer(self, parents: Parent, costs: np.ndarray, shortlist: Shortlist) -> None:
         def rows_of(n: int) -> Rows:

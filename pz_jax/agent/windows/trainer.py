@@ -25,5 +25,10 @@ class WindowTrainer(Trainer):
     def gathered(self) -> Any:
         return self._state
 
+    def plan_in_full(self) -> None:
+        super().plan_in_full()
+        if not self._budget.interrupted and (start := self._explorer.counted_start()):
+            self._record(start)
+
     def polish(self, seconds: float) -> None:
         self._polish_toward_goal(seconds)

@@ -9,6 +9,7 @@ from pz_jax.agent.shortlist import Shortlist
 from pz_jax.agent.windows.config import RunConfig
 from pz_jax.agent.windows.exploring import Explorer
 from pz_jax.kernel.host import Rows
+from pz_jax.search.anneal.goals import fully_planned
 from pz_jax.search.result import Found
 
 _GAMES_FOR_A_BOARD = 1024  # with fewer, a parent has no time to cool
@@ -30,4 +31,7 @@ def improved(
         missed += figures["missed"]
         on_games(figures["games"])
     shortlist.judge()
-    return min(shortlist.best, default=None), missed
+    best = shortlist.best[:1]
+    if config.goal.objective.planned:
+        best = [fully_planned(found) for found in best]
+    return min(filter(None, [*best, explorer.counted_start()]), default=None), missed

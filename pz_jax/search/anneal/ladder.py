@@ -1,5 +1,6 @@
 """The front of operations against μ, by annealing toward one bound after another."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from pz_jax.kernel import host
 from pz_jax.kernel.goal import Goal
-from pz_jax.kernel.scaling import least_scaling, shown_scaling
+from pz_jax.kernel.scaling import shown_scaling
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.anneal.annealer import anneal
 from pz_jax.search.anneal.by_goal import TowardGoal
@@ -17,17 +18,19 @@ from pz_jax.search.result import Found, OnImprove, Start
 from pz_jax.search.starts.finding import constructed
 
 _BOUNDS = 6
-_MARGIN = 0.001  # so that the kernels that the ladder ends at meet their own bounds
+_MARGIN = 0.001  # so that a kernel meets the bound that is made of its own μ
+
+
+def _bound_met_by(rows: host.Rows) -> float:
+    return (shown_scaling(host.to_matrix(rows))[0] or math.inf) + _MARGIN
 
 
 def _bounds(goal: Goal, seed: int) -> list[float]:
     """From the μ of Arıkan's kernel or the goal's bound, to the least μ of the constructions."""
-    loosest = goal.max_scaling or shown_scaling(host.to_matrix(host.arikan_product(goal.ell)))[0]
-    assert loosest
+    loosest = goal.max_scaling or _bound_met_by(host.arikan_product(goal.ell))
     families = constructed(goal.ell, np.random.default_rng(seed), Budget())
-    reached = [shown_scaling(host.to_matrix(family[0].rows))[0] for family in families if family]
-    tightest = max(min([loosest, *filter(None, reached)]), least_scaling(goal.ell))
-    ladder = np.linspace(loosest, tightest + _MARGIN, _BOUNDS) + _MARGIN * (not goal.max_scaling)
+    tightest = min([loosest, *(_bound_met_by(family[0].rows) for family in families if family)])
+    ladder = np.linspace(loosest, tightest, _BOUNDS)
     return sorted({round(float(bound), 4) for bound in ladder}, reverse=True)
 
 
