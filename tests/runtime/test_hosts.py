@@ -58,17 +58,7 @@ def test_one_host_reports_and_a_signal_to_either_stops_both(start):
 
 
 def test_two_hosts_play_the_window_game(start):
-    flags = [
-        "--ell",
-        "6",
-        "--max-scaling",
-        "4.2",
-        "--no-polish",
-        "--set",
-        "window=3",
-        "--set",
-        "cycle=2",
-    ]
+    flags = "--ell", 6, "--max-scaling", 4.2, "--no-polish", "--set=window=3", "--set=cycle=2"
     first, second = start(3, flags)
     agent = finish(first)["agent"]
     assert finish(second) is None and agent["scaling_exponent"] <= 4.2

@@ -1,6 +1,5 @@
 """A trained network with its game and its search, as pure functions of one board."""
 
-from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
@@ -9,74 +8,19 @@ import jax.numpy as jnp
 import mctx
 from jax import Array, lax
 
-from pz_jax.agent.bits.config import Config
 from pz_jax.agent.bits.tree_search import plan
 from pz_jax.agent.bits.values import expanded
-from pz_jax.agent.config import Params
+from pz_jax.agent.player import Player
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_tracing
-from pz_jax.game import Game, State, init, kernel_of
+from pz_jax.game import State, init, kernel_of
 from pz_jax.game.views import packed_views
 from pz_jax.kernel.batching import batch_last, over_batch
 from pz_jax.kernel.objectives import SINGULAR
 
 
-@partial(jax.jit, static_argnums=0)
-def _evaluate(config: Config, params: Params, board: State) -> tuple[Array, Array]:
-    view = batch_last(partial(packed_views, config.game))(board)
-    logits, values = config.net.evaluate(params, view[None])
-    return jax.nn.softmax(logits[0]), expanded(config, values[0]) * config.rewards.unit
-
-
-def _noise(config: Config, key: Array) -> Array:
-    return jax.random.gumbel(key, (config.game.num_moves,), jnp.float32)
-
-
-def _search(config: Config, params: Params, board: State, key: Array) -> mctx.PolicyOutput:
-    def batched(boards: State, gumbel: Array) -> mctx.PolicyOutput:
-        return plan(config, params, gumbel, boards, explore=False)[0]
-
-    output = over_batch(batched, 0, board, _noise(config, key))
-    return output.replace(search_tree=jax.tree.map(lambda x: x[None], output.search_tree))
-
-
-def _play(config: Config, params: Params, key: Array) -> tuple[Array, Array]:
-    def batched(boards: State, gumbel: Array) -> State:
-        return plan(config, params, gumbel, boards, explore=False)[2]
-
-    def move(board: State) -> State:
-        gumbel = _noise(config, jax.random.fold_in(key, board.moves))
-        return over_batch(batched, 0, board, gumbel)
-
-    board = lax.while_loop(lambda board: ~board.done, move, init(config.game))
-    won = board.k == config.ell
-    return jnp.where(won, kernel_of(config.game, board), 0), jnp.where(won, board.cost, SINGULAR)
-
-
-@dataclass(frozen=True, eq=False)
-class Agent:
-    """What `load_agent` returns. Its methods take one board or key, and work under `jax.jit` and
-    `jax.vmap`.
-
-    Attributes:
-      params: The network's variables, as Flax has them.
-    """
-
-    params: Params = field(repr=False)
-    _config: Config = field(repr=False)
-
-    @property
-    def game(self) -> Game:
-        """The rules that it was trained on."""
-        return self._config.game
-
-    @cached_property
-    def _searcher(self) -> Any:
-        return jax.jit(partial(_search, self._config, self.params))
-
-    @cached_property
-    def _player(self) -> Any:
-        return jax.jit(partial(_play, self._config, self.params))
+class Agent(Player):
+    """What `load_agent` returns for a run of the bit game."""
 
     def _check(self, board: State) -> None:
         if not isinstance(board, State):
@@ -89,40 +33,31 @@ class Agent:
         if (board.deficit is None) != (self.game.bounds is None):
             raise BadInput("the board is of a game with other bounds; make it from agent.game")
 
-    @usual_tracing()
-    def evaluate(self, board: State) -> tuple[Array, Array]:
-        """What the network alone thinks of a board.
+    def _logits_and_value(self, board: State) -> tuple[Array, Array]:
+        config = self._config
+        view = batch_last(partial(packed_views, self.game))(board)
+        logits, values = config.net.evaluate(self.params, view[None])
+        return logits[0], expanded(config, values[0]) * config.rewards.unit
 
-        Args:
-          board: One board of `game`.
+    def _search_all(self, boards: State, gumbel: Array) -> mctx.PolicyOutput:
+        return plan(self._config, self.params, gumbel, boards, explore=False)[0]
 
-        Returns:
-          The policy, float32[moves]: probabilities, which are 0 for illegal moves. And the value,
-          a float32: the reward that it expects from here to the end of the game.
+    @cached_property
+    def _player(self) -> Any:
+        def move_all(boards: State, gumbel: Array) -> State:
+            return plan(self._config, self.params, gumbel, boards, explore=False)[2]
 
-        Raises:
-          ValueError: If the board is not one of this game.
-        """
-        self._check(board)
-        return _evaluate(self._config, self.params, board)
+        def play(key: Array) -> tuple[Array, Array]:
+            def move(board: State) -> State:
+                gumbel = self._noise(jax.random.fold_in(key, board.moves))
+                return over_batch(move_all, 0, board, gumbel)
 
-    @usual_tracing()
-    def search(self, board: State, key: Array) -> mctx.PolicyOutput:
-        """Chooses a move by the Gumbel search of training, with a quarter of its noise.
+            board = lax.while_loop(lambda board: ~board.done, move, init(self.game))
+            won = board.k == self.game.ell
+            kernel = kernel_of(self.game, board)
+            return jnp.where(won, kernel, 0), jnp.where(won, board.cost, SINGULAR)
 
-        Args:
-          board: One board of `game`.
-          key: A random key.
-
-        Returns:
-          The `action`, an int32, and the improved policy as `action_weights`, float32[moves]. The
-          `search_tree` has a batch axis of length 1, as its own methods need.
-
-        Raises:
-          ValueError: If the board is not one of this game.
-        """
-        self._check(board)
-        return self._searcher(board, key)
+        return jax.jit(play)
 
     @usual_tracing()
     def play(self, key: Array) -> tuple[Array, Array]:
