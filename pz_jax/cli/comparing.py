@@ -47,7 +47,7 @@ def _summary(comparison: Any) -> str:
     header = ["μ at most", "method", "median", "each seed", "share of the control's games"]
     unit = "counted operations" if comparison.model == "operations" else "those of the model"
     notes = [
-        f"Costs are {unit}, after {comparison.minutes:g} minutes from {comparison.start}. "
+        f"Costs are {unit}, after {comparison.minutes:g} min from {comparison.start}. "
         "A dash is a goal that was not reached.",
         f"Files are in {comparison.folder}: {', '.join(FILES)}.",
     ]
