@@ -73,6 +73,15 @@ def _terms(goal: Goal, start: Start | None, settings: Mapping[str, Any]) -> dict
     }
 
 
+def _has_whole_rows(stored: dict[str, Any]) -> bool:
+    try:
+        for fields in stored["rows"]:
+            _row_from(fields)
+    except (KeyError, TypeError, ValueError):
+        return False
+    return True
+
+
 def _opened(folder: Path, terms: dict[str, Any], minutes: float, weights: Path | None) -> Any:
     """The contents of compare.json. More minutes extend the runs, so their rows are dropped."""
     new = {"format_version": FORMAT_VERSION, **terms, "minutes": minutes, **provenance()}
@@ -80,7 +89,7 @@ def _opened(folder: Path, terms: dict[str, Any], minutes: float, weights: Path |
     if not (folder / _FILE).exists():
         return new
     stored = read_versioned(folder / _FILE, FORMAT_VERSION)
-    if not new.keys() <= stored.keys():
+    if not (new.keys() <= stored.keys() and _has_whole_rows(stored)):
         raise RunFolderError(f"{folder / _FILE} is damaged, or was not written by pz")
     clashes = [name for name, value in terms.items() if stored[name] != value]
     if weights and stored["weights"] not in (None, new["weights"]):

@@ -158,7 +158,7 @@ LIMITED = """
 from resource import RLIMIT_FSIZE, setrlimit
 from pz_jax.agent import checkpoints
 step = checkpoints.STEP
-checkpoints.STEP = lambda *args: setrlimit(RLIMIT_FSIZE, (2000, 2000)) or step(*args)
+checkpoints.STEP = lambda *a, **k: setrlimit(RLIMIT_FSIZE, (2000, 2000)) or step(*a, **k)
 import pz_jax.__main__
 """
 

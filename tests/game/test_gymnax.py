@@ -120,7 +120,7 @@ def test_the_window_game_is_an_environment_too():
         assert np.allclose(seen, game.observation(rules, board), atol=1e-5)
         board, earned = game.step(rules, board, move)
         seen, state, reward, over, truncated, info = env.step(KEY, state, move, params)
-        assert (reward, over, truncated) == (pytest.approx(earned, abs=1e-5), last, False)
+        assert (reward, over, truncated) == (pytest.approx(float(earned), abs=1e-5), last, False)
     assert (info["kernel"] == game.kernel_of(rules, board)).all() and info["won"]
     assert info["cost"] == pz_jax.complexity(info["kernel"], "operations")
 

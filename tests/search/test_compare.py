@@ -37,6 +37,9 @@ def test_every_method_runs_from_one_start_and_a_comparison_resumes():
     assert all(Path("c", name).read_bytes()[1:4] == b"PNG" for name in ("front.png", "cost.png"))
     assert "another time" in refusal(*COMPARE, 3.6, "--minutes", 0.01)
     assert "another model" in refusal(*COMPARE, 3.6, "--model", "paper")
+    stored = json.loads(Path("c/compare.json").read_text())
+    Path("c/compare.json").write_text(json.dumps(stored | {"rows": [{"seed": 0}]}))
+    assert "damaged" in refusal(*COMPARE, 3.6, *more)
 
 
 @pytest.mark.slow
