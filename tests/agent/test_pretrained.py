@@ -154,7 +154,7 @@ def test_a_search_asks_the_network_only_when_told_to(monkeypatch):
 def test_refusals():
     assert "not both" in refusal("sample", "run", "--pretrained", "--ell", 8)
     assert "either a run folder" in refusal("sample", "--ell", 8)
-    assert "own profile" in refusal("sample", DATA / "run_v1", "--ell", 8)
+    assert "own profile" in refusal("sample", ROOT / "tests/data/run_v1", "--ell", 8)
     assert "give a size" in refusal("sample", "--pretrained")
     assert "impossible" in refusal("sample", "--pretrained", "--profile", "1,2,4,4")
     for flags in (("--method", "exact"), ("--model", "operations"), ("--max-scaling", 3.9)):

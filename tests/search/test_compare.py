@@ -16,30 +16,31 @@ COMPARE = "compare", "--ell", 8, "--set=boards=8", "--set=window=4", "--out", "c
 
 @pytest.mark.slow
 def test_every_method_runs_from_one_start_and_a_comparison_resumes():
-    first = pz_json(*COMPARE, 3.6, "--seeds", 0, "--minutes", 0.02)["rows"]
+    """Arıkan's kernel meets this bound, so no result depends on the clock."""
+    first = pz_json(*COMPARE, 3.65, "--seeds", 0, "--minutes", 0.02)["rows"]
     assert [row["method"] for row in first] == ["agent", "no-learning", "search"]
     for row in first:
         kernel = matrix(row["kernel"])
         assert row["complexity"] == pz_jax.operations(kernel).total
-        assert row["scaling_exponent"] == round(pz_jax.scaling_exponent(kernel), 4) <= 3.6
-        assert row["history"] and (row["seed"], row["max_scaling"]) == (0, 3.6)
+        assert row["scaling_exponent"] == round(pz_jax.scaling_exponent(kernel), 4) <= 3.65
+        assert row["history"] and (row["seed"], row["max_scaling"]) == (0, 3.65)
     (searched,) = (json.loads(path.read_text()) for path in Path("c").rglob("search.json"))
-    trained = json.loads(Path("c/runs/agent-seed0-mu3.6/config.json").read_text())
+    trained = json.loads(Path("c/runs/agent-seed0-mu3.65/config.json").read_text())
     assert searched["given_start"] == trained["start"]["kernel"]
-    assert searched["goal"]["max_scaling"] == 3.6 and searched["versions"] == trained["versions"]
+    assert searched["goal"]["max_scaling"] == 3.65 and searched["versions"] == trained["versions"]
 
     more = "--seeds", "0,1", "--minutes", 0.02, "--methods", "search"
-    rows = pz_json(*COMPARE, 3.6, 3.3, *more)["rows"]
+    rows = pz_json(*COMPARE, 3.65, 3.3, *more)["rows"]
     assert rows[0] == first[2] and [row["complexity"] for row in rows[2:]] == [None, None]
     with open("c/compare.csv") as table:
         assert len(list(csv.DictReader(table))) == 3 + 3
-    assert "3.3 " in pz(*COMPARE, "3.6,3.3", *more).stdout
+    assert "3.3 " in pz(*COMPARE, "3.65,3.3", *more).stdout
     assert all(Path("c", name).read_bytes()[1:4] == b"PNG" for name in ("front.png", "cost.png"))
-    assert "another time" in refusal(*COMPARE, 3.6, "--minutes", 0.01)
-    assert "another model" in refusal(*COMPARE, 3.6, "--model", "paper")
+    assert "another time" in refusal(*COMPARE, 3.65, "--minutes", 0.01)
+    assert "another model" in refusal(*COMPARE, 3.65, "--model", "paper")
     stored = json.loads(Path("c/compare.json").read_text())
     Path("c/compare.json").write_text(json.dumps(stored | {"rows": [{"seed": 0}]}))
-    assert "damaged" in refusal(*COMPARE, 3.6, *more)
+    assert "damaged" in refusal(*COMPARE, 3.65, *more)
 
 
 @pytest.mark.slow
