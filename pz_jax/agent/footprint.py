@@ -6,6 +6,9 @@ from pz_jax.agent.settings import RunSettings
 from pz_jax.runtime.devices import Hardware
 from pz_jax.runtime.memory import WORD, Need, check_memory
 
+TREE_ARRAYS = 6  # mctx keeps so many numbers for each move of a node
+WEIGHT_COPIES = 3  # the weights, their gradient, and at least one array of the optimizer
+
 
 class Footprint(NamedTuple):
     """The sizes that differ between kinds of run."""

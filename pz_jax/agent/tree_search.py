@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import mctx
 from jax import Array
 
-ILLEGAL = (
-    -1e9
-)  # a logit. It is finite, because mctx masks only the root and subtracts logits below.
+# The logit of an illegal move. It is finite, because mctx masks only the root, and subtracts
+# logits below it.
+ILLEGAL = -1e9
 _CONSIDERED = 16  # the most moves that sequential halving starts with
 
 

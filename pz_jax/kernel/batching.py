@@ -28,6 +28,11 @@ def varying_like(values: Any, like: Array) -> Any:
     return jax.tree.map(lambda x: jnp.where(never, x, x), values)
 
 
+def choose(condition: Array, new: Any, old: Any) -> Any:
+    """The tree `new` if the `condition` holds, and else the tree `old`."""
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), new, old)
+
+
 def repeated(count: Array, step: Callable[[Array, Any], Any], state: Any) -> Any:
     """`lax.fori_loop` for a traced `count`, which varies between devices if anything does."""
     return lax.fori_loop(jnp.zeros_like(count), count, step, varying_like(state, count))

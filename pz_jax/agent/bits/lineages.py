@@ -6,7 +6,6 @@ stopped improving restarts. Without this the agent collapses early onto one kern
 """
 
 from dataclasses import replace
-from typing import Any
 
 import chex
 import jax
@@ -16,6 +15,7 @@ from jax import Array
 from pz_jax.agent.bits.config import Config
 from pz_jax.game.openings import opening_from
 from pz_jax.game.state import State
+from pz_jax.kernel.batching import choose
 from pz_jax.kernel.words import Basis
 
 _UNFINISHED = 30.0  # above the logarithm of any cost
@@ -30,10 +30,6 @@ class Lineage:
     energy: Array  # float32: log cost, or more for each row that is missing
     record: Array  # float32: the island's lowest energy since it started
     stale: Array  # int32: iterations since that record
-
-
-def choose(condition: Array, new: Any, old: Any) -> Any:
-    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), new, old)
 
 
 def energy_of(ell: int, k: Array, cost: Array) -> Array:

@@ -2,13 +2,11 @@
 
 from pz_jax.agent.bits.config import Config
 from pz_jax.agent.bits.iteration import CPU_BLOCK
-from pz_jax.agent.footprint import Footprint
+from pz_jax.agent.footprint import TREE_ARRAYS, WEIGHT_COPIES, Footprint
 from pz_jax.game.views import view_size
 from pz_jax.runtime.devices import Hardware
 from pz_jax.runtime.memory import WORD, Need
 
-_TREE_ARRAYS = 6  # mctx keeps so many numbers for each move of a node
-_WEIGHT_COPIES = 3  # the weights, their gradient, and at least one array of the optimizer
 _TAPS = 9  # of a 3×3 convolution
 
 
@@ -19,7 +17,7 @@ def _example_bytes(config: Config) -> int:
 
 def _tree_bytes(config: Config) -> int:
     board = 4 * config.ell  # rows, duals, and two dimensions for each section
-    return WORD * (config.simulations + 1) * (_TREE_ARRAYS * config.ell + board)
+    return WORD * (config.simulations + 1) * (TREE_ARRAYS * config.ell + board)
 
 
 def _coset_bytes(config: Config) -> int:
@@ -62,5 +60,5 @@ def footprint_of(config: Config, hardware: Hardware) -> Footprint:
         search=Need("the search", _search_bytes(config), ("boards", "simulations", "width")),
         cpu_block=CPU_BLOCK,
         gradient_step=step if config.learning else None,
-        network=Need("the network", _WEIGHT_COPIES * _weight_bytes(config), ("width", "depth")),
+        network=Need("the network", WEIGHT_COPIES * _weight_bytes(config), ("width", "depth")),
     )

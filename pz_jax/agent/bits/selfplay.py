@@ -12,11 +12,12 @@ from jax import Array, lax
 
 from pz_jax.agent.bits import lineages
 from pz_jax.agent.bits.config import Config
-from pz_jax.agent.bits.lineages import Lineage, choose
+from pz_jax.agent.bits.lineages import Lineage
 from pz_jax.agent.bits.tree_search import plan, tight_if_built_in
 from pz_jax.agent.config import Params
 from pz_jax.game import State, init, random_opening, step
 from pz_jax.game.views import packed_views
+from pz_jax.kernel.batching import choose
 from pz_jax.kernel.objectives import SINGULAR
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from pz_jax.agent.config import AgentConfig, Network, split_goal
-from pz_jax.agent.footprint import Footprint
+from pz_jax.agent.footprint import TREE_ARRAYS, WEIGHT_COPIES, Footprint
 from pz_jax.agent.settings import setting
 from pz_jax.agent.windows.network import Built, Given, MoveScorer
 from pz_jax.game.windows.rules import USUAL_WINDOW, WindowGame
@@ -15,8 +15,6 @@ from pz_jax.game.windows.views import MOVE_FEATURES
 from pz_jax.runtime.devices import Hardware
 from pz_jax.runtime.memory import WORD, Need
 
-_TREE_ARRAYS = 6  # mctx keeps so many numbers for each move of a node
-_WEIGHT_COPIES = 3  # the weights, their gradient, and at least one array of the optimizer
 _ON_AN_ACCELERATOR = 512  # boards
 _LARGEST_NARROW = 16  # up to this size, a wider window than the usual one does not pay
 _HOTTEST = 0.08
@@ -100,11 +98,11 @@ def footprint_of(config: Config, hardware: Hardware) -> Footprint:
     view = WORD * moves * MOVE_FEATURES
     layer = WORD * moves * config.width
     examples = config.games * config.game.move_limit * (view + WORD * moves)
-    tree = (config.simulations + 1) * (view + WORD * _TREE_ARRAYS * moves)
+    tree = (config.simulations + 1) * (view + WORD * TREE_ARRAYS * moves)
     search = moves * config.orders + tree + layer + WORD * config.swaps * config.ell
     shards = hardware.devices if hardware.accelerated else config.shards * hardware.devices
     layers = config.batch // shards * config.depth * layer
-    weights = WORD * _WEIGHT_COPIES * config.depth * config.width**2
+    weights = WORD * WEIGHT_COPIES * config.depth * config.width**2
     step = Need("a gradient step", layers, ("batch", "window", "width", "depth"))
     searching = "boards", "window", "orders", "simulations", "swaps", "width"
     return Footprint(

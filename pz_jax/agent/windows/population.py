@@ -28,11 +28,9 @@ _RANKING = 1.25  # times the usual multipliers, or the cheap kernels that miss t
 
 
 def _padded(goal: Goal, rows: Rows) -> Sequence[int]:
-    return (
-        with_holes_together(rows, width_for(goal.objective, goal.ell))
-        if goal.objective.planned
-        else rows
-    )
+    if not goal.objective.planned:
+        return rows
+    return with_holes_together(rows, width_for(goal.objective, goal.ell))
 
 
 def parent_of(goal: Goal, rows: Rows) -> Parent:

@@ -4,7 +4,6 @@ A game's search picks the moves that its own few orders flatter. So its kernel, 
 measured afresh on more orders, and only then may it replace the parent.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -18,13 +17,14 @@ from pz_jax.game.windows.board import opened
 from pz_jax.game.windows.openings import random_row
 from pz_jax.game.windows.rules import energy
 from pz_jax.game.windows.state import Parent, WindowState
+from pz_jax.kernel.batching import choose
 from pz_jax.kernel.excess import SCALING, measured_excess
 from pz_jax.kernel.holes import padded_cost
 from pz_jax.kernel.orders import with_columns_shuffled
 from pz_jax.kernel.windows import rewritten
 from pz_jax.kernel.words import (
     Basis,
-    invert,
+    basis_of,
     random_column_swap,
     with_columns_swapped,
 )
@@ -79,17 +79,12 @@ class _Chance(NamedTuple):
         )
 
 
-def _bases(padded: Array) -> Basis:
-    """Of kernels [B, width], with the batch axis last."""
-    return Basis(padded.T, invert(padded.T)[0])
-
-
 def _with_best_swap(config: Config, padded: Array, bits: Array) -> tuple[Array, Array]:
     """Tries random swaps of columns on the kernels [B, width]. They change nothing but the cost."""
     boards, width = padded.shape
     mask, shift = random_column_swap(bits.T, width)
     mask = mask.at[-1].set(0)  # the last try changes nothing, so that a swap wins a tie
-    copies = Basis(*(jnp.tile(words, (1, config.swaps + 1)) for words in _bases(padded)))
+    copies = Basis(*(jnp.tile(words, (1, config.swaps + 1)) for words in basis_of(padded.T)))
     tries = with_columns_swapped(copies, mask.ravel(), shift.ravel())
     costs = padded_cost(config.goal.objective, config.ell, tries).reshape(-1, boards)
     best = costs.argmin(axis=0)
@@ -135,9 +130,7 @@ def self_play(
         children = _children(config, line, ends, chance.swaps, judging)
         slack = schedule.temperature * chance.slack
         accepted = (_energy(children) <= _energy(line) + slack) & (number < schedule.games)
-        line = jax.vmap(lambda yes, *both: jax.tree.map(partial(jnp.where, yes), *both))(
-            accepted, children, line
-        )
+        line = jax.vmap(choose)(accepted, children, line)
         endings = Endings(ends.earned, children.cost, children.parents.excess, accepted)
         return line, (examples, endings)
 
@@ -154,4 +147,4 @@ def self_play(
 
 
 def costs_of(config: Config, parents: Parent) -> Array:
-    return padded_cost(config.goal.objective, config.ell, _bases(parents.padded))
+    return padded_cost(config.goal.objective, config.ell, basis_of(parents.padded.T))

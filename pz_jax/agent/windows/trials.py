@@ -20,7 +20,8 @@ def improved(
 ) -> tuple[Found | None, int]:
     """The best kernel that meets the goal, and how many of the `games` seemed to miss it."""
     boards = min(max(games // _GAMES_FOR_A_BOARD, 1), config.boards)
-    config = replace(config, learning=False, boards=1 << boards.bit_length() - 1)
+    power_of_two = 2 ** (boards.bit_length() - 1)
+    config = replace(config, learning=False, boards=power_of_two)
     explorer = Explorer(config, mesh_for(config), start)
     shortlist = Shortlist(config.goal, None, None)
     state = explorer.first_state(params)
