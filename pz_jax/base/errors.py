@@ -37,3 +37,7 @@ class NewerFormat(BadInput):
 
 class CompilerFailed(BadInput):
     """The C engine has no compiler that works."""
+
+
+class TooDense(BadInput):
+    """A kernel's trellis tables are too large for the figure or the decoder that was asked for."""

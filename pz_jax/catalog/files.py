@@ -1,8 +1,10 @@
 """Loads kernels and profiles from files or by name."""
 
 import difflib
+import math
 import os
 import re
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -16,15 +18,34 @@ from pz_jax.catalog.named import catalogue, named_kernel
 from pz_jax.catalog.readers.arrays import list_table
 from pz_jax.catalog.readers.kernels import distances_in, kernel_in, matrix_of
 from pz_jax.catalog.readers.reader import read_tables, text_tables
-from pz_jax.kernel.host import as_kernel
+from pz_jax.kernel.host import as_kernel, check_size
 from pz_jax.kernel.profiles import Profile
+
+
+def _factors(source: Any) -> list[str]:
+    """The parts of a name such as `K32*arikan`. There are none if a file has the whole name."""
+    if not isinstance(source, str) or "*" not in source or os.path.lexists(user_path(source)):
+        return []
+    factors = [factor.strip() for factor in source.split("*")]
+    if not all(factors):
+        raise BadInput(f"{source} is no file, and a product needs a kernel on each side of a *")
+    return factors
+
+
+def _product(name: str, factors: list[np.ndarray]) -> np.ndarray:
+    try:
+        check_size(math.prod(map(len, factors)))
+    except BadInput as error:
+        raise BadInput(f"{name}: {error}. In a code, commas join kernels as layers") from None
+    return reduce(np.kron, factors)
 
 
 def load_kernel(source: Any) -> np.ndarray:
     """A checked kernel, uint8[ℓ, ℓ], from a built-in name, a file, a run folder or an array.
 
-    A built-in name wins over a file of that name, which `./name` reaches. A file has 1 MiB at most,
-    and may hold:
+    A built-in name wins over a file of that name, which `./name` reaches. Names or files that are
+    joined by `*`, as in `K32*arikan`, give their Kronecker product. A file has 1 MiB at most, and
+    may hold:
 
     - a string of bits per row, or entries apart by spaces, commas, semicolons or tabs;
     - hexadecimal rows, with column 0 as the top bit. Those of decimal digits alone need `0x`;
@@ -53,6 +74,8 @@ def load_kernel(source: Any) -> np.ndarray:
         return as_kernel(matrix_of(list_table("", list(source))) if spelled else source)
     if isinstance(source, str) and (kernel := named_kernel(source)) is not None:
         return kernel
+    if factors := _factors(source):
+        return _product(str(source), [load_kernel(factor) for factor in factors])
     if not os.fspath(source):
         raise BadInput("the kernel's name is empty")
     path = user_path(source)

@@ -10,6 +10,8 @@ import numpy as np
 from pz_jax.base.errors import BadInput
 
 Rows = tuple[int, ...]
+LARGEST_SIZE = 64
+WORD_BITS = 32  # a TPU has no wider integers, so JAX holds a longer row in two words
 
 
 def to_rows(kernel: Any) -> Rows:
@@ -21,8 +23,8 @@ def to_rows(kernel: Any) -> Rows:
 
 def to_matrix(rows: Iterable[Any]) -> np.ndarray:
     """The inverse of `to_rows`: uint8[ℓ, ℓ]."""
-    words = np.array(list(rows), np.uint32)[::-1]
-    return ((words[:, None] >> np.arange(len(words), dtype=np.uint32)) & 1).astype(np.uint8)
+    words = np.array([int(row) for row in rows], np.uint64)[::-1]
+    return ((words[:, None] >> np.arange(len(words), dtype=np.uint64)) & 1).astype(np.uint8)
 
 
 def arikan_product(ell: int) -> Rows:
@@ -120,7 +122,7 @@ def polarizes(rows: Rows) -> bool:
 
 
 def as_kernel(kernel: Any) -> np.ndarray:
-    """Checks that `kernel` is a non-singular 0/1 matrix of size 2 to 32; returns uint8[ℓ, ℓ]."""
+    """Checks that `kernel` is a non-singular 0/1 matrix of size 2 to 64; returns uint8[ℓ, ℓ]."""
     try:
         matrix = np.asarray(kernel.toarray() if hasattr(kernel, "toarray") else kernel)
     except ValueError:
@@ -143,8 +145,8 @@ def as_kernel(kernel: Any) -> np.ndarray:
 
 
 def check_size(ell: int) -> None:
-    if not 2 <= ell <= 32:
-        raise BadInput(f"the kernel size must be from 2 to 32, not {ell}")
+    if not 2 <= ell <= LARGEST_SIZE:
+        raise BadInput(f"the kernel size must be from 2 to {LARGEST_SIZE}, not {ell}")
 
 
 def transposed(words: Sequence[int]) -> list[int]:
