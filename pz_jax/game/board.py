@@ -83,7 +83,7 @@ def random_board(game: Game, key: Array) -> State:
 def _cost_after(game: Game, state: State, played: Played, ranks: Ranks) -> Array:
     objective = game.objective
     paid = played.accepted * row_cost(ranks, state.k.astype(jnp.uint32), objective)
-    prices = objective.operator(state.cost, paid)
+    prices = objective.operator(game.ell)(state.cost, paid)
     return _with_extra(game, prices, played.basis, played.accepted & (played.k == game.ell))
 
 

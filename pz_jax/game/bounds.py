@@ -23,7 +23,7 @@ from pz_jax.kernel.host import to_rows
 from pz_jax.kernel.orders import rough_shares
 from pz_jax.kernel.probes import probe_kernels
 from pz_jax.kernel.scaling import exponent_of
-from pz_jax.kernel.words import weight
+from pz_jax.kernel.wide import weight
 from pz_jax.kernel.xla import lookup, selected
 
 UNIT = 2**16  # of a deficit, which is whole so that a board packs into words
@@ -46,8 +46,8 @@ def _rough_bias(ell: int) -> float:
 
     def shares(rows: Array) -> tuple[Array, Array]:
         orders = sampling.random_orders(jax.random.key(0), ell, _CALIBRATING_ORDERS)
-        sample = sampling.sample_of(rows, orders)
-        return sampling.eigenvalue_shares(sample), sampling.erased_shares(sample)
+        steps = sampling.pivot_steps(rows, orders)
+        return sampling.eigenvalue_shares(steps), sampling.erased_shares(steps)
 
     rough, erased = computed_now(shares, np.array(to_rows(probe_kernels(ell)[0]), np.uint32))
     return float(rough.sum() / ell ** (-1 / exponent_of(erased.astype(float))))

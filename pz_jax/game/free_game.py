@@ -17,7 +17,8 @@ from pz_jax.game.variant import (
     placed,
 )
 from pz_jax.kernel.distances import leader_extensions
-from pz_jax.kernel.words import ONE, ZERO, index_like, unpack, weight
+from pz_jax.kernel.wide import ONE, ZERO, weight
+from pz_jax.kernel.words import index_like, unpack
 
 
 def longest_free_game(ell: int) -> int:

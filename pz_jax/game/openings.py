@@ -19,6 +19,7 @@ from pz_jax.kernel import host
 from pz_jax.kernel.batching import batch_last, over_batch, varying_like
 from pz_jax.kernel.leaders import as_leaders
 from pz_jax.kernel.measures import square
+from pz_jax.kernel.wide import weight
 from pz_jax.kernel.words import (
     Basis,
     insert_row,
@@ -28,7 +29,6 @@ from pz_jax.kernel.words import (
     random_column_swap,
     swap_columns,
     unit_basis,
-    weight,
 )
 from pz_jax.kernel.xla import entry
 

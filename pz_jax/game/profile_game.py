@@ -19,7 +19,8 @@ from pz_jax.game.variant import (
 )
 from pz_jax.kernel.distances import leader_extensions
 from pz_jax.kernel.profiles import Profile
-from pz_jax.kernel.words import ONE, ZERO, leading, unpack, weight
+from pz_jax.kernel.wide import ONE, ZERO, weight
+from pz_jax.kernel.words import leading, unpack
 
 
 @dataclass(frozen=True)

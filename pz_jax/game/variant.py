@@ -9,12 +9,8 @@ import numpy as np
 from jax import Array, lax
 
 from pz_jax.game.state import State
-from pz_jax.kernel.words import (
-    ZERO,
-    Basis,
-    index_like,
-    insert_row,
-)
+from pz_jax.kernel.wide import ZERO
+from pz_jax.kernel.words import Basis, index_like, insert_row
 from pz_jax.kernel.xla import fold, materialized
 
 PAPERS_MOVE_LIMIT = 250

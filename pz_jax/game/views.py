@@ -11,7 +11,8 @@ from pz_jax.game.rules import Game
 from pz_jax.game.state import State
 from pz_jax.kernel.batching import batch_last
 from pz_jax.kernel.calibration import cost_scale
-from pz_jax.kernel.words import ZERO, index_like, unpack
+from pz_jax.kernel.wide import ZERO
+from pz_jax.kernel.words import index_like, unpack
 from pz_jax.kernel.xla import joined
 
 _DEFICIT_SCALES = 10.0, 1.0  # bring the deficits in μ and in log distance to about ±1

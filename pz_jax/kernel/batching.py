@@ -14,6 +14,7 @@ from jax.sharding import AxisType, NamedSharding
 from jax.sharding import PartitionSpec as P
 
 from pz_jax.base.modes import usual_tracing
+from pz_jax.kernel.wide import Words
 from pz_jax.kernel.xla import batch_to_first, batch_to_last, by_platform, tight_loop
 
 _reshard = getattr(jax, "reshard", None) or jax.sharding.reshard
@@ -142,7 +143,7 @@ def _resized(values: Array, length: Any) -> Array:
 
 
 def in_chunks(
-    function: Callable[[Array], Any], chunk: int, items: Array, *, tight: bool = False
+    function: Callable[[Words], Any], chunk: int, items: Words, *, tight: bool = False
 ) -> Any:
     """Applies `function`, whose arrays have the batch first, to `chunk` items a device at a time.
 
@@ -150,30 +151,33 @@ def in_chunks(
     """
     count = items.shape[0]
     symbolic = export.is_symbolic_dim(count)
-    parts = 1 if symbolic else math.gcd(count, _auto_devices(items))
+    parts = 1 if symbolic else math.gcd(count, _auto_devices(jax.tree.leaves(items)[0]))
     if not symbolic and count <= parts * chunk:
         return function(items)
     each = count // parts
     rest = items.shape[1:]
     steps = (each + chunk - 1) // chunk
+
     # A chunk takes every n-th item of each part. So the loop runs along an axis that is not
     # sharded, even where the type does not show a sharding.
-    padded = _resized(items.reshape(parts, each, *rest), chunk * steps)
-    chunks = padded.reshape(parts * chunk, steps, *rest).swapaxes(0, 1)
+    def chunked(values: Array) -> Array:
+        padded = _resized(values.reshape(parts, each, *rest), chunk * steps)
+        return padded.reshape(parts * chunk, steps, *rest).swapaxes(0, 1)
 
     def restored(results: Array) -> Array:
         by_part = results.swapaxes(0, 1).reshape(parts, chunk * steps, *results.shape[2:])
         return _resized(by_part, each).reshape(count, *results.shape[2:])
 
+    chunks = jax.tree.map(chunked, items)
     return jax.tree.map(restored, (tight_loop(lax.map) if tight else lax.map)(function, chunks))
 
 
 def per_kernel(
-    batched: Callable[[Array], Any], kernel: Array, chunk: int, *, tight: bool = False
+    batched: Callable[[Words], Any], kernel: Words, chunk: int, *, tight: bool = False
 ) -> Any:
     """Applies `batched` to one kernel. A CPU takes `chunk` at a time, which stay in its cache."""
 
-    def chunked(kernels: Array) -> Any:
+    def chunked(kernels: Words) -> Any:
         if not export.is_symbolic_dim(kernels.shape[0]) and len(kernels) <= chunk:
             return batched(kernels)
         return by_platform(

@@ -13,7 +13,8 @@ import numpy as np
 from jax import Array, lax
 
 from pz_jax.kernel.batching import repeated
-from pz_jax.kernel.words import ONE, ZERO, eliminated, image, span
+from pz_jax.kernel.wide import ONE, ZERO, eliminated
+from pz_jax.kernel.words import image, span
 from pz_jax.kernel.xla import entry, materialized
 
 WIDTH = 32  # of every list of rows or columns

@@ -1,30 +1,25 @@
 """The dimensions of a kernel's sections in each phase, and their cost under an objective."""
 
 from collections.abc import Iterator
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from pz_jax.kernel.objectives import Objective, SectionsInPhase
+from pz_jax.kernel import wide
+from pz_jax.kernel.host import LARGEST_SIZE
+from pz_jax.kernel.objectives import SATURATED, Objective, SectionsInPhase
+from pz_jax.kernel.probes import overflowing
 from pz_jax.kernel.sections import all_sections, split_sections
-from pz_jax.kernel.words import (
-    ONE,
-    Basis,
-    eliminated,
-    index_like,
-    leading,
-    mirrored,
-    top_bit,
-    transpose,
-    weight,
-)
+from pz_jax.kernel.wide import ONE, Words, eliminated, is_wide, top_bit, weight
+from pz_jax.kernel.words import Basis, index_like, leading, mirrored, transpose
 from pz_jax.kernel.xla import (
     entry,
     fold,
     joined,
+    lookup_2d,
     materialized,
     materialized_everywhere,
     picked,
@@ -32,47 +27,49 @@ from pz_jax.kernel.xla import (
     short_map,
 )
 
+_FITTING_DIMENSION = 30  # of w + v: above it, each built-in price is too high for an int32
+
 
 class Ranks(NamedTuple):
-    """The rows at which each split section's codes gain a dimension: uint32[ℓ − 1, ...].
+    """The rows at which each split section's codes gain a dimension: [ℓ − 1, ...].
 
     A row is a bit, so the dimension in any phase is a population count.
     """
 
-    punctured: Array  # the top row is bit 0
-    shortened: Array  # the bottom row is bit 0
-    left: Array  # `shortened` of the left half
-    right: Array
+    punctured: Words  # the top row is bit 0
+    shortened: Words  # the bottom row is bit 0
+    left: Words  # `shortened` of the left half
+    right: Words
 
 
-def _pivots(words: Array) -> Array:
+def _pivots(words: Words) -> Words:
     """The leading bits of the span of `words` [m, ...], as one mask."""
 
-    def step(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+    def step(i: Array, state: tuple[Words, Words]) -> tuple[Words, Words]:
         rest, pivots = state
         word = entry(rest, i)
         return eliminated(rest, word), pivots | top_bit(word)
 
     if len(words) == 2:
         return top_bit(words[0]) | top_bit(eliminated(words[1], words[0]))
-    return short_loop(len(words), step, (words, jnp.zeros_like(words[0])))[1]
+    return short_loop(len(words), step, (words, wide.each(jnp.zeros_like, words[0])))[1]
 
 
 @materialized
-def _side_by_side(a: Array, b: Array) -> Array:
-    return jnp.stack([a, b], axis=1)
+def _side_by_side(a: Words, b: Words) -> Words:
+    return wide.stacked([a, b], axis=1)
 
 
 @materialized_everywhere
-def _section_ranks(words: Array) -> Ranks:
-    """Ranks from uint32[ℓ, 2, ...]: the kernel's columns, and the rows of its inverse.
+def _section_ranks(words: Words) -> Ranks:
+    """Ranks from [ℓ, 2, ...]: the kernel's columns, and the rows of its inverse.
 
     The columns in a section span the dual of what puncturing keeps. The inverse's rows there span
     the messages whose codewords lie inside it. So the leading bits of each span are the ranks.
     """
     ell = len(words)
     sections = all_sections(ell)
-    found = {0: jnp.full_like(words[:1], np.uint32((1 << ell) - 1))}
+    found = {0: wide.each(jnp.full_like, words[:1], wide.from_integers((1 << ell) - 1, ell))}
     for depth in range(1, sections[-1].depth + 1):
         level = [s for s in sections if s.depth == depth]
         # A short section repeats its last column, which changes no span.
@@ -83,8 +80,12 @@ def _section_ranks(words: Array) -> Ranks:
     pivots = joined(list(found.values()))
     split = np.array([sections.index(s) for s in split_sections(ell)])
     whole = picked(pivots, split)
+    halves = pivots[:, 1]
     # Breadth first, the halves of the n-th split section are sections 2n + 1 and 2n + 2.
-    left, right = (lax.slice_in_dim(pivots[:, 1], first, None, 2) for first in (1, 2))
+    left, right = (
+        wide.each(partial(lax.slice_in_dim, start_index=first, limit_index=None, stride=2), halves)
+        for first in (1, 2)
+    )
     return Ranks(whole[:, 0], whole[:, 1], left, right)
 
 
@@ -97,12 +98,12 @@ def column_ranks(columns: Basis) -> Ranks:
     return _section_ranks(_side_by_side(mirrored(columns.rows), columns.duals))
 
 
-def _shortened(ranks: Array, count: Array) -> Array:
+def _shortened(ranks: Words, count: Array) -> Array:
     """The dimension of the code of the bottom `count` rows, shortened to each section."""
-    return weight(ranks & ((ONE << count) - ONE))
+    return weight(ranks & wide.ones(count, len(ranks) + 1))
 
 
-def _punctured(ranks: Array, count: Array) -> Array:
+def _punctured(ranks: Words, count: Array) -> Array:
     """That of the same code, punctured to each section."""
     return weight(ranks >> (np.uint32(len(ranks) + 1) - count))
 
@@ -113,28 +114,48 @@ def code_dimensions(ranks: Ranks, count: Array) -> Array:
     return jnp.concatenate([_shortened(ranks.shortened, count), _punctured(ranks.punctured, count)])
 
 
+def _dimensions(ranks: Ranks, shortened: Array, punctured: Array) -> tuple[Array, Array]:
+    """(w, v) between the codes of so many bottom rows."""
+    inner = _shortened(ranks.shortened, shortened)
+    w = inner - _shortened(ranks.left, shortened) - _shortened(ranks.right, shortened)
+    return w, _punctured(ranks.punctured, punctured) - inner
+
+
 def dimensions_below(ranks: Ranks, row: Array) -> tuple[Array, Array]:
     """(w, v) of each section, if `row` (uint32) added nothing to the code of the rows below it."""
-    inner = _shortened(ranks.shortened, row)
-    w = inner - _shortened(ranks.left, row) - _shortened(ranks.right, row)
-    return w, _punctured(ranks.punctured, row) - inner
+    return _dimensions(ranks, row, row)
 
 
 def dimensions(ranks: Ranks, row: Array) -> tuple[Array, Array, Array]:
     """(w, v, rebuilt) of each section in the phase of `row` (uint32, counted from the bottom)."""
     top = np.uint32(len(ranks.left))
-    inner = _shortened(ranks.shortened, row)
-    w = inner - _shortened(ranks.left, row) - _shortened(ranks.right, row)
-    v = _punctured(ranks.punctured, row + ONE) - inner
-    rebuilt = ((((ranks.left | ranks.right) >> row) & ONE) != 0) | (row == top)
-    return w, v, rebuilt
+    rebuilt = (wide.bit_at(ranks.left | ranks.right, row) != 0) | (row == top)
+    return *_dimensions(ranks, row, row + ONE), rebuilt
+
+
+def _overflows(objective: Objective, ell: int, w: Array, v: Array) -> Array:
+    if objective.built_in:
+        return w + v > _FITTING_DIMENSION
+    return lookup_2d(overflowing(objective, ell), w, v[None])[0]
 
 
 def priced(objective: Objective, w: Array, v: Array, rebuilt: Array) -> Array:
     """What sections of these dimensions [ℓ − 1, ...] pay."""
-    sizes = np.array([section.size for section in split_sections(len(w) + 1)], np.int32)
+    ell = len(w) + 1
+    sizes = np.array([section.size for section in split_sections(ell)], np.int32)
     size = jnp.broadcast_to(leading(sizes, w), w.shape)
-    return objective.prices(SectionsInPhase(w, v, rebuilt, size))
+    if not is_wide(ell):
+        return objective.prices(SectionsInPhase(w, v, rebuilt, size))
+    # Small dimensions stand in for those that overflow, to show whether the section pays at all.
+    overflows = _overflows(objective, ell, w, v)
+    w, v = (jnp.where(overflows, 1, dimension) for dimension in (w, v))
+    prices = objective.prices(SectionsInPhase(w, v, rebuilt, size))
+    return jnp.where(overflows & (rebuilt | (prices > 0)), SATURATED, prices)
+
+
+def combined(objective: Objective, prices: Array) -> Array:
+    """Of the sections' `prices` [ℓ − 1, ...]."""
+    return fold(objective.operator(len(prices) + 1), prices)
 
 
 def section_costs(ranks: Ranks, row: Array, objective: Objective) -> Array:
@@ -144,7 +165,7 @@ def section_costs(ranks: Ranks, row: Array, objective: Objective) -> Array:
 
 def row_cost(ranks: Ranks, row: Array, objective: Objective) -> Array:
     """The cost of the phase of `row`, which depends on that row and those below it alone."""
-    return fold(objective.operator, section_costs(ranks, row, objective))
+    return combined(objective, section_costs(ranks, row, objective))
 
 
 def phase_table(ranks: Ranks, objective: Objective, first: int = 0) -> Array:
@@ -156,12 +177,12 @@ def phase_table(ranks: Ranks, objective: Objective, first: int = 0) -> Array:
 def _all_dimensions(ranks: Ranks) -> Iterator[tuple[Array, Array, Array]]:
     """`dimensions` of each row from the bottom, by running sums: not every CPU counts bits fast."""
     top = len(ranks.left)
-    punctured, shortened, left, right = (mask.astype(jnp.int32) for mask in ranks)
-    w = v = jnp.zeros_like(left)
+    punctured, shortened, left, right = wide.each(lambda mask: mask.astype(jnp.int32), ranks)
+    w = v = jnp.zeros_like(wide.bit_at(left, 0))
     for row in range(top + 1):
-        inner = shortened >> row & 1
-        halves = (left >> row & 1) + (right >> row & 1)
-        v += punctured >> (top - row) & 1
+        inner = wide.bit_at(shortened, row)
+        halves = wide.bit_at(left, row) + wide.bit_at(right, row)
+        v += wide.bit_at(punctured, top - row)
         yield w, v, (halves != 0) | (row == top)
         w = w + inner - halves
         v = v - inner
@@ -171,19 +192,19 @@ def _all_dimensions(ranks: Ranks) -> Iterator[tuple[Array, Array, Array]]:
 def _section_totals(ranks: Ranks, objective: Objective, rows: Array | int) -> Array:
     costs = [priced(objective, *phase) for phase in _all_dimensions(ranks)]
     counted = [jnp.where(row < rows, cost, 0) for row, cost in enumerate(costs)]
-    return reduce(objective.operator, counted)
+    return reduce(objective.operator(len(costs)), counted)
 
 
-def total_cost(ranks: Ranks, objective: Objective, rows: Array | int = 32) -> Array:
+def total_cost(ranks: Ranks, objective: Objective, rows: Array | int = LARGEST_SIZE) -> Array:
     """int32[...]: the prices of all phases, or of so many bottom `rows` [...], combined."""
-    return fold(objective.operator, _section_totals(ranks, objective, rows))
+    return combined(objective, _section_totals(ranks, objective, rows))
 
 
-def finished_cost(objective: Objective, prices: Array, rows: Array) -> Array:
+def finished_cost(objective: Objective, prices: Array, rows: Words) -> Array:
     """The cost of whole kernels `rows` [ℓ, ...], from their combined `prices` [...]."""
     if objective.extra is None:
         return prices
-    return objective.with_extra(prices, (rows[::-1, None] >> index_like(rows)) & ONE)
+    return objective.with_extra(prices, wide.bit_at(rows[::-1, None], index_like(rows)))
 
 
 def whole_cost(objective: Objective, basis: Basis) -> Array:

@@ -1,4 +1,4 @@
-"""Partial distances and coset leaders, from whichever of a code and its dual is smaller."""
+"""Partial distances and coset leaders up to size 32, from a code or its dual, the smaller."""
 
 from functools import cache, partial, reduce
 
@@ -6,20 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from pz_jax.kernel.host import LARGEST_SIZE, WORD_BITS
 from pz_jax.kernel.profiles import krawtchouk
-from pz_jax.kernel.words import (
-    ONE,
-    ZERO,
-    Basis,
-    code_of,
-    echelon,
-    index_like,
-    invert,
-    leading,
-    span,
-    top_bit,
-    weight,
-)
+from pz_jax.kernel.wide import ONE, ZERO, top_bit, weight
+from pz_jax.kernel.words import Basis, code_of, echelon, index_like, invert, leading, span
 from pz_jax.kernel.xla import (
     by_platform,
     fold,
@@ -34,13 +24,13 @@ from pz_jax.kernel.xla import (
 _UNROLLED = 4  # the sums of this many rows are unrolled into one pass over the others' sums
 _SMALLEST_IN_TURN = 28  # from this size on, a CPU extends the leaders of its boards one by one
 _FEWER_ROWS = (0, 2, 5)  # than the largest code or dual, in the sizes that it then chooses from
-LOGS = np.array([-np.inf, *np.log(np.arange(1, 33))], np.float32)
+LOGS = np.array([-np.inf, *np.log(np.arange(1, LARGEST_SIZE + 1))], np.float32)
 
 
 @materialized
-def log_distances(distances: Array) -> Array:
+def log_distances(distances: Array, largest: int = WORD_BITS) -> Array:
     """Their logarithms, from constants: a TPU's own is too coarse to compare exponents by."""
-    return lookup(LOGS, distances)
+    return lookup(LOGS[: largest + 1], distances)
 
 
 def _dual_rows(ell: int) -> int:

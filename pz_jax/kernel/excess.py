@@ -14,9 +14,11 @@ from jax import Array, lax
 
 from pz_jax.kernel.distances import LOGS, log_distances, row_distances
 from pz_jax.kernel.goal import Goal
-from pz_jax.kernel.orders import MANY_ORDERS, close_scaling
-from pz_jax.kernel.words import Basis, index_like, invert
-from pz_jax.kernel.xla import lookup
+from pz_jax.kernel.orders import MANY_ORDERS, close_scaling, fixed_orders
+from pz_jax.kernel.sampling import least_weights
+from pz_jax.kernel.wide import Words, is_wide
+from pz_jax.kernel.words import basis_of, index_like
+from pz_jax.kernel.xla import lookup, short_map
 
 SCALING, DISTANCES = 0, 1  # the entries
 # What a unit of each is worth in the logarithm of the cost. Along the known front, that rises by
@@ -24,6 +26,7 @@ SCALING, DISTANCES = 0, 1  # the entries
 USUAL_MULTIPLIERS = 8.0, 0.8
 _ROUNDING = 1e-4  # of a sum of log distances
 _USUAL_SCALING = 3.5
+_ORDERS_FOR_DISTANCES = 4096
 
 
 def has_bounds(goal: Goal) -> np.ndarray:
@@ -44,16 +47,25 @@ def scaling_slope(goal: Goal) -> float:
 
 def distance_terms(goal: Goal, distances: Array, rows: Array) -> Array:
     """What the `rows`, counted from the bottom, add to the excess if they have these distances."""
+    logs = log_distances(distances, goal.ell)
     if goal.profile:
-        return jnp.abs(log_distances(distances) - lookup(LOGS[list(goal.profile[::-1])], rows))
-    return -log_distances(distances)
+        return jnp.abs(logs - lookup(LOGS[list(goal.profile[::-1])], rows))
+    return -logs
 
 
-def distance_excess(goal: Goal, rows: Array) -> Array:
-    """The second entry, exactly, for the kernels `rows` [ℓ, ...]."""
+def _distances(rows: Words) -> Array:
+    if not is_wide(len(rows)):
+        return row_distances(basis_of(rows))
+    orders = jnp.asarray(fixed_orders(len(rows), _ORDERS_FOR_DISTANCES).T, jnp.uint32)
+    kernels = rows.reshape(len(rows), -1).T
+    return short_map(lambda kernel: least_weights(kernel, orders), kernels).T.reshape(rows.shape)
+
+
+def distance_excess(goal: Goal, rows: Words) -> Array:
+    """The second entry, for the kernels `rows` [ℓ, ...]. Above size 32 it is an estimate."""
     if not has_bounds(goal)[DISTANCES]:
-        return jnp.zeros_like(rows[0], jnp.float32)
-    distances = row_distances(Basis(rows, invert(rows)[0]))
+        return jnp.zeros_like(jax.tree.leaves(rows)[0][0], jnp.float32)
+    distances = _distances(rows)
     terms = distance_terms(goal, distances, index_like(rows).astype(jnp.int32))
     # One term after another, so that the sum rounds alike in any batch.
     total = lax.scan(lambda total, term: (total + term, None), jnp.zeros_like(terms[0]), terms)[0]
@@ -61,7 +73,7 @@ def distance_excess(goal: Goal, rows: Array) -> Array:
 
 
 @partial(jax.jit, static_argnums=(0, 2))
-def measured_excess(goal: Goal, rows: Array, orders: int = MANY_ORDERS) -> Array:
+def measured_excess(goal: Goal, rows: Words, orders: int = MANY_ORDERS) -> Array:
     """Of the kernels `rows` [ℓ, B], with `close_scaling` from so many `orders` for μ."""
     distances = distance_excess(goal, rows)
     if goal.max_scaling is None:

@@ -5,16 +5,15 @@ Moving the holes about gives the sections a tree of any shape, as the planner's 
 
 from collections.abc import Sequence
 
-import jax.numpy as jnp
-import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from pz_jax.kernel import host
 from pz_jax.kernel.cost import basis_ranks, phase_table, whole_cost
 from pz_jax.kernel.objectives import Objective
 from pz_jax.kernel.sections import split_sections
 from pz_jax.kernel.trees import best_tree, layout
-from pz_jax.kernel.words import Basis
+from pz_jax.kernel.wide import Words, from_integers
+from pz_jax.kernel.words import Basis, union
 from pz_jax.kernel.xla import fold, materialized
 
 
@@ -58,11 +57,11 @@ def without_holes(padded: Sequence[int], ell: int) -> host.Rows:
 
 
 @materialized
-def joining_sections(hole_rows: Array, width: int) -> Array:
+def joining_sections(hole_rows: Words, width: int) -> Array:
     """bool[width − 1, B]: the sections with a real column in each half."""
-    real = ~fold(lax.bitwise_or, hole_rows)
+    real = ~union(hole_rows)
     halves = [[half.mask for half in section.halves] for section in split_sections(width)]
-    left, right = np.array(halves, np.uint32).T
+    left, right = from_integers(halves, width).T
     return (real & left[:, None] != 0) & (real & right[:, None] != 0)
 
 
@@ -72,11 +71,11 @@ def row_prices(objective: Objective, ell: int, padded: Basis) -> Array:
     table = phase_table(basis_ranks(padded), objective, holes)
     if holes:
         table *= joining_sections(padded.rows[:holes], len(padded.rows))
-    return table.sum(axis=1)
+    return fold(objective.operator(len(padded.rows)), table.swapaxes(0, 1))
 
 
 def padded_cost(objective: Objective, ell: int, padded: Basis) -> Array:
     """int32[B]: the cost of whole kernels of size ℓ, with holes or without."""
     if len(padded.rows) == ell:
         return whole_cost(objective, padded)
-    return row_prices(objective, ell, padded).sum(axis=0, dtype=jnp.int32)
+    return fold(objective.operator(ell), row_prices(objective, ell, padded))

@@ -149,6 +149,16 @@ def check_size(ell: int) -> None:
         raise BadInput(f"the kernel size must be from 2 to {LARGEST_SIZE}, not {ell}")
 
 
+def check_narrow(ell: int, what: str) -> None:
+    """For `what` holds a row in one word, or lists all the words of a code."""
+    check_size(ell)
+    if ell > WORD_BITS:
+        raise BadInput(
+            f"{what} is for sizes from 2 to {WORD_BITS}, not {ell}. Up to size {LARGEST_SIZE}, "
+            "`pz search` and `pz train` work under a bound: --model operations --max-scaling 3.3"
+        )
+
+
 def transposed(words: Sequence[int]) -> list[int]:
     """The transpose of a square bit matrix."""
     return [sum((word >> j & 1) << i for i, word in enumerate(words)) for j in range(len(words))]

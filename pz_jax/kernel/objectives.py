@@ -9,10 +9,17 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from pz_jax.base.errors import BadInput
+from pz_jax.kernel.wide import is_wide
 
 SINGULAR = 2**31 - 1  # the cost of a matrix that has none, so that no search prefers it
+SATURATED = SINGULAR - 1  # stands for this cost and every higher one, which takes a size above 32
 _COMBINATIONS = {"sum": lax.add, "max": lax.max}
 _EXACT_FLOATS = 2**24  # up to here a float32 holds every whole number
+
+
+def saturating_sum(a: Array, b: Array) -> Array:
+    """Of two costs, neither of which is above `SATURATED`."""
+    return a + jnp.minimum(b, SATURATED - a)
 
 
 class SectionsInPhase(NamedTuple):
@@ -48,7 +55,8 @@ class Objective:
     Raises:
       ValueError: If an argument is of the wrong kind. The prices are checked on the first use at
         each size, over all dimensions that a section can have there. They are refused if one is
-        negative or not whole, or if some kernel's cost could pass the range of int32.
+        negative or not whole, or if some kernel's cost could pass the range of int32. Above size
+        32, where most prices could, such a cost saturates as `complexity` describes.
 
     Example:
       >>> import pz_jax
@@ -108,15 +116,20 @@ class Objective:
         """Whether it is one of ours, whose prices are valid, and are plain arithmetic."""
         return self in BUILT_IN.values()
 
-    @property
-    def operator(self) -> Callable[[Array, Array], Array]:
-        """What combines two costs."""
+    def operator(self, ell: int) -> Callable[[Array, Array], Array]:
+        """What combines two costs.
+
+        Args:
+          ell: The kernel's size. Up to 32, no sum can pass the range of int32.
+        """
+        if self.combine == "sum" and is_wide(ell):
+            return saturating_sum
         return _COMBINATIONS[self.combine]
 
     @property
     def additive(self) -> bool:
         """Whether the cost is the sum of its rows' costs."""
-        return self.operator is lax.add and self.extra is None
+        return self.combine == "sum" and self.extra is None
 
     def prices(self, sections: SectionsInPhase) -> Array:
         """The `price` of many phases at once, as int32[ℓ − 1, ...].
@@ -145,10 +158,10 @@ class Objective:
             extra = jax.vmap(extra, in_axes=-1, out_axes=-1)
         term = jnp.asarray(extra(kernels.astype(jnp.int32)))
         whole = term.astype(jnp.int32)
-        valid = (whole == term) & (whole >= 0) & (whole < SINGULAR - cost)
+        valid = (whole == term) & (whole >= 0) & (cost < SINGULAR)
         if jnp.issubdtype(term.dtype, jnp.floating):
             valid &= term <= _EXACT_FLOATS
-        return jnp.where(valid, cost + whole, SINGULAR)
+        return jnp.where(valid, saturating_sum(cost, whole), SINGULAR)
 
 
 Model = str | Objective

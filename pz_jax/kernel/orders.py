@@ -13,9 +13,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from pz_jax.kernel import sampling, wide
 from pz_jax.kernel.sampling import share_of_moments
 from pz_jax.kernel.scaling import traced_exponent_of
-from pz_jax.kernel.words import ONE, eliminated, image, index_like, transpose
+from pz_jax.kernel.wide import Words, eliminated, is_wide
+from pz_jax.kernel.words import image, index_like, transpose
 from pz_jax.kernel.xla import fold, materialized, selected, short_map
 
 _FEW = 128  # orders behind a rough share; a kernel's μ then has a standard error of about 0.025
@@ -90,12 +92,12 @@ def _reduced(columns: Array, orders: Array | np.ndarray) -> list[Array]:
     return reduced
 
 
-def _random_places(like: Array, seed: Array) -> Array:
+def _random_places(like: Words, seed: Array) -> Array:
     """int32[ℓ, ...]: a permutation of the first axis of `like`, which the uint32 `seed` picks."""
     index = index_like(like)
     keys = (seed + index) * np.uint32(0x9E3779B1)
     keys = (keys ^ keys >> 15) * np.uint32(0x85EBCA6B)
-    keys = keys & np.uint32(0xFFFFFFE0) | index
+    keys = keys & ~np.uint32(max(2 ** (len(like) - 1).bit_length(), 32) - 1) | index
     return fold(lax.add, (keys[:, None] < keys[None]).astype(jnp.int32))
 
 
@@ -103,9 +105,10 @@ def _shuffled(columns: Array, seed: Array) -> Array:
     return materialized(selected)(columns, _random_places(columns, seed))
 
 
-def with_columns_shuffled(rows: Array, seed: Array) -> Array:
+def with_columns_shuffled(rows: Words, seed: Array) -> Words:
     """The kernels `rows` [ℓ, ...], all with their columns in the order that one `seed` picks."""
-    return image(ONE << _random_places(rows, seed).ravel().astype(jnp.uint32), rows)
+    places = _random_places(rows, seed).ravel().astype(jnp.uint32)
+    return image(wide.unit(places, len(rows)), rows)
 
 
 def rough_shares(rows: Array, seed: Array, wanted: Array) -> Array:
@@ -186,8 +189,16 @@ def finite_scaling(erased: Array) -> Array:
     return jnp.where((exponent > 0) & (exponent < _UNPOLARIZED), exponent, _UNPOLARIZED)
 
 
-def close_scaling(rows: Array, count: int = MANY_ORDERS) -> Array:
+def sampled_scaling_of(rows: Words, count: int) -> Array:
+    """`finite_scaling` of one kernel `rows` [ℓ], from so many of the `fixed_orders`."""
+    orders = jnp.asarray(fixed_orders(len(rows), count).T.astype(np.uint8), jnp.uint32)
+    return finite_scaling(sampling.erased_shares(sampling.pivot_steps(rows, orders)))
+
+
+def close_scaling(rows: Words, count: int = MANY_ORDERS) -> Array:
     """float32[B]: `finite_scaling` of the kernels `rows` [ℓ, B], from `count` orders."""
+    if is_wide(len(rows)):
+        return short_map(lambda kernel: sampled_scaling_of(kernel, count), rows.T)
     return short_map(finite_scaling, erased_shares(rows, count))
 
 

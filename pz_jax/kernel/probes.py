@@ -15,8 +15,9 @@ import numpy as np
 
 from pz_jax.base.modes import computed_now
 from pz_jax.kernel import host
-from pz_jax.kernel.objectives import SINGULAR, Model, Objective, SectionsInPhase
+from pz_jax.kernel.objectives import SATURATED, SINGULAR, Model, Objective, SectionsInPhase
 from pz_jax.kernel.sections import split_sections
+from pz_jax.kernel.wide import is_wide
 
 _MIXED_PHASES = 512  # in which each section has dimensions of its own
 _KERNELS = 8
@@ -39,7 +40,7 @@ def probe_kernels(ell: int) -> np.ndarray:
     index = np.arange(ell)
     product = (index[:, None] & index == index).astype(np.uint8)
     # In this order of the columns, the sections are those of the product's own decoder.
-    bit_reversed = np.argsort([f"{j:05b}"[::-1] for j in range(ell)])
+    bit_reversed = np.argsort([f"{j:06b}"[::-1] for j in range(ell)])
     counts = [ell * n * n // 4 for n in range(_KERNELS)]
     return np.stack([_scrambled(product[:, bit_reversed], n, f"{ell} {n}") for n in counts])
 
@@ -68,23 +69,35 @@ def _results(function: Callable[[Any], Any], inputs: Any, bits: int) -> np.ndarr
     return computed_now(mapped, jax.tree.map(cast, inputs), x64=bits == 64)
 
 
-def _checked_results(
-    objective: Objective, what: str, function: Callable[[Any], Any], inputs: Any, shape: Any
+def _well_formed_results(
+    objective: Objective,
+    what: str,
+    function: Callable[[Any], Any],
+    inputs: Any,
+    shape: Any,
+    bits: int,
 ) -> np.ndarray:
-    """Whole numbers, 0 or more, of this shape for each input, on which both widths agree."""
+    """Real numbers, of this shape for each input."""
     try:
-        wide = _results(function, inputs, 64)
-        narrow = _results(function, inputs, 32)
+        results = _results(function, inputs, bits)
     except OverflowError:
         raise objective.refusal(f"its {what} is beyond the range of int32") from None
     except (TypeError, ValueError, IndexError, AttributeError) as error:
         cause = str(error).splitlines()[0]
         raise objective.refusal(f"its {what} fails on JAX's arrays: {cause}") from error
-    if wide.shape[1:] != shape:
-        raise objective.refusal(f"its {what} has the shape {wide.shape[1:]}, not {shape}")
-    if np.iscomplexobj(wide):
+    if results.shape[1:] != shape:
+        raise objective.refusal(f"its {what} has the shape {results.shape[1:]}, not {shape}")
+    if np.iscomplexobj(results):
         raise objective.refusal(f"its {what} is complex, not a whole number")
-    wide = wide.astype(float)
+    return results.astype(float)
+
+
+def _checked_results(
+    objective: Objective, what: str, function: Callable[[Any], Any], inputs: Any, shape: Any
+) -> np.ndarray:
+    """Whole numbers, 0 or more, of this shape for each input, on which both widths agree."""
+    wide = _well_formed_results(objective, what, function, inputs, shape, 64)
+    narrow = _well_formed_results(objective, what, function, inputs, shape, 32)
     if wide.max() >= SINGULAR:
         raise objective.refusal(f"its {what} can be {wide.max():.3g}, beyond the range of int32")
     if len(broken := wide[wide != np.floor(wide)]):
@@ -97,8 +110,25 @@ def _checked_results(
 
 
 @lru_cache(maxsize=_REMEMBERED)
+def overflowing(objective: Objective, ell: int) -> np.ndarray:
+    """bool[w, v]: the dimensions from which on the price is too high for an int32."""
+    phases = _possible_phases(ell)
+    prices = _well_formed_results(objective, "price", objective.price, phases, (ell - 1,), 64)
+    too_high = prices > SATURATED
+    table = np.zeros((ell // 2 + 2,) * 2, bool)
+    table[phases.w[too_high], phases.v[too_high]] = True
+    return np.logical_or.accumulate(np.logical_or.accumulate(table, axis=0), axis=1)
+
+
+@lru_cache(maxsize=_REMEMBERED)
 def _possible_prices(objective: Objective, ell: int) -> np.ndarray:
-    return _checked_results(objective, "price", objective.price, _possible_phases(ell), (ell - 1,))
+    """Above size 32, those of the dimensions at which they do not saturate."""
+    phases = _possible_phases(ell)
+    if is_wide(ell):
+        saturates = overflowing(objective, ell)[phases.w, phases.v]
+        w, v = (np.where(saturates, 1, dimension) for dimension in (phases.w, phases.v))
+        phases = SectionsInPhase._make([w, v, phases.rebuilt, phases.size])
+    return _checked_results(objective, "price", objective.price, phases, (ell - 1,))
 
 
 def checked_extras(objective: Objective, kernels: np.ndarray) -> np.ndarray:
@@ -111,9 +141,9 @@ def checked_extras(objective: Objective, kernels: np.ndarray) -> np.ndarray:
 @lru_cache(maxsize=_REMEMBERED)
 def _check(objective: Objective, ell: int) -> None:
     dearest = _possible_prices(objective, ell).max(axis=0)
-    most = ell * dearest.sum() if objective.operator is jax.lax.add else dearest.max()
+    most = ell * dearest.sum() if objective.combine == "sum" else dearest.max()
     most += checked_extras(objective, probe_kernels(ell)).max()
-    if most >= SINGULAR:
+    if most >= SINGULAR and not is_wide(ell):
         raise objective.refusal(
             f"a kernel of size {ell} could cost {most:.3g}, beyond the range of int32"
         )

@@ -21,7 +21,8 @@ from pz_jax.kernel import host
 from pz_jax.kernel.batching import over_batch, varying_like
 from pz_jax.kernel.behaviour import exact_behaviour
 from pz_jax.kernel.measures import square
-from pz_jax.kernel.sampling import erased_shares, random_orders, sample_of
+from pz_jax.kernel.sampling import erased_shares, pivot_steps, random_orders
+from pz_jax.kernel.wide import Words, from_integers
 from pz_jax.kernel.words import pack
 from pz_jax.kernel.xla import materialized
 
@@ -71,8 +72,9 @@ def exponent_of(erased: np.ndarray) -> float:
 
 
 @jax.jit
-def _sampled_shares(rows: Array, number: Array) -> Array:
-    return erased_shares(sample_of(rows, random_orders(jax.random.key(number), len(rows), _BATCH)))
+def _sampled_shares(rows: Words, number: Array) -> Array:
+    orders = random_orders(jax.random.key(number), len(rows), _BATCH)
+    return erased_shares(pivot_steps(rows, orders))
 
 
 @usual_settings()
@@ -80,7 +82,7 @@ def sampled_scaling(rows: host.Rows, batches: int = 32) -> Scaling:
     """μ from `batches` of 8192 orders, the same for every kernel of the size."""
     if not host.polarizes(rows):
         return Scaling(float("inf"), 0.0)
-    words = np.array(rows, np.uint32)
+    words = from_integers(rows, len(rows))
     shares = np.array([_sampled_shares(words, number) for number in range(batches)], float)
     error = np.std([exponent_of(batch) for batch in shares], ddof=1) / np.sqrt(batches)
     return Scaling(exponent_of(shares.mean(axis=0)), float(error))
@@ -88,7 +90,8 @@ def sampled_scaling(rows: host.Rows, batches: int = 32) -> Scaling:
 
 def quick_scaling(rows: host.Rows, batches: int) -> float:
     """μ to about 0.003 / √batches, in a few milliseconds a batch."""
-    shares = [_sampled_shares(np.array(rows, np.uint32), number) for number in range(batches)]
+    words = from_integers(rows, len(rows))
+    shares = [_sampled_shares(words, number) for number in range(batches)]
     return exponent_of(np.mean(shares, axis=0, dtype=float))
 
 
@@ -107,7 +110,7 @@ def scaling_with_error(kernel: Any) -> Scaling:
     rows = host.to_rows(host.as_kernel(kernel))
     if not host.polarizes(rows) or (counts := exact_behaviour(rows)) is None:
         return sampled_scaling(rows)
-    patterns = np.rint(special.comb(len(rows), np.arange(len(rows) + 1)))
+    patterns = np.array([math.comb(len(rows), w) for w in range(len(rows) + 1)], np.int64)
     return Scaling(exponent_of(counts / patterns), 0.0)
 
 
@@ -201,8 +204,8 @@ def traced_exponent_of(erased: Array) -> Array:
 
 @partial(jax.jit, static_argnums=2)
 def _sample_scaling_exponent(kernel: Array, key: Array, count: int) -> Array:
-    def estimate(rows: Array, orders: Array) -> Array:
-        return traced_exponent_of(erased_shares(sample_of(rows, orders)))
+    def estimate(rows: Words, orders: Array) -> Array:
+        return traced_exponent_of(erased_shares(pivot_steps(rows, orders)))
 
     orders = random_orders(key, len(kernel), count)
     return over_batch(jax.vmap(estimate), 0, varying_like(pack(kernel)[::-1], orders), orders)
@@ -223,6 +226,6 @@ def sample_scaling_exponent(kernel: Any, key: Array, orders: int = 4096) -> Arra
       A float32, with a standard error of about 0.3 / √orders.
 
     Raises:
-      ValueError: If the matrix is not square and binary, of a size from 2 to 32.
+      ValueError: If the matrix is not square and binary, of a size from 2 to 64.
     """
     return _sample_scaling_exponent(square(kernel), key, arguments.whole("orders", orders, 1))

@@ -7,21 +7,26 @@ one of its coset, and so the table of 2^W entries serves for every way to rewrit
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
+from operator import or_
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from pz_jax.kernel import wide
 from pz_jax.kernel.batching import repeated
-from pz_jax.kernel.cost import basis_ranks, dimensions_below, phase_table, priced
+from pz_jax.kernel.cost import basis_ranks, combined, dimensions_below, phase_table, priced
 from pz_jax.kernel.holes import joining_sections
 from pz_jax.kernel.objectives import Objective
 from pz_jax.kernel.sampling import reordered, share_of_moments
 from pz_jax.kernel.sections import split_sections
-from pz_jax.kernel.words import Basis, eliminated, image, invert, pack, span, unpack, weight
+from pz_jax.kernel.wide import Words, eliminated, weight
+from pz_jax.kernel.words import basis_of, image, pack, span, unpack
 from pz_jax.kernel.xla import entry, fold, materialized
+
+_LARGEST_COUNTED = 24  # dimension of a table in `Traits.entries`, whose sum then fits an int32
 
 
 class Window(NamedTuple):
@@ -29,7 +34,7 @@ class Window(NamedTuple):
 
     steps: Array  # int8[2^W, N]: in each order of the columns, the step that reveals the sum
     distances: Array  # int8[2^W]: the least weight that the orders met in its coset
-    hidden: Array  # uint32[2^W, 4]: a bit for each section whose `_probes` do not show the sum
+    hidden: Words  # [2^W, 4]: a bit for each section whose `probes` do not show the sum
     w: Array  # int32[S]: `dimensions_below` the window
     v: Array
     joins: Array  # bool[S]: whether each half of the section has a real column
@@ -56,22 +61,23 @@ class Traits(NamedTuple):
 
 
 @cache
-def _probes(width: int) -> np.ndarray:
-    """uint32[4 S]: the columns inside each section; outside it; and outside each of its halves."""
+def probes(width: int) -> Words:
+    """[4 S]: the columns inside each section; outside it; and outside each of its halves."""
     sections = split_sections(width)
-    masks = [[s.mask, ~s.mask, *(~half.mask for half in s.halves)] for s in sections]
-    return (np.array(masks).T.ravel() & (1 << width) - 1).astype(np.uint32)
+    every = sections[0].mask
+    masks = [[s.mask, *(every ^ part.mask for part in (s, *s.halves))] for s in sections]
+    return wide.from_integers(masks, width).T.reshape(-1)
 
 
 @materialized
-def _reduced(words: Array, row: Array, length: int) -> Array:
+def _reduced(words: Words, row: Array, length: int) -> Words:
     """`length` of the `words` [ℓ, n] from `row` on, each reduced by those below `row`."""
     rest = repeated(row, lambda k, rest: eliminated(rest, entry(rest, k)), words)
-    return lax.dynamic_slice_in_dim(rest, row, length)
+    return wide.sliced(rest, row, length)
 
 
 def window_at(
-    objective: Objective, padded: Array, plain: Array, row: Array, length: int, orders: np.ndarray
+    objective: Objective, padded: Words, plain: Words, row: Array, length: int, orders: np.ndarray
 ) -> Window:
     """The window of `length` rows from `row` up.
 
@@ -81,9 +87,9 @@ def window_at(
     width = len(padded)
     holes = width - len(plain)
     sums = span(_reduced(reordered(plain, orders), row, length))
-    probed = span(_reduced(padded[holes:, None] & _probes(width), row, length))
+    probed = span(_reduced(padded[holes:, None] & probes(width), row, length))
 
-    ranks = basis_ranks(Basis(padded, invert(padded)[0]))
+    ranks = basis_ranks(basis_of(padded))
     joins = jnp.ones(width - 1, bool)
     if holes:
         joins = joining_sections(padded[:holes, None], width)[:, 0]
@@ -92,21 +98,22 @@ def window_at(
     outside = jnp.where((index < row) | (index >= row + length), prices, 0)
     w, v = dimensions_below(ranks, (row + holes).astype(jnp.uint32))
     return Window(
-        steps=lax.clz(sums).astype(jnp.int8),
+        steps=wide.leading_zeros(sums).astype(jnp.int8),
         distances=weight(sums).min(axis=1).astype(jnp.int8),
         hidden=pack((probed == 0).reshape(len(probed), 4, width - 1)),
         w=w,
         v=v,
         joins=joins,
-        outside=fold(objective.operator, outside.ravel()),
+        outside=fold(objective.operator(width), outside.ravel()),
         at_top=row + length == len(plain),
     )
 
 
-def rewritten(rows: Array, row: Array, basis: Array) -> Array:
+def rewritten(rows: Words, row: Array, basis: Array) -> Words:
     """`rows`, with the window from `row` up replaced by the sums of it that `basis` [W] selects."""
-    window = lax.dynamic_slice_in_dim(rows, row, len(basis))
-    return lax.dynamic_update_slice_in_dim(rows, image(window, basis), row, 0)
+    window = image(wide.sliced(rows, row, len(basis)), basis)
+    placed = partial(lax.dynamic_update_slice_in_dim, start_index=row, axis=0)
+    return wide.each(placed, rows, window)
 
 
 def with_sum_placed(basis: Array, place: Array, choice: Array) -> Array:
@@ -154,13 +161,13 @@ def _for_each_node(values: Array) -> Array:
 
 
 def _by_place(
-    merge: Callable[[Array, Array], Array], table: Array, basis: Array, first: int
-) -> list[Array]:
+    merge: Callable[[Words, Words], Words], table: Words, basis: Array, first: int
+) -> list[Words]:
     """The entries of the nodes of each place from `first`: `table`, merged over their cosets."""
     cosets = span(basis).astype(jnp.int32).reshape(-1, 2**first)
 
     @materialized
-    def lowest() -> Array:
+    def lowest() -> Words:
         return merge(table[cosets[:, 0]], table[cosets[:, 1]]) if first else table[cosets[:, 0]]
 
     places = [lowest()]
@@ -197,7 +204,7 @@ class _Growth(NamedTuple):
     halves: Array  # to the shortened codes of both halves together
 
     @classmethod
-    def of(cls, hidden: Array, sections: int) -> "_Growth":
+    def of(cls, hidden: Words, sections: int) -> "_Growth":
         """From entries [n, 4] of `Window.hidden`."""
         inside, outside, left, right = (unpack(x, sections).T.astype(jnp.int32) for x in hidden.T)
         return cls(1 - inside, outside, left + right)
@@ -212,7 +219,7 @@ def _price(
     """int32[n], on top of codes with the (w, v) of `below`. The `top` row rebuilds all tables."""
     w, v = below
     prices = priced(objective, w, v + growth.punctured, (growth.halves > 0) | top)
-    return fold(objective.operator, prices * window.joins[:, None])
+    return combined(objective, prices * window.joins[:, None])
 
 
 @materialized
@@ -228,7 +235,7 @@ def _node_figures(
     place = nodes.place + first
     with_kept_row = np.arange(len(place)) ^ 1
 
-    hidden = jnp.concatenate(_by_place(jnp.bitwise_or, window.hidden, basis, 0))
+    hidden = wide.concatenated(_by_place(or_, window.hidden, basis, 0))
     standing = _Growth.of(hidden[every.starts + 1], sections)
     lower = _Growth(*(jnp.cumsum(x, axis=1, dtype=jnp.int32) - x for x in standing))
     below = lower.applied(window.w[:, None], window.v[:, None])
@@ -253,7 +260,8 @@ def _node_figures(
     shares, pushed_shares = (
         share_of_moments(ell, x[0], _variance(x)) for x in (moments, pushed_moments)
     )
-    entries = window.joins[:, None].astype(jnp.int32) << with_node[0] + with_node[1]
+    dimension = jnp.minimum(with_node[0] + with_node[1], _LARGEST_COUNTED)
+    entries = window.joins[:, None].astype(jnp.int32) << dimension
     return (
         Rows(standing_prices, jnp.pad(shares[nodes.starts + 1], (first, 0)), standing_distances),
         Rows(_price(objective, window, below_node, growth, jnp.bool_(False)), shares, distances),

@@ -1,6 +1,7 @@
 """Linear algebra over GF(2) on vectors packed in uint32 words, batch axes last."""
 
-from functools import reduce
+from functools import partial, reduce
+from operator import or_
 from typing import Any, NamedTuple
 
 import jax
@@ -9,10 +10,10 @@ import numpy as np
 from jax import Array, lax
 
 from pz_jax.base.arguments import check_bits
+from pz_jax.kernel import wide
+from pz_jax.kernel.host import WORD_BITS
+from pz_jax.kernel.wide import ONE, ZERO, Wide, Words, eliminated, is_wide, weight
 from pz_jax.kernel.xla import entry, fold, materialized, short_scan
-
-ONE = np.uint32(1)
-ZERO = np.uint32(0)
 
 
 class Basis(NamedTuple):
@@ -21,8 +22,8 @@ class Basis(NamedTuple):
     So `duals[k:]` is a parity-check matrix of the code that `rows[:k]` spans.
     """
 
-    rows: Array  # uint32[ℓ, ...]
-    duals: Array  # uint32[ℓ, ...]
+    rows: Words  # [ℓ, ...]
+    duals: Words  # [ℓ, ...]
 
 
 def is_traced(values: Any) -> bool:
@@ -41,68 +42,85 @@ def checked_bits(what: str, bits: Any) -> Array:
     return jnp.asarray(bits)
 
 
-def leading(values: Any, like: Array) -> Array:
+def leading(values: Any, like: Words) -> Array:
     """Shapes `values` [n] to broadcast along the first axis of `like`."""
     return jnp.asarray(values).reshape((-1,) + (1,) * (like.ndim - 1))
 
 
-def index_like(like: Array) -> Array:
+def index_like(like: Words) -> Array:
     """uint32 positions along the first axis of `like`, shaped to broadcast with it."""
     return leading(np.arange(len(like), dtype=np.uint32), like)
 
 
-def weight(words: Array) -> Array:
-    """Hamming weights, as int32."""
-    return lax.population_count(words).astype(jnp.int32)
-
-
-def pack(bits: Array) -> Array:
-    """Packs the last axis, entry j into bit j: [..., n] -> uint32[...]."""
+def pack(bits: Array) -> Words:
+    """Packs the last axis, entry j into bit j: [..., n] -> [...]."""
+    if is_wide(bits.shape[-1]):
+        return Wide(pack(bits[..., :WORD_BITS]), pack(bits[..., WORD_BITS:]))
     shifts = np.arange(bits.shape[-1], dtype=np.uint32)
     return jnp.sum(jnp.where(bits != 0, ONE << shifts, ZERO), axis=-1, dtype=jnp.uint32)
 
 
-def unpack(words: Array, length: int) -> Array:
-    """The inverse of `pack`: uint32[...] -> uint32[..., length]."""
+def unpack(words: Words, length: int) -> Array:
+    """The inverse of `pack`: [...] -> uint32[..., length]."""
+    if is_wide(length):
+        parts = [unpack(words.low, WORD_BITS), unpack(words.high, length - WORD_BITS)]
+        return jnp.concatenate(parts, axis=-1)
     return (words[..., None] >> np.arange(length, dtype=np.uint32)) & ONE
 
 
-@materialized
-def transpose(words: Array) -> Array:
-    """Transposes a square bit matrix uint32[ℓ, ...]."""
-    shifts = index_like(words)
+def _transposed_block(words: Array, columns: int) -> Array:
+    shifts = leading(np.arange(columns, dtype=np.uint32), words)
     return reduce(jnp.bitwise_or, [((w >> shifts) & ONE) << i for i, w in enumerate(words)])
 
 
 @materialized
-def mirrored(words: Array) -> Array:
-    """uint32[ℓ, ...], each word with its ℓ bits in reverse order."""
-    width = 1 << (len(words) - 1).bit_length()
+def transpose(words: Words) -> Words:
+    """Transposes a square bit matrix [ℓ, ...]."""
+    if not isinstance(words, Wide):
+        return _transposed_block(words, len(words))
+
+    def word_of(rows: Wide) -> Array:
+        low = materialized(_transposed_block)(rows.low, WORD_BITS)
+        high = materialized(_transposed_block)(rows.high, len(words) - WORD_BITS)
+        return jnp.concatenate([low, high])
+
+    return Wide(word_of(words[:WORD_BITS]), word_of(words[WORD_BITS:]))
+
+
+def _reversed_bits(words: Array, width: int) -> Array:
     for level in range(width.bit_length() - 1):
         mask = np.uint32((2**32 - 1) // (2 ** (1 << level) + 1))  # every second run of 2^level bits
         words = (words >> (1 << level)) & mask | (words & mask) << (1 << level)
-    return words >> (width - len(words))
+    return words
 
 
 @materialized
-def columns_of(kernels: Array) -> Array:
-    """Packs matrices [..., ℓ, ℓ] by columns, with the bottom row as bit 0: uint32[..., ℓ]."""
+def mirrored(words: Words) -> Words:
+    """[ℓ, ...], each vector with its ℓ bits in reverse order."""
+    width = 1 << (len(words) - 1).bit_length()
+    if isinstance(words, Wide):
+        backwards = Wide(*(_reversed_bits(word, WORD_BITS) for word in (words.high, words.low)))
+        return backwards >> (width - len(words))
+    return _reversed_bits(words, width) >> (width - len(words))
+
+
+@materialized
+def columns_of(kernels: Array) -> Words:
+    """Packs matrices [..., ℓ, ℓ] by columns, with the bottom row as bit 0: [..., ℓ]."""
+
+    def word_of(rows: list[Array]) -> Array:
+        terms = [jnp.where(row, ONE << i, ZERO) for i, row in enumerate(rows)]
+        return reduce(jnp.bitwise_or, terms)
+
     rows = [kernels[..., -1 - i, :] != 0 for i in range(kernels.shape[-2])]
-    return reduce(jnp.bitwise_or, [jnp.where(row, ONE << i, ZERO) for i, row in enumerate(rows)])
+    if is_wide(len(rows)):
+        return Wide(word_of(rows[:WORD_BITS]), word_of(rows[WORD_BITS:]))
+    return word_of(rows)
 
 
-def top_bit(words: Array) -> Array:
-    return jnp.where(words == 0, ZERO, np.uint32(1 << 31) >> lax.clz(words))
-
-
-def has_pivot(words: Array, word: Array) -> Array:
-    """Which `words` have the leading bit of `word`: exactly those that adding it makes smaller."""
-    return words ^ word < words
-
-
-def eliminated(words: Array, word: Array) -> Array:
-    """A step of Gaussian elimination: adds `word` wherever `has_pivot`."""
-    return jnp.minimum(words, words ^ word)
+def union(words: Words) -> Words:
+    """The bits that any of `words` [m, ...] has."""
+    return wide.each(partial(fold, lax.bitwise_or), words)
 
 
 def echelon(words: Array) -> Array:
@@ -116,14 +134,17 @@ def echelon(words: Array) -> Array:
 
 
 @materialized
-def image(columns: Array, words: Array) -> Array:
+def image(columns: Words, words: Words) -> Words:
     """`words` [...] under the linear map that takes bit j to `columns[j]`."""
     columns = columns.reshape(-1, *[1] * words.ndim)
-    return fold(lax.bitwise_xor, ((words >> index_like(columns)) & ONE) * columns)
+    terms = columns * wide.bit_at(words, index_like(columns))
+    return wide.each(partial(fold, lax.bitwise_xor), terms)
 
 
-def span(words: Array) -> Array:
+def span(words: Words) -> Words:
     """All sums of `words` [k, ...] as [2^k, ...]; bit i of the index selects word i."""
+    if isinstance(words, Wide):
+        return wide.each(span, words)
     if len(words) > 4:
         half = len(words) // 2
         sums = span(words[half:])[:, None] ^ code_of(words[:half])[None]
@@ -152,13 +173,13 @@ def _added_where(condition: Array, words: Array, word: Array) -> Array:
 
 
 @materialized
-def duals_of(rows: Array) -> tuple[Array, Array]:
+def duals_of(rows: Words) -> tuple[Words, Array]:
     """The duals of a kernel, and whether it is singular."""
     duals, pivots = invert(rows)
-    return duals, fold(lax.min, pivots) == 0
+    return duals, fold(lax.min, reduce(or_, jax.tree.leaves(pivots))) == 0
 
 
-def invert(words: Array) -> tuple[Array, Array]:
+def invert(words: Words) -> tuple[Words, Words]:
     """The dual basis of `words` [ℓ, ...], and each word's pivot bit.
 
     A word that depends on those before it has pivot 0, and then the duals mean nothing.
@@ -167,20 +188,22 @@ def invert(words: Array) -> tuple[Array, Array]:
 
     # Gauss-Jordan in place: once word i has cleared its pivot bit from the other words, that bit
     # is free to record which of them word i was added to.
-    def step(state: tuple[Array, Array], i: Array) -> tuple[tuple[Array, Array], Array]:
+    def step(state: tuple[Words, Words], i: Array) -> tuple[tuple[Words, Words], Words]:
         reduced, used = state
         word = entry(reduced, i)
-        pivot = (word & ~used) & -(word & ~used)
-        clears = jnp.where(index == i, ZERO, pivot)
-        return (jnp.where(reduced & clears, reduced ^ word ^ pivot, reduced), used | pivot), pivot
+        pivot = wide.lowest_bit(word & ~used)
+        clears = wide.where(index == i, ZERO, pivot)
+        reduced = wide.where(reduced & clears != 0, reduced ^ word ^ pivot, reduced)
+        return (reduced, used | pivot), pivot
 
-    (reduced, _), pivots = short_scan(step, (words, jnp.zeros_like(words[0])), index.ravel())
-    terms = [jnp.where((r & pivots) != 0, p, ZERO) for r, p in zip(reduced, pivots, strict=True)]
-    return reduce(jnp.bitwise_or, terms), pivots
+    none_used = wide.each(jnp.zeros_like, words[0])
+    (reduced, _), pivots = short_scan(step, (words, none_used), index.ravel())
+    terms = [wide.where(r & pivots != 0, p, ZERO) for r, p in zip(reduced, pivots, strict=True)]
+    return reduce(or_, terms), pivots
 
 
 @jax.jit
-def basis_of(rows: Array) -> Basis:
+def basis_of(rows: Words) -> Basis:
     """The `Basis` of a non-singular kernel."""
     return Basis(rows, invert(rows)[0])
 
@@ -208,18 +231,18 @@ def insert_row(basis: Basis, k: Array, word: Array) -> Basis:
     )
 
 
-def swap_columns(words: Array, mask: Array, shift: Array) -> Array:
+def swap_columns(words: Words, mask: Words, shift: Array) -> Words:
     """Exchanges the bits of `mask` with those of `mask << shift`; the two must not overlap."""
     differ = (words ^ (words >> shift)) & mask
     return words ^ differ ^ (differ << shift)
 
 
 @materialized
-def with_columns_swapped(basis: Basis, mask: Array, shift: Array) -> Basis:
+def with_columns_swapped(basis: Basis, mask: Words, shift: Array) -> Basis:
     return Basis(*(swap_columns(words, mask, shift) for words in basis))
 
 
-def random_column_swap(bits: Array, ell: int) -> tuple[Array, Array]:
+def random_column_swap(bits: Array, ell: int) -> tuple[Words, Array]:
     """The (mask, shift) of `swap_columns` that random uint32 `bits` select.
 
     Most swaps are of two columns. The others, of two blocks or of two pairs at the same offset,
@@ -238,7 +261,7 @@ def random_column_swap(bits: Array, ell: int) -> tuple[Array, Array]:
     b += b >= a
     low = jnp.minimum(a, b) * width
     shift = (jnp.maximum(a, b) - jnp.minimum(a, b)) * width
-    mask = ((ONE << width) - ONE) << low
-    second = jnp.where(kind < 4, ONE << pick(2, ell - shift), mask)
+    mask = wide.ones(width, ell) << low
+    second = wide.where(kind < 4, wide.unit(pick(2, ell - shift), ell), mask)
     overlaps = ((mask | second) & ((mask | second) << shift)) != 0
-    return jnp.where(overlaps, mask, mask | second), shift
+    return wide.where(overlaps, mask, mask | second), shift

@@ -16,6 +16,7 @@ from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
 from pz_jax.base.modes import imitated_platform
+from pz_jax.kernel.wide import Words, concatenated, each, stacked
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -116,9 +117,9 @@ def materialized_everywhere(function: Callable[_P, _R]) -> Callable[_P, _R]:
     return step
 
 
-def joined(parts: list[Array]) -> Array:
+def joined(parts: list[Words]) -> Words:
     """Concatenates. The CPU compiler does not vectorize work that it fuses into that."""
-    return _materialize(jnp.concatenate(_materialize(parts)))
+    return _materialize(concatenated(_materialize(parts)))
 
 
 def summed(terms: Array, axis: int) -> Array:
@@ -213,19 +214,20 @@ def lookup_2d(table: np.ndarray, row: Array, column: Array) -> Array:
     return by_platform(row, column, tpu=by_selects, default=by_gather)
 
 
-def picked(values: Array, index: np.ndarray) -> Array:
+def picked(values: Words, index: np.ndarray) -> Words:
     """`values[index]` for constant indices, which a TPU takes as slices."""
 
-    def by_slices(values: Array) -> Array:
+    def by_slices(values: Words) -> Words:
         slices = [values[n] for n in index.ravel()]
-        return jnp.stack(slices).reshape(*index.shape, *values.shape[1:])
+        return stacked(slices).reshape(*index.shape, *values.shape[1:])
 
     return by_platform(values, tpu=by_slices, default=lambda values: values[index])
 
 
-def entry(values: Array, index: Array) -> Array:
+def entry(values: Words, index: Array) -> Words:
     """`values[index]` for a scalar index known to be in range."""
-    return lax.dynamic_index_in_dim(values, jnp.asarray(index, jnp.uint32), keepdims=False)
+    index = jnp.asarray(index, jnp.uint32)
+    return each(lambda part: lax.dynamic_index_in_dim(part, index, keepdims=False), values)
 
 
 def _neutral(op: Callable[[Array, Array], Array], dtype: Any) -> np.ndarray:
@@ -235,7 +237,7 @@ def _neutral(op: Callable[[Array, Array], Array], dtype: Any) -> np.ndarray:
 def fold(op: Callable[[Array, Array], Array], values: Array) -> Array:
     """Reduces the first axis of integers by `lax.add`, `lax.min`, or a bitwise or or xor.
 
-    `lax.max` serves too, for values that are not negative.
+    Any other `op` serves too if 0 changes nothing under it, as under `lax.max` without negatives.
     """
 
     def at_once(values: Array) -> Array:

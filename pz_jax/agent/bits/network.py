@@ -11,7 +11,8 @@ from pz_jax.agent.config import Params
 from pz_jax.agent.tree_search import ILLEGAL
 from pz_jax.game.rules import Game
 from pz_jax.game.views import cost_features, legal_in, observations, view_of, view_size
-from pz_jax.kernel.words import ZERO, unpack, weight
+from pz_jax.kernel.wide import ZERO, weight
+from pz_jax.kernel.words import unpack
 from pz_jax.kernel.xla import by_platform
 
 # Stored networks of large free games were trained with this much trust in the hint added.

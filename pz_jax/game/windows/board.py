@@ -16,8 +16,9 @@ from pz_jax.kernel.batching import over_batch, varying_like
 from pz_jax.kernel.cost import finished_cost
 from pz_jax.kernel.excess import DISTANCES, SCALING, distance_terms, has_bounds, scaling_slope
 from pz_jax.kernel.orders import fixed_orders, with_columns_shuffled
+from pz_jax.kernel.wide import ONE
 from pz_jax.kernel.windows import Rows, choices_at, rewritten, window_at, with_sum_placed
-from pz_jax.kernel.words import ONE, unpack
+from pz_jax.kernel.words import unpack
 from pz_jax.kernel.xla import fold
 
 

@@ -19,7 +19,7 @@ from pz_jax.kernel.batching import over_batch, varying_like
 from pz_jax.kernel.excess import distance_excess, usual_multipliers
 from pz_jax.kernel.measures import square
 from pz_jax.kernel.orders import finite_scaling, fixed_orders
-from pz_jax.kernel.sampling import erased_shares, sample_of
+from pz_jax.kernel.sampling import erased_shares, pivot_steps
 from pz_jax.kernel.words import is_traced, pack
 
 _ORDERS = 4096  # behind a parent's μ, which is then good to about 0.005
@@ -30,7 +30,7 @@ def _excess(game: WindowGame, rows: Array) -> Array:
     if game.max_scaling is None:
         return jnp.stack([jnp.zeros_like(distances), distances])
     orders = jnp.asarray(fixed_orders(game.ell, _ORDERS).T, jnp.uint32)
-    scaling = finite_scaling(erased_shares(sample_of(rows, orders)))
+    scaling = finite_scaling(erased_shares(pivot_steps(rows, orders)))
     return jnp.stack([scaling - game.max_scaling, distances])
 
 

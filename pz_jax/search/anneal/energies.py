@@ -6,7 +6,7 @@ is, so the energy also counts how many sections are near that peak.
 """
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from pz_jax.kernel.cost import basis_ranks, finished_cost, phase_table
 from pz_jax.kernel.holes import row_prices
@@ -23,7 +23,7 @@ def cost_terms(objective: Objective, ell: int, basis: Basis) -> Array:
     if objective.additive:
         return row_prices(objective, ell, basis)
     prices = phase_table(basis_ranks(basis), objective).reshape(-1, basis.rows.shape[1])
-    if objective.operator is lax.add:
+    if objective.combine == "sum":
         combined = prices.sum(axis=0)
         crowd = jnp.float32(1)
     else:

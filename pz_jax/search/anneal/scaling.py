@@ -4,16 +4,39 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from pz_jax.kernel import sampling
-from pz_jax.kernel.sampling import Sample
 from pz_jax.kernel.scaling import traced_exponent_of
-from pz_jax.kernel.words import has_pivot, weight
+from pz_jax.kernel.wide import has_pivot, weight
 from pz_jax.kernel.xla import materialized, short_map
 from pz_jax.search.anneal.moves import Exchange
 
 _ORDERS = 1024  # of the columns, new in each round
+
+
+class Sample(NamedTuple):
+    """A kernel's rows in N orders, each plus the lower rows that give it a pivot of its own."""
+
+    ordered: Array  # uint32[ℓ, ..., N], with the column of step 0 as the top bit
+    words: Array  # the same words, with bit j for column j
+
+    @property
+    def steps(self) -> Array:
+        """As `sampling.pivot_steps` gives them."""
+        return lax.clz(self.ordered).astype(jnp.int32)
+
+
+def _sample_of(rows: Array, orders: Array) -> Sample:
+    ordered = sampling.reordered(rows, orders)
+    index = jnp.arange(len(rows))[:, None]
+
+    def clear(k: Array, sample: Sample) -> Sample:
+        clears = (index > k) & has_pivot(sample.ordered, sample.ordered[k])
+        return Sample(*(jnp.where(clears, x ^ x[k], x) for x in sample))
+
+    start = Sample(ordered, jnp.broadcast_to(rows[:, None], ordered.shape))
+    return lax.fori_loop(0, len(rows) - 1, clear, start)
 
 
 def new_sample(plain: Array, key: Array) -> tuple[Sample, Array]:
@@ -21,8 +44,8 @@ def new_sample(plain: Array, key: Array) -> tuple[Sample, Array]:
     orders = sampling.random_orders(key, len(plain), _ORDERS)
 
     def one(rows: Array) -> tuple[Sample, Array]:
-        sample = sampling.sample_of(rows, orders)
-        return sample, traced_exponent_of(sampling.erased_shares(sample))
+        sample = _sample_of(rows, orders)
+        return sample, traced_exponent_of(sampling.erased_shares(sample.steps))
 
     samples, exponents = short_map(one, plain.T)
     return Sample(*(jnp.swapaxes(x, 0, 1) for x in samples)), exponents
@@ -59,7 +82,7 @@ class Tracked(NamedTuple):
 
     @classmethod
     def of(cls, sample: Sample) -> "Tracked":
-        return cls(sample, sampling.eigenvalue_shares(sample))
+        return cls(sample, sampling.eigenvalue_shares(sample.steps))
 
     def replaced(self, accept: Array, trial: "Tracked") -> "Tracked":
         words = (

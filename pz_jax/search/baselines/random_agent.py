@@ -14,7 +14,8 @@ from pz_jax.kernel.cost import whole_cost
 from pz_jax.kernel.distances import row_distances
 from pz_jax.kernel.objectives import Objective
 from pz_jax.kernel.profiles import Profile
-from pz_jax.kernel.words import ONE, Basis, insert_row, unit_basis
+from pz_jax.kernel.wide import ONE
+from pz_jax.kernel.words import Basis, insert_row, unit_basis
 from pz_jax.runtime.budget import Budget
 from pz_jax.runtime.devices import accelerated
 from pz_jax.search.result import FROM_NOTHING, Found, OnImprove

@@ -20,7 +20,8 @@ from pz_jax.kernel.cost import basis_ranks, row_cost
 from pz_jax.kernel.objectives import COST_MODELS, SINGULAR, Objective
 from pz_jax.kernel.probes import treats_halves_alike
 from pz_jax.kernel.profiles import Profile
-from pz_jax.kernel.words import ONE, basis_of
+from pz_jax.kernel.wide import ONE
+from pz_jax.kernel.words import basis_of
 from pz_jax.kernel.xla import batch_to_last, materialized
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.exact.anchors import anchor_redundancy, anchors, column_orders

@@ -7,7 +7,8 @@ from jax import Array, lax
 
 from pz_jax.kernel.batching import repeated
 from pz_jax.kernel.cosets import WIDTH, Level
-from pz_jax.kernel.words import ZERO, code_of, image, weight
+from pz_jax.kernel.wide import ZERO, weight
+from pz_jax.kernel.words import code_of, image
 from pz_jax.kernel.xla import fold, materialized
 
 BINS = 11  # of two weights each, around ℓ/2

@@ -12,7 +12,8 @@ from pz_jax.agent.pretrained.rows import chance
 from pz_jax.agent.pretrained.rows.rules import PLACES, Position, Task
 from pz_jax.kernel.batching import repeated
 from pz_jax.kernel.cosets import WIDTH, Cosets, Level, coset_weights, units
-from pz_jax.kernel.words import ONE, ZERO, code_of, image, leading, weight
+from pz_jax.kernel.wide import ONE, ZERO, weight
+from pz_jax.kernel.words import code_of, image, leading
 from pz_jax.kernel.xla import entry, fold, masked_sums, materialized, summed
 
 TARGETS = 3

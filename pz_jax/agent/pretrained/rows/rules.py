@@ -12,7 +12,8 @@ from pz_jax.kernel.cosets import WIDTH, Cosets, Level, table_bits, with_coset, z
 from pz_jax.kernel.objectives import COST_MODELS, PAPER, SECTIONS, Objective, SectionsInPhase
 from pz_jax.kernel.profiles import Profile
 from pz_jax.kernel.sections import padded_sections
-from pz_jax.kernel.words import eliminated, image, transpose, weight
+from pz_jax.kernel.wide import eliminated, weight
+from pz_jax.kernel.words import image, transpose
 from pz_jax.kernel.xla import entry, fold, joined, materialized
 
 PLACES = np.arange(WIDTH, dtype=np.int32)  # of rows

@@ -23,7 +23,8 @@ from pz_jax.agent.pretrained.rows.moves import Moves
 from pz_jax.agent.pretrained.rows.rules import PLACES, Position, Task
 from pz_jax.kernel.cosets import Level
 from pz_jax.kernel.objectives import SINGULAR
-from pz_jax.kernel.words import ONE, ZERO, index_like, transpose, weight
+from pz_jax.kernel.wide import ONE, ZERO, weight
+from pz_jax.kernel.words import index_like, transpose
 from pz_jax.kernel.xla import fold, materialized, summed
 
 SECTIONS = 15
