@@ -2,11 +2,14 @@
 
 import math
 import random
+from collections.abc import Iterator
 from functools import lru_cache
-from itertools import accumulate, combinations
+from itertools import combinations
+
+import numpy as np
 
 from pz_jax.kernel import host
-from pz_jax.kernel.host import leading_bits, reduced
+from pz_jax.kernel.host import reduced
 
 # Each section, as a mask of columns, with its two halves; halves come before their whole.
 Tree = dict[int, tuple[int, int]]
@@ -27,6 +30,18 @@ def interleaved(order: list[int]) -> list[int]:
     return order if len(order) < 3 else interleaved(order[1::2]) + interleaved(order[::2])
 
 
+def _growing_pivots(words: list[int]) -> Iterator[int]:
+    """The leading bits of the span, as a mask, after each of these independent words."""
+    by_length: dict[int, int] = {}
+    pivots = 0
+    for word in words:
+        while other := by_length.get(word.bit_length()):
+            word ^= other
+        by_length[word.bit_length()] = word
+        pivots |= 1 << word.bit_length() - 1
+        yield pivots
+
+
 class Sections:
     """The codes that one kernel has on any set of columns."""
 
@@ -36,10 +51,15 @@ class Sections:
         # The direction that flips each column alone, with the top row as its highest bit.
         self._flips = host.coordinates(host.units(self.ell), rows)
         self._ranks: dict[int, tuple[int, int]] = {}
+        self._sizes: dict[int, int] = {}
         self._costs: dict[tuple[int, int], float] = {}
 
     def _members(self, section: int) -> list[int]:
-        return [j for j in range(self.ell) if section >> j & 1]
+        members = []
+        while section:
+            members.append((section & -section).bit_length() - 1)
+            section &= section - 1
+        return members
 
     def _mirror(self, word: int) -> int:
         return int(f"{word:0{self.ell}b}"[::-1], 2)
@@ -53,13 +73,19 @@ class Sections:
         """The phases at which the punctured and the shortened code lose a dimension."""
         if section not in self._ranks:
             members = self._members(section)
-            punctured = host.echelon_form(self.columns[j] for j in members)
-            shortened = host.echelon_form(self._flips[j] for j in members)
-            self._ranks[section] = (
-                leading_bits(punctured),
-                self._mirror(leading_bits(shortened)),
-            )
+            *_, punctured = _growing_pivots([self.columns[j] for j in members])
+            *_, shortened = _growing_pivots([self._flips[j] for j in members])
+            self._ranks[section] = punctured, self._mirror(shortened)
         return self._ranks[section]
+
+    def rank_bits_of_runs(self) -> np.ndarray:
+        """uint64[2, start, stop]: `_rank_bits` for every run of columns."""
+        bits = np.zeros((2, self.ell + 1, self.ell + 1), np.uint64)
+        for start in range(self.ell):
+            bits[0, start, start + 1 :] = list(_growing_pivots(self.columns[start:]))
+            shortened = _growing_pivots(self._flips[start:])
+            bits[1, start, start + 1 :] = list(map(self._mirror, shortened))
+        return bits
 
     def cost(self, left: int, right: int) -> float:
         """Roughly what joining two sections takes over all phases."""
@@ -81,35 +107,55 @@ class Sections:
 
     def table_sizes(self, section: int) -> float:
         """The log of the section's table sizes, summed over the phases."""
-        punctured, shortened = self._rank_bits(section)
-        return sum(
-            (punctured >> i).bit_count() - (shortened >> i + 1).bit_count() for i in range(self.ell)
-        )
+        if section not in self._sizes:
+            punctured, shortened = self._rank_bits(section)
+            # A dimension counts in every phase up to the one that loses it.
+            lifetimes = sum(self._members(punctured)) - sum(self._members(shortened))
+            self._sizes[section] = lifetimes + punctured.bit_count()
+        return self._sizes[section]
 
     def tree_cost(self, tree: Tree) -> float:
         return sum(self.cost(*halves) for halves in tree.values())
 
 
-def _of_runs(sections: Sections, order: list[int]) -> Tree:
-    """The best tree whose sections are runs of this order, by dynamic programming."""
-    ends = list(accumulate((1 << j for j in order), initial=0))
-    least = dict.fromkeys(host.units(len(order)), 0.0)
-    halves = {}
-    for size in range(2, len(order) + 1):
-        for start in range(len(order) - size + 1):
-            whole = ends[start + size] - ends[start]
-            lefts = [end - ends[start] for end in ends[start + 1 : start + size]]
-            least[whole], left = min(
-                (least[a] + least[whole - a] + sections.cost(a, whole - a), a) for a in lefts
-            )
-            halves[whole] = left, whole - left
+def _dimensions(rank_bits: np.ndarray, ell: int) -> np.ndarray:
+    """int8[..., ℓ + 1]: how many of the bits of uint64[...] lie at each phase or above it."""
+    phases = np.arange(ell + 1, dtype=np.uint64)
+    return np.bitwise_count(rank_bits[..., None] >> phases).astype(np.int8)
 
-    def subtree(whole: int) -> Tree:
-        if whole not in halves:
+
+def tree_of_runs(sections: Sections) -> Tree:
+    """The best tree whose sections are runs of columns, by dynamic programming.
+
+    It prices all runs of one length at once, as `Sections.cost` prices one.
+    """
+    ell = sections.ell
+    punctured, shortened = _dimensions(sections.rank_bits_of_runs(), ell)
+    least = np.zeros((ell + 1, ell + 1))  # by start and stop, as all these are
+    best_cuts = np.zeros((ell + 1, ell + 1), int)
+    for size in range(2, ell + 1):
+        starts = np.arange(ell - size + 1)[:, None]
+        stops = starts + size
+        cuts = starts + np.arange(1, size)
+        inner = shortened[starts, cuts] + shortened[cuts, stops]
+        rebuilt = inner[..., :-1] != inner[..., 1:]
+        rebuilt[..., 0] = True
+        whole = punctured[starts, stops, :-1]
+        entries = np.ldexp(1.0, whole - inner[..., 1:], dtype=float)
+        kept = np.ldexp(1.0, whole - shortened[starts, stops, 1:], dtype=float)
+        totals = ((2 * entries - kept) * rebuilt).sum(axis=-1)
+        totals += least[starts, cuts] + least[cuts, stops]
+        least[starts, stops] = totals.min(axis=1, keepdims=True)
+        best_cuts[starts, stops] = starts + 1 + totals.argmin(axis=1, keepdims=True)
+
+    def subtree(start: int, stop: int) -> Tree:
+        if stop - start == 1:
             return {}
-        return subtree(halves[whole][0]) | subtree(halves[whole][1]) | {whole: halves[whole]}
+        cut = int(best_cuts[start, stop])
+        halves = (1 << cut) - (1 << start), (1 << stop) - (1 << cut)
+        return subtree(start, cut) | subtree(cut, stop) | {sum(halves): halves}
 
-    return subtree(ends[-1])
+    return subtree(0, ell)
 
 
 def _matched(sections: Sections, rng: random.Random) -> Tree:
@@ -180,7 +226,7 @@ def _canonical(tree: Tree) -> Tree:
 def candidate_trees(sections: Sections, steps: int, rng: random.Random) -> list[Tree]:
     """Trees that may be cheap, the likeliest first. That one is no worse than the given order."""
     order = list(range(sections.ell))
-    trees = [balanced(order), balanced(interleaved(order)), _of_runs(sections, order)]
+    trees = [balanced(order), balanced(interleaved(order)), tree_of_runs(sections)]
     trees += [_matched(sections, rng) for _ in range(4)]
     starts = sorted(trees, key=sections.tree_cost)[:3]
     for hot in (0.003, 0.02):

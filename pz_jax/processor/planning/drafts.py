@@ -40,19 +40,24 @@ class Drafter:
         self.ell = sections.ell
         self.tree = tree
         self.rewriter = rewriter
-        self._directions = {
-            section: [self._own_directions(sections, section, i) for i in range(self.ell)]
-            for section in [*host.units(self.ell), *tree]
+        bases = {
+            section: sections.directions(section) for section in [*host.units(self.ell), *tree]
         }
+        self._directions = {section: self._own_directions(bases, section) for section in bases}
 
-    def _own_directions(self, sections: Sections, section: int, phase: int) -> Directions:
-        """The directions of later bits that change this section alone, and both of its halves."""
-
-        def later(columns: int) -> list[int]:
-            return [d for d in sections.directions(columns) if not d & (2 << phase) - 1]
-
-        inner = [d for half in self.tree.get(section, ()) for d in later(half)]
-        return tuple(host.complement(inner, later(section)))
+    def _own_directions(self, bases: dict[int, list[int]], section: int) -> list[Directions]:
+        """By phase, the directions of later bits that change both halves, and nothing else."""
+        inner = [d for half in self.tree.get(section, ()) for d in bases[half]]
+        top_rows = {d & -d for d in bases[section]}
+        own = list[Directions]()
+        for phase in range(self.ell):
+            if own and 1 << phase not in top_rows:
+                own.append(own[-1])
+                continue
+            known = (2 << phase) - 1
+            later = [d for d in bases[section] if not d & known]
+            own.append(tuple(host.complement((d for d in inner if not d & known), later)))
+        return own
 
     def _timeline(
         self, section: int, stages: dict[int, list[Stage]], styles: dict[int, Style]

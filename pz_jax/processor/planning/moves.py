@@ -10,12 +10,13 @@ from itertools import combinations
 from operator import mul
 from typing import NamedTuple
 
-from pz_jax.kernel.host import leading_bits, reduced
-from pz_jax.processor.forms import changes, fixing
+from pz_jax.kernel.host import echelon_form, leading_bits, reduced
+from pz_jax.processor.forms import Forms, changes, fixing
 from pz_jax.processor.nodes import Graph, Node
 
 Factors = tuple[Node, ...]
 Directions = tuple[int, ...]
+_Changing = dict[Node, Forms]  # the factors that some direction changes, with their telling forms
 # The kinds of move. The first three add factors of which none, one or both are penalties.
 ADD, _, _, LINEAR, BUTTERFLY, SPLIT_BUTTERFLY, IDLE_BUTTERFLY, SPLIT, DROP = range(9)
 _FOREVER = 99
@@ -60,23 +61,34 @@ class _Option(NamedTuple):
     traits: _Traits
 
 
-def _private(directions: Sequence[int], factors: Factors, group: Factors) -> Sequence[int]:
+def _telling_forms(factor: Node, directions: Sequence[int]) -> Forms:
+    """As few of the factor's forms as show which sums of the directions change it."""
+    telling = []
+    for form in factor.reads:
+        if len(kept := fixing(directions, (form,))) < len(directions):
+            telling.append(form)
+            directions = kept
+    return tuple(telling)
+
+
+def _private(directions: Sequence[int], changing: _Changing, group: Factors) -> Sequence[int]:
     """The directions that change no factor outside the group."""
-    for factor in factors:
-        if directions and factor not in group:
-            directions = fixing(directions, factor.reads)
+    for factor, forms in changing.items():
+        if factor not in group and not (directions := fixing(directions, forms)):
+            break
     return directions
 
 
-def _groups(factors: Factors, directions: Directions, phase: int) -> list[tuple[int, set[Node]]]:
+def _groups(changing: _Changing, directions: Directions, phase: int) -> list[tuple[int, set[Node]]]:
     """The sets of factors that one direction changes, each after its joint size, smallest first."""
-    active = [d for d in directions if any(changes(d, factor.reads) for factor in factors)]
+    active = [d for d in directions if any(changes(d, forms) for forms in changing.values())]
     sums = [0]
     for direction in active[:_DIRECTIONS_AHEAD]:
         sums += [other ^ direction for other in sums]
-    groups = {tuple(f for f in factors if changes(d, f.reads)): None for d in sums}
+    groups = {tuple([f for f in changing if changes(d, changing[f])]): None for d in sums}
+    open_forms = {f: [form >> phase for form in f.reads[: f.open_reads(phase)]] for f in changing}
     sized = [
-        (len(reduced(form >> phase for f in group for form in f.reads)), set(group))
+        (len(echelon_form([form for f in group for form in open_forms[f]])), set(group))
         for group in groups
         if group
     ]
@@ -96,6 +108,16 @@ class Rewriter:
         self.work = 0  # a measure of time that is the same on every machine
         self._forced: dict[tuple[Factors, Directions, int], Move | None] = {}
         self._options: dict[tuple[Factors, Directions, int], tuple[list[_Option], bool]] = {}
+        self._telling: dict[Directions, dict[Node, Forms]] = {}
+
+    def _changing(self, live: Factors, directions: Directions) -> _Changing:
+        if not directions:
+            return {}
+        telling = self._telling.setdefault(directions, {})
+        for factor in live:
+            if factor not in telling:
+                telling[factor] = _telling_forms(factor, directions)
+        return {factor: telling[factor] for factor in live if telling[factor]}
 
     def split(self, factor: Node, direction: int) -> Move:
         """A metric is its maximum along the direction, plus p of its difference along it."""
@@ -131,8 +153,9 @@ class Rewriter:
         """A move that needs no judgement, if there is one."""
         self.work += len(live)
         split = None
-        for factor in live:
-            private = [d for d in _private(directions, live, (factor,)) if changes(d, factor.reads)]
+        changing = self._changing(live, directions)
+        for factor, forms in changing.items():
+            private = [d for d in _private(directions, changing, (factor,)) if changes(d, forms)]
             if private and factor.sign:
                 for direction in fixing(private, factor.forms):
                     if changes(direction, (factor.sign,)):
@@ -221,7 +244,7 @@ class Rewriter:
         self, live: Factors, directions: Directions, phase: int
     ) -> tuple[list[_Option], bool]:
         """The moves on two factors, and whether any direction is left to maximize over."""
-        changing = tuple(f for f in live if any(changes(d, f.reads) for d in directions))
+        changing = self._changing(live, directions)
         left = directions if changing else ()
         groups = _groups(changing, left, phase)
         options: list[_Option] = []
@@ -229,7 +252,9 @@ class Rewriter:
             reach = next((size for size, group in groups if a in group and b in group), None)
             if reach is None:
                 reach = groups[-1][0] + 1 if groups else 0
-            private = [d for d in _private(left, changing, (a, b)) if changes(d, a.reads + b.reads)]
+            private = [
+                d for d in _private(left, changing, (a, b)) if changes(d, changing[a] + changing[b])
+            ]
             options += self._pair_options(a, b, reach, private, left, phase)
         self.work += 2 * len(options)
         return options, bool(changing)
