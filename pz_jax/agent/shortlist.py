@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.host import Rows
 from pz_jax.kernel.leaders import as_leaders
+from pz_jax.kernel.wide import is_wide
 from pz_jax.search.anneal.goals import Candidate, Judge, chain_of
 from pz_jax.search.result import Found, OnImprove
 
@@ -24,6 +25,7 @@ _WAITING = 32
 _MOST_DRAFTS = 4  # in an iteration
 _LONGEST_DRAFT = 16  # times the usual one of its size
 _USUAL_SIZE, _USUAL_ESTIMATE = 32, 2000  # of a kernel that gets one draft an iteration
+_DEARER_IF_WIDE = 16  # above size 32, the size sets the time of a draft up to a far higher estimate
 
 
 class Entry(NamedTuple):
@@ -105,7 +107,8 @@ class Shortlist:
         by_size = max((self._goal.ell / _USUAL_SIZE) ** 2, 1 / _MOST_DRAFTS)
         if not self._goal.objective.planned:
             return by_size
-        return by_size * min(max(entry.estimate / _USUAL_ESTIMATE, 1), _LONGEST_DRAFT)
+        usual = _USUAL_ESTIMATE * (_DEARER_IF_WIDE if is_wide(self._goal.ell) else 1)
+        return by_size * min(max(entry.estimate / usual, 1), _LONGEST_DRAFT)
 
     def _admit(self, entry: Entry) -> None:
         self._drafts[entry.estimate] += 1

@@ -13,7 +13,7 @@ from pz_jax.migrations import SHORTLIST_KEY
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.anneal.annealer import anneal
-from pz_jax.search.anneal.by_goal import TowardGoal
+from pz_jax.search.anneal.choosing import toward_goal
 from pz_jax.search.anneal.goals import fully_planned
 from pz_jax.search.result import Found, Start
 
@@ -67,7 +67,7 @@ class Trainer(Loop):
             self._budget,
             _POLISH_ROUNDS_A_COLUMN * config.ell,
         )
-        search = anneal(TowardGoal, config.goal, budget, config.seed, given=[Start(rows, "")])
+        search = anneal(toward_goal, config.goal, budget, config.seed, given=[Start(rows, "")])
         for found in search.judge.best:
             if not self._budget.interrupted:
                 counted = fully_planned(found) if config.goal.objective.planned else found

@@ -14,7 +14,7 @@ from jax import Array, lax
 
 from pz_jax.kernel.distances import LOGS, log_distances, row_distances
 from pz_jax.kernel.goal import Goal
-from pz_jax.kernel.orders import MANY_ORDERS, close_scaling, fixed_orders
+from pz_jax.kernel.orders import MANY_ORDERS, close_scaling, close_scaling_error, fixed_orders
 from pz_jax.kernel.sampling import least_weights
 from pz_jax.kernel.wide import Words, is_wide
 from pz_jax.kernel.words import basis_of, index_like
@@ -26,6 +26,7 @@ SCALING, DISTANCES = 0, 1  # the entries
 USUAL_MULTIPLIERS = 8.0, 0.8
 _ROUNDING = 1e-4  # of a sum of log distances
 _USUAL_SCALING = 3.5
+_GRID_ERROR = 0.002  # by which the close μ can be above the one that results report
 _ORDERS_FOR_DISTANCES = 4096
 
 
@@ -37,6 +38,11 @@ def has_bounds(goal: Goal) -> np.ndarray:
 def usual_multipliers(goal: Goal) -> np.ndarray:
     """float32[2]: 0 where there is no bound."""
     return np.where(has_bounds(goal), USUAL_MULTIPLIERS, 0).astype(np.float32)
+
+
+def tolerance(goal: Goal) -> np.ndarray:
+    """[2]: the most `measured_excess` with which a kernel may still meet the bounds."""
+    return np.array([_GRID_ERROR + 2 * close_scaling_error(goal.ell), 0])
 
 
 def scaling_slope(goal: Goal) -> float:

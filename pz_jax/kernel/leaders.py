@@ -53,8 +53,13 @@ def table_around(rows: Sequence[int], ell: int) -> CosetTable:
 
 
 def as_leaders(rows: host.Rows) -> host.Rows:
-    """The same chain of codes, with each row a lightest word of its coset, as the game has them."""
+    """The same chain of codes, with each row a lightest word of its coset, as the game has them.
+
+    Above size 32 there is no bit game, and the cosets are too large to list, so the rows stay.
+    """
     ell = len(rows)
+    if ell > host.WORD_BITS:
+        return rows
     leaders = []
     syndromes = host.coordinates(host.units(ell), rows)
     for k, row in enumerate(rows):

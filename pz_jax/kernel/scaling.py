@@ -88,11 +88,16 @@ def sampled_scaling(rows: host.Rows, batches: int = 32) -> Scaling:
     return Scaling(exponent_of(shares.mean(axis=0)), float(error))
 
 
-def quick_scaling(rows: host.Rows, batches: int) -> float:
-    """μ to about 0.003 / √batches, in a few milliseconds a batch."""
+def quick_erased_shares(rows: host.Rows, batches: int) -> np.ndarray:
+    """`sampling.erased_shares`, from the first `batches` of the orders of `sampled_scaling`."""
     words = from_integers(rows, len(rows))
     shares = [_sampled_shares(words, number) for number in range(batches)]
-    return exponent_of(np.mean(shares, axis=0, dtype=float))
+    return np.mean(shares, axis=0, dtype=float)
+
+
+def quick_scaling(rows: host.Rows, batches: int) -> float:
+    """μ to about 0.003 / √batches, in 10 ms a batch at size 32."""
+    return exponent_of(quick_erased_shares(rows, batches))
 
 
 def scaling_with_error(kernel: Any) -> Scaling:

@@ -18,7 +18,6 @@ from pz_jax.base.modes import imitated_platform, imitating, usual_settings
 from pz_jax.runtime.cores import usable_cores
 
 AXIS = "devices"
-_FEWEST_CHAINS = 8  # on a device
 
 
 def whole_mesh() -> Mesh:
@@ -96,15 +95,24 @@ def batches(compiled: Any, numbers: range, *args: Any) -> Iterator[Any]:
             yield from results
 
 
-def chain_mesh(on_a_cpu: int, on_each_accelerator: int) -> tuple[Mesh, int]:
+class Population(NamedTuple):
+    """How many chains anneal."""
+
+    on_a_cpu: int
+    on_each_accelerator: int
+    fewest: int = 8  # on one core, which fill its vectors
+
+
+def chain_mesh(population: Population) -> tuple[Mesh, int]:
     """This host's devices for annealing, and the number of chains.
 
     A CPU's cores share a fixed number, so that a search's kernel does not depend on their count.
     """
+    on_a_cpu, on_each_accelerator, fewest = population
     local = jax.local_devices()
     if accelerated():
         return Mesh(np.array(local), (AXIS,)), on_each_accelerator * len(local)
-    most = min(len(local), max(on_a_cpu // _FEWEST_CHAINS, 1))
+    most = min(len(local), max(on_a_cpu // fewest, 1))
     count = max(n for n in range(1, most + 1) if on_a_cpu % n == 0)
     return Mesh(np.array(local[:count]), (AXIS,)), on_a_cpu
 

@@ -9,11 +9,12 @@ from pz_jax.catalog.limits import exponent_limit
 from pz_jax.kernel import host
 from pz_jax.kernel.measures import complexity
 from pz_jax.kernel.profiles import Profile
+from pz_jax.kernel.wide import is_wide
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.anneal.annealer import Job, Strategy, anneal
-from pz_jax.search.anneal.by_goal import TowardGoal
 from pz_jax.search.anneal.by_profile import ForProfile
+from pz_jax.search.anneal.choosing import toward_goal
 from pz_jax.search.anneal.fronts import ExponentFront, Front, ScalingFront
 from pz_jax.search.anneal.goals import fully_planned, planning_seconds
 from pz_jax.search.anneal.ladder import operations_front
@@ -150,10 +151,10 @@ def _by_goal(request: Request, budget: Budget, on_improve: OnImprove) -> Finding
         planning = planning_seconds(goal.ell)
         plans = int(max(min(budget.remaining / 8 / planning, _MOST_PLANS), 1))
         budget = budget.part(max(budget.remaining - plans * planning, budget.remaining / 2))
-    ended = _run(TowardGoal, request, budget, on_improve)
+    ended = _run(toward_goal, request, budget, on_improve)
     if not ended.nearest:
         return Findings(None)
-    best = ended.judge.best[: 1 if budget.interrupted else plans] or [ended.nearest[1]]
+    best = ended.judge.best[: 1 if budget.interrupted else plans] or [ended.nearest]
     if goal.objective.planned:
         best = [fully_planned(found) for found in best]
     details = {"exponent_bound": round(exponent_limit(goal.ell), 6)} if goal.min_exponent else {}
@@ -162,7 +163,7 @@ def _by_goal(request: Request, budget: Budget, on_improve: OnImprove) -> Finding
 
 def _anneal(request: Request, budget: Budget, on_improve: OnImprove) -> Findings:
     goal = request.goal
-    if goal.objective.planned or goal.max_scaling:
+    if goal.objective.planned or goal.max_scaling or is_wide(goal.ell):
         return _by_goal(request, _until_exhausted(request, budget), on_improve)
     if goal.min_exponent:
         return _by_exponent(request, _until_exhausted(request, budget), on_improve)

@@ -7,43 +7,50 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 
 import jax
 import numpy as np
+from jax.sharding import Mesh
 
 from pz_jax.kernel.goal import Goal
+from pz_jax.kernel.host import Rows
 from pz_jax.runtime import devices
 from pz_jax.runtime.budget import Budget
-from pz_jax.search.anneal.chains import Chains, Figures, Setup, advance, begin
-from pz_jax.search.anneal.rules import Rule
 from pz_jax.search.result import Found, OnImprove, Start
 
-_COLD = 0.004  # the temperature at which every cycle ends
+_COLD = 0.004  # the temperature at which a cycle usually ends
 _CULLINGS = 32  # in a cycle
 
 
 class Cycle(NamedTuple):
-    """One cooling, from the temperature `hot`."""
+    """One cooling, from the temperature `hot` to `cold`."""
 
     starts: Sequence[Start]
     rounds: int
     hot: float
+    cold: float = _COLD
 
 
 class Round(NamedTuple):
-    before: Chains
-    figures: Figures  # of `before`
-    after: Chains
+    """Chains are trees of arrays, each with an entry for every chain on its last axis."""
+
+    before: Any
+    figures: Any  # whatever the moves have measured on the way
+    after: Any
     origins: list[str]
 
 
 class Search(ABC):
-    """What the chains seek, and what is kept of their finds."""
+    """How the chains move, what they seek, and what is kept of their finds."""
 
-    setup: Setup
-    rule: Rule  # it may change between rounds
-    population: tuple[int, int]  # chains on a CPU, and on each accelerator
+    population: devices.Population
 
-    def begin_cycle(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-        """The arguments of `chains.begin`, for starts with these `rows` [ℓ, starts]."""
-        return rows, None
+    @abstractmethod
+    def begin(self, starts: list[Rows], picks: np.ndarray) -> Any:
+        """The chains of a new cycle. Chain n begins at `starts[picks[n]]`."""
+
+    @abstractmethod
+    def advance(
+        self, mesh: Mesh, chains: Any, seed: np.ndarray, temperature: np.float32
+    ) -> tuple[Any, Any]:
+        """One round: its figures, and the chains after it."""
 
     @abstractmethod
     def harvest(self, latest: Round) -> np.ndarray:
@@ -86,14 +93,14 @@ class Strategy(Search):
 _Strategy = TypeVar("_Strategy", bound=Strategy)
 
 
-def _temperatures(rounds: int, hot: float, budget: Budget) -> Iterator[np.float32]:
+def _temperatures(rounds: int, cycle: Cycle, budget: Budget) -> Iterator[np.float32]:
     """They fall faster if the budget would end first."""
     available = max(budget.remaining, 1e-9)
     for n in range(rounds):
         hurry = 1 - budget.remaining / available if budget.timed else 0
         progress = min(max(n / max(rounds - 1, 1), hurry), 1)
         budget.take_step()
-        yield np.float32(hot * (_COLD / hot) ** progress)
+        yield np.float32(cycle.hot * (cycle.cold / cycle.hot) ** progress)
         if budget.spent():
             return
 
@@ -107,30 +114,29 @@ def _culled(energies: np.ndarray) -> np.ndarray:
     return sources
 
 
-def _picked(tree: Any, chains: np.ndarray) -> Any:
+def picked(tree: Any, chains: np.ndarray) -> Any:
+    """Those `chains`, by their numbers."""
     return jax.tree.map(lambda x: x[..., chains], tree)
 
 
 def _cool(search: Search, cycle: Cycle, rng: np.random.Generator, budget: Budget) -> None:
-    mesh, count = devices.chain_mesh(*search.population)
-    advanced = devices.split_chains(advance, mesh, setup=search.setup)
+    mesh, count = devices.chain_mesh(search.population)
     picks = np.arange(count) % len(cycle.starts)
     origins = [cycle.starts[n].origin for n in picks.tolist()]
-    rows = search.begin_cycle(np.array([start.rows for start in cycle.starts], np.uint32).T)
-    chains = jax.device_get(begin(*_picked(rows, picks), search.setup))
+    chains = jax.device_get(search.begin([start.rows for start in cycle.starts], picks))
     # There is always one round, so that slow compiling cannot leave a search with nothing.
     rounds = max(int(min(cycle.rounds, budget.steps_left)), 1)
     rounds_between_cullings = -(-rounds // _CULLINGS)
-    for n, temperature in enumerate(_temperatures(rounds, cycle.hot, budget)):
+    for n, temperature in enumerate(_temperatures(rounds, cycle, budget)):
         seed = rng.integers(2**32, size=2, dtype=np.uint32)
-        figures, after = jax.device_get(advanced(chains, seed, temperature, search.rule))
+        figures, after = jax.device_get(search.advance(mesh, chains, seed, temperature))
         energies = search.harvest(Round(chains, figures, after, origins))
         chains = after
         if search.satisfied:
             break
         if n % rounds_between_cullings == 0:
             sources = _culled(energies)
-            chains = _picked(chains, sources)
+            chains = picked(chains, sources)
             origins = [origins[source] for source in sources]
     search.end_cycle()
 

@@ -15,16 +15,17 @@ from pz_jax.kernel.leaders import as_leaders
 from pz_jax.kernel.objectives import SINGULAR, Model, Objective
 from pz_jax.kernel.probes import checked_objective
 from pz_jax.runtime.budget import Budget
+from pz_jax.runtime.devices import Population
 from pz_jax.search.anneal.annealer import (
     Cycle,
     Job,
     Round,
-    Search,
     Strategy,
     cycle_length,
     run_cycles,
 )
 from pz_jax.search.anneal.chains import Setup
+from pz_jax.search.anneal.exchanging import Exchanging
 from pz_jax.search.anneal.goals import rule_for
 from pz_jax.search.anneal.rules import KEEP_ORDER, Rule
 from pz_jax.search.result import Found, OnImprove, Start
@@ -38,7 +39,7 @@ _LEAST_SECONDS = 1.0  # worth spending on new starts
 _SHARE_FOR_STARTS = 0.25  # of the time spent on annealing, as large ones can be slow to find
 
 
-class Cheapest(Search):
+class Cheapest(Exchanging):
     """The cheapest kernel that meets a rule. A cost of `target` is good enough."""
 
     def __init__(
@@ -52,7 +53,7 @@ class Cheapest(Search):
         # A move of rows enumerates 2^(ℓ/2) words, so larger kernels make it more rarely.
         self.setup = Setup(objective, steps=16, swaps=2 if ell <= 20 else 4 if ell <= 26 else 8)
         self.rule = rule
-        self.population = (64, 4096 if ell <= 20 else 512)
+        self.population = Population(64, 4096 if ell <= 20 else 512)
         self._on_improve = on_improve
         self._target = target
         self.best: Found | None = None

@@ -1,15 +1,20 @@
 """What a search must meet, and the judging of the kernels that annealing puts forward."""
 
+import contextlib
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import islice
 from typing import NamedTuple
 
+from pz_jax.base.errors import TooDense
 from pz_jax.catalog.plans import plan_for
 from pz_jax.kernel import host
 from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.objectives import SINGULAR
 from pz_jax.kernel.scaling import quick_scaling
-from pz_jax.processor.counting import count_operations
+from pz_jax.kernel.trellis import trellis_distances
+from pz_jax.kernel.wide import is_wide
+from pz_jax.processor.counting import Operations, count_operations
 from pz_jax.processor.planning.planner import find_plan
 from pz_jax.search.anneal.rules import KEEP_EXPONENT, KEEP_ORDER, KEEP_VALUES, Rule
 from pz_jax.search.result import Found, OnImprove
@@ -17,6 +22,7 @@ from pz_jax.search.result import Found, OnImprove
 _CHECKS = 100  # of the scaling exponent, for each batch of candidates
 _DRAFTS = 3  # of a plan, likewise
 _KEPT = 3
+_LONGEST_PLANNED = 40  # a larger kernel takes about as long as one of this size
 _ESTIMATE_ERROR = 1.15  # an estimate of operations is often a tenth off
 
 
@@ -45,7 +51,13 @@ def chain_of(rows: host.Rows) -> host.Rows:
 
 def planning_seconds(ell: int) -> float:
     """About as long as `fully_planned` takes."""
-    return 0.0007 * ell**3
+    return 0.0007 * min(ell, _LONGEST_PLANNED) ** 3
+
+
+@lru_cache(maxsize=1024)
+def drafted(rows: host.Rows) -> Operations:
+    """The count of the planner's first draft, which is mostly within a tenth of a full plan's."""
+    return count_operations(find_plan(rows, effort=0))
 
 
 def fully_planned(found: Found) -> Found:
@@ -97,7 +109,20 @@ class Judge:
     def _cost(self, candidate: Candidate) -> int:
         if not self.goal.objective.planned:
             return candidate.estimate
-        return count_operations(find_plan(candidate.rows, effort=0)).total
+        return drafted(candidate.rows).total
+
+    def _meets_distances(self, rows: host.Rows) -> bool:
+        """Up to size 32 the chains know them exactly, and above it they only estimate them."""
+        goal = self.goal
+        if not (is_wide(goal.ell) and (goal.profile or goal.min_exponent)):
+            return True
+        return goal.allows_distances(trellis_distances(rows)[::-1])
+
+    def _costed(self, candidates: list[Candidate]) -> Iterator[tuple[int, Candidate]]:
+        for candidate in candidates:
+            with contextlib.suppress(TooDense):  # then nothing can confirm it
+                if self._meets_distances(candidate.rows):
+                    yield self._cost(candidate), candidate
 
     def consider(self, candidates: list[Candidate]) -> None:
         """Takes the best of the first few `candidates` that meet the goal, if it is cheap."""
@@ -105,8 +130,7 @@ class Judge:
 
     def admit(self, candidates: list[Candidate]) -> None:
         """Likewise, for a few `candidates` that very likely meet it."""
-        drafted = [(self._cost(candidate), candidate) for candidate in candidates]
-        for cost, candidate in sorted(drafted):
+        for cost, candidate in sorted(self._costed(candidates)):
             rivals = [other.cost for other in self.best]
             if cost in rivals or sum(rival < cost for rival in rivals) >= _KEPT:
                 return

@@ -11,7 +11,7 @@ from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.scaling import shown_scaling
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.anneal.annealer import anneal
-from pz_jax.search.anneal.by_goal import TowardGoal
+from pz_jax.search.anneal.choosing import toward_goal
 from pz_jax.search.anneal.fronts import Front
 from pz_jax.search.anneal.goals import fully_planned, planning_seconds
 from pz_jax.search.result import Found, OnImprove, Start
@@ -52,7 +52,9 @@ def operations_front(
             max(annealing.remaining / left, 1e-9), annealing, annealing.steps_left / left
         )
         rung = replace(goal, max_scaling=bound)
-        for found in anneal(TowardGoal, rung, share.with_grace(), seed, given=given).judge.best[:1]:
+        for found in anneal(toward_goal, rung, share.with_grace(), seed, given=given).judge.best[
+            :1
+        ]:
             _offer(drafts, found)
             on_improve(drafts.points[0][1] if drafts.points else found)
         if budget.interrupted:

@@ -1,15 +1,16 @@
 """Finds some kernel with a given profile, which is itself hard above size 16."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import reduce
 
 import numpy as np
 
-from pz_jax.kernel.host import Rows
+from pz_jax.kernel.host import Rows, check_narrow
 from pz_jax.kernel.leaders import table_around, table_inside
 from pz_jax.kernel.profiles import Profile
 from pz_jax.kernel.trees import best_tree, layout
+from pz_jax.kernel.wide import is_wide
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.result import FROM_NOTHING, Start
 from pz_jax.search.starts import cosets
@@ -53,23 +54,42 @@ def constructed(
         yield [Start(longer[n], f"{half.origin}, lengthened") for n in order[:12]]
 
 
-def trimmed(ell: int, rng: np.random.Generator, half: Start | None = None) -> list[Start]:
+def _trimmed(parents: list[Start], ell: int, rng: np.random.Generator) -> list[Start]:
     """Products that lose whole sections to shortening, and so stay cheap to decode."""
-    m = (ell - 1).bit_length()
-    parents = [Start(kronecker(*[ARIKAN] * m), f"Arıkan's kernel of size {2**m}")]
-    if half and m == 5:
-        parents.append(Start(kronecker(ARIKAN, half.rows), f"Arıkan's kernel ⊗ {half.origin}"))
-        parents.append(Start(kronecker(half.rows, ARIKAN), f"{half.origin} ⊗ Arıkan's kernel"))
     starts = []
     for rows, origin in parents:
-        places = np.array(layout(best_tree(rows), 2**m))
-        # A mirror of the tree chooses which sections go. If none must, all mirrors are alike.
-        mirrors = [2**m - 1, *rng.integers(2**m, size=3).tolist()]
-        for mirror in mirrors if ell < 2**m else mirrors[:1]:
+        width = len(rows)
+        if width == ell:
+            starts.append(Start(rows, origin))
+            continue
+        places = np.array(layout(best_tree(rows), width))
+        # A mirror of the tree chooses which sections go.
+        for mirror in [width - 1, *rng.integers(width, size=3).tolist()]:
             gone = np.flatnonzero(places ^ mirror >= ell)[::-1].tolist()
-            suffix = ", shortened" if gone else ""
-            starts.append(Start(reduce(shorten, gone, rows), origin + suffix))
+            starts.append(Start(reduce(shorten, gone, rows), f"{origin}, shortened"))
     return starts
+
+
+def trimmed(ell: int, rng: np.random.Generator, halves: Sequence[Start] = ()) -> list[Start]:
+    """From products of Arıkan's kernel with `halves` of half the width, or else with itself."""
+    m = (ell - 1).bit_length()
+    parents = [Start(kronecker(rows, ARIKAN), f"{name} ⊗ Arıkan's kernel") for rows, name in halves]
+    if not is_wide(ell):  # at size 64, these end twice as dear as the others
+        parents += [
+            Start(kronecker(ARIKAN, rows), f"Arıkan's kernel ⊗ {name}") for rows, name in halves[:1]
+        ]
+    if not (is_wide(ell) and halves):
+        parents.append(Start(kronecker(*[ARIKAN] * m), f"Arıkan's kernel of size {2**m}"))
+    return _trimmed(parents, ell, rng)
+
+
+def families(ell: int, rng: np.random.Generator, halves: Sequence[Start]) -> list[list[Start]]:
+    """Starts for a search with no profile, the likeliest first. `halves` are as for `trimmed`."""
+    if is_wide(ell):
+        return [trimmed(ell, rng, halves)]
+    # Without one family there would be nothing to report, so these ignore the deadline.
+    algebraic = [family[:4] for family in constructed(ell, rng, Budget(), *halves[:1]) if family]
+    return [trimmed(ell, rng, halves), *algebraic[::-1]]
 
 
 def rebuild_around(
@@ -125,5 +145,6 @@ def find_starts(
 
     Up to size 16 all come from backtracking alone. Above it, constructions take turns with that.
     """
+    check_narrow(len(profile), "finding a first kernel for a profile")
     attempts = _attempts(profile, rng, budget)
     return [start for _, start in zip(range(count), attempts, strict=False)]
