@@ -28,8 +28,8 @@ def times(bits, kernels):
 
 
 def run_phase(program, phase, registers, decided):
-    """`decided` int[inner] has each instance's bits. Gives new registers and bits, and the LLRs."""
-    registers, bits = dict(registers), decided if program.traced[phase] else decided % 2**phase
+    """`decided` uint64[inner] has each instance's bits. Gives new registers and bits, and the LLRs."""
+    registers, bits = dict(registers), decided if program.traced[phase] else decided & 2**phase - 1
     for op, target, x, y, mask, flip, *direction in [
         *program.instructions.of(phase),
         *program.traces.of(phase),
@@ -41,8 +41,8 @@ def run_phase(program, phase, registers, decided):
             op
         ]
         assert abs(registers[target]).max() <= LARGEST
-        bits = bits ^ (registers[target] < 0) * sum(direction)
-    traced = -(bits >> phase & 1)
+        bits = bits ^ (registers[target] < 0) * np.uint64(sum(direction))
+    traced = -(bits >> phase & 1).astype(int)
     return registers, bits, traced if program.traced[phase] else registers[program.results[phase]]
 
 
@@ -150,9 +150,8 @@ class Stage:
 
         def begun(path):
             rows = path.llrs.reshape(ell, -1)
-            return replace(
-                path, layers=(*path.layers, (dict(enumerate([*rows, 0 * rows[0]])), 0 * rows[0]))
-            )
+            registers, bits = dict(enumerate([*rows, 0 * rows[0]])), np.zeros(len(rows[0]), "u8")
+            return replace(path, layers=(*path.layers, (registers, bits)))
 
         def advanced(path, phase):
             registers, bits, llrs = run_phase(program, phase, *path.layers[-1])
@@ -161,7 +160,7 @@ class Stage:
 
         def recorded(path, phase):
             registers, bits = path.layers[-1]
-            bits = bits & ~(1 << phase) | path.word << phase
+            bits = bits & ~np.uint64(1 << phase) | path.word.astype("u8") << phase
             return replace(path, layers=(*path.layers[:-1], (registers, bits)))
 
         paths = list(map(begun, paths))

@@ -3,8 +3,9 @@
 import re
 from importlib import resources
 from string import Template
+from typing import NamedTuple
 
-from pz_jax.base.errors import BadInput
+from pz_jax.base.errors import BadInput, TooDense
 from pz_jax.kernel import host
 from pz_jax.processor import counting
 from pz_jax.processor.layout import Address, Reader, open_axes, reader, sides
@@ -12,6 +13,18 @@ from pz_jax.processor.nodes import Node
 from pz_jax.processor.plan import Plan, results_of
 
 MAX_OPERATIONS = 50_000  # above it, the tables of a phase would strain a thread's stack
+
+
+class _Word(NamedTuple):
+    """The C type that holds a kernel's decided bits. A long has only 32 on Windows."""
+
+    bits_type: str
+    suffix: str  # of its constants
+    upper_half: str  # the line with which a parity begins
+
+
+_LONG = _Word("unsigned long", "UL", "")
+_LONG_LONG = _Word("unsigned long long", "ULL", "\n    x ^= x >> 32;")
 
 
 def check_name(name: str) -> None:
@@ -47,6 +60,7 @@ class _Writer:
 
     def __init__(self, plan: Plan, name: str) -> None:
         self.name = name
+        self.word = _LONG if len(plan.rows) <= host.WORD_BITS else _LONG_LONG
         self.results = results_of(plan)
         self.compared = counting.mere_comparisons(self.results)
         self.phases = [
@@ -136,7 +150,7 @@ class _Writer:
             f"return {self._call('flip', self._signed(self.results[phase], own_bit_zero))};"
         )
         parities = [
-            f"const unsigned {label} = {self._call('parity', f's->bits & 0x{mask:X}UL')};"
+            f"const unsigned {label} = {self._call('parity', f's->bits & 0x{mask:X}{self.word.suffix}')};"
             for mask, label in self._parities.items()
         ]
         lines = [*parities, *self.declarations([n for n in new if n not in self.kept]), *body]
@@ -150,7 +164,7 @@ class _Writer:
 
 def check_exportable(operations: int) -> None:
     if operations > MAX_OPERATIONS:
-        raise BadInput(
+        raise TooDense(
             f"the plan takes {operations:,} operations, "
             f"and a header holds {MAX_OPERATIONS:,} at most"
         )
@@ -166,6 +180,7 @@ def c_header(plan: Plan, name: str, title: str) -> str:
     kept = writer.declarations([node for node in writer.built if node in writer.kept])
     template = resources.files("pz_jax.processor").joinpath("header.template").read_text("ascii")
     return Template(template).substitute(
+        **writer.word._asdict(),
         name=name,
         title=harmless(title),
         ell=len(rows),

@@ -6,13 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pz_jax.base.errors import TooDense
+from pz_jax.kernel.host import WORD_BITS
+from pz_jax.processor.counting import count_operations
 from pz_jax.processor.lowering import COPY, Lowering
 from pz_jax.processor.plan import Plan
 from pz_jax.processor.pruning import LLR, Needs, PrunedPlan, pruned_plan
 
+MOST_OPERATIONS = 150_000
+
 
 class Table(NamedTuple):
-    rows: np.ndarray  # uint32[count, fields]
+    rows: np.ndarray  # uint64[count, fields]
     starts: np.ndarray  # uint32[stages + 1]: stage s runs the rows from starts[s] to starts[s + 1]
 
     def of(self, stage: int) -> list[list[int]]:
@@ -33,7 +38,7 @@ class Program:
     instructions: Table  # op, target, x, y, mask, flip
     traces: Table  # the same, and a direction to add to the bits where the result is negative
     results: np.ndarray  # uint32[stages]: the register that then holds the LLR, if there is one
-    traced: np.ndarray  # uint32[stages]: the stage's bit as a mask, if a trace has decided it
+    traced: np.ndarray  # uint64[stages]: the stage's bit as a mask, if a trace has decided it
     registers: int
     wide: bool  # whether independent instructions stand together, for an accelerator
 
@@ -88,8 +93,9 @@ def _allocate(lowering: Lowering, order: list[int], results: list[int]) -> dict[
 
 def _table(rows: list[tuple[int, ...]], fields: int, ell: int) -> Table:
     """From rows that begin with their phase."""
-    table = np.array(rows, np.uint32).reshape(-1, 1 + fields)
-    return Table(table[:, 1:], np.searchsorted(table[:, 0], np.arange(ell + 1)).astype(np.uint32))
+    table = np.array(rows, np.uint64).reshape(-1, 1 + fields)
+    starts = np.searchsorted(table[:, 0], np.arange(ell + 1, dtype=np.uint64))
+    return Table(table[:, 1:], starts.astype(np.uint32))
 
 
 def _program(plan: Plan, pruned: PrunedPlan, lists: bool, genie: bool, wide: bool) -> Program:
@@ -119,7 +125,7 @@ def _program(plan: Plan, pruned: PrunedPlan, lists: bool, genie: bool, wide: boo
         _table(instructions, 6, ell),
         _table(traces, 7, ell),
         np.array([registers[number] for number in results], np.uint32),
-        np.array([traced << phase for phase, traced in enumerate(pruned.traced)], np.uint32),
+        np.array([traced << phase for phase, traced in enumerate(pruned.traced)], np.uint64),
         max(registers.values()) + 1,
         wide,
     )
@@ -128,6 +134,15 @@ def _program(plan: Plan, pruned: PrunedPlan, lists: bool, genie: bool, wide: boo
 def _joined(tables: list[Table]) -> Table:
     counts = np.concatenate([[0], *(np.diff(table.starts) for table in tables)])
     return Table(np.vstack([table.rows for table in tables]), counts.cumsum().astype(np.uint32))
+
+
+def check_decodable(plan: Plan) -> None:
+    """Refuses a plan whose program would take minutes and gigabytes to build."""
+    if len(plan.rows) > WORD_BITS and (total := count_operations(plan).total) > MOST_OPERATIONS:
+        raise TooDense(
+            f"the kernel is too dense for a decoder: its processor takes {total:,} operations, "
+            f"and above size {WORD_BITS} the limit is {MOST_OPERATIONS:,}"
+        )
 
 
 @lru_cache(maxsize=128)
@@ -143,6 +158,7 @@ def lower(
 
     Without `patterns`, it gives the LLR of every phase.
     """
+    check_decodable(plan)
     pruneds = [pruned_plan(plan, needs) for needs in patterns or [(LLR,) * len(plan.rows)]]
     parts = [_program(plan, pruned, lists, genie, wide) for pruned in pruneds]
     return Program(

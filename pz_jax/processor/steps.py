@@ -18,7 +18,7 @@ class Steps(NamedTuple):
     Few different counts occur, so that each can be a loop of its own, of a known length.
     """
 
-    rows: np.ndarray  # uint32[steps, width, fields]
+    rows: np.ndarray  # uint64[steps, width, fields]
     firsts: np.ndarray  # uint32[stages]
     kinds: np.ndarray  # int32[stages]
     trips: tuple[int, ...]
@@ -57,7 +57,7 @@ def in_steps(given: Table, target: int, sources: list[int]) -> Steps:
     ]
     counts = [_rounded_up(len(steps)) for steps in filled]
     firsts = np.cumsum([0, *counts], dtype=np.uint32)
-    rows = np.zeros((firsts[-1], width, table.shape[1]), np.uint32)
+    rows = np.zeros((firsts[-1], width, table.shape[1]), np.uint64)
     rows[..., target] = IDLE
     for first, steps in zip(firsts[:-1].tolist(), filled, strict=True):
         for n, step in enumerate(steps, first):

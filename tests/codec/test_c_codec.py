@@ -188,7 +188,7 @@ def test_no_value_passes_its_bound(name):
     )
     registers = dict(enumerate([*signs.T * limit, np.zeros(400, int)]))
     for phase in range(ell):
-        bits = inputs @ 2 ** np.arange(ell)
+        bits = (inputs @ 2 ** np.arange(ell)).astype("u8")
         registers, _, llrs = integer_decoder.run_phase(program, phase, registers, bits)
         assert abs(llrs).max() <= growth.results[phase] * limit
     assert abs(llrs).max() > LARGEST // 4

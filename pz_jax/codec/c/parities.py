@@ -6,17 +6,23 @@ from functools import lru_cache, reduce
 import numpy as np
 
 Pairs = list[tuple[int, int]]
-_INPUTS = 32
+
+
+def _input_count(masks: Sequence[int]) -> int:
+    """Whole words of 32, so that a sum's name does not depend on the kernel's size."""
+    return 32 * -(-max(masks).bit_length() // 32)
 
 
 @lru_cache(maxsize=4096)
 def _shared(masks: tuple[int, ...]) -> tuple[Pairs, list[list[int]]]:
-    """Sums of two that come up more than once, numbered from 32, and the terms of each mask."""
-    uses = (np.array(masks, np.int64)[:, None] >> np.arange(_INPUTS) & 1).astype(np.int32)
+    """Sums of two that come up more than once, numbered after the inputs, and each mask's terms."""
+    places = np.arange(_input_count(masks), dtype=np.uint64)
+    # In floats, since NumPy multiplies matrices of integers slowly.
+    uses = (np.array(masks, np.uint64)[:, None] >> places & 1).astype(np.float32)
     pairs: Pairs = []
     while (together := np.triu(uses.T @ uses, 1)).max() > 1:
         a, b = divmod(int(together.argmax()), len(together))
-        both = uses[:, a] & uses[:, b]
+        both = uses[:, a] * uses[:, b]
         uses[:, [a, b]] -= both[:, None]
         uses = np.column_stack([uses, both])
         pairs = [*pairs, (a, b)]
@@ -33,9 +39,10 @@ def parity_lines(
     if not masks:
         return []
     pairs, sums = _shared(tuple(masks))
-    inputs = [i for i in range(_INPUTS) if any(mask >> i & 1 for mask in masks)]
+    count = _input_count(masks)
+    inputs = [i for i in range(count) if any(mask >> i & 1 for mask in masks)]
     values = {f"b{i}": bit(i) for i in inputs}
-    values |= {f"b{n}": xor.format(f"b{a}", f"b{b}") for n, (a, b) in enumerate(pairs, _INPUTS)}
+    values |= {f"b{n}": xor.format(f"b{a}", f"b{b}") for n, (a, b) in enumerate(pairs, count)}
     values |= {
         f"p{n}": reduce(xor.format, (f"b{i}" for i in terms)) for n, terms in enumerate(sums)
     }

@@ -18,13 +18,14 @@ from pz_jax.codec.codes.systematic import Precoded, TwoPasses
 from pz_jax.kernel.batching import over_batch
 from pz_jax.kernel.words import checked_bits
 from pz_jax.kernel.xla import materialized
+from pz_jax.processor.bits import in_words, parity, word_slices
 
 _DENSE = 128  # sums that are taken by a matrix product
 
 
 @materialized
 def _packed(digits: Array) -> Array:
-    """uint8[before, ℓ, ...] -> uint32[before, 1, ...], with digit i as bit i."""
+    """uint8[before, ℓ, ...] -> uint32[before, 1, ...], with digit i as bit i, for ℓ ≤ 32."""
     terms = [digits[:, i : i + 1].astype(jnp.uint32) << i for i in range(digits.shape[1])]
     return reduce(jnp.bitwise_or, terms)
 
@@ -34,8 +35,9 @@ def _transform(kernels: Sequence[np.ndarray], bits: Array) -> Array:
     before = 1
     for kernel in kernels:
         after = len(bits) // (before * len(kernel))
-        words = _packed(bits.reshape(before, len(kernel), after, bits.shape[1]))
-        sums = lax.population_count(words & column_masks(kernel)[:, None, None]) & 1
+        digits = bits.reshape(before, len(kernel), after, bits.shape[1])
+        words = [_packed(digits[:, phases]) for phases in word_slices(len(kernel))]
+        sums = parity(words, in_words(column_masks(kernel), len(words)).T[..., None, None])
         bits = sums.astype(jnp.uint8).reshape(bits.shape)
         before = before * len(kernel)
     return bits

@@ -67,8 +67,8 @@ def layers_for(kernels: Layers, n: int) -> list[np.ndarray]:
 
 
 def column_masks(kernel: np.ndarray) -> np.ndarray:
-    """uint32[ℓ]: the input bits that each output of the kernel sums."""
-    return np.array(host.transposed(host.to_rows(kernel)[::-1]), np.uint32)
+    """uint64[ℓ]: the input bits that each output of the kernel sums."""
+    return np.array(host.transposed(host.to_rows(kernel)[::-1]), np.uint64)
 
 
 def inverse(kernel: np.ndarray) -> np.ndarray:
@@ -92,6 +92,6 @@ def determined(layers: Layers, known: np.ndarray) -> np.ndarray:
         columns = host.transposed(host.to_rows(kernel)[::-1])
         patterns, which = np.unique(known.reshape(len(kernel), -1).T, axis=0, return_inverse=True)
         spans = [host.echelon_form(columns[j] for j in np.flatnonzero(p)) for p in patterns]
-        pivots = np.array([host.leading_bits(span) for span in spans])
-        known = pivots[which.ravel(), None] >> np.arange(len(kernel)) & 1 == 1
+        pivots = np.array([host.leading_bits(span) for span in spans], np.uint64)
+        known = pivots[which.ravel(), None] >> np.arange(len(kernel), dtype=np.uint64) & 1 == 1
     return known.ravel()

@@ -21,6 +21,7 @@ from pz_jax.codec.decoding.decoder import batch_size
 from pz_jax.codec.decoding.llrs import LLR_LIMIT
 from pz_jax.kernel import host
 from pz_jax.kernel.behaviour import exact_behaviour
+from pz_jax.processor.bits import zeros
 from pz_jax.processor.executor import all_phases
 from pz_jax.processor.program import lower
 from pz_jax.runtime import devices
@@ -89,8 +90,7 @@ def _statistics(layers: tuple[host.Rows, ...], send: Sender, draws: Draws) -> An
         for rows, program in zip(layers, programs, strict=True):
             # Take the leading digit of the index and put its phase last; in the end all are home.
             blocks = llrs.reshape(len(rows), -1, frames)
-            bits = jnp.zeros_like(blocks[0], jnp.uint32)
-            phases = all_phases(program, blocks, bits)
+            phases = all_phases(program, blocks, zeros(len(rows), blocks[0]))
             llrs = jnp.swapaxes(phases, 0, 1)
         llrs = llrs.reshape(len(given) * draws.per_batch, draws.size).clip(-_CLIP, _CLIP)
         wrong = (1 - jnp.sign(llrs)) / 2  # a tie is half an error

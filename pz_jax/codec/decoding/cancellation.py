@@ -18,6 +18,7 @@ from pz_jax.codec.decoding.stopping import is_clear
 from pz_jax.kernel.batching import varying_like
 from pz_jax.kernel.xla import entry, follow
 from pz_jax.processor import ancestry, executor
+from pz_jax.processor.bits import Bits, in_words, parity, with_bit, zeros
 from pz_jax.processor.program import lower
 
 
@@ -31,7 +32,7 @@ class _Layer(NamedTuple):
     """One layer in the middle of its phases. Shapes are those of `processor.executor`."""
 
     memory: Array
-    bits: Array
+    bits: Bits
     ancestry: Array | None  # None for a single path
     paths: Paths
 
@@ -59,16 +60,17 @@ class _Decoder(NamedTuple):
             inner = inner.reshape(len(llrs) // ell, size, frames)
             decided, origin, paths = self.block(depth + 1, number * ell + phase, inner, paths)
             if lineage is not None:
-                bits = follow(bits, origin)
+                bits = tuple(follow(word, origin) for word in bits)
                 lineage = follow(lineage, origin)
-            bits = bits & ~(np.uint32(1) << phase) | decided.reshape(bits.shape) << phase
+            bits = with_bit(bits, phase, decided.reshape(bits[0].shape))
             return _Layer(memory, bits, lineage, paths), None
 
         memory = executor.start(program, llrs.reshape(ell, len(llrs) // ell, size, frames))
-        bits = jnp.zeros_like(memory[:, 0], jnp.uint32)
+        bits = zeros(ell, memory[:, 0])
         layer = _Layer(memory, bits, ancestry.blank(ell, size, frames) if size > 1 else None, paths)
         layer = lax.scan(step, varying_like(layer, llrs), jnp.arange(ell, dtype=jnp.uint32))[0]
-        words = lax.population_count(layer.bits & column_masks(kernel).reshape(ell, 1, 1, 1, 1)) & 1
+        masks = in_words(column_masks(kernel), len(bits))
+        words = parity(layer.bits, masks.T.reshape(-1, ell, 1, 1, 1, 1))
         origin = unmoved(paths)
         if layer.ancestry is not None:
             origin = ancestry.ancestors(layer.ancestry, jnp.uint32(0))

@@ -16,6 +16,7 @@ from pz_jax.codec.codes.code import PolarCode
 from pz_jax.kernel.batching import over_batch, varying_like
 from pz_jax.kernel.words import checked_bits, is_traced, pack
 from pz_jax.kernel.xla import by_platform, materialized
+from pz_jax.processor.bits import word_slices
 from pz_jax.processor.executor import all_phases
 from pz_jax.processor.plan import Plan
 from pz_jax.processor.program import lower
@@ -92,12 +93,14 @@ def gathered(code: PolarCode, llrs: Array) -> Array:
 
 @partial(jax.jit, static_argnums=0)
 def _kernel_llrs(plan: Plan, llrs: Array, bits: Array) -> Array:
-    def run(wide: bool, llrs: Array, words: Array) -> Array:
-        return all_phases(lower(plan, wide=wide), llrs.T[:, None], words[None])[:, 0].T
+    def run(wide: bool, llrs: Array, *words: Array) -> Array:
+        bits = tuple(word[None] for word in words)
+        return all_phases(lower(plan, wide=wide), llrs.T[:, None], bits)[:, 0].T
 
     batched = partial(by_platform, cpu=partial(run, False), default=partial(run, True))
     llrs, bits = jnp.broadcast_arrays(varying_like(llrs, bits), bits)
-    return over_batch(batched, llrs.ndim - 1, llrs, pack(bits))
+    words = [pack(bits[..., phases]) for phases in word_slices(len(plan.rows))]
+    return over_batch(batched, llrs.ndim - 1, llrs, *words)
 
 
 @usual_tracing()

@@ -9,7 +9,7 @@ from pz_jax.base.storage import PathLike
 from pz_jax.catalog.readers.text import read_text
 from pz_jax.codec.codes.layers import MAX_LENGTH, length_of
 from pz_jax.codec.formats.lines import Line, integers, numbered_lines
-from pz_jax.kernel.host import as_kernel
+from pz_jax.kernel.host import LARGEST_SIZE, as_kernel
 
 
 def _take(lines: Iterator[Line], what: str, count: int, least: int, most: int) -> list[int]:
@@ -25,7 +25,7 @@ def _parse(text: str) -> list[np.ndarray]:
     lines = iter(numbered_lines(text))
     kernels = []
     for number in range(_take(lines, "the number of kernels", 1, 1, 100)[0]):
-        (size,) = _take(lines, f"the size of kernel {number}", 1, 2, 32)
+        (size,) = _take(lines, f"the size of kernel {number}", 1, 2, LARGEST_SIZE)
         rows = [_take(lines, f"a row of kernel {number}", size, 0, 1) for _ in range(size)]
         try:
             kernels.append(as_kernel(rows))
