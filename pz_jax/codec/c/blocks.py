@@ -1,5 +1,6 @@
 """C for the blocks that go through a kernel phase by phase."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from pz_jax.codec.c.layouts import Lanes
 from pz_jax.codec.c.memory import Body, LayerMemory, words_for
 from pz_jax.codec.c.parities import parity_lines
+from pz_jax.codec.c.scripts import Script, written_tables
 from pz_jax.codec.c.source import Source, braced
 from pz_jax.codec.c.values import CHANNEL, FOLLOW, PARITY, ZERO, Segment
 from pz_jax.codec.codes.layers import column_masks
@@ -130,17 +132,45 @@ class BlockWriter(NamedTuple):
 
     def block(self, kernel: np.ndarray, body: Body, limits: list[int | None]) -> str:
         """The name of a function for one pattern. `limits` has the size to clip each LLR to."""
+
+        def calls(phase: int) -> list[str]:
+            segments = [segment for segment in body.segments if segment.phase == phase]
+            return [f"{self._segment(body, segment, limits[phase])}(m);" for segment in segments]
+
+        return self._through_phases(kernel, body.lineages, calls)
+
+    def scripted_block(self, kernel: np.ndarray, script: Script, limit: int) -> str:
+        """The same for a kernel that runs from tables."""
+        layer = self.layer
+        tables = written_tables(self.source, script)
+        inputs, results, decided, kept, scratch = (
+            f"m + {row} * PZV_P"
+            for row in (layer.inputs, layer.results, layer.decided, layer.kept, layer.scratch)
+        )
+        lines = [
+            f"/* For {self.lanes.span} lanes a frame */",
+            f"pzs_phase(script, {inputs}, {layer.inner}, {results}, {limit}, {layer.inner},",
+            f"          {decided}, {kept}, {script.kept}, {scratch}, PZV_P, {self.lanes.width});",
+        ]
+        run = self.source.function(
+            "phase", "PZV_OUTLINE void {}(pzv *m, const uint16_t *script)", lines
+        )
+        return self._through_phases(kernel, script.lineages, lambda i: [f"{run}(m, {tables[i]});"])
+
+    def _through_phases(
+        self, kernel: np.ndarray, slots: dict[int, int], calls: Callable[[int], list[str]]
+    ) -> str:
+        """`slots` are those of the lineages, and `calls` gives the statements of a phase."""
         s = self.stage
         layer = self.layer
         words = words_for(self.layer.inner)
         lines = ["int moved = 0;"]
         lineages = 0
         for phase in range(layer.ell):
-            if self.lanes.width > 1 and phase in body.lineages:
-                lines.append(f"{s}_stay(m + {layer.decided - 1 - body.lineages[phase]} * PZV_P);")
-                lineages = max(lineages, body.lineages[phase] + 1)
-            segments = [segment for segment in body.segments if segment.phase == phase]
-            lines += [f"{self._segment(body, segment, limits[phase])}(m);" for segment in segments]
+            if self.lanes.width > 1 and phase in slots:
+                lines.append(f"{s}_stay(m + {layer.decided - 1 - slots[phase]} * PZV_P);")
+                lineages = max(lineages, slots[phase] + 1)
+            lines += calls(phase)
             out = f"m + {layer.decided + phase * words} * PZV_P"
             inner = f"{s}_depth{self.depth + 1}(m, block * {layer.ell} + {phase}, {out})"
             move = f"{s}_move_rows(m, {layer.decided - lineages}, {lineages + phase * words})"

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pz_jax.catalog.plans import plan_for
+from pz_jax.codec.c.scripts import scripted_layers
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.decoding.schedule import Schedule, adaptive_stages
 from pz_jax.processor.counting import count_operations
@@ -21,6 +22,7 @@ class Stage(NamedTuple):
 
     schedule: Schedule
     programs: list[list[Program]]  # for each layer and pattern
+    scripted: list[bool]  # for each layer, whether its one program runs from tables
 
     @property
     def width(self) -> int:
@@ -38,24 +40,27 @@ class FixedPoint(NamedTuple):
     limits: list[int]  # for each depth, the size to which its LLRs are clipped
 
 
-def _stage(code: PolarCode, schedule: Schedule) -> Stage:
+def _stage(code: PolarCode, schedule: Schedule, earlier: list[Schedule]) -> Stage:
     plans = [plan_for(kernel) for kernel in code.kernels]
+    scripted = scripted_layers(plans, [each.list_size for each in (*earlier, schedule)])
     lists = schedule.list_size > 1
     patterns = list(schedule.patterns)
     numbers = list(schedule.pattern_numbers)
     for layer, plan in enumerate(plans):
-        if len(patterns[layer]) * count_operations(plan).total > MOST_TAILORED:
+        is_long = len(patterns[layer]) * count_operations(plan).total > MOST_TAILORED
+        if is_long or scripted[layer]:
             patterns[layer] = ((LLR,) * len(plan.rows),) * bool(patterns[layer])
             numbers[layer] = np.zeros_like(numbers[layer])
     programs = [
         [lower(plan, (needs,), lists=lists) for needs in layer_patterns]
         for plan, layer_patterns in zip(plans, patterns, strict=True)
     ]
-    return Stage(schedule._replace(patterns=patterns, pattern_numbers=numbers), programs)
+    return Stage(schedule._replace(patterns=patterns, pattern_numbers=numbers), programs, scripted)
 
 
 def fixed_point(code: PolarCode, list_size: int, adaptive: bool) -> FixedPoint:
-    stages = [_stage(code, schedule) for schedule in adaptive_stages(code, list_size, adaptive)]
+    schedules = adaptive_stages(code, list_size, adaptive)
+    stages = [_stage(code, schedule, schedules[:n]) for n, schedule in enumerate(schedules)]
     limits = []
     for layer, kernel in enumerate(code.kernels):
         programs = [program for stage in stages for program in stage.programs[layer]]

@@ -1,5 +1,7 @@
 """A code's encoder and decoder as one header, valid as C99 and as C++."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from pz_jax.base.errors import BadInput
@@ -9,18 +11,27 @@ from pz_jax.codec.c.fixed_point import FixedPoint, fixed_point
 from pz_jax.codec.c.framing import framing_text
 from pz_jax.codec.c.layouts import BATCH, ROW_LANES, Layout
 from pz_jax.codec.c.quantizer import quantizer_for
+from pz_jax.codec.c.scripts import MOST_AS_STATEMENTS
 from pz_jax.codec.c.source import Source, filled, template_text
 from pz_jax.codec.c.stages import StageWriter
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.codes.layers import Layers, length_of
+from pz_jax.kernel.host import WORD_BITS
 from pz_jax.processor.counting import count_operations
 from pz_jax.processor.header import check_name, harmless
+from pz_jax.processor.plan import Plan
+from pz_jax.processor.program import check_decodable
 
 MAX_LENGTH = 1 << 17  # the encoder takes a byte of stack for each bit, or more
 MAX_MEGABYTES = 32
 _BYTES_PER_OPERATION = 250  # a plan's operation is up to five statements on vectors
+_BYTES_PER_SCRIPTED = 80  # operation of a kernel that runs from tables
 _BYTES_PER_BIT = 130  # of the tables, most of which the decoders share
 _ALIGNMENT = 32  # lanes that the workspace may lose to it
+
+
+def _total(plans: Iterable[Plan]) -> int:
+    return sum(count_operations(plan).total for plan in plans)
 
 
 def check_size(layers: Layers, list_size: int, adaptive: bool) -> None:
@@ -28,9 +39,15 @@ def check_size(layers: Layers, list_size: int, adaptive: bool) -> None:
     if (length := length_of(layers)) > MAX_LENGTH:
         raise BadInput(f"a header holds a length of {MAX_LENGTH:,} at most, not {length:,}")
     decoders = (list_size - 1).bit_length() + 1 if adaptive else 1
-    operations = sum(count_operations(plan_for(kernel)).total for kernel in layers)
-    megabytes = (decoders * operations * _BYTES_PER_OPERATION + length * _BYTES_PER_BIT) / 1e6
-    if megabytes > MAX_MEGABYTES:
+    plans = [plan_for(kernel) for kernel in layers]
+    for plan in plans:
+        check_decodable(plan)
+    small = [plan for plan in plans if len(plan.rows) <= WORD_BITS]
+    large = [plan for plan in plans if len(plan.rows) > WORD_BITS]
+    written = decoders * _total(small) + min(decoders * _total(large), MOST_AS_STATEMENTS)
+    size = written * _BYTES_PER_OPERATION + length * _BYTES_PER_BIT
+    size += _total(set(large)) * _BYTES_PER_SCRIPTED
+    if (megabytes := size / 1e6) > MAX_MEGABYTES:
         raise BadInput(
             f"the header would take about {megabytes:.0f} MB, over the limit of {MAX_MEGABYTES}: "
             "use cheaper kernels, a shorter code or a fixed list"

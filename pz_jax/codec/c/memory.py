@@ -1,38 +1,26 @@
 """Where a C decoder keeps things. Memory is counted in rows, which have a lane for each path."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
-from heapq import heappop, heappush
-from itertools import count
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
+import numpy as np
+
+from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.c.fixed_point import Stage
 from pz_jax.codec.c.layouts import Lanes
+from pz_jax.codec.c.scripts import script_of
+from pz_jax.codec.c.slots import slot_count, slots_for
 from pz_jax.codec.c.values import FOLLOW, Segment, Value, assignments
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.processor.program import Program
 
-_Key = TypeVar("_Key", bound=Hashable)
 # Arrays that lie a multiple of so many rows apart would compete for the same lines of a cache.
 _ALIASED, _SKEW = 16, 2
 
 
 def words_for(bits: int) -> int:
     return -(-bits // 16)
-
-
-def _slots(lives: Mapping[_Key, tuple[int, int]]) -> dict[_Key, int]:
-    """A slot for each item, which holds it from its first to its last time, both included."""
-    slots = {}
-    free = list[int]()
-    taken = list[tuple[int, int]]()
-    unused = count()
-    for key, (first, last) in sorted(lives.items(), key=lambda item: item[1]):
-        while taken and taken[0][0] < first:
-            heappush(free, heappop(taken)[1])
-        slots[key] = heappop(free) if free else next(unused)
-        heappush(taken, (last, slots[key]))
-    return slots
 
 
 class Body(NamedTuple):
@@ -58,7 +46,7 @@ def body_of(program: Program, ell: int, outermost: bool) -> Body:
         for value in computed:
             if value.call == FOLLOW and value.detail:
                 lineages[value.detail] = value.detail, segment.phase
-    return Body(values, segments, _slots(kept), _slots(lineages))
+    return Body(values, segments, slots_for(kept), slots_for(lineages))
 
 
 class LayerMemory(NamedTuple):
@@ -70,9 +58,10 @@ class LayerMemory(NamedTuple):
     inputs: int  # [ℓ, inner]: the same, unfolded if the next depth has a smaller fold
     results: int  # [inner]: the next depth's LLRs
     decided: int  # [ℓ, words_for(inner)], and lineage slot i is the i-th row before them
-    kept: int  # [slots, stride]
+    kept: int  # [slots, stride], or for a script [inner, slots]
     stride: int
     codeword: int  # [words_for(ℓ · inner)], before it is folded back
+    scratch: int  # of a script
 
 
 class Memory(NamedTuple):
@@ -98,8 +87,21 @@ class _Rows:
         return self.taken - rows
 
 
-def _slot_count(slots: Sequence[dict[int, int]]) -> int:
-    return max((1 + slot for by_value in slots for slot in by_value.values()), default=0)
+class _Demand(NamedTuple):
+    """What a layer's patterns take at most."""
+
+    lineages: int
+    kept: int  # slots
+    scratch: int  # rows
+
+
+def _demand(kernel: np.ndarray, stage: Stage, depth: int) -> _Demand:
+    if stage.programs[depth] and stage.scripted[depth]:
+        script = script_of(plan_for(kernel))
+        return _Demand(slot_count(script.lineages), script.kept, script.scratch)
+    bodies = [body_of(program, len(kernel), depth == 0) for program in stage.programs[depth]]
+    lineages = slot_count(*(body.lineages for body in bodies))
+    return _Demand(lineages, slot_count(*(body.kept for body in bodies)), 0)
 
 
 def memory_for(code: PolarCode, stages: Sequence[Stage], lanes: Lanes) -> Memory:
@@ -120,16 +122,19 @@ def memory_for(code: PolarCode, stages: Sequence[Stage], lanes: Lanes) -> Memory
         ell = len(kernel)
         inner = lanes.rows(length)
         length *= ell
-        bodies = [body_of(p, ell, depth == 0) for stage in stages for p in stage.programs[depth]]
-        rows.reserve(_slot_count([body.lineages for body in bodies]))
+        demand = _Demand(*np.max([_demand(kernel, stage, depth) for stage in stages], 0).tolist())
+        rows.reserve(demand.lineages)
         decided = rows.reserve(ell * words_for(inner))
         stride = inner + _SKEW if inner % _ALIASED == 0 else inner
-        kept = rows.reserve(stride * _slot_count([body.kept for body in bodies]))
+        kept = rows.reserve(stride * demand.kept)
+        scratch = rows.reserve(demand.scratch)
         inputs = given = rows.reserve(ell * inner)
         codeword = rows.reserve(words_for(ell * inner))
         if lanes.rows(length) < ell * inner:
             given = rows.reserve(lanes.rows(length))
-        layer = LayerMemory(ell, inner, given, inputs, llrs[0], decided, kept, stride, codeword)
+        layer = LayerMemory(
+            ell, inner, given, inputs, llrs[0], decided, kept, stride, codeword, scratch
+        )
         layers.insert(0, layer)
         llrs.insert(0, given)
     words = words_for(lanes.rows(length))

@@ -47,3 +47,24 @@ def parity_lines(
         f"p{n}": reduce(xor.format, (f"b{i}" for i in terms)) for n, terms in enumerate(sums)
     }
     return [f"const {ctype} {name} = {value};" for name, value in values.items()]
+
+
+def xor_steps(masks: Sequence[int]) -> tuple[int, Pairs, list[int]]:
+    """The same as data: how many inputs, the XORs numbered after them, and each mask's number."""
+    if not masks:
+        return 0, [], []
+    count = max(masks).bit_length()
+    unused = _input_count(masks) - count
+
+    def renumbered(terms: Sequence[int]) -> list[int]:
+        return [term if term < count else term - unused for term in terms]
+
+    pairs, sums = _shared(tuple(masks))
+    xors = [(a, b) for a, b in map(renumbered, pairs)]
+    numbers = []
+    for total, *terms in map(renumbered, sums):
+        for term in terms:
+            xors.append((total, term))
+            total = count + len(xors) - 1
+        numbers.append(total)
+    return count, xors, numbers

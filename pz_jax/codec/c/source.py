@@ -33,6 +33,7 @@ class Source:
         self.name = name
         self.tables = list[str]()
         self._functions: list[str] = []
+        self._included = set[str]()
         self._labels: dict[tuple[str, str], str] = {}
 
     def _label(self, stem: str, content: tuple[str, str]) -> str:
@@ -56,6 +57,12 @@ class Source:
 
     def define(self, head: str, body: str) -> None:
         self._functions.append(f"{head} {{\n{body}\n}}\n")
+
+    def include(self, text: str) -> None:
+        """Puts it before the functions that are defined next, unless it is there already."""
+        if text not in self._included:
+            self._included.add(text)
+            self._functions.append(text)
 
     def new_functions(self) -> str:
         """Those that were defined since the last call."""

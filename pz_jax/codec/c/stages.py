@@ -10,6 +10,7 @@ from pz_jax.codec.c.fixed_point import FixedPoint
 from pz_jax.codec.c.layouts import ROW_LANES, Lanes
 from pz_jax.codec.c.leaves import leaf_function
 from pz_jax.codec.c.memory import body_of, memory_for, words_for
+from pz_jax.codec.c.scripts import script_of
 from pz_jax.codec.c.source import Source, braced, filled, indented, packed_words
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.codes.layers import transform
@@ -81,7 +82,7 @@ class StageWriter:
         given = np.array(schedule.patterns[last], int)[schedule.pattern_numbers[last]]
         is_tailored = np.array_equal(given.ravel(), schedule.depths[last + 1].needs)
         is_small = count_operations(plan_for(kernel)).total <= _LARGEST_LEAF
-        if schedule.list_size == 1 and is_tailored and is_small:
+        if schedule.list_size == 1 and is_tailored and is_small and not self._stage.scripted[last]:
             by_phases = kinds[last] == PHASES
             leaves = by_phases & ~self._reads_by_block(last).any(axis=(1, 2))
             kinds[last][leaves] = LEAF
@@ -137,11 +138,14 @@ class StageWriter:
             needs = self._schedule.patterns[depth][pattern]
             leaf = leaf_function(self._source, self.lanes, kernel, needs, program)
             return f"{leaf}(m + {layer.inputs} * PZV_P, {out}, m + {self.memory.gap} * PZV_P);"
-        size = self._largest_llrs[depth]
         limit = self._fixed.limits[depth + 1]
+        writer = BlockWriter(self._source, self.name, self.lanes, depth, layer, self.memory.origin)
+        if self._stage.scripted[depth]:
+            block = writer.scripted_block(kernel, script_of(plan_for(kernel)), limit)
+            return f"moved = {block}(m, block, {out});"
+        size = self._largest_llrs[depth]
         growths = growth_of(program, len(kernel)).results
         limits = [limit if growth * size > limit else None for growth in growths]
-        writer = BlockWriter(self._source, self.name, self.lanes, depth, layer, self.memory.origin)
         block = writer.block(kernel, body_of(program, len(kernel), depth == 0), limits)
         return f"moved = {block}(m, block, {out});"
 

@@ -9,6 +9,7 @@ from scipy import optimize
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput, CompilerFailed
 from pz_jax.catalog.files import load_kernel
+from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.c.compiler import compiler
 from pz_jax.codec.channels.channel import Channel
 from pz_jax.codec.channels.limit import least_bler, normal_approximation
@@ -16,6 +17,7 @@ from pz_jax.codec.choosing.goals import OPERATIONS, Goal, Measure
 from pz_jax.codec.construction.design import check_polarizes
 from pz_jax.codec.engines.decoder import engine_named
 from pz_jax.codec.engines.in_c import CEngine
+from pz_jax.processor.program import check_decodable
 from pz_jax.runtime.cores import usable_cores
 
 _RAREST = 1e-9  # showing a BLER takes 30 / BLER frames
@@ -97,7 +99,9 @@ def kernel_names(kernels: Any) -> tuple[str, ...]:
     if not names or not all(isinstance(name, str | os.PathLike) for name in names):
         raise BadInput("kernels must be a list of names, files or run folders")
     for name in names:
-        check_polarizes(load_kernel(name))
+        kernel = load_kernel(name)
+        check_polarizes(kernel)
+        check_decodable(plan_for(kernel))
     return tuple(dict.fromkeys(map(os.fspath, names)))
 
 

@@ -19,6 +19,7 @@ from pz_jax.codec.construction.design import USUAL_LIST_SIZE, CodeDesign, Survey
 from pz_jax.codec.decoding.schedule import NOTHING_TO_TEST, adaptive_stages, checked_list_size
 from pz_jax.codec.formats.code_file import StoredCode, name_of, read_stored
 from pz_jax.kernel.host import to_strings
+from pz_jax.processor.program import check_decodable
 
 OnFrames = Callable[[int], None]
 
@@ -180,8 +181,8 @@ SweptCode = Fixed | Designed
 
 
 def prepare(swept: SweptCode, decoding: Decoding, progress: bool) -> None:
-    """Plans the kernels, and refuses an adaptive list that would have nothing to check."""
+    """Plans the kernels, and refuses one too dense, or an adaptive list with nothing to check."""
     if decoding.adaptive:
         swept.check_adaptive()
     for layer in swept.layers:
-        planned(layer, progress=progress)
+        check_decodable(planned(layer, progress=progress))

@@ -15,14 +15,15 @@ from pz_jax.kernel import host
 from pz_jax.kernel.trees import Sections, Tree, candidate_trees, tree_of_runs
 from pz_jax.processor.nodes import Graph
 from pz_jax.processor.plan import Plan, plan_of
-from pz_jax.processor.planning.drafts import Draft, Drafter
+from pz_jax.processor.planning.drafts import Draft, Drafter, Styles
 from pz_jax.processor.planning.moves import Rewriter
-from pz_jax.processor.planning.styles import STARTING_STYLES, random_change
+from pz_jax.processor.planning.styles import STARTING_STYLES, local_change, random_change
 
 VERSION = 1  # raise it with any change that alters plans, so that cached ones are replaced
 MAX_EFFORT = 1000
-_SMALL = 32  # a larger kernel gets the work of this size, and spends it on fewer drafts
+_SMALL = 32  # a larger kernel spends its work on fewer drafts
 _WORK = 85  # times ℓ³, at effort 1
+_MOST_WORK = 4_500_000  # at effort 1, which size 38 reaches
 _LEAST_WORK = 100_000  # on the drafts of a large kernel, even at effort 0
 _DENSEST = 5e6  # estimated operations
 _NEARLY = 1.1  # times the least estimate
@@ -31,6 +32,14 @@ _NEARLY = 1.1  # times the least estimate
 class _Entrant(NamedTuple):
     drafter: Drafter
     draft: Draft
+
+
+class _Method(NamedTuple):
+    first_drafts: Callable[[Iterable[Drafter], float, Callable[[], None]], list[_Entrant]]
+    rounds: tuple[int, ...]  # how many drafts go on to each round of annealing
+    practical: int  # nobody decodes with a much higher estimate, so such kernels get less work
+    change: Callable[[Tree, Draft, random.Random], Styles]
+    heat: float  # the share by which annealing at first lets the count rise
 
 
 def checked_effort(effort: float) -> float:
@@ -52,14 +61,14 @@ def _without_collection() -> Iterator[None]:
 
 
 def _anneal(
-    entrant: _Entrant, work: float, rng: random.Random, tick: Callable[[], None]
+    entrant: _Entrant, method: _Method, work: float, rng: random.Random, tick: Callable[[], None]
 ) -> _Entrant:
     drafter, draft = entrant
     best = draft
     began = drafter.rewriter.work
     while (done := (drafter.rewriter.work - began) / work) < 1:
-        trial = drafter.draft(random_change(drafter.tree, draft, rng), draft)
-        allowance = 0.005 * (1 - done) * rng.random()
+        trial = drafter.draft(method.change(drafter.tree, draft, rng), draft)
+        allowance = method.heat * (1 - done) * rng.random()
         if trial.total <= draft.total * (1 + allowance):
             draft = trial
             best = min(best, draft, key=lambda draft: draft.total)
@@ -103,14 +112,8 @@ def _few_drafts(
     return entrants
 
 
-class _Method(NamedTuple):
-    first_drafts: Callable[[Iterable[Drafter], float, Callable[[], None]], list[_Entrant]]
-    rounds: tuple[int, ...]  # how many drafts go on to each round of annealing
-    practical: int  # nobody decodes with a much higher estimate, so such kernels get less work
-
-
-_FOR_SMALL = _Method(_drafts_in_every_style, (4, 2, 1), 5000)
-_FOR_LARGE = _Method(_few_drafts, (1,), 60_000)
+_FOR_SMALL = _Method(_drafts_in_every_style, (4, 2, 1), 5000, random_change, 0.005)
+_FOR_LARGE = _Method(_few_drafts, (1,), 60_000, local_change, 0.001)
 
 
 def _check_density(estimate: float) -> None:
@@ -142,7 +145,7 @@ def find_plan(
     sections = Sections(rows)
     rewriter = Rewriter(Graph(sections.columns))
     method = _FOR_SMALL if ell <= _SMALL else _FOR_LARGE
-    work = _WORK * min(ell, _SMALL) ** 3 * checked_effort(effort)
+    work = min(_WORK * ell**3, _MOST_WORK) * checked_effort(effort)
 
     def tick() -> None:
         if on_progress and work:
@@ -160,5 +163,5 @@ def find_plan(
         left = work - rewriter.work
         for count in method.rounds if left > 0 else ():
             share = left / len(method.rounds) / count
-            entrants = [_anneal(entrant, share, rng, tick) for entrant in _best(entrants, count)]
+            entrants = [_anneal(each, method, share, rng, tick) for each in _best(entrants, count)]
         return plan_of(rows, _best(entrants, 1)[0].draft.results)

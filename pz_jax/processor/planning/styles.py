@@ -56,6 +56,16 @@ def _weighted(rng: random.Random, weights: dict[int, int]) -> int:
     return _pick(rng, [key for key, weight in weights.items() for _ in range(weight)])
 
 
+def _with_its_like(tree: Tree, section: int, rng: random.Random) -> list[int]:
+    """By chance all that it contains, all of its size, or itself alone."""
+    luck = rng.random()
+    if luck < 0.2:
+        return [s for s in tree if s & section == s]
+    if luck < 0.55:
+        return [s for s in tree if s.bit_count() == section.bit_count()]
+    return [section]
+
+
 def random_change(tree: Tree, draft: Draft, rng: random.Random) -> Styles:
     """One new style, for a section or its like, and for a phase or a run of them.
 
@@ -67,13 +77,22 @@ def random_change(tree: Tree, draft: Draft, rng: random.Random) -> Styles:
     section = _weighted(rng, {s: s.bit_count() * (1 + n) // 2 for s, n in choices.items()})
     stage = draft.stages[section][phase]
     style = _varied(stage.style, stage.choices, rng)
-    sections = [section]
-    luck = rng.random()
-    if luck < 0.2:
-        sections = [s for s in tree if s & section == s]
-    elif luck < 0.55:
-        sections = [s for s in tree if s.bit_count() == section.bit_count()]
+    sections = _with_its_like(tree, section, rng)
     phases = range(phase, phase + 1)
     if rng.random() < 0.5 and not style.detours:
         phases = range(phase - _pick(rng, range(5)), phase + 1 + _pick(rng, range(ell // 3 + 1)))
     return dict.fromkeys(sections, dict.fromkeys(phases, style))
+
+
+def local_change(tree: Tree, draft: Draft, rng: random.Random) -> Styles:
+    """Mostly a new style in a single phase, which in a large kernel gains the most for its time.
+
+    A phase comes up in proportion to its price, and small sections seldom do.
+    """
+    if rng.random() < 0.2:
+        return random_change(tree, draft, rng)
+    phase = _weighted(rng, {i: 1 + 1000 * n // draft.total for i, n in enumerate(draft.prices)})
+    stages = {s: draft.stages[s][phase] for s in tree}
+    section = _weighted(rng, {s: s.bit_count() * (1 + stages[s].choices) // 4 for s in tree})
+    style = _varied(stages[section].style, stages[section].choices, rng)
+    return {like: {phase: style} for like in _with_its_like(tree, section, rng)}

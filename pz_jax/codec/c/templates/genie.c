@@ -15,7 +15,7 @@ typedef struct {
     float unit;     /* the LLR of one step */
     double *totals; /* [length][4]: errors, expected errors, LLRs and their squares */
 } Survey;
-
+${definitions}
 /* All phases of `inner` vectors of kernels. Both arrays are [size][inner]. */
 void phases(const pzv *in, pzv *out, size_t inner) {
     for (size_t i = 0; i < inner; i++, in++, out++) {
