@@ -28,7 +28,7 @@ def times(bits, kernels):
 
 
 def run_phase(program, phase, registers, decided):
-    """`decided` uint64[inner] has each instance's bits. Gives new registers and bits, and the LLRs."""
+    """`decided` uint64[inner] has the bits so far. Gives new registers and bits, and the LLRs."""
     registers, bits = dict(registers), decided if program.traced[phase] else decided & 2**phase - 1
     for op, target, x, y, mask, flip, *direction in [
         *program.instructions.of(phase),

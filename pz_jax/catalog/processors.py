@@ -1,6 +1,7 @@
 """A kernel's processor: its count of operations, and its C header."""
 
 import os
+from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -46,7 +47,8 @@ def operations(kernel: Any, *, effort: float = 1, progress: bool = False) -> Ope
       A named tuple with the `total` for one pass over all phases, and its parts.
 
     Raises:
-      ValueError: If the kernel cannot be read, or is not a non-singular binary matrix.
+      ValueError: If the kernel cannot be read, or is not a non-singular binary matrix. Above size
+        32, also if it is too dense to plan.
 
     Example:
       >>> import pz_jax
@@ -54,6 +56,12 @@ def operations(kernel: Any, *, effort: float = 1, progress: bool = False) -> Ope
       159
     """
     return count_operations(planned(load_kernel(kernel), effort, progress))
+
+
+def with_factors(sources: Sequence[Any]) -> list[Any]:
+    """All that may name a file which is read: each source, and the factors of a product."""
+    factors = [part for each in sources if isinstance(each, str) for part in each.split("*")]
+    return [*sources, *map(str.strip, factors)]
 
 
 def _check_replaceable(path: Path, kernel: np.ndarray) -> None:
@@ -93,11 +101,13 @@ def export_processor(
     check_name(name)
     path = None if out is None else output_file(out)
     if path:
-        check_not_input(path, [kernel])
+        check_not_input(path, with_factors([kernel]))
     matrix = load_kernel(kernel)
     if path and not force:
         _check_replaceable(path, matrix)
-    title = Path(kernel).name if isinstance(kernel, str | os.PathLike) else name
+    title = name
+    if isinstance(kernel, str | os.PathLike):
+        title = "*".join(Path(factor).name for factor in os.fspath(kernel).split("*"))
     text = c_header(planned(matrix, effort, progress), name, title)
     if path:
         write_atomically(path, text)

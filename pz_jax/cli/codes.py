@@ -255,7 +255,8 @@ def _design_folder(options: dict[str, Any]) -> str:
     if options["deadline_us"] is not None:
         parts.append(f"{options['deadline_us']:g}us")
     if options["kernels"]:
-        parts.append("".join(filter(str.isalnum, options["kernels"]))[-_LONGEST_PART:])
+        kernels = options["kernels"].replace("*", "x")  # apart from the same ones with a comma
+        parts.append("".join(filter(str.isalnum, kernels))[-_LONGEST_PART:])
     if options["seed"]:
         parts.append(f"seed{options['seed']}")
     return "runs/design-" + "-".join(parts)
@@ -287,7 +288,7 @@ def _design_folder(options: dict[str, Any]) -> str:
 @click.option(
     "--kernels",
     metavar="NAME[,NAME ...]",
-    help="Try only these beside Arıkan's: names, files or run folders.",
+    help="Try only these beside Arıkan's: names, files, run folders or products, as K32*arikan.",
 )
 @click.option(
     "--max-operations", type=WHOLE, metavar="W", help="Or the lowest BLER within this mean."

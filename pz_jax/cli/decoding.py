@@ -156,6 +156,7 @@ def bler(as_json: bool, out: str | None, **options: Any) -> common.Report:
 
     Each KERNEL gives a curve. Kernels joined by commas, as in K16,arikan, make a mixed code, and 5g
     is that standard's uplink code. Several list sizes also give a plot of BLER against operations.
+    Kernels joined by a star, as in 'K32*arikan', are one kernel: their Kronecker product.
     """
     from pz_jax.codec.sweeps.curves import rows_of
 

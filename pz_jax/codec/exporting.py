@@ -14,6 +14,7 @@ from pz_jax.base.storage import (
     is_same_file,
     output_file,
 )
+from pz_jax.catalog.processors import with_factors
 from pz_jax.codec.c.header import check_size, codec_header
 from pz_jax.codec.c.layouts import layout_of
 from pz_jax.codec.channels.channel import Channel
@@ -112,7 +113,7 @@ def export(source: Any, plan: DesignPlan, wanted: WantedHeader, progress: bool) 
     path = None if wanted.out is None else output_file(wanted.out)
     if path:
         parts = arguments.listed(parts_of(source))
-        check_not_input(path, [source, *parts, plan.recipe.shape.frozen])
+        check_not_input(path, [source, *with_factors(parts), plan.recipe.shape.frozen])
     swept = _swept_code(source, wanted.name, plan.recipe)
     decoding = swept.decoding.overridden(wanted.list_size, wanted.adaptive)
     if path and not wanted.force:

@@ -37,7 +37,10 @@ def check_name(name: str) -> None:
 
 def harmless(text: str) -> str:
     """Text that can neither end a comment nor, by a backslash or a trigraph, join two lines."""
-    return re.sub(r"[^A-Za-z0-9 .,:;_+=()\[\]/-]", "_", text)[:200]
+    text = re.sub(
+        r"(?<![A-Za-z0-9])\*|\*(?![A-Za-z0-9])", "_", text
+    )  # as in K32*arikan, it is safe
+    return re.sub(r"[^A-Za-z0-9 .,:;_+=*()\[\]/-]", "_", text)[:200]
 
 
 def _entry_terms(steps: tuple[int, ...], entries: int) -> list[str]:
@@ -149,8 +152,9 @@ class _Writer:
         body.append(
             f"return {self._call('flip', self._signed(self.results[phase], own_bit_zero))};"
         )
+        suffix = self.word.suffix
         parities = [
-            f"const unsigned {label} = {self._call('parity', f's->bits & 0x{mask:X}{self.word.suffix}')};"
+            f"const unsigned {label} = {self._call('parity', f's->bits & 0x{mask:X}{suffix}')};"
             for mask, label in self._parities.items()
         ]
         lines = [*parities, *self.declarations([n for n in new if n not in self.kept]), *body]
@@ -162,11 +166,11 @@ class _Writer:
         )
 
 
-def check_exportable(operations: int) -> None:
-    if operations > MAX_OPERATIONS:
+def check_exportable(operations: int, ell: int) -> None:
+    most = MAX_OPERATIONS * (1 if ell <= host.WORD_BITS else 2)  # which has up to twice the phases
+    if operations > most:
         raise TooDense(
-            f"the plan takes {operations:,} operations, "
-            f"and a header holds {MAX_OPERATIONS:,} at most"
+            f"the plan takes {operations:,} operations, and a header holds {most:,} at most"
         )
 
 
@@ -174,7 +178,7 @@ def c_header(plan: Plan, name: str, title: str) -> str:
     """The header's text. `title` says in its opening comment what the kernel is called."""
     check_name(name)
     count = counting.count_operations(plan)
-    check_exportable(count.total)
+    check_exportable(count.total, len(plan.rows))
     writer = _Writer(plan, name)
     rows = host.to_strings(host.to_matrix(plan.rows))
     kept = writer.declarations([node for node in writer.built if node in writer.kept])

@@ -4,11 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import DATA, pz, pz_json, refusal
+from helpers import DATA, pz, pz_json, random_kernel, refusal
 
 import pz_jax
 from pz_jax.base.errors import BadInput
 from pz_jax.base.storage import read_versioned
+from pz_jax.kernel.host import to_strings
 
 K = np.array([[1, 0, 0, 0], [1, 0, 1, 0], [1, 1, 0, 0], [1, 1, 1, 1]])
 PLAIN = "1000\n1010\n1100\n1111\n"
@@ -82,6 +83,33 @@ def test_kernels_read_as_people_save_them(form):
     assert np.array_equal(load(GOOD[form]), K)
 
 
+def hex_rows(rows, form):
+    return [form.format(int(row, 2)) for row in rows]
+
+
+LARGE = {
+    "bits": "\n".join,
+    "size": lambda rows: "\n".join([str(len(rows)), *rows]),
+    "csv": lambda rows: "\n".join(map(",".join, rows)),
+    "json": json.dumps,
+    "hex": lambda rows: "\n".join(hex_rows(rows, "{:#x}")),
+    "bare hex": lambda rows: "\n".join(hex_rows(rows, f"{{:0{-(-len(rows) // 4)}x}}")),
+    "c": lambda rows: f"uint64_t k[] = {{{', '.join(hex_rows(rows, '0x{:016X}ULL'))}}};",
+    "python": lambda rows: f"K = [{', '.join(hex_rows(rows, '{:#b}'))}]",
+    "verilog": lambda rows: "\n".join(hex_rows(rows, f"{len(rows)}'h{{:x}}")),
+}
+
+
+@pytest.mark.parametrize("form", LARGE)
+@pytest.mark.parametrize("ell", [33, 48, 63, 64])
+def test_rows_of_up_to_64_bits_lose_none(ell, form):
+    kernel = random_kernel(np.random.default_rng(ell), ell)
+    rows = to_strings(kernel)
+    if ell == 64:  # without 0x, these look like a binary number and a float
+        rows[5:7] = f"{0x0B00110100010011:064b}", f"{0x1234567890123E12:064b}"
+    assert to_strings(load(LARGE[form](rows))) == rows
+
+
 def test_wrapped_numpy_rows_and_sizes_that_look_like_bits():
     kernel = pz_jax.load_kernel("K32")
     with np.printoptions(threshold=2000):
@@ -105,7 +133,7 @@ def test_wrapped_numpy_rows_and_sizes_that_look_like_bits():
         ("80\n21\n24", "0x"),
         ("0x8\n0x1A\n0xC\n0xF", "line 2.*more than 4 bits"),
         ("10\n10", "singular: row 1"),
-        ("1", "from 2 to 32"),
+        ("1", "from 2 to 64"),
         ('{"kernel": [[1, 0], [1]]}', "row 2"),
         ('{"kernel": [', "line 1: invalid JSON"),
         ('{"other": 1}', '"kernel"'),

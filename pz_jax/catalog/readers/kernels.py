@@ -97,9 +97,10 @@ def _is_hexadecimal(cells: list[str]) -> bool:
     return fit and not mostly_bits and not all(map(str.isdigit, cells))
 
 
-def _word_bits(table: Table, row: Row, cell: str, size: int) -> list[int]:
+def _word_bits(table: Table, row: Row, cell: str, prefix: str, size: int) -> list[int]:
     """Column 0 is the top bit."""
-    bits = bits_of(cell) or bits_of(f"0x{cell}")
+    is_bare = BARE_HEX.fullmatch(cell) and len(cell) <= -(-size // 4)
+    bits = bits_of(prefix + cell) if is_bare else bits_of(cell) or bits_of(f"0x{cell}")
     if not bits:
         raise table.bad_cell(row, cell, "a hexadecimal row")
     if len(bits.lstrip("0")) > size:
@@ -155,7 +156,9 @@ def matrix_of(table: Table) -> Matrix:
     rows = _without_margins(table)
     singles = [(row, cell) for row in rows for cell in row.cells if cell]
     if len(singles) <= _MOST_ROWS and _is_hexadecimal([cell for _, cell in singles]):
-        return [_word_bits(table, row, cell, len(singles)) for row, cell in singles]
+        # Among rows without 0x, one that begins with 0b is no binary number.
+        prefix = "" if all(bits_of(cell) for _, cell in singles) else "0x"
+        return [_word_bits(table, row, cell, prefix, len(singles)) for row, cell in singles]
     rows = _regrouped(table, rows)
     matrix = [_row_bits(table, row) for row in rows]
     _check_square(table, rows, matrix)

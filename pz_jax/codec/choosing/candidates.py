@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations_with_replacement
+from operator import attrgetter
 from typing import NamedTuple
 
 from pz_jax.catalog import named
@@ -16,6 +17,8 @@ from pz_jax.processor.counting import count_operations
 ARIKAN = "arikan"
 _MOST_LARGE = 3
 _DEAREST = 10_000  # operations of a kernel, beyond which its decoder takes too long to compile
+_LARGEST_USUAL = 32  # a larger kernel is tried only if it is named
+_LEAST_GAIN = 0.002  # in the scaling exponent, for a place on the front
 _KEPT, _KEPT_OF_ONE = 14, 4  # sets of kernels
 # Rules of thumb. They only choose what is simulated, and nothing that is reported rests on them.
 _GAIN_PER_DOUBLING = 2.3  # of the list, in BLER
@@ -96,8 +99,21 @@ def _arranged(n: int, sets: Sequence[_Set]) -> list[Candidate]:
     return list(dict.fromkeys(found))
 
 
+def _front_of_usual_sizes() -> list[named.CatalogueEntry]:
+    """As `named.front` without Arıkan's kernel. Larger kernels do not push these off it."""
+    usual = [entry for entry in named.catalogue() if entry.ell <= _LARGEST_USUAL]
+    usual.sort(key=attrgetter("relative_cost", "scaling_exponent"))
+    front = []
+    least = _figures(ARIKAN).scaling_exponent
+    for entry in usual:
+        if entry.scaling_exponent < least - _LEAST_GAIN:
+            front.append(entry)
+            least = entry.scaling_exponent
+    return front
+
+
 def candidates_of_the_front(n: int) -> list[Candidate]:
-    entries = [entry for entry in named.front()[1:] if entry.operations <= _DEAREST]
+    entries = [entry for entry in _front_of_usual_sizes() if entry.operations <= _DEAREST]
     entries.sort(key=lambda entry: entry.ell)
     sets = _best_sets(n, [entry.name for entry in entries])
     return _arranged(n, sets)

@@ -1,6 +1,7 @@
 """Ranks the bits of u: exactly on the erasure channel, and else by genie-aided Monte Carlo."""
 
 import itertools
+import math
 from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from jax import Array
 from scipy import special
 
+from pz_jax.base.modes import usual_settings
 from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.channels.channel import AnyChannel
 from pz_jax.codec.channels.draws import Draws
@@ -21,12 +23,15 @@ from pz_jax.codec.decoding.decoder import batch_size
 from pz_jax.codec.decoding.llrs import LLR_LIMIT
 from pz_jax.kernel import host
 from pz_jax.kernel.behaviour import exact_behaviour
+from pz_jax.kernel.sampling import erased_shares, pivot_steps, random_orders
+from pz_jax.kernel.wide import Words, from_integers
 from pz_jax.processor.bits import zeros
 from pz_jax.processor.executor import all_phases
 from pz_jax.processor.program import lower
 from pz_jax.runtime import devices
 
 _CLIP = 1e12  # keeps the square of a shortened bit's LLR finite
+_ORDERS = 4096  # of the columns, that sample a behaviour
 
 
 def is_exact(layers: Layers, channel: AnyChannel, n: int) -> bool:
@@ -37,19 +42,37 @@ def is_exact(layers: Layers, channel: AnyChannel, n: int) -> bool:
     return all(exact_behaviour(host.to_rows(kernel)) is not None for kernel in layers)
 
 
-def erasure_risks(layers: Layers, probability: float) -> np.ndarray:
-    """float[n]: the log-odds that successive cancellation finds each bit erased.
+@jax.jit
+def _sampled_shares(rows: Words) -> Array:
+    orders = random_orders(jax.random.key(0), len(rows), _ORDERS)
+    return erased_shares(pivot_steps(rows, orders))[::-1]
 
-    A kernel whose behaviour is unknown is taken for an ideal one, whose phase i bears i erasures.
+
+@lru_cache(maxsize=8)
+@usual_settings()
+def _erasure_counts(rows: host.Rows) -> tuple[np.ndarray, np.ndarray]:
+    """Both float[ℓ, ℓ + 1]: the patterns of w erasures that erase each phase, and the others.
+
+    Where they are unknown, a kernel up to size 32 is taken for an ideal one, whose phase i bears i
+    erasures. A larger one may be far from that, and is sampled.
     """
+    ell = len(rows)
+    patterns = np.array([math.comb(ell, w) for w in range(ell + 1)])  # too many for a float
+    erased = exact_behaviour(rows)
+    if erased is None and ell > host.WORD_BITS:
+        shares = np.asarray(jax.device_get(_sampled_shares(from_integers(rows, ell))), float)
+        return patterns * shares, patterns * (1 - shares)
+    if erased is None:
+        erased = patterns * (np.arange(ell + 1) > np.arange(ell)[:, None])
+    return erased.astype(float), (patterns - erased).astype(float)
+
+
+def erasure_risks(layers: Layers, probability: float) -> np.ndarray:
+    """float[n]: the log-odds that successive cancellation finds each bit erased."""
     odds = special.logit(np.clip([probability], 1e-12, 1 - 1e-12))
     for kernel in layers:
-        ell = len(kernel)
-        erased = exact_behaviour(host.to_rows(kernel))
-        w = np.arange(ell + 1)
-        if erased is None:
-            erased = np.rint(special.comb(ell, w)) * (w > np.arange(ell)[:, None])
-        kept = np.rint(special.comb(ell, w)) - erased
+        erased, kept = _erasure_counts(host.to_rows(kernel))
+        w = np.arange(len(kernel) + 1)
         weighted = odds[:, None] * w
         # A pattern of w erasures has the probability (z / (1 − z))^w, times a common factor.
         phases = [
