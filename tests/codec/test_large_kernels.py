@@ -26,7 +26,7 @@ from pz_jax.kernel import host, trees
 from pz_jax.processor.planning import planner
 
 slow = partial(pytest.param, marks=pytest.mark.slow)
-PRODUCTS = {33: "pz11-cheap*pz3", 48: "pz24-cheap*arikan", 63: "pz21-cheap*pz3", 64: "K32*arikan"}
+PRODUCTS = {33: "pz11*pz3", 48: "pz24-cheap*arikan", 63: "pz21-cheap*pz3", 64: "K32*arikan"}
 find_plan = planner.find_plan
 draft = cache(lambda rows: find_plan(rows, 0))
 
@@ -61,7 +61,7 @@ def code_on(layers, n, **options):
     return design.code_from(design.usable(np.argsort(np.arange(full) + noise)[::-1]), 4, 0)
 
 
-@pytest.mark.parametrize("ell", [33, slow(48), slow(63), slow(64)])
+@pytest.mark.parametrize("ell", [33, slow(48), slow(64)])
 def test_jax_and_the_header_give_the_llrs_of_a_plain_trellis(ell):
     kernel, (llrs, bits) = kernel_of(ell), frames_for(ell, 2)
     order = np.argsort(trees.layout(trees.best_tree(host.to_rows(kernel)), 64))  # few states
@@ -107,7 +107,7 @@ def test_a_product_decodes_as_its_layers_do(size):
 
 
 @pytest.mark.parametrize("method", ["shorten", "puncture"])
-@pytest.mark.parametrize("ell", [33, 64])
+@pytest.mark.parametrize("ell", [33, 63, 64])
 def test_matched_and_systematic_codes_send_words_of_the_kronecker_product(ell, method):
     layers = [pz_jax.load_kernel("arikan"), kernel_of(ell)]
     code = code_on(layers, 2 * ell - 9, rate_matching=method, systematic=True)
@@ -142,7 +142,7 @@ def test_c_equals_the_twin_and_jax(sizes, n, size, as_statements, compiler, monk
         rng = np.random.default_rng(1)
         messages = rng.integers(0, 2, (200, code.k))
         signs = 1.0 - 2 * np.asarray(codec.encode(code, messages))
-        llrs = (40 * (signs + 0.55 * rng.normal(size=signs.shape))).round().clip(-127, 127)
+        llrs = (40 * (signs + 0.7 * rng.normal(size=signs.shape))).round().clip(-127, 127)
         in_c = test_c_codec.run(code, messages, llrs.astype(np.int8))[1]
         in_jax = codec.Decoder(code, size, size == 2)(llrs).messages
         assert (in_c != in_jax).any(axis=1).sum() <= 4  # they may break ties differently
@@ -190,7 +190,7 @@ def test_the_tree_of_runs_is_the_cheapest_of_its_kind():
 def test_annealing_keeps_a_large_plan_exact(monkeypatch):
     kernel, (llrs, bits) = kernel_of(48), frames_for(48, 20)
     truth, count = codec.kernel_llrs(kernel, llrs, bits), pz_jax.operations(kernel).total
-    monkeypatch.setattr(planner, "find_plan", lambda rows, *_: find_plan(rows, 0.1))
+    monkeypatch.setattr(planner, "find_plan", lambda rows, *_: find_plan(rows, 0.15))
     assert pz_jax.operations(kernel, effort=0).total < count
     assert np.array_equal(codec.kernel_llrs(kernel, llrs, bits, reorder=False), truth)
 
