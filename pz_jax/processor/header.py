@@ -3,8 +3,9 @@
 import re
 from importlib import resources
 from string import Template
+from typing import NamedTuple
 
-from pz_jax.base.errors import BadInput
+from pz_jax.base.errors import BadInput, TooDense
 from pz_jax.kernel import host
 from pz_jax.processor import counting
 from pz_jax.processor.layout import Address, Reader, open_axes, reader, sides
@@ -12,6 +13,18 @@ from pz_jax.processor.nodes import Node
 from pz_jax.processor.plan import Plan, results_of
 
 MAX_OPERATIONS = 50_000  # above it, the tables of a phase would strain a thread's stack
+
+
+class _Word(NamedTuple):
+    """The C type that holds a kernel's decided bits. A long has only 32 on Windows."""
+
+    bits_type: str
+    suffix: str  # of its constants
+    upper_half: str  # the line with which a parity begins
+
+
+_LONG = _Word("unsigned long", "UL", "")
+_LONG_LONG = _Word("unsigned long long", "ULL", "\n    x ^= x >> 32;")
 
 
 def check_name(name: str) -> None:
@@ -24,7 +37,10 @@ def check_name(name: str) -> None:
 
 def harmless(text: str) -> str:
     """Text that can neither end a comment nor, by a backslash or a trigraph, join two lines."""
-    return re.sub(r"[^A-Za-z0-9 .,:;_+=()\[\]/-]", "_", text)[:200]
+    text = re.sub(
+        r"(?<![A-Za-z0-9])\*|\*(?![A-Za-z0-9])", "_", text
+    )  # as in K32*arikan, it is safe
+    return re.sub(r"[^A-Za-z0-9 .,:;_+=*()\[\]/-]", "_", text)[:200]
 
 
 def _entry_terms(steps: tuple[int, ...], entries: int) -> list[str]:
@@ -47,6 +63,7 @@ class _Writer:
 
     def __init__(self, plan: Plan, name: str) -> None:
         self.name = name
+        self.word = _LONG if len(plan.rows) <= host.WORD_BITS else _LONG_LONG
         self.results = results_of(plan)
         self.compared = counting.mere_comparisons(self.results)
         self.phases = [
@@ -135,8 +152,9 @@ class _Writer:
         body.append(
             f"return {self._call('flip', self._signed(self.results[phase], own_bit_zero))};"
         )
+        suffix = self.word.suffix
         parities = [
-            f"const unsigned {label} = {self._call('parity', f's->bits & 0x{mask:X}UL')};"
+            f"const unsigned {label} = {self._call('parity', f's->bits & 0x{mask:X}{suffix}')};"
             for mask, label in self._parities.items()
         ]
         lines = [*parities, *self.declarations([n for n in new if n not in self.kept]), *body]
@@ -148,11 +166,11 @@ class _Writer:
         )
 
 
-def check_exportable(operations: int) -> None:
-    if operations > MAX_OPERATIONS:
-        raise BadInput(
-            f"the plan takes {operations:,} operations, "
-            f"and a header holds {MAX_OPERATIONS:,} at most"
+def check_exportable(operations: int, ell: int) -> None:
+    most = MAX_OPERATIONS * (1 if ell <= host.WORD_BITS else 2)  # which has up to twice the phases
+    if operations > most:
+        raise TooDense(
+            f"the plan takes {operations:,} operations, and a header holds {most:,} at most"
         )
 
 
@@ -160,12 +178,13 @@ def c_header(plan: Plan, name: str, title: str) -> str:
     """The header's text. `title` says in its opening comment what the kernel is called."""
     check_name(name)
     count = counting.count_operations(plan)
-    check_exportable(count.total)
+    check_exportable(count.total, len(plan.rows))
     writer = _Writer(plan, name)
     rows = host.to_strings(host.to_matrix(plan.rows))
     kept = writer.declarations([node for node in writer.built if node in writer.kept])
     template = resources.files("pz_jax.processor").joinpath("header.template").read_text("ascii")
     return Template(template).substitute(
+        **writer.word._asdict(),
         name=name,
         title=harmless(title),
         ell=len(rows),
