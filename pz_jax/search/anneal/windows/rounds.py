@@ -1,5 +1,6 @@
 """A round of window moves, on many chains at once: pure JAX, chains on the last axis."""
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -36,6 +37,8 @@ STEPS = 5  # in a round
 _SWAPS = 16  # of columns, which a step tries
 _SMALL = 16  # up to this size, `MANY_ORDERS` give μ exactly, and a step needs fewer
 _JUDGING_ORDERS = 4096
+_NOMINAL_SCALING = 3.3
+_SPREAD = 1.5  # of the first multipliers about the usual one, either way
 _FORBIDDEN = 1e9  # an energy
 _STEERING = 0.08  # the most by which a multiplier's logarithm moves in a round
 _FAR_FROM_THE_BOUND = 0.02, 0.5  # an excess at which it moves by that much
@@ -52,6 +55,11 @@ class Chains(NamedTuple):
     cost: Array  # int32[B]
     excess: Array  # float32[2, B]
     multipliers: Array  # float32[2, B]: the cost that a unit of excess is worth
+
+
+def nominal(goal: Goal) -> Goal:
+    """What to compile for. One program serves all bounds on μ."""
+    return replace(goal, max_scaling=goal.max_scaling and _NOMINAL_SCALING)
 
 
 def _key(seed: Array) -> Array:
@@ -132,7 +140,8 @@ def _with_windows_drawn(goal: Goal, chain: Chains, key: Array, temperature: Arra
 @partial(jax.jit, static_argnums=0)
 def begin(goal: Goal, padded: Words, plain: Words) -> Chains:
     cost = padded_cost(goal.objective, goal.ell, basis_of(padded))
-    multipliers = usual_multipliers(goal)[:, None] * jnp.maximum(cost, 1)
+    factors = np.geomspace(1 / _SPREAD, _SPREAD, len(cost), dtype=np.float32)
+    multipliers = usual_multipliers(goal)[:, None] * factors * jnp.maximum(cost, 1)
     return Chains(padded, plain, cost, jnp.zeros_like(multipliers), multipliers)
 
 
@@ -150,8 +159,8 @@ def _steered(goal: Goal, chains: Chains) -> Chains:
     return chains._replace(multipliers=jnp.clip(multipliers, usual / _RANGE, usual * _RANGE))
 
 
-def advance(chains: Chains, seed: Array, temperature: Array, goal: Goal) -> Chains:
-    """One round. `seed` is uint32[2]."""
+def advance(chains: Chains, seed: Array, temperature: Array, bound: Array, goal: Goal) -> Chains:
+    """One round. `seed` is uint32[2], and the `bound` on μ replaces that of the `nominal` goal."""
     key, judging_key = jax.random.split(_key(seed))
     transposed = partial(jax.tree.map, jnp.transpose)
 
@@ -168,4 +177,7 @@ def advance(chains: Chains, seed: Array, temperature: Array, goal: Goal) -> Chai
     chains = lax.scan(step, chains, bits)[0]
     shuffled = with_columns_shuffled(chains.plain, jax.random.bits(judging_key, (), jnp.uint32))
     orders = MANY_ORDERS if goal.ell <= _SMALL else _JUDGING_ORDERS
-    return _steered(goal, chains._replace(excess=measured_excess(goal, shuffled, orders)))
+    excess = (
+        measured_excess(goal, shuffled, orders).at[SCALING].add((goal.max_scaling or 0) - bound)
+    )
+    return _steered(goal, chains._replace(excess=excess))

@@ -1,15 +1,15 @@
 """Lowers the counted operations, of which the chains know only an estimate that is 8% off.
 
-The planner's count is nearly a sum over the rows too. So a draft of one *child*, which differs from
-its *parent* in several runs of rows, judges each of those runs. The best runs of all children are
-then spliced into one kernel.
+The planner's count is roughly a sum over the rows too. So the draft of a *child*, which differs from
+its *parent* in several runs of rows, hints at the worth of each run. The likeliest runs are then
+drafted alone, and the best of them are spliced into one kernel.
 """
 
 import contextlib
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, pairwise
 from operator import add
 from typing import NamedTuple
 
@@ -32,6 +32,7 @@ _CLOSE_BATCHES = 32  # behind the parent's μ: those of `pz eval`
 _MARGIN = 0.0002  # of μ
 _DOUBT = 0.0015  # a kernel that seems so far above the bound may still meet it
 _PENALTY, _REFUND = 30, 4  # in the logarithm of the cost, for a unit of μ above and below the bound
+_SLOPE = 7  # likewise, along the front
 _DISTINCT = 1e-4  # of μ: a dearer splice must be so much lower to be kept
 _ROUNDING = 1e-4  # of a sum of log distances
 
@@ -46,6 +47,14 @@ class _Kernel(NamedTuple):
     shares: np.ndarray  # of the eigenvalue that gives μ
     distance_terms: np.ndarray
     scaling: float  # from the same few orders for every kernel
+
+
+class _Run(NamedTuple):
+    """Neighbouring rows from `start` up, by the codes below each in the parent and in a child."""
+
+    start: int
+    old: tuple[Rows, ...]
+    new: tuple[Rows, ...]
 
 
 class _Change(NamedTuple):
@@ -93,6 +102,7 @@ class Splicer:
         self._budget = budget  # each draft takes a step of it
         self._family: dict[tuple[Rows, ...], _Kernel] = {}  # by their codes
         self._parent: _Kernel | None = None
+        self._alone: dict[_Run, float] = {}  # the operations that a run adds by itself
         self._bias = 0.0  # of the few orders' μ, which is nearly the same for the whole family
 
     def _excess(self, scaling: float) -> float:
@@ -117,12 +127,16 @@ class Splicer:
         """The parent's: the logarithm of its operations, with a price on its μ."""
         return self._rank(self._parent)[1] if self._parent else math.inf
 
-    def _add(self, kernels: list[Start]) -> None:
-        for rows, origin in kernels:
-            if (codes := _codes(rows)) not in self._family and not self._budget.spent():
-                self._budget.take_step()
-                with contextlib.suppress(TooDense):
-                    self._family[codes] = _measured(self._goal, rows, origin)
+    def _drafted(self, kernel: Start) -> _Kernel | None:
+        """None if it is too dense, or the budget is spent."""
+        codes = _codes(kernel.rows)
+        if codes not in self._family and not self._budget.spent():
+            self._budget.take_step()
+            with contextlib.suppress(TooDense):
+                self._family[codes] = _measured(self._goal, *kernel)
+        return self._family.get(codes)
+
+    def _choose_parent(self) -> None:
         best = min(self._family.values(), key=self._rank, default=None)
         if best and best is not self._parent:
             self._parent = best
@@ -135,7 +149,7 @@ class Splicer:
         within = [k for k in ranked if self._excess(k.scaling) <= _DOUBT and not self._shortfall(k)]
         return [Start(kernel.rows, kernel.origin) for kernel in within]
 
-    def _runs(self, parent: _Kernel, child: _Kernel) -> Iterator[tuple[slice, _Change]]:
+    def _runs(self, parent: _Kernel, child: _Kernel) -> Iterator[tuple[_Run, _Change]]:
         """Where the child has other codes, unless that harms the distances."""
         ell = self._goal.ell
         shared = [k for k in range(ell + 1) if parent.codes[k] == child.codes[k]]
@@ -146,28 +160,42 @@ class Splicer:
             if (child.distance_terms - parent.distance_terms)[run].sum() <= _ROUNDING:
                 operations = (child.operations - parent.operations)[first:stop].sum()
                 scaling = scaling_slope(self._goal) * (child.shares - parent.shares)[run].sum()
-                yield run, _Change(float(operations), float(scaling), child.rows[run])
+                change = _Change(float(operations), float(scaling), child.rows[run])
+                yield _Run(run.start, parent.codes[run], child.codes[run]), change
 
-    def _changes(self, parent: _Kernel) -> dict[int, list[_Change]]:
-        """Each distinct run by the row above it, with the mean count of all that have it."""
-        alike = defaultdict(list)
-        for child in self._family.values():
-            for run, change in self._runs(parent, child):
-                alike[run.stop, child.codes[run]].append(change)
-        by_stop = defaultdict(list)
-        for (stop, _), changes in alike.items():
-            operations = sum(change.operations for change in changes) / len(changes)
-            by_stop[stop].append(changes[0]._replace(operations=operations))
-        return by_stop
+    def _changes(self, parent: _Kernel) -> dict[_Run, _Change]:
+        return dict(
+            chain.from_iterable(self._runs(parent, child) for child in self._family.values())
+        )
 
-    def _spliced(self, parent: _Kernel) -> Rows | None:
+    def _try_alone(self, parent: _Kernel, count: int) -> None:
+        """Counts what each of the most promising runs does by itself."""
+
+        def promise(item: tuple[_Run, _Change]) -> float:
+            change = item[1]
+            return float(change.operations / parent.operations.sum() + _SLOPE * change.scaling)
+
+        untried = [item for item in self._changes(parent).items() if item[0] not in self._alone]
+        for run, change in sorted(untried, key=promise)[:count]:
+            rows = (
+                parent.rows[: run.start] + change.rows + parent.rows[run.start + len(change.rows) :]
+            )
+            if kernel := self._drafted(Start(rows, parent.origin)):
+                self._alone[run] = float(kernel.operations.sum() - parent.operations.sum())
+
+    def _spliced(self, parent: _Kernel) -> Rows:
         """The new kernel of the most promise, by a shortest path through the rows."""
-        changes = self._changes(parent)
+        by_stop = defaultdict(list)
+        for run, change in self._changes(parent).items():
+            if run in self._alone:
+                by_stop[run.start + len(change.rows)].append(
+                    change._replace(operations=self._alone[run])
+                )
         below = [[_Change(0, 0, ())]]  # the best ways to make so many bottom rows
         for stop, row in enumerate(parent.rows, 1):
             ways = [
                 way.followed_by(last)
-                for last in [_Change(0, 0, (row,)), *changes[stop]]
+                for last in [_Change(0, 0, (row,)), *by_stop[stop]]
                 for way in below[stop - len(last.rows)]
             ]
             below.append(_cheapest_for_their_scaling(ways))
@@ -176,12 +204,13 @@ class Splicer:
             operations = parent.operations.sum() + way.operations
             return self._energy(operations, parent.scaling + way.scaling)
 
-        ranked = sorted(below[-1], key=promise)
-        return next((way.rows for way in ranked if _codes(way.rows) not in self._family), None)
+        return min(below[-1], key=promise).rows
 
-    def breed(self, children: list[Start], splices: int) -> None:
-        """Drafts the `children`, and then so many `splices`, as far as the budget goes."""
-        self._add(children)
-        for _ in range(splices):
-            if self._parent and (rows := self._spliced(self._parent)):
-                self._add([Start(rows, self._parent.origin)])
+    def breed(self, children: list[Start], alone: int) -> None:
+        """Drafts the `children`, some of their runs alone, and a splice, as the budget allows."""
+        for child in children:
+            self._drafted(child)
+        if parent := self._parent:
+            self._try_alone(parent, alone)
+            self._drafted(Start(self._spliced(parent), parent.origin))
+        self._choose_parent()

@@ -21,14 +21,14 @@ from pz_jax.search.anneal.windows import rounds
 from pz_jax.search.anneal.windows.splicing import Splicer
 from pz_jax.search.result import Found, Start
 
-_CHAINS = 8  # on a CPU; also the kernels that a generation drafts
+_CHAINS = 8  # on a CPU
 _ROUNDS = 40, 20, 60, 40  # of the cycles of a lap
 _HOT = 0.007  # at size 32. One move changes a larger kernel by a smaller share.
 _HEATS = 0.7, 1.0, 1.4  # times that
 _COOLING = 1 / 3
 _RANKING = 1.1  # times the usual multipliers, or the cheap kernels that miss the bound would lead
 
-_SPLICES = 2  # in a generation
+_CHILDREN, _RUNS_ALONE = 7, 4  # that a generation drafts
 _PATIENCE = 3  # generations, in which the cost must fall by this share for them to go on
 _LEAST_GAIN = 0.005
 _CONFIRMED = 6  # of the cheapest kernels of a family, until one meets the bound
@@ -36,7 +36,7 @@ _CONFIRMED = 6  # of the cheapest kernels of a family, until one meets the bound
 _FACTOR_SHARE = 1 / 4  # of the budget
 _FACTOR_STEPS = {16: 150, 32: 400}  # at most, by its size
 _FACTOR_SLACK = 0.055  # of μ: window moves lower that of a product by so much at little cost
-_FACTOR_SCALING = {16: 3.39, 32: 3.13}  # the least that is worth its cost
+_FACTOR_SCALING = {16: 3.40, 32: 3.17}  # the least that is worth its cost
 
 
 def _padded(goal: Goal, rows: Rows) -> list[int]:
@@ -81,7 +81,7 @@ class ByWindows(TowardGoal):
         """Each is one round from the parent. They end when several in a row have gained little."""
         self._splicer = splicer = Splicer(self.goal, self._job.budget)
         found = [*self._candidates()[:_CHAINS], *map(self._found, range(_CHAINS))]
-        splicer.breed([Start(each.rows, each.origin) for each in found], _SPLICES)
+        splicer.breed([Start(each.rows, each.origin) for each in found], _RUNS_ALONE)
         energies = [math.inf] * _PATIENCE + [splicer.energy]
         while splicer.parent and energies[-1] < energies[-1 - _PATIENCE] - _LEAST_GAIN:
             if self._job.budget.spent():
@@ -89,8 +89,8 @@ class ByWindows(TowardGoal):
             parent = splicer.parent
             heat = self._heat()
             yield Cycle([parent], 1, heat, heat)
-            children = wide.to_integers(self._latest.after.plain.T)[:_CHAINS]
-            splicer.breed([Start(tuple(rows), parent.origin) for rows in children], _SPLICES)
+            children = wide.to_integers(self._latest.after.plain.T)[:_CHILDREN]
+            splicer.breed([Start(tuple(rows), parent.origin) for rows in children], _RUNS_ALONE)
             energies.append(splicer.energy)
         self._end_generations()
 
@@ -104,13 +104,13 @@ class ByWindows(TowardGoal):
         self._seen = {}
         padded = [_padded(self.goal, rows) for rows in starts]
         words = [wide.from_integers(each, len(each[0])).T for each in (padded, starts)]
-        return rounds.begin(self.goal, *picked(words, picks))
+        return rounds.begin(rounds.nominal(self.goal), *picked(words, picks))
 
     def advance(
         self, mesh: Mesh, chains: rounds.Chains, seed: np.ndarray, temperature: np.float32
     ) -> tuple[None, rounds.Chains]:
-        advanced = devices.split_chains(rounds.advance, mesh, goal=self.goal)
-        return None, advanced(chains, seed, temperature)
+        advanced = devices.split_chains(rounds.advance, mesh, goal=rounds.nominal(self.goal))
+        return None, advanced(chains, seed, temperature, np.float32(self.goal.max_scaling or 0))
 
     def _found(self, n: int) -> Candidate:
         """Chain n's kernel."""
