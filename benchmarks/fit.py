@@ -20,7 +20,7 @@ from pz_jax.processor.planning.moves import Rewriter
 from pz_jax.processor.planning.styles import STARTING_STYLES
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.anneal.annealer import Cycle, Job, run_cycles
-from pz_jax.search.anneal.by_goal import TowardGoal
+from pz_jax.search.anneal.by_exchanges import ByExchanges
 from pz_jax.search.starts.finding import trimmed
 
 SIZES = click.argument("sizes", nargs=-1, type=int, required=True)
@@ -41,9 +41,9 @@ def annealed(ell):
     rng, found = np.random.default_rng(0), set()
     for model in (SECTIONS, OPERATIONS):
         for scaling in np.linspace(3.5, 3.75, 8):
-            search = TowardGoal(Job(Goal(ell, model, max_scaling=scaling), Budget(), rng))
+            search = ByExchanges(Job(Goal(ell, model, max_scaling=scaling), Budget(), rng))
             run_cycles(search, [Cycle(trimmed(ell, rng), 24, 0.02)], rng, Budget())
-            found.add((search.judge.best or [search.nearest[1]])[0].rows)
+            found.add((search.judge.best or [search.nearest])[0].rows)
     return {rows: pz_jax.operations(to_matrix(rows), effort=0.1).total for rows in found}
 
 

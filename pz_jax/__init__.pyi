@@ -46,7 +46,7 @@ from .report.section_plots import plot_sections as plot_sections
 from .runtime.compiling import use_compilation_cache as use_compilation_cache
 from .runtime.cores import use_all_cores as use_all_cores
 from .runtime.hosts import join_hosts as join_hosts
-from .search.anneal.by_profile import reorder_columns as reorder_columns
+from .search.anneal.columns import reorder_columns as reorder_columns
 from .search.searching import search_kernel as search_kernel
 
 __version__: str

@@ -8,14 +8,14 @@ import numpy as np
 
 from pz_jax.agent import runs
 from pz_jax.agent.config import split_goal
+from pz_jax.base.errors import TooDense
 from pz_jax.base.records import with_array_equality
 from pz_jax.base.storage import PathLike
 from pz_jax.catalog.processors import operations
 from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.host import from_strings, to_strings
-from pz_jax.kernel.measures import partial_distances
+from pz_jax.kernel.measures import shown_distances
 from pz_jax.kernel.objectives import BUILT_IN
-from pz_jax.kernel.profiles import profile_exponent
 from pz_jax.kernel.scaling import shown_scaling
 from pz_jax.search.result import FROM_NOTHING
 
@@ -69,19 +69,20 @@ class Run:
     def _record_json(self, record: Record | None) -> dict[str, Any] | None:
         if record is None:
             return None
-        distances = partial_distances(record.kernel).tolist()
+        distances, exponent = shown_distances(record.kernel)
         fields = {
             "complexity": record.complexity,
             "kernel": to_strings(record.kernel),
             "profile": distances,
-            "error_exponent": round(profile_exponent(distances), 6),
+            "error_exponent": exponent,
         }
         if self.interrupted:  # planning can take a minute, and the user has asked to stop
             return fields | {"operations": None, "scaling_exponent": None}
-        return fields | {
-            "operations": operations(record.kernel).total,
-            "scaling_exponent": shown_scaling(record.kernel)[0],
-        }
+        try:
+            count = operations(record.kernel).total
+        except TooDense:
+            count = None
+        return fields | {"operations": count, "scaling_exponent": shown_scaling(record.kernel)[0]}
 
     def to_json(self) -> dict[str, Any]:
         """What `pz train --json` prints. It plans each kernel's processor, or finds it cached."""

@@ -13,7 +13,7 @@ from pz_jax.migrations import SHORTLIST_KEY
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.anneal.annealer import anneal
-from pz_jax.search.anneal.choosing import toward_goal
+from pz_jax.search.anneal.choosing import can_anneal, toward_goal
 from pz_jax.search.anneal.goals import fully_planned
 from pz_jax.search.result import Found, Start
 
@@ -60,7 +60,7 @@ class Trainer(Loop):
         """From the shortlist's best kernel, or else its nearest."""
         config = self.config
         rows = self._shortlist.best[0].rows if self._shortlist.best else self.nearest
-        if rows is None or not hosts.is_first():
+        if rows is None or not hosts.is_first() or not can_anneal(config.goal):
             return
         budget = Budget(
             seconds if math.isfinite(seconds) else None,

@@ -26,16 +26,17 @@ from pz_jax.base.modes import usual_settings
 from pz_jax.base.progress import progress_bar
 from pz_jax.base.storage import PathLike, output_path, user_path
 from pz_jax.kernel.host import to_matrix
-from pz_jax.kernel.measures import error_exponent
+from pz_jax.kernel.measures import shown_distances
 from pz_jax.kernel.objectives import Model
 from pz_jax.kernel.scaling import shown_scaling
 from pz_jax.report import plots, training_plots
 from pz_jax.report.figures import save_plot
+from pz_jax.report.text import spell_exponent
 from pz_jax.runtime import hosts
 from pz_jax.search.goal import checked_start, goal_of
 from pz_jax.search.result import Start
 
-_MINUTES = {8: 0.4, 12: 1.0, 16: 3.0, 32: 5.0}  # of training, up to each size
+_MINUTES = {8: 0.4, 12: 1.0, 16: 3.0, 32: 5.0, 64: 15.0}  # of training, up to each size
 _UPDATE_SECONDS, _PLOT_SECONDS = 5, 60  # between calls of `on_update`, and between plots
 _POLISH_SHARE = 1 / 8
 _LEAST_POLISH_SECONDS = 20.0
@@ -134,7 +135,7 @@ def _failure(trainer: Trainer, run: Run) -> NoKernelFound:
     kernel = to_matrix(trainer.nearest)
     return NoKernelFound(
         f"the goal was not reached in {run.games} games. {run.no_kernel_yet}: the nearest, with "
-        f"the error exponent {float(error_exponent(kernel)):.4f} and the scaling exponent "
+        f"the error exponent {spell_exponent(shown_distances(kernel)[1])} and the scaling exponent "
         f"{shown_scaling(kernel)[0] or 'infinite'}, is saved as "
         f"{trainer.folder.kernel_file('nearest')}"
     )
@@ -169,7 +170,8 @@ def train(
     """Trains PolarZero by self-play, going on from the folder's last checkpoint if it has one.
 
     Args:
-      ell: The kernel's size, from 2 to 32. Without a `profile` or a bound, it has its default one.
+      ell: The kernel's size, from 2 to 32, or to 64 under a bound. Without a `profile` or a bound,
+        it has its default profile.
       out: The run folder.
       profile: The partial distances to meet, top row first, or a file that holds them.
       model: The cost to lower: "paper", "sections", "operations" or an `Objective`. Under

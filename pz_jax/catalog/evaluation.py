@@ -2,14 +2,15 @@
 
 from typing import Any
 
+from pz_jax.base.errors import TooDense
 from pz_jax.base.modes import usual_settings
 from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.limits import lp_bound
 from pz_jax.catalog.processors import operations
-from pz_jax.kernel.host import to_strings
+from pz_jax.kernel.host import polarizes, to_rows, to_strings
 from pz_jax.kernel.measures import breakdown, partial_distances
-from pz_jax.kernel.objectives import COST_MODELS
-from pz_jax.kernel.profiles import polarizes, profile_exponent
+from pz_jax.kernel.objectives import COST_MODELS, SATURATED
+from pz_jax.kernel.profiles import profile_exponent
 from pz_jax.kernel.scaling import beats_arikan, shown_scaling
 from pz_jax.processor.counting import relative_cost
 
@@ -26,28 +27,38 @@ def evaluate(kernel: Any, *, effort: float = 1, progress: bool = False) -> dict[
     Returns:
       What `pz eval --json` prints. Among it are the `partial_distances`, the `error_exponent`, the
       `scaling_exponent`, the `complexity` under each cost model, and the `operations` of its
-      processor.
+      processor. Above size 32, `saturated` names the models whose cost is too high to be given. A
+      figure for which the kernel is too dense is None, and `missing` has the reason.
 
     Raises:
       ValueError: If the kernel cannot be read, or is not a non-singular binary matrix.
     """
     matrix = load_kernel(kernel)
-    count = operations(matrix, effort=effort, progress=progress)
-    distances = partial_distances(matrix).tolist()
+    figures: dict[str, Any] = {"ell": len(matrix), "kernel": to_strings(matrix)}
+    figures |= dict.fromkeys(["partial_distances", "error_exponent", "operations", "relative_cost"])
+    missing = {}
+    try:
+        count = operations(matrix, effort=effort, progress=progress)
+        figures["operations"] = count._asdict() | {"phases": list(count.phases)}
+        figures["relative_cost"] = relative_cost(count.total, len(matrix))
+    except TooDense as error:
+        missing["operations"] = str(error)
+    try:
+        distances = figures["partial_distances"] = partial_distances(matrix).tolist()
+        figures["error_exponent"] = round(profile_exponent(distances), 6)
+    except TooDense as error:
+        missing["partial_distances"] = str(error)
     phases = {model.name: breakdown(matrix, model).phase_costs.tolist() for model in COST_MODELS}
+    totals = {model: min(sum(costs), SATURATED) for model, costs in phases.items()}
     scaling, scaling_error = shown_scaling(matrix)
-    return {
-        "ell": len(matrix),
-        "kernel": to_strings(matrix),
-        "partial_distances": distances,
-        "polarizes": polarizes(distances),
-        "error_exponent": round(profile_exponent(distances), 6),
+    return figures | {
+        "polarizes": polarizes(to_rows(matrix)),
         "lp_bound": lp_bound(len(matrix)),
         "scaling_exponent": scaling,
         "scaling_exponent_error": scaling_error,
         "beats_arikan": beats_arikan(scaling),
-        "complexity": {model: sum(costs) for model, costs in phases.items()},
+        "complexity": totals,
         "phase_costs": phases,
-        "operations": count._asdict() | {"phases": list(count.phases)},
-        "relative_cost": relative_cost(count.total, len(matrix)),
+        "saturated": [model for model, total in totals.items() if total == SATURATED],
+        "missing": missing,
     }

@@ -7,7 +7,7 @@ from pz_jax.base.errors import BadInput
 from pz_jax.base.storage import PathLike
 from pz_jax.catalog.files import load_profile
 from pz_jax.catalog.paper import TABLE_I
-from pz_jax.kernel.host import check_size
+from pz_jax.kernel.host import check_narrow
 from pz_jax.kernel.profiles import Profile, check_profile
 
 _SMALL = {2: (1, 2), 3: (1, 2, 2), 4: (1, 2, 2, 4)}
@@ -48,7 +48,7 @@ def default_profile(ell: int) -> Profile:
       >>> pz_jax.default_profile(8)
       (1, 2, 2, 2, 4, 4, 4, 8)
     """
-    check_size(ell := arguments.whole("ell", ell))
+    check_narrow(ell := arguments.whole("ell", ell), "a default profile")
     if ell in _LARGE:
         return tuple(distance for distance, rows in _LARGE[ell].items() for _ in range(rows))
     return _SMALL[ell] if ell in _SMALL else TABLE_I[ell][0]

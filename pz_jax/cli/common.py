@@ -36,7 +36,9 @@ set_option = click.option(
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 seed_option = click.option("--seed", type=WHOLE, default=0, metavar="S", help="Random seed.")
 ell_option = click.option(
-    "--ell", type=WHOLE, help="Kernel size, 2 to 32, with its default profile."
+    "--ell",
+    type=WHOLE,
+    help="Kernel size: 2 to 32, with its default profile, or up to 64 under a bound.",
 )
 profile_option = click.option(
     "--profile", metavar="LIST|FILE", help="Partial distances, top row first, such as 1,2,2,4."

@@ -18,6 +18,49 @@ def _scaling(found: dict[str, Any]) -> str:
     return f"{found['scaling_exponent']:.4f}{error}{verdict}"
 
 
+def _phases(found: dict[str, Any]) -> str:
+    from pz_jax.kernel.objectives import spell_cost
+    from pz_jax.report.text import table
+
+    columns = {"phase": range(found["ell"]), "row": found["kernel"]}
+    if found["partial_distances"]:
+        columns["distance"] = found["partial_distances"]
+    if found["operations"]:
+        columns["operations"] = found["operations"]["phases"]
+    columns |= {model: map(spell_cost, costs) for model, costs in found["phase_costs"].items()}
+    return table(list(columns), zip(*columns.values(), strict=True))
+
+
+def _operations(found: dict[str, Any]) -> str:
+    if not (count := found["operations"]):
+        return f"unknown: {found['missing']['operations']}"
+    return (
+        f"{count['total']} to decode: {count['additions']} additions and "
+        f"{count['comparisons']} comparisons, or {found['relative_cost']:.2f} times Arıkan's"
+    )
+
+
+def _figures(found: dict[str, Any]) -> list[str]:
+    from pz_jax.kernel.objectives import spell_cost
+    from pz_jax.report.text import spell, spell_exponent
+
+    if reason := found["missing"].get("partial_distances"):
+        distances = f"unknown: {reason}"
+    else:
+        distances = spell(found["partial_distances"])
+    bound = f" (at most {found['lp_bound']:.4f} at this size)" if found["lp_bound"] else ""
+    costs = ", ".join(f"{spell_cost(c)} ({model})" for model, c in found["complexity"].items())
+    if found["saturated"]:
+        costs += ": saturated in this order of the columns; `pz reorder` seeks a cheaper one"
+    return [
+        f"partial distances  {distances}",
+        f"error exponent     {spell_exponent(found['error_exponent'])}{bound}",
+        f"scaling exponent   {_scaling(found)}",
+        f"operations         {_operations(found)}",
+        f"cost models        {costs}",
+    ]
+
+
 @click.command("eval")
 @click.argument("kernel")
 @click.option("--breakdown", "detailed", is_flag=True, help="Add each section's (w,v) by phase.")
@@ -25,27 +68,12 @@ def _scaling(found: dict[str, Any]) -> str:
 @json_option
 @reports_errors
 def evaluate(kernel: str, detailed: bool, effort: float, as_json: bool) -> None:
-    """Measure KERNEL: a file, a run folder or a built-in name."""
-    from pz_jax.report.text import spell, table
+    """Measure KERNEL: a file, a run folder, a built-in name, or a product like K32*arikan."""
+    from pz_jax.report.text import table
 
     matrix = pz_jax.load_kernel(kernel)
     found = pz_jax.evaluate(matrix, effort=effort, progress=True)
-    distances = found["partial_distances"]
-    costs = found["phase_costs"]
-    count = found["operations"]
-    costs = {"operations": count["phases"], **costs}
-    rows = zip(range(len(matrix)), found["kernel"], distances, *costs.values(), strict=True)
-    bound = f" (at most {found['lp_bound']:.4f} at this size)" if found["lp_bound"] else ""
-    lines = [
-        table(["phase", "row", "distance", *costs], rows),
-        "",
-        f"partial distances  {spell(distances)}",
-        f"error exponent     {found['error_exponent']:.4f}{bound}",
-        f"scaling exponent   {_scaling(found)}",
-        f"operations         {count['total']} to decode: {count['additions']} additions and "
-        f"{count['comparisons']} comparisons, or {found['relative_cost']:.2f} times Arıkan's",
-        "cost models        " + ", ".join(f"{c} ({m})" for m, c in found["complexity"].items()),
-    ]
+    lines = [_phases(found), "", *_figures(found)]
     if detailed:
         parts = {k: v.tolist() for k, v in pz_jax.breakdown(matrix, "sections")._asdict().items()}
         found["breakdown"] = parts
@@ -76,6 +104,7 @@ def reorder(
 ) -> None:
     """Find a cheap column order for KERNEL."""
     from pz_jax.kernel.host import to_strings
+    from pz_jax.kernel.objectives import spell_cost
     from pz_jax.report.text import spell
 
     matrix = pz_jax.load_kernel(kernel)
@@ -91,8 +120,5 @@ def reorder(
         "kernel": rows,
         "order": order.tolist(),
     }
-    emit(
-        as_json,
-        fields,
-        "\n".join([*rows, f"# columns {spell(order)}", f"# {model} cost {after}, was {before}"]),
-    )
+    verdict = f"# {model} cost {spell_cost(after)}, was {spell_cost(before)}"
+    emit(as_json, fields, "\n".join([*rows, f"# columns {spell(order)}", verdict]))

@@ -21,7 +21,8 @@ def _verdict(result: Any) -> str:
 
 
 def _summary(result: Any, fields: dict[str, Any]) -> str:
-    from pz_jax.report.text import spell, table
+    from pz_jax.kernel.objectives import spell_cost
+    from pz_jax.report.text import spell, spell_exponent, table
 
     lines = [*fields["kernel"], ""]
     if front := fields.get("front"):
@@ -33,12 +34,13 @@ def _summary(result: Any, fields: dict[str, Any]) -> str:
             f"{fields['maximum']}; {fields['abandoned']} games were abandoned."
         )
     interrupted = "; interrupted" if fields["interrupted"] else ""
+    distances = fields["partial_distances"]
     lines += [
-        f"Partial distances {spell(fields['partial_distances'])}, "
-        f"error exponent {fields['error_exponent']:.4f}, "
+        f"Partial distances {spell(distances) if distances else 'unknown'}, "
+        f"error exponent {spell_exponent(fields['error_exponent'])}, "
         f"scaling exponent {fields['scaling_exponent'] or 'infinite'}.",
         f"Started from {fields['start']}{interrupted}.",
-        f"Complexity {fields['complexity']} ({fields['model']} model), {_verdict(result)}.",
+        f"Complexity {spell_cost(result.complexity)} ({result.model} model), {_verdict(result)}.",
     ]
     return "\n".join(lines)
 
@@ -80,6 +82,8 @@ def _summary(result: Any, fields: dict[str, Any]) -> str:
 @common.on_hosts
 def search(as_json: bool, out: str | None, **options: Any) -> common.Report:
     """Search for a cheap kernel, with no training."""
+    from pz_jax.report.text import spell_exponent
+
     bounded = options["min_exponent"] is not None or options["max_scaling"] is not None
     if out is None and (bounded or options["method"] == "scaling-front"):
         out = str(common.numbered_folder("front"))
@@ -87,7 +91,7 @@ def search(as_json: bool, out: str | None, **options: Any) -> common.Report:
     fields = result.to_json()
     failure = (
         f"the goal was not reached; the nearest kernel, with the error exponent "
-        f"{fields['error_exponent']:.4f} and the scaling exponent "
+        f"{spell_exponent(fields['error_exponent'])} and the scaling exponent "
         f"{fields['scaling_exponent'] or 'infinite'}, is saved in {out}"
     )
     text = _summary(result, fields)

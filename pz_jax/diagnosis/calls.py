@@ -34,10 +34,11 @@ from pz_jax.game.views import view_size
 from pz_jax.game.windows.state import Parent
 from pz_jax.kernel import host, measures
 from pz_jax.kernel.excess import usual_multipliers
-from pz_jax.kernel.holes import width_for, with_holes_together
+from pz_jax.kernel.holes import as_priced
 from pz_jax.kernel.leaders import as_leaders
 from pz_jax.kernel.objectives import OPERATIONS, PAPER
 from pz_jax.kernel.scaling import sample_scaling_exponent
+from pz_jax.kernel.wide import from_integers
 from pz_jax.kernel.words import basis_of
 from pz_jax.runtime import devices
 from pz_jax.runtime.devices import Hardware
@@ -196,8 +197,8 @@ def window_training(target: Target, size: int, **chosen: Any) -> Call:
 
     def arguments() -> tuple[Any, ...]:
         rows = host.arikan_product(size)
-        padded = np.array(with_holes_together(rows, width_for(OPERATIONS, size)), np.uint32)
-        plain = np.array(rows, np.uint32)
+        padded = from_integers(as_priced(OPERATIONS, rows), size)
+        plain = from_integers(rows, size)
         first: Any = padded, plain, np.zeros(2, np.float32), usual_multipliers(config.goal)
         parents = stacked([Parent(*first)] * config.boards)
         state = window_iteration.untrained(config.static, np.uint32(0), parents)

@@ -14,6 +14,7 @@ from pz_jax.game.profile_game import Masked, Unmasked
 from pz_jax.game.rewards import Outcome
 from pz_jax.game.variant import Variant
 from pz_jax.kernel.goal import Goal, checked_goal
+from pz_jax.kernel.host import check_narrow
 from pz_jax.kernel.objectives import Model, Objective
 from pz_jax.kernel.profiles import Profile
 
@@ -60,6 +61,7 @@ class Game:
 
     def __post_init__(self) -> None:
         goal = self.goal
+        check_narrow(goal.ell, "the game that builds a kernel bit by bit")
         self._set("profile", goal.profile)
         self._set("max_scaling", goal.max_scaling)
         self._set("min_exponent", goal.min_exponent)

@@ -19,7 +19,6 @@ from pz_jax.kernel.xla import (
     entry,
     fold,
     joined,
-    lookup_2d,
     materialized,
     materialized_everywhere,
     picked,
@@ -133,10 +132,11 @@ def dimensions(ranks: Ranks, row: Array) -> tuple[Array, Array, Array]:
     return *_dimensions(ranks, row, row + ONE), rebuilt
 
 
-def _overflows(objective: Objective, ell: int, w: Array, v: Array) -> Array:
+def _overflows(objective: Objective, w: Array, v: Array, rebuilt: Array) -> Array:
     if objective.built_in:
         return w + v > _FITTING_DIMENSION
-    return lookup_2d(overflowing(objective, ell), w, v[None])[0]
+    table = jnp.asarray(overflowing(objective, len(w) + 1))
+    return table[index_like(w), rebuilt.astype(jnp.int32), w, v]
 
 
 def priced(objective: Objective, w: Array, v: Array, rebuilt: Array) -> Array:
@@ -147,7 +147,7 @@ def priced(objective: Objective, w: Array, v: Array, rebuilt: Array) -> Array:
     if not is_wide(ell):
         return objective.prices(SectionsInPhase(w, v, rebuilt, size))
     # Small dimensions stand in for those that overflow, to show whether the section pays at all.
-    overflows = _overflows(objective, ell, w, v)
+    overflows = _overflows(objective, w, v, rebuilt)
     w, v = (jnp.where(overflows, 1, dimension) for dimension in (w, v))
     prices = objective.prices(SectionsInPhase(w, v, rebuilt, size))
     return jnp.where(overflows & (rebuilt | (prices > 0)), SATURATED, prices)

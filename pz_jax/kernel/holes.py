@@ -43,11 +43,18 @@ def _packed(places: list[int]) -> dict[int, int]:
     return left | {place: offset + new for place, new in right.items()}
 
 
-def with_holes_together(rows: host.Rows, width: int) -> list[int]:
+def _with_holes_together(rows: host.Rows, width: int) -> list[int]:
     """`with_holes`, but these lie in large blocks, to which a swap can move a whole section."""
     places = layout(best_tree(rows), width)
     packed = _packed(sorted(places))
     return _at_places(rows, [packed[place] for place in places], width)
+
+
+def as_priced(objective: Objective, rows: host.Rows) -> list[int]:
+    """The kernel as a walk under the `objective` begins: along a good tree, above any holes."""
+    if objective.planned:
+        return _with_holes_together(rows, width_for(objective, len(rows)))
+    return with_holes(rows, len(rows))
 
 
 def without_holes(padded: Sequence[int], ell: int) -> host.Rows:

@@ -19,6 +19,7 @@ from pz_jax.kernel.distances import LOGS, any_distances
 from pz_jax.kernel.host import check_size, to_rows
 from pz_jax.kernel.objectives import SINGULAR, Model, Objective
 from pz_jax.kernel.probes import checked_extras, checked_objective
+from pz_jax.kernel.profiles import profile_exponent
 from pz_jax.kernel.sections import split_sections
 from pz_jax.kernel.trellis import trellis_distances
 from pz_jax.kernel.wide import Words, is_wide
@@ -198,3 +199,12 @@ def error_exponent(kernel: Any) -> Array:
       ValueError: As for `partial_distances`.
     """
     return _error_exponent(_distances_or_refusal(kernel))
+
+
+def shown_distances(kernel: Any) -> tuple[list[int] | None, float | None]:
+    """The partial distances and the error exponent as results report them: None if too dense."""
+    try:
+        distances = partial_distances(kernel).tolist()
+    except TooDense:
+        return None, None
+    return distances, round(profile_exponent(distances), 6)

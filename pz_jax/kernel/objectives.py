@@ -17,6 +17,10 @@ _COMBINATIONS = {"sum": lax.add, "max": lax.max}
 _EXACT_FLOATS = 2**24  # up to here a float32 holds every whole number
 
 
+def spell_cost(cost: int) -> str:
+    return f"{cost} or more" if cost == SATURATED else str(cost)
+
+
 def saturating_sum(a: Array, b: Array) -> Array:
     """Of two costs, neither of which is above `SATURATED`."""
     return a + jnp.minimum(b, SATURATED - a)

@@ -111,13 +111,18 @@ def _checked_results(
 
 @lru_cache(maxsize=_REMEMBERED)
 def overflowing(objective: Objective, ell: int) -> np.ndarray:
-    """bool[w, v]: the dimensions from which on the price is too high for an int32."""
+    """bool[section, rebuilt, w, v]: the dimensions from which on the price passes int32."""
     phases = _possible_phases(ell)
-    prices = _well_formed_results(objective, "price", objective.price, phases, (ell - 1,), 64)
-    too_high = prices > SATURATED
-    table = np.zeros((ell // 2 + 2,) * 2, bool)
-    table[phases.w[too_high], phases.v[too_high]] = True
-    return np.logical_or.accumulate(np.logical_or.accumulate(table, axis=0), axis=1)
+    sections = np.broadcast_to(np.arange(ell - 1), phases.w.shape)
+    span = ell // 2 + 2
+    table = np.zeros((ell - 1, 2, span, span), bool)
+    # A price may also look at whether the whole kernel is rebuilt, as the paper's does.
+    for rebuilt in (phases.rebuilt, phases.rebuilt ^ (sections == 0)):
+        probed = phases._replace(rebuilt=rebuilt)
+        prices = _well_formed_results(objective, "price", objective.price, probed, (ell - 1,), 64)
+        places = sections, rebuilt.astype(int), phases.w, phases.v
+        table[tuple(place[prices > SATURATED] for place in places)] = True
+    return np.logical_or.accumulate(np.logical_or.accumulate(table, axis=2), axis=3)
 
 
 @lru_cache(maxsize=_REMEMBERED)
@@ -125,7 +130,9 @@ def _possible_prices(objective: Objective, ell: int) -> np.ndarray:
     """Above size 32, those of the dimensions at which they do not saturate."""
     phases = _possible_phases(ell)
     if is_wide(ell):
-        saturates = overflowing(objective, ell)[phases.w, phases.v]
+        saturates = overflowing(objective, ell)[
+            np.arange(ell - 1), phases.rebuilt.astype(int), phases.w, phases.v
+        ]
         w, v = (np.where(saturates, 1, dimension) for dimension in (phases.w, phases.v))
         phases = SectionsInPhase._make([w, v, phases.rebuilt, phases.size])
     return _checked_results(objective, "price", objective.price, phases, (ell - 1,))

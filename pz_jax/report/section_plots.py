@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from pz_jax.base.modes import usual_settings
 from pz_jax.catalog.files import load_kernel
 from pz_jax.kernel.measures import breakdown, complexity
-from pz_jax.kernel.objectives import Model, Objective
+from pz_jax.kernel.objectives import Model, Objective, spell_cost
 from pz_jax.kernel.sections import split_sections
 from pz_jax.report.figures import new_figure
 
@@ -63,6 +63,6 @@ def plot_sections(kernel: Any, model: Model = "sections") -> Figure:
     phases.barh(range(len(matrix)), np.asarray(parts.phase_costs), color=_COLOURS(_DARK))
     phases.set(xlabel="cost", ylabel="phase (row)", ylim=(len(matrix) - 0.5, -0.5))
     phases.yaxis.set_major_locator(MaxNLocator(integer=True))
-    title = f"Cost {int(complexity(matrix, objective))} under {objective.name}"
+    title = f"Cost {spell_cost(int(complexity(matrix, objective)))} under {objective.name}"
     figure.suptitle(f"{title}, by section and by phase", parse_math=False)
     return figure

@@ -32,3 +32,8 @@ def latex_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def spell(numbers: Iterable[int]) -> str:
     return ",".join(map(str, numbers))
+
+
+def spell_exponent(exponent: float | None) -> str:
+    """An error exponent, which a kernel that is too dense lacks."""
+    return "unknown" if exponent is None else f"{exponent:.4f}"

@@ -4,15 +4,17 @@ import os
 from typing import Any
 
 from pz_jax.base import arguments
-from pz_jax.base.errors import BadInput
+from pz_jax.base.errors import BadInput, TooDense
 from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.limits import check_reachable
 from pz_jax.catalog.profiles import choose_profile
 from pz_jax.kernel import host
 from pz_jax.kernel.goal import Goal, checked_goal
 from pz_jax.kernel.measures import partial_distances
-from pz_jax.kernel.objectives import Model, Objective
+from pz_jax.kernel.objectives import SATURATED, Model, Objective
 from pz_jax.kernel.profiles import Profile
+from pz_jax.kernel.trees import Sections, best_tree
+from pz_jax.kernel.wide import is_wide
 from pz_jax.search.result import Start
 
 
@@ -20,8 +22,14 @@ def checked_start(start: Any, ell: int | None) -> Start:
     matrix = load_kernel(start)
     if ell not in (None, len(matrix)):
         raise BadInput(f"the starting kernel has size {len(matrix)}, not {ell}")
+    rows = host.to_rows(matrix)
+    if is_wide(len(rows)) and Sections(rows).tree_cost(best_tree(rows)) > SATURATED:
+        raise TooDense(
+            "the starting kernel is too dense to improve: its cost saturates in the best order of "
+            "its columns that was found. Leave the start out, or give a product such as K32*arikan"
+        )
     name = f" {start}" if isinstance(start, str | os.PathLike) else ""
-    return Start(host.to_rows(matrix), f"the given kernel{name}")
+    return Start(rows, f"the given kernel{name}")
 
 
 def _profile(ell: int | None, profile: Any, free_order: bool, start: Start | None) -> Profile:

@@ -7,7 +7,9 @@ from typing import Any
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
 from pz_jax.kernel.goal import Goal
+from pz_jax.kernel.host import check_narrow
 from pz_jax.kernel.profiles import polarizes
+from pz_jax.kernel.wide import is_wide
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.anneal.annealer import Advice
 from pz_jax.search.exact.proof import obstacle
@@ -43,8 +45,23 @@ class Request:
         return replace(self, overtime=True)
 
 
+def _check_size(method: str, goal: Goal, pretrained: bool) -> None:
+    """Above size 32, window moves are the only ones."""
+    if pretrained:
+        check_narrow(goal.ell, "the pretrained network")
+    if method not in ("anneal", "scaling-front"):
+        check_narrow(goal.ell, f"the method {method}")
+    if goal.profile and goal.free_order:
+        check_narrow(goal.ell, "a profile in free order")
+    if not goal.objective.additive and is_wide(goal.ell):
+        raise goal.objective.refusal(
+            "above size 32 a search needs a sum of prices, with no extra term; `train` takes any"
+        )
+
+
 def _check_method(method: str, goal: Goal, start: Start | None, pretrained: bool) -> None:
     arguments.check_choice("method", method, LIMITS)
+    _check_size(method, goal, pretrained)
     beyond_profiles = goal.objective.planned or goal.bounded
     if pretrained and (method != "anneal" or beyond_profiles):
         raise BadInput(

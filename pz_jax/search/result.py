@@ -9,8 +9,7 @@ import numpy as np
 from pz_jax.base.records import with_array_equality
 from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.host import Rows, to_strings
-from pz_jax.kernel.measures import partial_distances
-from pz_jax.kernel.profiles import profile_exponent
+from pz_jax.kernel.measures import shown_distances
 
 FROM_NOTHING = "scratch"
 _REPORTED = (
@@ -95,17 +94,17 @@ class SearchResult:
 
     def to_json(self) -> dict[str, Any]:
         """What `pz search --json` prints."""
-        distances = partial_distances(self.kernel).tolist()
+        distances, exponent = shown_distances(self.kernel)
         fields = {name: getattr(self, name) for name in _REPORTED} | self.details
         fields |= {"kernel": to_strings(self.kernel), "partial_distances": distances}
-        fields["error_exponent"] = round(profile_exponent(distances), 6)
+        fields["error_exponent"] = exponent
         if self.histogram:
             counts = self.histogram.items()
             fields["histogram"] = [{"complexity": cost, "kernels": n} for cost, n in counts]
         if self.front:
             name = "scaling_exponent" if self.front_is_of_scaling else "error_exponent"
             fields["front"] = [
-                {"complexity": cost, name: exponent, "kernel": to_strings(kernel)}
-                for cost, exponent, kernel in self.front
+                {"complexity": cost, name: quality, "kernel": to_strings(kernel)}
+                for cost, quality, kernel in self.front
             ]
         return fields

@@ -111,7 +111,8 @@ def search_kernel(
     """Searches for a cheap kernel, with no training. docs/searching.md describes the methods.
 
     Args:
-      ell: The size, from 2 to 32. Without a `profile` or a bound, it has its default profile.
+      ell: The size, from 2 to 32, or to 64 under a bound or from a `start`. Without a `profile` or
+        a bound, it has its default profile.
       method: "anneal", "exact", "scaling-front", or the paper's "random" and "brute-force".
         Under the model "operations", a front has any profile unless one is given.
       profile: The partial distances to meet, top row first, or a file that holds them.

@@ -243,3 +243,14 @@ def test_the_shortlist_counts_only_kernels_within_the_bound_and_reads_back():
 def test_bad_beginnings_create_nothing(options, message):
     assert message in refusal("train", *options.split(), "--out", "run")
     assert not Path("run").exists()
+
+
+@SLOW
+def test_a_run_above_size_32_resumes_and_reports_a_genuine_kernel():
+    settings = {"boards": 2, "games": 8, "window": 3, "orders": 64}
+    options = {"model": "sections", "max_scaling": 3.9, "settings": settings, "polish": False}
+    pz_jax.train(34, out="wide", iterations=1, progress=False, **options)
+    run = pz_jax.train(34, out="wide", iterations=3, progress=False, **options)
+    assert run.resumed_from == 1 and run.games == 48
+    assert run.agent.complexity == sum(twins.phase_costs(run.agent.kernel, "sections"))
+    assert pz_jax.scaling_exponent(run.agent.kernel) <= 3.9

@@ -175,3 +175,18 @@ def test_bad_openings():
             game.window_of(SMALL, given, row, KEY)
     with pytest.raises(ValueError, match="from 0 to 15"):
         game.step(SMALL, game.init(SMALL), 16)
+
+
+@SLOW
+def test_above_size_32_a_game_knows_the_cost_and_the_change_in_scaling():
+    rules = game.WindowGame(64, "sections", 3.3, window=3, orders=4096)
+    parent = host.to_matrix(host.arikan_product(64))
+    board = first = game.window_of(rules, parent, 31, KEY)
+    for move in (6, 3):
+        board = game.step(rules, board, move)[0]
+    kernel = np.asarray(game.kernel_of(rules, board))
+    assert board.cost == sum(twins.phase_costs(kernel, "sections")) != first.cost
+    assert first.excess[0] == pytest.approx(3.627 - 3.3, abs=0.015)
+    before, after = (pz_jax.sample_scaling_exponent(each, KEY, 16384) for each in (parent, kernel))
+    assert board.excess[0] - first.excess[0] == pytest.approx(float(after - before), rel=0.3)
+    assert np.isfinite(game.observation(rules, board)).all()

@@ -69,7 +69,7 @@ def test_input_kinds_and_result_types(convert):
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [((np.eye(33),), "2 to 32"), ((np.ones((2, 3)),), "square"), ((np.eye(2), "x"), "cost model")],
+    [((np.eye(65),), "2 to 64"), ((np.ones((2, 3)),), "square"), ((np.eye(2), "x"), "cost model")],
 )
 def test_bad_arguments(arguments, message):
     with pytest.raises(ValueError, match=message):

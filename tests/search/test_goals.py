@@ -10,7 +10,7 @@ import twins
 from helpers import finish, launch, matrix, pz, pz_json, random_kernel, refusal, wait_for
 
 import pz_jax
-from pz_jax.kernel import host, sampling
+from pz_jax.kernel import host
 from pz_jax.kernel.profiles import profile_exponent
 from pz_jax.kernel.words import basis_of
 from pz_jax.runtime.budget import Budget
@@ -92,7 +92,7 @@ def test_a_sample_follows_an_exchange_of_rows():
         sample = exchanged_sample(exchange, sample, basis.duals)
         basis = exchange.applied(basis)
     fresh = new_sample(basis.rows, jax.random.key(0))[0]
-    assert np.array_equal(sampling.pivot_steps(sample), sampling.pivot_steps(fresh))
+    assert np.array_equal(sample.steps, fresh.steps)
 
 
 def test_subspaces_lie_inside_their_set():

@@ -17,7 +17,7 @@ from pz_jax.agent.pretrained.play import Inputs, beam_games
 from pz_jax.agent.pretrained.rows import chance
 from pz_jax.agent.pretrained.rows.rules import Task, first_level, padded
 from pz_jax.kernel.calibration import nearest_cost_model
-from pz_jax.kernel.host import Rows, to_matrix
+from pz_jax.kernel.host import Rows, check_narrow, to_matrix
 from pz_jax.kernel.leaders import as_leaders
 from pz_jax.kernel.measures import complexity
 from pz_jax.kernel.objectives import COST_MODELS, SINGULAR, Objective
@@ -33,7 +33,7 @@ AT_ONCE = 64  # games on an accelerator; a CPU plays one, whose tables stay in i
 
 def inputs_for(params: Params, profile: Profile, objective: Objective) -> Inputs:
     """For a game under the cost model that is nearest to the objective."""
-    ell = len(profile)
+    check_narrow(ell := len(profile), "the pretrained network")
     return params, Task.of(profile, nearest_cost_model(objective, ell)), first_level(ell)
 
 

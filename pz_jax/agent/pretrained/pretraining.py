@@ -15,7 +15,7 @@ from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings
 from pz_jax.base.progress import progress_bar
 from pz_jax.base.storage import PathLike, output_path, user_path
-from pz_jax.kernel.host import check_size
+from pz_jax.kernel.host import check_narrow
 from pz_jax.runtime import hosts
 
 _MINUTES = 60.0
@@ -39,7 +39,7 @@ def _checked_sizes(sizes: Sequence[int]) -> tuple[int, int]:
     if not (is_pair or (isinstance(sizes, range) and sizes and sizes.step == 1)):
         raise BadInput(f"sizes are the smallest and the largest, such as (6, 26), not {sizes!r}")
     smallest, largest = (arguments.whole("a size", size, 4) for size in (sizes[0], sizes[-1]))
-    check_size(largest)
+    check_narrow(largest, "the pretrained network")
     if smallest > largest:
         raise BadInput(f"the smallest size comes first: {largest}:{smallest}")
     return smallest, largest

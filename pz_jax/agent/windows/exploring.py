@@ -14,15 +14,13 @@ from pz_jax.agent.windows.config import RunConfig
 from pz_jax.agent.windows.iteration import TrainState, iteration_step, untrained
 from pz_jax.agent.windows.selfplay import Endings, Schedule
 from pz_jax.game.windows.state import Parent
-from pz_jax.kernel.excess import SCALING, usual_multipliers
+from pz_jax.kernel.excess import SCALING, tolerance, usual_multipliers
 from pz_jax.kernel.holes import without_holes
 from pz_jax.kernel.host import Rows, to_matrix
 from pz_jax.kernel.measures import complexity
-from pz_jax.kernel.orders import close_scaling_error
-from pz_jax.search.anneal.goals import fully_planned
+from pz_jax.kernel.wide import to_integers
+from pz_jax.search.anneal.goals import confirms_distances, fully_planned
 from pz_jax.search.result import Found
-
-_GRID_ERROR = 0.002  # by which the close μ can be above the one that results report
 
 
 def _mean(values: np.ndarray) -> float | None:
@@ -36,8 +34,7 @@ class Explorer:
         self.config = config
         self._mesh = mesh
         self._first = population.parent_of(config.goal, start)
-        # The most excess with which a kernel may still meet the bounds.
-        self._tolerance = np.array([_GRID_ERROR + 2 * close_scaling_error(config.ell), 0])
+        self._tolerance = tolerance(config.goal)
 
     def first_state(self, params: Params | None) -> TrainState:
         """With an untrained network, unless there are `params`."""
@@ -48,15 +45,19 @@ class Explorer:
     def counted_start(self) -> Found | None:
         """The start, if it meets the goal. No result may be worse than that."""
         goal = self.config.goal
-        rows = tuple(self._first.rows.tolist())
-        if (self._first.excess > self._tolerance).any() or not goal.allows_scaling(rows):
+        rows = tuple(
+            to_integers(self._first.rows if goal.objective.planned else self._first.padded)
+        )
+        if (self._first.excess > self._tolerance).any():
+            return None
+        if not (confirms_distances(goal, rows) and goal.allows_scaling(rows)):
             return None
         found = Found(int(complexity(to_matrix(rows), goal.objective)), rows, "")
         return fully_planned(found) if goal.objective.planned else found
 
     def _offer(self, parents: Parent, costs: np.ndarray, shortlist: Shortlist) -> None:
         def rows_of(n: int) -> Rows:
-            return without_holes(parents.padded[n].tolist(), self.config.ell)
+            return without_holes(to_integers(parents.padded[n]), self.config.ell)
 
         excess = np.asarray(parents.excess)
         misses = np.maximum(excess, 0) @ usual_multipliers(self.config.goal)

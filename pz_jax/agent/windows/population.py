@@ -15,8 +15,9 @@ from pz_jax.game.windows.rules import energy
 from pz_jax.game.windows.state import Parent
 from pz_jax.kernel.excess import measured_excess, usual_multipliers
 from pz_jax.kernel.goal import Goal
-from pz_jax.kernel.holes import width_for, with_holes_together
+from pz_jax.kernel.holes import as_priced
 from pz_jax.kernel.host import Rows
+from pz_jax.kernel.wide import from_integers, is_wide
 
 _COOLING = 0.25  # of the temperature, over a cycle
 # A parent that meets a high multiplier at once takes dear ways to the bound, and never finds back.
@@ -27,17 +28,14 @@ _FAR_FROM_THE_BOUND = 0.02, 0.5  # an excess at which it moves by that much
 _RANKING = 1.25  # times the usual multipliers, or the cheap kernels that miss the bound would lead
 
 
-def _padded(goal: Goal, rows: Rows) -> Sequence[int]:
-    if not goal.objective.planned:
-        return rows
-    return with_holes_together(rows, width_for(goal.objective, goal.ell))
-
-
 def parent_of(goal: Goal, rows: Rows) -> Parent:
-    words = np.array(rows, np.uint32)
+    words = from_integers(rows, goal.ell)
+    # Above size 32, a poor order of the columns would saturate the cost, and hide every gain.
+    keeps_order = not (goal.objective.planned or is_wide(goal.ell))
+    padded = rows if keeps_order else as_priced(goal.objective, rows)
     excess = np.asarray(measured_excess(goal, words[:, None]))[:, 0]
     multipliers = _FIRST_MULTIPLIER * usual_multipliers(goal)
-    fields: Any = np.array(_padded(goal, rows), np.uint32), words, excess, multipliers
+    fields: Any = from_integers(padded, len(padded)), words, excess, multipliers
     return Parent(*fields)
 
 

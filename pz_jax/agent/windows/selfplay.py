@@ -21,13 +21,10 @@ from pz_jax.kernel.batching import choose
 from pz_jax.kernel.excess import SCALING, measured_excess
 from pz_jax.kernel.holes import padded_cost
 from pz_jax.kernel.orders import with_columns_shuffled
+from pz_jax.kernel.swaps import with_best_swap
+from pz_jax.kernel.wide import Words
 from pz_jax.kernel.windows import rewritten
-from pz_jax.kernel.words import (
-    Basis,
-    basis_of,
-    random_column_swap,
-    with_columns_swapped,
-)
+from pz_jax.kernel.words import basis_of
 from pz_jax.kernel.xla import short_map
 
 _JUDGING_ORDERS = 2048
@@ -79,19 +76,7 @@ class _Chance(NamedTuple):
         )
 
 
-def _with_best_swap(config: Config, padded: Array, bits: Array) -> tuple[Array, Array]:
-    """Tries random swaps of columns on the kernels [B, width]. They change nothing but the cost."""
-    boards, width = padded.shape
-    mask, shift = random_column_swap(bits.T, width)
-    mask = mask.at[-1].set(0)  # the last try changes nothing, so that a swap wins a tie
-    copies = Basis(*(jnp.tile(words, (1, config.swaps + 1)) for words in basis_of(padded.T)))
-    tries = with_columns_swapped(copies, mask.ravel(), shift.ravel())
-    costs = padded_cost(config.goal.objective, config.ell, tries).reshape(-1, boards)
-    best = costs.argmin(axis=0)
-    return tries.rows.T.reshape(-1, boards, width)[best, jnp.arange(boards)], costs.min(axis=0)
-
-
-def _judged(config: Config, rows: Array, seed: Array) -> Array:
+def _judged(config: Config, rows: Words, seed: Array) -> Array:
     """The excess [B, 2] of kernels [B, ℓ]. One `seed` gives all the same orders."""
     return measured_excess(config.goal, with_columns_shuffled(rows.T, seed), _JUDGING_ORDERS).T
 
@@ -101,12 +86,12 @@ def _children(config: Config, line: _Line, ends: WindowState, bits: Array, judgi
     row = ends.opening.row
     holes = parents.padded.shape[1] - config.ell
     padded = jax.vmap(rewritten)(parents.padded, row + holes, ends.basis)
-    padded, cost = _with_best_swap(config, padded, bits)
+    padded, cost = with_best_swap(config.goal.objective, config.ell, padded.T, bits.T)
     rows = jax.vmap(rewritten)(parents.rows, row, ends.basis)
     judged = _judged(config, rows, judging)
     # The parents' own μ was measured more closely, so the judged one gives only the change.
     excess = judged.at[:, SCALING].add((parents.excess - line.judged)[:, SCALING])
-    return _Line(Parent(padded, rows, excess, parents.multipliers), cost, judged)
+    return _Line(Parent(padded.T, rows, excess, parents.multipliers), cost, judged)
 
 
 def _energy(line: _Line) -> Array:

@@ -26,7 +26,7 @@ def _outcomes(game: WindowGame, board: WindowState, rows: Rows) -> Outcomes:
     """Of the moves that leave the window's `rows` [W, moves]."""
     goal = game.goal
     opening = board.opening
-    combined = goal.objective.operator
+    combined = goal.objective.operator(goal.ell)
     prices = combined(opening.window.outside, fold(combined, rows.price))
 
     def change(terms: Array) -> Array:

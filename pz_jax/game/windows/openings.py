@@ -18,27 +18,25 @@ from pz_jax.kernel import host
 from pz_jax.kernel.batching import over_batch, varying_like
 from pz_jax.kernel.excess import distance_excess, usual_multipliers
 from pz_jax.kernel.measures import square
-from pz_jax.kernel.orders import finite_scaling, fixed_orders
-from pz_jax.kernel.sampling import erased_shares, pivot_steps
+from pz_jax.kernel.orders import sampled_scaling_of
+from pz_jax.kernel.wide import Words, from_integers
 from pz_jax.kernel.words import is_traced, pack
 
 _ORDERS = 4096  # behind a parent's μ, which is then good to about 0.005
 
 
-def _excess(game: WindowGame, rows: Array) -> Array:
+def _excess(game: WindowGame, rows: Words) -> Array:
     distances = distance_excess(game.goal, rows)
     if game.max_scaling is None:
         return jnp.stack([jnp.zeros_like(distances), distances])
-    orders = jnp.asarray(fixed_orders(game.ell, _ORDERS).T, jnp.uint32)
-    scaling = finite_scaling(erased_shares(pivot_steps(rows, orders)))
-    return jnp.stack([scaling - game.max_scaling, distances])
+    return jnp.stack([sampled_scaling_of(rows, _ORDERS) - game.max_scaling, distances])
 
 
 @partial(jax.jit, static_argnums=0)
 def _board(
-    game: WindowGame, rows: Array, row: Array, key: Array, excess: Array | None
+    game: WindowGame, rows: Words, row: Array, key: Array, excess: Array | None
 ) -> WindowState:
-    def one(rows: Array, row: Array, seed: Array, excess: Array | None) -> WindowState:
+    def one(rows: Words, row: Array, seed: Array, excess: Array | None) -> WindowState:
         parent = Parent(
             rows,
             rows,
@@ -49,7 +47,7 @@ def _board(
 
     seed = jax.random.bits(key, (), jnp.uint32)
     given = rows, row, seed, excess
-    for varying in (rows, row, seed):
+    for varying in jax.tree.leaves((rows, row, seed)):
         given = varying_like(given, varying)
     return over_batch(jax.vmap(one), 0, *given)
 
@@ -85,9 +83,9 @@ def window_of(rules: WindowGame, kernel: Any, row: int | Array, key: Array) -> W
 
 
 @lru_cache(maxsize=64)
-def _arikan(game: WindowGame) -> tuple[np.ndarray, np.ndarray]:
+def _arikan(game: WindowGame) -> tuple[Words, np.ndarray]:
     """The rows of Arıkan's kernel, and their excess."""
-    rows = np.array(host.arikan_product(game.ell), np.uint32)
+    rows = from_integers(host.arikan_product(game.ell), game.ell)
     return rows, computed_now(partial(_excess, game), rows)
 
 

@@ -32,11 +32,12 @@ class WindowGame:
 
     A move's reward is the fall in the kernel's *energy*: the logarithm of its cost, plus 8 for each
     unit of μ above the bound, plus 0.8 for each unit that the sum of the logarithms of its partial
-    distances lacks. Doing better than a bound earns 0.6 times as much. The cost is exact. The
-    changes in μ and in the distances are estimates, from random orders of the columns.
+    distances lacks. Doing better than a bound earns 0.6 times as much. The cost is exact, until
+    it saturates as `pz_jax.complexity` does. The changes in μ and in the distances are estimates,
+    from random orders of the columns.
 
     Args:
-      size: ℓ, from 2 to 32.
+      size: ℓ, from 2 to 64.
       model: The cost, as for `pz_jax.complexity`.
       max_scaling: A bound on the scaling exponent μ.
       min_exponent: A bound on the error exponent.

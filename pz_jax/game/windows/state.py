@@ -5,14 +5,15 @@ from typing import NamedTuple
 import chex
 from jax import Array
 
+from pz_jax.kernel.wide import Words
 from pz_jax.kernel.windows import Window
 
 
 class Parent(NamedTuple):
     """The kernel that a game rewrites, and how it stands against the bounds."""
 
-    padded: Array  # uint32[width]: as it is priced, above any holes
-    rows: Array  # uint32[ℓ]: the same rows without holes. Their columns may be in another order.
+    padded: Words  # [width]: as it is priced, above any holes
+    rows: Words  # [ℓ]: the same rows without holes. Their columns may be in another order.
     excess: Array  # float32[2]
     multipliers: Array  # float32[2]: of the excess, in the energy
 

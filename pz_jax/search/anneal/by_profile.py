@@ -1,19 +1,13 @@
-"""Annealing for a profile, from scratch or from given kernels, and over column orders alone."""
+"""Annealing for a profile, from scratch or from given kernels."""
 
 import itertools
 from collections.abc import Iterator
-from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
-from pz_jax.base import arguments
-from pz_jax.base.modes import usual_settings
-from pz_jax.catalog.files import load_kernel
 from pz_jax.kernel import host
 from pz_jax.kernel.leaders import as_leaders
-from pz_jax.kernel.objectives import SINGULAR, Model, Objective
-from pz_jax.kernel.probes import checked_objective
+from pz_jax.kernel.objectives import SINGULAR, Objective
 from pz_jax.runtime.budget import Budget
 from pz_jax.runtime.devices import Population
 from pz_jax.search.anneal.annealer import (
@@ -136,42 +130,3 @@ class ForProfile(Cheapest, Strategy):
             yield Cycle(starts, cycle_length(job.goal.ell, number), hot)
             if job.budget.timed:
                 self._credit += _SHARE_FOR_STARTS * (job.budget.elapsed - began)
-
-
-@lru_cache(maxsize=64)
-def _column_order(rows: host.Rows, objective: Objective, cycles: int, seed: int) -> tuple[int, ...]:
-    ell = len(rows)
-    matrix = host.to_matrix(rows)
-    digits = (ell - 1).bit_length()
-    bit_reversed = sorted(range(ell), key=lambda j: f"{j:0{digits}b}"[::-1])
-    starts = [Start(rows, ""), Start(host.to_rows(matrix[:, bit_reversed]), "")]
-    schedule = [Cycle(starts, (ell * ell // 16 + 1) * (1 + n % 2), 0.05) for n in range(cycles)]
-    best = reordered(schedule, objective, np.random.default_rng(seed), Budget())
-    columns = matrix.T.tolist()  # distinct, as the kernel is not singular
-    return tuple(columns.index(column) for column in host.to_matrix(best.rows).T.tolist())
-
-
-@usual_settings()
-def reorder_columns(
-    kernel: Any, model: Model = "sections", *, cycles: int = 2, seed: int = 0
-) -> tuple[np.ndarray, np.ndarray]:
-    """Finds a cheap order of a kernel's columns, which changes its cost and nothing else.
-
-    Args:
-      kernel: A built-in name, a file, or [ℓ, ℓ] of 0 and 1.
-      model: The cost to lower, as for `complexity`.
-      cycles: Of annealing. More of them look further.
-      seed: Of the annealing's random numbers.
-
-    Returns:
-      The kernel with its columns reordered, and their order. It never costs more than before.
-
-    Raises:
-      ValueError: If the kernel cannot be read or is singular, or the model cannot price it.
-    """
-    cycles = arguments.whole("cycles", cycles, 1)
-    seed = arguments.checked_seed(seed)
-    matrix = load_kernel(kernel)
-    objective = checked_objective(model, len(matrix))
-    order = np.array(_column_order(host.to_rows(matrix), objective, cycles, seed))
-    return matrix[:, order], order

@@ -10,7 +10,7 @@ from pz_jax.base.errors import TooDense
 from pz_jax.catalog.plans import plan_for
 from pz_jax.kernel import host
 from pz_jax.kernel.goal import Goal
-from pz_jax.kernel.objectives import SINGULAR
+from pz_jax.kernel.objectives import SATURATED, SINGULAR
 from pz_jax.kernel.scaling import quick_scaling
 from pz_jax.kernel.trellis import trellis_distances
 from pz_jax.kernel.wide import is_wide
@@ -22,7 +22,7 @@ from pz_jax.search.result import Found, OnImprove
 _CHECKS = 100  # of the scaling exponent, for each batch of candidates
 _DRAFTS = 3  # of a plan, likewise
 _KEPT = 3
-_LONGEST_PLANNED = 40  # a larger kernel takes about as long as one of this size
+_LONGEST_PLANNED = 48  # a larger kernel takes about as long as one of this size
 _ESTIMATE_ERROR = 1.15  # an estimate of operations is often a tenth off
 
 
@@ -51,7 +51,7 @@ def chain_of(rows: host.Rows) -> host.Rows:
 
 def planning_seconds(ell: int) -> float:
     """About as long as `fully_planned` takes."""
-    return 0.0007 * min(ell, _LONGEST_PLANNED) ** 3
+    return 0.0005 * min(ell, _LONGEST_PLANNED) ** 3
 
 
 @lru_cache(maxsize=1024)
@@ -63,6 +63,13 @@ def drafted(rows: host.Rows) -> Operations:
 def fully_planned(found: Found) -> Found:
     """With the operations that `pz eval` gives as its cost."""
     return found._replace(cost=count_operations(plan_for(host.to_matrix(found.rows))).total)
+
+
+def confirms_distances(goal: Goal, rows: host.Rows) -> bool:
+    """For a kernel that seems to meet the rule on them: above size 32, that is an estimate."""
+    if not (is_wide(goal.ell) and (goal.profile or goal.min_exponent)):
+        return True
+    return goal.allows_distances(trellis_distances(rows)[::-1])
 
 
 class Judge:
@@ -111,17 +118,10 @@ class Judge:
             return candidate.estimate
         return drafted(candidate.rows).total
 
-    def _meets_distances(self, rows: host.Rows) -> bool:
-        """Up to size 32 the chains know them exactly, and above it they only estimate them."""
-        goal = self.goal
-        if not (is_wide(goal.ell) and (goal.profile or goal.min_exponent)):
-            return True
-        return goal.allows_distances(trellis_distances(rows)[::-1])
-
     def _costed(self, candidates: list[Candidate]) -> Iterator[tuple[int, Candidate]]:
         for candidate in candidates:
             with contextlib.suppress(TooDense):  # then nothing can confirm it
-                if self._meets_distances(candidate.rows):
+                if candidate.estimate < SATURATED and confirms_distances(self.goal, candidate.rows):
                     yield self._cost(candidate), candidate
 
     def consider(self, candidates: list[Candidate]) -> None:

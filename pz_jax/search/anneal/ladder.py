@@ -9,6 +9,7 @@ import numpy as np
 from pz_jax.kernel import host
 from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.scaling import shown_scaling
+from pz_jax.kernel.wide import is_wide
 from pz_jax.runtime.budget import Budget
 from pz_jax.search.anneal.annealer import anneal
 from pz_jax.search.anneal.choosing import toward_goal
@@ -18,6 +19,7 @@ from pz_jax.search.result import Found, OnImprove, Start
 from pz_jax.search.starts.finding import constructed
 
 _BOUNDS = 6
+_TIGHTEST_IF_WIDE = 3.1
 _MARGIN = 0.001  # so that a kernel meets the bound that is made of its own μ
 
 
@@ -25,11 +27,18 @@ def _bound_met_by(rows: host.Rows) -> float:
     return (shown_scaling(host.to_matrix(rows))[0] or math.inf) + _MARGIN
 
 
+def _tightest(ell: int, seed: int) -> float:
+    """The least μ of the constructions. Above size 32, those would be too dense to decode."""
+    if is_wide(ell):
+        return _TIGHTEST_IF_WIDE
+    families = constructed(ell, np.random.default_rng(seed), Budget())
+    return min(_bound_met_by(family[0].rows) for family in families if family)
+
+
 def _bounds(goal: Goal, seed: int) -> list[float]:
-    """From the μ of Arıkan's kernel or the goal's bound, to the least μ of the constructions."""
+    """From the μ of Arıkan's kernel or the goal's bound, down to the tightest."""
     loosest = goal.max_scaling or _bound_met_by(host.arikan_product(goal.ell))
-    families = constructed(goal.ell, np.random.default_rng(seed), Budget())
-    tightest = min([loosest, *(_bound_met_by(family[0].rows) for family in families if family)])
+    tightest = min(loosest, _tightest(goal.ell, seed))
     ladder = np.linspace(loosest, tightest, _BOUNDS)
     return sorted({round(float(bound), 4) for bound in ladder}, reverse=True)
 

@@ -59,12 +59,13 @@ def _trimmed(parents: list[Start], ell: int, rng: np.random.Generator) -> list[S
     starts = []
     for rows, origin in parents:
         width = len(rows)
+        # A mirror of the tree chooses which sections go. If none must, all mirrors are alike.
+        mirrors = [width - 1, *rng.integers(width, size=3).tolist()]
         if width == ell:
             starts.append(Start(rows, origin))
             continue
         places = np.array(layout(best_tree(rows), width))
-        # A mirror of the tree chooses which sections go.
-        for mirror in [width - 1, *rng.integers(width, size=3).tolist()]:
+        for mirror in mirrors:
             gone = np.flatnonzero(places ^ mirror >= ell)[::-1].tolist()
             starts.append(Start(reduce(shorten, gone, rows), f"{origin}, shortened"))
     return starts

@@ -1,8 +1,8 @@
 """Lowers the counted operations, of which the chains know only an estimate that is 8% off.
 
-The planner's count is roughly a sum over the rows too. So the draft of a *child*, which differs from
-its *parent* in several runs of rows, hints at the worth of each run. The likeliest runs are then
-drafted alone, and the best of them are spliced into one kernel.
+The planner's count is roughly a sum over the rows too. So the draft of a *child*, which differs
+from its *parent* in several runs of rows, hints at the worth of each run. The likeliest runs are
+then drafted alone, and the best of them are spliced into one kernel.
 """
 
 import contextlib
@@ -31,7 +31,7 @@ _BATCHES = 3  # of orders, behind the differences in μ
 _CLOSE_BATCHES = 32  # behind the parent's μ: those of `pz eval`
 _MARGIN = 0.0002  # of μ
 _DOUBT = 0.0015  # a kernel that seems so far above the bound may still meet it
-_PENALTY, _REFUND = 30, 4  # in the logarithm of the cost, for a unit of μ above and below the bound
+_PENALTY, _REFUND = 30, 3  # in the logarithm of the cost, for a unit of μ above and below the bound
 _SLOPE = 7  # likewise, along the front
 _DISTINCT = 1e-4  # of μ: a dearer splice must be so much lower to be kept
 _ROUNDING = 1e-4  # of a sum of log distances

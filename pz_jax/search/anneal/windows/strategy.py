@@ -9,8 +9,7 @@ from jax.sharding import Mesh
 
 from pz_jax.kernel import wide
 from pz_jax.kernel.excess import SCALING, tolerance, usual_multipliers
-from pz_jax.kernel.goal import Goal
-from pz_jax.kernel.holes import width_for, with_holes, with_holes_together, without_holes
+from pz_jax.kernel.holes import as_priced, without_holes
 from pz_jax.kernel.host import Rows
 from pz_jax.runtime import devices
 from pz_jax.runtime.budget import Budget
@@ -37,12 +36,7 @@ _FACTOR_SHARE = 1 / 4  # of the budget
 _FACTOR_STEPS = {16: 150, 32: 400}  # at most, by its size
 _FACTOR_SLACK = 0.055  # of μ: window moves lower that of a product by so much at little cost
 _FACTOR_SCALING = {16: 3.40, 32: 3.17}  # the least that is worth its cost
-
-
-def _padded(goal: Goal, rows: Rows) -> list[int]:
-    if goal.objective.planned:
-        return with_holes_together(rows, width_for(goal.objective, goal.ell))
-    return with_holes(rows, goal.ell)
+_FACTOR_EXPONENT = {16: 0.518, 32: 0.529}  # likewise, the most
 
 
 class ByWindows(TowardGoal):
@@ -58,10 +52,14 @@ class ByWindows(TowardGoal):
         """From Arıkan's kernel alone, a search of size 64 would end twice as dear."""
         goal, budget, rng, *_ = self._job
         size = 1 << (goal.ell - 1).bit_length() - 1
-        if size not in _FACTOR_STEPS or goal.max_scaling is None:
+        if size not in _FACTOR_STEPS:
             return []
-        scaling = max(goal.max_scaling + _FACTOR_SLACK, _FACTOR_SCALING[size])
-        factor = replace(goal, ell=size, max_scaling=scaling, min_exponent=None)
+        if goal.max_scaling:
+            scaling = max(goal.max_scaling + _FACTOR_SLACK, _FACTOR_SCALING[size])
+            factor = replace(goal, ell=size, max_scaling=scaling, min_exponent=None)
+        else:
+            exponent = min(goal.min_exponent or 0, _FACTOR_EXPONENT[size])
+            factor = replace(goal, ell=size, min_exponent=exponent)
         steps = max(min(_FACTOR_SHARE * budget.steps_left, _FACTOR_STEPS[size]), 1)
         share = Budget(max(_FACTOR_SHARE * budget.remaining, 1e-9), budget, steps).with_grace()
         search = anneal(ByWindows, factor, share, int(rng.integers(2**31)))
@@ -102,7 +100,7 @@ class ByWindows(TowardGoal):
 
     def begin(self, starts: list[Rows], picks: np.ndarray) -> rounds.Chains:
         self._seen = {}
-        padded = [_padded(self.goal, rows) for rows in starts]
+        padded = [as_priced(self.goal.objective, rows) for rows in starts]
         words = [wide.from_integers(each, len(each[0])).T for each in (padded, starts)]
         return rounds.begin(rounds.nominal(self.goal), *picked(words, picks))
 
