@@ -34,6 +34,7 @@ from pz_jax.game.views import view_size
 from pz_jax.game.windows.state import Parent
 from pz_jax.kernel import host, measures
 from pz_jax.kernel.excess import usual_multipliers
+from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.holes import as_priced
 from pz_jax.kernel.leaders import as_leaders
 from pz_jax.kernel.objectives import OPERATIONS, PAPER
@@ -45,6 +46,7 @@ from pz_jax.runtime.devices import Hardware
 from pz_jax.search.anneal import chains
 from pz_jax.search.anneal.by_profile import Cheapest
 from pz_jax.search.anneal.rules import KEEP_ORDER, Rule
+from pz_jax.search.anneal.windows import rounds
 
 _TEMPERATURE = 0.02  # of an annealing round: midway through a cooling
 _LOOSE_SCALING, _LOOSE_EXPONENT = 3.5, 0.48
@@ -269,11 +271,25 @@ def annealing(target: Target, size: int, kernels: int, **changes: Any) -> Call:
 
     def arguments() -> tuple[Any, ...]:
         rows = _packed(_shuffled_kernels(size, kernels)[:, ::-1]).T
-        begun = chains.begin(rows, rows if setup.by_scaling else None, setup)
+        begun = chains.begin(rows, None, setup)
         return begun, np.zeros(2, np.uint32), np.float32(_TEMPERATURE), rule
 
     moves = kernels * setup.steps * (setup.swaps + 1)
     return Call(advance, arguments, moves, "moves")
+
+
+def window_annealing(target: Target, size: int, kernels: int) -> Call:
+    """A round of so many Markov chains under a bound on μ."""
+    goal = rounds.nominal(Goal(size, OPERATIONS, max_scaling=_LOOSE_SCALING))
+    mesh = Mesh(target.mesh.devices, (devices.AXIS,))
+    advance = devices.split_chains(rounds.advance, mesh, goal=goal)
+
+    def arguments() -> tuple[Any, ...]:
+        rows = from_integers([host.arikan_product(size)] * kernels, size).T
+        begun = rounds.begin(goal, rows, rows)
+        return begun, np.zeros(2, np.uint32), np.float32(_TEMPERATURE), np.float32(_LOOSE_SCALING)
+
+    return Call(advance, arguments, kernels * rounds.STEPS, "steps")
 
 
 def decoder(target: Target, kernel: str, length: int, list_size: int, frames: int = 0) -> Call:

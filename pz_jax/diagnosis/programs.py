@@ -38,7 +38,7 @@ _TRIAL_TRAINING = {"size": 16, "boards": 255, "island": 15}
 PROGRAMS = (
     Program(
         calls.complexity,
-        full=[{"size": size, "kernels": 16384} for size in _SIZES],
+        full=[{"size": size, "kernels": 16384} for size in (*_SIZES, 64)],
         trial={"size": 16, "kernels": 16384},
         imitated=_BOTH,
     ),
@@ -97,12 +97,12 @@ PROGRAMS = (
             {"size": 16, "kernels": 4096},
             {"size": 24, "kernels": 4096, "swaps": 2},
             {"size": 32, "kernels": 512, "swaps": 2},
-            {"size": 16, "kernels": 512, "by_scaling": True},
         ],
         trial={"size": 16, "kernels": 4096},
         compare=comparing.genuine_annealing,
         imitated=_BOTH,
     ),
+    Program(calls.window_annealing, full=[{"size": size, "kernels": 64} for size in (32, 64)]),
     Program(
         calls.decoder,
         full=[{"kernel": "K32", "length": 1024, "list_size": size} for size in (1, 8)],

@@ -190,6 +190,16 @@ def test_a_kernels_llrs_are_the_same():
 
 
 @pytest.mark.slow
+def test_rows_of_two_words_on_a_tpu():
+    kernel = random_kernel(np.random.default_rng(0), 35)
+    estimate = partial(pz_jax.sample_scaling_exponent, kernel, jax.random.key(0), 512)
+    expected = float(estimate())
+    with imitating("tpu"):
+        assert pz_jax.complexity(kernel) == sum(twins.phase_costs(kernel, "paper"))
+        assert estimate() == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.slow
 def test_a_search_for_a_scaling_exponent_meets_its_bound():
     with imitating("gpu"):
         found = pz_jax.search_kernel(8, max_scaling=3.7, steps=2)

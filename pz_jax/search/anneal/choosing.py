@@ -7,6 +7,9 @@ from pz_jax.search.anneal.by_exchanges import ByExchanges
 from pz_jax.search.anneal.toward_goal import TowardGoal
 from pz_jax.search.anneal.windows.strategy import ByWindows
 
+# A third or more of the padded kernel is holes, and only hot swaps of columns find a good tree.
+_NEEDING_ANOTHER_TREE = range(17, 22)
+
 
 def _suits_windows(goal: Goal) -> bool:
     """Whether both its cost and its bounds are sums over the rows, as a shortest path needs."""
@@ -17,13 +20,17 @@ def can_anneal(goal: Goal) -> bool:
     return _suits_windows(goal) or not is_wide(goal.ell)
 
 
+def _windows_pay(goal: Goal) -> bool:
+    """As measured in equal time. Without a bound on μ they are no better than exchanges."""
+    if is_wide(goal.ell):
+        return True
+    if goal.objective.planned and goal.ell in _NEEDING_ANOTHER_TREE:
+        return False
+    return goal.max_scaling is not None
+
+
 def toward_goal(job: Job) -> TowardGoal:
     """The strategy for `anneal`."""
-    goal = job.goal
-    import os
-
-    if os.environ.get("OLD"):
-        return ByExchanges(job)
-    if _suits_windows(goal) and (goal.max_scaling or is_wide(goal.ell) or os.environ.get("NEW")):
+    if _suits_windows(job.goal) and _windows_pay(job.goal):
         return ByWindows(job)
     return ByExchanges(job)
