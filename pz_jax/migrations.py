@@ -101,6 +101,18 @@ def array_folders(checkpoint: Path) -> list[Path]:
 
 # Sweeps of `pz bler`, and searches of `pz design`
 
+# The kernels that a design of 0.2.0 or before drew on.
+INHERITED_FRONT = (
+    "pz16-mu351-agent",
+    "pz16-mu340-agent",
+    "pz32-cheap",
+    "pz32-mu342",
+    "pz32-mu335",
+    "pz32-mu330",
+    "pz32-mu325",
+    "pz32-mu320",
+)
+
 
 def sweep_points(stored: dict[str, Any]) -> dict[str, Any]:
     """A sweep's points.json. It gains the keys that it has "inherited" from 0.2.0 or before."""

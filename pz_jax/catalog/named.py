@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cache
 from importlib import resources
@@ -66,17 +67,22 @@ def catalogue() -> tuple[CatalogueEntry, ...]:
     )
 
 
-@cache
-def front() -> tuple[CatalogueEntry, ...]:
-    """The kernels that no other matches in both scaling exponent and relative cost, cheapest first.
+def front_of(entries: Iterable[CatalogueEntry]) -> tuple[CatalogueEntry, ...]:
+    """Those that no other matches in both scaling exponent and relative cost, cheapest first.
 
     It begins at Arıkan's kernel: anything cheaper polarizes too slowly to be of use.
     """
     best = [catalogue()[0]]
-    for entry in sorted(catalogue(), key=lambda e: (e.relative_cost, e.scaling_exponent)):
+    for entry in sorted(entries, key=lambda e: (e.relative_cost, e.scaling_exponent)):
         if entry.scaling_exponent < best[-1].scaling_exponent - 0.002:
             best.append(entry)
     return tuple(best)
+
+
+@cache
+def front() -> tuple[CatalogueEntry, ...]:
+    """Of the whole catalogue."""
+    return front_of(catalogue())
 
 
 def named_kernel(name: str) -> np.ndarray | None:

@@ -45,7 +45,7 @@ def test_a_goal_beyond_the_approximation_alone_gets_a_warning(monkeypatch):
 
 @pytest.mark.parametrize("n", [32, 600, 1024, 2048, 5000])
 def test_the_kernels_that_a_design_prints_build_its_code(n):
-    for candidate in candidates.candidates_of_the_front(n):
+    for candidate in candidates.candidates_of_the_front(n, candidates.usual_kernels()):
         built = codec.CodeDesign(trials.spelled(candidate, n).split(","), n, 9).layers
         assert [x.tolist() for x in built] == [x.tolist() for x in candidate.design(n, 9).layers]
 
@@ -141,8 +141,21 @@ def test_c_ranks_the_bits_as_jax_does(matching):
 
 
 def test_the_front_offers_the_kernel_of_the_best_code_that_we_know():
-    offered = {candidate.kernels for candidate in candidates.candidates_of_the_front(1024)}
-    assert ("pz32-cheap", "pz32-cheap") in offered
+    offered = candidates.candidates_of_the_front(1024, candidates.usual_kernels())
+    cheapest = next(name for name in candidates.usual_kernels() if name.startswith("pz32"))
+    assert pz_jax.operations(cheapest).total <= pz_jax.operations("pz32-cheap").total
+    assert (cheapest, cheapest) in {candidate.kernels for candidate in offered}
+
+
+def test_a_stored_design_keeps_its_kernels_when_the_catalogue_grows(monkeypatch):
+    def front(seed=0):
+        goal = mock.Mock(n=64, k=32, ebn0=3, seed=seed, kernels=(), crc=0, engine="jax")
+        goal.channel.is_modulated = False
+        return trials.Trials(goal, trials.Store(Path("progress.json")), print).front()
+
+    first = front()
+    monkeypatch.setattr(trials, "usual_kernels", lambda: ["pz8"])
+    assert front() == first != front(seed=1) == ["pz8"]
 
 
 @pytest.mark.parametrize("goal", ["--bler 0.1 --minimize time", "--deadline-us 50"])

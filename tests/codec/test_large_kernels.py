@@ -231,11 +231,8 @@ def test_a_header_names_a_product_and_spares_its_factors():
 
 
 def test_large_kernels_do_not_change_what_a_design_tries(monkeypatch):
+    with_large = candidates.usual_kernels()
+    assert any(entry.ell > 32 for entry in named.front())
     usual = [entry for entry in named.catalogue() if entry.ell <= 32]
-    rows = tuple(host.to_strings(kernel_of(64)))
-    best = named.CatalogueEntry("best", rows, (), 0.5, {}, "", operations=800, scaling_exponent=3)
     monkeypatch.setattr(named, "catalogue", lambda: usual)
-    assert candidates._front_of_usual_sizes() == list(named.front.__wrapped__()[1:])
-    before = candidates.candidates_of_the_front(4096)
-    monkeypatch.setattr(named, "catalogue", lambda: [*usual, best])
-    assert candidates.candidates_of_the_front(4096) == before
+    assert candidates.usual_kernels() == with_large

@@ -18,7 +18,6 @@ ARIKAN = "arikan"
 _MOST_LARGE = 3
 _DEAREST = 10_000  # operations of a kernel, beyond which its decoder takes too long to compile
 _LARGEST_USUAL = 32  # a larger kernel is tried only if it is named
-_LEAST_GAIN = 0.002  # in the scaling exponent, for a place on the front
 _KEPT, _KEPT_OF_ONE = 14, 4  # sets of kernels
 # Rules of thumb. They only choose what is simulated, and nothing that is reported rests on them.
 _GAIN_PER_DOUBLING = 2.3  # of the list, in BLER
@@ -99,24 +98,15 @@ def _arranged(n: int, sets: Sequence[_Set]) -> list[Candidate]:
     return list(dict.fromkeys(found))
 
 
-def _front_of_usual_sizes() -> list[named.CatalogueEntry]:
-    """As `named.front` without Arıkan's kernel. Larger kernels do not push these off it."""
-    usual = [entry for entry in named.catalogue() if entry.ell <= _LARGEST_USUAL]
-    usual.sort(key=attrgetter("relative_cost", "scaling_exponent"))
-    front = []
-    least = _figures(ARIKAN).scaling_exponent
-    for entry in usual:
-        if entry.scaling_exponent < least - _LEAST_GAIN:
-            front.append(entry)
-            least = entry.scaling_exponent
-    return front
+def usual_kernels() -> list[str]:
+    """The front up to size 32, without Arıkan's kernel. Larger kernels do not push these off it."""
+    front = named.front_of(entry for entry in named.catalogue() if entry.ell <= _LARGEST_USUAL)
+    entries = [entry for entry in front[1:] if entry.operations <= _DEAREST]
+    return [entry.name for entry in sorted(entries, key=attrgetter("ell"))]
 
 
-def candidates_of_the_front(n: int) -> list[Candidate]:
-    entries = [entry for entry in _front_of_usual_sizes() if entry.operations <= _DEAREST]
-    entries.sort(key=lambda entry: entry.ell)
-    sets = _best_sets(n, [entry.name for entry in entries])
-    return _arranged(n, sets)
+def candidates_of_the_front(n: int, names: Sequence[str]) -> list[Candidate]:
+    return _arranged(n, _best_sets(n, names))
 
 
 def candidates_of(n: int, names: Sequence[str]) -> list[Candidate]:

@@ -94,7 +94,7 @@ class Search:
         if goal.kernels:
             ranked = self._ranked(candidates.candidates_of(goal.n, goal.kernels))
         else:
-            ranked = self._ranked(candidates.candidates_of_the_front(goal.n))
+            ranked = self._ranked(candidates.candidates_of_the_front(goal.n, self.trials.front()))
         plain = self._plain()
         chosen = ranked[:_SIMULATED] + [each for each in ranked if each in plain][:1]
         if not goal.is_long:

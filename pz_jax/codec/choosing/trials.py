@@ -15,7 +15,7 @@ from pz_jax.codec.c.header import check_size
 from pz_jax.codec.channels.channel import Channel
 from pz_jax.codec.channels.links import link_of
 from pz_jax.codec.channels.tally import BlerPoint
-from pz_jax.codec.choosing.candidates import ARIKAN, Candidate, candidates_of
+from pz_jax.codec.choosing.candidates import ARIKAN, Candidate, candidates_of, usual_kernels
 from pz_jax.codec.choosing.goals import TIME, Costs, Goal
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.codes.layers import layers_for
@@ -133,6 +133,12 @@ class Trials:
         has_genie = goal.engine == "c" and not self._channel.is_modulated
         self._ranker = IN_C if has_genie else IN_JAX
         self._keys = Keys(goal)
+
+    def front(self) -> list[str]:
+        """The kernels to draw on. A search keeps those that it began with, as catalogues grow."""
+        inherited = self._store.inherits(self.goal)
+        names = migrations.INHERITED_FRONT if inherited else usual_kernels()
+        return self._store.remembered(self._keys.of("front"), lambda: list(names))
 
     def _design(self, candidate: Candidate, crc: int | str, subcode: bool) -> CodeDesign:
         return candidate.design(self.goal.n, self.goal.k, crc, subcode).for_channel(self._channel)

@@ -41,8 +41,8 @@ _NOMINAL_SCALING = 3.3
 _SPREAD = 1.5  # of the first multipliers about the usual one, either way
 _FORBIDDEN = 1e9  # an energy
 _STEERING = 0.08  # the most by which a multiplier's logarithm moves in a round
-_FAR_FROM_THE_BOUND = 0.02, 0.5  # an excess at which it moves by that much
-_MARGINS = 0.002, 0.0  # by which a chain aims to stay within its bounds
+_FAR_FROM_THE_BOUND = np.array([[0.02], [0.5]], np.float32)  # an excess that moves it so
+_MARGINS = np.array([[0.002], [0]], np.float32)  # by which a chain aims to stay within its bounds
 _RANGE = 16  # of a multiplier about the usual one, either way
 _DEAREST = 50_000  # multipliers stop growing with the cost here, or no kernel could be planned
 
@@ -77,7 +77,7 @@ def _window_count(ell: int) -> int:
 
 
 def _shifted(rows: Words, blanks: Array) -> Words:
-    """[ℓ + 2 ROWS]: the `rows`, above so many `blanks` and below others."""
+    """[ℓ + 2 ROWS]: the `rows`, with so many `blanks` of 0 below them, and more on top."""
     room = wide.each(lambda part: jnp.pad(part, (ROWS, 2 * ROWS)), rows)
     return wide.sliced(room, ROWS - blanks, len(rows) + 2 * ROWS)
 
@@ -151,8 +151,8 @@ def _steered(goal: Goal, chains: Chains) -> Chains:
     It is a cost, and not a share of one. The front is about straight in the logarithm of the cost,
     so a chain would else run along all of it for the slightest change.
     """
-    excess = chains.excess + np.float32(_MARGINS)[:, None]
-    steps = _STEERING * jnp.clip(excess / np.float32(_FAR_FROM_THE_BOUND)[:, None], -1, 1)
+    excess = chains.excess + _MARGINS
+    steps = _STEERING * jnp.clip(excess / _FAR_FROM_THE_BOUND, -1, 1)
     dearest = _DEAREST if goal.objective.planned else SATURATED
     usual = usual_multipliers(goal)[:, None] * jnp.clip(chains.cost, 1, dearest)
     multipliers = chains.multipliers * jnp.exp(steps)
@@ -177,7 +177,6 @@ def advance(chains: Chains, seed: Array, temperature: Array, bound: Array, goal:
     chains = lax.scan(step, chains, bits)[0]
     shuffled = with_columns_shuffled(chains.plain, jax.random.bits(judging_key, (), jnp.uint32))
     orders = MANY_ORDERS if goal.ell <= _SMALL else _JUDGING_ORDERS
-    excess = (
-        measured_excess(goal, shuffled, orders).at[SCALING].add((goal.max_scaling or 0) - bound)
-    )
+    excess = measured_excess(goal, shuffled, orders)
+    excess = excess.at[SCALING].add((goal.max_scaling or 0) - bound)
     return _steered(goal, chains._replace(excess=excess))

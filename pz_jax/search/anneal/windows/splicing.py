@@ -13,6 +13,7 @@ from itertools import accumulate, chain, pairwise
 from operator import add
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 
 from pz_jax.base.errors import TooDense
@@ -50,9 +51,10 @@ class _Kernel(NamedTuple):
 
 
 class _Run(NamedTuple):
-    """Neighbouring rows from `start` up, by the codes below each in the parent and in a child."""
+    """Neighbouring rows, by the code below each of them in the parent and in a child."""
 
     start: int
+    stop: int
     old: tuple[Rows, ...]
     new: tuple[Rows, ...]
 
@@ -77,8 +79,8 @@ def _measured(goal: Goal, rows: Rows, origin: str) -> _Kernel:
     terms = shares = np.zeros(goal.ell)
     scaling = 0.0
     if has_bounds(goal)[DISTANCES]:
-        distances = np.array(trellis_distances(rows), np.int32)
-        terms = np.asarray(distance_terms(goal, distances, np.arange(goal.ell)), float)
+        distances = jnp.array(trellis_distances(rows))
+        terms = np.array(distance_terms(goal, distances, jnp.arange(goal.ell)), np.float64)
     if goal.max_scaling:
         erased = quick_erased_shares(rows, _BATCHES)
         shares = row_shares(erased)
@@ -161,12 +163,11 @@ class Splicer:
                 operations = (child.operations - parent.operations)[first:stop].sum()
                 scaling = scaling_slope(self._goal) * (child.shares - parent.shares)[run].sum()
                 change = _Change(float(operations), float(scaling), child.rows[run])
-                yield _Run(run.start, parent.codes[run], child.codes[run]), change
+                yield _Run(run.start, run.stop, parent.codes[run], child.codes[run]), change
 
     def _changes(self, parent: _Kernel) -> dict[_Run, _Change]:
-        return dict(
-            chain.from_iterable(self._runs(parent, child) for child in self._family.values())
-        )
+        of_each = (self._runs(parent, child) for child in self._family.values())
+        return dict(chain.from_iterable(of_each))
 
     def _try_alone(self, parent: _Kernel, count: int) -> None:
         """Counts what each of the most promising runs does by itself."""
@@ -177,9 +178,7 @@ class Splicer:
 
         untried = [item for item in self._changes(parent).items() if item[0] not in self._alone]
         for run, change in sorted(untried, key=promise)[:count]:
-            rows = (
-                parent.rows[: run.start] + change.rows + parent.rows[run.start + len(change.rows) :]
-            )
+            rows = parent.rows[: run.start] + change.rows + parent.rows[run.stop :]
             if kernel := self._drafted(Start(rows, parent.origin)):
                 self._alone[run] = float(kernel.operations.sum() - parent.operations.sum())
 
@@ -188,9 +187,7 @@ class Splicer:
         by_stop = defaultdict(list)
         for run, change in self._changes(parent).items():
             if run in self._alone:
-                by_stop[run.start + len(change.rows)].append(
-                    change._replace(operations=self._alone[run])
-                )
+                by_stop[run.stop].append(change._replace(operations=self._alone[run]))
         below = [[_Change(0, 0, ())]]  # the best ways to make so many bottom rows
         for stop, row in enumerate(parent.rows, 1):
             ways = [
