@@ -15,7 +15,7 @@ from test_c_codec import NATIVE, PLAIN, SANITIZED, STRICT, VECTOR
 import pz_jax
 from pz_jax import codec
 from pz_jax.base.errors import TooDense
-from pz_jax.catalog import named, plans
+from pz_jax.catalog import plans
 from pz_jax.codec.c import scripts
 from pz_jax.codec.channels.links import link_of
 from pz_jax.codec.choosing import candidates
@@ -230,9 +230,14 @@ def test_a_header_names_a_product_and_spares_its_factors():
         assert "is an input" in refusal("export", "mine.txt*arikan", *sizes, *options)
 
 
-def test_large_kernels_do_not_change_what_a_design_tries(monkeypatch):
-    with_large = candidates.usual_kernels()
-    assert any(entry.ell > 32 for entry in named.front())
-    usual = [entry for entry in named.catalogue() if entry.ell <= 32]
-    monkeypatch.setattr(named, "catalogue", lambda: usual)
-    assert candidates.usual_kernels() == with_large
+def test_a_design_tries_large_kernels_only_as_both_layers():
+    names = candidates.usual_kernels()
+    small = [name for name in names if not name.startswith("pz64")]
+
+    def added(n):
+        every, usual = (set(candidates.candidates_of_the_front(n, x)) for x in (names, small))
+        assert usual <= every
+        return {candidate.kernels for candidate in every - usual}
+
+    assert added(4096) == added(4000) == {("pz64-mu330",) * 2, ("pz64-mu320",) * 2}
+    assert not any(map(added, (64, 1024, 3000, 8192, 16200)))

@@ -11,13 +11,15 @@ from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.codes.matching import METHODS
 from pz_jax.codec.construction.design import CodeDesign
+from pz_jax.kernel.host import WORD_BITS
 from pz_jax.kernel.scaling import scaling_exponent
 from pz_jax.processor.counting import count_operations
 
 ARIKAN = "arikan"
 _MOST_LARGE = 3
 _DEAREST = 10_000  # operations of a kernel, beyond which its decoder takes too long to compile
-_LARGEST_USUAL = 32  # a larger kernel is tried only if it is named
+_DEAREST_LARGE = 5000  # above size 32. A dearer one skips no frozen phase.
+_LEAST_SENT = 15 / 16  # of the bits of its two layers
 _KEPT, _KEPT_OF_ONE = 14, 4  # sets of kernels
 # Rules of thumb. They only choose what is simulated, and nothing that is reported rests on them.
 _GAIN_PER_DOUBLING = 2.3  # of the list, in BLER
@@ -99,14 +101,21 @@ def _arranged(n: int, sets: Sequence[_Set]) -> list[Candidate]:
 
 
 def usual_kernels() -> list[str]:
-    """The front up to size 32, without Arıkan's kernel. Larger kernels do not push these off it."""
-    front = named.front_of(entry for entry in named.catalogue() if entry.ell <= _LARGEST_USUAL)
+    """Of the front up to size 32, which larger kernels do not push off it, and then of those."""
+    front = named.front_of(entry for entry in named.catalogue() if entry.ell <= WORD_BITS)
     entries = [entry for entry in front[1:] if entry.operations <= _DEAREST]
+    entries += [e for e in named.front() if e.ell > WORD_BITS and e.operations <= _DEAREST_LARGE]
     return [entry.name for entry in sorted(entries, key=attrgetter("ell"))]
 
 
 def candidates_of_the_front(n: int, names: Sequence[str]) -> list[Candidate]:
-    return _arranged(n, _best_sets(n, names))
+    """A kernel above size 32 is tried only where it is known to win: as both layers of the code."""
+    large = [name for name in names if _figures(name).ell > WORD_BITS]
+    sets = _best_sets(n, [name for name in names if name not in large])
+    for name in large:
+        pairs = (each for each in _sets(n, [name]) if len(each.large) == 2 and not each.doublings)
+        sets += [pair for pair in pairs if n >= _LEAST_SENT * pair.length]
+    return _arranged(n, sets)
 
 
 def candidates_of(n: int, names: Sequence[str]) -> list[Candidate]:
