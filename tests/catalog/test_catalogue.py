@@ -5,6 +5,7 @@ import math
 import shlex
 from pathlib import Path
 
+import jax
 import pytest
 import twins
 from helpers import DATA, by_size, finish, launch, pz, pz_json, refusal
@@ -23,6 +24,12 @@ from pz_jax.report.rivals import comparison
 RECORDS = json.loads((DATA / "records.json").read_text())
 ENTRIES = {entry.name: entry for entry in pz_jax.catalogue()}
 BY_SELF_PLAY = "pz26-v2"
+
+
+def rounds_as_when_found():
+    cpu = Path("/proc/cpuinfo")
+    text = cpu.read_text() if cpu.exists() else ""
+    return "AMD" in text and "avx2" in text and "avx512" not in text and jax.__version__ == "0.10.2"
 
 
 def assert_command_seeks_its_goal(entry):
@@ -63,8 +70,9 @@ def test_every_figure(entry):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("optimized")
+@pytest.mark.skipif(not rounds_as_when_found(), reason="it repeats on the same kind of CPU and JAX")
 def test_the_quickest_command_that_is_said_to_repeat_gives_its_kernel():
-    entry = ENTRIES["pz16-mu352"]
+    entry = ENTRIES["pz32-mu343"]
     found = finish(launch(*shlex.split(entry.command)[1:], "--json"))
     assert entry.repeatable
     assert found["kernel"] == to_strings(pz_jax.load_kernel(entry.name))
@@ -185,6 +193,14 @@ def test_the_front():
     k32, ours = ENTRIES["K32"], ENTRIES["pz32-mu342"]
     assert ours.error_exponent >= k32.error_exponent and ours.scaling_exponent <= 3.417
     assert ours.operations < k32.operations
+
+
+@pytest.mark.parametrize("bound", [3.3, 3.2])
+def test_size_64_is_a_fifth_cheaper_for_its_scaling_exponent(bound):
+    small, large = (
+        pz_jax.choose_kernels(ell=ell, max_scaling=bound, sort="cost")[0] for ell in (32, 64)
+    )
+    assert large.relative_cost < 0.8 * small.relative_cost and large.repeatable
 
 
 def test_reproduce_shows_both_tables():

@@ -22,7 +22,7 @@ from pz_jax.search.result import Found, OnImprove
 _CHECKS = 100  # of the scaling exponent, for each batch of candidates
 _DRAFTS = 3  # of a plan, likewise
 _KEPT = 3
-_LONGEST_PLANNED = 48  # a larger kernel takes about as long as one of this size
+_LONGEST_PLANNED = 44  # a larger kernel takes about as long as one of this size
 _ESTIMATE_ERROR = 1.15  # an estimate of operations is often a tenth off
 
 
@@ -51,7 +51,7 @@ def chain_of(rows: host.Rows) -> host.Rows:
 
 def planning_seconds(ell: int) -> float:
     """About as long as `fully_planned` takes."""
-    return 0.0005 * min(ell, _LONGEST_PLANNED) ** 3
+    return 0.0007 * min(ell, _LONGEST_PLANNED) ** 3
 
 
 @lru_cache(maxsize=1024)
