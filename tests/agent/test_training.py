@@ -185,7 +185,7 @@ def test_a_failed_write_is_reported_and_damages_nothing(run, step):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("--ell 1", "from 2 to 32"),
+        ("--ell 1", "from 2 to 64"),
         ("--profile 1,3,3", "impossible"),
         ("--ell 6 --minutes 0", "minutes"),
         ("--ell 6 --set depth=1.5", "whole number"),

@@ -149,7 +149,7 @@ def test_a_small_kernel_is_rewritten_whole_and_a_profile_is_a_bound(ell):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"size": 33}, "from 2 to 32"),
+        ({"size": 65}, "from 2 to 64"),
         ({"size": 8, "window": 1}, "at least 2"),
         ({"size": 8, "window": 9}, "at most 8"),
         ({"size": 32, "window": 11}, "at most 10"),

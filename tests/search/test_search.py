@@ -112,7 +112,7 @@ def test_an_infeasible_profile_ends_in_a_message(method):
     ("arguments", "message"),
     [
         ("--ell 33", "from 2 to 32"),
-        ("--ell 33 --min-exponent 0.5", "from 2 to 32"),
+        ("--ell 65 --min-exponent 0.5", "from 2 to 64"),
         ("", "--ell"),
         ("--profile 1,2,x", "'x'"),
         ("--profile 1,2,,4", "empty"),
