@@ -10,6 +10,7 @@ import twins
 from helpers import matrix, pz, pz_json, random_kernel, refusal
 
 import pz_jax
+from pz_jax.base.modes import enable_x64
 from pz_jax.kernel import host, sampling, wide, words
 from pz_jax.kernel.orders import fixed_orders
 from pz_jax.kernel.trellis import trellis_distances
@@ -182,3 +183,14 @@ def test_a_limit_names_what_works(command, message):
 def test_a_file_with_a_star_in_its_name_is_no_product():
     pz_jax.save_kernel("pz3*pz3", pz_jax.load_kernel("pz4"))
     assert len(pz_jax.load_kernel("pz3*pz3")) == 4
+
+
+@slow
+def test_a_large_batch_of_wide_kernels_in_either_precision():
+    kernels = np.array([mixed_product(36, seed) for seed in range(3)])
+    expected = [sum(twins.phase_costs(kernel, "paper")) for kernel in kernels]
+    with enable_x64(True):
+        costs = jax.jit(jax.vmap(pz_jax.complexity))(np.tile(kernels, (100, 1, 1)))
+        sampled = pz_jax.sample_scaling_exponent(kernels[0], jax.random.key(0), 512)
+    assert costs.tolist() == expected * 100 and costs.dtype == jnp.int32
+    assert sampled == pytest.approx(twins.scaling_exponent(kernels[0], 2000), rel=0.03)
