@@ -163,6 +163,8 @@ class Objective:
         term = jnp.asarray(extra(kernels.astype(jnp.int32)))
         whole = term.astype(jnp.int32)
         valid = (whole == term) & (whole >= 0) & (cost < SINGULAR)
+        if not is_wide(len(kernels)):  # up to size 32, no cost saturates
+            valid &= whole < SINGULAR - cost
         if jnp.issubdtype(term.dtype, jnp.floating):
             valid &= term <= _EXACT_FLOATS
         return jnp.where(valid, saturating_sum(cost, whole), SINGULAR)

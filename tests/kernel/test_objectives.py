@@ -90,6 +90,8 @@ def test_an_extra_term_that_is_rarely_bad_never_wraps_round():
     with pytest.raises(ValueError, match=r"'rare'.*negative"):
         pz_jax.complexity(identity, rare)
     assert jax.jit(partial(pz_jax.complexity, model=rare))(identity) == LARGEST
+    huge = replace(rare, extra=lambda kernel: jnp.where(kernel.sum() == 6, LARGEST - 2, 0))
+    assert jax.jit(partial(pz_jax.complexity, model=huge))(identity) == LARGEST
 
 
 @pytest.mark.parametrize(
