@@ -14,7 +14,7 @@ from jax import Array, lax
 
 from pz_jax.kernel.distances import LOGS, log_distances, row_distances
 from pz_jax.kernel.goal import Goal
-from pz_jax.kernel.orders import MANY_ORDERS, close_scaling, close_scaling_error, fixed_orders
+from pz_jax.kernel.orders import MANY_ORDERS, close_scaling, close_scaling_error, fixed_steps
 from pz_jax.kernel.sampling import least_weights
 from pz_jax.kernel.wide import Words, is_wide
 from pz_jax.kernel.words import basis_of, index_like
@@ -24,7 +24,8 @@ SCALING, DISTANCES = 0, 1  # the entries
 # What a unit of each is worth in the logarithm of the cost. Along the known front, that rises by
 # about 7 for each unit of μ. The price of distances is the middle one of those that annealing uses.
 USUAL_MULTIPLIERS = 8.0, 0.8
-_ROUNDING = 1e-4  # of a sum of log distances
+FAR_FROM_THE_BOUND = 0.02, 0.5  # from this excess on, a multiplier takes its largest steps
+ROUNDING = 1e-4  # of a sum of log distances
 _USUAL_SCALING = 3.5
 _GRID_ERROR = 0.002  # by which the close μ can be above the one that results report
 _ORDERS_FOR_DISTANCES = 4096
@@ -62,7 +63,7 @@ def distance_terms(goal: Goal, distances: Array, rows: Array) -> Array:
 def _distances(rows: Words) -> Array:
     if not is_wide(len(rows)):
         return row_distances(basis_of(rows))
-    orders = jnp.asarray(fixed_orders(len(rows), _ORDERS_FOR_DISTANCES).T, jnp.uint32)
+    orders = fixed_steps(len(rows), _ORDERS_FOR_DISTANCES)
     kernels = rows.reshape(len(rows), -1).T
     return short_map(lambda kernel: least_weights(kernel, orders), kernels).T.reshape(rows.shape)
 
@@ -75,7 +76,7 @@ def distance_excess(goal: Goal, rows: Words) -> Array:
     terms = distance_terms(goal, distances, index_like(rows).astype(jnp.int32))
     # One term after another, so that the sum rounds alike in any batch.
     total = lax.scan(lambda total, term: (total + term, None), jnp.zeros_like(terms[0]), terms)[0]
-    return total + (goal.least_distance - _ROUNDING)
+    return total + (goal.least_distance - ROUNDING)
 
 
 @partial(jax.jit, static_argnums=(0, 2))

@@ -40,6 +40,11 @@ def fixed_orders(ell: int, count: int) -> np.ndarray:
     return np.random.default_rng(ell).permuted(unshuffled, axis=1)
 
 
+def fixed_steps(ell: int, count: int) -> Array:
+    """uint32[ℓ, count]: `fixed_orders` as `sampling` takes them."""
+    return jnp.asarray(fixed_orders(ell, count).T.astype(np.uint8), jnp.uint32)
+
+
 def _symmetric_chains(ell: int) -> list[tuple[int, list[int]]]:
     """Pairs (first, order), such that every set of columns begins exactly one order in its range.
 
@@ -191,7 +196,7 @@ def finite_scaling(erased: Array) -> Array:
 
 def sampled_scaling_of(rows: Words, count: int) -> Array:
     """`finite_scaling` of one kernel `rows` [ℓ], from so many of the `fixed_orders`."""
-    orders = jnp.asarray(fixed_orders(len(rows), count).T.astype(np.uint8), jnp.uint32)
+    orders = fixed_steps(len(rows), count)
     return finite_scaling(sampling.erased_shares(sampling.pivot_steps(rows, orders)))
 
 

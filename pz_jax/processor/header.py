@@ -37,9 +37,8 @@ def check_name(name: str) -> None:
 
 def harmless(text: str) -> str:
     """Text that can neither end a comment nor, by a backslash or a trigraph, join two lines."""
-    text = re.sub(
-        r"(?<![A-Za-z0-9])\*|\*(?![A-Za-z0-9])", "_", text
-    )  # as in K32*arikan, it is safe
+    # A star stays only between letters or digits, as in K32*arikan, where it can end no comment.
+    text = re.sub(r"(?<![A-Za-z0-9])\*|\*(?![A-Za-z0-9])", "_", text)
     return re.sub(r"[^A-Za-z0-9 .,:;_+=*()\[\]/-]", "_", text)[:200]
 
 

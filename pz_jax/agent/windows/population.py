@@ -13,7 +13,7 @@ import numpy as np
 from pz_jax.agent.windows.config import RunConfig
 from pz_jax.game.windows.rules import energy
 from pz_jax.game.windows.state import Parent
-from pz_jax.kernel.excess import measured_excess, usual_multipliers
+from pz_jax.kernel.excess import FAR_FROM_THE_BOUND, measured_excess, usual_multipliers
 from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.holes import as_priced
 from pz_jax.kernel.host import Rows
@@ -24,7 +24,6 @@ _COOLING = 0.25  # of the temperature, over a cycle
 _FIRST_MULTIPLIER = 0.75  # of the usual one
 _MULTIPLIER_RANGE = 1 / 8, 8  # likewise
 _STEERING = 0.06  # the most by which its logarithm moves in an iteration
-_FAR_FROM_THE_BOUND = 0.02, 0.5  # an excess at which it moves by that much
 _RANKING = 1.25  # times the usual multipliers, or the cheap kernels that miss the bound would lead
 
 
@@ -49,7 +48,7 @@ def temperature(config: RunConfig, iteration: int) -> float:
 
 def steered(goal: Goal, parents: Parent) -> Parent:
     """A multiplier rises while its parent misses the bound, and falls while it does better."""
-    steps = _STEERING * np.clip(np.asarray(parents.excess) / _FAR_FROM_THE_BOUND, -1, 1)
+    steps = _STEERING * np.clip(np.asarray(parents.excess) / FAR_FROM_THE_BOUND, -1, 1)
     least, most = (factor * usual_multipliers(goal) for factor in _MULTIPLIER_RANGE)
     multipliers: Any = np.clip(parents.multipliers * np.exp(steps), least, most).astype(np.float32)
     return parents._replace(multipliers=multipliers)

@@ -101,7 +101,10 @@ def _arranged(n: int, sets: Sequence[_Set]) -> list[Candidate]:
 
 
 def usual_kernels() -> list[str]:
-    """Of the front up to size 32, which larger kernels do not push off it, and then of those."""
+    """The front of the kernels up to size 32, and the larger kernels of the whole front.
+
+    The first is taken by itself, since a larger kernel cannot replace a small one at most lengths.
+    """
     front = named.front_of(entry for entry in named.catalogue() if entry.ell <= WORD_BITS)
     entries = [entry for entry in front[1:] if entry.operations <= _DEAREST]
     entries += [e for e in named.front() if e.ell > WORD_BITS and e.operations <= _DEAREST_LARGE]

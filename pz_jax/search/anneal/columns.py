@@ -48,7 +48,10 @@ def _by_descent(rows: host.Rows, objective: Objective, cycles: int, seed: int) -
 def _column_order(rows: host.Rows, objective: Objective, cycles: int, seed: int) -> tuple[int, ...]:
     ell = len(rows)
     matrix = host.to_matrix(rows)
-    best = (_by_descent if is_wide(ell) else _by_annealing)(rows, objective, cycles, seed)
+    if is_wide(ell):
+        best = _by_descent(rows, objective, cycles, seed)
+    else:
+        best = _by_annealing(rows, objective, cycles, seed)
     columns = matrix.T.tolist()  # distinct, as the kernel is not singular
     return tuple(columns.index(column) for column in host.to_matrix(best).T.tolist())
 

@@ -56,7 +56,15 @@ def _edge_table() -> np.ndarray:
     """int8[nodes, edges]: the dimension shared with the lower node, and any that the edge adds."""
     graph = lattice()
     lower = graph.shared[:, graph.lower]
-    return (lower | graph.shared[:, graph.upper] - lower << _GROWTH).astype(np.int8)
+    added = graph.shared[:, graph.upper] - lower
+    return (lower | (added << _GROWTH)).astype(np.int8)
+
+
+class _Hidden(NamedTuple):
+    """int32[S, edges]: the dimensions that one probe of each section hides."""
+
+    below: Array  # of the code below the edge's row
+    added: Array  # 1 if that row adds to them, and else 0
 
 
 @materialized
@@ -71,17 +79,16 @@ def edge_prices(
     graph = lattice()
     table = jnp.asarray(_edge_table())
 
-    def dimensions(hidden: Array, below: Array) -> tuple[Array, Array]:
-        """What a probe hides below each edge, and whether it hides the edge's row."""
+    def dimensions(hidden: Array, below: Array) -> _Hidden:
         entries, below = materialized(lambda: (table[hidden], below[:, None]))()
         entries = entries.astype(jnp.int32)
-        return below + (entries & 2**_GROWTH - 1), entries >> _GROWTH
+        return _Hidden(below + (entries & (2**_GROWTH - 1)), entries >> _GROWTH)
 
     inside, outside, left, right = map(dimensions, *sections)
     rows = materialized(jnp.add)(base, graph.dimension[graph.upper])
-    w = outside[0] - left[0] - right[0] + blanks
-    v = rows - inside[0] - inside[1] - outside[0] + blanks
-    rebuilt = (left[1] | right[1] != 0) | (rows - blanks == ell)
+    w = outside.below - left.below - right.below + blanks
+    v = rows - inside.below - inside.added - outside.below + blanks
+    rebuilt = ((left.added | right.added) != 0) | (rows - blanks == ell)
     prices = materialized(lambda: priced(objective, w, v, rebuilt).astype(jnp.float32))()
     return jnp.matmul(joins.astype(jnp.float32), prices, precision="highest")
 

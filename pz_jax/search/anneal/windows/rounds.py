@@ -12,6 +12,7 @@ from jax import Array, lax
 from pz_jax.kernel import wide
 from pz_jax.kernel.excess import (
     DISTANCES,
+    FAR_FROM_THE_BOUND,
     SCALING,
     distance_terms,
     has_bounds,
@@ -22,7 +23,7 @@ from pz_jax.kernel.excess import (
 from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.holes import joining_sections, padded_cost
 from pz_jax.kernel.objectives import SATURATED
-from pz_jax.kernel.orders import MANY_ORDERS, fixed_orders, with_columns_shuffled
+from pz_jax.kernel.orders import MANY_ORDERS, fixed_steps, with_columns_shuffled
 from pz_jax.kernel.sampling import Reduced, by_blocks, reduced, reordered
 from pz_jax.kernel.swaps import with_best_swap
 from pz_jax.kernel.wide import Words
@@ -41,7 +42,6 @@ _NOMINAL_SCALING = 3.3
 _SPREAD = 1.5  # of the first multipliers about the usual one, either way
 _FORBIDDEN = 1e9  # an energy
 _STEERING = 0.08  # the most by which a multiplier's logarithm moves in a round
-_FAR_FROM_THE_BOUND = np.array([[0.02], [0.5]], np.float32)  # an excess that moves it so
 _MARGINS = np.array([[0.002], [0]], np.float32)  # by which a chain aims to stay within its bounds
 _RANGE = 16  # of a multiplier about the usual one, either way
 _DEAREST = 50_000  # multipliers stop growing with the cost here, or no kernel could be planned
@@ -108,7 +108,7 @@ def _with_windows_drawn(goal: Goal, chain: Chains, key: Array, temperature: Arra
 
     shuffled = with_columns_shuffled(chain.plain, jax.random.bits(order_key, (), jnp.uint32))
     shuffled = _shifted(shuffled, blanks)[: count * ROWS]
-    orders = jnp.asarray(fixed_orders(ell, _orders(ell)).T.astype(np.uint8), jnp.uint32)
+    orders = fixed_steps(ell, _orders(ell))
     samples = by_blocks(lambda orders: reduced(reordered(shuffled, orders), ROWS), orders)
 
     def path_of(window: tuple[Array, edges.Sections, Reduced, Array]) -> Array:
@@ -152,7 +152,8 @@ def _steered(goal: Goal, chains: Chains) -> Chains:
     so a chain would else run along all of it for the slightest change.
     """
     excess = chains.excess + _MARGINS
-    steps = _STEERING * jnp.clip(excess / _FAR_FROM_THE_BOUND, -1, 1)
+    far = np.array(FAR_FROM_THE_BOUND, np.float32)[:, None]
+    steps = _STEERING * jnp.clip(excess / far, -1, 1)
     dearest = _DEAREST if goal.objective.planned else SATURATED
     usual = usual_multipliers(goal)[:, None] * jnp.clip(chains.cost, 1, dearest)
     multipliers = chains.multipliers * jnp.exp(steps)

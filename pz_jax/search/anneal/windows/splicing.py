@@ -18,7 +18,7 @@ import numpy as np
 
 from pz_jax.base.errors import TooDense
 from pz_jax.kernel import host
-from pz_jax.kernel.excess import DISTANCES, distance_terms, has_bounds, scaling_slope
+from pz_jax.kernel.excess import DISTANCES, ROUNDING, distance_terms, has_bounds, scaling_slope
 from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.host import Rows
 from pz_jax.kernel.scaling import exponent_of, quick_erased_shares, quick_scaling
@@ -35,7 +35,6 @@ _DOUBT = 0.0015  # a kernel that seems so far above the bound may still meet it
 _PENALTY, _REFUND = 30, 3  # in the logarithm of the cost, for a unit of μ above and below the bound
 _SLOPE = 7  # likewise, along the front
 _DISTINCT = 1e-4  # of μ: a dearer splice must be so much lower to be kept
-_ROUNDING = 1e-4  # of a sum of log distances
 
 
 class _Kernel(NamedTuple):
@@ -115,7 +114,7 @@ class Splicer:
         return math.log(max(operations, 1)) + (_PENALTY if excess > 0 else _REFUND) * excess
 
     def _shortfall(self, kernel: _Kernel) -> float:
-        return max(float(kernel.distance_terms.sum()) + self._goal.least_distance - _ROUNDING, 0)
+        return max(float(kernel.distance_terms.sum()) + self._goal.least_distance - ROUNDING, 0)
 
     def _rank(self, kernel: _Kernel) -> tuple[float, float]:
         return self._shortfall(kernel), self._energy(kernel.operations.sum(), kernel.scaling)
@@ -159,7 +158,7 @@ class Splicer:
         # A phase reuses the work of earlier ones, so a run also changes the counts below it.
         ends = [0, *(run.stop for run in runs[:-1]), ell]
         for run, first, stop in zip(runs, ends, ends[1:], strict=False):
-            if (child.distance_terms - parent.distance_terms)[run].sum() <= _ROUNDING:
+            if (child.distance_terms - parent.distance_terms)[run].sum() <= ROUNDING:
                 operations = (child.operations - parent.operations)[first:stop].sum()
                 scaling = scaling_slope(self._goal) * (child.shares - parent.shares)[run].sum()
                 change = _Change(float(operations), float(scaling), child.rows[run])

@@ -28,8 +28,8 @@ _COOLING = 1 / 3
 _RANKING = 1.1  # times the usual multipliers, or the cheap kernels that miss the bound would lead
 
 _CHILDREN, _RUNS_ALONE = 7, 4  # that a generation drafts
-_PATIENCE = 3  # generations, in which the cost must fall by this share for them to go on
-_LEAST_GAIN = 0.005
+_PATIENCE = 3  # generations
+_LEAST_GAIN = 0.005  # they end when the cost has fallen by less than this share over so many
 _CONFIRMED = 6  # of the cheapest kernels of a family, until one meets the bound
 
 _FACTOR_SHARE = 1 / 4  # of the budget
@@ -51,7 +51,8 @@ class ByWindows(TowardGoal):
     def _factors(self) -> list[Start]:
         """From Arıkan's kernel alone, a search of size 64 would end twice as dear."""
         goal, budget, rng, *_ = self._job
-        size = 1 << (goal.ell - 1).bit_length() - 1
+        width = 1 << (goal.ell - 1).bit_length()
+        size = width // 2
         if size not in _FACTOR_STEPS:
             return []
         if goal.max_scaling:
