@@ -13,7 +13,6 @@ import numpy as np
 from pz_jax import codec
 from pz_jax.base.storage import write_json
 from pz_jax.codec.channels.links import MEASURING, link_of
-from pz_jax.codec.choosing.trials import IN_C
 from pz_jax.codec.construction.design import best_first
 from pz_jax.codec.engines import timing
 from pz_jax.codec.sweeps.swept_codes import digest
@@ -67,7 +66,7 @@ class Ours:
         if not path.exists():
             channel = codec.Channel("awgn", round(self.design_ebn0, 2))
             FOLDER.mkdir(parents=True, exist_ok=True)
-            np.save(path, IN_C.risks(design, channel, DESIGN_FRAMES, 0))
+            np.save(path, design.risks(channel, DESIGN_FRAMES, 0, None))
         return design.code_from(design.usable(best_first(np.load(path))), list_size, 0)
 
     @cached_property

@@ -19,10 +19,9 @@ import numpy as np
 
 import pz_jax
 from pz_jax import codec
-from pz_jax.codec.c.compiler import CompiledCodec
 from pz_jax.codec.c.header import codec_header
 from pz_jax.codec.c.layouts import BATCH, ONE_FRAME
-from pz_jax.codec.choosing.trials import IN_C
+from pz_jax.codec.c.simulator import CompiledCodec
 from pz_jax.codec.construction.design import best_first
 from pz_jax.codec.construction.frozen_sets import nr_order
 
@@ -128,7 +127,7 @@ class Case(NamedTuple):
         if self.n == len(nr_order()):
             return nr_order()[::-1]
         design = codec.CodeDesign("arikan", self.n, self.k, self.crc)
-        return best_first(IN_C.risks(design, codec.Channel("awgn", self.ebn0), 20_000, 0))
+        return best_first(design.risks(codec.Channel("awgn", self.ebn0), 20_000, 0, None))
 
     def code(self):
         return codec.design_code(

@@ -22,7 +22,7 @@ from pz_jax.agent.pretrained.pretrainer import games_of
 from pz_jax.agent.pretrained.records import load_records, save_records
 from pz_jax.base.storage import write_atomically
 from pz_jax.catalog.variations import held_out
-from pz_jax.kernel.objectives import SINGULAR
+from pz_jax.kernel.prices import SINGULAR
 
 DATA = Path(weights.__file__).parent / "data"
 ANNEALED = Path(__file__).with_name("annealed.json")

@@ -37,7 +37,7 @@ from .kernel.measures import complexity as complexity
 from .kernel.measures import error_exponent as error_exponent
 from .kernel.measures import partial_distances as partial_distances
 from .kernel.objectives import Objective as Objective
-from .kernel.scaling import sample_scaling_exponent as sample_scaling_exponent
+from .kernel.sampled_scaling import sample_scaling_exponent as sample_scaling_exponent
 from .kernel.scaling import scaling_exponent as scaling_exponent
 from .kernel.scaling import scaling_with_error as scaling_with_error
 from .report.plots import plot_front as plot_front

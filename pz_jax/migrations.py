@@ -112,6 +112,9 @@ INHERITED_FRONT = (
     "pz32-mu325",
     "pz32-mu320",
 )
+# What may end the keys of a design's forecasts, rankings and trials. Up to 0.2.0 the engine c
+# ranked the bits in integers and on other noise, and marked what came of it.
+RANKING_MARKS: tuple[tuple[str, ...], ...] = (), ("in C",)
 
 
 def sweep_points(stored: dict[str, Any]) -> dict[str, Any]:

@@ -38,6 +38,11 @@ class NewerFormat(BadInput):
 class CompilerFailed(BadInput):
     """The C engine has no compiler that works."""
 
+    @property
+    def cause(self) -> str:
+        """The message without its advice."""
+        return str(self).rpartition(";")[0]
+
 
 class TooDense(BadInput):
     """A kernel's trellis tables are too large for the figure or the decoder that was asked for."""

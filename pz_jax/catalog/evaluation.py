@@ -1,21 +1,21 @@
-"""Every figure of one kernel."""
+"""Every figure of one kernel. Unless μ must be sampled, none of them needs JAX."""
 
 from typing import Any
 
 from pz_jax.base.errors import TooDense
-from pz_jax.base.modes import usual_settings
+from pz_jax.base.progress import doing, progress_bar
 from pz_jax.catalog.files import load_kernel
 from pz_jax.catalog.limits import lp_bound
 from pz_jax.catalog.processors import operations
 from pz_jax.kernel.host import polarizes, to_rows, to_strings
-from pz_jax.kernel.measures import breakdown, partial_distances
-from pz_jax.kernel.objectives import COST_MODELS, SATURATED
+from pz_jax.kernel.host_cost import phase_costs
+from pz_jax.kernel.prices import SATURATED
 from pz_jax.kernel.profiles import profile_exponent
 from pz_jax.kernel.scaling import beats_arikan, shown_scaling
+from pz_jax.kernel.trellis import trellis_distances
 from pz_jax.processor.counting import relative_cost
 
 
-@usual_settings()
 def evaluate(kernel: Any, *, effort: float = 1, progress: bool = False) -> dict[str, Any]:
     """Every figure of one kernel.
 
@@ -34,6 +34,7 @@ def evaluate(kernel: Any, *, effort: float = 1, progress: bool = False) -> dict[
       ValueError: If the kernel cannot be read, or is not a non-singular binary matrix.
     """
     matrix = load_kernel(kernel)
+    rows = to_rows(matrix)
     figures: dict[str, Any] = {"ell": len(matrix), "kernel": to_strings(matrix)}
     figures |= dict.fromkeys(["partial_distances", "error_exponent", "operations", "relative_cost"])
     missing = {}
@@ -43,16 +44,19 @@ def evaluate(kernel: Any, *, effort: float = 1, progress: bool = False) -> dict[
         figures["relative_cost"] = relative_cost(count.total, len(matrix))
     except TooDense as error:
         missing["operations"] = str(error)
-    try:
-        distances = figures["partial_distances"] = partial_distances(matrix).tolist()
-        figures["error_exponent"] = round(profile_exponent(distances), 6)
-    except TooDense as error:
-        missing["partial_distances"] = str(error)
-    phases = {model.name: breakdown(matrix, model).phase_costs.tolist() for model in COST_MODELS}
+    with progress_bar("eval", None, progress):
+        try:
+            with doing("finding the partial distances"):
+                distances = figures["partial_distances"] = list(trellis_distances(rows)[::-1])
+            figures["error_exponent"] = round(profile_exponent(distances), 6)
+        except TooDense as error:
+            missing["partial_distances"] = str(error)
+        with doing("finding the scaling exponent"):
+            scaling, scaling_error = shown_scaling(matrix)
+    phases = phase_costs(rows)
     totals = {model: min(sum(costs), SATURATED) for model, costs in phases.items()}
-    scaling, scaling_error = shown_scaling(matrix)
     return figures | {
-        "polarizes": polarizes(to_rows(matrix)),
+        "polarizes": polarizes(rows),
         "lp_bound": lp_bound(len(matrix)),
         "scaling_exponent": scaling,
         "scaling_exponent_error": scaling_error,

@@ -28,8 +28,21 @@ _force_option = click.option(
     is_flag=True,
     help="Replace a file that pz did not write, or that holds another code.",
 )
+
+
+def _possible_length(context: click.Context, option: click.Parameter, n: int | None) -> int | None:
+    """Refuses before JAX loads, which takes seconds."""
+    from pz_jax.codec.codes.layers import MAX_LENGTH
+
+    if n is not None and n > MAX_LENGTH:
+        common.fail(f"the length {n} is above the limit of {MAX_LENGTH}", common.BAD_INPUT)
+    return n
+
+
 _OPTIONS = [
-    click.option("--n", type=WHOLE, help="Code length, which may be any."),
+    click.option(
+        "--n", type=WHOLE, callback=_possible_length, help="Code length, which may be any."
+    ),
     click.option("--k", type=WHOLE, help="Message bits."),
     click.option(
         "--crc",
@@ -297,7 +310,10 @@ def _design_folder(options: dict[str, Any]) -> str:
     "--name", default="code", help="A C identifier, for the files and the header's names."
 )
 @click.option(
-    "--engine", type=click.Choice(["jax", "c"]), help="[default: c, if there is a compiler]"
+    "--engine",
+    type=click.Choice(["auto", "jax", "c"]),
+    default="auto",
+    help="auto is c if there is a compiler.",
 )
 @click.option(
     "--out", metavar="DIR", help="Folder to write and resume in.  [default: one under runs/]"

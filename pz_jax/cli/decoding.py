@@ -16,7 +16,7 @@ from pz_jax.cli.numbers import REAL, WHOLE
 _LISTS = ("--ebn0", "--esn0", "--probability", "--list-size")
 _LEVELS = ("ebn0", "esn0", "probability")
 _FIRST_OPTIONS = "kernels n k codes ebn0 frames errors list_size crc design_frames seed"
-_USUAL = (None, (), "awgn", "jax", "bpsk")
+_USUAL = (None, (), "awgn", "auto", "jax", "bpsk")
 
 
 def _rejoined(kernels: tuple[str, ...]) -> tuple[str, ...]:
@@ -45,7 +45,7 @@ def _table(points: list[dict[str, Any]], level: str) -> str:
     def shown(value: Any, form: str) -> str:
         return "" if value is None else format(value, form)
 
-    timed = points[0]["engine"] == "c"
+    timed = any(point["engine"] == "c" for point in points)
     rows = [
         [
             point["name"],
@@ -77,6 +77,7 @@ def _description(point: dict[str, Any]) -> str:
         point["design_frames"] and f"from {point['design_frames']:,} frames",
         point["modulation"] != "bpsk" and point["modulation"],
         point["channel"],
+        f"engine {point['engine']}",
         f"seed {point['seed']}",
     ]
     return f"{point['name']}: " + "; ".join(filter(None, parts))
@@ -140,9 +141,9 @@ def _export_commands(points: list[dict[str, Any]], level: str, folder: str) -> l
 )
 @click.option(
     "--engine",
-    type=click.Choice(["jax", "c"]),
-    default="jax",
-    help="c compiles the exported decoder, which is far faster.",
+    type=click.Choice(["auto", "jax", "c"]),
+    default="auto",
+    help="c compiles the exported decoder, which is far faster. auto takes it where that pays.",
 )
 @click.option(
     "--out", metavar="DIR", help="Folder to write and resume in.  [default: one under runs/]"

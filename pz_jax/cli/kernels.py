@@ -19,7 +19,7 @@ def _scaling(found: dict[str, Any]) -> str:
 
 
 def _phases(found: dict[str, Any]) -> str:
-    from pz_jax.kernel.objectives import spell_cost
+    from pz_jax.kernel.prices import spell_cost
     from pz_jax.report.text import table
 
     columns = {"phase": range(found["ell"]), "row": found["kernel"]}
@@ -41,7 +41,7 @@ def _operations(found: dict[str, Any]) -> str:
 
 
 def _figures(found: dict[str, Any]) -> list[str]:
-    from pz_jax.kernel.objectives import spell_cost
+    from pz_jax.kernel.prices import spell_cost
     from pz_jax.report.text import spell, spell_exponent
 
     if reason := found["missing"].get("partial_distances"):
@@ -104,7 +104,7 @@ def reorder(
 ) -> None:
     """Find a cheap column order for KERNEL."""
     from pz_jax.kernel.host import to_strings
-    from pz_jax.kernel.objectives import spell_cost
+    from pz_jax.kernel.prices import spell_cost
     from pz_jax.report.text import spell
 
     matrix = pz_jax.load_kernel(kernel)

@@ -21,7 +21,7 @@ def _verdict(result: Any) -> str:
 
 
 def _summary(result: Any, fields: dict[str, Any]) -> str:
-    from pz_jax.kernel.objectives import spell_cost
+    from pz_jax.kernel.prices import spell_cost
     from pz_jax.report.text import spell, spell_exponent, table
 
     lines = [*fields["kernel"], ""]

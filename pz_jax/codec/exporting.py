@@ -7,7 +7,7 @@ import numpy as np
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings
-from pz_jax.base.progress import progress_bar
+from pz_jax.base.progress import doing, progress_bar
 from pz_jax.base.storage import (
     PathLike,
     check_not_input,
@@ -123,15 +123,17 @@ def export(source: Any, plan: DesignPlan, wanted: WantedHeader, progress: bool) 
 
     level = plan.level_for(swept)
     frames = swept.design_frames(level, plan.survey)
-    with progress_bar("design", frames, progress and frames > 0) as bar:
+    with progress_bar("export", frames or None, progress) as bar:
+        bar.set_postfix_str("ranking the bits" if frames else "", refresh=False)
 
         def on_frames(count: int) -> None:
             bar.update(min(count, frames - bar.n))
 
         code = swept.code(level, decoding.list_size, plan.survey, on_frames)
-
-    title = _title(swept.name, level, frames, plan.survey.seed)
-    header = codec_header(code, *decoding, wanted.name, title, layout_of(wanted.one_frame))
+        bar.set_postfix_str("", refresh=False)
+        title = _title(swept.name, level, frames, plan.survey.seed)
+        with doing("writing C"):
+            header = codec_header(code, *decoding, wanted.name, title, layout_of(wanted.one_frame))
     if path:
         files = {path: header}
         code_file = code_file_beside(path)

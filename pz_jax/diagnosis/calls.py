@@ -38,7 +38,7 @@ from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.holes import as_priced
 from pz_jax.kernel.leaders import as_leaders
 from pz_jax.kernel.objectives import OPERATIONS, PAPER
-from pz_jax.kernel.scaling import sample_scaling_exponent
+from pz_jax.kernel.sampled_scaling import sample_scaling_exponent
 from pz_jax.kernel.wide import from_integers
 from pz_jax.kernel.words import basis_of
 from pz_jax.runtime import devices

@@ -10,7 +10,8 @@ from pz_jax.catalog.profiles import default_profile
 from pz_jax.game import State
 from pz_jax.kernel import measures
 from pz_jax.kernel.host import to_matrix
-from pz_jax.kernel.objectives import OPERATIONS, SINGULAR
+from pz_jax.kernel.objectives import OPERATIONS
+from pz_jax.kernel.prices import SINGULAR
 
 # Floats may differ by this share of the largest magnitude in their array. Accelerators multiply a
 # network's matrices with as few as 8 bits of precision.

@@ -17,12 +17,12 @@ from jax import Array
 from pz_jax.base.modes import computed_now
 from pz_jax.kernel import sampling
 from pz_jax.kernel.distances import log_distances
+from pz_jax.kernel.eigenvalue import exponent_of
 from pz_jax.kernel.excess import USUAL_MULTIPLIERS
 from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.host import to_rows
 from pz_jax.kernel.orders import rough_shares
 from pz_jax.kernel.probes import probe_kernels
-from pz_jax.kernel.scaling import exponent_of
 from pz_jax.kernel.wide import weight
 from pz_jax.kernel.xla import lookup, selected
 

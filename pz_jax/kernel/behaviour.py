@@ -8,7 +8,6 @@ import numpy as np
 from pz_jax.base.errors import BadInput
 from pz_jax.kernel import host
 from pz_jax.kernel.trees import Tree, best_tree
-from pz_jax.kernel.wide import is_wide
 
 ENUMERATED_SIZE = 26  # up to this size, all 2^ℓ patterns can be gone through
 _BLOCK = 18  # columns whose erasure patterns are held in memory at once
@@ -114,7 +113,7 @@ def exact_behaviour(rows: host.Rows) -> np.ndarray | None:
     """What `polarization_behaviour` returns, or None where neither way is quick."""
     ell = len(rows)
     allowance = _PAIRS if ell > ENUMERATED_SIZE else 1 << ell >> 8
-    if is_wide(ell):
+    if ell > host.WORD_BITS:
         allowance = _PAIRS_ABOVE_32
     counts = _by_sections(rows, allowance) if ell > 20 else None
     return _by_enumeration(rows) if counts is None and ell <= ENUMERATED_SIZE else counts

@@ -10,7 +10,8 @@ from jax import Array, lax
 
 from pz_jax.kernel import wide
 from pz_jax.kernel.host import LARGEST_SIZE
-from pz_jax.kernel.objectives import SATURATED, Objective, SectionsInPhase
+from pz_jax.kernel.objectives import Objective
+from pz_jax.kernel.prices import SATURATED, SectionsInPhase
 from pz_jax.kernel.probes import overflowing
 from pz_jax.kernel.sections import all_sections, split_sections
 from pz_jax.kernel.wide import ONE, Words, eliminated, is_wide, top_bit, weight

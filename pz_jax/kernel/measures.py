@@ -17,7 +17,8 @@ from pz_jax.kernel import cost
 from pz_jax.kernel.batching import per_kernel
 from pz_jax.kernel.distances import LOGS, any_distances
 from pz_jax.kernel.host import check_size, to_rows
-from pz_jax.kernel.objectives import SINGULAR, Model, Objective
+from pz_jax.kernel.objectives import Model, Objective
+from pz_jax.kernel.prices import SINGULAR
 from pz_jax.kernel.probes import checked_extras, checked_objective
 from pz_jax.kernel.profiles import profile_exponent
 from pz_jax.kernel.sections import split_sections

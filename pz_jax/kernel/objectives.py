@@ -2,40 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from pz_jax.base.errors import BadInput
+from pz_jax.kernel import prices
+from pz_jax.kernel.prices import SATURATED, SINGULAR, SectionsInPhase
 from pz_jax.kernel.wide import is_wide
 
-SINGULAR = 2**31 - 1  # the cost of a matrix that has none, so that no search prefers it
-SATURATED = SINGULAR - 1  # stands for this cost and every higher one, which takes a size above 32
 _COMBINATIONS = {"sum": lax.add, "max": lax.max}
 _EXACT_FLOATS = 2**24  # up to here a float32 holds every whole number
-
-
-def spell_cost(cost: int) -> str:
-    return f"{cost} or more" if cost == SATURATED else str(cost)
 
 
 def saturating_sum(a: Array, b: Array) -> Array:
     """Of two costs, neither of which is above `SATURATED`."""
     return a + jnp.minimum(b, SATURATED - a)
-
-
-class SectionsInPhase(NamedTuple):
-    """What a price sees: the ℓ − 1 sections that have halves, breadth first from the whole kernel.
-
-    docs/mathematics.md defines the fields. All have the same shape.
-    """
-
-    w: Array  # int32: dimensions that the section maximizes over
-    v: Array  # int32: dimensions of the section's table
-    rebuilt: Array  # bool: whether this phase computes the table anew
-    size: Array  # int32: columns
 
 
 @dataclass(frozen=True)
@@ -173,29 +157,9 @@ class Objective:
 Model = str | Objective
 
 
-def _as_printed(s: SectionsInPhase) -> Array:
-    """The paper reuses all sections or none, as the whole kernel does."""
-    return jnp.where(s.rebuilt[0], (1 << (s.w + s.v)) + (2 << s.w) - 2, 0)
-
-
-def _recursive_trellis(s: SectionsInPhase) -> Array:
-    """2^(w+v) additions, and 2^v (2^w − 1) comparisons."""
-    return jnp.where(s.rebuilt, (2 << (s.w + s.v)) - (1 << s.v), 0)
-
-
-def _estimated_operations(s: SectionsInPhase) -> Array:
-    """Roughly what a planned processor spends on a section: a least-squares fit.
-
-    Beside `sections`, it prices small tables much lower, as butterflies stand in for them.
-    """
-    entries = 1 << (s.w + s.v)
-    estimate = jnp.where(s.w > 0, jnp.maximum(entries + (entries >> 1) - 4, 1), entries - 1)
-    return jnp.where(s.rebuilt, estimate, 0)
-
-
-PAPER = Objective("paper", _as_printed)
-SECTIONS = Objective("sections", _recursive_trellis)
-OPERATIONS = Objective("operations", _estimated_operations, planned=True)
+PAPER = Objective("paper", prices.as_printed)
+SECTIONS = Objective("sections", prices.recursive_trellis)
+OPERATIONS = Objective("operations", prices.estimated_operations, planned=True)
 BUILT_IN = {objective.name: objective for objective in (PAPER, SECTIONS, OPERATIONS)}
 # The exact counts. The catalogue lists both, and the pretrained network has learned both.
 COST_MODELS = (PAPER, SECTIONS)

@@ -14,8 +14,8 @@ import numpy as np
 from jax import Array, lax
 
 from pz_jax.kernel import sampling, wide
+from pz_jax.kernel.sampled_scaling import traced_exponent_of
 from pz_jax.kernel.sampling import share_of_moments
-from pz_jax.kernel.scaling import traced_exponent_of
 from pz_jax.kernel.wide import Words, eliminated, is_wide
 from pz_jax.kernel.words import image, index_like, transpose
 from pz_jax.kernel.xla import fold, materialized, selected, short_map

@@ -15,7 +15,8 @@ import numpy as np
 
 from pz_jax.base.modes import computed_now
 from pz_jax.kernel import host
-from pz_jax.kernel.objectives import SATURATED, SINGULAR, Model, Objective, SectionsInPhase
+from pz_jax.kernel.objectives import Model, Objective
+from pz_jax.kernel.prices import SATURATED, SINGULAR, SectionsInPhase
 from pz_jax.kernel.sections import split_sections
 from pz_jax.kernel.wide import is_wide
 

@@ -1,4 +1,4 @@
-"""Partial distances above size 32, on the host: a shortest path through the trellis of each coset.
+"""Partial distances of one kernel, on the host: a shortest path through the trellis of each coset.
 
 No coset is listed, so the work depends on how dense the kernel is, and not on its size. A kernel
 that is cheap to decode has a narrow trellis.

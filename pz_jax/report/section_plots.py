@@ -13,7 +13,8 @@ from matplotlib.ticker import MaxNLocator
 from pz_jax.base.modes import usual_settings
 from pz_jax.catalog.files import load_kernel
 from pz_jax.kernel.measures import breakdown, complexity
-from pz_jax.kernel.objectives import Model, Objective, spell_cost
+from pz_jax.kernel.objectives import Model, Objective
+from pz_jax.kernel.prices import spell_cost
 from pz_jax.kernel.sections import split_sections
 from pz_jax.report.figures import new_figure
 

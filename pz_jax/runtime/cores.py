@@ -1,11 +1,17 @@
-"""Gives JAX a CPU device for each core: our steps are too small for one device to split."""
+"""Puts every core to work: as a thread, or as a CPU device of JAX, which splits no small step."""
 
 import contextlib
 import math
 import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
+from typing import TypeVar
 
 _QUOTA = Path("/sys/fs/cgroup/cpu.max")  # a container's limit: microseconds in each period
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
 
 def usable_cores() -> int:
@@ -16,6 +22,26 @@ def usable_cores() -> int:
         quota, period = map(int, _QUOTA.read_text().split())
         return min(cores, math.ceil(quota / period))
     return cores
+
+
+def in_threads(
+    work: Callable[[_Item], _Result],
+    items: Iterable[_Item],
+    threads: int,
+    stop: Callable[[], None] = lambda: None,
+) -> Iterator[_Result]:
+    """`map`, a few items ahead of its reader. At the end, `stop` may cut short those under way."""
+    executor = ThreadPoolExecutor(threads)
+    running = deque[Future[_Result]]()
+    try:
+        for item in items:
+            running.append(executor.submit(work, item))
+            if len(running) > 2 * threads:
+                yield running.popleft().result()
+        yield from (future.result() for future in running)
+    finally:
+        stop()
+        executor.shutdown(cancel_futures=True)
 
 
 def use_all_cores() -> int:

@@ -15,6 +15,7 @@ from jax.sharding import Mesh, NamedSharding
 from jax.sharding import PartitionSpec as P
 
 from pz_jax.base.modes import imitated_platform, imitating, usual_settings
+from pz_jax.base.progress import doing
 from pz_jax.runtime.cores import usable_cores
 
 AXIS = "devices"
@@ -82,7 +83,9 @@ def batches(compiled: Any, numbers: range, *args: Any) -> Iterator[Any]:
         return [jax.tree.map(lambda x, d=d: x[d], stacked) for d in in_use]
 
     firsts = iter(numbers[::devices])
-    yield from fetch(next(firsts))  # alone, so that it compiles once
+    with doing("compiling for JAX"):
+        earliest = fetch(next(firsts))  # alone, so that it compiles once
+    yield from earliest
     if jax.process_count() > 1:  # they exchange results, so all must work in the same order
         yield from itertools.chain.from_iterable(map(fetch, firsts))
         return

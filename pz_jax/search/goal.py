@@ -11,7 +11,8 @@ from pz_jax.catalog.profiles import choose_profile
 from pz_jax.kernel import host
 from pz_jax.kernel.goal import Goal, checked_goal
 from pz_jax.kernel.measures import partial_distances
-from pz_jax.kernel.objectives import SATURATED, Model, Objective
+from pz_jax.kernel.objectives import Model, Objective
+from pz_jax.kernel.prices import SATURATED
 from pz_jax.kernel.profiles import Profile
 from pz_jax.kernel.trees import Sections, best_tree
 from pz_jax.kernel.wide import is_wide

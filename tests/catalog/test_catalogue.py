@@ -15,10 +15,11 @@ from pz_jax.agent.pretrained.records import load_records
 from pz_jax.agent.pretrained.weights import weights_file
 from pz_jax.catalog.named import best_orders
 from pz_jax.cli.main import main
+from pz_jax.kernel.eigenvalue import least_scaling
 from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.host import to_rows, to_strings
 from pz_jax.kernel.objectives import Objective
-from pz_jax.kernel.scaling import least_scaling, quick_scaling
+from pz_jax.kernel.sampled_scaling import quick_scaling
 from pz_jax.report.rivals import comparison
 
 RECORDS = json.loads((DATA / "records.json").read_text())

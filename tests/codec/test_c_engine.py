@@ -16,7 +16,8 @@ from scipy import stats
 from pz_jax import codec
 from pz_jax.codec import Channel
 from pz_jax.codec.c import noise
-from pz_jax.codec.c.compiler import CompiledCodec, compiler
+from pz_jax.codec.c.compiler import compiler
+from pz_jax.codec.c.simulator import CompiledCodec
 from pz_jax.codec.engines import in_c, timing
 
 CHANNELS = [Channel("awgn", 2), Channel("rayleigh", 4), Channel("bec", 0.4), Channel("bsc", 0.06)]
@@ -101,7 +102,7 @@ def test_a_compiler_behind_a_launcher_or_an_odd_path(monkeypatch):
     (odd / "cc").symlink_to(shutil.which("cc"))
     for text in ("nice -n 5 cc", f"{odd}/cc", f'"{odd}/cc" -O1'):
         monkeypatch.setenv("CC", text)
-        command = compiler()
+        command = compiler().command
         assert [word for word in command if word.startswith("-O")] == [
             "-O1" if "-O" in text else "-O2"
         ]

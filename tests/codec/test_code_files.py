@@ -15,7 +15,7 @@ from helpers import DATA, polarizing_kernel, pz, pz_json, refusal
 import pz_jax
 from pz_jax import codec
 from pz_jax.codec import Decoder, PolarCode
-from pz_jax.codec.c.compiler import CompiledCodec
+from pz_jax.codec.c.simulator import CompiledCodec
 
 BASE = {
     "kernels": ["pz4", "pz4"],

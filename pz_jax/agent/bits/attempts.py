@@ -16,7 +16,7 @@ from jax.sharding import Mesh
 from pz_jax.agent.bits.config import Config
 from pz_jax.agent.bits.iteration import TrainState, state_shardings, untrained
 from pz_jax.agent.mesh import stream
-from pz_jax.kernel.objectives import SINGULAR
+from pz_jax.kernel.prices import SINGULAR
 
 LAST_RESTART, REVISION = 0.8, 0.9  # shares of the run
 

@@ -27,7 +27,7 @@ from pz_jax.agent.learner import is_finite, optimizer
 from pz_jax.agent.mesh import AXIS, own_keys, shard_count, stream
 from pz_jax.game.board import position
 from pz_jax.game.views import view_size
-from pz_jax.kernel.objectives import SINGULAR
+from pz_jax.kernel.prices import SINGULAR
 from pz_jax.kernel.words import basis_of
 from pz_jax.runtime.devices import on_cpu
 
@@ -79,7 +79,10 @@ _SPECS = TrainState(
 
 def state_shardings(mesh: Mesh) -> TrainState:
     """A sharding for each field of `TrainState`."""
-    return jax.tree.map(partial(NamedSharding, mesh), _SPECS)
+    # On one device a step returns every array as whole. A restored state must look the same, or
+    # the step would be compiled again for it.
+    specs = _SPECS if mesh.size > 1 else jax.tree.map(lambda _: _WHOLE, _SPECS)
+    return jax.tree.map(partial(NamedSharding, mesh), specs)
 
 
 @partial(jax.jit, static_argnums=0)

@@ -16,7 +16,7 @@ from pz_jax.base.modes import usual_tracing
 from pz_jax.game import State, init, kernel_of
 from pz_jax.game.views import packed_views
 from pz_jax.kernel.batching import batch_last, over_batch
-from pz_jax.kernel.objectives import SINGULAR
+from pz_jax.kernel.prices import SINGULAR
 
 
 class Agent(Player):

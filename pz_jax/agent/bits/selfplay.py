@@ -18,7 +18,7 @@ from pz_jax.agent.config import Params
 from pz_jax.game import State, init, random_opening, step
 from pz_jax.game.views import packed_views
 from pz_jax.kernel.batching import choose
-from pz_jax.kernel.objectives import SINGULAR
+from pz_jax.kernel.prices import SINGULAR
 
 
 @chex.dataclass(frozen=True)

@@ -24,7 +24,7 @@ from pz_jax.agent.config import Params
 from pz_jax.agent.shortlist import Entry
 from pz_jax.agent.trainer import Trainer
 from pz_jax.kernel.host import Rows
-from pz_jax.kernel.objectives import SINGULAR
+from pz_jax.kernel.prices import SINGULAR
 from pz_jax.migrations import SHORTLIST_KEY
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget

@@ -12,7 +12,7 @@ from pz_jax.agent.bits.selfplay import play_out
 from pz_jax.agent.config import Params
 from pz_jax.kernel.excess import measured_excess, usual_multipliers
 from pz_jax.kernel.host import Rows
-from pz_jax.kernel.objectives import SINGULAR
+from pz_jax.kernel.prices import SINGULAR
 
 _FEWEST_AT_ONCE = 32  # games
 

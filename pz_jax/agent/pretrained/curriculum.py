@@ -14,7 +14,8 @@ from pz_jax.agent.pretrained.records import Record, load_records, save_records
 from pz_jax.catalog.profiles import default_profile
 from pz_jax.catalog.variations import disguised, is_held_out, neighbour, slack
 from pz_jax.kernel.host import Rows
-from pz_jax.kernel.objectives import COST_MODELS, SINGULAR
+from pz_jax.kernel.objectives import COST_MODELS
+from pz_jax.kernel.prices import SINGULAR
 from pz_jax.kernel.profiles import Profile, impossibility
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget

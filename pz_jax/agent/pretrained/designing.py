@@ -17,7 +17,8 @@ from pz_jax.catalog.profiles import choose_profile
 from pz_jax.kernel.batching import in_chunks, mesh_of, over_batch, untyped_devices, varying_like
 from pz_jax.kernel.cosets import WIDTH
 from pz_jax.kernel.measures import complexity
-from pz_jax.kernel.objectives import COST_MODELS, SINGULAR, Model, Objective
+from pz_jax.kernel.objectives import COST_MODELS, Model, Objective
+from pz_jax.kernel.prices import SINGULAR
 from pz_jax.kernel.probes import checked_objective
 from pz_jax.kernel.words import unpack
 from pz_jax.kernel.xla import by_platform

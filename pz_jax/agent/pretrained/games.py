@@ -20,7 +20,8 @@ from pz_jax.kernel.calibration import nearest_cost_model
 from pz_jax.kernel.host import Rows, check_narrow, to_matrix
 from pz_jax.kernel.leaders import as_leaders
 from pz_jax.kernel.measures import complexity
-from pz_jax.kernel.objectives import COST_MODELS, SINGULAR, Objective
+from pz_jax.kernel.objectives import COST_MODELS, Objective
+from pz_jax.kernel.prices import SINGULAR
 from pz_jax.kernel.profiles import Profile
 from pz_jax.runtime import devices
 from pz_jax.runtime.budget import Budget

@@ -31,7 +31,7 @@ from pz_jax.agent.pretrained.rows.views import (
     views_of,
 )
 from pz_jax.kernel.cosets import Level
-from pz_jax.kernel.objectives import SINGULAR
+from pz_jax.kernel.prices import SINGULAR
 from pz_jax.kernel.xla import entry, highest, materialized
 
 DRAWN = 16  # rows for each position

@@ -33,7 +33,8 @@ from pz_jax.agent.pretrained.records import load_records, save_records
 from pz_jax.agent.pretrained.rows.rules import Task, first_level, padded
 from pz_jax.agent.pretrained.weights import SHIPPED, load_weights, save_weights, weights_file
 from pz_jax.base.errors import BadInput, RunFolderError
-from pz_jax.kernel.objectives import SINGULAR, Objective
+from pz_jax.kernel.objectives import Objective
+from pz_jax.kernel.prices import SINGULAR
 from pz_jax.runtime import hosts
 from pz_jax.runtime.budget import Budget
 from pz_jax.runtime.devices import hardware

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from pz_jax.base.errors import BadInput
 from pz_jax.base.storage import read_versioned, write_atomically
 from pz_jax.kernel.host import Rows
-from pz_jax.kernel.objectives import COST_MODELS, SINGULAR
+from pz_jax.kernel.objectives import COST_MODELS
+from pz_jax.kernel.prices import SINGULAR
 from pz_jax.kernel.profiles import Profile
 
 NAME = "records.json"

@@ -22,7 +22,7 @@ from pz_jax.agent.pretrained.rows.rules import PLACES, Task
 from pz_jax.agent.pretrained.rows.views import Context, Traits, Views, context_of, usual_cost
 from pz_jax.agent.tree_search import gumbel_search
 from pz_jax.kernel.cosets import WIDTH, Level
-from pz_jax.kernel.objectives import SINGULAR
+from pz_jax.kernel.prices import SINGULAR
 
 _SHOWN = 16  # positions in an example
 _KEPT_FIRST = 100  # more than any noise, so that an example shows the whole beam

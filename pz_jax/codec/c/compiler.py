@@ -1,4 +1,4 @@
-"""Compiles a codec's header with the user's C compiler, and calls it."""
+"""Finds the user's C compiler, and keeps the libraries that it makes."""
 
 import ctypes
 import os
@@ -7,41 +7,62 @@ import shlex
 import shutil
 import subprocess
 import tempfile
-import threading
+from collections.abc import Iterable
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-import numpy as np
-
+from pz_jax.base.cache import Cache, key_of
 from pz_jax.base.errors import CompilerFailed
-from pz_jax.codec.c.header import codec_header
-from pz_jax.codec.c.layouts import BATCH, Layout
+from pz_jax.base.progress import doing
+from pz_jax.base.storage import MIB
 from pz_jax.codec.c.source import template_text
-from pz_jax.codec.codes.code import PolarCode
+from pz_jax.runtime.cores import in_threads, usable_cores
 
-_INCLUDED = "lanes.h", "groups.h", "noise.h"
+LIBRARIES = Cache("libraries", 256 * MIB)
+_MOST_AT_ONCE = 4  # compilers, each of which may take a gigabyte
 _ADVICE = "--engine jax needs none, and the variable CC names another"
 
 
-def _native_flags(command: tuple[str, ...]) -> list[str]:
-    """The flag for this processor's instructions, unless the user chose them or there is none."""
+class Compiler(NamedTuple):
+    command: tuple[str, ...]
+    macros: str  # that it defines, which name its version and the processor's instructions
+
+
+class Unit(NamedTuple):
+    """The source of one library, which defines `room_size`."""
+
+    program: str
+    header: str = ""  # which it may include as code.h
+    flags: tuple[str, ...] = ()
+
+
+def _output(command: list[str], folder: str | None = None) -> str:
+    """Raises `CompilerFailed` with the bare cause."""
+    try:
+        result = subprocess.run(command, cwd=folder, input=b"", capture_output=True)
+    except OSError as error:
+        raise CompilerFailed(error.strerror) from None
+    if result.returncode:
+        lines = result.stderr.decode(errors="replace").splitlines()
+        telling = [line for line in lines if "error" in line.lower()] or lines
+        raise CompilerFailed([*telling, f"exit status {result.returncode}"][0][:300])
+    return result.stdout.decode(errors="replace")
+
+
+@lru_cache(maxsize=8)
+def _for_this_processor(command: tuple[str, ...]) -> Compiler:
+    """With the flag for its instructions, unless the user chose them or there is none."""
     chosen = any(word.startswith(("-march", "-mcpu")) for word in command)
     for flags in [[]] if chosen else [["-march=native"], ["-mcpu=native"], []]:
-        probe = [*command, *flags, "-fsyntax-only", "-x", "c", "-"]
-        if not (failure := _failure(probe, None)):
-            return flags
+        try:
+            macros = _output([*command, *flags, "-dM", "-E", "-x", "c", "-"])
+        except CompilerFailed as error:
+            failure = error
+        else:
+            return Compiler((*command, *flags), "\n".join(sorted(macros.splitlines())))
     raise CompilerFailed(f"the C compiler {command[0]} does not work ({failure}); {_ADVICE}")
-
-
-def _failure(command: list[str], folder: str | None) -> str | None:
-    try:
-        result = subprocess.run(command, cwd=folder, input=b"int x;", capture_output=True)
-    except OSError as error:
-        return error.strerror
-    lines = result.stderr.decode(errors="replace").splitlines()
-    telling = [line for line in lines if "error" in line.lower()] or lines
-    return [*telling, f"exit status {result.returncode}"][0][:300] if result.returncode else None
 
 
 def _words(text: str) -> list[str]:
@@ -54,7 +75,7 @@ def _words(text: str) -> list[str]:
         raise CompilerFailed(f"CC is no command ({error}); {_ADVICE}") from None
 
 
-def compiler() -> tuple[str, ...]:
+def compiler() -> Compiler:
     """The command that CC gives, or else the first compiler on the path, once it has run."""
     words = _words(os.environ.get("CC", "").strip())
     names = words[:1] or ["cc", "gcc", "clang"]
@@ -63,24 +84,38 @@ def compiler() -> tuple[str, ...]:
     # Our flags come last, since the first words may be a launcher's, as in `nice -n 5 gcc`.
     command = os.path.abspath(found), *words[1:]
     optimization = [] if any(word.startswith("-O") for word in words) else ["-O2"]
-    return (*command, *optimization, *_native_flags(command))
+    return _for_this_processor((*command, *optimization))
 
 
-@lru_cache(maxsize=32)
-def library_of(command: tuple[str, ...], program: str, header: str = "") -> ctypes.CDLL:
-    """Compiles and loads a `program`, which may include the `header` as code.h."""
-    files = {name: template_text(name) for name in _INCLUDED} | {
-        "code.c": program,
-        "code.h": header,
-    }
-    # Windows does not delete a library that is loaded.
-    with tempfile.TemporaryDirectory(prefix="pz-", ignore_cleanup_errors=True) as folder:
+def has_compiler() -> bool:
+    try:
+        compiler()
+    except CompilerFailed:
+        return False
+    return True
+
+
+def _compiled(command: list[str], files: dict[str, str]) -> bytes:
+    with tempfile.TemporaryDirectory(prefix="pz-") as folder:
         for name, text in files.items():
             Path(folder, name).write_text(text, "ascii")
-        if failure := _failure([*command, "-shared", "-fPIC", "code.c", "-o", "code.so"], folder):
-            raise CompilerFailed(f"the C compiler {command[0]} failed ({failure}); {_ADVICE}")
         try:
-            library = ctypes.CDLL(str(Path(folder, "code.so")))
+            with doing("compiling C"):
+                _output([*command, "-shared", "-fPIC", "code.c", "-o", "code.so"], folder)
+            return Path(folder, "code.so").read_bytes()
+        except (CompilerFailed, FileNotFoundError) as error:
+            cause = f"the C compiler {command[0]} failed ({error})"
+            raise CompilerFailed(f"{cause}; {_ADVICE}") from None
+
+
+def _loaded(binary: bytes) -> ctypes.CDLL:
+    """From a copy, so that nothing which befalls the cache can reach a running program."""
+    # Windows does not delete a library that is loaded.
+    with tempfile.TemporaryDirectory(prefix="pz-", ignore_cleanup_errors=True) as folder:
+        path = Path(folder, "code.so")
+        path.write_bytes(binary)
+        try:
+            library = ctypes.CDLL(str(path))
             library.room_size.restype = ctypes.c_size_t
         except (OSError, AttributeError) as error:
             raise CompilerFailed(
@@ -89,51 +124,36 @@ def library_of(command: tuple[str, ...], program: str, header: str = "") -> ctyp
     return library
 
 
-class CompiledCodec:
-    """The header that `pz export` writes, inside simulator.c. Frames come first in all arrays."""
+@lru_cache(maxsize=32)
+def _library(tool: Compiler, unit: Unit) -> ctypes.CDLL:
+    files = {"code.c": unit.program, "code.h": unit.header, "noise.h": template_text("noise.h")}
+    command = [*tool.command, *unit.flags]
+    key = key_of(command, tool.macros, files)
+    if binary := LIBRARIES.get(key):
+        with suppress(CompilerFailed):  # another system's C library may have been linked
+            return _loaded(binary)
+    binary = _compiled(command, files)
+    library = _loaded(binary)
+    LIBRARIES.put(key, binary)
+    return library
 
-    def __init__(
-        self, code: PolarCode, list_size: int, adaptive: bool, layout: Layout = BATCH
-    ) -> None:
-        command = compiler()
-        header = codec_header(code, list_size, adaptive, "code", "simulated", layout)
-        self.code = code
-        self.library = library_of(command, template_text("simulator.c"), header)
-        self.library.workspace_size.restype = ctypes.c_size_t
-        self.library.timed_decode.restype = ctypes.c_double
-        self._threads = threading.local()
 
-    def encode(self, messages: np.ndarray) -> np.ndarray:
-        messages = np.ascontiguousarray(messages, np.uint8).reshape(-1, self.code.k)
-        codewords = np.empty((len(messages), self.code.n), np.uint8)
-        self.library.encode(messages.ctypes, codewords.ctypes, ctypes.c_size_t(len(messages)))
-        return codewords
+def library_of(unit: Unit) -> ctypes.CDLL:
+    """Loads it, and first compiles it unless the cache has it for this compiler and processor."""
+    return _library(compiler(), unit)
 
-    def quantize(self, llrs: np.ndarray) -> np.ndarray:
-        """int8[frames, n] from LLRs of any scale."""
-        llrs = np.ascontiguousarray(llrs, np.float32).reshape(-1, self.code.n)
-        quantized = np.empty(llrs.shape, np.int8)
-        self.library.quantize(llrs.ctypes, quantized.ctypes, ctypes.c_size_t(len(llrs)))
-        return quantized
 
-    def _decoding(self, llrs: np.ndarray) -> tuple[list[Any], np.ndarray, np.ndarray]:
-        """The arguments of a call to decode, and the arrays that it fills."""
-        if not hasattr(self._threads, "workspace"):
-            self._threads.workspace = np.zeros(self.library.workspace_size(), np.uint8)
-        llrs = np.ascontiguousarray(llrs, np.int8).reshape(-1, self.code.n)
-        messages = np.empty((len(llrs), self.code.k), np.uint8)
-        passed = np.empty(len(llrs), bool)
-        pointers = [array.ctypes for array in (self._threads.workspace, llrs, messages, passed)]
-        return [*pointers, ctypes.c_size_t(len(llrs))], messages, passed
+def compilers_at_once() -> int:
+    return min(usable_cores(), _MOST_AT_ONCE)
 
-    def decode(self, llrs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The messages, and whether each passed."""
-        arguments, messages, passed = self._decoding(llrs)
-        self.library.decode(*arguments)
-        return messages, passed
 
-    def seconds_for(self, llrs: np.ndarray) -> float:
-        """The time of one call to decode, without Python's share."""
-        arguments, messages, _ = self._decoding(llrs)
-        messages.fill(0)  # or the decoder would wait for the system to provide their memory
-        return float(self.library.timed_decode(*arguments))
+def compile_side_by_side(units: Iterable[Unit]) -> None:
+    """So that `library_of` finds them. One that fails is left for it to report."""
+
+    def prepare(unit: Unit) -> None:
+        with suppress(CompilerFailed):
+            library_of(unit)
+
+    with doing("compiling C"):
+        for _ in in_threads(prepare, units, compilers_at_once()):
+            pass

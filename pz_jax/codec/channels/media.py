@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy import special, stats
+from scipy import special
 
 from pz_jax.codec.channels.modulation import Modulation
 
@@ -67,7 +67,8 @@ class Gaussian(Medium):
         return 2 / noise**2
 
     def mean_magnitude(self, noise: float) -> float:
-        return float(stats.foldnorm.mean(1 / noise, scale=noise))
+        spread = noise * math.sqrt(2)
+        return math.erf(1 / spread) + spread / math.sqrt(math.pi) * math.exp(-1 / spread**2)
 
     def share_below(self, edges: np.ndarray, noise: float) -> np.ndarray:
         return np.asarray(special.ndtr((edges - 1) / noise))

@@ -28,6 +28,7 @@ class BlerPoint(NamedTuple):
       frames_per_second: Of the C decoder alone, on one core.
       fingerprint: That of the code.
       code_file: The code's file, within the folder of its sweep.
+      engine: The one that ran, "jax" or "c".
     """
 
     ebn0: Any
@@ -46,6 +47,7 @@ class BlerPoint(NamedTuple):
     frames_per_second: float | None = None
     fingerprint: str | None = None
     code_file: str | None = None
+    engine: str = "jax"
 
     @property
     def level(self) -> float:

@@ -4,19 +4,19 @@ import os
 import warnings
 from typing import Any
 
-from scipy import optimize
+import scipy
 
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput, CompilerFailed
 from pz_jax.catalog.files import load_kernel
-from pz_jax.catalog.plans import plan_for
-from pz_jax.codec.c.compiler import compiler
+from pz_jax.catalog.processors import planned
+from pz_jax.codec.c.compiler import compiler, has_compiler
 from pz_jax.codec.channels.channel import Channel
 from pz_jax.codec.channels.limit import least_bler, normal_approximation
 from pz_jax.codec.choosing.goals import OPERATIONS, Goal, Measure
 from pz_jax.codec.construction.design import check_polarizes
-from pz_jax.codec.engines.decoder import engine_named
-from pz_jax.codec.engines.in_c import CEngine
+from pz_jax.codec.engines.automatic import AUTO
+from pz_jax.codec.engines.decoder import checked_engine
 from pz_jax.processor.program import check_decodable
 from pz_jax.runtime.cores import usable_cores
 
@@ -43,7 +43,7 @@ def check_limit(n: int, k: int, channel: Channel, bler: float) -> None:
 
     needed = "a lower rate"
     if excess(100) < 0:
-        needed = f"an Eb/N0 of {optimize.brentq(excess, ebn0, 100):.2f} dB"
+        needed = f"an Eb/N0 of {scipy.optimize.brentq(excess, ebn0, 100):.2f} dB"
     if (least := least_bler(n, k, ebn0)) > bler:
         raise BadInput(
             f"a BLER of {bler:g} is beyond the limit: at {ebn0:g} dB no ({n},{k}) code has less "
@@ -56,27 +56,25 @@ def check_limit(n: int, k: int, channel: Channel, bler: float) -> None:
     )
 
 
-def usable_engine(engine: str | None) -> str:
-    if engine is None or engine_named(engine) is CEngine:
-        try:
-            compiler()
-        except CompilerFailed:
-            if engine:
-                raise
-            warnings.warn("no C compiler works, so JAX simulates, far more slowly", stacklevel=4)
-            return "jax"
-    return engine or "c"
+def usable_engine(engine: str) -> str:
+    if checked_engine(engine) == "c":
+        compiler()
+    if engine != AUTO:
+        return engine
+    if has_compiler():
+        return "c"
+    warnings.warn("no C compiler works, so JAX simulates, far more slowly", stacklevel=4)
+    return "jax"
 
 
-def timing_engine(engine: str | None) -> str:
-    if engine is not None and engine_named(engine) is not CEngine:
+def timing_engine(engine: str) -> str:
+    if checked_engine(engine) == "jax":
         raise BadInput("a goal in time measures the decoder in C, so it needs the engine c")
     try:
         compiler()
     except CompilerFailed as error:
-        cause = str(error).rpartition(";")[0]
         raise CompilerFailed(
-            f"a goal in time needs a C compiler, which CC may name: {cause}"
+            f"a goal in time needs a C compiler, which CC may name: {error.cause}"
         ) from None
     return "c"
 
@@ -92,7 +90,7 @@ def check_aims(ebn0: Any, bler: Any, max_operations: Any, deadline: Any, measure
         raise BadInput("to minimize time, give an Eb/N0 and the BLER to reach there")
 
 
-def kernel_names(kernels: Any) -> tuple[str, ...]:
+def kernel_names(kernels: Any, progress: bool) -> tuple[str, ...]:
     if kernels is None:
         return ()
     names = kernels.split(",") if isinstance(kernels, str) else arguments.listed(kernels)
@@ -101,7 +99,7 @@ def kernel_names(kernels: Any) -> tuple[str, ...]:
     for name in names:
         kernel = load_kernel(name)
         check_polarizes(kernel)
-        check_decodable(plan_for(kernel))
+        check_decodable(planned(kernel, progress=progress))
     return tuple(dict.fromkeys(map(os.fspath, names)))
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings
-from pz_jax.base.progress import progress_bar
+from pz_jax.base.progress import doing, progress_bar
 from pz_jax.base.storage import PathLike, exclusive, output_path
 from pz_jax.codec.c.header import MAX_LENGTH, codec_header
 from pz_jax.codec.c.layouts import layout_of
@@ -23,6 +23,7 @@ from pz_jax.codec.choosing.trials import Choice, Store, Trial, spelled
 from pz_jax.codec.codes.code import PolarCode, check_dimension
 from pz_jax.codec.codes.crc import checked_crc
 from pz_jax.codec.codes.nr import broken_rule
+from pz_jax.codec.engines.automatic import AUTO
 from pz_jax.codec.formats.code_file import SUFFIX
 from pz_jax.codec.sweeps import sweeping
 from pz_jax.codec.sweeps.curves import Curve
@@ -121,7 +122,8 @@ def _product(search: Search, trial: Trial, name: str) -> design_folder.Product:
     code = search.trials.code(trial.choice)
     decoding = trial.choice.list_size, trial.choice.adaptive
     layout = layout_of(search.goal.one_frame)
-    header = codec_header(code, *decoding, name, rows[0]["kernels"], layout)
+    with doing("writing C"):
+        header = codec_header(code, *decoding, name, rows[0]["kernels"], layout)
     return design_folder.Product(name, code, *decoding, header, rows)
 
 
@@ -208,7 +210,8 @@ def design(
       force: Whether to replace that other design, or a file that pz did not write.
       name: A C identifier, for those files and the header's names.
       seed: Of the simulations.
-      engine: "c" or "jax". By default it is "c" if there is a compiler.
+      engine: "c" or "jax". By default, or as "auto", it is "c" if there is a compiler. Both build
+        the same candidates, but try them on different noise.
       progress: Whether to show a progress bar.
 
     Returns:
@@ -243,6 +246,7 @@ def design(
     if deadline_us is not None:
         deadline_us = arguments.positive("deadline_us", deadline_us)
     is_timed = measure != goals.OPERATIONS or deadline_us is not None
+    engine = AUTO if engine is None else engine
     goal = Goal(
         n=n,
         k=k,
@@ -255,7 +259,7 @@ def design(
         modulation=modulation,
         measure=measure,
         deadline=deadline_us,
-        kernels=checking.kernel_names(kernels),
+        kernels=checking.kernel_names(kernels, progress),
         seeks_level=ebn0 is None,
     )
     checking.warn_of_days(goal)

@@ -2,19 +2,19 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 from pz_jax.base.errors import BadInput
 from pz_jax.base.progress import move_to
+from pz_jax.codec.c.compiler import Unit, compile_side_by_side
 from pz_jax.codec.choosing import candidates
 from pz_jax.codec.choosing.candidates import Candidate, Forecast
 from pz_jax.codec.choosing.goals import TIME, Costs, Goal, Rank
 from pz_jax.codec.choosing.trials import Choice, Store, Trial, Trials, spelled
-from pz_jax.runtime.cores import usable_cores
 
 STEPS = 10  # of the progress bar
 _FORECASTS_END, _WALKS_END = 2, 8
@@ -23,7 +23,6 @@ _GUARDED_BELOW = 0.003  # BLER; above it, an adaptive list does well with few bi
 _CLEAR_MARGIN = 2  # in BLER; with less, half the list will hardly reach the goal
 _LEVEL_STEP, _FIRST_STRIDE, _HIGHEST_LEVEL = 0.05, 4, 40  # dB; steps; dB
 _CALIBRATING_SIZE = 8  # of the list by whose time the others' are forecast
-_MOST_COMPILERS = 2  # at once, as each may take a gigabyte
 
 
 class Search:
@@ -121,41 +120,44 @@ class Search:
             self.done.append(trial)
         return trial
 
-    def _compile_side_by_side(self, choices: Sequence[Choice]) -> None:
-        """Before any is timed. A decoder that cannot be built is noted when its trial comes."""
-        calls: list[Callable[[], Any]] = []
-        for choice in choices:
-            move_to(
-                self._bar, self._bar.n, f"designing on {spelled(choice.candidate, self.goal.n)}"
-            )
-            try:
-                calls.append(self.trials.preparation(choice))
-            except BadInput:
-                continue
-        move_to(self._bar, self._bar.n, f"compiling {len(calls)} decoders")
-        executor = ThreadPoolExecutor(min(usable_cores(), _MOST_COMPILERS))
-        try:
-            wait([executor.submit(call) for call in calls])
-        finally:
-            executor.shutdown(cancel_futures=True)
+    def _compile(self, choices: Sequence[Choice]) -> None:
+        """Side by side, before any is timed. One that cannot be built is noted at its trial."""
 
-    def _walk(self, first: Choice) -> None:
-        """From one list size toward the edge of the goal, while that could beat the best."""
-        place = self._sizes.index(first.list_size)
-        seen = set()
-        while 0 <= place < len(self._sizes) and place not in seen:
-            seen.add(place)
-            trial = self._tried(self._choice(first.candidate, self._sizes[place], first.guarded))
-            if trial is None:
-                place -= 1
-            elif self._wants_longer_list(trial):
-                if self._is_outdone(trial):
-                    return
-                place += 1
-            elif self._is_near_the_edge(trial):
-                return
-            else:
-                place -= 1
+        def sources() -> Iterator[Unit]:
+            # Large kernels take longest, so they begin first.
+            for choice in sorted(choices, key=lambda choice: len(choice.candidate.kernels)):
+                with suppress(BadInput):
+                    if source := self.trials.source(choice):
+                        yield source
+
+        if self.goal.engine == "c":
+            compile_side_by_side(sources())
+
+    def _next_size(self, size: int, trial: Trial | None) -> int | None:
+        """Toward the edge of the goal, while that could beat the best."""
+        if trial and self._wants_longer_list(trial):
+            return None if self._is_outdone(trial) else 2 * size
+        return None if trial and self._is_near_the_edge(trial) else size // 2
+
+    def _walk(self, firsts: Sequence[Choice], until: float) -> None:
+        """From each choice through the list sizes, in step. The bar moves toward `until`."""
+        seen = set[tuple[Candidate, int]]()
+        going = [(first, first.list_size) for first in firsts]
+        while going:
+            choices = [self._choice(first.candidate, size, first.guarded) for first, size in going]
+            seen.update((first.candidate, size) for first, size in going)
+            self._compile(choices)
+            stride = (until - self._bar.n) / 2 / len(choices)
+            trials = []
+            for choice in choices:
+                trials.append(self._tried(choice))
+                self._bar.update(max(stride, 0))
+            going = [
+                (first, following)
+                for (first, size), trial in zip(going, trials, strict=True)
+                if (following := self._next_size(size, trial)) in self._sizes
+                and (first.candidate, following) not in seen
+            ]
 
     def _wants_longer_list(self, trial: Trial) -> bool:
         """To reach a BLER, or else to spend what is left of the budget on fewer errors."""
@@ -179,7 +181,7 @@ class Search:
             return False
         return self.rank(trial).second > self.rank(best).second
 
-    def _try_lists_between(self) -> None:
+    def _lists_between(self) -> Iterator[Choice]:
         """Where the trials of a list and of twice that list suggest a new best between them."""
         by_choice = {trial.choice: trial for trial in self.done}
         for choice, shorter in by_choice.items():
@@ -189,22 +191,37 @@ class Search:
             bler = math.sqrt(shorter.point.bler * longer.point.bler)
             cost = (self.rank(shorter).second + self.rank(longer).second) / 2
             if bler <= (self.goal.bler or 0) and cost < self.rank(self.best()).second:
-                self._tried(choice._replace(list_size=3 * choice.list_size // 2))
+                yield choice._replace(list_size=3 * choice.list_size // 2)
 
-    def _vary(self) -> None:
-        """Tries the best with a list between two sizes, as a subcode, and with a fixed list."""
+    def _variations(self) -> Iterator[Choice]:
+        """The best so far with a list between two sizes, as a subcode, and with a fixed list."""
         goal = self.goal
         size = self.best().choice.list_size
         if size == 1:
             return  # successive cancellation has no checks to vary
-        changes: list[dict[str, Any]] = []
         between = 3 * size // (2 if goal.seeks_fewest_errors else 4)
         if 2 < between < self._sizes[-1]:
-            changes.append({"list_size": between})
+            yield self.best().choice._replace(list_size=between)
         if goal.crc:
-            changes.append({"subcode": True})
-        for change in [*changes, {"adaptive": False}]:
-            self._tried(self.best().choice._replace(**change))
+            yield self.best().choice._replace(subcode=True)
+        fixed = self.best().choice._replace(adaptive=False)
+        if not self._is_too_dear(fixed):
+            yield fixed
+
+    def _is_too_dear(self, fixed: Choice) -> bool:
+        """Whether a fixed list is sure to lose, by the work that it does for every frame."""
+        goal = self.goal
+        best = self.best()
+        if goal.is_timed or self.rank(best).missed:
+            return False
+        affordable = best.costs.operations if goal.bler else goal.max_operations
+        return self.trials.least_operations(fixed) > (affordable or math.inf)
+
+    def _refine(self) -> None:
+        """Each choice follows from the trials before it, but most can be foreseen and compiled."""
+        self._compile([*self._lists_between(), *self._variations()])
+        for choice in chain(self._lists_between(), self._variations()):
+            self._tried(choice)
 
     def _calibrate(self) -> None:
         """Times one decoder, so that forecasts can be held against the deadline."""
@@ -217,24 +234,20 @@ class Search:
 
     def try_arikans_kernel(self) -> None:
         self._calibrate()
-        self._walk(self._first_choice(self._ranked(self._plain())[0]))
+        self._walk([self._first_choice(self._ranked(self._plain())[0])], _FORECASTS_END)
 
     def _compare_kernels(self) -> None:
         """Finds each candidate's best list size."""
         firsts = [self._first_choice(candidate) for candidate in self._worth_simulating()]
-        if self.goal.engine == "c":
-            self._compile_side_by_side(firsts)
-        for number, choice in enumerate(firsts):
-            share = number / len(firsts)
-            move_to(self._bar, _FORECASTS_END + share * (_WALKS_END - _FORECASTS_END), "")
-            self._walk(choice)
+        move_to(self._bar, _FORECASTS_END, "")
+        self._walk(firsts, _WALKS_END)
         move_to(self._bar, _WALKS_END, "")
 
     def _try_other_subcode(self) -> None:
         """The lean one if the best is guarded, and the other way round."""
         best = self.best().choice
         if best.subcode:
-            self._walk(best._replace(guarded=not best.guarded))
+            self._walk([best._replace(guarded=not best.guarded)], STEPS)
 
     def run(self) -> None:
         """Compares the kernels, and then refines the winner."""
@@ -243,8 +256,7 @@ class Search:
         self._compare_kernels()
         self._try_other_subcode()
         if not self.goal.is_long:
-            self._try_lists_between()
-            self._vary()
+            self._refine()
 
     def at_least_level(self) -> Trial:
         """The best code at the least Eb/N0, in whole steps, where it reaches the goal's BLER."""

@@ -9,21 +9,24 @@ import numpy as np
 
 from pz_jax import migrations
 from pz_jax.base.errors import BadInput
+from pz_jax.base.progress import doing
 from pz_jax.base.storage import read_versioned, write_json
 from pz_jax.catalog.files import load_kernel
+from pz_jax.codec.c.compiler import Unit
 from pz_jax.codec.c.header import check_size
+from pz_jax.codec.c.layouts import layout_of
+from pz_jax.codec.c.simulator import simulator_of
 from pz_jax.codec.channels.channel import Channel
-from pz_jax.codec.channels.links import link_of
 from pz_jax.codec.channels.tally import BlerPoint
 from pz_jax.codec.choosing.candidates import ARIKAN, Candidate, candidates_of, usual_kernels
 from pz_jax.codec.choosing.goals import TIME, Costs, Goal
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.codes.layers import layers_for
-from pz_jax.codec.construction.design import DESIGN_FRAMES, CodeDesign, best_first
-from pz_jax.codec.construction.genie import risks_in_c
+from pz_jax.codec.construction.design import DESIGN_FRAMES, CodeDesign
 from pz_jax.codec.decoding.checks import checks_of
+from pz_jax.codec.decoding.schedule import adaptive_stages
 from pz_jax.codec.decoding.stopping import STOPPING_RULE
-from pz_jax.codec.decoding.work import frame_operations
+from pz_jax.codec.decoding.work import fixed_work, frame_operations
 from pz_jax.codec.engines import timing
 from pz_jax.codec.engines.decoder import Decoder
 from pz_jax.codec.sweeps.resuming import Unfinished
@@ -48,26 +51,6 @@ class Trial(NamedTuple):
     costs: Costs
 
 
-class Ranker(NamedTuple):
-    """A way to rank the bits of u."""
-
-    risks: Callable[[CodeDesign, Channel, int, int], np.ndarray]  # from frames and a seed
-    key: tuple[str, ...]  # sets its stored answers apart
-
-
-def _risks_in_jax(design: CodeDesign, channel: Channel, frames: int, seed: int) -> np.ndarray:
-    return design.risks(channel, frames, seed, None)
-
-
-def _risks_in_c(design: CodeDesign, channel: Channel, frames: int, seed: int) -> np.ndarray:
-    link = link_of(channel, design.k / design.n)
-    return risks_in_c(design.layers, design.matching, link, frames, seed)
-
-
-IN_JAX = Ranker(_risks_in_jax, ())
-IN_C = Ranker(_risks_in_c, ("in C",))
-
-
 class Keys:
     """By which a goal's stored answers are found. Each later option adds to them only if used."""
 
@@ -80,12 +63,12 @@ class Keys:
         goal = self._goal
         return digest((goal.n, goal.k, goal.ebn0, goal.seed, *question, *self._options))
 
-    def forecast(self, candidate: Candidate, ranker: Ranker) -> str:
+    def forecast(self, candidate: Candidate, *mark: str) -> str:
         crc = [self._goal.crc] if self._goal.crc else []
-        return self.of("forecast", *candidate, *crc, *ranker.key)
+        return self.of("forecast", *candidate, *crc, *mark)
 
-    def ranking(self, candidate: Candidate, ranker: Ranker) -> str:
-        return self.of("ranking", *candidate, *ranker.key)
+    def ranking(self, candidate: Candidate, *mark: str) -> str:
+        return self.of("ranking", *candidate, *mark)
 
 
 class Store:
@@ -113,7 +96,9 @@ class Store:
         """Whether an earlier release began the search for this very goal."""
         keys = Keys(goal)
         plain = candidates_of(goal.n, [])[0]
-        return any(keys.forecast(plain, ranker) in self._inherited for ranker in (IN_JAX, IN_C))
+        return any(
+            keys.forecast(plain, *mark) in self._inherited for mark in migrations.RANKING_MARKS
+        )
 
     def remembered(self, key: str, answer: Callable[[], Any]) -> Any:
         if key not in self._found:
@@ -130,8 +115,6 @@ class Trials:
         self._store = store
         self._show = show
         self._channel = goal.channel
-        has_genie = goal.engine == "c" and not self._channel.is_modulated
-        self._ranker = IN_C if has_genie else IN_JAX
         self._keys = Keys(goal)
 
     def front(self) -> list[str]:
@@ -143,9 +126,10 @@ class Trials:
     def _design(self, candidate: Candidate, crc: int | str, subcode: bool) -> CodeDesign:
         return candidate.design(self.goal.n, self.goal.k, crc, subcode).for_channel(self._channel)
 
-    def _ranker_of(self, candidate: Candidate) -> Ranker:
-        """A ranking that is stored stays, so that a search ends with the codes that it began."""
-        return IN_JAX if self._keys.ranking(candidate, IN_JAX) in self._store else self._ranker
+    def _mark(self, key: Callable[..., str], candidate: Candidate) -> tuple[str, ...]:
+        """That of the stored answer, so that a search ends with the codes that it began."""
+        marks = migrations.RANKING_MARKS
+        return next((mark for mark in marks if key(candidate, *mark) in self._store), ())
 
     def single_path(self, candidate: Candidate) -> tuple[float, int]:
         """About the BLER of successive cancellation, and its operations."""
@@ -154,12 +138,12 @@ class Trials:
         def figures() -> tuple[float, int]:
             design = self._design(candidate, goal.crc, subcode=False)
             check_size(design.layers, 1, False)
-            risks = self._ranker.risks(design, self._channel, _ROUGH_FRAMES, goal.seed)
+            risks = design.risks(self._channel, _ROUGH_FRAMES, goal.seed, None)
             ranked = design.usable(np.argsort(risks))
             bler = -math.expm1(-np.exp(risks[ranked[: design.k + design.crc]]).sum())
             return bler, frame_operations(design.code_from(ranked, 1, 0))
 
-        key = self._keys.forecast(candidate, self._ranker)
+        key = self._keys.forecast(candidate, *self._mark(self._keys.forecast, candidate))
         bler, operations = self._store.remembered(key, figures)
         return bler, operations
 
@@ -167,13 +151,14 @@ class Trials:
         seed = self.goal.seed
         design = self._design(choice.candidate, choice.crc, choice.subcode)
         check_size(design.layers, choice.list_size, choice.adaptive)
-        ranker = self._ranker_of(choice.candidate)
+        mark = self._mark(self._keys.ranking, choice.candidate)
 
         def ranking() -> list[int]:
-            risks = ranker.risks(design, self._channel, DESIGN_FRAMES, seed)
-            return design.usable(best_first(risks)).tolist()
+            self._show(spelled(choice.candidate, self.goal.n))
+            with doing("ranking the bits"):
+                return design.ranked_bits(self._channel, DESIGN_FRAMES, seed, None).tolist()
 
-        key = self._keys.ranking(choice.candidate, ranker)
+        key = self._keys.ranking(choice.candidate, *mark)
         ranked = np.array(self._store.remembered(key, ranking))
         return design.code_from(ranked, choice.list_size, seed, choice.guarded)
 
@@ -194,15 +179,21 @@ class Trials:
             question += (choice.subcode,)
         if choice.adaptive:
             question += (STOPPING_RULE,)
-        return question + self._ranker_of(choice.candidate).key
+        return question + self._mark(self._keys.ranking, choice.candidate)
 
-    def preparation(self, choice: Choice) -> Callable[[], Any]:
-        """A call that compiles the decoder of a trial, and that may run in another thread."""
+    def source(self, choice: Choice) -> Unit | None:
+        """What its trial would compile. None if that is stored."""
         code = self.code(choice)
         choice = self._possible(choice, code)
         if self._keys.of(*self._question(choice)) in self._store:
-            return lambda: None
-        return lambda: self._decoder(choice, code, self.goal.one_frame)
+            return None
+        self._show(self._label(choice))
+        return simulator_of(code, choice.list_size, choice.adaptive, layout_of(self.goal.one_frame))
+
+    def least_operations(self, choice: Choice) -> int:
+        """Those that no frame can do without."""
+        code = self.code(choice)
+        return fixed_work(code, adaptive_stages(code, choice.list_size, choice.adaptive)[0])
 
     def _label(self, choice: Choice) -> str:
         return f"{spelled(choice.candidate, self.goal.n)}, list {choice.list_size}"
@@ -219,7 +210,7 @@ class Trials:
             self._show(f"{label}: {sent:,} of up to {goal.frames:,} frames at {ebn0:g} dB")
 
         def fields() -> dict[str, Any]:
-            self._show(f"{label}: compiling")
+            self._show(label)
             decoder = self._decoder(choice, code, goal.one_frame)
             channel = Channel("awgn", ebn0, goal.modulation)
             limits = goal.frames, goal.errors
@@ -236,8 +227,9 @@ class Trials:
         choice = self._possible(choice, code)
 
         def measured() -> float:
-            self._show(f"{self._label(choice)}: timing")
-            return timing.worst_microseconds(self._decoder(choice, code, one_frame=True))
+            self._show(self._label(choice))
+            with doing("timing"):
+                return timing.worst_microseconds(self._decoder(choice, code, one_frame=True))
 
         return float(
             self._store.remembered(self._keys.of("worst time", *self._question(choice)), measured)
@@ -246,7 +238,8 @@ class Trials:
     def _mean_microseconds(self, choice: Choice, code: PolarCode) -> float:
         def measured() -> float:
             decoder = self._decoder(choice, code, self.goal.one_frame)
-            return timing.mean_microseconds(decoder, self._channel)
+            with doing("timing"):
+                return timing.mean_microseconds(decoder, self._channel)
 
         key = self._keys.of("mean time", self.goal.one_frame, *self._question(choice))
         return float(self._store.remembered(key, measured))

@@ -1,130 +1,95 @@
-"""Ranks the bits of u as `reliability.simulated_risks` does, but in C and in 16-bit integers."""
+"""The sums by which `reliability` ranks the bits of u, in C: from the same noise, but sooner."""
 
 import ctypes
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
+from pz_jax.base.errors import CompilerFailed
 from pz_jax.catalog.plans import plan_for
-from pz_jax.codec.c.compiler import compiler, library_of
-from pz_jax.codec.c.fixed_point import LARGEST
-from pz_jax.codec.c.leaves import Statements
-from pz_jax.codec.c.noise import noise_table, steps_of
-from pz_jax.codec.c.scripts import script_of, written_tables
-from pz_jax.codec.c.source import Source, filled, indented
-from pz_jax.codec.c.values import assignments
-from pz_jax.codec.channels.links import DESIGNING, BitByBit, Link
-from pz_jax.codec.codes.layers import Layers, length_of
-from pz_jax.codec.codes.matching import Matching
-from pz_jax.codec.construction.reliability import risks_from
-from pz_jax.kernel.host import WORD_BITS
-from pz_jax.processor.counting import count_operations
-from pz_jax.processor.program import lower
-from pz_jax.processor.pruning import LLR
-from pz_jax.runtime.cores import usable_cores
+from pz_jax.codec.c.compiler import Unit, library_of
+from pz_jax.codec.c.source import filled
+from pz_jax.codec.channels.links import BitByBit, Link
+from pz_jax.codec.channels.media import MEDIA
+from pz_jax.codec.codes.layers import Layers
+from pz_jax.processor.lowering import BOX, MAX, MIN, PICK, SUM
+from pz_jax.processor.program import Program, lower
+from pz_jax.runtime import devices
+from pz_jax.runtime.cores import in_threads, usable_cores
 
-_BATCH, _SENT = 32, -1  # as in genie.c
-_LLRS_IN_A_PART = 1 << 25  # each part has its own noise, so the cores change no result
-_LONGEST = 3000  # operations of a kernel above size 32 that become statements, all in one function
+CLIP = 1e12  # keeps the square of a shortened bit's LLR finite
+_RESULT = PICK + 1
+_FRAMES, _COPIES = 16, 8  # of a kernel, in one register
+_LLRS_IN_A_PART = 1 << 21  # their sums are added in order, so the cores change no result
+# Loops become vectors, and sums keep their order, whatever flags the user's CC has.
+_FLAGS = "-O3", "-fno-fast-math", "-fno-math-errno", "-fno-trapping-math"
 
 
 class _Survey(ctypes.Structure):
     """The `Survey` of genie.c."""
 
     _fields_ = (
-        ("phases", ctypes.c_void_p),
-        ("sizes", ctypes.c_void_p),
-        ("layers", ctypes.c_int32),
+        *((name, ctypes.c_void_p) for name in ("instructions", "sizes", "counts", "given")),
+        *((name, ctypes.c_int32) for name in ("layers", "length", "draw")),
+        ("noise", ctypes.c_float),
         ("unit", ctypes.c_float),
-        ("totals", ctypes.c_void_p),
+        ("key", ctypes.c_uint32 * 2),
     )
 
 
-def _limit(layers: Layers) -> int:
-    """No value of a kernel is larger than the sum of its LLRs' sizes, so none then overflows."""
-    return LARGEST // max(WORD_BITS, *map(len, layers))
+def library_for(link: Link) -> ctypes.CDLL | None:
+    """None unless this is BPSK with Gaussian noise, on a single CPU that has a compiler."""
+    if link.send != BitByBit(MEDIA["awgn"]) or not devices.on_one_cpu():
+        return None
+    kinds = {"sum": SUM, "min": MIN, "max": MAX, "box": BOX, "result": _RESULT}
+    program = filled("genie.c", frames=_FRAMES, copies=_COPIES, clip=f"{CLIP:e}", **kinds)
+    try:
+        return library_of(Unit(program, flags=_FLAGS))
+    except CompilerFailed:
+        return None
 
 
-def _scripted(source: Source, kernel: np.ndarray, limit: int) -> list[str]:
-    script = script_of(plan_for(kernel), genie=True)
-    room = f"room, {script.kept}, room + {script.kept}"
-    results = f"out + phase * inner, {limit}"
-    tables = ", ".join(written_tables(source, script))
-    return [
-        f"static const uint16_t *const scripts[] = {{{tables}}};",
-        f"pzv room[{script.kept + script.scratch}];",
-        f"PZV_FOR(phase, {len(kernel)})",
-        f"    pzs_phase(scripts[phase], in, inner, {results}, 1, in, {room}, 1, 1);",
-    ]
+def _instructions(program: Program) -> list[list[int]]:
+    """As genie.c has them. Every decided bit is 0, so no mask counts."""
+    rows = []
+    for phase, result in enumerate(program.results.tolist()):
+        for op, target, x, y, _, flip in program.instructions.of(phase):
+            rows.append([op, target, x, y, flip])
+        rows.append([_RESULT, phase, result, 0, 0])
+    return rows
 
 
-def _statements(kernel: np.ndarray, limit: int) -> list[str]:
-    ell = len(kernel)
-    program = lower(plan_for(kernel), ((LLR,) * ell,))
-    values, segments = assignments(program, ell, True, zeros=(1 << ell) - 1)
-    statements = Statements(values, "in[{} * inner]")
-    for segment in segments:
-        for number in segment.values:
-            statements.value(number)
-        if segment.result is not None:
-            llr = statements.value(segment.result)
-            statements.lines.append(f"out[{segment.phase} * inner] = pzv_clip({llr}, {limit});")
-    return statements.lines
+def sums_in_c(
+    library: ctypes.CDLL,
+    layers: Layers,
+    given: np.ndarray,
+    link: Link,
+    key: np.ndarray,
+    size: int,
+    count: int,
+) -> Iterator[tuple[int, np.ndarray]]:
+    """Goes through `count` draws of `size` frames, and yields so many of them with their sums.
 
-
-def _program(kernel: np.ndarray, limit: int) -> str:
-    source = Source("genie")
-    is_long = len(kernel) > WORD_BITS and count_operations(plan_for(kernel)).total > _LONGEST
-    lines = _scripted(source, kernel, limit) if is_long else _statements(kernel, limit)
-    definitions = source.new_functions() + "".join(source.tables)
-    return filled(
-        "genie.c", definitions=definitions, statements="\n".join(indented(indented(lines)))
-    )
-
-
-def risks_in_c(
-    layers: Layers, matching: Matching, link: Link, frames: int, seed: int
-) -> np.ndarray:
-    """float[n]: about the log of each bit's error rate, from at least `frames` frames.
-
-    Each bit must meet the channel alone, as under BPSK.
+    `given` float32[n] has the LLRs of the outputs that are not sent, and NaN for the others. The
+    sums [4, n] are each bit's errors, expected errors, LLRs and squares.
     """
-    assert isinstance(link.send, BitByBit)
-    medium = link.send.medium
-    length = length_of(layers)
-    command = compiler()
-    libraries = [library_of(command, _program(kernel, _limit(layers))) for kernel in layers]
-    functions = [ctypes.cast(library.phases, ctypes.c_void_p).value for library in libraries]
-    phases = np.array(functions, np.uintp)
+    length = len(given)
+    programs = [lower(plan_for(kernel), genie=True, wide=False) for kernel in layers]
+    by_layer = [np.array(_instructions(program), np.int32) for program in programs]
     sizes = np.array([len(kernel) for kernel in layers], np.int32)
-    given = np.full(length, _SENT, np.int16)
-    given[list(matching.shortened)] = _limit(layers)
-    given[list(matching.punctured)] = 0
-    noise = noise_table(medium, float(link.noise))
-    unit = 1 / steps_of(medium, float(link.noise))
-    batches = -(-frames // _BATCH)
-    parts = np.array_split(np.arange(batches), -(-frames * length // _LLRS_IN_A_PART))
-    states = np.random.default_rng(link.key(seed, DESIGNING)).bit_generator.random_raw(len(parts))
+    counts = np.array([len(rows) for rows in by_layer], np.int32)
+    arrays = np.vstack(by_layer), sizes, counts, given
+    addresses = [array.ctypes.data for array in arrays]
+    survey = _Survey(*addresses, len(layers), length, size, link.noise, link.unit, tuple(key))
+    registers = max(program.registers for program in programs)
+    room = library.room_size(ctypes.c_size_t(length), ctypes.c_size_t(registers))
+    step = max(_LLRS_IN_A_PART // (length * size), 1)
 
-    def totals_of(part: np.ndarray, state: Any) -> np.ndarray:
-        totals = np.zeros((length, 4))
-        room = np.empty(libraries[0].room_size(ctypes.c_size_t(length)), np.uint8)
-        survey = _Survey(
-            phases.ctypes.data, sizes.ctypes.data, len(layers), unit, totals.ctypes.data
-        )
-        libraries[0].survey(
-            ctypes.byref(survey),
-            noise.ctypes,
-            ctypes.c_uint64(int(state)),
-            ctypes.c_size_t(len(part)),
-            given.ctypes,
-            ctypes.c_size_t(length),
-            room.ctypes,
-        )
-        return totals.T
+    def part(first: int) -> tuple[int, np.ndarray]:
+        stop = min(first + step, count)
+        sums = np.zeros((4, length))
+        scratch = np.zeros(room, np.uint8)
+        library.survey(ctypes.byref(survey), first, stop, scratch.ctypes, sums.ctypes)
+        return stop - first, sums
 
-    with ThreadPoolExecutor(usable_cores()) as executor:
-        totals = sum(executor.map(totals_of, parts, states), np.zeros((4, length)))
-    totals[0] /= 2
-    return risks_from(totals, batches * _BATCH)
+    yield from in_threads(part, range(0, count, step), usable_cores())

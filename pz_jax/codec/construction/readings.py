@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy  # its `stats` load on first use, which takes a second
 
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
@@ -149,7 +149,7 @@ def readings_of(bits: BitList, layers: Layers, kind: str | None) -> Iterator[Rea
 @lru_cache(maxsize=4)
 def _ranks_of(kernels: tuple[host.Rows, ...]) -> np.ndarray:
     layers = [host.to_matrix(rows) for rows in kernels]
-    return np.array([stats.rankdata(-erasure_risks(layers, p)) for p in _ERASURES])
+    return np.array([scipy.stats.rankdata(-erasure_risks(layers, p)) for p in _ERASURES])
 
 
 def erasure_ranks(layers: Layers) -> np.ndarray:
@@ -168,7 +168,7 @@ def misfit(reading: Reading, layers: Layers, unusable: np.ndarray) -> float:
         layers = [_ARIKAN] * (count - 1).bit_length()
     counted = np.setdiff1d(np.arange(count), unusable)
     reference = erasure_ranks(layers)[:, counted]
-    ranks = stats.rankdata(reading.reliability[counted])
+    ranks = scipy.stats.rankdata(reading.reliability[counted])
     ranks -= ranks.mean()
     best = np.sort(reference) @ np.sort(ranks)
     return round(float(np.min((best - reference @ ranks) / np.maximum(best, 1e-9))), 12)

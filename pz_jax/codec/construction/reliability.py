@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from typing import Any
 
@@ -19,6 +19,7 @@ from pz_jax.codec.channels.draws import Draws
 from pz_jax.codec.channels.links import DESIGNING, BitByBit, Link, Sender, built_in
 from pz_jax.codec.codes.layers import Layers, length_of
 from pz_jax.codec.codes.matching import Matching
+from pz_jax.codec.construction import genie
 from pz_jax.codec.decoding.decoder import batch_size
 from pz_jax.codec.decoding.llrs import LLR_LIMIT
 from pz_jax.kernel import host
@@ -30,7 +31,6 @@ from pz_jax.processor.executor import all_phases
 from pz_jax.processor.program import lower
 from pz_jax.runtime import devices
 
-_CLIP = 1e12  # keeps the square of a shortened bit's LLR finite
 _ORDERS = 4096  # of the columns, that sample a behaviour
 
 
@@ -115,13 +115,27 @@ def _statistics(layers: tuple[host.Rows, ...], send: Sender, draws: Draws) -> An
             blocks = llrs.reshape(len(rows), -1, frames)
             phases = all_phases(program, blocks, zeros(len(rows), blocks[0]))
             llrs = jnp.swapaxes(phases, 0, 1)
-        llrs = llrs.reshape(len(given) * draws.per_batch, draws.size).clip(-_CLIP, _CLIP)
+        llrs = llrs.reshape(len(given) * draws.per_batch, draws.size).clip(-genie.CLIP, genie.CLIP)
         wrong = (1 - jnp.sign(llrs)) / 2  # a tie is half an error
         doubt = jax.nn.sigmoid(-jnp.abs(llrs) * unit)
         sums = jnp.stack([x.sum(axis=1) for x in (wrong, doubt, llrs, llrs * llrs)])
         return jnp.moveaxis(sums.reshape(len(sums), len(given), draws.per_batch), -1, 0)
 
     return devices.numbered(batch, devices.whole_mesh())
+
+
+def _sums_in_jax(
+    layers: Layers, given: np.ndarray, sent: np.ndarray, link: Link, key: np.ndarray, count: int
+) -> Iterator[tuple[int, np.ndarray]]:
+    """As `genie.sums_in_c`, for any channel, and one draw at a time."""
+    wide = devices.accelerated()
+    draws = Draws.filling(batch_size(layers, 1, wide), layers, 1, wide)
+    batch = _statistics(tuple(map(host.to_rows, layers)), link.send, draws)
+    inputs = key, link.noise, link.unit, given, sent.astype(np.int32)
+    batches = devices.batches(batch, range(-(-count // draws.per_batch)), *inputs)
+    for sums in itertools.islice(itertools.chain.from_iterable(batches), count):
+        link.check(bool(np.isnan(sums).any()))
+        yield 1, sums
 
 
 def simulated_risks(
@@ -140,23 +154,22 @@ def simulated_risks(
     given = np.full(length_of(layers), np.nan, np.float32)
     given[list(matching.shortened)] = LLR_LIMIT
     given[list(matching.punctured)] = 0
-    wide = devices.accelerated()
-    draws = Draws.filling(batch_size(layers, 1, wide), layers, 1, wide)
-    size = draws.size
+    size = batch_size(layers, 1)
     count = -(-max(frames, 2) // size)
+    key = link.key(seed, DESIGNING)
+    if library := genie.library_for(link):
+        parts = genie.sums_in_c(library, layers, given, link, key, size, count)
+    else:
+        parts = _sums_in_jax(layers, given, sent, link, key, count)
     totals = np.zeros((4, len(given)))
-    batch = _statistics(tuple(map(host.to_rows, layers)), link.send, draws)
-    inputs = link.key(seed, DESIGNING), link.noise, link.unit, given, sent.astype(np.int32)
-    batches = devices.batches(batch, range(-(-count // draws.per_batch)), *inputs)
-    for figures in itertools.islice(itertools.chain.from_iterable(batches), count):
-        link.check(bool(np.isnan(figures).any()))
-        totals += figures
+    for draws, sums in parts:
+        totals += sums
         if on_frames:
-            on_frames(size)
-    return risks_from(totals, count * size)
+            on_frames(draws * size)
+    return _risks_from(totals, count * size)
 
 
-def risks_from(totals: np.ndarray, frames: int) -> np.ndarray:
+def _risks_from(totals: np.ndarray, frames: int) -> np.ndarray:
     """float[n], from [4, n]: each bit's sums of errors, expected errors, LLRs and squares."""
     counted, expected, mean, square = totals / frames
     # Counts rank the bad bits. Where they are few, the errors that the LLRs expect vary far less,

@@ -7,11 +7,11 @@ frozen bits become random sums too, so that a wrong path soon loses its score.
 
 from functools import reduce
 
-import jax
 import numpy as np
 
 from pz_jax.codec.codes.layers import Layers, length_of
-from pz_jax.kernel.measures import partial_distances
+from pz_jax.kernel.host import to_rows
+from pz_jax.kernel.trellis import trellis_distances
 
 _DYNAMIC = 64  # bits of both kinds together
 
@@ -33,7 +33,7 @@ def subcode_constraints(
     opened = ranked[: unfrozen + extra]
     closed = ranked[unfrozen + extra :]
     # No word whose first nonzero input is bit i is lighter than the product of its distances.
-    weights = reduce(np.kron, [jax.device_get(partial_distances(k)).astype(int) for k in layers])
+    weights = reduce(np.kron, [np.array(trellis_distances(to_rows(k))[::-1]) for k in layers])
     light = opened[np.lexsort((-opened, weights[opened]))[:extra]]
     free = np.setdiff1d(opened, light)
     constraints: dict[int, tuple[int, ...]] = dict.fromkeys(closed.tolist(), ())

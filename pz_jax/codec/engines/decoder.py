@@ -1,16 +1,19 @@
 """A decoder that a user can hold."""
 
+import warnings
 from typing import Any
 
 from jax import Array
 
-from pz_jax.base.errors import BadInput
+from pz_jax.base.errors import BadInput, CompilerFailed
 from pz_jax.base.modes import usual_tracing
-from pz_jax.codec.c.layouts import layout_of
+from pz_jax.codec.c.layouts import Layout, layout_of
 from pz_jax.codec.codes.code import PolarCode
+from pz_jax.codec.codes.layers import Layers
 from pz_jax.codec.decoding.decoder import Decoded
 from pz_jax.codec.decoding.llrs import check_not_bits, checked_llrs
 from pz_jax.codec.decoding.schedule import checked_list_size
+from pz_jax.codec.engines.automatic import AUTO, c_serves
 from pz_jax.codec.engines.engine import Engine
 from pz_jax.codec.engines.in_c import CEngine
 from pz_jax.codec.engines.in_jax import JaxEngine
@@ -18,10 +21,28 @@ from pz_jax.codec.engines.in_jax import JaxEngine
 _ENGINES: dict[str, type[Engine]] = {"jax": JaxEngine, "c": CEngine}
 
 
-def engine_named(name: Any) -> type[Engine]:
-    if not isinstance(name, str) or name not in _ENGINES:
-        raise BadInput(f"unknown engine {name!r}: choose jax or c")
-    return _ENGINES[name]
+def checked_engine(name: Any) -> str:
+    if not isinstance(name, str) or name not in (AUTO, *_ENGINES):
+        raise BadInput(f"unknown engine {name!r}: choose auto, jax or c")
+    return name
+
+
+def check_engine(name: str, layers: Layers, list_size: int, adaptive: bool) -> None:
+    """Refuses a decoder that the engine could not build, before the code is designed."""
+    _ENGINES["jax" if name == AUTO else name].check(layers, list_size, adaptive)
+
+
+def _built(
+    name: str, code: PolarCode, list_size: int, adaptive: bool, layout: Layout
+) -> tuple[str, Engine]:
+    """The engine of that `name`, or the one that "auto" takes, with its own name."""
+    if name == AUTO and c_serves(code.kernels, list_size, adaptive):
+        try:
+            return "c", CEngine(code, list_size, adaptive, layout)
+        except CompilerFailed as error:
+            warnings.warn(f"JAX decodes, far more slowly, since {error.cause}", stacklevel=3)
+    name = "jax" if name == AUTO else name
+    return name, _ENGINES[name](code, list_size, adaptive, layout)
 
 
 class Decoder:
@@ -33,8 +54,9 @@ class Decoder:
       adaptive: Whether to begin with one path, and double the list only for the frames whose
         result is in doubt. The code then needs a CRC or dynamic frozen bits.
       engine: "jax" decodes in floating point, and works under `jax.jit` and `jax.vmap`. "c"
-        compiles the header of `export_codec` once, now, and is far faster on a CPU. Neither cares
-        about the scale of the LLRs. Several threads may call either at once.
+        compiles the header of `export_codec` now, unless the cache has it, and is far faster on a
+        CPU. Neither cares about the scale of the LLRs. Several threads may call either at once.
+        "auto" is "c" on a CPU with a compiler, and else "jax"; the attribute `engine` says which.
       one_frame: Whether "c" lays each frame across the lanes of its vectors, for the least time
         for a single frame. The results are the same.
 
@@ -55,10 +77,9 @@ class Decoder:
         self.code = code
         self.list_size = checked_list_size(list_size)
         self.adaptive = bool(adaptive)
-        self.engine = engine
         self.one_frame = bool(one_frame)
-        layout = layout_of(self.one_frame)
-        self._engine = engine_named(engine)(code, self.list_size, self.adaptive, layout)
+        setting = code, self.list_size, self.adaptive, layout_of(self.one_frame)
+        self.engine, self._engine = _built(checked_engine(engine), *setting)
 
     def __repr__(self) -> str:
         settings = f"{self.list_size}, {self.adaptive}, {self.engine!r}"

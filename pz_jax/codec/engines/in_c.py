@@ -3,9 +3,7 @@
 import ctypes
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from functools import lru_cache, partial
 from typing import Any
 
@@ -15,10 +13,11 @@ from jax import Array
 
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings
-from pz_jax.codec.c.compiler import CompiledCodec, compiler
+from pz_jax.codec.c.compiler import compiler
 from pz_jax.codec.c.header import check_size
 from pz_jax.codec.c.layouts import Layout
 from pz_jax.codec.c.noise import noise_table
+from pz_jax.codec.c.simulator import CompiledCodec
 from pz_jax.codec.channels.links import BitByBit, Link, Sender
 from pz_jax.codec.channels.tally import Frames, without_first
 from pz_jax.codec.codes.code import PolarCode
@@ -28,7 +27,7 @@ from pz_jax.codec.decoding.schedule import Schedule
 from pz_jax.codec.decoding.work import fork_prices
 from pz_jax.codec.engines.engine import Engine
 from pz_jax.kernel.words import is_traced
-from pz_jax.runtime.cores import usable_cores
+from pz_jax.runtime.cores import in_threads, usable_cores
 
 _POOL = 256  # frames, as in simulator.c
 _BATCH_LLRS = 1 << 21  # so that Python's share of the time is small
@@ -135,26 +134,19 @@ class CEngine(Engine):
     def batches(self, link: Link, key: np.ndarray, first: int, frames: int) -> Iterator[Frames]:
         source = self._source(link, key)
         size = self._size
-        cores = usable_cores()
         prices = np.stack([_prices(self.code, stage) for stage in self.stages])
         at_once = min(self._pool, _POOL if self.list_size <= _LONGEST_POOLED else _FEWEST_FRAMES)
+        job = _Job(prices.ctypes.data, self.code.full_length, at_once, False)
+        job.kept = prices  # the structure itself holds only their address
 
-        def in_order() -> Iterator[Frames]:
-            job = _Job(prices.ctypes.data, self.code.full_length, at_once, False)
-            executor = ThreadPoolExecutor(cores)
-            running = deque[Future[Frames]]()
-            try:
-                for number in range(first // size, -(-frames // size)):
-                    count = min(size, frames - number * size)
-                    running.append(executor.submit(self._batch, job, source, number, count))
-                    if len(running) > 2 * cores:
-                        yield running.popleft().result()
-                yield from (future.result() for future in running)
-            finally:
-                job.stopped = True
-                executor.shutdown(cancel_futures=True)
+        def batch(number: int) -> Frames:
+            return self._batch(job, source, number, min(size, frames - number * size))
 
-        return without_first(first % size, in_order())
+        def stop() -> None:
+            job.stopped = True
+
+        numbers = range(first // size, -(-frames // size))
+        return without_first(first % size, in_threads(batch, numbers, usable_cores(), stop))
 
     def frames_per_second(self, link: Link, key: np.ndarray, frames: int) -> float:
         """It times ever more of the first frames, so that a slow decoder is done after a few."""

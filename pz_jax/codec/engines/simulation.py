@@ -13,8 +13,10 @@ from pz_jax.codec.channels.channel import AnyChannel, as_channel
 from pz_jax.codec.channels.links import MEASURING, link_of
 from pz_jax.codec.channels.tally import BlerPoint, Tally, interval
 from pz_jax.codec.codes.code import PolarCode
+from pz_jax.codec.decoding.schedule import checked_list_size
 from pz_jax.codec.decoding.work import fixed_work, frame_operations
-from pz_jax.codec.engines.decoder import Decoder
+from pz_jax.codec.engines.automatic import engine_for
+from pz_jax.codec.engines.decoder import Decoder, checked_engine
 
 MOST_FRAMES = 10**12  # of a point; the numbers of its batches have 32 bits
 
@@ -38,6 +40,7 @@ class Simulation:
         tally: Tally | None = None,
     ) -> None:
         self._engine = decoder._engine
+        self._engine_name = decoder.engine
         self._code = decoder.code
         self._link = link_of(channel, decoder.code.k / decoder.code.n)
         self._key = self._link.key(seed, MEASURING)
@@ -85,6 +88,7 @@ class Simulation:
             ml_errors=tally.likelier,
             frames_per_second=engine.frames_per_second(self._link, self._key, self._frames),
             fingerprint=code.fingerprint,
+            engine=self._engine_name,
         )
 
 
@@ -113,7 +117,8 @@ def simulate(
       seed: Of the messages and the noise.
       on_frames: Called with the number of frames in each batch.
       adaptive: As for `Decoder`. An adaptive list gets the same frames as a fixed one.
-      engine: As for `Decoder`. The two engines get different frames.
+      engine: As for `Decoder`, but "auto" takes C only if the frames repay its compiling. The two
+        engines get different frames.
 
     Raises:
       ValueError: If there is no such decoder, or the channel gives a wrong shape or NaN.
@@ -122,7 +127,10 @@ def simulate(
     seed = arguments.checked_seed(seed)
     frames = checked_frames(frames)
     errors = arguments.optional_whole("errors", errors, 1)
-    decoder = Decoder(code, list_size, adaptive, engine)
+    size = checked_list_size(list_size)
+    if isinstance(code, PolarCode):  # `Decoder` refuses anything else
+        engine = engine_for(checked_engine(engine), code.kernels, size, adaptive, frames)
+    decoder = Decoder(code, size, adaptive, engine)
     simulation = Simulation(decoder, channel, frames, errors, seed)
     for count in simulation.run():
         if on_frames:

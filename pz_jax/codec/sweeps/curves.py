@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from pz_jax.base import arguments
 from pz_jax.codec.channels.tally import BlerPoint
 from pz_jax.codec.construction.design import Survey
-from pz_jax.codec.engines.decoder import engine_named
+from pz_jax.codec.engines.decoder import checked_engine
 from pz_jax.codec.engines.simulation import checked_frames
 
 
@@ -18,7 +18,7 @@ class Effort:
     Attributes:
         frames: exactly so many, unless `errors` of them fail first.
         survey: how the bits of a designed code are ranked.
-        engine: "jax", or "c" for the exported decoder.
+        engine: "jax", "c" for the exported decoder, or "auto".
     """
 
     frames: int
@@ -28,9 +28,8 @@ class Effort:
 
     @classmethod
     def checked(cls, frames: Any, errors: Any, survey: Survey, engine: Any) -> "Effort":
-        engine_named(engine)
         errors = arguments.optional_whole("errors", errors, 1)
-        return cls(checked_frames(frames), errors, survey, engine)
+        return cls(checked_frames(frames), errors, survey, checked_engine(engine))
 
     @property
     def seed(self) -> int:
@@ -53,10 +52,14 @@ class Curve(NamedTuple):
     adaptive: bool = False
     systematic: bool = False
     crc_polynomial: str | None = None  # in hexadecimal, with its leading term
-    engine: str = "jax"
     modulation: str = "bpsk"
     design_frames: int = 0  # that ranked the bits; 0 if they were given, or ranked exactly
     seed: int = 0
+
+    @property
+    def engine(self) -> str:
+        """That of its points: "c" or "jax", or "c and jax" if an earlier sweep left some."""
+        return " and ".join(sorted({point.engine for point in self.points}))
 
 
 def rows_of(curves: Sequence[Curve]) -> list[dict[str, Any]]:

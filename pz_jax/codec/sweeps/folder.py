@@ -127,13 +127,15 @@ def _merged(earlier: Sequence[Row], rows: Sequence[Row]) -> list[Row]:
     return [row for row in earlier if not is_repeated(row)] + list(current.values())
 
 
-def write_reports(
-    folder: Path, curves: Sequence[Curve], earlier: Sequence[Row], plot_options: Mapping[str, Any]
-) -> None:
-    """The tables keep the `earlier` rows. `plot_options` has the other arguments of `plot_bler`."""
+def write_tables(folder: Path, curves: Sequence[Curve], earlier: Sequence[Row]) -> None:
+    """They keep the `earlier` rows."""
     rows = _merged(earlier, rows_of(curves))
     write_json(folder / _ROWS, {"format_version": FORMAT_VERSION, "points": rows})
     write_atomically(folder / _TABLE, table_text(rows))
+
+
+def write_plots(folder: Path, curves: Sequence[Curve], plot_options: Mapping[str, Any]) -> None:
+    """`plot_options` has the other arguments of `plot_bler`."""
     begun = [curve for curve in curves if curve.points]
     save_plot(folder / _PLOT, plot_bler(begun, **plot_options))
     if len({curve.list_size for curve in begun}) > 1:

@@ -19,6 +19,9 @@ class Unfinished:
         self.tallies = tallies
         self._save = save
 
+    def has(self, key: str) -> bool:
+        return any(stored.startswith(f"{key}-") for stored in self.tallies)
+
     def finish(
         self,
         key: str,

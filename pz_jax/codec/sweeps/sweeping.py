@@ -1,4 +1,4 @@
-"""BLER curves over a range of channels, with each finished point stored as it comes."""
+"""BLER curves over a range of channels: from what a caller asks for to a sweep."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
@@ -10,18 +10,16 @@ from pz_jax import migrations
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings
-from pz_jax.base.progress import move_to, progress_bar, say
+from pz_jax.base.progress import progress_bar, say
 from pz_jax.base.storage import PathLike, exclusive, output_path
-from pz_jax.codec.channels.channel import Channel, medium_of
-from pz_jax.codec.channels.tally import BlerPoint
+from pz_jax.codec.channels.channel import medium_of
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.construction.design import CodeDesign, Survey
-from pz_jax.codec.decoding.stopping import STOPPING_RULE
-from pz_jax.codec.engines.decoder import Decoder, engine_named
+from pz_jax.codec.engines.decoder import check_engine
 from pz_jax.codec.sweeps import folder as sweep_folder
 from pz_jax.codec.sweeps.curves import Curve, Effort
+from pz_jax.codec.sweeps.measuring import Job, Reports, Sweep, total_frames
 from pz_jax.codec.sweeps.plots import checked_references
-from pz_jax.codec.sweeps.resuming import Unfinished
 from pz_jax.codec.sweeps.sources import (
     Recipe,
     Shape,
@@ -30,74 +28,27 @@ from pz_jax.codec.sweeps.sources import (
     rival_of,
     swept_codes_of,
 )
-from pz_jax.codec.sweeps.swept_codes import Decoding, Designed, SweptCode, digest, prepare
+from pz_jax.codec.sweeps.swept_codes import SweptCode, digest, prepare
 from pz_jax.runtime import hosts
 
 # Frames times length times list size. Two cores take about 20 s for this much in JAX.
 _LONG_SWEEP = 10**9
 _ENGINE_ADVICE = (
-    "This is a long simulation. With a C compiler, --engine c is far faster on a CPU, and is "
-    "likely to beat a GPU too."
+    "This is a long simulation in JAX. With a C compiler, --engine c is far faster on a CPU, and "
+    "is likely to beat a GPU too."
 )
 
 
-class _Job(NamedTuple):
-    """One curve to measure."""
-
-    swept: SweptCode
-    decoding: Decoding
-    channels: list[Channel]
-
-    def empty_curve(self, effort: Effort) -> Curve:
-        first = self.channels[0]
-        return Curve(
-            name=self.swept.name,
-            points=[],
-            channel=first.kind,
-            modulation=first.modulation,
-            engine=effort.engine,
-            seed=effort.seed,
-            **self.decoding._asdict(),
-            **self.swept.fields(first, effort.survey),
-        )
-
-    def point_key(self, channel: Channel, effort: Effort) -> str:
-        """What a stored point is found by. Each later option adds to it only when it is used."""
-        size, adaptive = self.decoding
-        key = [
-            self.swept.identity(effort.survey),
-            channel.level,
-            effort.frames,
-            effort.errors,
-            size,
-            effort.seed,
-        ]
-        if channel.kind != "awgn":
-            key.append(channel.kind)
-        if adaptive:
-            key.append(STOPPING_RULE)
-        if effort.engine != "jax":
-            key.append(effort.engine)
-        if channel.is_modulated:
-            key.append(channel.modulation)
-        if (channel.kind, effort.engine) == ("rayleigh", "c"):
-            key.append("true LLRs")  # points without this have a false floor, and are not reused
-        return digest(tuple(key))
-
-    def frames(self, channel: Channel, effort: Effort) -> int:
-        """Of a point and its design, for the progress bar."""
-        return effort.frames + self.swept.design_frames(channel, effort.survey)
-
-
 class _Request(NamedTuple):
-    jobs: list[_Job]
+    jobs: list[Job]
     effort: Effort
     names_design_frames: bool
     folder: Path | None
     plot_options: Mapping[str, Any]
 
     def keys(self, effort: Effort) -> set[str]:
-        return {job.point_key(channel, effort) for job in self.jobs for channel in job.channels}
+        points = [job.point_keys(channel, effort) for job in self.jobs for channel in job.channels]
+        return {key for keys in points for key in keys.values()}
 
     def effort_in(self, stored: Mapping[str, Any]) -> Effort:
         """A sweep that an earlier release began goes on with the codes that it has measured."""
@@ -110,54 +61,16 @@ class _Request(NamedTuple):
         return as_begun
 
 
-class _Sweep:
-    def __init__(
-        self, effort: Effort, folder: Path | None, stored: dict[str, Any], bar: Any
-    ) -> None:
-        self._effort = effort
-        self._folder = folder
-        self._stored = stored
-        self._bar = bar
-        self._unfinished = Unfinished(stored["unfinished"], self._save)
-        self._done = 0
-
-    def _save(self) -> None:
-        if self._folder:
-            sweep_folder.write_points(self._folder, self._stored)
-
-    def _advance(self, frames: int) -> None:
-        self._bar.update(min(frames, self._done - self._bar.n))
-
-    def _measured(self, job: _Job, channel: Channel, key: str) -> BlerPoint:
-        effort = self._effort
-        swept = job.swept
-        code = swept.code(channel, job.decoding.list_size, effort.survey, self._advance)
-        decoder = Decoder(code, *job.decoding, effort.engine)
-        file = None
-        if self._folder:  # first, so that no point is ever stored without its code
-            with_mpec = isinstance(swept, Designed)
-            file = sweep_folder.write_code(
-                self._folder, swept.name, channel, key, decoder, with_mpec
-            )
-        limits = effort.frames, effort.errors
-        point = self._unfinished.finish(key, decoder, channel, limits, effort.seed, self._advance)
-        return point._replace(code_file=file)
-
-    def point(self, job: _Job, channel: Channel) -> BlerPoint:
-        points = self._stored["points"]
-        key = job.point_key(channel, self._effort)
-        remark = f"{job.swept.name} at {channel}"
-        move_to(self._bar, self._done, f"{remark}, stored earlier" if key in points else remark)
-        self._done += job.frames(channel, self._effort)
-        if key not in points:
-            points[key] = self._measured(job, channel, key)._asdict()
-            self._save()
-        return BlerPoint(**points[key])
+def _work_in_jax(jobs: Sequence[Job], effort: Effort) -> int:
+    return sum(
+        effort.frames * job.swept.n * job.decoding.list_size * len(job.channels)
+        for job in jobs
+        if job.engine(effort) == "jax"
+    )
 
 
 def _measure(request: _Request, progress: bool) -> list[Curve]:
     jobs = request.jobs
-    points = [(job, channel) for job in jobs for channel in job.channels]
     with ExitStack() as stack:
         stack.enter_context(hosts.watching_hosts())
         hosts.elect_first(bool(request.folder and (request.folder / sweep_folder.POINTS).exists()))
@@ -172,20 +85,12 @@ def _measure(request: _Request, progress: bool) -> list[Curve]:
 
         stored = hosts.decided_by_first(claim)
         effort = request.effort_in(stored)
-        total = sum(job.frames(channel, effort) for job, channel in points)
-        work = sum(effort.frames * job.swept.n * job.decoding.list_size for job, _ in points)
-        bar = stack.enter_context(progress_bar("bler", total, progress and hosts.is_first()))
-        if effort.engine == "jax" and work >= _LONG_SWEEP:
+        shown = progress and hosts.is_first()
+        bar = stack.enter_context(progress_bar("bler", total_frames(jobs, effort), shown))
+        if _work_in_jax(jobs, effort) >= _LONG_SWEEP:
             say(bar, _ENGINE_ADVICE)
-        sweep = _Sweep(effort, folder, stored, bar)
-        curves = [job.empty_curve(effort) for job in jobs]
-        for job, curve in zip(jobs, curves, strict=True):
-            for channel in job.channels:
-                curve.points.append(sweep.point(job, channel))
-                if folder:
-                    sweep_folder.write_reports(folder, curves, earlier_rows, request.plot_options)
-        move_to(bar, total, "done")
-    return curves
+        reports = Reports(folder, earlier_rows, request.plot_options) if folder else None
+        return Sweep(jobs, effort, stored, reports, bar).curves()
 
 
 def _name_apart(swept_codes: Sequence[SweptCode], survey: Survey) -> None:
@@ -230,7 +135,7 @@ def bler(
     crc_polynomial: int | str | None = None,
     esn0: Sequence[float] | float | None = None,
     reference: Sequence[PathLike] | PathLike | None = None,
-    engine: str = "jax",
+    engine: str = "auto",
     frozen_format: Any = None,
     modulation: str = "bpsk",
     interleaver: Any = None,
@@ -278,7 +183,9 @@ def bler(
       design_frames: Frames by which to rank the bits. By default 10^5, as in `export_codec` and
         `codec.design_code`, so that the same options give the same code.
       versus_5g: Adds 5G's uplink code of the same n and k, as the last curve.
-      engine: "jax", or "c" to compile the exported decoder, which is far faster on a CPU.
+      engine: "jax", or "c" to compile the exported decoder, which is far faster on a CPU. "auto"
+        takes C where that can run and will be done sooner. The engines build the same codes, but
+        send different frames, so each point records its `engine`.
       seed: Of the messages and the noise.
       out: A folder for the results, the plot and each point's code. Frames that are already stored
         there are not simulated again, and its tables keep the rows of earlier sweeps.
@@ -336,10 +243,10 @@ def bler(
     jobs = []
     for swept in swept_codes:
         channels = [level.as_esn0(swept.rate) if by_esn0 else level for level in levels]
-        jobs += [_Job(swept, swept.decoding.overridden(size, adaptive), channels) for size in sizes]
+        jobs += [Job(swept, swept.decoding.overridden(size, adaptive), channels) for size in sizes]
     for job in jobs:
         prepare(job.swept, job.decoding, progress)
-        engine_named(engine).check(job.swept.layers, *job.decoding)
+        check_engine(engine, job.swept.layers, *job.decoding)
     plot_options = {"published": published, "reference": references}
     request = _Request(jobs, effort, design_frames is not None, folder, plot_options)
     return _measure(request, progress)

@@ -7,7 +7,8 @@ import numpy as np
 
 from pz_jax.kernel import host
 from pz_jax.kernel.leaders import as_leaders
-from pz_jax.kernel.objectives import SINGULAR, Objective
+from pz_jax.kernel.objectives import Objective
+from pz_jax.kernel.prices import SINGULAR
 from pz_jax.runtime.budget import Budget
 from pz_jax.runtime.devices import Population
 from pz_jax.search.anneal.annealer import (

@@ -10,7 +10,8 @@ from jax import Array, lax
 
 from pz_jax.kernel.cost import whole_cost
 from pz_jax.kernel.distances import row_distances
-from pz_jax.kernel.objectives import SINGULAR, Objective
+from pz_jax.kernel.objectives import Objective
+from pz_jax.kernel.prices import SINGULAR
 from pz_jax.kernel.words import Basis, basis_of
 from pz_jax.kernel.xla import materialized
 from pz_jax.runtime.devices import own_bits

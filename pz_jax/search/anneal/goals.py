@@ -10,8 +10,8 @@ from pz_jax.base.errors import TooDense
 from pz_jax.catalog.plans import plan_for
 from pz_jax.kernel import host
 from pz_jax.kernel.goal import Goal
-from pz_jax.kernel.objectives import SATURATED, SINGULAR
-from pz_jax.kernel.scaling import quick_scaling
+from pz_jax.kernel.prices import SATURATED, SINGULAR
+from pz_jax.kernel.sampled_scaling import quick_scaling
 from pz_jax.kernel.trellis import trellis_distances
 from pz_jax.kernel.wide import is_wide
 from pz_jax.processor.counting import Operations, count_operations

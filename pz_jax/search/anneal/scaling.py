@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array, lax
 
 from pz_jax.kernel import sampling
-from pz_jax.kernel.scaling import traced_exponent_of
+from pz_jax.kernel.sampled_scaling import traced_exponent_of
 from pz_jax.kernel.wide import has_pivot, weight
 from pz_jax.kernel.xla import materialized, short_map
 from pz_jax.search.anneal.moves import Exchange

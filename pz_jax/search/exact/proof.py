@@ -17,7 +17,8 @@ from jax import Array
 from pz_jax.kernel import host
 from pz_jax.kernel.batching import in_chunks
 from pz_jax.kernel.cost import basis_ranks, row_cost
-from pz_jax.kernel.objectives import COST_MODELS, SINGULAR, Objective
+from pz_jax.kernel.objectives import COST_MODELS, Objective
+from pz_jax.kernel.prices import SINGULAR
 from pz_jax.kernel.probes import treats_halves_alike
 from pz_jax.kernel.profiles import Profile
 from pz_jax.kernel.wide import ONE

@@ -15,7 +15,7 @@ from pz_jax.agent.pretrained.rows import chance
 from pz_jax.agent.pretrained.rows.rules import PLACES, Task
 from pz_jax.kernel.batching import varying_like
 from pz_jax.kernel.cosets import WIDTH
-from pz_jax.kernel.objectives import SINGULAR
+from pz_jax.kernel.prices import SINGULAR
 from pz_jax.kernel.words import leading
 from pz_jax.kernel.xla import entry
 

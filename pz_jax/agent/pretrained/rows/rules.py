@@ -9,7 +9,8 @@ from jax import Array, lax
 
 from pz_jax.kernel.batching import repeated
 from pz_jax.kernel.cosets import WIDTH, Cosets, Level, table_bits, with_coset, zero_code
-from pz_jax.kernel.objectives import COST_MODELS, PAPER, SECTIONS, Objective, SectionsInPhase
+from pz_jax.kernel.objectives import COST_MODELS, PAPER, SECTIONS, Objective
+from pz_jax.kernel.prices import SectionsInPhase
 from pz_jax.kernel.profiles import Profile
 from pz_jax.kernel.sections import padded_sections
 from pz_jax.kernel.wide import eliminated, weight

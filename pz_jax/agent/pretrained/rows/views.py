@@ -22,7 +22,7 @@ from pz_jax.agent.pretrained.rows.far_words import (
 from pz_jax.agent.pretrained.rows.moves import Moves
 from pz_jax.agent.pretrained.rows.rules import PLACES, Position, Task
 from pz_jax.kernel.cosets import Level
-from pz_jax.kernel.objectives import SINGULAR
+from pz_jax.kernel.prices import SINGULAR
 from pz_jax.kernel.wide import ONE, ZERO, weight
 from pz_jax.kernel.words import index_like, transpose
 from pz_jax.kernel.xla import fold, materialized, summed

@@ -22,8 +22,8 @@ from pz_jax.kernel.excess import (
 )
 from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.holes import joining_sections, padded_cost
-from pz_jax.kernel.objectives import SATURATED
 from pz_jax.kernel.orders import MANY_ORDERS, fixed_steps, with_columns_shuffled
+from pz_jax.kernel.prices import SATURATED
 from pz_jax.kernel.sampling import Reduced, by_blocks, reduced, reordered
 from pz_jax.kernel.swaps import with_best_swap
 from pz_jax.kernel.wide import Words

@@ -18,10 +18,11 @@ import numpy as np
 
 from pz_jax.base.errors import TooDense
 from pz_jax.kernel import host
+from pz_jax.kernel.eigenvalue import exponent_of
 from pz_jax.kernel.excess import DISTANCES, ROUNDING, distance_terms, has_bounds, scaling_slope
 from pz_jax.kernel.goal import Goal
 from pz_jax.kernel.host import Rows
-from pz_jax.kernel.scaling import exponent_of, quick_erased_shares, quick_scaling
+from pz_jax.kernel.sampled_scaling import quick_erased_shares, quick_scaling
 from pz_jax.kernel.shares import row_shares
 from pz_jax.kernel.trellis import trellis_distances
 from pz_jax.runtime.budget import Budget
