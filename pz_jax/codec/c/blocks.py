@@ -72,14 +72,14 @@ class BlockWriter(NamedTuple):
                 and body.values[operands[0]].call == PARITY
                 and number in computed_here
             ):
-                return f"pzg_sign_of_bit({parity(operands[0])}, b)"
+                return f"pzv_sign_of_bit({parity(operands[0])}, b)"
             if number not in computed_here:
                 return _row(*place(number))
             if call == FOLLOW:
                 origin = _row("m", layer.decided - 1 - body.lineages[detail])
                 base, offset = place(operands[0])
                 width = max(self.lanes.width, _PIECE)
-                return f"pzg_follow({base} + {offset} * PZV_P, w, {origin}, {width})"
+                return f"pzv_follow({base} + {offset} * PZV_P, w, {origin}, {width})"
             return f"pzv_{call}({', '.join(map(name, operands))})"
 
         def name(number: int) -> str:

@@ -9,7 +9,7 @@ from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.c.encoding import encoding_fields
 from pz_jax.codec.c.fixed_point import FixedPoint, fixed_point
 from pz_jax.codec.c.framing import framing_text
-from pz_jax.codec.c.layouts import BATCH, ROW_LANES, Layout
+from pz_jax.codec.c.layouts import BATCH, VECTOR_LANES, Layout
 from pz_jax.codec.c.quantizer import quantizer_for
 from pz_jax.codec.c.scripts import MOST_AS_STATEMENTS
 from pz_jax.codec.c.source import Source, filled, template_text
@@ -92,7 +92,7 @@ def codec_header(
         "coset_count": len(coset),
     }
     encoding = encoding_fields(source, code)
-    lanes = [writer.memory.rows * max(writer.lanes.span, ROW_LANES) for writer in writers]
+    lanes = [writer.memory.rows * max(writer.lanes.span, VECTOR_LANES) for writer in writers]
     framing = framing_text(
         source,
         code,
@@ -100,7 +100,7 @@ def codec_header(
         **common,
         limit=fixed.limits[0],
         lanes_needed=max(lanes) + _ALIGNMENT,
-        most_lanes=max(fixed.stages[-1].width, ROW_LANES),
+        most_lanes=max(fixed.stages[-1].width, VECTOR_LANES),
     )
     stages = [writer.text() for writer in writers]
     arguments = "work, m, own, waiting + done, left - done, good"
@@ -115,6 +115,7 @@ def codec_header(
         title=harmless(title),
         description=_description(code, fixed),
         advice=layout.advice,
+        narrowing="#define PZV_ONE_FRAME\n" * (layout.pool == 1),
         lanes=template_text("lanes.h"),
         frames=template_text("frames.h"),
         groups=template_text("groups.h"),

@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-ROW_LANES = 16  # of the widest vector; a frame with several groups has no more
+VECTOR_LANES = 32  # of the widest vector
+FOLDED_LANES = 16  # a frame with several groups has no more
 
 
 class Lanes(NamedTuple):
@@ -35,7 +36,7 @@ class Layout(NamedTuple):
 
 
 BATCH = Layout(256, 1, "Frames are decoded side by side, so give many at once")
-ONE_FRAME = Layout(1, ROW_LANES, "Each frame lies across the lanes, so give each as it arrives")
+ONE_FRAME = Layout(1, FOLDED_LANES, "Each frame lies across the lanes, so give each as it arrives")
 
 
 def layout_of(one_frame: bool) -> Layout:

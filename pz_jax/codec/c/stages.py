@@ -7,7 +7,7 @@ import numpy as np
 from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.c.blocks import BlockWriter
 from pz_jax.codec.c.fixed_point import FixedPoint
-from pz_jax.codec.c.layouts import ROW_LANES, Lanes
+from pz_jax.codec.c.layouts import FOLDED_LANES, Lanes
 from pz_jax.codec.c.leaves import leaf_function
 from pz_jax.codec.c.memory import body_of, memory_for, words_for
 from pz_jax.codec.c.scripts import script_of
@@ -194,7 +194,7 @@ class StageWriter:
 
     def _loadable(self, stem: str, values: Any) -> str:
         """A table from any place of which a whole vector can be loaded."""
-        return self._source.table(stem, "int16_t", np.pad(np.ravel(values), (0, ROW_LANES)))
+        return self._source.table(stem, "int16_t", np.pad(np.ravel(values), (0, FOLDED_LANES)))
 
     def text(self) -> str:
         source = self._source

@@ -31,7 +31,7 @@
 #error "pz_jax: this codec needs an int of at least 32 bits."
 #endif
 
-${lanes}
+${narrowing}${lanes}
 ${frames}
 ${groups}
 enum { ${name}_N = ${n}, ${name}_K = ${k} };

@@ -4,11 +4,13 @@
 
 #if defined(PZV_PLAIN)
 #define PZF_VECTORS "plain C"
-#if defined(__GNUC__) && !defined(PZ_PLAIN)
-#pragma message "pz_jax: no SSE2 or NEON here, so the decoder is in plain C. PZ_PLAIN silences this."
+#if (defined(__GNUC__) || defined(_MSC_VER)) && !defined(PZ_PLAIN)
+#pragma message("pz_jax: no SSE2 or NEON here, so the decoder is in plain C. PZ_PLAIN silences this.")
 #endif
 #elif defined(PZV_NEON)
 #define PZF_VECTORS "NEON"
+#elif PZV_LANES == 32
+#define PZF_VECTORS "AVX-512"
 #elif PZV_LANES == 16
 #define PZF_VECTORS "AVX2"
 #else

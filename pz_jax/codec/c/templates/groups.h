@@ -1,6 +1,7 @@
 /* One frame in several lanes. Beside its `width` paths, a frame may have several *groups* of lanes,
  * 16 lanes in all at most. A block of LLRs is then *folded*: with a `fold` of 4, row t holds the
- * positions 4t to 4t + 3, one in each group. Groups beyond the fold repeat those before them.
+ * positions 4t to 4t + 3, one in each group. Groups beyond the fold repeat those before them,
+ * and so does the upper half of a vector of 32 lanes.
  * The words of a codeword pack its rows, so group g has the bits g, g + 4, g + 8 and so on. */
 #ifndef PZ_GROUPS_1
 #define PZ_GROUPS_1
@@ -20,31 +21,25 @@ PZV_INLINE pzv pzg_groups(int part, int width, int fold) {
 
 /* Each group gets its own of `values`, of which 16 can be read. */
 PZV_INLINE pzv pzg_load(const int16_t *values, int part, int width, int fold) {
-    pzv v;
     if (fold == 1) return pzv_all(values[0]);
-#if PZV_LANES == 16
-    if (fold == 16) return (pzv)_mm256_loadu_si256((const __m256i *)values);
-    v = (pzv)_mm256_broadcastsi128_si256(_mm_loadu_si128((const __m128i *)values));
+#if PZV_LANES == 32
+    if (fold == 16) return _mm512_maskz_broadcast_i64x4(0xFF, _mm256_loadu_si256((const __m256i *)values));
 #else
-    memcpy(&v, values + (fold == 16 ? 8 * part : 0), sizeof v);
+    if (fold == 16) return pzv_load(values + PZV_LANES * part);
 #endif
-    if (fold >= 8 && width == 1) return v;
+    const pzv v = pzv_load_piece(values);
+    if (fold == 8 && width == 1) return v;
     return pzv_shuffle(v, pzv_index(pzg_groups(part, width, fold)));
 }
 
-/* Lane n gets lane n ^ distance. */
+/* Lane n of a row gets lane n ^ distance. */
 PZV_INLINE pzv pzg_partner(const pzv *row, int part, int distance) {
-    if (distance < 8) return pzv_shuffle(row[part], pzv_index(pzv_xor(pzv_paths(0, 8), pzv_all(distance))));
-#if PZV_LANES == 16
-    return (pzv)_mm256_permute4x64_epi64((__m256i)row[0], 0x4E);
-#else
-    return row[1 - part];
-#endif
+    return distance < PZV_LANES ? pzv_partner(row[part], distance) : row[1 - part];
 }
 
 /* Combines the groups of each path, and gives all of them the result. Sums are capped. */
 PZV_INLINE void pzg_across(int operation, pzv *row, int parts, int width, int fold) {
-    PZV_EACH(n, 4) if (width <= 1 << n && 1 << n < width * fold && (n < 3 || parts == 16 / PZV_LANES)) {
+    PZV_EACH(n, 4) if (width <= 1 << n && 1 << n < width * fold && (n < 3 || parts == PZV_PARTS(16))) {
         const pzv others[2] = {pzg_partner(row, 0, 1 << n), pzg_partner(row, parts > 1, 1 << n)};
         PZV_EACH(w, 2) if (w < parts) {
             if (operation == PZG_SUM) row[w] = pzv_add_capped(row[w], others[w]);
@@ -83,36 +78,11 @@ PZV_INLINE void pzg_refold(const pzv *words, pzv *out, int count, int parts, int
     }
 }
 
-/* One part of a row, after each path has taken the place that `origin` says. */
-PZV_INLINE pzv pzg_follow(const pzv *row, int part, pzv origin, int width) {
-    if (width <= 8) return pzv_shuffle(row[part], origin);
-    if (width <= 32 || width > 256) return pzv_follow(row, origin, width); /* shuffles grow as width^2 */
-    const pzv index = pzv_index(pzv_and(origin, pzv_all(7)));
-    const pzv odd = pzv_has(origin, pzv_all(8)), upper = pzv_has(origin, pzv_all(16));
-    pzv found = origin;
-    PZV_FOR(n, width / 32) {
-        pzv pieces[4];
-        PZV_EACH(p, 4) pieces[p] = pzv_shuffle(pzv_piece(row, 4 * n + p), index);
-        const pzv own = pzv_pick(upper, pzv_pick(odd, pieces[3], pieces[2]), pzv_pick(odd, pieces[1], pieces[0]));
-        found = pzv_pick(pzv_less(origin, pzv_all(32 * n)), found, own);
-    }
-    return found;
-}
-
-/* What pzv_signed takes for its sign: negative where a word has bit b, and else positive. */
-PZV_INLINE pzv pzg_sign_of_bit(pzv word, int b) {
-#if defined(PZV_X86) && defined(__SSSE3__)
-    return pzv_sign(pzv_left(word, 15 - b));
-#else
-    return pzv_sign(pzv_negative(pzv_left(word, 15 - b)));
-#endif
-}
-
 /* Widens `count` LLRs to 16 bits. */
 PZV_INLINE void pzg_widen(const int8_t *llrs, int16_t *out, int count) {
     int i = 0;
     for (; i + 16 <= count; i += 16) {
-#if PZV_LANES == 16
+#if PZV_LANES >= 16
         _mm256_storeu_si256((__m256i *)(out + i), _mm256_cvtepi8_epi16(_mm_loadu_si128((const __m128i *)(llrs + i))));
 #else
         int8_t some[16]; /* a copy, which cannot overlap `out` */
@@ -158,7 +128,7 @@ PZV_INLINE void pzg_swap_digits(uint64_t *words, int low, int high) {
 /* Writes `count` of 64 bits into the caller's frame: a byte for each, or `packed`. The rest are 0. */
 PZV_INLINE void pzg_write(uint64_t bits, uint8_t *out, int count, int packed) {
     const uint64_t each = 0x0101010101010101u, places = 0x8040201008040201u;
-#if PZV_LANES == 16
+#if PZV_LANES >= 16
     if (count >= 64 && !packed) {
         const __m256i own = _mm256_set1_epi64x((long long)places), all = _mm256_set1_epi64x((long long)bits);
         PZV_EACH(half, 2) {

@@ -80,13 +80,10 @@ PZV_INLINE int32_t ${name}_reference(const float *llrs) {
     }
     if (!counted) return PZF_ONE;
     for (int bit = 1 << 14; bit; bit >>= 1) { /* the highest key with fewer than the rank below it */
-        pzv below = pzv_all(0), some;
-        PZV_FOR(v, VECTORS) {
-            memcpy(&some, keys + v * PZV_LANES, sizeof some);
-            below = pzv_sub(below, pzv_less(some, pzv_all(key + bit)));
-        }
+        pzv below = pzv_all(0);
+        PZV_FOR(v, VECTORS) below = pzv_sub(below, pzv_less(pzv_load(keys + v * PZV_LANES), pzv_all(key + bit)));
         int total = 0;
-        PZV_EACH(n, PZV_LANES) total += PZV_LANE(below, n);
+        PZV_EACH(n, PZV_LANES) total += pzv_at(&below, n);
         if (total < ${rank} && total < counted) key += bit;
     }
     return key << 16 | 1 << 15;

@@ -28,7 +28,7 @@ PZV_INLINE void pzs_runs(const uint16_t *step, int runs, pzv *v, const pzv *cond
         case PZS_STORE: PZS_STEPS(2) kept[step[1] * parts + w] = v[step[0]]; break;
         default: PZS_STEPS(3) {
             const pzv *row = kept + step[1] * parts;
-            v[step[0]] = width == 1 ? row[w] : pzg_follow(row, w, decided[w - (1 + step[2]) * parts], width);
+            v[step[0]] = width == 1 ? row[w] : pzv_follow(row, w, decided[w - (1 + step[2]) * parts], width);
         }
         }
     }

@@ -6,7 +6,7 @@
 
 #include "noise.h"
 
-enum { POOL = 256 };
+enum { POOL = 256, MOST_LANES = 32 };
 
 typedef struct {
     const uint32_t *prices; /* as for the meter */
@@ -21,8 +21,8 @@ static __thread struct Meter {
     const uint32_t *prices; /* [stages][full length][2]: a fork, and an exchange in it */
     const uint32_t *own;
     size_t length;
-    Frame *pool, *frames[16];
-    int span, count, going[16];
+    Frame *pool, *frames[MOST_LANES];
+    int span, count, going[MOST_LANES];
 } meter;
 
 static void meter_pass(int stage, int span, const uint8_t *frames, int count) {

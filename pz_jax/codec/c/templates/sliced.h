@@ -19,7 +19,7 @@ PZV_OUTLINE void ${name}_fill(pzv *all_rows, const int8_t *const *sources, int p
             if (count == 16) pzv_widen(sources + w * PZV_LANES, first, some, 1);
             else PZV_FOR(i, count) {
                 some[i] = pzv_all(0);
-                PZV_FOR(n, PZV_LANES) PZV_LANE(some[i], n) = sources[w * PZV_LANES + n][first + i];
+                PZV_FOR(n, PZV_LANES) pzv_set(some + i, n, sources[w * PZV_LANES + n][first + i]);
             }
             PZV_FOR(i, count) {
                 pzv *row = rows + places[i] * (size_t)parts;

@@ -39,7 +39,7 @@ PZV_INLINE void ${s}_stay(pzv *origin) {
 
 PZV_INLINE void ${s}_move(pzv *row, const pzv *origin) {
     pzv moved[PZV_P];
-    PZV_EACH(w, PZV_P) moved[w] = pzg_follow(row, w, origin[w], ${width});
+    PZV_EACH(w, PZV_P) moved[w] = pzv_follow(row, w, origin[w], ${width});
     PZV_EACH(w, PZV_P) row[w] = moved[w];
 }
 
@@ -252,7 +252,7 @@ PZV_INLINE int ${s}_flips(pzv *m, int has_parity, pzv *in, pzv *out, int length,
     int turn = 0;
     for (; turn < ${ranked} - 1 && turn < length - has_parity; turn++) {
         PZV_EACH(w, PZV_P) {
-            rise[w] = turn ? pzg_follow(least, w, origin[w], ${width}) : least[w];
+            rise[w] = turn ? pzv_follow(least, w, origin[w], ${width}) : least[w];
             if (has_parity) rise[w] = pzv_add(rise[w], pzv_signed(size[w], pzv_sign(odd[w])));
         }
         const int moved = ${s}_fork(m, rise, step, children) && ${size} > 1;
@@ -270,7 +270,7 @@ PZV_INLINE int ${s}_flips(pzv *m, int has_parity, pzv *in, pzv *out, int length,
         PZV_FOR(c, PZV_WORDS) {
             ${s}_move(out + c * PZV_P, step);
             PZV_EACH(w, PZV_P) {
-                const pzv own = length > 1 ? pzg_follow(marks + c * PZV_P, w, origin[w], ${width}) : pzv_all(1);
+                const pzv own = length > 1 ? pzv_follow(marks + c * PZV_P, w, origin[w], ${width}) : pzv_all(1);
                 out[c * PZV_P + w] = pzv_xor(out[c * PZV_P + w], pzv_and(children[w], own));
             }
         }
@@ -346,14 +346,14 @@ PZV_OUTLINE void ${s}_corrections(const pzv *m, int32_t *counts, int32_t *sums) 
         for (int c = first; c < first + AT_ONCE && c < WORDS; c++) {
             const pzv word = m[(${codeword} + c) * PZV_P + w], *in = m + (${llrs} + 16 * c) * PZV_P + w;
             PZV_EACH(j, 16) if (16 * c + j < ROWS) {
-                const pzv agreement = pzv_signed(in[j * PZV_P], pzg_sign_of_bit(word, j));
+                const pzv agreement = pzv_signed(in[j * PZV_P], pzv_sign_of_bit(word, j));
                 count = pzv_sub(count, pzv_negative(agreement));
                 sum = pzv_add_capped(sum, pzv_max(pzv_neg(agreement), pzv_all(0)));
             }
         }
         PZV_FOR(n, PZV_LANES) {
-            counts[w * PZV_LANES + n] += PZV_LANE(count, n);
-            sums[w * PZV_LANES + n] += PZV_LANE(sum, n);
+            counts[w * PZV_LANES + n] += pzv_at(&count, n);
+            sums[w * PZV_LANES + n] += pzv_at(&sum, n);
         }
     }
 }
