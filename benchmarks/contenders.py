@@ -40,15 +40,17 @@ class Figures(NamedTuple):
 
 
 class Recipe(NamedTuple):
-    """A subcode with an adaptive list, built as `pz design` builds a long one."""
+    """A code with an adaptive list, built as `pz design` builds a long one."""
 
     kernels: str
     list_size: int
     rate_matching: str = "shorten"
     crc: int = 0
+    subcode: bool = True
 
     def __str__(self):
         checks = f", CRC {self.crc}" if self.crc else ""
+        checks += "" if self.subcode else ", no subcode"
         return f"{self.kernels}, {self.rate_matching}{checks}, list {self.list_size}"
 
 
@@ -61,8 +63,9 @@ class Ours:
 
     @cached_property
     def code(self):
-        kernels, list_size, matching, crc = self.recipe
-        design = codec.CodeDesign(kernels.split(","), self.n, self.k, crc, matching, subcode=True)
+        kernels, list_size, matching, crc, subcode = self.recipe
+        layers = kernels.split(",")
+        design = codec.CodeDesign(layers, self.n, self.k, crc, matching, subcode=subcode)
         path = FOLDER / f"{kernels}-{matching}-{self.n}-{self.k}-{self.design_ebn0:.2f}.npy"
         if not path.exists():
             channel = codec.Channel("awgn", round(self.design_ebn0, 2))

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pz_jax.codec.c.arithmetic import Arithmetic
 from pz_jax.codec.c.layouts import Lanes
-from pz_jax.codec.c.memory import Body, LayerMemory, words_for
+from pz_jax.codec.c.memory import SKEW, Body, LayerMemory, words_for
 from pz_jax.codec.c.parities import parity_lines
 from pz_jax.codec.c.scripts import Script, written_tables
 from pz_jax.codec.c.source import Source, braced
@@ -31,6 +32,7 @@ class BlockWriter(NamedTuple):
     depth: int
     layer: LayerMemory
     origin: int  # the row for the origins of a block's paths
+    arithmetic: Arithmetic
 
     def _decided(self, phase: int) -> str:
         return _row("m", f"({self.layer.decided + phase * words_for(self.layer.inner)} + c)")
@@ -45,6 +47,8 @@ class BlockWriter(NamedTuple):
 
     def _segment(self, body: Body, segment: Segment, limit: int | None) -> str:
         layer = self.layer
+        arithmetic = self.arithmetic
+        column = layer.inner // arithmetic.per_lane + SKEW * (arithmetic.is_packed and not self.depth)
         masks = list[int]()
         lines = list[str]()
         names: dict[int, str] = {}
@@ -52,7 +56,7 @@ class BlockWriter(NamedTuple):
         def place(number: int) -> tuple[str, int]:
             value = body.values[number]
             if value.call == CHANNEL:
-                return "in", value.detail * layer.inner
+                return "in", value.detail * column
             return "kept", body.kept[number] * layer.stride
 
         def parity(number: int) -> str:
@@ -66,13 +70,13 @@ class BlockWriter(NamedTuple):
             if call == ZERO:
                 return "pzv_all(0)"
             if call == PARITY:
-                return f"pzv_has({parity(number)}, bit)"
+                return arithmetic.call("has", parity(number), "bit")
             if (
                 call == "sign"
                 and body.values[operands[0]].call == PARITY
                 and number in computed_here
             ):
-                return f"pzv_sign_of_bit({parity(operands[0])}, b)"
+                return arithmetic.call("sign_of_bit", parity(operands[0]), "b")
             if number not in computed_here:
                 return _row(*place(number))
             if call == FOLLOW:
@@ -80,7 +84,7 @@ class BlockWriter(NamedTuple):
                 base, offset = place(operands[0])
                 width = max(self.lanes.width, _PIECE)
                 return f"pzv_follow({base} + {offset} * PZV_P, w, {origin}, {width})"
-            return f"pzv_{call}({', '.join(map(name, operands))})"
+            return arithmetic.call(call, *map(name, operands))
 
         def name(number: int) -> str:
             """Defines a value where it is first used, which keeps few of them alive."""
@@ -100,18 +104,19 @@ class BlockWriter(NamedTuple):
             result = name(segment.result)
             clipped = result if limit is None else f"pzv_clip({result}, {limit})"
             lines.append(f"{_row('m', f'({layer.results} + j)')} = {clipped};")
+        rows = 16 // arithmetic.per_lane  # for a word of bits
         start = [
-            "const int j = 16 * c + b;",
+            f"const int j = {rows} * c + b;",
             f"pzv *in = m + ({layer.inputs} + j) * PZV_P;",
             f"pzv *kept = m + ({layer.kept} + j) * PZV_P;",
         ]
         loop = "PZV_EACH" if layer.ell == 2 else "PZV_FOR"
         left = f"{layer.inner} - 16 * c"
-        count = f"{left} < 16 ? {left} : 16" if layer.inner % 16 else "16"
+        count = f"{left} < 16 ? {left} : 16" if layer.inner % 16 else rows
         instances = f"{loop}(b, count)"
         end = "(void)in, (void)kept, bit = pzv_left(bit, 1);"
         parities = parity_lines(masks, "pzv", _XOR, self._decided)
-        before = [*parities, f"const int count = {count};", "pzv bit = pzv_all(1);"]
+        before = [*parities, f"const int count = {count};", f"pzv bit = {arithmetic.call('all', '1')};"]
         each_row = braced(instances, [*start, *lines, end])
         return self._function("phase", "pzv *m", [*before, *each_row])
 

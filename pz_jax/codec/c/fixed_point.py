@@ -1,20 +1,30 @@
-"""A code's decoders in 16-bit integers: their programs, and the limits that keep them in range."""
+"""A code's decoders in integers: their programs, and the limits that keep them in range.
+
+They compute in 16 bits, which no sum overflows. The early stages of a long code take its outer layers
+in 8 bits, with sums that saturate, if their checks alone decide whether they have succeeded. Whatever
+that loses is then decoded again, and at last in 16 bits.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from pz_jax.catalog.plans import plan_for
+from pz_jax.codec.c.layouts import FOLDED_LANES
 from pz_jax.codec.c.scripts import scripted_layers
 from pz_jax.codec.codes.code import PolarCode
-from pz_jax.codec.decoding.schedule import Schedule, adaptive_stages
+from pz_jax.codec.decoding.schedule import PHASES, Schedule, adaptive_stages
+from pz_jax.kernel.host import WORD_BITS
 from pz_jax.processor.counting import count_operations
 from pz_jax.processor.program import Program, lower
 from pz_jax.processor.pruning import LLR
 from pz_jax.processor.ranges import growth_of
 
 LARGEST = 32767
+LARGEST_BYTE = 127
 MOST_TAILORED = 25_000  # operations of all patterns of a layer; more would compile for too long
+_LEAST_BYTE_RATE = 0.2  # below it, the channel's LLRs are too weak for the coarse steps of bytes
+_BYTE_COLUMN = 16 * FOLDED_LANES  # positions, so that the first layer packs whole words in any layout
 
 
 class Stage(NamedTuple):
@@ -23,6 +33,7 @@ class Stage(NamedTuple):
     schedule: Schedule
     programs: list[list[Program]]  # for each layer and pattern
     scripted: list[bool]  # for each layer, whether its one program runs from tables
+    byte_layers: int = 0  # so many outer layers clip every value to `LARGEST_BYTE`
 
     @property
     def width(self) -> int:
@@ -58,9 +69,25 @@ def _stage(code: PolarCode, schedule: Schedule, earlier: list[Schedule]) -> Stag
     return Stage(schedule._replace(patterns=patterns, pattern_numbers=numbers), programs, scripted)
 
 
+def _byte_layers(code: PolarCode, schedule: Schedule) -> int:
+    """For a stage that is not the last."""
+    channel, columns, *_ = schedule.depths
+    is_plain = code.coset is None and len(set(code.sent_positions.tolist())) == code.n
+    is_long = columns.length % _BYTE_COLUMN == 0 and code.n >= _BYTE_COLUMN
+    if schedule.gap.needed or code.k < _LEAST_BYTE_RATE * code.n or channel.kinds[0] != PHASES:
+        return 0
+    if not (is_plain and is_long):
+        return 0
+    layers = zip(code.kernels, schedule.depths[1:], strict=True)
+    return [len(kernel) <= WORD_BITS and inner.length % 16 == 0 for kernel, inner in layers].index(
+        False
+    )
+
+
 def fixed_point(code: PolarCode, list_size: int, adaptive: bool) -> FixedPoint:
     schedules = adaptive_stages(code, list_size, adaptive)
     stages = [_stage(code, schedule, schedules[:n]) for n, schedule in enumerate(schedules)]
+    stages[:-1] = [s._replace(byte_layers=_byte_layers(code, s.schedule)) for s in stages[:-1]]
     limits = []
     for layer, kernel in enumerate(code.kernels):
         programs = [program for stage in stages for program in stage.programs[layer]]

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from pz_jax.codec.c.layouts import Layout
-from pz_jax.codec.c.memory import words_for
+from pz_jax.codec.c.memory import SKEW, words_for
 from pz_jax.codec.c.mixing import mixing_calls
-from pz_jax.codec.c.source import Source, filled
+from pz_jax.codec.c.quantizer import byte_scale_for
+from pz_jax.codec.c.source import Source, filled, template_text
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.codes.layers import Layers, inverse, length_of
 
@@ -26,15 +27,26 @@ def _inverses(code: PolarCode) -> Layers:
 
 
 def _sliced(source: Source, code: PolarCode, common: dict[str, Any]) -> str:
-    backward = mixing_calls(source, _inverses(code), "uint64_t")
+    layers = _inverses(code)
+    # The inner layers must mix whole words, or else take the whole codeword.
+    whole = [count for count in range(len(layers)) if length_of(layers[count:]) % 16 == 0]
+    count = max(whole, default=0)
+    breadth = length_of(layers[count:]) if layers else code.full_length
+    outer_backward = mixing_calls(source, layers[:count], "pzv", breadth // 16)
+    inner_backward = mixing_calls(source, layers[count:], "pzv")
+    common |= {
+        "ascends": not common["adds"] and (np.diff(code.sent_positions) > 0).all(),
+        "sent": source.table("sent", "uint32_t", code.sent_positions),
+    }
     return source.new_functions() + filled(
         "sliced.h",
         **common,
         padded=16 * words_for(code.full_length),
-        ascends=not common["adds"] and (np.diff(code.sent_positions) > 0).all(),
-        sent=source.table("sent", "uint32_t", code.sent_positions),
+        word_rows=_WORD // 16 * -(-code.full_length // _WORD) + SKEW,
         outputs=source.table("outputs", "uint32_t", _message_places(code)),
-        backward=backward,
+        breadth=breadth,
+        outer_backward=outer_backward,
+        inner_backward=inner_backward,
     )
 
 
@@ -103,7 +115,9 @@ def _single(source: Source, code: PolarCode, common: dict[str, Any]) -> str:
     )
 
 
-def framing_text(source: Source, code: PolarCode, layout: Layout, **common: Any) -> str:
+def framing_text(
+    source: Source, code: PolarCode, layout: Layout, has_bytes: bool, **common: Any
+) -> str:
     """The workspace, and the functions that the stages call. `common` fills either template."""
     times_sent = np.bincount(code.sent_positions, minlength=code.full_length)
     punctured = np.setdiff1d(np.flatnonzero(times_sent == 0), code.shortened)
@@ -114,5 +128,11 @@ def framing_text(source: Source, code: PolarCode, layout: Layout, **common: Any)
         "punctured_count": len(punctured),
         "adds": times_sent.max() > 1,
     }
-    write = _single if layout.pool == 1 else _sliced
-    return write(source, code, common)
+    write, in_bytes = (_single, "single_bytes.h") if layout.pool == 1 else (_sliced, "sliced_bytes.h")
+    text = write(source, code, common)
+    if not has_bytes:
+        return text
+    sample = ", ".join(map(str, byte_scale_for(code.n, code.k)))
+    column = length_of(code.kernels[1:])
+    receiving = filled(in_bytes, **common, sample=sample, column=column, skew=SKEW)
+    return "\n".join([text, template_text("bytes.h"), receiving])

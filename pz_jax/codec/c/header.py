@@ -10,6 +10,7 @@ from pz_jax.codec.c.encoding import encoding_fields
 from pz_jax.codec.c.fixed_point import FixedPoint, fixed_point
 from pz_jax.codec.c.framing import framing_text
 from pz_jax.codec.c.layouts import BATCH, VECTOR_LANES, Layout
+from pz_jax.codec.c.memory import words_for
 from pz_jax.codec.c.quantizer import quantizer_for
 from pz_jax.codec.c.scripts import MOST_AS_STATEMENTS
 from pz_jax.codec.c.source import Source, filled, template_text
@@ -93,19 +94,22 @@ def codec_header(
     }
     encoding = encoding_fields(source, code)
     lanes = [writer.memory.rows * max(writer.lanes.span, VECTOR_LANES) for writer in writers]
+    slices = 16 * words_for(code.full_length) * VECTOR_LANES * (layout.pool > 1)  # of sliced.h
     framing = framing_text(
         source,
         code,
         layout,
+        fixed.stages[0].byte_layers > 0,
         **common,
+        alignment=_ALIGNMENT,
         limit=fixed.limits[0],
-        lanes_needed=max(lanes) + _ALIGNMENT,
+        lanes_needed=max(*lanes, slices) + _ALIGNMENT,
         most_lanes=max(fixed.stages[-1].width, VECTOR_LANES),
     )
     stages = [writer.text() for writer in writers]
     arguments = "work, m, own, waiting + done, left - done, good"
     passes = [
-        f"            case {number}: done += {writer.name}_pass({arguments}); break;"
+        f"                case {number}: done += {writer.name}_pass({arguments}); break;"
         for number, writer in enumerate(writers)
     ]
     return filled(

@@ -16,7 +16,7 @@ from pz_jax.codec.codes.code import PolarCode
 from pz_jax.processor.program import Program
 
 # Arrays that lie a multiple of so many rows apart would compete for the same lines of a cache.
-_ALIASED, _SKEW = 16, 2
+_ALIASED, SKEW = 16, 2
 
 
 def words_for(bits: int) -> int:
@@ -125,7 +125,7 @@ def memory_for(code: PolarCode, stages: Sequence[Stage], lanes: Lanes) -> Memory
         demand = _Demand(*np.max([_demand(kernel, stage, depth) for stage in stages], 0).tolist())
         rows.reserve(demand.lineages)
         decided = rows.reserve(ell * words_for(inner))
-        stride = inner + _SKEW if inner % _ALIASED == 0 else inner
+        stride = inner + SKEW if inner % _ALIASED == 0 else inner
         kept = rows.reserve(stride * demand.kept)
         scratch = rows.reserve(demand.scratch)
         inputs = given = rows.reserve(ell * inner)

@@ -23,6 +23,10 @@ _LEAST_EXTRA_RANK, _MOST_EXTRA_RANK = 2, 10
 _SAMPLES_PER_EXTRA_RANK = 24
 _LIFT = 1 / 10  # of the reference's steps; more would overrate the weak LLRs of a weaker signal
 _MOST_SAMPLES = 2048
+# Bytes need room for sums, so they leave the reference at most this share of its steps. The LLRs of
+# NAME_quantize are then halved twice, with as wide a margin on either side.
+_BYTE_SHARE = 0.36
+_RUN, _MOST_RUNS = 32, 32  # LLRs of a run, as in bytes.h
 
 
 class Quantizer(NamedTuple):
@@ -48,3 +52,17 @@ def quantizer_for(n: int, k: int) -> Quantizer:
     has_room = steps >= rank * stride  # a step for each LLR below the reference
     lift = round(steps * _LIFT) if has_room else 0
     return Quantizer(stride, samples, rank, round(float(steps)), lift)
+
+
+class ByteScale(NamedTuple):
+    """How pzb_factor of bytes.h scales a frame for the layers in bytes."""
+
+    runs: int  # of neighbouring LLRs, in its sample
+    weak: int  # the steps that the reference may have
+    needed: int  # the reference's rank in the sample
+
+
+def byte_scale_for(n: int, k: int) -> ByteScale:
+    runs = min(n // _RUN, _MOST_RUNS)
+    weak = round(_BYTE_SHARE * quantizer_for(n, k).reference_steps)
+    return ByteScale(runs, weak, runs * _RUN * (n - k) // (2 * n))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from pz_jax.catalog.plans import plan_for
+from pz_jax.codec.c.arithmetic import arithmetic_of
 from pz_jax.codec.c.blocks import BlockWriter
 from pz_jax.codec.c.fixed_point import FixedPoint
 from pz_jax.codec.c.layouts import FOLDED_LANES, Lanes
@@ -139,13 +140,16 @@ class StageWriter:
             leaf = leaf_function(self._source, self.lanes, kernel, needs, program)
             return f"{leaf}(m + {layer.inputs} * PZV_P, {out}, m + {self.memory.gap} * PZV_P);"
         limit = self._fixed.limits[depth + 1]
-        writer = BlockWriter(self._source, self.name, self.lanes, depth, layer, self.memory.origin)
+        arithmetic = arithmetic_of(self._stage, self.lanes, depth)
+        origin = self.memory.origin
+        writer = BlockWriter(self._source, self.name, self.lanes, depth, layer, origin, arithmetic)
         if self._stage.scripted[depth]:
             block = writer.scripted_block(kernel, script_of(plan_for(kernel)), limit)
             return f"moved = {block}(m, block, {out});"
         size = self._largest_llrs[depth]
         growths = growth_of(program, len(kernel)).results
-        limits = [limit if growth * size > limit else None for growth in growths]
+        may_pass = depth >= self._stage.byte_layers  # a byte cannot
+        limits = [limit if may_pass and growth * size > limit else None for growth in growths]
         block = writer.block(kernel, body_of(program, len(kernel), depth == 0), limits)
         return f"moved = {block}(m, block, {out});"
 
@@ -170,6 +174,16 @@ class StageWriter:
             lines.append(f"if ((entry & {_KIND_MASK}) == PZG_LEAF) {feed}")
         return ["int moved = 0;", *lines, "return moved;"]
 
+    def _unpacking(self, depth: int) -> list[str]:
+        """The lines that widen a block's LLRs, if they come in bytes and it cannot take those."""
+        if not arithmetic_of(self._stage, self.lanes, depth - 1).is_packed:
+            return []
+        condition = f"(entry & {_KIND_MASK}) != PZV_UNSCORED"
+        if arithmetic_of(self._stage, self.lanes, depth).is_packed:
+            condition += f" && (entry & {_KIND_MASK}) != PZV_PHASES"
+        rows = self.lanes.rows(self._schedule.depths[depth].length)
+        return [f"if ({condition}) pzb_unpack(m + {self.memory.llrs[depth]} * PZV_P, {rows}, PZV_P);"]
+
     def _define_depth(self, depth: int) -> None:
         length, blocks, kinds, *_ = self._schedule.depths[depth]
         entries = self._entries(depth)
@@ -179,6 +193,7 @@ class StageWriter:
         lines = [f"const uint32_t entry = {table}[block];"]
         for block in blocks[(self._schedule.credits(depth) > 1) & (self._kinds[depth] != PHASES)]:
             lines.append(f"if (block == {block}) {self.name}_credit(m);")
+        lines += self._unpacking(depth)
         if by_phases := sorted(set(entries[kinds == PHASES].tolist())):
             kind = f"(entry & {_KIND_MASK})"
             condition = f"if ({kind} == PZV_PHASES || {kind} == PZG_LEAF)"
@@ -209,7 +224,8 @@ class StageWriter:
             name=source.name,
             s=self.name,
             number=self._number,
-            last=self._number == len(self._fixed.stages) - 1,
+            receive=f"{source.name}_receive{'_bytes' if self._stage.byte_layers else ''}",
+            always_keeps=self._number == len(self._fixed.stages) - 1 or self.lanes.span == 1,
             full=self._code.full_length,
             size=schedule.list_size,
             width=self.lanes.width,

@@ -69,13 +69,24 @@ class _Builder:
         terms += [flips for flips, direction in self._flips if (direction & mask).bit_count() & 1]
         return reduce(lambda a, b: self.call("xor", a, b), terms) if terms else self.zero
 
+    def _signed(self, number: int, sign: int) -> int:
+        """It spares one step of s (a + s b), which is the second phase of Arıkan's kernel."""
+        call, operands, _ = self.values[number]
+        if call == "add" and self.new[-1:] == [number]:
+            inner = self.values[operands[1]]
+            if inner.call == "signed" and inner.operands[1] == sign:
+                return self.call("add", self.call("signed", operands[0], sign), inner.operands[0])
+        return self.call("signed", number, sign)
+
     def instruction(self, op: int, x: int, y: int, mask: int, flip: int) -> int:
         odd = self.parity(mask)
         if op == PICK:
             x, y = (y, x) if flip else (x, y)
             return x if odd == self.zero else self.call("pick", odd, y, x)
         if odd != self.zero:
-            y = self.call("signed", y, self.call("sign", odd))
+            y = self._signed(y, self.call("sign", odd))
+        if op == SUM and x == self.zero and (flip or odd != self.zero):
+            return self.call("neg", y) if flip else y
         if op == SUM:
             return self.call("sub" if flip else "add", x, y)
         name = {MIN: "min", MAX: "max", BOX: "box"}[op]

@@ -90,23 +90,28 @@ PZV_OUTLINE void ${name}_encode_any(const uint8_t *messages, uint8_t *codewords,
 
 PZV_OUTLINE void ${name}_decode_any(${name}_workspace *work, const int8_t *llrs, uint8_t *messages,
                                     uint8_t *passed, size_t frames, int packed) {
-    pzv *m = (pzv *)(void *)(work->lanes + (0 - (uintptr_t)work->lanes) % 64 / 2);
+    pzv *m = pzf_aligned(work->lanes);
     for (size_t first = 0; first < frames; first += ${pool}) {
         const int count = frames - first < ${pool} ? (int)(frames - first) : ${pool};
         const int8_t *own = llrs + first * ${n};
-        uint8_t waiting[${pool}], good[${pool}] = {0};
-        ${name}_begin(work, own, count);
+        uint8_t waiting[${pool}], good[${pool}] = {0}, informative[${pool}] = {0};
+        int seen = 0;
+        ${name}_begin(work, own);
         PZV_FOR(stage, ${stage_count}) {
             int left = 0, done = 0;
             PZV_FOR(f, count) if (!good[f]) waiting[left++] = (uint8_t)f;
-            while (done < left) switch (stage) {
+            while (done < left) {
+                /* Ties go to 0, and the zero message passes a CRC. Too few LLRs cannot fix a message.
+                 * Counting them just before their first pass also brings them into the cache. */
+                for (; passed && seen < count && seen < done + PZV_LANES; seen++)
+                    informative[seen] = !${crc_bits} || pzf_informative(own + (size_t)seen * ${n}, ${n}, ${k});
+                switch (stage) {
 ${passes}
+                }
             }
         }
         ${name}_deliver(work, messages + first * PZF_BYTES(${k}, packed), count, packed);
-        /* Ties go to 0, and the zero message passes a CRC. Too few LLRs cannot fix a message. */
-        if (passed) PZV_FOR(f, count)
-            passed[first + (size_t)f] = good[f] && (!${crc_bits} || pzf_informative(own + (size_t)f * ${n}, ${n}, ${k}));
+        if (passed) PZV_FOR(f, count) passed[first + (size_t)f] = good[f] & informative[f];
     }
 }
 

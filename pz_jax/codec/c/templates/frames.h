@@ -57,13 +57,29 @@ PZV_INLINE void pzf_write(const uint64_t *slices, uint8_t *bits, int first, int 
     }
 }
 
+/* The first whole vector of an array that has 32 lanes to spare. */
+PZV_INLINE pzv *pzf_aligned(int16_t *lanes) { return (pzv *)(void *)(lanes + (0 - (uintptr_t)lanes) % 64 / 2); }
+
+/* Transposes the 16 x 16 bits that 16 vectors hold in each lane. */
+PZV_OUTLINE void pzf_transpose(pzv *v) {
+    static const int16_t lower[4] = {0x00FF, 0x0F0F, 0x3333, 0x5555};
+    PZV_EACH(round, 4) PZV_EACH(pair, 8) {
+        const int half = 8 >> round, i = pair + (pair & -half);
+        const pzv swapped = pzv_and(pzv_xor(pzv_right(v[i], half), v[i + half]), pzv_all(lower[round]));
+        v[i] = pzv_xor(v[i], pzv_left(swapped, half));
+        v[i + half] = pzv_xor(v[i + half], swapped);
+    }
+}
+
 /* Whether at least `needed` of a frame's LLRs are not 0. */
 PZV_INLINE int pzf_informative(const int8_t *llrs, int length, int needed) {
     int i = 0;
-    for (; i + 64 <= length && needed > 0; i += 64) {
-        uint8_t zeros = 0;
-        PZV_FOR(j, 64) zeros = (uint8_t)(zeros + (llrs[i + j] == 0));
-        needed -= 64 - zeros;
+    while (i + 32 <= length && needed > 0) {
+        uint8_t zeros[32] = {0}; /* side by side, so that compilers use vectors */
+        const int left = (length - i) / 32, wanted = (needed + 31) / 32;
+        const int most = left < wanted ? left : wanted, runs = most < 255 ? most : 255;
+        for (int run = 0; run < runs; run++, i += 32) PZV_FOR(j, 32) zeros[j] = (uint8_t)(zeros[j] + (llrs[i + j] == 0));
+        PZV_FOR(j, 32) needed -= runs - zeros[j];
     }
     for (; i < length && needed > 0; i++) needed -= llrs[i] != 0;
     return needed <= 0;

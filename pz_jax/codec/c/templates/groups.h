@@ -154,18 +154,4 @@ PZV_INLINE void pzg_write(uint64_t bits, uint8_t *out, int count, int packed) {
     else memcpy(out, all, packed ? (size_t)(count + 7) / 8 : (size_t)count);
 }
 
-/* Transposes 64 x 64 bits. The loops have fixed lengths, so that a compiler takes them in vectors. */
-PZV_OUTLINE void pzg_transpose(uint64_t *words) {
-    PZV_EACH(round, 6) {
-        const int half = 32 >> round;
-        const uint64_t lower = ~(uint64_t)0 / (((uint64_t)1 << half) + 1);
-        for (int first = 0; first < 64; first += 2 * half) PZV_FOR(i, half) {
-            uint64_t *pair = words + first + i;
-            const uint64_t swapped = (pair[0] >> half ^ pair[half]) & lower;
-            pair[0] ^= swapped << half;
-            pair[half] ^= swapped;
-        }
-    }
-}
-
 #endif

@@ -380,12 +380,16 @@ PZV_INLINE pzv pzv_follow(const pzv *row, int part, pzv origin, int width) {
     return found;
 }
 
-/* Widens the next 16 bytes of each lane's source into 16 vectors, `stride` apart. */
-PZV_INLINE void pzv_widen(const int8_t *const *sources, int at, pzv *out, int stride) {
+/* The next 16 bytes of each lane's source, as 8 vectors of pairs. The first of a pair is the lower byte. */
+PZV_INLINE void pzv_pairs(const int8_t *const *sources, int at, pzv *v) {
 #ifdef PZV_PLAIN
-    PZV_FOR(i, 16) PZV_FOR(n, PZV_LANES) pzv_set(out + i * stride, n, sources[n][at + i]);
+    PZV_FOR(i, 8) {
+        int16_t lanes[PZV_LANES];
+        PZV_FOR(n, PZV_LANES) lanes[n] = (int16_t)((uint8_t)sources[n][at + 2 * i] + 256 * sources[n][at + 2 * i + 1]);
+        v[i] = pzv_load(lanes);
+    }
 #else
-    pzv v[8], zipped[8];
+    pzv zipped[8];
     PZV_EACH(n, 8) {
         v[n] = pzv_load_piece(sources[n] + at);
 #if PZV_LANES == 32
@@ -397,7 +401,7 @@ PZV_INLINE void pzv_widen(const int8_t *const *sources, int at, pzv *out, int st
         v[n] = _mm256_blend_epi32(v[n], pzv_load_piece(sources[n + 8] + at), 0xF0);
 #endif
     }
-    PZV_EACH(round, 3) { /* three perfect shuffles transpose 8 x 8 pairs of bytes */
+    PZV_EACH(round, 3) { /* three perfect shuffles transpose 8 x 8 pairs */
         PZV_EACH(n, 4) {
 #ifdef PZV_X86
             zipped[2 * n] = PZV_X86(unpacklo_epi16)(v[n], v[n + 4]);
@@ -409,11 +413,16 @@ PZV_INLINE void pzv_widen(const int8_t *const *sources, int at, pzv *out, int st
         }
         PZV_EACH(n, 8) v[n] = zipped[n];
     }
-    PZV_EACH(n, 8) {
-        out[2 * n * stride] = pzv_upper_byte(pzv_left(v[n], 8));
-        out[(2 * n + 1) * stride] = pzv_upper_byte(v[n]);
-    }
 #endif
+}
+/* The same as 16 vectors, `stride` apart. */
+PZV_INLINE void pzv_widen(const int8_t *const *sources, int at, pzv *out, int stride) {
+    pzv pairs[8];
+    pzv_pairs(sources, at, pairs);
+    PZV_EACH(n, 8) {
+        out[2 * n * stride] = pzv_upper_byte(pzv_left(pairs[n], 8));
+        out[(2 * n + 1) * stride] = pzv_upper_byte(pairs[n]);
+    }
 }
 
 /* Bits are packed 16 to a lane. This ORs up to 16 of them into rows of `parts` vectors. */

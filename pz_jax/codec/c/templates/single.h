@@ -22,10 +22,7 @@ PZV_OUTLINE void ${name}_line_up(const int8_t *llrs, int16_t *line) {
     PZV_FOR(i, ${coset_count}) line[${coset}[i]] = (int16_t)-line[${coset}[i]];
 }
 
-PZV_INLINE void ${name}_begin(${name}_workspace *work, const int8_t *llrs, int count) {
-    ${name}_line_up(llrs, work->line);
-    (void)count;
-}
+PZV_INLINE void ${name}_begin(${name}_workspace *work, const int8_t *llrs) { ${name}_line_up(llrs, work->line); }
 
 /* Gives the `rows` the frame's LLRs. */
 PZV_INLINE void ${name}_receive(${name}_workspace *work, pzv *rows, const int8_t *llrs, const uint8_t *waiting,

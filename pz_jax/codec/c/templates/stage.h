@@ -374,7 +374,7 @@ PZV_INLINE int ${s}_is_clear(const pzv *m, int lane, const int32_t *counts, cons
 PZV_OUTLINE int ${s}_pass(${name}_workspace *work, pzv *m, const int8_t *llrs, const uint8_t *waiting,
                           int count, uint8_t *passed) {
     if (count > PZV_P * PZV_LANES / ${span}) count = PZV_P * PZV_LANES / ${span};
-    ${name}_receive(work, m + ${llrs} * PZV_P, llrs, waiting, count, ${width}, ${groups});
+    ${receive}(work, m + ${llrs} * PZV_P, llrs, waiting, count, ${width}, ${groups});
     PZV_FOR(i, ${words} * PZV_P) m[${sums} * PZV_P + i] = pzv_all(0);
     PZV_FOR(w, PZV_P) /* all paths begin as copies, and all but the first as the worst possible */
         m[${penalty} * PZV_P + w] = pzv_and(pzv_less(pzv_all(0), pzv_paths(w, ${width})), pzv_all(${cap}));
@@ -397,7 +397,7 @@ PZV_OUTLINE int ${s}_pass(${name}_workspace *work, pzv *m, const int8_t *llrs, c
             if (penalty < lowest) best = lane, lowest = penalty;
         }
         passed[waiting[f]] = lowest <= ${cap} && (!${needed_gap} || ${s}_is_clear(m, best, counts, sums));
-        if (${last} ? 1 : passed[waiting[f]])
+        if (${always_keeps} ? 1 : passed[waiting[f]])
             ${name}_keep(work, waiting[f], m + ${codeword} * PZV_P, best, ${width}, ${groups});
     }
     return count;
