@@ -36,8 +36,10 @@ CASES = {  # the commands of a case share a folder and its caches
 SHOWN = "engine", "kernels", "list_size", "bler", "mean_operations", "fingerprint"
 
 
-def environment(source, folder):
+def environment(command, source, folder):
     own = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
+    if command.startswith(TRAIN):  # on one device, as on a GPU
+        own["JAX_NUM_CPU_DEVICES"] = "1"
     return own | {"PYTHONPATH": str(source), "XDG_CACHE_HOME": f"{folder}/cache"}
 
 
@@ -47,7 +49,7 @@ def timed(command, source, folder):
     result = subprocess.run(
         [sys.executable, "-m", "pz_jax", *command.split(), "--json"],
         cwd=folder,
-        env=environment(source, folder),
+        env=environment(command, source, folder),
         capture_output=True,
         text=True,
     )

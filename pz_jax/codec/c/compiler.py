@@ -7,22 +7,25 @@ import shlex
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Iterable
+import threading
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from pz_jax.base.cache import Cache, key_of
 from pz_jax.base.errors import CompilerFailed
 from pz_jax.base.progress import doing
 from pz_jax.base.storage import MIB
-from pz_jax.codec.c.source import template_text
 from pz_jax.runtime.cores import in_threads, usable_cores
 
 LIBRARIES = Cache("libraries", 256 * MIB)
-_MOST_AT_ONCE = 4  # compilers, each of which may take a gigabyte
+AT_ONCE = min(usable_cores(), 4)  # compilers, each of which may take a gigabyte
+_running = threading.Semaphore(AT_ONCE)
 _ADVICE = "--engine jax needs none, and the variable CC names another"
+_Built = TypeVar("_Built")
 
 
 class Compiler(NamedTuple):
@@ -31,10 +34,9 @@ class Compiler(NamedTuple):
 
 
 class Unit(NamedTuple):
-    """The source of one library, which defines `room_size`."""
+    """One source file of a library."""
 
-    program: str
-    header: str = ""  # which it may include as code.h
+    text: str
     flags: tuple[str, ...] = ()
 
 
@@ -95,13 +97,21 @@ def has_compiler() -> bool:
     return True
 
 
-def _compiled(command: list[str], files: dict[str, str]) -> bytes:
+def _compiled(command: tuple[str, ...], units: Sequence[Unit]) -> bytes:
     with tempfile.TemporaryDirectory(prefix="pz-") as folder:
-        for name, text in files.items():
-            Path(folder, name).write_text(text, "ascii")
+
+        def object_file(number: int) -> str:
+            source = Path(folder, f"code{number}.c")
+            source.write_text(units[number].text, "ascii")
+            name = f"code{number}.o"
+            with _running:
+                flags = *units[number].flags, "-fPIC", "-c"
+                _output([*command, *flags, source.name, "-o", name], folder)
+            return name
+
         try:
-            with doing("compiling C"):
-                _output([*command, "-shared", "-fPIC", "code.c", "-o", "code.so"], folder)
+            objects = list(in_threads(object_file, range(len(units)), AT_ONCE))
+            _output([*command, "-shared", *objects, "-o", "code.so"], folder)
             return Path(folder, "code.so").read_bytes()
         except (CompilerFailed, FileNotFoundError) as error:
             cause = f"the C compiler {command[0]} failed ({error})"
@@ -124,36 +134,33 @@ def _loaded(binary: bytes) -> ctypes.CDLL:
     return library
 
 
-@lru_cache(maxsize=32)
-def _library(tool: Compiler, unit: Unit) -> ctypes.CDLL:
-    files = {"code.c": unit.program, "code.h": unit.header, "noise.h": template_text("noise.h")}
-    command = [*tool.command, *unit.flags]
-    key = key_of(command, tool.macros, files)
+@lru_cache(maxsize=16)
+def _library(tool: Compiler, units: tuple[Unit, ...]) -> ctypes.CDLL:
+    key = key_of(tool, units)
     if binary := LIBRARIES.get(key):
-        with suppress(CompilerFailed):  # another system's C library may have been linked
+        with suppress(CompilerFailed):  # it may be linked to another system's C library
             return _loaded(binary)
-    binary = _compiled(command, files)
+    with doing("compiling C"):
+        binary = _compiled(tool.command, units)
     library = _loaded(binary)
     LIBRARIES.put(key, binary)
     return library
 
 
-def library_of(unit: Unit) -> ctypes.CDLL:
-    """Loads it, and first compiles it unless the cache has it for this compiler and processor."""
-    return _library(compiler(), unit)
+def library_of(*units: Unit) -> ctypes.CDLL:
+    """Compiles them, unless the cache has that for this compiler and processor, and loads them.
+
+    One of them defines `room_size`.
+    """
+    return _library(compiler(), units)
 
 
-def compilers_at_once() -> int:
-    return min(usable_cores(), _MOST_AT_ONCE)
-
-
-def compile_side_by_side(units: Iterable[Unit]) -> None:
-    """So that `library_of` finds them. One that fails is left for it to report."""
-
-    def prepare(unit: Unit) -> None:
-        with suppress(CompilerFailed):
-            library_of(unit)
-
-    with doing("compiling C"):
-        for _ in in_threads(prepare, units, compilers_at_once()):
-            pass
+def side_by_side(builders: Iterable[Callable[[], _Built]]) -> list[_Built]:
+    """Calls each in a thread as it comes, so that their compilers share the cores."""
+    executor = ThreadPoolExecutor(AT_ONCE + 1)
+    try:
+        futures = [executor.submit(build) for build in builders]
+        with doing("compiling C"):
+            return [future.result() for future in futures]
+    finally:
+        executor.shutdown(cancel_futures=True)

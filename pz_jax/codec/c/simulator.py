@@ -1,8 +1,9 @@
 """Calls a codec's header, which simulator.c includes."""
 
 import ctypes
+import re
 import threading
-from functools import lru_cache
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -14,12 +15,40 @@ from pz_jax.codec.c.layouts import BATCH, Layout
 from pz_jax.codec.c.source import template_text
 from pz_jax.codec.codes.code import PolarCode
 
+# A kernel's phases and leaves are most of a header. None is inlined, and they share no variable.
+_OF_A_KERNEL = re.compile(
+    r"^PZV_OUTLINE (?P<head>void code_(?:phase|leaf)\d+\(.*\)) (?P<body>\{\n(?: .*\n)*\})$", re.M
+)
+_LINKED = '__attribute__((visibility("hidden")))'
+_UNIT_BYTES = 600_000  # of those functions: a few seconds, of which a tenth goes to the start
+_STRAIGHT_CODE = ("-O1",)  # as quick to run as with -O2, and quicker to compile
 
-@lru_cache(maxsize=8)
-def simulator_of(code: PolarCode, list_size: int, adaptive: bool, layout: Layout) -> Unit:
-    with doing("writing C"):
-        header = codec_header(code, list_size, adaptive, "code", "simulated", layout)
-    return Unit(template_text("simulator.c"), header)
+
+def _defining(header: str, heads: Container[str]) -> str:
+    """Of the functions of kernels it defines only these, and leaves the others to the linker."""
+
+    def rewritten(function: re.Match[str]) -> str:
+        head = function["head"]
+        return f"{_LINKED} {head} {function['body'] if head in heads else ';'}"
+
+    return _OF_A_KERNEL.sub(rewritten, header)
+
+
+def _simulator(header: str) -> Unit:
+    text = template_text("simulator.c").replace('#include "noise.h"', template_text("noise.h"))
+    return Unit(text.replace('#include "code.h"', header))
+
+
+def units_of(header: str) -> list[Unit]:
+    """The simulator around a header, in several files if cores could share the work."""
+    functions = list(_OF_A_KERNEL.finditer(header))
+    size = sum(len(function["body"]) for function in functions)
+    count = round(size / _UNIT_BYTES)
+    if not count:
+        return [_simulator(header)]
+    shares = [{function["head"] for function in functions[n::count]} for n in range(count)]
+    kernels = [Unit(_defining(header, heads), _STRAIGHT_CODE) for heads in shares]
+    return [_simulator(_defining(header, ())), *kernels]
 
 
 class CompiledCodec:
@@ -29,8 +58,10 @@ class CompiledCodec:
         self, code: PolarCode, list_size: int, adaptive: bool, layout: Layout = BATCH
     ) -> None:
         compiler()  # its refusal comes before the work on a header
+        with doing("writing C"):
+            header = codec_header(code, list_size, adaptive, "code", "simulated", layout)
         self.code = code
-        self.library = library_of(simulator_of(code, list_size, adaptive, layout))
+        self.library = library_of(*units_of(header))
         self.library.workspace_size.restype = ctypes.c_size_t
         self.library.timed_decode.restype = ctypes.c_double
         self._threads = threading.local()

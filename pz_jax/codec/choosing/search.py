@@ -3,14 +3,13 @@
 import math
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import chain
 from typing import Any
 
 from pz_jax.base.errors import BadInput
 from pz_jax.base.progress import move_to
-from pz_jax.codec.c.compiler import Unit, compile_side_by_side
 from pz_jax.codec.choosing import candidates
 from pz_jax.codec.choosing.candidates import Candidate, Forecast
 from pz_jax.codec.choosing.goals import TIME, Costs, Goal, Rank
@@ -120,19 +119,6 @@ class Search:
             self.done.append(trial)
         return trial
 
-    def _compile(self, choices: Sequence[Choice]) -> None:
-        """Side by side, before any is timed. One that cannot be built is noted at its trial."""
-
-        def sources() -> Iterator[Unit]:
-            # Large kernels take longest, so they begin first.
-            for choice in sorted(choices, key=lambda choice: len(choice.candidate.kernels)):
-                with suppress(BadInput):
-                    if source := self.trials.source(choice):
-                        yield source
-
-        if self.goal.engine == "c":
-            compile_side_by_side(sources())
-
     def _next_size(self, size: int, trial: Trial | None) -> int | None:
         """Toward the edge of the goal, while that could beat the best."""
         if trial and self._wants_longer_list(trial):
@@ -146,7 +132,7 @@ class Search:
         while going:
             choices = [self._choice(first.candidate, size, first.guarded) for first, size in going]
             seen.update((first.candidate, size) for first, size in going)
-            self._compile(choices)
+            self.trials.prepare(choices)
             stride = (until - self._bar.n) / 2 / len(choices)
             trials = []
             for choice in choices:
@@ -219,7 +205,7 @@ class Search:
 
     def _refine(self) -> None:
         """Each choice follows from the trials before it, but most can be foreseen and compiled."""
-        self._compile([*self._lists_between(), *self._variations()])
+        self.trials.prepare([*self._lists_between(), *self._variations()])
         for choice in chain(self._lists_between(), self._variations()):
             self._tried(choice)
 

@@ -1,7 +1,9 @@
 """The evidence behind `pz design`: forecasts, codes and trials, each stored once it is known."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,10 +14,8 @@ from pz_jax.base.errors import BadInput
 from pz_jax.base.progress import doing
 from pz_jax.base.storage import read_versioned, write_json
 from pz_jax.catalog.files import load_kernel
-from pz_jax.codec.c.compiler import Unit
+from pz_jax.codec.c.compiler import side_by_side
 from pz_jax.codec.c.header import check_size
-from pz_jax.codec.c.layouts import layout_of
-from pz_jax.codec.c.simulator import simulator_of
 from pz_jax.codec.channels.channel import Channel
 from pz_jax.codec.channels.tally import BlerPoint
 from pz_jax.codec.choosing.candidates import ARIKAN, Candidate, candidates_of, usual_kernels
@@ -116,6 +116,7 @@ class Trials:
         self._show = show
         self._channel = goal.channel
         self._keys = Keys(goal)
+        self._prepared: dict[Choice, Decoder] = {}
 
     def front(self) -> list[str]:
         """The kernels to draw on. A search keeps those that it began with, as catalogues grow."""
@@ -181,14 +182,23 @@ class Trials:
             question += (STOPPING_RULE,)
         return question + self._mark(self._keys.ranking, choice.candidate)
 
-    def source(self, choice: Choice) -> Unit | None:
-        """What its trial would compile. None if that is stored."""
-        code = self.code(choice)
-        choice = self._possible(choice, code)
-        if self._keys.of(*self._question(choice)) in self._store:
-            return None
-        self._show(self._label(choice))
-        return simulator_of(code, choice.list_size, choice.adaptive, layout_of(self.goal.one_frame))
+    def _builders(self, choices: Iterable[Choice]) -> Iterator[Callable[[], None]]:
+        def build(choice: Choice, code: PolarCode) -> None:
+            with suppress(BadInput):
+                self._prepared[choice] = self._decoder(choice, code, self.goal.one_frame)
+
+        for choice in choices:
+            with suppress(BadInput):
+                code = self.code(choice)
+                possible = self._possible(choice, code)
+                if self._keys.of(*self._question(possible)) not in self._store:
+                    yield partial(build, possible, code)
+        self._show("the next trials")
+
+    def prepare(self, choices: Iterable[Choice]) -> None:
+        """Compiles for their trials, before any is timed. A trial reports what cannot be built."""
+        self._prepared = {}
+        side_by_side(self._builders(choices))
 
     def least_operations(self, choice: Choice) -> int:
         """Those that no frame can do without."""
@@ -211,7 +221,7 @@ class Trials:
 
         def fields() -> dict[str, Any]:
             self._show(label)
-            decoder = self._decoder(choice, code, goal.one_frame)
+            decoder = self._prepared.get(choice) or self._decoder(choice, code, goal.one_frame)
             channel = Channel("awgn", ebn0, goal.modulation)
             limits = goal.frames, goal.errors
             point = self._store.unfinished.finish(

@@ -44,7 +44,7 @@ def library_for(link: Link) -> ctypes.CDLL | None:
     kinds = {"sum": SUM, "min": MIN, "max": MAX, "box": BOX, "result": _RESULT}
     program = filled("genie.c", frames=_FRAMES, copies=_COPIES, clip=f"{CLIP:e}", **kinds)
     try:
-        return library_of(Unit(program, flags=_FLAGS))
+        return library_of(Unit(program, _FLAGS))
     except CompilerFailed:
         return None
 

@@ -2,16 +2,14 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from pz_jax.base.progress import move_to
-from pz_jax.codec.c.compiler import Unit, compile_side_by_side, compilers_at_once
-from pz_jax.codec.c.layouts import BATCH
-from pz_jax.codec.c.simulator import simulator_of
+from pz_jax.codec.c.compiler import AT_ONCE, side_by_side
 from pz_jax.codec.channels.channel import Channel
 from pz_jax.codec.channels.tally import BlerPoint
-from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.decoding.stopping import STOPPING_RULE
 from pz_jax.codec.engines.automatic import AUTO, c_serves, engine_for
 from pz_jax.codec.engines.decoder import Decoder
@@ -175,29 +173,29 @@ class Sweep:
             return "c"
         return job.engine(self._effort)
 
-    def _designed(self, task: _Task) -> PolarCode:
+    def _builder(self, task: _Task) -> Callable[[], Decoder | None]:
+        """Designs its code now, and gives what builds the decoder. A stored point needs neither."""
+        if self._stored_point(task):
+            return lambda: None
+        job = task.job
         on_frames = self._counting(task.design_frames, f"{task}: ranking the bits")
-        size = task.job.decoding.list_size
-        return task.job.swept.code(task.channel, size, self._effort.survey, on_frames)
+        code = job.swept.code(task.channel, job.decoding.list_size, self._effort.survey, on_frames)
+        return partial(Decoder, code, *job.decoding, self._engine(task))
 
-    def _prepared(self, tasks: Sequence[_Task]) -> list[PolarCode | None]:
-        """The codes of those that are not stored. Their decoders in C compile side by side."""
-        codes = [None if self._stored_point(task) else self._designed(task) for task in tasks]
+    def _decoders(self, tasks: Sequence[_Task]) -> dict[int, Decoder | None]:
+        """By their places. A fixed code's compiles while the other codes are still designed."""
+        order = sorted(range(len(tasks)), key=lambda place: tasks[place].design_frames)
 
-        def units() -> Iterator[Unit]:
-            for task, code in zip(tasks, codes, strict=True):
-                if code and self._engine(task) != "jax":
-                    move_to(self._bar, self._done, str(task))
-                    yield simulator_of(code, *task.job.decoding, BATCH)
+        def builders() -> Iterator[Callable[[], Decoder | None]]:
+            yield from (self._builder(tasks[place]) for place in order)
+            move_to(self._bar, self._done, ", ".join(map(str, tasks)))
 
-        compile_side_by_side(units())
-        return codes
+        return dict(zip(order, side_by_side(builders()), strict=True))
 
-    def _measured(self, task: _Task, code: PolarCode) -> BlerPoint:
+    def _measured(self, task: _Task, decoder: Decoder) -> BlerPoint:
         effort = self._effort
         swept = task.job.swept
         on_frames = self._counting(effort.frames, str(task))
-        decoder = Decoder(code, *task.job.decoding, self._engine(task))
         key = task.keys[decoder.engine]
         file = None
         if self._reports:  # first, so that no point is ever stored without its code
@@ -213,13 +211,13 @@ class Sweep:
         self._save()
         return point
 
-    def _add_point(self, task: _Task, code: PolarCode | None) -> None:
+    def _add_point(self, task: _Task, decoder: Decoder | None) -> None:
         if point := self._stored_point(task):
-            skipped = self._effort.frames + (0 if code else task.design_frames)
+            skipped = self._effort.frames + (0 if decoder else task.design_frames)
             self._counting(skipped, f"{task}, stored earlier")
         else:
-            assert code
-            point = self._measured(task, code)
+            assert decoder
+            point = self._measured(task, decoder)
         task.curve.points.append(point)
         self._is_drawn = False
         if self._reports:
@@ -229,12 +227,12 @@ class Sweep:
 
     def curves(self) -> list[Curve]:
         """Goes through all points in their order."""
-        at_once = compilers_at_once()
         try:
-            for first in range(0, len(self._tasks), at_once):
-                tasks = self._tasks[first : first + at_once]
-                for task, code in zip(tasks, self._prepared(tasks), strict=True):
-                    self._add_point(task, code)
+            for first in range(0, len(self._tasks), AT_ONCE):
+                tasks = self._tasks[first : first + AT_ONCE]
+                decoders = self._decoders(tasks)
+                for place, task in enumerate(tasks):
+                    self._add_point(task, decoders[place])
         except KeyboardInterrupt:
             self._draw()
             raise
