@@ -1,5 +1,7 @@
 """The list of commands."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -19,6 +21,8 @@ from pz_jax.cli import (
     search,
     training,
 )
+
+_NEW_OBJECTS = 50_000  # between two searches for garbage. Python's 700 slow every import.
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -54,6 +58,8 @@ def run() -> None:
     """The program `pz`: `main`, in a process of its own."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a Windows code page has no ı or ℓ
+    gc.set_threshold(_NEW_OBJECTS)
+    atexit.register(gc.freeze)  # a last search for garbage would go through all of JAX
     try:
         main()
     except SystemExit as ending:

@@ -21,6 +21,7 @@ _SIMULATED = 4  # candidates with the best forecasts
 _GUARDED_BELOW = 0.003  # BLER; above it, an adaptive list does well with few bits to test
 _CLEAR_MARGIN = 2  # in BLER; with less, half the list will hardly reach the goal
 _LEVEL_STEP, _FIRST_STRIDE, _HIGHEST_LEVEL = 0.05, 4, 40  # dB; steps; dB
+_WALKING_AT_ONCE = 2  # candidates, on any machine, so that the cores change no result
 _CALIBRATING_SIZE = 8  # of the list by whose time the others' are forecast
 
 
@@ -119,31 +120,38 @@ class Search:
             self.done.append(trial)
         return trial
 
-    def _next_size(self, size: int, trial: Trial | None) -> int | None:
-        """Toward the edge of the goal, while that could beat the best."""
+    def _next_size(self, size: int, trial: Trial | None) -> int:
+        """Toward the edge of the goal, while that could beat the best. 0 ends the walk."""
         if trial and self._wants_longer_list(trial):
-            return None if self._is_outdone(trial) else 2 * size
-        return None if trial and self._is_near_the_edge(trial) else size // 2
+            return 0 if self._is_outdone(trial) else 2 * size
+        return 0 if trial and self._is_near_the_edge(trial) else size // 2
 
     def _walk(self, firsts: Sequence[Choice], until: float) -> None:
-        """From each choice through the list sizes, in step. The bar moves toward `until`."""
-        seen = set[tuple[Candidate, int]]()
-        going = [(first, first.list_size) for first in firsts]
-        while going:
-            choices = [self._choice(first.candidate, size, first.guarded) for first, size in going]
-            seen.update((first.candidate, size) for first, size in going)
+        """From each choice through the list sizes. The bar moves toward `until`.
+
+        The cheapest go on first, since a code that reaches the goal ends the walks of dearer ones.
+        """
+        guarded = {first.candidate: first.guarded for first in firsts}
+        latest: dict[Candidate, tuple[Choice, Trial | None]] = {}
+        seen = set[Choice]()
+
+        def cost(step: tuple[Choice, Trial | None]) -> float:
+            return self.rank(step[1]).second if step[1] else 0
+
+        choices = list(firsts)
+        while choices:
+            seen.update(choices)
             self.trials.prepare(choices)
-            stride = (until - self._bar.n) / 2 / len(choices)
-            trials = []
+            stride = max(until - self._bar.n, 0) / 2 / len(choices)
             for choice in choices:
-                trials.append(self._tried(choice))
-                self._bar.update(max(stride, 0))
-            going = [
-                (first, following)
-                for (first, size), trial in zip(going, trials, strict=True)
-                if (following := self._next_size(size, trial)) in self._sizes
-                and (first.candidate, following) not in seen
+                latest[choice.candidate] = choice, self._tried(choice)
+                self._bar.update(stride)
+            following = [
+                self._choice(choice.candidate, size, guarded[choice.candidate])
+                for choice, trial in sorted(latest.values(), key=cost)
+                if (size := self._next_size(choice.list_size, trial)) in self._sizes
             ]
+            choices = [choice for choice in following if choice not in seen][:_WALKING_AT_ONCE]
 
     def _wants_longer_list(self, trial: Trial) -> bool:
         """To reach a BLER, or else to spend what is left of the budget on fewer errors."""
@@ -186,13 +194,19 @@ class Search:
         if size == 1:
             return  # successive cancellation has no checks to vary
         between = 3 * size // (2 if goal.seeks_fewest_errors else 4)
-        if 2 < between < self._sizes[-1]:
+        if 2 < between < self._sizes[-1] and not self._has_missed(size // 2):
             yield self.best().choice._replace(list_size=between)
         if goal.crc:
             yield self.best().choice._replace(subcode=True)
         fixed = self.best().choice._replace(adaptive=False)
         if not self._is_too_dear(fixed):
             yield fixed
+
+    def _has_missed(self, size: int) -> bool:
+        """Whether the best missed its BLER with this list, so that `_lists_between` can judge."""
+        shorter = self.best().choice._replace(list_size=size)
+        missed = [trial.choice for trial in self.done if self.rank(trial).missed]
+        return not self.goal.seeks_fewest_errors and shorter in missed
 
     def _is_too_dear(self, fixed: Choice) -> bool:
         """Whether a fixed list is sure to lose, by the work that it does for every frame."""

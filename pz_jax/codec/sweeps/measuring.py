@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from pz_jax.codec.engines.decoder import Decoder
 from pz_jax.codec.sweeps import folder as sweep_folder
 from pz_jax.codec.sweeps.curves import Curve, Effort
 from pz_jax.codec.sweeps.resuming import Unfinished
-from pz_jax.codec.sweeps.swept_codes import Decoding, Designed, SweptCode, digest
+from pz_jax.codec.sweeps.swept_codes import Decoding, Designed, OnFrames, SweptCode, digest
 
 _PLOT_SECONDS = 5.0  # between two drawings, each of which takes longer than a quick point
 
@@ -74,16 +74,24 @@ class Job(NamedTuple):
 
 
 class _Task(NamedTuple):
-    """One point of a curve."""
+    """Points of a curve that have one code."""
 
     job: Job
     curve: Curve
-    channel: Channel
-    keys: dict[str, str]
-    design_frames: int
+    channels: list[Channel]
+
+    def design_frames(self, effort: Effort) -> int:
+        return self.job.swept.design_frames(self.channels[0], effort.survey)
 
     def __str__(self) -> str:
-        return f"{self.job.swept.name} at {self.channel}"
+        name = self.job.swept.name
+        return f"{name} at {self.channels[0]}" if len(self.channels) == 1 else name
+
+
+def _tasks(job: Job, curve: Curve) -> list[_Task]:
+    if job.swept.follows_the_level:
+        return [_Task(job, curve, [channel]) for channel in job.channels]
+    return [_Task(job, curve, job.channels)]
 
 
 class Reports(NamedTuple):
@@ -96,8 +104,8 @@ class Reports(NamedTuple):
 
 def total_frames(jobs: Sequence[Job], effort: Effort) -> int:
     """Of all points and their designs, for the progress bar."""
-    designs = [job.swept.design_frames(at, effort.survey) for job in jobs for at in job.channels]
-    return sum(designs) + len(designs) * effort.frames
+    tasks = [task for job in jobs for task in _tasks(job, job.empty_curve(effort))]
+    return sum(task.design_frames(effort) + len(task.channels) * effort.frames for task in tasks)
 
 
 class Sweep:
@@ -120,17 +128,7 @@ class Sweep:
         self._drawn_at = time.monotonic()
         self._is_drawn = True
         self._curves = [job.empty_curve(effort) for job in jobs]
-        self._tasks = [
-            _Task(
-                job,
-                curve,
-                channel,
-                job.point_keys(channel, effort),
-                job.swept.design_frames(channel, effort.survey),
-            )
-            for job, curve in zip(jobs, self._curves, strict=True)
-            for channel in job.channels
-        ]
+        self._tasks = list(chain.from_iterable(map(_tasks, jobs, self._curves)))
 
     def _save(self) -> None:
         if self._reports:
@@ -151,88 +149,98 @@ class Sweep:
         self._save()
         self._draw_if_due()
 
-    def _counting(self, frames: int, remark: str) -> Callable[[int], None]:
+    def _counting(self, frames: int, remark: str) -> OnFrames:
         """Begins a part of the bar, and gives what moves through it."""
         move_to(self._bar, self._done, remark)
         self._done += frames
         return lambda count: self._bar.update(min(count, self._done - self._bar.n))
 
-    def _stored_point(self, task: _Task) -> BlerPoint | None:
-        for engine, key in task.keys.items():
+    def _stored_point(self, job: Job, channel: Channel) -> BlerPoint | None:
+        for engine, key in job.point_keys(channel, self._effort).items():
             if key in self._stored["points"]:
                 return BlerPoint(**self._stored["points"][key])._replace(engine=engine)
         return None
 
-    def _engine(self, task: _Task) -> str:
+    def _engine(self, job: Job, channel: Channel) -> str:
         """A point goes on in the engine that it began in, as far as that can still run."""
-        job = task.job
-        begun = [engine for engine, key in task.keys.items() if self._unfinished.has(key)]
+        keys = job.point_keys(channel, self._effort)
+        begun = [engine for engine, key in keys.items() if self._unfinished.has(key)]
         if "jax" in begun:
             return "jax"
         if "c" in begun and c_serves(job.swept.layers, *job.decoding):
             return "c"
         return job.engine(self._effort)
 
-    def _builder(self, task: _Task) -> Callable[[], Decoder | None]:
-        """Designs its code now, and gives what builds the decoder. A stored point needs neither."""
-        if self._stored_point(task):
-            return lambda: None
+    def _builder(self, task: _Task) -> Callable[[], dict[Channel, Decoder]]:
+        """Designs its code now, and gives what builds a decoder for each point not yet stored."""
         job = task.job
-        on_frames = self._counting(task.design_frames, f"{task}: ranking the bits")
-        code = job.swept.code(task.channel, job.decoding.list_size, self._effort.survey, on_frames)
-        return partial(Decoder, code, *job.decoding, self._engine(task))
+        engines = {
+            channel: self._engine(job, channel)
+            for channel in task.channels
+            if not self._stored_point(job, channel)
+        }
+        on_frames = self._counting(task.design_frames(self._effort), f"{task}: ranking the bits")
+        if not engines:
+            return dict
+        size = job.decoding.list_size
+        code = job.swept.code(task.channels[0], size, self._effort.survey, on_frames)
 
-    def _decoders(self, tasks: Sequence[_Task]) -> dict[int, Decoder | None]:
-        """By their places. A fixed code's compiles while the other codes are still designed."""
-        order = sorted(range(len(tasks)), key=lambda place: tasks[place].design_frames)
+        def build() -> dict[Channel, Decoder]:
+            decoders = {name: Decoder(code, *job.decoding, name) for name in set(engines.values())}
+            return {channel: decoders[name] for channel, name in engines.items()}
 
-        def builders() -> Iterator[Callable[[], Decoder | None]]:
-            yield from (self._builder(tasks[place]) for place in order)
+        return build
+
+    def _decoders(self, tasks: Sequence[_Task]) -> list[dict[Channel, Decoder]]:
+        """For each task. That of a given code compiles while the other codes are designed."""
+        order = sorted(range(len(tasks)), key=lambda n: tasks[n].design_frames(self._effort))
+
+        def builders() -> Iterator[Callable[[], dict[Channel, Decoder]]]:
+            yield from (self._builder(tasks[n]) for n in order)
             move_to(self._bar, self._done, ", ".join(map(str, tasks)))
 
-        return dict(zip(order, side_by_side(builders()), strict=True))
+        built = dict(zip(order, side_by_side(builders()), strict=True))
+        return [built[n] for n in range(len(tasks))]
 
-    def _measured(self, task: _Task, decoder: Decoder) -> BlerPoint:
+    def _measured(
+        self, job: Job, channel: Channel, decoder: Decoder, on_frames: OnFrames
+    ) -> BlerPoint:
         effort = self._effort
-        swept = task.job.swept
-        on_frames = self._counting(effort.frames, str(task))
-        key = task.keys[decoder.engine]
+        swept = job.swept
+        key = job.point_keys(channel, effort)[decoder.engine]
         file = None
         if self._reports:  # first, so that no point is ever stored without its code
             folder = self._reports.folder
             with_mpec = isinstance(swept, Designed)
-            file = sweep_folder.write_code(
-                folder, swept.name, task.channel, key, decoder, with_mpec
-            )
+            file = sweep_folder.write_code(folder, swept.name, channel, key, decoder, with_mpec)
         limits = effort.frames, effort.errors
-        point = self._unfinished.finish(key, decoder, task.channel, limits, effort.seed, on_frames)
+        point = self._unfinished.finish(key, decoder, channel, limits, effort.seed, on_frames)
         point = point._replace(code_file=file)
         self._stored["points"][key] = point._asdict()
         self._save()
         return point
 
-    def _add_point(self, task: _Task, decoder: Decoder | None) -> None:
-        if point := self._stored_point(task):
-            skipped = self._effort.frames + (0 if decoder else task.design_frames)
-            self._counting(skipped, f"{task}, stored earlier")
-        else:
-            assert decoder
-            point = self._measured(task, decoder)
-        task.curve.points.append(point)
-        self._is_drawn = False
-        if self._reports:
-            folder, earlier_rows, _ = self._reports
-            sweep_folder.write_tables(folder, self._curves, earlier_rows)
-        self._draw_if_due()
+    def _add_points(self, task: _Task, decoders: dict[Channel, Decoder]) -> None:
+        job = task.job
+        for channel in task.channels:
+            stored = self._stored_point(job, channel)
+            remark = f"{job.swept.name} at {channel}" + (", stored earlier" if stored else "")
+            on_frames = self._counting(self._effort.frames, remark)
+            point = stored or self._measured(job, channel, decoders[channel], on_frames)
+            task.curve.points.append(point)
+            self._is_drawn = False
+            if self._reports:
+                folder, earlier_rows, _ = self._reports
+                sweep_folder.write_tables(folder, self._curves, earlier_rows)
+            self._draw_if_due()
 
     def curves(self) -> list[Curve]:
         """Goes through all points in their order."""
         try:
             for first in range(0, len(self._tasks), AT_ONCE):
                 tasks = self._tasks[first : first + AT_ONCE]
-                decoders = self._decoders(tasks)
-                for place, task in enumerate(tasks):
-                    self._add_point(task, decoders[place])
+                for task, decoders in zip(tasks, self._decoders(tasks), strict=True):
+                    self._add_points(task, decoders)
         except KeyboardInterrupt:
             self._draw()
             raise

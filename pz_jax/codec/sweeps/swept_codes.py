@@ -73,6 +73,7 @@ class Fixed:
         self.k = code.k
         self.layers: Layers = code.kernels
         self.rate = code.k / code.n
+        self.follows_the_level = False
         self._design = "given"
         if isinstance(code, NrCode):
             self.name = "5G" if code.link == "uplink" else f"5G {code.link}"
@@ -125,6 +126,7 @@ class Designed:
         self.name = design.name
         self.layers = design.layers
         self.rate = design.k / design.n
+        self.follows_the_level = not design.ranking and design.design_at is None
         self._rankings: dict[Any, np.ndarray] = {}
         self._latest_code: dict[Any, PolarCode] = {}
 
