@@ -53,7 +53,8 @@ def aff3ct():
     """Our points beside AFF3CT's."""
     for design, size, channel, errors, frames in [*AFF3CT, blind_to_shortening()]:
         level = {"ebn0" if channel.by_snr else "probability": channel.level}
-        options = {"frames": 10**5, "errors": 1000, "list_size": size, "out": "runs/aff3ct"}
+        options = {"frames": 10**5, "errors": 1000, "list_size": size, "engine": "jax"}
+        options["out"] = "runs/aff3ct"
         (curve,) = pz_jax.bler(codes=design, channel=channel.kind, **level, **options)
         point, theirs = curve.points[0], errors / frames
         pooled = (point.errors + errors) / (point.frames + frames)

@@ -87,6 +87,7 @@ def bler_figure(
         frames=frames,
         design_frames=4 * frames,  # the paper's 10^5 leave near ties between bits to chance
         seed=seed,
+        engine="jax",  # which gives the same figure with and without a compiler
         out=out,
         published=published,
         progress=True,

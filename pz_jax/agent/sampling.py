@@ -18,7 +18,7 @@ from pz_jax.agent.windows.trials import improved
 from pz_jax.base import arguments
 from pz_jax.base.errors import BadInput
 from pz_jax.base.modes import usual_settings
-from pz_jax.base.progress import progress_bar
+from pz_jax.base.progress import move_to, progress_bar
 from pz_jax.base.records import with_array_equality
 from pz_jax.base.storage import PathLike
 from pz_jax.catalog.profiles import choose_profile
@@ -85,9 +85,10 @@ def _tally(goal: Goal, ends: list[End]) -> tuple[Sample, int]:
 def _counted(goal: Goal, playing: Iterator[End], games: int, progress: bool) -> tuple[Sample, int]:
     ends = []
     with progress_bar(f"size {goal.ell}", games, progress) as bar:
+        bar.set_postfix_str("compiling")
         for end in playing:
             ends.append(end)
-            bar.update()
+            move_to(bar, len(ends), "")
     return _tally(goal, ends)
 
 
@@ -146,7 +147,10 @@ def _of_the_window_game(
     config = WINDOWS.make_config(chosen, hardware())
     start = start or plain_start(goal, seed, Budget())
     with progress_bar(f"size {goal.ell}", games, progress) as bar:
-        best, missed = improved(config, params, start.rows, games, bar.update)
+        bar.set_postfix_str("compiling")
+        best, missed = improved(
+            config, params, start.rows, games, lambda count: move_to(bar, bar.n + count, "")
+        )
     if best is None:
         return Sample(games, 0, None, None), games
     return Sample(games, games - missed, best.cost, to_matrix(best.rows)), missed

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from pz_jax.base.progress import doing
 from pz_jax.base.storage import cache_folder, write_atomically
 from pz_jax.kernel import host
 from pz_jax.processor.plan import Plan
@@ -57,7 +58,8 @@ def _from_disk_or_new(
     path = cache_folder("plans") / f"{_digest(rows, effort)[:32]}.json"
     if plan := _cached(path, rows, effort):
         return plan
-    plan = planner.find_plan(rows, effort, on_progress)
+    with contextlib.nullcontext() if on_progress else doing("planning a processor"):
+        plan = planner.find_plan(rows, effort, on_progress)
     with contextlib.suppress(OSError):  # without a cache, the next call only takes longer
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, json.dumps(_entry(plan, effort)))

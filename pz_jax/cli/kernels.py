@@ -103,13 +103,15 @@ def reorder(
     kernel: str, model: str, cycles: int, out: str | None, force: bool, seed: int, as_json: bool
 ) -> None:
     """Find a cheap column order for KERNEL."""
+    from pz_jax.base.progress import progress_bar
     from pz_jax.kernel.host import to_strings
     from pz_jax.kernel.prices import spell_cost
     from pz_jax.report.text import spell
 
     matrix = pz_jax.load_kernel(kernel)
     path = None if out is None else output_file(out)
-    reordered, order = pz_jax.reorder_columns(matrix, model, cycles=cycles, seed=seed)
+    with progress_bar("reordering the columns", None, shown=True):
+        reordered, order = pz_jax.reorder_columns(matrix, model, cycles=cycles, seed=seed)
     if path:
         pz_jax.save_kernel(path, reordered, force=force)
     before, after = (int(pz_jax.complexity(m, model)) for m in (matrix, reordered))

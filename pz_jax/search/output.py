@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pz_jax.base.errors import BadInput
-from pz_jax.base.progress import move_to, progress_bar
+from pz_jax.base.progress import Bar, move_to, progress_bar
 from pz_jax.base.replacing import first_taken
 from pz_jax.base.storage import exclusive, write_json
 from pz_jax.catalog.saving import save_kernel
@@ -51,7 +51,7 @@ def reporting(
 ) -> Iterator[tuple[OnImprove, list[Improvement]]]:
     """A callback that saves and notes each better kernel, under a bar that follows the budget."""
     history: list[Improvement] = []
-    remark = "no kernel yet"
+    remark = "compiling, and seeking a first kernel"
     finished = threading.Event()
 
     def on_improve(found: Found) -> None:
@@ -62,19 +62,19 @@ def reporting(
         searched = max(budget.elapsed - budget.compiling, 0)
         history.append(Improvement(round(budget.elapsed, 3), round(searched, 3), found.cost))
 
-    def follow() -> None:
-        with progress_bar(label, 1, shown) as bar:
-            while not finished.wait(0.5):
-                move_to(bar, budget.share_spent, remark)
-            move_to(bar, 1, remark)
+    def follow(bar: Bar) -> None:
+        while not finished.wait(0.5):
+            move_to(bar, budget.share_spent, remark)
+        move_to(bar, 1, remark)
 
-    clock = threading.Thread(target=follow)
-    clock.start()
-    try:
-        yield on_improve, history
-    finally:
-        finished.set()
-        clock.join()
+    with progress_bar(label, 1, shown) as bar:
+        clock = threading.Thread(target=follow, args=(bar,))
+        clock.start()
+        try:
+            yield on_improve, history
+        finally:
+            finished.set()
+            clock.join()
 
 
 def _record(result: SearchResult, request: Request) -> dict[str, Any]:

@@ -82,7 +82,7 @@ def test_the_command_resumes_and_keeps_the_engines_apart():
     command += ["--frames", 999, "--out", "run"]
     (first,), (second,) = (pz_json(*command, "--engine", "c")["points"] for _ in range(2))
     assert first == second and first["engine"] == "c" and first["frames_per_second"] > 0
-    assert pz_json(*command)["points"][0]["frames_per_second"] is None
+    assert pz_json(*command, "--engine", "jax")["points"][0]["frames_per_second"] is None
     assert Path("run/bler.png").exists() and "frames/s" in pz(*command, "--engine", "c").stdout
 
 

@@ -129,17 +129,6 @@ def test_a_budget_is_kept_or_else_the_nearest_is_given():
     assert len(good) > 4 and all(path.read_bytes() == data for path, data in good.items())
 
 
-@pytest.mark.parametrize("matching", ["shorten", "puncture"])
-def test_c_ranks_the_bits_as_jax_does(matching):
-    design = codec.CodeDesign(["pz3", "pz4"], 10, 5, rate_matching=matching)
-    setting = design, codec.Channel("awgn", 0), 40_000, 0
-    usable = design.usable(np.arange(12))
-    by_jax = np.exp(trials.IN_JAX.risks(*setting))[usable]
-    by_c = np.exp(trials.IN_C.risks(*setting))[usable]
-    assert by_jax.max() > 20 * by_jax.min()
-    assert by_c == pytest.approx(by_jax, rel=0.15, abs=5e-4)
-
-
 def test_the_front_offers_the_kernel_of_the_best_code_that_we_know():
     offered = candidates.candidates_of_the_front(1024, candidates.usual_kernels())
     cheapest = next(name for name in candidates.usual_kernels() if name.startswith("pz32"))

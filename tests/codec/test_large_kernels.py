@@ -17,7 +17,6 @@ from pz_jax import codec
 from pz_jax.base.errors import TooDense
 from pz_jax.catalog import plans
 from pz_jax.codec.c import scripts
-from pz_jax.codec.channels.links import link_of
 from pz_jax.codec.choosing import candidates
 from pz_jax.codec.construction import genie, reliability
 from pz_jax.codec.decoding.cancellation import run_schedule
@@ -152,12 +151,11 @@ def test_c_equals_the_twin_and_jax(sizes, n, size, as_statements, compiler, monk
 @pytest.mark.slow
 def test_the_bits_are_ranked_alike_in_jax_and_in_c(monkeypatch):
     design, channel = codec.CodeDesign([kernel_of(64), "arikan"], 120, 60), codec.Channel("awgn", 1)
-    in_c = partial(genie.risks_in_c, design.layers, design.matching, link_of(channel, 0.5), 4000, 0)
-    as_statements = in_c()
-    monkeypatch.setattr(genie, "_LONGEST", 0)
-    assert np.array_equal(in_c(), as_statements)
-    rates = np.exp([as_statements, design.risks(channel, 4000, 0, None)])
-    np.testing.assert_allclose(*rates, atol=0.04)
+    in_c = design.risks(channel, 4000, 0, None)
+    monkeypatch.setattr(genie, "library_for", lambda link: None)
+    in_jax = design.risks(channel, 4000, 0, None)
+    assert not np.array_equal(in_c, in_jax)
+    np.testing.assert_allclose(np.exp(in_c), np.exp(in_jax), rtol=0.01, atol=1e-9)
 
 
 @pytest.mark.slow

@@ -10,6 +10,8 @@ import twins
 from helpers import DATA, by_size, matrix, random_kernel
 
 import pz_jax
+from pz_jax.kernel.host import to_rows
+from pz_jax.kernel.host_cost import phase_costs
 
 VECTORS = [json.loads(line) for line in (DATA / "vectors.jsonl").read_text().splitlines()]
 MODELS = ("paper", "sections")
@@ -98,3 +100,12 @@ def test_a_large_batch_costs_what_its_kernels_do_even_as_a_constant(count):
     batched = jax.vmap(pz_jax.complexity)
     assert batched(kernels).tolist() == jax.jit(lambda: batched(kernels))().tolist() == alone
     assert jax.jit(lambda: batched(jnp.zeros((count, 5, 5))))().min() == 2**31 - 1
+
+
+@pytest.mark.parametrize("ell", [2, 3, 7, 16, 25, 32, 47, 64])
+def test_the_costs_on_the_host_equal_the_twin_or_saturate(ell):
+    rng = np.random.default_rng(ell)
+    for density in 0.5, min(5 / ell, 0.7):
+        kernel = random_kernel(rng, ell, density)
+        for model, costs in phase_costs(to_rows(kernel)).items():
+            assert costs == [min(cost, 2**31 - 2) for cost in twins.phase_costs(kernel, model)]

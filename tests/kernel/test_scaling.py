@@ -7,8 +7,9 @@ from helpers import pz, pz_json, random_kernel
 import pz_jax
 from pz_jax.catalog.limits import lp_bound, lp_profiles
 from pz_jax.catalog.paper import TABLE_I
-from pz_jax.kernel import behaviour, bounds, scaling
+from pz_jax.kernel import behaviour, bounds
 from pz_jax.kernel.host import to_rows
+from pz_jax.kernel.sampled_scaling import sampled_scaling
 
 
 @pytest.mark.parametrize(
@@ -53,7 +54,7 @@ def test_sampling_agrees_with_an_independent_estimate(ell):
 def test_the_standard_error_is_honest():
     rng = np.random.default_rng(0)
     kernels = [random_kernel(rng, 12) for _ in range(12)]
-    sampled = np.array([scaling.sampled_scaling(to_rows(kernel), 8) for kernel in kernels])
+    sampled = np.array([sampled_scaling(to_rows(kernel), 8) for kernel in kernels])
     gaps = (sampled[:, 0] - [pz_jax.scaling_exponent(kernel) for kernel in kernels]) / sampled[:, 1]
     assert 0.4 < np.sqrt(np.mean(gaps**2)) < 2.2
 

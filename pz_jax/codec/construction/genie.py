@@ -19,7 +19,7 @@ from pz_jax.runtime.cores import in_threads, usable_cores
 
 CLIP = 1e12  # keeps the square of a shortened bit's LLR finite
 _RESULT = PICK + 1
-_FRAMES, _COPIES = 16, 8  # of a kernel, in one register
+_FRAMES, _COPIES = 32, 4  # a register holds so many frames of so many copies of a kernel
 _LLRS_IN_A_PART = 1 << 21  # their sums are added in order, so the cores change no result
 # Loops become vectors, and sums keep their order, whatever flags the user's CC has.
 _FLAGS = "-O3", "-fno-fast-math", "-fno-math-errno", "-fno-trapping-math"
