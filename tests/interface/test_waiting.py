@@ -100,9 +100,9 @@ def test_commands_say_that_they_compile(command, monkeypatch):
 @pytest.mark.slow
 def test_a_resumed_run_finds_its_steps_in_the_cache(unoptimized):
     own = {"JAX_COMPILATION_CACHE_DIR": "cache", "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
-    for iterations in 1, 2:
+    for iterations in 3, 4:
         options = "--no-polish", "--json", "--out", "run", "--iterations", iterations
         found = finish(launch("train", *TINY_FLAGS, *options, env=own))
-    assert found["resumed_from"] == 1
+    assert found["resumed_from"] == 3
     for step in "self_play_step", "learner_step":
         assert len(list(Path("cache").glob(f"jit_{step}-*-cache"))) == 1
