@@ -69,7 +69,7 @@ def test_an_interrupted_sweep_goes_on(monkeypatch):
     (curve,) = pz_jax.bler(**options)
     assert calls == [0, 1, 2, 2]
     assert [p.errors for p in curve.points] == [
-        simulate(REPETITION, x, 500).errors for x in range(3)
+        simulate(REPETITION, x, 500, engine="auto").errors for x in range(3)
     ]
     pz_jax.bler(**options | {"seed": 1, "ebn0": [0]})
     assert len(calls) == 5, "another seed is another measurement"
@@ -187,8 +187,10 @@ def test_results_name_their_code():
 
 
 @pytest.mark.slow
-def test_a_long_sweep_mentions_the_c_engine():
+def test_a_long_sweep_mentions_the_c_engine(monkeypatch):
     command = "bler arikan --n 32 --k 16 --frozen 5g --ebn0 0 --errors 5 --frames"
+    assert "--engine c" not in pz(*command.split(), "1e9").stderr
+    monkeypatch.setenv("CC", "no-such-compiler")
     assert "--engine c" in pz(*command.split(), "1e8").stderr
     assert "--engine c" not in pz(*command.split(), "1e4").stderr
 

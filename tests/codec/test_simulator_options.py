@@ -95,6 +95,7 @@ def test_systematic_frames_fail_as_often_with_fewer_wrong_bits_and_esn0_shifts_b
         "--out",
         "o",
     ]
+    command += ["--engine", "jax"]  # integers have ties, which break by the codeword
     (plain,) = pz_json(*command, "--ebn0", 2)["points"]
     (other,) = pz_json(*command, "--systematic", "--esn0", 2 + 10 * math.log10(0.5))["points"]
     assert (other["ebn0"], other["esn0"]) == pytest.approx((2, plain["esn0"]))

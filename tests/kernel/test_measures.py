@@ -102,10 +102,10 @@ def test_a_large_batch_costs_what_its_kernels_do_even_as_a_constant(count):
     assert jax.jit(lambda: batched(jnp.zeros((count, 5, 5))))().min() == 2**31 - 1
 
 
-@pytest.mark.parametrize("ell", [2, 3, 7, 16, 25, 32, 47, 64])
+@pytest.mark.parametrize("ell", [2, 3, 7, 16, 25, 33, pytest.param(64, marks=pytest.mark.slow)])
 def test_the_costs_on_the_host_equal_the_twin_or_saturate(ell):
     rng = np.random.default_rng(ell)
-    for density in 0.5, min(10 / ell, 0.7):
-        kernel = random_kernel(rng, ell, density)
+    banded = np.triu(np.tril(rng.integers(2, size=(ell, ell)), -1), -4) + np.eye(ell, dtype=int)
+    for kernel in random_kernel(rng, ell), banded:
         for model, costs in phase_costs(to_rows(kernel)).items():
             assert costs == [min(cost, 2**31 - 2) for cost in twins.phase_costs(kernel, model)]

@@ -52,14 +52,10 @@ class Curve(NamedTuple):
     adaptive: bool = False
     systematic: bool = False
     crc_polynomial: str | None = None  # in hexadecimal, with its leading term
+    engine: str = "jax"  # of its points; "c and jax" if they differ
     modulation: str = "bpsk"
     design_frames: int = 0  # that ranked the bits; 0 if they were given, or ranked exactly
     seed: int = 0
-
-    @property
-    def engine(self) -> str:
-        """That of its points: "c" or "jax", or "c and jax" if an earlier sweep left some."""
-        return " and ".join(sorted({point.engine for point in self.points}))
 
 
 def rows_of(curves: Sequence[Curve]) -> list[dict[str, Any]]:
@@ -69,5 +65,6 @@ def rows_of(curves: Sequence[Curve]) -> list[dict[str, Any]]:
         fields = curve._asdict()
         title = {name: fields.pop(name) for name in ("name", "n", "k", "list_size")}
         points = fields.pop("points")
+        del fields["engine"]  # each point has its own
         rows += [title | point._asdict() | fields for point in points]
     return rows

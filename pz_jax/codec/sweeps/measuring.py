@@ -94,6 +94,10 @@ def _tasks(job: Job, curve: Curve) -> list[_Task]:
     return [_Task(job, curve, job.channels)]
 
 
+def _engines_of(curve: Curve) -> str:
+    return " and ".join(sorted({point.engine for point in curve.points}))
+
+
 class Reports(NamedTuple):
     """Where a sweep is stored, and what its reports show beside its curves."""
 
@@ -246,4 +250,4 @@ class Sweep:
             raise
         self._draw()
         move_to(self._bar, self._done, "done")
-        return self._curves
+        return [curve._replace(engine=_engines_of(curve)) for curve in self._curves]
