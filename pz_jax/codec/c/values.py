@@ -34,8 +34,10 @@ class Assignments(NamedTuple):
 
 
 class _Builder:
-    def __init__(self, zeros: int) -> None:
+    def __init__(self, zeros: int, first_forked: int) -> None:
         self._zeros = zeros
+        self._first_forked = first_forked  # the values of earlier phases are the same on all paths
+        self._born: list[int] = []  # the phase of each value
         self.values: list[Value] = []
         self.new: list[int] = []
         self._numbers: dict[tuple[Value, int], int] = {}
@@ -54,6 +56,7 @@ class _Builder:
             if value.operands:
                 self.new.append(len(self.values))
             self.values.append(value)
+            self._born.append(phase)
         return self._numbers[value, phase]
 
     def source(self, kind: str, detail: int = 0) -> int:
@@ -61,6 +64,17 @@ class _Builder:
 
     def call(self, name: str, *operands: int, detail: int = 0) -> int:
         return self._number(Value(name, operands, detail), self._phase)
+
+    def _original(self, number: int) -> int:
+        call, operands, _ = self.values[number]
+        return self._original(operands[0]) if call == FOLLOW else number
+
+    def current(self, number: int) -> int:
+        """The value of an earlier phase, as each path of this phase has it."""
+        born = self._born[number]
+        if number == self.zero or not self._first_forked <= born < self._phase:
+            return number
+        return self.call(FOLLOW, number, detail=born)
 
     def parity(self, mask: int) -> int:
         """A mask of lanes. The bits that are not decided yet are 0 until a trace flips them."""
@@ -78,11 +92,20 @@ class _Builder:
                 return self.call("add", self.call("signed", operands[0], sign), inner.operands[0])
         return self.call("signed", number, sign)
 
+    def _pick(self, odd: int, where_odd: int, where_even: int) -> int:
+        """A choice between a + b and a − b is computed from a and b, so neither has to be kept."""
+        first, second = (self.values[self._original(x)] for x in (where_odd, where_even))
+        terms = [tuple(map(self._original, value.operands)) for value in (first, second)]
+        if {first.call, second.call} != {"add", "sub"} or terms[0] != terms[1]:
+            return self.call("pick", odd, where_odd, where_even)
+        a, b = map(self.current, terms[0])
+        return self.call(second.call, a, self.call("signed", b, self.call("sign", odd)))
+
     def instruction(self, op: int, x: int, y: int, mask: int, flip: int) -> int:
         odd = self.parity(mask)
         if op == PICK:
             x, y = (y, x) if flip else (x, y)
-            return x if odd == self.zero else self.call("pick", odd, y, x)
+            return x if odd == self.zero else self._pick(odd, y, x)
         if odd != self.zero:
             y = self._signed(y, self.call("sign", odd))
         if op == SUM and x == self.zero and (flip or odd != self.zero):
@@ -111,7 +134,8 @@ def assignments(program: Program, ell: int, same_channel: bool, zeros: int = 0) 
     A phase that a trace has decided gets the LLR 0 or −1. `zeros` is a mask of the phases whose
     bits are known to be 0.
     """
-    builder = _Builder(zeros)
+    has_list = any(program.copies.of(phase) for phase in range(ell))
+    builder = _Builder(zeros, int(same_channel) if has_list else ell)
     segments = []
     traced = {}
     registers = {j: builder.source(CHANNEL, j) for j in range(ell)} | {ell: builder.zero}

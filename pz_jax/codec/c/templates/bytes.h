@@ -139,11 +139,19 @@ PZV_INLINE int pzb_factor(const int8_t *llrs, int length, int runs, int weak, in
  * further apart. */
 PZV_INLINE size_t pzb_place(uint32_t t, uint32_t column, uint32_t skew) { return t / 16 * 8 + t % 8 + t / column * skew; }
 
+PZV_INLINE pzv pzb_lower_byte(pzv a) {
+#ifdef PZV_SSSE3 /* which spares the one port for shifts */
+    return PZV_X86(maddubs_epi16)(pzv_all(1), a);
+#else
+    return pzv_upper_byte(pzv_left(a, 8));
+#endif
+}
+
 /* Turns packed rows into `count` rows of 16-bit lanes, in place. */
 PZV_INLINE void pzb_unpack(pzv *rows, int count, int parts) {
     for (int first = count - 16; first >= 0; first -= 16) PZV_FOR(w, parts) PZV_EACH(b, 8) {
         const pzv both = rows[(first / 2 + b) * parts + w];
-        rows[(first + b) * parts + w] = pzv_upper_byte(pzv_left(both, 8));
+        rows[(first + b) * parts + w] = pzb_lower_byte(both);
         rows[(first + b + 8) * parts + w] = pzv_upper_byte(both);
     }
 }
