@@ -11,6 +11,7 @@ import numpy as np
 
 from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.c.fixed_point import fixed_point
+from pz_jax.codec.c.quantizer import byte_scale_for
 from pz_jax.codec.codes.layers import inverse
 from pz_jax.codec.decoding.schedule import FROZEN, PARITY, PHASES, REPETITION, SIGNS
 from pz_jax.codec.decoding.stopping import GAP_STEPS
@@ -27,7 +28,7 @@ def times(bits, kernels):
     return bits.ravel()
 
 
-def run_phase(program, phase, registers, decided):
+def run_phase(program, phase, registers, decided, in_bytes=False):
     """`decided` uint64[inner] has the bits so far. Gives new registers and bits, and the LLRs."""
     registers, bits = dict(registers), decided if program.traced[phase] else decided & 2**phase - 1
     for op, target, x, y, mask, flip, *direction in [
@@ -40,6 +41,8 @@ def run_phase(program, phase, registers, decided):
         registers[target] = [a + c, np.minimum(a, c), np.maximum(a, c), box, np.where(odd, b, a)][
             op
         ]
+        if in_bytes:
+            registers[target] = registers[target].clip(-127, 127)
         assert abs(registers[target]).max() <= LARGEST
         bits = bits ^ (registers[target] < 0) * np.uint64(sum(direction))
     traced = -(bits >> phase & 1).astype(int)
@@ -58,7 +61,7 @@ class Path:
 class Stage:
     def __init__(self, code, stage, limits):
         self.code, self.schedule, self.cap, self.limits = code, stage.schedule, stage.cap, limits
-        self.gap = self.cap
+        self.gap, self.byte_layers = self.cap, stage.byte_layers
 
     def frozen_value(self, u, position):
         return sum(u[self.code.message_positions[m]] for m in self.code.sums.get(position, [])) % 2
@@ -154,7 +157,8 @@ class Stage:
             return replace(path, layers=(*path.layers, (registers, bits)))
 
         def advanced(path, phase):
-            registers, bits, llrs = run_phase(program, phase, *path.layers[-1])
+            in_bytes = depth < self.byte_layers
+            registers, bits, llrs = run_phase(program, phase, *path.layers[-1], in_bytes)
             layers = (*path.layers[:-1], (registers, bits))
             return replace(path, layers=layers, llrs=llrs.clip(-limit, limit))
 
@@ -190,21 +194,37 @@ def against(path, capped=True):
     return min(total, LARGEST) if capped else total
 
 
+def scaled_for_bytes(code, received):
+    """A frame's LLRs, halved until enough of a sample are weak."""
+    runs, weak, needed = byte_scale_for(code.n, code.k)
+    sample = abs(received[np.arange(runs)[:, None] * (code.n // runs) + np.arange(32)])
+    halvings = sum(np.count_nonzero(sample[sample <= weak << n]) < needed for n in range(3))
+    return np.floor(received * (255 >> halvings) / 256 + 0.5).astype(int)
+
+
+def lined_up(code, received, limit):
+    llrs = np.zeros(code.full_length, int)
+    for position, llr in zip(code.sent_positions, received, strict=True):
+        llrs[position] = np.clip(llrs[position] + llr, -limit, limit)
+    llrs[list(code.shortened)] = limit
+    return llrs if code.coset is None else np.where(code.coset, -llrs, llrs)
+
+
 def decode(code, frames, list_size, adaptive):
-    """The messages of int8[frames, n], and whether each passed."""
+    """The messages of int8[frames, n], whether each passed, and how many stages it met."""
     stages, limits = fixed_point(code, list_size, adaptive)
-    messages, passes = [], []
+    messages, passes, met = [], [], []
     for received in frames.astype(int):
-        llrs = np.zeros(code.full_length, int)
-        for position, llr in zip(code.sent_positions, received, strict=True):
-            llrs[position] = np.clip(llrs[position] + llr, -limits[0], limits[0])
-        llrs[list(code.shortened)] = limits[0]
-        llrs = llrs if code.coset is None else np.where(code.coset, -llrs, llrs)
+        met.append(0)
         for stage in stages:
+            met[-1] += 1
+            llrs = lined_up(code, received, limits[0])
+            if stage.byte_layers:
+                llrs = lined_up(code, scaled_for_bytes(code, received), 127)
             path, passed = Stage(code, stage, limits).decode(llrs)
             if passed:
                 break
         shown = path.word[code.systematic_form.positions] if code.systematic else None
         messages.append(np.array(path.u)[code.message_positions] if shown is None else shown)
         passes.append(passed and (not code.crc or np.count_nonzero(received) >= code.k))
-    return np.array(messages), np.array(passes)
+    return np.array(messages), np.array(passes), np.array(met)

@@ -1,10 +1,22 @@
 /* Runs an exported header named `a`, beside another named `b`. Reads a count, that many messages
- * and that many frames of LLRs. Writes the codewords, the decoded messages and the passes.
- * It fails if the packed functions give other bits. */
+ * and that many frames of LLRs. Writes the codewords, the decoded messages, the passes, and the
+ * number of stages that each frame met. It fails if the packed functions give other bits. */
+#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
+/* A pool of frames is known by its LLRs, which are `llrs` where a pass begins. */
+static uint8_t *stages;
+static const int8_t *first_llrs;
+static size_t frame_length;
+#define PZ_METER_PASS(stage, width, frames, count) \
+    if (stages) PZV_FOR(f, count) stages[(size_t)(llrs - first_llrs) / frame_length + frames[f]]++
+#define PZ_METER_FORK(at, turn, moved, children)
+
+#ifdef BATCH_FIRST
+#include "b.h"
+#endif
 #include "a.h"
 #include "b.h"
 #include "a.h"
@@ -44,11 +56,14 @@ int main(void) {
     a_encode_packed(given, found, count);
     if (differ(found, sent, a_N, count)) return 2;
     a_decode(work, llrs, messages, NULL, count / 2);
+    uint8_t *met = (uint8_t *)calloc(count + 1, 1);
+    stages = met, first_llrs = llrs, frame_length = a_N;
     a_decode(work, llrs, messages, passed, count);
+    stages = NULL;
     a_decode_packed(work, llrs, found = dirty(a_K, count), NULL, count);
     if (differ(found, messages, a_K, count)) return 3;
     fwrite(sent, a_N, count, stdout), fwrite(messages, a_K, count, stdout);
-    fwrite(passed, 1, count, stdout);
-    free(work), free(messages), free(sent), free(passed), free(llrs), free(given);
+    fwrite(passed, 1, count, stdout), fwrite(met, 1, count, stdout);
+    free(work), free(messages), free(sent), free(passed), free(llrs), free(given), free(met);
     return b_K < 1;
 }

@@ -1,5 +1,6 @@
 """The exported encoder and decoder, against our encoder and a plain twin in integers."""
 
+import functools
 import itertools
 import os
 import platform
@@ -16,7 +17,8 @@ from helpers import ROOT, polarizing_kernel, pz, pz_json, refusal
 import pz_jax
 from pz_jax import codec
 from pz_jax.catalog.plans import plan_for
-from pz_jax.codec.c.fixed_point import LARGEST
+from pz_jax.codec.c.compiler import CompiledCodec
+from pz_jax.codec.c.fixed_point import LARGEST, fixed_point
 from pz_jax.processor.program import lower
 from pz_jax.processor.ranges import growth_of
 
@@ -25,6 +27,8 @@ NATIVE = "-march=native" if platform.machine() == "x86_64" else "-O1"
 VECTOR = f"cc -std=c99 -O1 {NATIVE}"
 PLAIN = "cc -std=c99 -O0 -DPZ_PLAIN -DPZ_ENCODER_STACK=1"  # which encodes 8 frames at a time
 SANITIZED = "-O1 -fsanitize=address,undefined -fno-sanitize-recover=all"
+WITHOUT_GNU = f"clang -std=c99 -O1 -fms-extensions -include {ROOT}/tests/without_gnu.h"
+EMULATED_AVX512 = f"cc -std=c99 -O1 -Wno-psabi -mavx2 -include {ROOT}/tests/emulated_avx512.h"
 
 
 def build(code, list_size, adaptive, compiler, one_frame):
@@ -36,23 +40,25 @@ def build(code, list_size, adaptive, compiler, one_frame):
 
 
 def run(code, messages, llrs):
-    """The codewords, the decoded messages and the passes. PZ_EMULATOR may name one to run under."""
+    """The codewords, the decoded messages, the passes, and how many stages each frame met.
+
+    PZ_EMULATOR may name one to run under.
+    """
     count = len(messages)
     given = count.to_bytes(2, "big") + messages.astype(np.uint8).tobytes() + llrs.tobytes()
     command = [*shlex.split(os.environ.get("PZ_EMULATOR", "")), "./run"]
     leaks = {"ASAN_OPTIONS": "detect_leaks=0"}  # which needs a right that containers often lack
     output = subprocess.check_output(command, input=given, env=os.environ | leaks)
-    sent, found, passed = np.split(
-        np.frombuffer(output, np.uint8), np.cumsum([code.n, code.k]) * count
-    )
-    return sent.reshape(count, code.n), found.reshape(count, code.k), passed
+    ends = np.cumsum([code.n, code.k, 1]) * count
+    sent, found, passed, stages = np.split(np.frombuffer(output, np.uint8), ends)
+    return sent.reshape(count, code.n), found.reshape(count, code.k), passed, stages
 
 
-def frames_for(code, rng, count):
+def frames_for(code, rng, count, ebn0=1.5):
     """Messages, codewords, and LLRs on any scale: the first noiseless, the next two mere noise."""
     messages = rng.integers(0, 2, (count, code.k))
     sent = np.asarray(codec.encode(code, messages))
-    deviation = codec.Channel("awgn", 1.5).noise(code.k / code.n)
+    deviation = codec.Channel("awgn", ebn0).noise(code.k / code.n)
     noisy = (1.0 - 2 * sent + deviation * rng.normal(size=sent.shape)) * rng.choice(
         [2, 16, 90], (count, 1)
     )
@@ -60,16 +66,16 @@ def frames_for(code, rng, count):
     return messages, sent, noisy.round().clip(-128, 127).astype(np.int8)
 
 
-def check(code, list_size, adaptive, compilers, count=19):
-    messages, sent, llrs = frames_for(code, np.random.default_rng(0), count)
-    expected, passes = integer_decoder.decode(code, llrs, list_size, adaptive)
+def check(code, list_size, adaptive, compilers, count=19, ebn0=1.5):
+    messages, sent, llrs = frames_for(code, np.random.default_rng(0), count, ebn0)
+    expected, passes, stages = integer_decoder.decode(code, llrs, list_size, adaptive)
     assert (expected[0] == messages[0]).all()
     compilers = shlex.split(os.environ.get("PZ_COMPILERS", "")) or compilers
     for compiler, one_frame in itertools.product(compilers, [False, True]):
         build(code, list_size, adaptive, compiler, one_frame)
         for order in np.arange(count), np.arange(0), np.arange(1), np.arange(257) % count:
             found = run(code, messages[order], llrs[order])
-            for own, true in zip(found, (sent, expected, passes), strict=True):
+            for own, true in zip(found, (sent, expected, passes, stages), strict=True):
                 assert np.array_equal(own, true[order])
 
 
@@ -176,6 +182,120 @@ def test_compilers_and_sanitizers(compiler):
     check(code, 16, True, [compiler], 9)
 
 
+@functools.cache
+def runs_here(compiler):
+    """Whether it builds a program that runs on this processor. AVX2 stands for all that it needs."""
+    program = b'int main(void) { return !__builtin_cpu_supports("avx2"); }'
+    command = [*shlex.split(compiler), "-x", "c", "-", "-o", "probe"]
+    if not shutil.which(command[0]):
+        return False
+    built = subprocess.run(command, input=program, capture_output=True).returncode == 0
+    return built and subprocess.run("./probe").returncode == 0
+
+
+def need(compiler):
+    if not runs_here(compiler):
+        pytest.skip("that needs a compiler, a library or a processor that is not here")
+
+
+def long_crc_code(kernels, n, **options):
+    """Its early stages begin in bytes."""
+    return codec.design_code(kernels, n, n // 2, 2, frames=999, crc=24, **options)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("kernels", "n", "options", "byte_layers", "compilers"),
+    [
+        (["arikan"], 470, {"subcode": True}, 5, [VECTOR, PLAIN]),
+        (["pz3", "pz16-mu352", "pz16-mu352"], 700, {"rate_matching": "puncture"}, 2, [VECTOR]),
+        (["arikan"], 500, {"interleaver": "random"}, 5, ["cc -std=c99 -O1 -DPZ_PLAIN"]),
+    ],
+)
+def test_stages_in_bytes_equal_the_twin(kernels, n, options, byte_layers, compilers):
+    code = long_crc_code(kernels, n, **options)
+    stages = fixed_point(code, 4, True).stages
+    assert [stage.byte_layers for stage in stages] == [byte_layers, byte_layers, 0]
+    check(code, 4, True, compilers, 19, 2.2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("compiler", "vectors"),
+    [
+        (WITHOUT_GNU, "SSE2"),
+        (f"{WITHOUT_GNU} -mavx2", "AVX2"),
+        (EMULATED_AVX512, "AVX-512"),
+        (f"{EMULATED_AVX512} -DPZ_NO_AVX512", "AVX2"),
+    ],
+    ids=["without GNU", "without GNU, AVX2", "AVX-512", "AVX-512 turned off"],
+)
+def test_each_compiler_gets_its_vectors(compiler, vectors):
+    need(compiler)
+    pz_jax.export_codec(codec.PolarCode(["arikan"], [0]), "a", "a.h")
+    Path("main.c").write_text('#include <stdio.h>\n#include "a.h"\nint main(void) { puts(a_VECTORS); }\n')
+    subprocess.run([*shlex.split(compiler), *STRICT, "main.c", "-o", "main"], check=True)
+    assert subprocess.check_output("./main", text=True).strip() == vectors
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("compiler", [WITHOUT_GNU, f"{WITHOUT_GNU} -mavx2"], ids=["SSE2", "AVX2"])
+def test_intrinsics_without_gnu_equal_the_twin(compiler):
+    need(compiler)
+    check(long_crc_code(["arikan"], 470), 2, True, [compiler], 9, 2.2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("target", ["x86_64", "aarch64"])
+def test_clang_for_windows_gets_vectors(target):
+    """It only compiles. Windows' string.h is not here, so a few lines stand in for it."""
+    need("clang")
+    pz_jax.export_codec(long_crc_code(["arikan"], 470), "a", "a.h", list_size=2, adaptive=True)
+    Path("string.h").write_text(
+        "void *memcpy(void *, const void *, size_t);\nvoid *memset(void *, int, size_t);\n"
+    )
+    Path("main.c").write_text(
+        '#include "a.h"\n#if defined(__GNUC__) || defined(PZV_PLAIN)\n#error\n#endif\n'
+        "void decode(a_workspace *w, int8_t *in, uint8_t *out) { a_decode(w, in, out, out, 1); }\n"
+    )
+    flags = f"--target={target}-pc-windows-msvc", "-ffreestanding", "-I.", *STRICT
+    subprocess.run(["clang", *flags, "-c", "main.c"], check=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("code", "size", "adaptive"),
+    [
+        (lambda: long_crc_code(["arikan"], 470), 2, True),
+        (lambda: subcode(["pz4"], 64), 32, True),
+        (lambda: subcode(["pz4"], 64), 100, False),
+    ],
+    ids=["bytes", "lists up to 32", "a list of 100"],
+)
+def test_emulated_avx512_equals_the_twin(code, size, adaptive):
+    """A processor that has it runs it in all other tests. Where a header for a batch comes first, a
+    single frame gets these vectors too."""
+    need(EMULATED_AVX512)
+    check(code(), size, adaptive, [f"{EMULATED_AVX512} -DBATCH_FIRST"], 9, 2.2)
+
+
+@pytest.mark.slow
+def test_bytes_decode_what_16_bits_do_at_any_scale():
+    """If the first stage lost a frame that 16 bits decode, the last would hide that but for time."""
+    code = long_crc_code(["arikan"], 2048)
+    rng = np.random.default_rng(0)
+    messages = rng.integers(0, 2, (2000, code.k))
+    exact = CompiledCodec(code, 1, False)
+    noisy = 1 - 2.0 * exact.encode(messages) + 0.8 * rng.normal(size=(len(messages), code.n))
+    build(code, 2, True, VECTOR, one_frame=False)
+    for scale in 8, 14, 56:
+        llrs = (scale * noisy).round().clip(-127, 127).astype(np.int8)
+        failures = np.count_nonzero(~exact.decode(llrs)[1])
+        assert 50 < failures < 500
+        stages = run(code, messages, llrs)[3]
+        assert np.count_nonzero(stages > 1) <= 1.15 * failures
+
+
 @pytest.mark.parametrize("name", ["K16", "pz16", "K32", "pz32-mu335", "pz12"])
 def test_no_value_passes_its_bound(name):
     """The twin refuses any value above `LARGEST`, and all of these LLRs are at the limit."""
@@ -270,7 +390,7 @@ def test_a_long_systematic_code_shows_its_message():
     places = np.searchsorted(code.sent_positions, code.systematic_form.positions)
     assert np.array_equal(sent[:, places], messages)
     build(code, 1, False, VECTOR, one_frame=False)
-    codewords, decoded, passed = run(code, messages, llrs)
+    codewords, decoded, passed, _ = run(code, messages, llrs)
     assert np.array_equal(codewords, sent)
     assert np.array_equal(decoded[0], messages[0]) and passed.tolist() == [1, 0, 0]
 

@@ -4,7 +4,7 @@
 
 #if defined(PZV_PLAIN)
 #define PZF_VECTORS "plain C"
-#if (defined(__GNUC__) || defined(_MSC_VER)) && !defined(PZ_PLAIN)
+#if (defined(PZV_ATTRIBUTES) || defined(_MSC_VER)) && !defined(PZ_PLAIN)
 #pragma message("pz_jax: no SSE2 or NEON here, so the decoder is in plain C. PZ_PLAIN silences this.")
 #endif
 #elif defined(PZV_NEON)

@@ -69,7 +69,11 @@ typedef __m128i pzv;
 #define PZV_PARTS(width) (((width) + PZV_LANES - 1) / PZV_LANES)
 #define PZV_FOR(n, count) for (int n = 0; n < (count); n++)
 
-#if defined(__GNUC__)
+#if defined(__GNUC__) || defined(__clang__) /* clang for Windows has only the second */
+#define PZV_ATTRIBUTES
+#endif
+
+#if defined(PZV_ATTRIBUTES)
 #define PZV_PUBLIC static inline __attribute__((unused))
 #else
 #define PZV_PUBLIC static inline
@@ -77,7 +81,7 @@ typedef __m128i pzv;
 
 #if defined(__GNUC__) && __GNUC__ >= 8 && !defined(__clang__)
 #define PZV_OUTLINE static __attribute__((unused, noipa)) /* gcc 12 can take a loop's stores for having no effect */
-#elif defined(__GNUC__)
+#elif defined(PZV_ATTRIBUTES)
 #define PZV_OUTLINE static __attribute__((unused, noinline))
 #elif defined(_MSC_VER)
 #define PZV_OUTLINE static inline __declspec(noinline)
@@ -86,15 +90,15 @@ typedef __m128i pzv;
 #endif
 
 /* Widths and counts are constants only once a function is inlined. */
-#if defined(__GNUC__) && defined(__OPTIMIZE__) && !defined(PZV_STRUCTS)
+#if defined(PZV_ATTRIBUTES) && defined(__OPTIMIZE__) && !defined(PZV_STRUCTS)
 #define PZV_INLINE static inline __attribute__((unused, always_inline))
-#elif defined(_MSC_VER) && !defined(PZV_STRUCTS)
+#elif defined(_MSC_VER) && !defined(PZV_ATTRIBUTES) && !defined(PZV_STRUCTS)
 #define PZV_INLINE static __forceinline
 #else
 #define PZV_INLINE PZV_PUBLIC
 #endif
 
-#if (defined(__GNUC__) || defined(__clang__)) && defined(__OPTIMIZE__) && !defined(PZV_STRUCTS)
+#if defined(PZV_ATTRIBUTES) && defined(__OPTIMIZE__) && !defined(PZV_STRUCTS)
 #define PZV_EACH(n, count) _Pragma("GCC unroll 8") PZV_FOR(n, count)
 #else
 #define PZV_EACH PZV_FOR
