@@ -28,7 +28,7 @@ VECTOR = f"cc -std=c99 -O1 {NATIVE}"
 PLAIN = "cc -std=c99 -O0 -DPZ_PLAIN -DPZ_ENCODER_STACK=1"  # which encodes 8 frames at a time
 SANITIZED = "-O1 -fsanitize=address,undefined -fno-sanitize-recover=all"
 WITHOUT_GNU = f"clang -std=c99 -O1 -fms-extensions -include {ROOT}/tests/without_gnu.h"
-EMULATED_AVX512 = f"cc -std=c99 -O1 -Wno-psabi -mavx2 -include {ROOT}/tests/emulated_avx512.h"
+EMULATED_AVX512 = f"cc -std=c99 -O1 -mavx2 -include {ROOT}/tests/emulated_avx512.h"
 
 
 def build(code, list_size, adaptive, compiler, one_frame):
