@@ -23,6 +23,7 @@ DESIGN_FRAMES = 100_000
 STEP = 0.05  # dB between the points around a level
 LEVEL_ERRORS = 30  # of each of them
 NOISE_FRAMES = 32
+QUICKEST = "pz16-mu351-agent,pz32-mu343,pz32-mu343"  # of the layers tried at (16200,10800)
 
 
 class Figures(NamedTuple):

@@ -16,10 +16,11 @@ from typing import NamedTuple
 import click
 import jax
 import numpy as np
+from contenders import QUICKEST, Ours, Recipe
 
 import pz_jax
 from pz_jax import codec
-from pz_jax.codec.c.compiler import CompiledCodec
+from pz_jax.codec.c.compiler import CompiledCodec, compiler
 from pz_jax.codec.c.header import codec_header
 from pz_jax.codec.c.layouts import BATCH, ONE_FRAME
 from pz_jax.codec.choosing.trials import IN_C
@@ -257,16 +258,48 @@ def other(program, codes):
         )
 
 
+def slowdown(code, list_size, adaptive, ebn0, commands):
+    """The time of the second compiler's decoder as a multiple of the first's, on the same frames."""
+    codecs = []
+    for command in commands:
+        os.environ["CC"] = command
+        codecs.append(CompiledCodec(code, list_size, adaptive))
+    llrs = transmission(codecs[0], ebn0, 1024)[2]
+    assert np.array_equal(*(compiled.decode(llrs)[0] for compiled in codecs))
+    first, second = np.min([[each.seconds_for(llrs) for each in codecs] for _ in range(20)], axis=0)
+    return second / first
+
+
+def compare_compilers(label, *commands):
+    for kernels, size in ("5g", 1), ("5g", 8), ("pz32-mu342", 8):
+        ratio = slowdown(subcode(kernels, 1024, frames=2000), size, False, 1.5, commands)
+        click.echo(f"{kernels}, list {size}: {label} takes {ratio:.2f} times as long")
+
+
 @main.command()
 def plain():
     """Plain C against this processor's vectors, both by gcc."""
-    for kernels, size in ("5g", 1), ("5g", 8), ("pz32-mu342", 8):
-        rates = []
-        for command in "gcc", "gcc -march=x86-64 -DPZ_PLAIN":
-            os.environ["CC"] = command
-            compiled = CompiledCodec(subcode(kernels, 1024, frames=2000), size, False)
-            rates.append(rate(compiled.decode, transmission(compiled, 1.5, 1024)[2]))
-        click.echo(f"{kernels}, list {size}: plain C takes {rates[0] / rates[1]:.1f} times as long")
+    compare_compilers("plain C", "gcc", "gcc -march=x86-64 -DPZ_PLAIN")
+
+
+@main.command("without-gnu")
+def without_gnu():
+    """Clang without __GNUC__, as it is for Windows, against clang with it."""
+    compare_compilers("without __GNUC__ it", "clang", "clang -fgnuc-version=0")
+
+
+@main.command()
+def avx512():
+    """What AVX-512 gains over AVX2, on a processor that has it."""
+    probe = [*compiler(), "-dM", "-E", "-x", "c", "-"]
+    if "__AVX512BW__" not in subprocess.check_output(probe, input="", text=True):
+        raise click.ClickException("this processor has no AVX-512")
+    usual = os.environ.get("CC", "cc")
+    commands = usual, f"{usual} -DPZ_NO_AVX512"
+    compare_compilers("AVX2", *commands)
+    long = Ours(Recipe(QUICKEST, 16, crc=24, subcode=False), 16200, 10800, 1.95)
+    ratio = slowdown(long.code, 16, True, 1.977, commands)
+    click.echo(f"(16200,10800), {long}: AVX2 takes {ratio:.2f} times as long")
 
 
 @main.command()

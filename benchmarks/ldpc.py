@@ -22,7 +22,8 @@ from pz_jax import codec
 DVB_LENGTHS = 16200, 64800
 MENDED_BITS = 12  # by DVB-S2's outer BCH code, whose rate and time we forgive too
 FRAMES = 256  # of one call
-TIMED_CALLS = 7
+TIMED_CALLS = 5
+REPEATS = 3  # of each, of which the quickest counts, as for ours
 SCALES = 1.5, 2, 2.5, 3, 4
 
 
@@ -76,7 +77,8 @@ class Rival:
 
     def microseconds(self, ebn0):
         rng = np.random.default_rng(0)
-        seconds = [self.decode(self.received(ebn0, rng))[1] for _ in range(TIMED_CALLS)]
+        batches = (self.received(ebn0, rng) for _ in range(TIMED_CALLS))
+        seconds = [min(self.decode(llrs)[1] for _ in range(REPEATS)) for llrs in batches]
         return 1e6 * np.median(seconds) / FRAMES
 
 

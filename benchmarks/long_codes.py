@@ -2,14 +2,15 @@
 
 QUICK and STRONG are the shared libraries of two LDPC decoders, as ldpc.py describes them. The first
 gets 25 iterations and the second 50. Counts of errors are kept, so a second run only takes times:
-give that one an idle machine.
+give that one an idle machine. The rivals have vectors of 256 bits, so ours get no wider ones here.
 """
 
+import os
 from pathlib import Path
 from typing import NamedTuple
 
 import click
-from contenders import Ours, Recipe, counted, level_for
+from contenders import QUICKEST, Ours, Recipe, counted, level_for
 from ldpc import best_rival
 
 import pz_jax
@@ -20,6 +21,7 @@ ITERATIONS = 25, 50
 BLER = 1e-3  # at which levels are compared
 TUNING_GAP = 0.15  # dB below a rival's level, where its scale is chosen
 LARGE = "pz32-cheap,pz32-cheap,arikan"
+ROUNDS = 3  # in which the contenders take turns to be timed; the quickest counts
 
 
 class Contest(NamedTuple):
@@ -27,7 +29,7 @@ class Contest(NamedTuple):
     k: int
     rival_levels: tuple[float, float]  # dB, near which the two rivals reach the BLER
     design_ebn0: float
-    recipes: tuple[Recipe, ...]
+    recipes: tuple[Recipe, ...] = ()
 
     def rivals(self, libraries):
         settings = zip(libraries, ITERATIONS, self.rival_levels, strict=False)
@@ -46,10 +48,20 @@ def pair(large, crc=0):
 
 
 SHORT_FRAMES = {
-    7200: Contest(16200, 7200, (1.118, 0.96), 1.1, pair(LARGE)),
-    10800: Contest(16200, 10800, (1.977, 1.912), 1.95, pair(LARGE)),
-    14400: Contest(16200, 14400, (3.848, 3.803), 3.85, pair(LARGE)),
+    7200: Contest(16200, 7200, (1.118, 0.96), 1.1),
+    10800: Contest(16200, 10800, (1.977, 1.912), 1.95),
+    14400: Contest(16200, 14400, (3.848, 3.803), 3.85),
 }
+# For each rival, the codes that are made for speed, with lists that keep them below its BLER. Their
+# CRC is evidence enough to stop. The subcode has none, and shows what the lead costs in its place.
+FOR_SPEED = (
+    (
+        Recipe(QUICKEST, 16, crc=24, subcode=False),
+        Recipe("arikan", 32, crc=24, subcode=False),
+        Recipe(QUICKEST, 16),
+    ),
+    (Recipe(QUICKEST, 32, crc=24, subcode=False), Recipe("arikan", 64, crc=24, subcode=False)),
+)
 OTHERS = {  # with the levels of their curves
     "dvb": (
         Contest(64800, 32400, (1.1, 0.95), 1.0, pair(f"pz32-cheap,{LARGE}")),
@@ -100,24 +112,25 @@ libraries_argument = click.argument("libraries", nargs=2, metavar="QUICK STRONG"
 @click.group(help=__doc__)
 def main():
     pz_jax.use_compilation_cache()
+    os.environ["CC"] = f"{os.environ.get('CC', 'cc')} -DPZ_NO_AVX512"
 
 
 @main.command()
 @libraries_argument
+@click.option("--known-levels", is_flag=True, help="Count no errors of the rivals.")
 @click.option("--times-only", is_flag=True, help="Take the levels as known, and count no errors.")
-def dvb(libraries, times_only):
+def dvb(libraries, known_levels, times_only):
     """DVB-S2's short frames, where its LDPC code has a BLER of 1e-3."""
     for contest in SHORT_FRAMES.values():
-        ours = contest.ours()
-        for rival, near in zip(contest.rivals(libraries), contest.rival_levels, strict=True):
-            level = near if times_only else level_for(rival, BLER, near)
-            counts = [
-                "not counted" if times_only else counted(own, level, 300_000, 60) for own in ours
-            ]
-            theirs = megabits(rival, level)
+        matches = zip(contest.rivals(libraries), contest.rival_levels, FOR_SPEED, strict=True)
+        for rival, near, recipes in matches:
+            level = near if known_levels or times_only else level_for(rival, BLER, near)
+            ours = contest._replace(recipes=recipes).ours()
+            rounds = [[megabits(each, level) for each in (rival, *ours)] for _ in range(ROUNDS)]
+            theirs, *speeds = map(max, zip(*rounds, strict=True))
             click.echo(f"({contest.n},{contest.k}), {rival}: {level} dB, {theirs:.0f} Mb/s")
-            for own, figures in zip(ours, counts, strict=True):
-                speed = megabits(own, level)
+            for own, speed in zip(ours, speeds, strict=True):
+                figures = "not counted" if times_only else counted(own, level, 100_000, 100)
                 click.echo(f"  {own}: {figures}, {speed:.0f} Mb/s, {speed / theirs:.1f} times")
 
 

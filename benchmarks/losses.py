@@ -14,6 +14,8 @@ import numpy as np
 import pz_jax
 from pz_jax import codec
 from pz_jax.codec import Channel, Decoder
+from pz_jax.codec.c import fixed_point
+from pz_jax.codec.c.compiler import CompiledCodec
 from pz_jax.codec.channels.links import MEASURING, link_of
 from pz_jax.codec.decoding import schedule
 from pz_jax.codec.decoding.stopping import GapRule
@@ -60,6 +62,15 @@ QUANTIZED = [  # the code, its list size, the channel and the frames
     (by_order(256, 243), 1, Channel("rayleigh", 40, "qam256"), 2e5),
     (partial(codec.nr_code, 8192, 12), 8, Channel("awgn", 1), 3e3),
 ]
+IN_BYTES = [  # the kernels, n, k and the channel, for a CRC of 24 bits and an adaptive list of 4
+    ("arikan", 4096, 850, Channel("awgn", 0.9)),
+    ("arikan", 4000, 3500, Channel("rayleigh", 10.7)),
+    ("arikan", 4000, 2000, Channel("awgn", 6.9, "qam64")),
+    ("pz16-mu351-agent", 4096, 2048, Channel("awgn", 1.6)),
+    ("pz16-mu351-agent", 4096, 2048, Channel("bec", 0.43)),
+    ("pz16-mu351-agent", 4096, 2048, Channel("bsc", 0.075)),
+]
+IN_BYTES_FRAMES = 10_240
 
 
 @click.group(help=__doc__)
@@ -130,6 +141,27 @@ def adaptive(names, times_only):
             else:
                 figures = "{} errors of the full list, {} adaptive, {} by checks".format(*errors)
             click.echo(f"{name}, list {list_size}, {frames:.0e} at {ebn0:g} dB: {figures}")
+
+
+@main.command("bytes")
+def in_bytes():
+    """Early stages in bytes beside those in 16 bits, and the full list, through NAME_quantize."""
+    for kernels, n, k, channel in IN_BYTES:
+        code = designed(kernels, n, k, channel, 5000, crc=24)()
+        with mock.patch.object(fixed_point, "_byte_layers", lambda *_: 0):
+            wide = CompiledCodec(code, 4, True)
+        codecs = CompiledCodec(code, 4, False), wide, CompiledCodec(code, 4, True)
+        messages = np.random.default_rng(1).integers(0, 2, (IN_BYTES_FRAMES, k), np.uint8)
+        transmit = jax.jit(replace(channel, rate=k / n).transmit)
+        llrs = wide.quantize(np.asarray(transmit(jax.random.key(1), wide.encode(messages))))
+        errors = [(each.decode(llrs)[0] != messages).any(axis=1).sum() for each in codecs]
+        seconds = np.min(
+            [[each.seconds_for(llrs) for each in codecs[1:]] for _ in range(5)], axis=0
+        )
+        counts = "{} errors of the full list, {} in 16 bits, {} with bytes".format(*errors)
+        click.echo(
+            f"{kernels} ({n},{k}), {channel!r}: {counts}, in {seconds[1] / seconds[0]:.2f} of the time"
+        )
 
 
 def errors_by_scale(code, list_size, channel, frames):

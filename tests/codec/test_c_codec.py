@@ -184,7 +184,7 @@ def test_compilers_and_sanitizers(compiler):
 
 @functools.cache
 def runs_here(compiler):
-    """Whether it builds a program that runs on this processor. AVX2 stands for all that it needs."""
+    """Whether it builds a program, and this processor has AVX2."""
     program = b'int main(void) { return !__builtin_cpu_supports("avx2"); }'
     command = [*shlex.split(compiler), "-x", "c", "-", "-o", "probe"]
     if not shutil.which(command[0]):
@@ -195,7 +195,7 @@ def runs_here(compiler):
 
 def need(compiler):
     if not runs_here(compiler):
-        pytest.skip("that needs a compiler, a library or a processor that is not here")
+        pytest.skip("that needs a compiler or a processor that is not here")
 
 
 def long_crc_code(kernels, n, **options):
@@ -233,7 +233,9 @@ def test_stages_in_bytes_equal_the_twin(kernels, n, options, byte_layers, compil
 def test_each_compiler_gets_its_vectors(compiler, vectors):
     need(compiler)
     pz_jax.export_codec(codec.PolarCode(["arikan"], [0]), "a", "a.h")
-    Path("main.c").write_text('#include <stdio.h>\n#include "a.h"\nint main(void) { puts(a_VECTORS); }\n')
+    Path("main.c").write_text(
+        '#include <stdio.h>\n#include "a.h"\nint main(void) { puts(a_VECTORS); }\n'
+    )
     subprocess.run([*shlex.split(compiler), *STRICT, "main.c", "-o", "main"], check=True)
     assert subprocess.check_output("./main", text=True).strip() == vectors
 
@@ -281,7 +283,7 @@ def test_emulated_avx512_equals_the_twin(code, size, adaptive):
 
 @pytest.mark.slow
 def test_bytes_decode_what_16_bits_do_at_any_scale():
-    """If the first stage lost a frame that 16 bits decode, the last would hide that but for time."""
+    """The last stage would hide what the first one loses, so this counts who reaches it."""
     code = long_crc_code(["arikan"], 2048)
     rng = np.random.default_rng(0)
     messages = rng.integers(0, 2, (2000, code.k))

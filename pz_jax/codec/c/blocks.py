@@ -48,7 +48,9 @@ class BlockWriter(NamedTuple):
     def _segment(self, body: Body, segment: Segment, limit: int | None) -> str:
         layer = self.layer
         arithmetic = self.arithmetic
-        column = layer.inner // arithmetic.per_lane + SKEW * (arithmetic.is_packed and not self.depth)
+        column = layer.inner // arithmetic.per_lane + SKEW * (
+            arithmetic.is_packed and not self.depth
+        )
         masks = list[int]()
         lines = list[str]()
         names: dict[int, str] = {}
@@ -116,7 +118,11 @@ class BlockWriter(NamedTuple):
         instances = f"{loop}(b, count)"
         end = "(void)in, (void)kept, bit = pzv_left(bit, 1);"
         parities = parity_lines(masks, "pzv", _XOR, self._decided)
-        before = [*parities, f"const int count = {count};", f"pzv bit = {arithmetic.call('all', '1')};"]
+        before = [
+            *parities,
+            f"const int count = {count};",
+            f"pzv bit = {arithmetic.call('all', '1')};",
+        ]
         each_row = braced(instances, [*start, *lines, end])
         return self._function("phase", "pzv *m", [*before, *each_row])
 

@@ -1,8 +1,8 @@
 """A code's decoders in integers: their programs, and the limits that keep them in range.
 
-They compute in 16 bits, which no sum overflows. The early stages of a long code take its outer layers
-in 8 bits, with sums that saturate, if their checks alone decide whether they have succeeded. Whatever
-that loses is then decoded again, and at last in 16 bits.
+They compute in 16 bits, which no sum overflows. The early stages of a long code take its outer
+layers in 8 bits, with sums that saturate, if their checks alone decide whether they have succeeded.
+Whatever that loses is then decoded again, and at last in 16 bits.
 """
 
 from typing import NamedTuple
@@ -24,7 +24,9 @@ LARGEST = 32767
 LARGEST_BYTE = 127
 MOST_TAILORED = 25_000  # operations of all patterns of a layer; more would compile for too long
 _LEAST_BYTE_RATE = 0.2  # below it, the channel's LLRs are too weak for the coarse steps of bytes
-_BYTE_COLUMN = 16 * FOLDED_LANES  # positions, so that the first layer packs whole words in any layout
+_BYTE_COLUMN = (
+    16 * FOLDED_LANES
+)  # positions, so that the first layer packs whole words in any layout
 
 
 class Stage(NamedTuple):
@@ -72,16 +74,15 @@ def _stage(code: PolarCode, schedule: Schedule, earlier: list[Schedule]) -> Stag
 def _byte_layers(code: PolarCode, schedule: Schedule) -> int:
     """For a stage that is not the last."""
     channel, columns, *_ = schedule.depths
-    is_plain = code.coset is None and len(set(code.sent_positions.tolist())) == code.n
     is_long = columns.length % _BYTE_COLUMN == 0 and code.n >= _BYTE_COLUMN
-    if schedule.gap.needed or code.k < _LEAST_BYTE_RATE * code.n or channel.kinds[0] != PHASES:
+    is_sent_plainly = code.coset is None and len(np.unique(code.sent_positions)) == code.n
+    if schedule.gap.needed or not is_long or not is_sent_plainly:
         return 0
-    if not (is_plain and is_long):
+    if code.k < _LEAST_BYTE_RATE * code.n or channel.kinds[0] != PHASES:
         return 0
     layers = zip(code.kernels, schedule.depths[1:], strict=True)
-    return [len(kernel) <= WORD_BITS and inner.length % 16 == 0 for kernel, inner in layers].index(
-        False
-    )
+    can_pack = [len(kernel) <= WORD_BITS and inner.length % 16 == 0 for kernel, inner in layers]
+    return can_pack.index(False)
 
 
 def fixed_point(code: PolarCode, list_size: int, adaptive: bool) -> FixedPoint:

@@ -128,7 +128,9 @@ def framing_text(
         "punctured_count": len(punctured),
         "adds": times_sent.max() > 1,
     }
-    write, in_bytes = (_single, "single_bytes.h") if layout.pool == 1 else (_sliced, "sliced_bytes.h")
+    write, in_bytes = (
+        (_single, "single_bytes.h") if layout.pool == 1 else (_sliced, "sliced_bytes.h")
+    )
     text = write(source, code, common)
     if not has_bytes:
         return text
