@@ -11,7 +11,7 @@ from pz_jax.runtime import devices
 AUTO = "auto"
 # Rules of thumb, in seconds on two cores. C's own simulation is too short to count.
 _C_START = 1.0
-_C_PER_OPERATION = 0.008  # of a kernel, to compile it
+_C_PER_OPERATION = 0.003  # of a kernel, to compile it
 _JAX_PER_DECODER = 4.0  # to compile it
 _JAX_PER_OPERATION = 1e-9  # of a frame
 _ADAPTIVE_PATHS = 3  # that a frame pays for
