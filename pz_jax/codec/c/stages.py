@@ -29,6 +29,11 @@ _KIND_MASK = 7
 _KEEPS_GAP = 8
 _DETAIL_SHIFT = 4
 _LARGEST_LEAF = 1500  # operations; a compiler's time grows faster than a function's length
+_LATE_LIST = 8  # paths
+
+
+def _mask_of(kinds: set[int]) -> int:
+    return sum(1 << kind for kind in kinds)
 
 
 def _halves(words: np.ndarray, count: int) -> np.ndarray:
@@ -200,14 +205,27 @@ class StageWriter:
             kind = f"(entry & {_KIND_MASK})"
             condition = f"if ({kind} == PZV_PHASES || {kind} == PZG_LEAF)"
             lines += braced(condition, self._through_kernel(depth, by_phases))
-        node_kinds = sum(
-            1 << kind for kind in set((entries[kinds != PHASES] & _KIND_MASK).tolist())
-        )
-        llrs = f"m + {self.memory.llrs[depth]} * PZV_P"
-        node = f"{self.name}_node(m, {node_kinds}, entry, {llrs}, out, {length}, block * {length})"
-        lines.append(f"return {node if node_kinds else 0};")
+        node_kinds = set((entries[kinds != PHASES] & _KIND_MASK).tolist())
+        lines.append(f"return {self._node_call(depth, node_kinds) if node_kinds else 0};")
         head = f"PZV_OUTLINE int {self.name}_depth{depth}(pzv *m, int block, pzv *out)"
         self._source.define(head, "\n".join(indented(lines)))
+
+    def _node_call(self, depth: int, kinds: set[int]) -> str:
+        """An expression that decides a node of one of these `kinds`.
+
+        Code for its very length is a few percent quicker, but long lists take seconds to compile
+        it. So in the late stages, which few frames reach, nodes of several bits share one function.
+        """
+        length = self._schedule.depths[depth].length
+        llrs = f"m + {self.memory.llrs[depth]} * PZV_P"
+        arguments = f"entry, {llrs}, out, {length}, block * {length}"
+        is_late = self._number > 0 and self.lanes.width >= _LATE_LIST
+        if not is_late or length == 1 or self.lanes.groups > 1:
+            return f"{self.name}_node(m, {_mask_of(kinds)}, {arguments})"
+        every = _mask_of(set(np.concatenate(self._kinds).tolist()))
+        head = "PZV_OUTLINE int {}(pzv *m, uint32_t entry, pzv *in, pzv *out, int length, int at)"
+        call = f"return {self.name}_node(m, {every}, entry, in, out, length, at);"
+        return f"{self._source.function('node', head, [call])}(m, {arguments})"
 
     def _loadable(self, stem: str, values: Any) -> str:
         """A table from any place of which a whole vector can be loaded."""
