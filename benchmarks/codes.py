@@ -1,13 +1,17 @@
 """The figures of docs/codes.md. Finished points are kept under runs/, so a part can be resumed."""
 
 import math
+import os
+import time
 from dataclasses import replace
+from itertools import product
+from unittest import mock
 
 import click
 import numpy as np
 
 import pz_jax
-from pz_jax.codec import Channel, CodeDesign, PolarCode, simulate
+from pz_jax.codec import Channel, CodeDesign, PolarCode, design_code, simulate
 
 T3 = [[1, 1, 1], [1, 0, 1], [0, 1, 1]]
 NR = CodeDesign("arikan", 1024, 512, frozen="5g")
@@ -43,6 +47,14 @@ def blind_to_shortening():
     return replace(design, frozen=order), size, channel, errors, frames
 
 
+RANKED = (
+    (["K16"], 200),
+    (["arikan"], 1024),
+    (["pz32-mu342"], 1024),
+    (["pz32-cheap", "arikan"], 4000),
+)
+
+
 @click.group(help=__doc__)
 def main():
     pz_jax.use_compilation_cache()
@@ -72,6 +84,26 @@ def qam():
     for channel, wrong_bits, frames in UNCODED_QAM:
         ours, theirs = simulate(uncoded, channel, 100_000).ber, wrong_bits / (frames * 4003)
         click.echo(f"{channel.kind} at {channel}: {ours:.3g}, theirs {theirs:.3g}")
+
+
+@main.command()
+def rankings():
+    """Whether designs in C and in JAX give the same subcodes, and how long each takes."""
+    cases = list(product(RANKED, (0.25, 0.5, 0.85), range(4)))
+    seconds = {"c": 0.0, "jax": 0.0}
+    same = 0
+    for (kernels, n), rate, seed in cases:
+        fingerprints = set()
+        for engine, compiler in ("c", os.environ.get("CC", "cc")), ("jax", "no-such-compiler"):
+            began = time.perf_counter()
+            with mock.patch.dict(os.environ, CC=compiler):
+                size = n, round(rate * n)
+                code = design_code(kernels, *size, 4 * rate, subcode=True, seed=seed)
+            seconds[engine] += time.perf_counter() - began
+            fingerprints.add(code.fingerprint)
+        same += len(fingerprints) == 1
+    click.echo(f"{same} of {len(cases)} codes are the same")
+    click.echo(f"C took {seconds['c']:.0f} s, and JAX {seconds['jax']:.0f} s")
 
 
 if __name__ == "__main__":

@@ -291,8 +291,7 @@ def without_gnu():
 @main.command()
 def avx512():
     """What AVX-512 gains over AVX2, on a processor that has it."""
-    probe = [*compiler(), "-dM", "-E", "-x", "c", "-"]
-    if "__AVX512BW__" not in subprocess.check_output(probe, input="", text=True):
+    if "__AVX512BW__" not in compiler().macros:
         raise click.ClickException("this processor has no AVX-512")
     usual = os.environ.get("CC", "cc")
     commands = usual, f"{usual} -DPZ_NO_AVX512"
