@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import subprocess
+import threading
 from pathlib import Path
 from unittest import mock
 
@@ -211,3 +212,14 @@ def test_a_header_in_several_files_decodes_as_it_does_in_one(monkeypatch):
     assert objects[0] == 1 < objects[1]
     assert np.array_equal(results[0].messages, results[1].messages)
     assert 0 < results[1].passed.sum() < 300
+
+
+def test_ctrl_c_ends_a_compiler_and_those_that_wait_for_it(monkeypatch):
+    dying = 'case "$*" in *-fPIC*) echo >> "$BEGUN"; kill -INT $$;; esac; exec cc "$@"'
+    monkeypatch.setenv("CC", script("cc", dying))
+    monkeypatch.setenv("BEGUN", str(Path("begun").resolve()))
+    monkeypatch.setattr(compiler, "_running", threading.Semaphore(1))
+    command = "bler arikan 5g --n 32 --k 12 --ebn0 1 --frames 9 --channel rayleigh --frozen 5g"
+    result = pz(*command.split())
+    assert result.exit_code == 130 and "JAX decodes" not in result.stderr
+    assert Path("begun").read_text() == "\n"

@@ -83,7 +83,7 @@ def test_commands_say_that_they_compile(command, monkeypatch):
 
     def listening(log, text):
         write(log, text)
-        if "compiling C" in text:
+        if "compiling decoder" in text:
             said.set()
 
     def slow_compiler(tool, units):
@@ -94,7 +94,7 @@ def test_commands_say_that_they_compile(command, monkeypatch):
 
     monkeypatch.setattr(progress._Log, "write", listening)
     monkeypatch.setattr(compiler, "_library", slow_compiler)
-    assert "compiling C" in pz(*command.split()).stderr
+    assert "compiling decoder" in pz(*command.split()).stderr
 
 
 @pytest.mark.slow

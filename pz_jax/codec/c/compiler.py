@@ -5,13 +5,15 @@ import os
 import re
 import shlex
 import shutil
+import signal
 import subprocess
 import tempfile
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from functools import lru_cache
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -24,6 +26,7 @@ from pz_jax.runtime.cores import in_threads, usable_cores
 LIBRARIES = Cache("libraries", 256 * MIB)
 AT_ONCE = min(usable_cores(), 4)  # compilers, each of which may take a gigabyte
 _running = threading.Semaphore(AT_ONCE)
+_interrupted: ContextVar[threading.Event] = ContextVar("interrupted")  # of work side by side
 _ADVICE = "--engine jax needs none, and the variable CC names another"
 _Built = TypeVar("_Built")
 
@@ -46,6 +49,8 @@ def _output(command: list[str], folder: str | None = None) -> str:
         result = subprocess.run(command, cwd=folder, input=b"", capture_output=True)
     except OSError as error:
         raise CompilerFailed(error.strerror) from None
+    if result.returncode == -signal.SIGINT:  # Ctrl-C, which reaches no other thread of ours
+        raise KeyboardInterrupt
     if result.returncode:
         lines = result.stderr.decode(errors="replace").splitlines()
         telling = [line for line in lines if "error" in line.lower()] or lines
@@ -97,17 +102,30 @@ def has_compiler() -> bool:
     return True
 
 
+@contextmanager
+def _turn(interrupted: threading.Event) -> Iterator[None]:
+    """Waits for a free core. After Ctrl-C, no compiler that still waits begins."""
+    with _running:
+        if interrupted.is_set():
+            raise KeyboardInterrupt
+        try:
+            yield
+        except KeyboardInterrupt:
+            interrupted.set()
+            raise
+
+
 def _compiled(command: tuple[str, ...], units: Sequence[Unit]) -> bytes:
+    interrupted = _interrupted.get(threading.Event())
     with tempfile.TemporaryDirectory(prefix="pz-") as folder:
 
         def object_file(number: int) -> str:
-            source = Path(folder, f"code{number}.c")
-            source.write_text(units[number].text, "ascii")
-            name = f"code{number}.o"
-            with _running:
-                flags = *units[number].flags, "-fPIC", "-c"
-                _output([*command, *flags, source.name, "-o", name], folder)
-            return name
+            text, flags = units[number]
+            stem = f"code{number}"
+            Path(folder, f"{stem}.c").write_text(text, "ascii")
+            with _turn(interrupted):
+                _output([*command, *flags, "-fPIC", "-c", f"{stem}.c", "-o", f"{stem}.o"], folder)
+            return f"{stem}.o"
 
         try:
             objects = list(in_threads(object_file, range(len(units)), AT_ONCE))
@@ -157,10 +175,15 @@ def library_of(*units: Unit) -> ctypes.CDLL:
 
 def side_by_side(builders: Iterable[Callable[[], _Built]]) -> list[_Built]:
     """Calls each in a thread as it comes, so that their compilers share the cores."""
-    executor = ThreadPoolExecutor(AT_ONCE + 1)
+    interrupted = threading.Event()
+    executor = ThreadPoolExecutor(AT_ONCE + 1, initializer=partial(_interrupted.set, interrupted))
     try:
         futures = [executor.submit(build) for build in builders]
-        with doing("compiling C"):
-            return [future.result() for future in futures]
+        results = []
+        for number, future in enumerate(futures, 1):
+            with doing(f"compiling decoder {number} of {len(futures)}"):
+                results.append(future.result())
+        return results
     finally:
+        interrupted.set()
         executor.shutdown(cancel_futures=True)
