@@ -150,7 +150,7 @@ def test_the_kernel_that_is_worked_out_by_hand(capsys):
 def test_commands_fill_the_compilation_cache(tmp_path):
     env = {name: value for name, value in os.environ.items() if "CACHE" not in name}
     env |= {"XDG_CACHE_HOME": str(tmp_path / "cache"), "JAX_LOG_COMPILES": "1"}
-    command = [sys.executable, "-m", "pz_jax", "eval", "A16"]
+    command = [sys.executable, "-m", "pz_jax", "eval", "A16", "--breakdown"]
     logs = [
         subprocess.run(command, env=env, capture_output=True, text=True, check=True).stderr
         for _ in range(2)

@@ -77,7 +77,8 @@ def test_a_run_moves_between_device_counts():
 
 
 @pytest.mark.slow
-def test_a_bler_point_does_not_depend_on_the_devices():
+def test_a_bler_point_does_not_depend_on_the_devices(monkeypatch):
+    monkeypatch.setenv("CC", "no-such-compiler")  # so that JAX designs and simulates
     command = (
         "bler pz4 --n 14 --k 6 --ebn0 2 --frames 3000 --errors 150 --design-frames 1300 --json"
     )

@@ -60,11 +60,11 @@ def test_a_run_without_any_locks_is_killed_and_resumes(code):
 @pytest.mark.slow
 def test_a_truncated_compiled_program_is_replaced(monkeypatch, tmp_path):
     monkeypatch.setenv("JAX_COMPILATION_CACHE_DIR", str(tmp_path / "xla"))
-    first = finish(launch("eval", "pz4", "--json"))
+    first = finish(launch("eval", "pz4", "--breakdown", "--json"))
     entries = list(Path("xla").glob("*-cache"))
     for entry in entries:
         entry.write_bytes(entry.read_bytes()[:20])
-    assert entries and finish(launch("eval", "pz4", "--json")) == first
+    assert entries and finish(launch("eval", "pz4", "--breakdown", "--json")) == first
     assert all(entry.stat().st_size > 20 for entry in entries if entry.exists())
     assert any(entry.exists() for entry in entries)
 

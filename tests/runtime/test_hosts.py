@@ -100,7 +100,7 @@ def test_the_host_that_has_the_run_resumes_it():
 
 def test_a_bler_point_does_not_depend_on_the_hosts():
     command = "bler", "pz4", "--n", 16, "--k", 8, "--ebn0", 2, "--frames", 1300
-    (alone,) = finish(launch(*command, "--json"))["points"]
+    (alone,) = finish(launch(*command, "--engine", "jax", "--json"))["points"]
     fields, silent = on_two_hosts(*command)
     assert fields["points"][0] | {"seconds": 0} == alone | {"seconds": 0}
     assert silent is None and not Path("out1").exists()
