@@ -19,6 +19,11 @@ import pz_jax.__main__
 """
 
 
+@pytest.fixture(autouse=True)
+def outside_a_notebook(monkeypatch):
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)  # the notebooks' tests load it
+
+
 @pytest.mark.parametrize(
     ("command", "status"), [("eval K16", 0), ("bler arikan --n 1e12 --k 5 --ebn0 1 --frames 9", 2)]
 )
