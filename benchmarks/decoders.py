@@ -259,7 +259,7 @@ def other(program, codes):
 
 
 def slowdown(code, list_size, adaptive, ebn0, commands):
-    """The time of the second compiler's decoder as a multiple of the first's, on the same frames."""
+    """The time of the second compiler's decoder as a multiple of the first's."""
     codecs = []
     for command in commands:
         os.environ["CC"] = command

@@ -159,9 +159,8 @@ def in_bytes():
             [[each.seconds_for(llrs) for each in codecs[1:]] for _ in range(5)], axis=0
         )
         counts = "{} errors of the full list, {} in 16 bits, {} with bytes".format(*errors)
-        click.echo(
-            f"{kernels} ({n},{k}), {channel!r}: {counts}, in {seconds[1] / seconds[0]:.2f} of the time"
-        )
+        share = seconds[1] / seconds[0]
+        click.echo(f"{kernels} ({n},{k}), {channel!r}: {counts}, in {share:.2f} of the time")
 
 
 def errors_by_scale(code, list_size, channel, frames):

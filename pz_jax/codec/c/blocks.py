@@ -37,6 +37,11 @@ class BlockWriter(NamedTuple):
     def _decided(self, phase: int) -> str:
         return _row("m", f"({self.layer.decided + phase * words_for(self.layer.inner)} + c)")
 
+    def _column_rows(self) -> int:
+        """From one column of the block's LLRs to the next, as pzb_place has it for the channel."""
+        is_skewed = self.arithmetic.is_packed and self.depth == 0
+        return self.layer.inner // self.arithmetic.per_lane + SKEW * is_skewed
+
     def _function(self, stem: str, parameters: str, lines: list[str]) -> str:
         """Runs `lines` for each part w of a row, and each word c of the instances' bits."""
         loop = f"PZV_FOR(w, PZV_P) PZV_FOR(c, {words_for(self.layer.inner)})"
@@ -48,9 +53,6 @@ class BlockWriter(NamedTuple):
     def _segment(self, body: Body, segment: Segment, limit: int | None) -> str:
         layer = self.layer
         arithmetic = self.arithmetic
-        column = layer.inner // arithmetic.per_lane + SKEW * (
-            arithmetic.is_packed and not self.depth
-        )
         masks = list[int]()
         lines = list[str]()
         names: dict[int, str] = {}
@@ -58,7 +60,7 @@ class BlockWriter(NamedTuple):
         def place(number: int) -> tuple[str, int]:
             value = body.values[number]
             if value.call == CHANNEL:
-                return "in", value.detail * column
+                return "in", value.detail * self._column_rows()
             return "kept", body.kept[number] * layer.stride
 
         def parity(number: int) -> str:
@@ -118,11 +120,8 @@ class BlockWriter(NamedTuple):
         instances = f"{loop}(b, count)"
         end = "(void)in, (void)kept, bit = pzv_left(bit, 1);"
         parities = parity_lines(masks, "pzv", _XOR, self._decided)
-        before = [
-            *parities,
-            f"const int count = {count};",
-            f"pzv bit = {arithmetic.call('all', '1')};",
-        ]
+        first_bit = arithmetic.call("all", "1")
+        before = [*parities, f"const int count = {count};", f"pzv bit = {first_bit};"]
         each_row = braced(instances, [*start, *lines, end])
         return self._function("phase", "pzv *m", [*before, *each_row])
 

@@ -24,9 +24,7 @@ LARGEST = 32767
 LARGEST_BYTE = 127
 MOST_TAILORED = 25_000  # operations of all patterns of a layer; more would compile for too long
 _LEAST_BYTE_RATE = 0.2  # below it, the channel's LLRs are too weak for the coarse steps of bytes
-_BYTE_COLUMN = (
-    16 * FOLDED_LANES
-)  # positions, so that the first layer packs whole words in any layout
+_BYTE_COLUMN = 16 * FOLDED_LANES  # positions, which fill a word of bits in either layout
 
 
 class Stage(NamedTuple):

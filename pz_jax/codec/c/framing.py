@@ -34,10 +34,6 @@ def _sliced(source: Source, code: PolarCode, common: dict[str, Any]) -> str:
     breadth = length_of(layers[count:]) if layers else code.full_length
     outer_backward = mixing_calls(source, layers[:count], "pzv", breadth // 16)
     inner_backward = mixing_calls(source, layers[count:], "pzv")
-    common |= {
-        "ascends": not common["adds"] and (np.diff(code.sent_positions) > 0).all(),
-        "sent": source.table("sent", "uint32_t", code.sent_positions),
-    }
     return source.new_functions() + filled(
         "sliced.h",
         **common,
@@ -127,14 +123,15 @@ def framing_text(
         "punctured": source.table("punctured", "uint32_t", punctured),
         "punctured_count": len(punctured),
         "adds": times_sent.max() > 1,
+        "ascends": (np.diff(code.sent_positions) > 0).all(),
+        "sent": source.table("sent", "uint32_t", code.sent_positions),
     }
-    write, in_bytes = (
-        (_single, "single_bytes.h") if layout.pool == 1 else (_sliced, "sliced_bytes.h")
-    )
-    text = write(source, code, common)
+    is_single = layout.pool == 1
+    text = _single(source, code, common) if is_single else _sliced(source, code, common)
     if not has_bytes:
         return text
     sample = ", ".join(map(str, byte_scale_for(code.n, code.k)))
     column = length_of(code.kernels[1:])
-    receiving = filled(in_bytes, **common, sample=sample, column=column, skew=SKEW)
+    template = "single_bytes.h" if is_single else "sliced_bytes.h"
+    receiving = filled(template, **common, sample=sample, column=column, skew=SKEW)
     return "\n".join([text, template_text("bytes.h"), receiving])

@@ -26,6 +26,7 @@ _MOST_SAMPLES = 2048
 # Bytes need room for sums, so they leave the reference at most this share of its steps. The LLRs of
 # NAME_quantize are then halved twice, with as wide a margin on either side.
 _BYTE_SHARE = 0.36
+_MOST_WEAK = 31  # steps; pzb_factor doubles it twice, within a byte
 _RUN, _MOST_RUNS = 32, 32  # LLRs of a run, as in bytes.h
 
 
@@ -64,5 +65,5 @@ class ByteScale(NamedTuple):
 
 def byte_scale_for(n: int, k: int) -> ByteScale:
     runs = min(n // _RUN, _MOST_RUNS)
-    weak = round(_BYTE_SHARE * quantizer_for(n, k).reference_steps)
+    weak = min(round(_BYTE_SHARE * quantizer_for(n, k).reference_steps), _MOST_WEAK)
     return ByteScale(runs, weak, runs * _RUN * (n - k) // (2 * n))

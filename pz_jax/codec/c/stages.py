@@ -182,9 +182,8 @@ class StageWriter:
         if arithmetic_of(self._stage, self.lanes, depth).is_packed:
             condition += f" && (entry & {_KIND_MASK}) != PZV_PHASES"
         rows = self.lanes.rows(self._schedule.depths[depth].length)
-        return [
-            f"if ({condition}) pzb_unpack(m + {self.memory.llrs[depth]} * PZV_P, {rows}, PZV_P);"
-        ]
+        llrs = f"m + {self.memory.llrs[depth]} * PZV_P"
+        return [f"if ({condition}) pzb_unpack({llrs}, {rows}, PZV_P);"]
 
     def _define_depth(self, depth: int) -> None:
         length, blocks, kinds, *_ = self._schedule.depths[depth]

@@ -20,8 +20,9 @@
  * through Gaussian noise, give it the samples y, or g y if their gains g differ. NaN counts as 0.
  *
  * ${advice}, and compile with -O2 -march=native.
- * ${name}_VECTORS names the instructions in use. Define PZ_PLAIN for plain C without vectors, which
- * gives the same results. The encoder takes about ${stack} KiB of stack: see PZ_ENCODER_STACK.
+ * ${name}_VECTORS names the instructions in use. Define PZ_NO_AVX512 to stay with AVX2, or PZ_PLAIN
+ * for plain C without vectors. All give the same results.
+ * The encoder takes about ${stack} KiB of stack: see PZ_ENCODER_STACK.
  */
 #ifndef PZ_CODEC_${name}
 #define PZ_CODEC_${name}
