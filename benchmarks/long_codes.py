@@ -6,6 +6,7 @@ give that one an idle machine. The rivals have vectors of 256 bits, so ours get 
 """
 
 import os
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -52,16 +53,11 @@ SHORT_FRAMES = {
     10800: Contest(16200, 10800, (1.977, 1.912), 1.95),
     14400: Contest(16200, 14400, (3.848, 3.803), 3.85),
 }
-# For each rival, the codes that are made for speed, with lists that keep them below its BLER. Their
-# CRC is evidence enough to stop. The subcode has none, and shows what the lead costs in its place.
-FOR_SPEED = (
-    (
-        Recipe(QUICKEST, 16, crc=24, subcode=False),
-        Recipe("arikan", 32, crc=24, subcode=False),
-        Recipe(QUICKEST, 16),
-    ),
-    (Recipe(QUICKEST, 32, crc=24, subcode=False), Recipe("arikan", 64, crc=24, subcode=False)),
-)
+QUICKEST_BY_K = {  # at a high rate, a large outer kernel saves fewer retries than it costs
+    7200: QUICKEST,
+    10800: QUICKEST,
+    14400: "arikan," * 5 + "pz16-mu351-agent,pz32-mu343",
+}
 OTHERS = {  # with the levels of their curves
     "dvb": (
         Contest(64800, 32400, (1.1, 0.95), 1.0, pair(f"pz32-cheap,{LARGE}")),
@@ -86,6 +82,17 @@ KERNELS = [  # at (16200,10800), each with a level near its own
     (Recipe("pz16-mu340-agent,pz32-mu335,pz32-mu335", 64, "puncture"), 1.75),
     (Recipe(DEARER, 64, "puncture"), 1.75),
 ]
+
+
+def for_speed(k):
+    """For each rival, codes that are made for speed, with lists that keep them below its BLER.
+
+    Their CRC is evidence enough to stop. The subcode has none, and shows what needing a lead costs.
+    """
+    with_crc = partial(Recipe, crc=24, subcode=False)
+    large = QUICKEST_BY_K[k]
+    against_quick = with_crc(large, 16), with_crc("arikan", 32), Recipe(QUICKEST, 16)
+    return against_quick, (with_crc(large, 32), with_crc("arikan", 64))
 
 
 def megabits(contender, ebn0):
@@ -117,12 +124,14 @@ def main():
 
 @main.command()
 @libraries_argument
+@click.option("--k", type=click.Choice(list(SHORT_FRAMES)), multiple=True, help="Only these.")
 @click.option("--known-levels", is_flag=True, help="Count no errors of the rivals.")
 @click.option("--times-only", is_flag=True, help="Take the levels as known, and count no errors.")
-def dvb(libraries, known_levels, times_only):
+def dvb(libraries, k, known_levels, times_only):
     """DVB-S2's short frames, where its LDPC code has a BLER of 1e-3."""
-    for contest in SHORT_FRAMES.values():
-        matches = zip(contest.rivals(libraries), contest.rival_levels, FOR_SPEED, strict=True)
+    for contest in map(SHORT_FRAMES.get, k or SHORT_FRAMES):
+        rivals = contest.rivals(libraries)
+        matches = zip(rivals, contest.rival_levels, for_speed(contest.k), strict=True)
         for rival, near, recipes in matches:
             level = near if known_levels or times_only else level_for(rival, BLER, near)
             ours = contest._replace(recipes=recipes).ours()
