@@ -78,10 +78,14 @@ def main():
     pz_jax.use_compilation_cache()
 
 
+def in_16_bits():
+    return mock.patch.object(fixed_point, "_byte_layers", lambda *_: 0)
+
+
 def by_checks_alone(code, list_size):
     """An adaptive list that stops at the first word which passes its checks."""
     schedule.schedule_of.cache_clear()
-    with mock.patch.object(schedule, "gap_rule", lambda *_: GapRule()):
+    with mock.patch.object(schedule, "gap_rule", lambda *_: GapRule()), in_16_bits():
         decoder = Decoder(code, list_size, True, "c")
     schedule.schedule_of.cache_clear()
     return decoder
@@ -148,7 +152,7 @@ def in_bytes():
     """Early stages in bytes beside those in 16 bits, and the full list, through NAME_quantize."""
     for kernels, n, k, channel in IN_BYTES:
         code = designed(kernels, n, k, channel, 5000, crc=24)()
-        with mock.patch.object(fixed_point, "_byte_layers", lambda *_: 0):
+        with in_16_bits():
             wide = CompiledCodec(code, 4, True)
         codecs = CompiledCodec(code, 4, False), wide, CompiledCodec(code, 4, True)
         messages = np.random.default_rng(1).integers(0, 2, (IN_BYTES_FRAMES, k), np.uint8)

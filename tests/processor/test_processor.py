@@ -1,4 +1,5 @@
 import json
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -182,7 +183,10 @@ def test_two_headers_in_one_c99_program(macros):
 
 
 @pytest.mark.parametrize(("ctype", "largest"), [("short", 32767), ("int", 2**31 - 1)])
-def test_large_integers_are_clipped_and_do_not_overflow(ctype, largest):
+@pytest.mark.parametrize("compiler", [["cc"], ["clang", "-fgnuc-version=0"]], ids=["cc", "not GNU"])
+def test_large_integers_are_clipped_and_do_not_overflow(ctype, largest, compiler):
+    if not shutil.which(compiler[0]):
+        pytest.skip("that compiler is not installed")
     kernel, bits = pz_jax.load_kernel("A16"), [1, 0, 0, 1] * 4
     pz_jax.export_processor(kernel, "a", "a.h")
     llrs = largest * (1 - 2 * (np.array(bits) @ kernel % 2))
@@ -197,7 +201,7 @@ def test_large_integers_are_clipped_and_do_not_overflow(ctype, largest):
             return 0;
         }}
     """)
-    subprocess.run(["cc", "-std=c99", "-ftrapv", *STRICT, "main.c", "-o", "main"], check=True)
+    subprocess.run([*compiler, "-std=c99", "-ftrapv", *STRICT, "main.c", "-o", "main"], check=True)
     found = np.array(subprocess.check_output(["./main"]).split(), int)
     assert (
         found.tolist() == (found[0] * -np.array(truth(kernel, np.sign([llrs]), [bits])[0])).tolist()
