@@ -199,8 +199,7 @@ def test_large_integers_are_clipped_and_do_not_overflow(ctype, largest, compiler
             a_start(&s, llrs);
             for (int i = 0; i < 16; i++) printf("%d ", a_next(&s, i % 4 < 2));
             return 0;
-        }}
-    """)
+        }}\n""")
     subprocess.run([*compiler, "-std=c99", "-ftrapv", *STRICT, "main.c", "-o", "main"], check=True)
     found = np.array(subprocess.check_output(["./main"]).split(), int)
     assert (
