@@ -140,4 +140,4 @@ def test_timing_decodes_no_more_frames_than_were_asked_for(monkeypatch):
     monkeypatch.setattr(CompiledCodec, "decode", lambda *x: counts.append(len(x[1])) or decode(*x))
     code = subcode(["arikan"], 64)
     assert codec.simulate(code, 2, 100, list_size=4, engine="c").frames_per_second > 0
-    assert counts[0] == 16 and max(counts) <= 100
+    assert counts[0] == 32 and max(counts) <= 100

@@ -32,7 +32,7 @@ from pz_jax.runtime.cores import in_threads, usable_cores
 _POOL = 256  # frames, as in simulator.c
 _BATCH_LLRS = 1 << 21  # so that Python's share of the time is small
 _LONGEST_POOLED = 64  # a longer list goes a few frames at a time, so that it can be stopped
-_FEWEST_FRAMES = 16  # which fill the widest vector
+_FEWEST_FRAMES = 32  # which fill the widest vector
 _TIMED_SECONDS = 0.1
 
 
