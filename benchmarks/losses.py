@@ -15,7 +15,7 @@ import pz_jax
 from pz_jax import codec
 from pz_jax.codec import Channel, Decoder
 from pz_jax.codec.c import fixed_point
-from pz_jax.codec.c.compiler import CompiledCodec
+from pz_jax.codec.c.simulator import CompiledCodec
 from pz_jax.codec.channels.links import MEASURING, link_of
 from pz_jax.codec.decoding import schedule
 from pz_jax.codec.decoding.stopping import GapRule

@@ -23,7 +23,7 @@ EXPORT = (
     "export pz32-cheap,pz32-cheap,arikan --n 16200 --k 10800 --ebn0 2 --subcode --list-size 16 "
     "--adaptive --name e"
 )
-TRAIN = "train --ell 16 --no-polish --out run --iterations"
+TRAIN = "train --ell 8 --no-polish --out run --iterations"
 REFUSED = "bler arikan --n 1e12 --k 5 --ebn0 1 --frames 10"
 CASES = {  # the commands of a case share a folder and its caches
     "bler": [f"{BLER} --out first", f"{BLER} --out second"],
@@ -31,7 +31,7 @@ CASES = {  # the commands of a case share a folder and its caches
     "design": ["design --n 1024 --k 512 --ebn0 1.5 --bler 0.012 --crc 16"],
     "eval": ["eval K16"],
     "refusal": [REFUSED],
-    "resuming": [f"{TRAIN} 2", f"{TRAIN} 4"],
+    "resuming": [f"{TRAIN} 5", f"{TRAIN} 10"],
 }
 SHOWN = "engine", "kernels", "list_size", "bler", "mean_operations", "fingerprint"
 
