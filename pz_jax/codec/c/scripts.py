@@ -148,10 +148,10 @@ def _table(
 
 
 @lru_cache(maxsize=8)
-def script_of(plan: Plan, genie: bool = False) -> Script:
-    """It gives the LLR of every phase. With `genie`, every decided bit is 0."""
+def script_of(plan: Plan) -> Script:
+    """It gives the LLR of every phase."""
     ell = len(plan.rows)
-    phases = _phases(lower(plan, lists=True, genie=genie), ell)
+    phases = _phases(lower(plan, lists=True), ell)
     lives = {}
     lineage_lives = {0: (0, ell)}
     for number, phase in enumerate(phases):

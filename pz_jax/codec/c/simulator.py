@@ -21,7 +21,8 @@ _OF_A_KERNEL = re.compile(
 )
 _LINKED = '__attribute__((visibility("hidden")))'
 _UNIT_BYTES = 600_000  # of those functions: a few seconds, of which a tenth goes to the start
-_STRAIGHT_CODE = ("-O1",)  # as quick to run as with -O2, and quicker to compile
+# Such code runs as quickly as with -O2, and compiles sooner. The linker must not inline it either.
+_STRAIGHT_CODE = "-O1", "-fno-lto"
 
 
 def _defining(header: str, heads: Container[str]) -> str:

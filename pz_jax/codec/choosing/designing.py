@@ -22,7 +22,6 @@ from pz_jax.codec.choosing.search import STEPS, Search, chosen
 from pz_jax.codec.choosing.trials import Choice, Store, Trial, spelled
 from pz_jax.codec.codes.code import PolarCode, check_dimension
 from pz_jax.codec.codes.crc import checked_crc
-from pz_jax.codec.codes.nr import broken_rule
 from pz_jax.codec.engines.automatic import AUTO
 from pz_jax.codec.formats.code_file import SUFFIX
 from pz_jax.codec.sweeps import sweeping
@@ -110,7 +109,7 @@ def _curves(goal: Goal, code: PolarCode | Path, trial: Trial, **options: Any) ->
         errors=min(goal.errors, _PLOTTED_ERRORS),
         list_size=trial.choice.list_size,
         adaptive=trial.choice.adaptive,
-        versus_5g=not broken_rule(goal.n, goal.k) and not goal.is_long,
+        versus_5g=goal.has_rival,
         engine=goal.engine,
         seed=goal.seed ^ 1,
         **options,

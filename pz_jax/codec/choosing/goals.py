@@ -7,6 +7,7 @@ from typing import NamedTuple
 from pz_jax.base.errors import BadInput
 from pz_jax.codec.channels.channel import Channel
 from pz_jax.codec.channels.limit import normal_approximation
+from pz_jax.codec.codes.nr import broken_rule
 
 _ERRORS = 1000  # enough for an interval of ±6%
 _ERRORS_IF_LONG = 150  # ±16%, which on a long code's steep curve is about a hundredth of a dB
@@ -95,6 +96,11 @@ class Goal:
     def is_long(self) -> bool:
         """Trials are then so slow that they get fewer errors, and the winner fewer variants."""
         return self.n > _LONGEST_SHORT
+
+    @property
+    def has_rival(self) -> bool:
+        """Whether 5G's code is plotted beside the chosen one."""
+        return not self.is_long and not broken_rule(self.n, self.k)
 
     @property
     def _most_errors(self) -> int:

@@ -222,7 +222,7 @@ class Search:
 
     def _refine(self) -> None:
         """Each choice follows from the trials before it, but most can be foreseen and compiled."""
-        self.trials.prepare([*self._lists_between(), *self._variations()])
+        self.trials.prepare_last([*self._lists_between(), *self._variations()], self.best().choice)
         for choice in chain(self._lists_between(), self._variations()):
             self._tried(choice)
 

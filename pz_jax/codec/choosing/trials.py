@@ -14,7 +14,7 @@ from pz_jax.base.errors import BadInput
 from pz_jax.base.progress import doing
 from pz_jax.base.storage import read_versioned, write_json
 from pz_jax.catalog.files import load_kernel
-from pz_jax.codec.c.compiler import side_by_side
+from pz_jax.codec.c.compiler import AT_ONCE, side_by_side
 from pz_jax.codec.c.header import check_size
 from pz_jax.codec.channels.channel import Channel
 from pz_jax.codec.channels.tally import BlerPoint
@@ -22,6 +22,7 @@ from pz_jax.codec.choosing.candidates import ARIKAN, Candidate, candidates_of, u
 from pz_jax.codec.choosing.goals import TIME, Costs, Goal
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.codes.layers import layers_for
+from pz_jax.codec.codes.nr import nr_code
 from pz_jax.codec.construction.design import DESIGN_FRAMES, CodeDesign
 from pz_jax.codec.decoding.checks import checks_of
 from pz_jax.codec.decoding.schedule import adaptive_stages
@@ -199,6 +200,19 @@ class Trials:
         """Compiles for their trials, before any is timed. A trial reports what cannot be built."""
         self._prepared = {}
         side_by_side(self._builders(choices))
+
+    def prepare_last(self, choices: Iterable[Choice], likely: Choice) -> None:
+        """`prepare`. A core that this leaves idle compiles 5G's rival of the `likely` winner."""
+
+        def rival() -> None:
+            with suppress(BadInput):
+                self._decoder(likely, nr_code(self.goal.n, self.goal.k), one_frame=False)
+
+        self._prepared = {}
+        builders = list(self._builders(choices))
+        if self.goal.has_rival and len(builders) % AT_ONCE:
+            builders.append(rival)
+        side_by_side(builders)
 
     def least_operations(self, choice: Choice) -> int:
         """Those that no frame can do without."""
