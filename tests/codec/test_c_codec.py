@@ -17,8 +17,8 @@ from helpers import ROOT, polarizing_kernel, pz, pz_json, refusal
 import pz_jax
 from pz_jax import codec
 from pz_jax.catalog.plans import plan_for
-from pz_jax.codec.c.simulator import CompiledCodec
 from pz_jax.codec.c.fixed_point import LARGEST, fixed_point
+from pz_jax.codec.c.simulator import CompiledCodec
 from pz_jax.processor.program import lower
 from pz_jax.processor.ranges import growth_of
 
