@@ -22,7 +22,8 @@ from pz_jax.cli import (
     training,
 )
 
-_NEW_OBJECTS = 50_000  # between two searches for garbage. Python's 700 slow every import.
+# New objects between two garbage collections. Python's default of 700 slows every import.
+_NEW_OBJECTS = 50_000
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -59,7 +60,7 @@ def run() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a Windows code page has no ı or ℓ
     gc.set_threshold(_NEW_OBJECTS)
-    atexit.register(gc.freeze)  # a last search for garbage would go through all of JAX
+    atexit.register(gc.freeze)  # a last collection would go through all of JAX
     try:
         main()
     except SystemExit as ending:

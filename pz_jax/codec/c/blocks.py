@@ -159,7 +159,7 @@ class BlockWriter(NamedTuple):
         )
         lines = [
             f"/* For {self.lanes.span} lanes a frame */",
-            f"pzs_phase(script, {inputs}, {layer.inner}, {results}, {limit}, {layer.inner},",
+            f"pzs_phase(script, {inputs}, {results}, {limit}, {layer.inner},",
             f"          {decided}, {kept}, {script.kept}, {scratch}, PZV_P, {self.lanes.width});",
         ]
         run = self.source.function(

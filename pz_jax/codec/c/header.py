@@ -17,6 +17,7 @@ from pz_jax.codec.c.source import Source, filled, template_text
 from pz_jax.codec.c.stages import StageWriter
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.codes.layers import Layers, length_of
+from pz_jax.codec.decoding.schedule import stage_count
 from pz_jax.kernel.host import WORD_BITS
 from pz_jax.processor.counting import count_operations
 from pz_jax.processor.header import check_name, harmless
@@ -39,7 +40,7 @@ def check_size(layers: Layers, list_size: int, adaptive: bool) -> None:
     """Refuses a header that would be too large, from an estimate that needs no design."""
     if (length := length_of(layers)) > MAX_LENGTH:
         raise BadInput(f"a header holds a length of {MAX_LENGTH:,} at most, not {length:,}")
-    decoders = (list_size - 1).bit_length() + 1 if adaptive else 1
+    decoders = stage_count(list_size, adaptive)
     plans = [plan_for(kernel) for kernel in layers]
     for plan in plans:
         check_decodable(plan)

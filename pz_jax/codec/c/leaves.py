@@ -15,10 +15,9 @@ from pz_jax.processor.pruning import LLR, NOTHING, Needs
 
 
 class Statements:
-    """Defines each value where it is first used. `channel` is a format for a column's LLR."""
+    """Defines each value where it is first used."""
 
-    def __init__(self, values: list[Value], channel: str) -> None:
-        self._channel = channel
+    def __init__(self, values: list[Value]) -> None:
         self.lines: list[str] = []
         self._values = values
         self._names: dict[int, str] = {}
@@ -44,7 +43,7 @@ class Statements:
         if call == ZERO:
             return "pzv_all(0)"
         if call == CHANNEL:
-            return self._channel.format(detail)
+            return f"in[{detail} * PZV_P + w]"
         if number not in self._names:
             arguments = ", ".join(map(self.value, operands))
             self._names[number] = self._define(f"pzv_{call}({arguments})")
@@ -68,7 +67,7 @@ def leaf_function(
     opens = [phase for phase, need in enumerate(needs) if need != NOTHING]
     zeros = sum(1 << phase for phase in range(ell) if phase not in opens)
     values, segments = assignments(program, ell, True, zeros)
-    statements = Statements(values, "in[{} * PZV_P + w]")
+    statements = Statements(values)
     gap = "gap[w]"
     for segment in segments:
         for number in segment.values:

@@ -26,7 +26,10 @@ _STRAIGHT_CODE = "-O1", "-fno-lto"
 
 
 def _defining(header: str, heads: Container[str]) -> str:
-    """Of the functions of kernels it defines only these, and leaves the others to the linker."""
+    """The header, in which only the kernel functions with these `heads` keep their bodies.
+
+    The others are only declared, and the linker finds them in another unit.
+    """
 
     def rewritten(function: re.Match[str]) -> str:
         head = function["head"]

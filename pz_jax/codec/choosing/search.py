@@ -22,7 +22,7 @@ _GUARDED_BELOW = 0.003  # BLER; above it, an adaptive list does well with few bi
 _CLEAR_MARGIN = 2  # in BLER; with less, half the list will hardly reach the goal
 _LEVEL_STEP, _FIRST_STRIDE, _HIGHEST_LEVEL = 0.05, 4, 40  # dB; steps; dB
 _WALKING_AT_ONCE = 2  # candidates, on any machine, so that the cores change no result
-_FAR_OVER = 0.5  # a budget, by this share of it: the walk then leaves out a size on its way down
+_FAR_OVER = 0.5  # a trial that passes a budget by this share is followed by a quarter of its list
 _CALIBRATING_SIZE = 8  # of the list by whose time the others' are forecast
 
 
@@ -125,8 +125,8 @@ class Search:
         """Toward the edge of the goal, while that could beat the best. 0 ends the walk."""
         if trial and self._wants_longer_list(trial):
             return 0 if self._is_outdone(trial) else 2 * size
-        if trial and self.goal.excess(trial.costs) > _FAR_OVER:
-            return size // 4 or size // 2
+        if trial and size >= 4 and self.goal.excess(trial.costs) > _FAR_OVER:
+            return size // 4
         return 0 if trial and self._is_near_the_edge(trial) else size // 2
 
     def _walk(self, firsts: Sequence[Choice], until: float) -> None:
@@ -145,6 +145,7 @@ class Search:
         while choices:
             seen.update(choices)
             self.trials.prepare(choices)
+            # Nobody knows how many rounds follow, so each takes half of what is left of the bar.
             stride = max(until - self._bar.n, 0) / 2 / len(choices)
             for choice in choices:
                 latest[choice.candidate] = choice, self._tried(choice)

@@ -129,7 +129,10 @@ class Trials:
         return candidate.design(self.goal.n, self.goal.k, crc, subcode).for_channel(self._channel)
 
     def _mark(self, key: Callable[..., str], candidate: Candidate) -> tuple[str, ...]:
-        """That of the stored answer, so that a search ends with the codes that it began."""
+        """What ends the `key` of the candidate's stored answer; nothing, if there is none yet.
+
+        So a search of an earlier release ends with the codes that it began.
+        """
         marks = migrations.RANKING_MARKS
         return next((mark for mark in marks if key(candidate, *mark) in self._store), ())
 

@@ -149,6 +149,11 @@ def schedule_of(code: PolarCode, list_size: int, tested: bool = False) -> Schedu
     return Schedule(list_size, checks, depths, list(patterns), list(numbers), int(paths[-1]), gap)
 
 
+def stage_count(list_size: int, adaptive: bool) -> int:
+    """How many decoders a frame may meet. An adaptive list doubles from one path up to its size."""
+    return (list_size - 1).bit_length() + 1 if adaptive else 1
+
+
 def adaptive_stages(code: PolarCode, list_size: int, adaptive: bool) -> list[Schedule]:
     """The decoders that a frame meets in turn, until one of them lets it pass."""
     if not adaptive or list_size == 1:

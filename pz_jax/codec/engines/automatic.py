@@ -4,6 +4,7 @@ from pz_jax.base.errors import BadInput
 from pz_jax.catalog.plans import plan_for
 from pz_jax.codec.c.scripts import scripted_layers
 from pz_jax.codec.codes.layers import Layers, length_of
+from pz_jax.codec.decoding.schedule import stage_count
 from pz_jax.codec.engines.in_c import CEngine
 from pz_jax.processor.counting import count_operations
 from pz_jax.runtime import devices
@@ -34,16 +35,18 @@ def _c_pays(layers: Layers, list_size: int, adaptive: bool, frames: int) -> bool
     scripted = scripted_layers(plans, [1 if adaptive else list_size])
     written = sum(count for count, is_table in zip(counts, scripted, strict=True) if not is_table)
     per_bit = sum(count / len(kernel) for count, kernel in zip(counts, layers, strict=True))
-    decoders = (list_size - 1).bit_length() + 1 if adaptive else 1
     paths = min(list_size, _ADAPTIVE_PATHS) if adaptive else list_size
     in_c = _C_START + _C_PER_OPERATION * written
-    in_jax = _JAX_PER_DECODER * decoders
+    in_jax = _JAX_PER_DECODER * stage_count(list_size, adaptive)
     in_jax += _JAX_PER_OPERATION * frames * paths * per_bit * length_of(layers)
     return in_c < in_jax
 
 
 def engine_for(name: str, layers: Layers, list_size: int, adaptive: bool, frames: int) -> str:
-    """For a `Decoder` of so many `frames`. "auto" becomes "jax" unless C would be done sooner."""
+    """For a `Decoder` of so many `frames`. "auto" becomes "jax" unless C would be done sooner.
+
+    Otherwise it stays "auto", so that the `Decoder` can still turn to JAX if the compiler fails.
+    """
     setting = layers, list_size, adaptive
     if name == AUTO and not (_c_pays(*setting, frames) and c_serves(*setting)):
         return "jax"

@@ -27,7 +27,7 @@ def checked_engine(name: Any) -> str:
     return name
 
 
-def check_engine(name: str, layers: Layers, list_size: int, adaptive: bool) -> None:
+def check_buildable(name: str, layers: Layers, list_size: int, adaptive: bool) -> None:
     """Refuses a decoder that the engine could not build, before the code is designed."""
     _ENGINES["jax" if name == AUTO else name].check(layers, list_size, adaptive)
 

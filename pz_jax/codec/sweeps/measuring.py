@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -39,6 +38,12 @@ class Job(NamedTuple):
             **self.decoding._asdict(),
             **self.swept.fields(first, effort.survey),
         )
+
+    def channels_by_code(self) -> list[list[Channel]]:
+        """Its points, in groups that have one code."""
+        if self.swept.follows_the_level:
+            return [[channel] for channel in self.channels]
+        return [self.channels]
 
     def engine(self, effort: Effort) -> str:
         """For a point that is not begun."""
@@ -88,12 +93,6 @@ class _Task(NamedTuple):
         return f"{name} at {self.channels[0]}" if len(self.channels) == 1 else name
 
 
-def _tasks(job: Job, curve: Curve) -> list[_Task]:
-    if job.swept.follows_the_level:
-        return [_Task(job, curve, [channel]) for channel in job.channels]
-    return [_Task(job, curve, job.channels)]
-
-
 def _engines_of(curve: Curve) -> str:
     return " and ".join(sorted({point.engine for point in curve.points}))
 
@@ -108,8 +107,12 @@ class Reports(NamedTuple):
 
 def total_frames(jobs: Sequence[Job], effort: Effort) -> int:
     """Of all points and their designs, for the progress bar."""
-    tasks = [task for job in jobs for task in _tasks(job, job.empty_curve(effort))]
-    return sum(task.design_frames(effort) + len(task.channels) * effort.frames for task in tasks)
+    total = 0
+    for job in jobs:
+        for channels in job.channels_by_code():
+            total += job.swept.design_frames(channels[0], effort.survey)
+            total += len(channels) * effort.frames
+    return total
 
 
 class Sweep:
@@ -132,7 +135,11 @@ class Sweep:
         self._drawn_at = time.monotonic()
         self._is_drawn = True
         self._curves = [job.empty_curve(effort) for job in jobs]
-        self._tasks = list(chain.from_iterable(map(_tasks, jobs, self._curves)))
+        self._tasks = [
+            _Task(job, curve, channels)
+            for job, curve in zip(jobs, self._curves, strict=True)
+            for channels in job.channels_by_code()
+        ]
 
     def _save(self) -> None:
         if self._reports:
@@ -185,7 +192,7 @@ class Sweep:
         }
         on_frames = self._counting(task.design_frames(self._effort), f"{task}: ranking the bits")
         if not engines:
-            return dict
+            return lambda: {}
         size = job.decoding.list_size
         code = job.swept.code(task.channels[0], size, self._effort.survey, on_frames)
 
@@ -196,7 +203,10 @@ class Sweep:
         return build
 
     def _decoders(self, tasks: Sequence[_Task]) -> list[dict[Channel, Decoder]]:
-        """For each task. That of a given code compiles while the other codes are designed."""
+        """Those of each task, in the order of the `tasks`.
+
+        Codes that need no design begin first, so that they compile while the others are designed.
+        """
         order = sorted(range(len(tasks)), key=lambda n: tasks[n].design_frames(self._effort))
 
         def builders() -> Iterator[Callable[[], dict[Channel, Decoder]]]:

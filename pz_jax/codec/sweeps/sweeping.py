@@ -15,7 +15,7 @@ from pz_jax.base.storage import PathLike, exclusive, output_path
 from pz_jax.codec.channels.channel import medium_of
 from pz_jax.codec.codes.code import PolarCode
 from pz_jax.codec.construction.design import CodeDesign, Survey
-from pz_jax.codec.engines.decoder import check_engine
+from pz_jax.codec.engines.decoder import check_buildable
 from pz_jax.codec.sweeps import folder as sweep_folder
 from pz_jax.codec.sweeps.curves import Curve, Effort
 from pz_jax.codec.sweeps.measuring import Job, Reports, Sweep, total_frames
@@ -246,7 +246,7 @@ def bler(
         jobs += [Job(swept, swept.decoding.overridden(size, adaptive), channels) for size in sizes]
     for job in jobs:
         prepare(job.swept, job.decoding, progress)
-        check_engine(engine, job.swept.layers, *job.decoding)
+        check_buildable(engine, job.swept.layers, *job.decoding)
     plot_options = {"published": published, "reference": references}
     request = _Request(jobs, effort, design_frames is not None, folder, plot_options)
     return _measure(request, progress)

@@ -37,8 +37,8 @@ PZV_INLINE void pzs_runs(const uint16_t *step, int runs, pzv *v, const pzv *cond
 #undef PZS_SIGNED
 #undef PZS_STEPS
 
-/* For `inner` copies, each with so many `slots` of kept rows. A column of `in` takes `stride` rows. */
-PZV_INLINE void pzs_phase(const uint16_t *script, const pzv *in, size_t stride, pzv *out, int limit, int inner,
+/* For `inner` copies, each with so many `slots` of kept rows. */
+PZV_INLINE void pzs_phase(const uint16_t *script, const pzv *in, pzv *out, int limit, int inner,
                           const pzv *decided, pzv *kept, int slots, pzv *scratch, int parts, int width) {
     const int columns = script[0], bits = script[1], xors = script[2], parities = script[3];
     const int words = (inner + 15) / 16;
@@ -54,7 +54,7 @@ PZV_INLINE void pzs_phase(const uint16_t *script, const pzv *in, size_t stride, 
                 conditions[2 * i + 2] = pzv_negative(pzv_left(sums[chosen[i]], 15 - j % 16));
                 conditions[2 * i + 3] = pzv_xor(conditions[2 * i + 2], pzv_all(-1));
             }
-            PZV_FOR(i, columns) v[1 + i] = in[((size_t)i * stride + (size_t)j) * (size_t)parts + (size_t)w];
+            PZV_FOR(i, columns) v[1 + i] = in[((size_t)i * (size_t)inner + (size_t)j) * (size_t)parts + (size_t)w];
             pzs_runs(chosen + parities, script[4], v, conditions, kept + (size_t)j * (size_t)(slots * parts),
                      decided, w, parts, width);
             out[j * parts + w] = pzv_clip(v[script[5]], limit);
